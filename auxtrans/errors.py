@@ -1,0 +1,127 @@
+"""What the package raises and warns, and the wording that its messages share."""
+
+from __future__ import annotations
+
+import difflib
+import numbers
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+_PACKAGE = str(Path(__file__).parent / "_")[:-1]
+
+
+class AuxTransError(Exception):
+    """Root of every error that auxtrans raises."""
+
+
+class FormulaError(AuxTransError, ValueError):
+    """The formula is malformed, or does not match the data."""
+
+
+class DataError(AuxTransError, ValueError):
+    """The data cannot be used as they are."""
+
+
+class OptionError(AuxTransError, ValueError):
+    """An argument is unknown, or has a value that is not allowed."""
+
+
+class StorageError(AuxTransError, ValueError):
+    """A rule cannot be saved, or a file cannot be loaded."""
+
+
+class UnavailableError(AuxTransError, AttributeError):
+    """The results do not have what was asked for."""
+
+
+class MissingExtraError(AuxTransError, ImportError):
+    """An optional dependency is not installed."""
+
+    @classmethod
+    def of(cls, package: str, extra: str) -> MissingExtraError:
+        """Name the package and the extra that brings it."""
+        return cls(
+            f"This needs {package}. Run `pip install {package}`, or install auxtrans "
+            f"with its '{extra}' extra."
+        )
+
+
+class AuxTransWarning(UserWarning):
+    """Root of every warning that auxtrans gives."""
+
+
+class DataWarning(AuxTransWarning):
+    """The data were used, but perhaps not as you meant."""
+
+
+class ConvergenceWarning(AuxTransWarning):
+    """A solver stopped before it met the optimality conditions."""
+
+
+def warn(message: str, category: type[AuxTransWarning] = DataWarning) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[Any], most: int = 5) -> str:
+    """Quote the first few items and count the rest."""
+    values = [item.item() if isinstance(item, np.generic) else item for item in items]
+    shown = ", ".join(repr(value) for value in values[:most])
+    return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """Write ``1 row`` or ``2 rows``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(word: Any, known: Iterable[str]) -> str:
+    """Offer the nearest known word, or nothing."""
+    folded = {name.strip().casefold(): name for name in known}
+    near = difflib.get_close_matches(str(word).strip().casefold(), folded, n=1)
+    return f" Did you mean {folded[near[0]]!r}?" if near else ""
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Require one of some strings."""
+    if not isinstance(value, str) or value not in choices:
+        raise OptionError(
+            f"{name} must be one of {listing(choices, 20)}; got {value!r}."
+            + suggestion(value, choices)
+        )
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    """Require a whole number that is large enough."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise OptionError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+
+
+def check_fraction(name: str, value: Any) -> None:
+    """Require a number strictly between 0 and 1."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise OptionError(f"{name} must be a number between 0 and 1; got {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    """Require a boolean."""
+    if not isinstance(value, bool | np.bool_):
+        raise OptionError(f"{name} must be True or False; got {value!r}.")
+
+
+def reject_unknown(given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a misspelt option."""
+    for name in given:
+        if name not in known:
+            hint = suggestion(name, known) or f" The options are {listing(known, 40)}."
+            raise OptionError(f"There is no option {name!r} here.{hint}")

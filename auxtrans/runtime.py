@@ -1,0 +1,123 @@
+"""Threads, seeds, progress and interruption."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+import secrets
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from .errors import OptionError, check_count, check_flag
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def resolve_seed(random_state: Any) -> int:
+    """Turn a ``random_state`` into a whole number that reproduces the work."""
+    if random_state is None:
+        return secrets.randbelow(2**31)
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    check_count("random_state", random_state, 0)
+    return int(random_state)
+
+
+def resolve_jobs(n_jobs: Any) -> int:
+    """Count workers: None and -1 mean every core, -2 all but one."""
+    if n_jobs is None:
+        n_jobs = -1
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+        raise OptionError(f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}.")
+    return int(n_jobs) if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + int(n_jobs))
+
+
+def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
+    """Open a bar; with None, one that shows only on long work that someone is watching."""
+    if progress is None:
+        watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+        return tqdm(desc=label, disable=not watched, delay=2, leave=False, **options)
+    check_flag("progress", progress)
+    return tqdm(desc=label, disable=not progress, **options)
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class _SerialBlas:
+    """Hold BLAS to one thread while any fit runs, so that sums come out the same every time."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits = _thread_pools().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+_serial_blas = _SerialBlas()
+
+
+class Workers:
+    """Runs independent pieces of one fit on threads, and lets Ctrl-C reach them."""
+
+    def __init__(self, threads: int = 1, bar: Any = None) -> None:
+        self._threads = threads
+        self._bar = bar
+        self._lock = threading.Lock()
+        self._cancelled = False
+
+    def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        """Apply ``function`` to each item, keeping their order."""
+        work = list(items)
+        if min(self._threads, len(work)) <= 1:
+            return [function(item) for item in work]
+        with ThreadPoolExecutor(self._threads) as pool:
+            try:
+                return list(pool.map(function, work))
+            except BaseException:
+                self._cancelled = True
+                raise
+
+    def check(self) -> None:
+        """End this thread's work if the fit has been given up."""
+        if self._cancelled:
+            raise KeyboardInterrupt
+
+    def advance(self, done: int = 0, planned: int = 0) -> None:
+        """Add to the steps done and to those planned."""
+        if self._bar is not None:
+            with self._lock:
+                self._bar.total = (self._bar.total or 0) + planned
+                self._bar.update(done)
+
+
+@contextmanager
+def workers(n_jobs: int | None, progress: bool | None, label: str) -> Iterator[Workers]:
+    """Set up threads and a progress bar for one piece of work."""
+    threads = resolve_jobs(n_jobs)
+    with _serial_blas, progress_bar(progress, label, unit="step") as bar:
+        yield Workers(threads, None if bar.disable else bar)

@@ -1,0 +1,1 @@
+"""One convex problem, and the solvers that minimise it."""

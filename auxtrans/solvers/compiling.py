@@ -1,0 +1,57 @@
+"""How the kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import functools
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Sums may be reordered, which SIMD needs, but infinity keeps its meaning.
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+class _Announcer(event.Listener):
+    """Says why the first call is slow. A load from the cache raises no event."""
+
+    said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.said:
+            self.said = True
+            print("auxtrans: compiling the solver; this happens once.", file=sys.stderr, flush=True)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+_first_call = threading.Lock()
+
+
+def kernel(function: Callable[..., None]) -> Callable[..., None]:
+    """Compile an entry point that runs without the GIL and is cached on disk."""
+    jit = functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    try:
+        compiled = jit(cache=True)(function)
+    except RuntimeError:  # no writable cache folder: compile in each process
+        compiled = jit()(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> None:
+        if not getattr(compiled, "overloads", True):
+            with _first_call, event.install_listener("numba:compile", _Announcer()):
+                compiled.compile(tuple(numba.typeof(argument) for argument in arguments))
+        compiled(*arguments)
+
+    return call

@@ -1,0 +1,323 @@
+"""The compiled proximal Newton solver for the lasso and ridge norms.
+
+All outcomes share one score ``eta``, so nothing here is larger than O(rows) for each fold.
+The Hessian of the working set is kept from one penalty to the next and rebuilt only when
+its age has cost as much as a rebuild. Gradients are always exact, so age costs no accuracy.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .compiling import helper, kernel
+from .primitives import (
+    Columns,
+    Terms,
+    add_columns,
+    add_scaled,
+    add_weighted_column,
+    assign,
+    cholesky,
+    clear,
+    column_dots,
+    column_square,
+    derivatives,
+    dot,
+    loss_value,
+    multiply,
+    shorter_step,
+    solve_lower,
+    solve_upper,
+)
+from .quadratic import descend_on_gram, descend_on_rows
+
+
+class Memory(NamedTuple):
+    """What each fold (the first axis) remembers of its last Hessian."""
+
+    members: Ints  #: the working set first, then columns that are only watched
+    counts: Ints  #: members; those with a Hessian row; iterations lost to the Hessian's age
+    eta: Floats  #: where the Hessian was taken
+    free: Floats
+    factor: Floats  #: Cholesky factor of the unpenalised block
+    cross: Floats  #: members by unpenalised coefficients, whitened by ``factor``
+    gram: Floats  #: members by members, with the unpenalised block eliminated
+
+
+@helper
+def _outcome_score(out: Floats, terms: Terms, eta: Floats, free: Floats, j: int) -> None:
+    own = len(terms.free) - terms.shared
+    assign(out, eta)
+    for z in range(terms.shared, len(terms.free)):
+        add_scaled(out, free[z + j * own], terms.free[z])
+
+
+@helper
+def _slopes(
+    residual: Floats,
+    free_slope: Floats,
+    terms: Terms,
+    weights: Floats,
+    eta: Floats,
+    free: Floats,
+    scratch: Floats,
+) -> None:
+    """Differentiate with respect to ``eta`` and to the unpenalised coefficients."""
+    own = len(terms.free) - terms.shared
+    score, slope, curve = scratch[0], scratch[1], scratch[2]
+    clear(residual)
+    for j in range(len(terms.signs)):
+        _outcome_score(score, terms, eta, free, j)
+        derivatives(slope, curve, terms.loss, score, terms.signs[j], weights)
+        add_scaled(residual, 1.0, slope)
+        for z in range(terms.shared, len(terms.free)):
+            f = z + j * own
+            free_slope[f] = dot(slope, terms.free[z]) + terms.restraint[z] * free[f]
+    for z in range(terms.shared):
+        free_slope[z] = dot(residual, terms.free[z]) + terms.restraint[z] * free[z]
+
+
+@helper
+def _free_blocks(
+    total: Floats,
+    factor: Floats,
+    cross: Floats,
+    x: Columns,
+    members: Ints,
+    terms: Terms,
+    weights: Floats,
+    eta: Floats,
+    free: Floats,
+    scratch: Floats,
+) -> None:
+    """Write the summed row curvature, the unpenalised block and the members' rows of ``cross``."""
+    own, outcomes = len(terms.free) - terms.shared, len(terms.signs)
+    score, weighted, curve = scratch[0], scratch[1], scratch[2]
+    products = np.empty(len(members))
+    clear(total)
+    for f in range(len(factor)):
+        clear(factor[f])
+    for j in range(outcomes + 1):  # the last round serves the shared columns
+        if j < outcomes:
+            _outcome_score(score, terms, eta, free, j)
+            derivatives(weighted, curve, terms.loss, score, terms.signs[j], weights)
+            add_scaled(total, 1.0, curve)
+            first, last, shift = terms.shared, len(terms.free), j * own
+        else:
+            first, last, shift, curve = 0, terms.shared, 0, total
+        for z in range(first, last):
+            multiply(weighted, curve, terms.free[z])
+            for other in range(z + 1):
+                f = other if other < terms.shared else other + shift
+                factor[z + shift, f] = dot(weighted, terms.free[other])
+            factor[z + shift, z + shift] += terms.restraint[z]
+            column_dots(products, x, members, weighted)
+            for a in range(len(members)):
+                cross[a, z + shift] = products[a]
+    cholesky(factor, len(factor))
+    for a in range(len(members)):
+        solve_lower(factor, cross[a])
+
+
+@helper
+def _extend_gram(
+    gram: Floats,
+    built: int,
+    x: Columns,
+    members: Ints,
+    curve: Floats,
+    cross: Floats,
+    weighted: Floats,
+) -> None:
+    for a in range(built, len(members)):
+        clear(weighted)
+        add_weighted_column(weighted, 1.0, x, members[a], curve)
+        column_dots(gram[a], x, members[: a + 1], weighted)
+        gram[a, a] = gram[a, a] * (1.0 + 1e-12) + 1e-14
+        for b in range(a + 1):
+            value = gram[a, b]
+            for f in range(cross.shape[1]):
+                value -= cross[a, f] * cross[b, f]
+            gram[a, b] = gram[b, a] = value
+
+
+@helper
+def _watch(members: Ints, size: int, strength: Floats, penalty: Floats, bar: float) -> int:
+    """List the columns that the strong rule cannot rule out after the members; count both."""
+    inside = np.empty(len(penalty))
+    clear(inside)
+    for a in range(size):
+        inside[members[a]] = 1.0
+    for k in range(len(penalty)):
+        if strength[k] >= bar * penalty[k] and inside[k] == 0.0:
+            members[size] = k
+            size += 1
+    return size
+
+
+@helper
+def _admit(
+    members: Ints, slope: Floats, size: int, coef: Floats, penalty: Floats, l1: float, tol: float
+) -> int:
+    """Move to the front those after ``size`` that are non-zero or should be; count the front."""
+    for a in range(size, len(members)):
+        k = members[a]
+        if coef[k] != 0.0 or abs(slope[a]) > l1 * penalty[k] + 0.5 * tol:
+            members[a], members[size] = members[size], k
+            slope[a], slope[size] = slope[size], slope[a]
+            size += 1
+    return size
+
+
+@helper
+def _record_heldout(
+    heldout: Floats, terms: Terms, weights: Floats, eta: Floats, free: Floats
+) -> None:
+    own = len(terms.free) - terms.shared
+    for i in range(len(eta)):
+        if weights[i] == 0.0:
+            heldout[0, i] = 0.0
+            for j in range(len(terms.signs)):
+                score = eta[i]
+                for z in range(terms.shared, len(terms.free)):
+                    score += free[z + j * own] * terms.free[z, i]
+                if terms.signs[j, i] != 0:
+                    heldout[0, i] += loss_value(terms.loss, terms.signs[j, i] * score)
+                if j == 0:
+                    heldout[1, i] = score
+
+
+@kernel
+def solve_folds(
+    folds: Ints,
+    x: Columns,
+    terms: Terms,
+    fold_weights: Floats,
+    coefs: Floats,
+    frees: Floats,
+    strengths: Floats,
+    residuals: Floats,
+    heldout: Floats,
+    violations: Floats,
+    l1: float,
+    l2: float,
+    bar: float,
+    tol: float,
+    iterations: int,
+    memory: Memory,
+) -> None:
+    """Solve the listed folds over the columns whose ``strengths`` (gradient sizes) reach ``bar``."""
+    n, p, count = len(terms.offset), coefs.shape[1], frees.shape[1]
+    scratch, by_row = np.empty((3, n)), np.empty((3, n))
+    by_column, by_free = np.empty((7, p)), np.empty((3, count))
+    eta, eta_move, curve = by_row[0], by_row[1], by_row[2]
+    slope, model_slope, point, limit = by_column[0], by_column[1], by_column[2], by_column[3]
+    move, diagonal, ridge = by_column[4], by_column[5], by_column[6]
+    free_slope, free_move, whitened = by_free[0], by_free[1], by_free[2]
+
+    for fold in folds:
+        weights, coef, free, residual = fold_weights[fold], coefs[fold], frees[fold], residuals[fold]
+        factor, gram, counts = memory.factor[fold], memory.gram[fold], memory.counts[fold]
+        size, built, lost = counts[0], counts[1], counts[2]
+        watched = _watch(memory.members[fold], size, strengths[fold], terms.penalty, bar)
+        members = memory.members[fold][:watched]
+
+        assign(eta, terms.offset)
+        for a in range(watched):
+            point[a] = coef[members[a]]
+        add_columns(eta, x, members, point)
+        for z in range(terms.shared):
+            add_scaled(eta, free[z], terms.free[z])
+        _slopes(residual, free_slope, terms, weights, eta, free, scratch)
+
+        violation = before = np.inf
+        for iteration in range(iterations + 1):
+            column_dots(slope, x, members, residual)
+            violation = 0.0
+            for f in range(count):
+                violation = max(violation, abs(free_slope[f]))
+            for a in range(watched):
+                k = members[a]
+                if coef[k] == 0.0:
+                    violation = max(violation, abs(slope[a]) - l1 * terms.penalty[k])
+                else:
+                    slope[a] += l2 * terms.penalty[k] * coef[k]
+                    pull = math.copysign(l1 * terms.penalty[k], coef[k])
+                    violation = max(violation, abs(slope[a] + pull))
+            size = _admit(members, slope, size, coef, terms.penalty, l1, tol)
+            if violation <= tol or iteration == iterations:
+                break
+
+            lost += iteration > 0
+            rebuild = built == 0 or size > len(gram) or lost > 1 + size // 8
+            if rebuild or (iteration > 1 and violation > 0.5 * before):
+                built = lost = np.int64(0)
+                size = _admit(members, slope, built, coef, terms.penalty, l1, tol)
+                assign(memory.eta[fold], eta)
+                assign(memory.free[fold], free)
+            before = violation
+            working = members[:size]
+            explicit = size <= len(gram)
+            cross = memory.cross[fold] if explicit else np.empty((size, count))
+            if built < size or built == 0:
+                _free_blocks(
+                    curve, factor, cross[built:], x, working[built:], terms, weights,
+                    memory.eta[fold], memory.free[fold], scratch,
+                )  # fmt: skip
+
+            assign(whitened, free_slope)
+            solve_lower(factor, whitened)
+            for a in range(size):
+                point[a] = coef[working[a]]
+                limit[a] = l1 * terms.penalty[working[a]]
+                ridge[a] = l2 * terms.penalty[working[a]]
+                model_slope[a] = slope[a] - dot(whitened, cross[a])
+            goal = max(0.25 * tol, 0.02 * violation)
+            if explicit:
+                _extend_gram(gram, built, x, working, curve, cross, scratch[0])
+                built = size
+                descend_on_gram(point[:size], model_slope, limit, gram, goal)
+            else:
+                for a in range(size):
+                    square = column_square(x, working[a], curve) * (1.0 + 1e-12) + 1e-14
+                    diagonal[a] = square - dot(cross[a], cross[a]) + ridge[a]
+                descend_on_rows(
+                    point[:size], model_slope, limit, x, working, curve, cross, diagonal, ridge, goal
+                )
+
+            # Along the move, the penalty's slope is at most `linear + step * quadratic`.
+            linear = quadratic = reach = 0.0
+            for a in range(size):
+                old = coef[working[a]]
+                move[a] = point[a] - old
+                add_scaled(whitened, move[a], cross[a])
+                linear += limit[a] * (abs(point[a]) - abs(old)) + ridge[a] * old * move[a]
+                quadratic += ridge[a] * move[a] * move[a]
+            solve_upper(factor, whitened)
+            clear(eta_move)
+            add_columns(eta_move, x, working, move)
+            for f in range(count):
+                free_move[f] = -whitened[f]
+                reach = max(reach, abs(free_move[f]))
+            first = linear + dot(free_slope, free_move) + dot(residual, eta_move)
+            for i in range(n):
+                reach = max(reach, abs(eta_move[i]))
+
+            taken, step = 0.0, 1.0
+            while step != taken:
+                add_scaled(eta, step - taken, eta_move)
+                add_scaled(free, step - taken, free_move)
+                for z in range(terms.shared):
+                    add_scaled(eta, (step - taken) * free_move[z], terms.free[z])
+                _slopes(residual, free_slope, terms, weights, eta, free, scratch)
+                last = linear + step * quadratic + dot(residual, eta_move)
+                last += dot(free_slope, free_move)
+                taken, step = step, shorter_step(step, first, last, reach)
+            for a in range(size):
+                coef[working[a]] = point[a] if step == 1.0 else coef[working[a]] + step * move[a]
+
+        counts[0], counts[1], counts[2] = size, built, lost
+        violations[fold] = violation
+        _record_heldout(heldout, terms, weights, eta, free)

@@ -1,0 +1,168 @@
+"""The path solver: all folds move down the penalties together.
+
+A compiled kernel solves each fold on the columns that the strong rule keeps. One matrix
+product then checks the optimality conditions of every column in every fold.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints, Matrix
+from .group import solve_group_folds
+from .newton import Memory, solve_folds
+from .primitives import Columns, Terms
+from .problem import Problem, Solution
+
+#: Largest violation of the optimality conditions in a reported fit, on standardised columns.
+PRECISE_TOLERANCE = 1e-8
+#: The same, as a share of the penalty, while tuning.
+TUNING_TOLERANCE = 2e-3
+MAX_ITERATIONS = 200
+_ITERATIONS_PER_CALL = 5  # on large problems, so that Ctrl-C is noticed between calls
+_LARGE = 1_000_000
+
+
+def _columns(x: Matrix) -> Columns:
+    if sparse.issparse(x):
+        rows = x.indices.astype(np.int32, copy=False).view(np.uint32)
+        return Columns(np.empty((0, 0)), x.data, rows, x.indptr.astype(np.int64))
+    dense = np.require(x.T, float, ["C", "W"])
+    return Columns(dense, np.empty(0), np.empty(0, np.uint32), np.empty(0, np.int64))
+
+
+def _memory(problem: Problem, folds: int, free: int) -> Memory:
+    n, p = problem.x.shape
+    # A written-out Hessian pays while it is small. Ridge has every column in its working set.
+    room = min(p, n, 96 if sparse.issparse(problem.x) else 512, int((1.2e6 / folds) ** 0.5))
+    room = room if problem.norm == "lasso" else 0
+    return Memory(
+        members=np.zeros((folds, p), np.int64),
+        counts=np.zeros((folds, 3), np.int64),
+        eta=np.empty((folds, n)),
+        free=np.empty((folds, free)),
+        factor=np.empty((folds, free, free)),
+        cross=np.empty((folds, room, free)),
+        gram=np.empty((folds, room, room)),
+    )
+
+
+class PathSolver:
+    """A :class:`~auxtrans.solvers.problem.Solver` for the smooth losses."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        folds: Ints | None = None,
+        start: Solution | None = None,
+        check: Callable[[], None] = lambda: None,
+    ) -> None:
+        assert problem.loss.code is not None
+        self._problem, self._check = problem, check
+        self._x = _columns(problem.x)
+        self._terms = Terms(
+            problem.loss.code,
+            np.require(problem.signs, np.int8, ["C", "W"]),
+            np.array(problem.offset, float),
+            np.array(problem.penalty, float),
+            np.ascontiguousarray(np.vstack([problem.shared, problem.own])),
+            len(problem.shared),
+            np.array(problem.restraint, float),
+        )
+        self._weights = problem.fold_weights(folds)
+        count, (n, p), outcomes = len(self._weights), problem.x.shape, len(problem.signs)
+        lead = (count, outcomes) if problem.norm == "group" else (count,)
+        self._coef = np.zeros((*lead, p))
+        self._free = np.zeros((count, len(problem.shared) + outcomes * len(problem.own)))
+        self._residual = np.zeros((*lead, n))
+        self._strength = np.zeros((count, p))
+        self._violation = np.zeros(count)
+        self._memory = _memory(problem, count, self._free.shape[1])
+        self._heldout = np.zeros((2, n))
+        self.heldout_loss, self.heldout_score = self._heldout
+        self.converged = True
+
+        usable = problem.penalty[np.isfinite(problem.penalty)]
+        self._typical_penalty = float(np.median(usable)) if len(usable) else 1.0
+        self._lam = np.inf
+        self._previous: tuple[float, Floats, Floats] | None = None
+        if start is not None:
+            self._coef[:] = np.where(np.isfinite(problem.penalty), start.coef, 0)
+            self._free[:] = np.concatenate([start.shared, start.own.ravel()])
+            self._strength[:] = np.where(self._coef != 0, np.inf, 0)
+
+    def solve(self, lam: float, precise: bool = False) -> None:
+        """Move to this penalty. Infinity fits the unpenalised part alone."""
+        ridge = self._problem.norm == "ridge" and lam < np.inf
+        l1, l2 = (0.0, float(lam)) if ridge else (float(lam), 0.0)
+        tol = min(max(TUNING_TOLERANCE * lam * self._typical_penalty, PRECISE_TOLERANCE), 1e-3)
+        tol = PRECISE_TOLERANCE if precise else min(tol, 1e-4) if ridge or lam == np.inf else tol
+        bar = min(l1, max(2 * l1 - self._lam, 0.8 * l1)) if l1 < self._lam < np.inf else l1
+        self._extrapolate(lam)
+        with np.errstate(invalid="ignore"):
+            limit = np.where(np.isfinite(self._terms.penalty), l1 * self._terms.penalty, np.inf)
+        limit += 1.01 * tol
+
+        folds = np.arange(len(self._weights))
+        while len(folds):
+            self._run(folds, l1, l2, bar, tol)
+            solved = self._violation[folds] <= tol
+            self.converged &= bool(solved.all())
+            if ridge:  # no column was screened out
+                break
+            strength = self._measure(folds)
+            folds = folds[solved & (strength > limit).any(axis=1)]
+
+    def solution(self, fold: int = 0) -> Solution:
+        """Copy out one fold's current coefficients."""
+        shared, own = np.split(self._free[fold].copy(), [self._terms.shared])
+        shape = len(self._problem.signs), len(self._problem.own)
+        return Solution(self._coef[fold].copy(), shared, own.reshape(shape), self.converged)
+
+    def largest_penalty(self) -> float:
+        """Fit the unpenalised part alone, and find where the first coefficient enters."""
+        self.solve(np.inf, precise=True)
+        self._lam = float(np.max(self._strength / self._terms.penalty, initial=0))
+        return self._lam
+
+    def _extrapolate(self, lam: float) -> None:
+        """Start from the line through the last two solutions, which is nearly the path."""
+        previous, last = self._previous, self._lam
+        self._previous, self._lam = (last, self._coef.copy(), self._free.copy()), lam
+        if previous is not None and np.inf > previous[0] > last > lam > 0:
+            share = min(np.log(last / lam) / np.log(previous[0] / last), 1.0)
+            guess = self._coef + share * (self._coef - previous[1])
+            np.multiply(guess, guess * self._coef > 0, out=self._coef)
+            self._free += share * (self._free - previous[2])
+
+    def _run(self, folds: Ints, l1: float, l2: float, bar: float, tol: float) -> None:
+        def call(chosen: Ints, iterations: int) -> None:
+            self._check()
+            state = (
+                chosen, self._x, self._terms, self._weights, self._coef, self._free,
+                self._strength, self._residual, self._heldout, self._violation,
+            )  # fmt: skip
+            if self._problem.norm == "group":
+                solve_group_folds(*state, l1, bar, tol, iterations)
+            else:
+                solve_folds(*state, l1, l2, bar, tol, iterations, self._memory)
+
+        if self._problem.x.size < _LARGE:
+            return call(folds, MAX_ITERATIONS)
+        for fold in folds[:, None]:
+            for _ in range(MAX_ITERATIONS // _ITERATIONS_PER_CALL):
+                call(fold, _ITERATIONS_PER_CALL)
+                if self._violation[fold[0]] <= tol:
+                    break
+
+    def _measure(self, folds: Ints) -> Floats:
+        """Update and return the size of these folds' gradients in every column."""
+        residual = self._residual[folds]
+        gradient = residual.reshape(-1, residual.shape[-1]) @ self._problem.x
+        if self._problem.norm == "group":
+            gradient = np.linalg.norm(gradient.reshape(*residual.shape[:2], -1), axis=1)
+        self._strength[folds] = strength = np.abs(gradient)
+        return strength

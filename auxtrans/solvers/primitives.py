@@ -1,0 +1,230 @@
+"""Compiled building blocks: column arithmetic, loss derivatives and Cholesky solves.
+
+Loops are written out because array expressions multiply numba's compile time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .compiling import helper
+from .losses import LOGISTIC_CODE
+
+
+class Columns(NamedTuple):
+    """A design in one type for both layouts, so that each kernel is compiled once."""
+
+    dense: Floats  #: (columns, rows); empty if sparse
+    values: Floats
+    rows: Ints
+    starts: Ints
+
+
+class Terms(NamedTuple):
+    """The rest of a problem. ``free`` stacks the shared columns, then the own ones."""
+
+    loss: int
+    signs: Ints
+    offset: Floats
+    penalty: Floats
+    free: Floats
+    shared: int
+    restraint: Floats
+
+
+@helper
+def dot(a: Floats, b: Floats) -> float:
+    """Sum ``a * b`` over the length of ``a``."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@helper
+def add_scaled(out: Floats, factor: float, a: Floats) -> None:
+    """Add ``factor * a`` to ``out``."""
+    for i in range(len(out)):
+        out[i] += factor * a[i]
+
+
+@helper
+def assign(out: Floats, a: Floats) -> None:
+    """Copy ``a`` into ``out``."""
+    for i in range(len(out)):
+        out[i] = a[i]
+
+
+@helper
+def clear(out: Floats) -> None:
+    """Set ``out`` to zero."""
+    for i in range(len(out)):
+        out[i] = 0.0
+
+
+@helper
+def multiply(out: Floats, a: Floats, b: Floats) -> None:
+    """Set ``out`` to ``a * b``."""
+    for i in range(len(out)):
+        out[i] = a[i] * b[i]
+
+
+@helper
+def column_dot(x: Columns, k: int, v: Floats) -> float:
+    """Sum ``x[:, k] * v``."""
+    total = 0.0
+    if len(x.dense):
+        for i in range(len(v)):
+            total += x.dense[k, i] * v[i]
+    else:
+        for at in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
+            total += x.values[at] * v[x.rows[at]]
+    return total
+
+
+@helper
+def column_square(x: Columns, k: int, v: Floats) -> float:
+    """Sum ``x[:, k]**2 * v``."""
+    total = 0.0
+    if len(x.dense):
+        for i in range(len(v)):
+            total += x.dense[k, i] * x.dense[k, i] * v[i]
+    else:
+        for at in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
+            total += x.values[at] * x.values[at] * v[x.rows[at]]
+    return total
+
+
+@helper
+def add_weighted_column(out: Floats, factor: float, x: Columns, k: int, v: Floats) -> None:
+    """Add ``factor * x[:, k] * v`` to ``out``."""
+    if len(x.dense):
+        for i in range(len(out)):
+            out[i] += factor * x.dense[k, i] * v[i]
+    else:
+        for at in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
+            out[x.rows[at]] += factor * x.values[at] * v[x.rows[at]]
+
+
+@helper
+def column_dots(out: Floats, x: Columns, chosen: Ints, v: Floats) -> None:
+    """Set ``out`` to ``x[:, chosen].T @ v``; four dense columns share each read of ``v``."""
+    blocked = len(chosen) // 4 * 4 if len(x.dense) else 0
+    for a in range(0, blocked, 4):
+        k0, k1, k2, k3 = chosen[a], chosen[a + 1], chosen[a + 2], chosen[a + 3]
+        s0 = s1 = s2 = s3 = 0.0
+        for i in range(len(v)):
+            s0 += x.dense[k0, i] * v[i]
+            s1 += x.dense[k1, i] * v[i]
+            s2 += x.dense[k2, i] * v[i]
+            s3 += x.dense[k3, i] * v[i]
+        out[a], out[a + 1], out[a + 2], out[a + 3] = s0, s1, s2, s3
+    for a in range(blocked, len(chosen)):
+        out[a] = column_dot(x, chosen[a], v)
+
+
+@helper
+def add_columns(out: Floats, x: Columns, chosen: Ints, factors: Floats) -> None:
+    """Add ``x[:, chosen] @ factors`` to ``out``."""
+    for a in range(len(chosen)):
+        k, factor = chosen[a], factors[a]
+        if factor == 0.0:
+            continue
+        if len(x.dense):
+            for i in range(len(out)):
+                out[i] += factor * x.dense[k, i]
+        else:
+            for at in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
+                out[x.rows[at]] += factor * x.values[at]
+
+
+@helper
+def decay(a: float) -> float:
+    """Compute ``exp(-|a|)`` from a series and six squarings; libm's exp does not vectorise."""
+    t = -min(abs(a), 40.0) / 64.0
+    e = 1 / 40320 + t * (1 / 362880 + t * (1 / 3628800))
+    e = 1 / 24 + t * (1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * e)))
+    e = 1.0 + t * (1.0 + t * (1 / 2 + t * (1 / 6 + t * e)))
+    e *= e
+    e *= e
+    e *= e
+    e *= e
+    e *= e
+    return e * e
+
+
+@helper
+def derivatives(
+    slope: Floats, curve: Floats, loss: int, score: Floats, signs: Ints, weights: Floats
+) -> None:
+    """Write one outcome's first and second derivatives with respect to each row's score."""
+    if loss == LOGISTIC_CODE:
+        for i in range(len(score)):
+            sign = np.float64(signs[i])
+            e = decay(score[i])
+            large = 1.0 / (1.0 + e)
+            small = e * large
+            slope[i] = -weights[i] * sign * (small if sign * score[i] > 0.0 else large)
+            curve[i] = weights[i] * sign * sign * (small * large + 1e-12)
+    else:
+        for i in range(len(score)):
+            sign = np.float64(signs[i])
+            gap = max(1.0 - sign * score[i], 0.0)
+            slope[i] = -2.0 * weights[i] * sign * gap
+            curve[i] = weights[i] * sign * sign * (2.0 if gap > 0.0 else 1e-6)
+
+
+@helper
+def loss_value(loss: int, margin: float) -> float:
+    """Evaluate the loss at one margin."""
+    if loss == LOGISTIC_CODE:
+        return math.log(1.0 + decay(margin)) + max(-margin, 0.0)
+    return max(1.0 - margin, 0.0) ** 2
+
+
+@helper
+def shorter_step(step: float, first: float, last: float, reach: float) -> float:
+    """Shorten a line-search step, or return it unchanged if it is acceptable.
+
+    ``first`` and ``last`` are the objective's slopes at the two ends. Slopes stay accurate
+    near the optimum, where differences of objective values drown in rounding. A mild overshoot
+    is accepted only if no score moves far, so that the objective is nearly quadratic.
+    """
+    if last <= 0.0 or (last <= -0.5 * first and step * reach <= 1.0) or step * reach < 1e-10:
+        return step
+    return step * min(max(first / (first - last), 0.1), 0.9)
+
+
+@helper
+def cholesky(a: Floats, size: int) -> None:
+    """Factor the lower triangle in place. A dependent column gets a pivot that freezes it."""
+    for i in range(size):
+        for j in range(i + 1):
+            total = a[i, j]
+            for k in range(j):
+                total -= a[i, k] * a[j, k]
+            if j < i:
+                a[i, j] = total / a[j, j]
+            else:
+                a[i, i] = math.sqrt(total) if total > 1e-13 * a[i, i] else 1e100
+
+
+@helper
+def solve_lower(factor: Floats, v: Floats) -> None:
+    """Replace ``v`` with ``inverse(factor) @ v``."""
+    for i in range(len(v)):
+        total = v[i]
+        for k in range(i):
+            total -= factor[i, k] * v[k]
+        v[i] = total / factor[i, i]
+
+
+@helper
+def solve_upper(factor: Floats, v: Floats) -> None:
+    """Replace ``v`` with ``inverse(factor.T) @ v``."""
+    for i in range(len(v) - 1, -1, -1):
+        v[i] /= factor[i, i]
+        for k in range(i):
+            v[k] -= factor[i, k] * v[i]

@@ -1,0 +1,114 @@
+"""Compiled coordinate descent on the quadratic model of one Newton step.
+
+Both routines move ``point`` to the minimum of ``slope @ d + d @ H @ d / 2 + sum(limit * |point|)``,
+where ``d`` is the move. The unpenalised coefficients have been eliminated from ``H``.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .compiling import helper
+from .primitives import (
+    Columns,
+    add_weighted_column,
+    cholesky,
+    clear,
+    column_dot,
+    solve_lower,
+    solve_upper,
+)
+
+MAX_SWEEPS = 200
+
+
+@helper
+def _coordinate_move(value: float, slope: float, curve: float, limit: float) -> float:
+    pull = value * curve - slope
+    return math.copysign(max(abs(pull) - limit, 0.0), pull) / curve - value
+
+
+@helper
+def _jump(point: Floats, slope: Floats, limit: Floats, gram: Floats) -> None:
+    """Solve exactly on the support, stopping where a coefficient reaches zero."""
+    support = np.empty(len(point), np.int64)
+    move = np.empty(len(point))
+    size = np.int64(0)
+    for a in range(len(point)):
+        if point[a] != 0.0:
+            support[size] = a
+            move[size] = -slope[a] - math.copysign(limit[a], point[a])
+            size += 1
+    factor = np.empty((size, size))
+    for a in range(size):
+        for b in range(a + 1):
+            factor[a, b] = gram[support[a], support[b]]
+        factor[a, a] *= 1.0 + 1e-10
+    cholesky(factor, size)
+    solve_lower(factor, move[:size])
+    solve_upper(factor, move[:size])
+    step = 1.0
+    for a in range(size):
+        if move[a] * point[support[a]] < 0.0:
+            step = min(step, -point[support[a]] / move[a])
+    for a in range(size):
+        k = support[a]
+        point[k] += step * move[a]
+        for b in range(len(point)):
+            slope[b] += step * move[a] * gram[k, b]
+
+
+@helper
+def descend_on_gram(point: Floats, slope: Floats, limit: Floats, gram: Floats, tol: float) -> None:
+    """Descend with ``H`` written out: a coordinate costs O(working set)."""
+    period = 8 + len(point) // 4  # sweeps that cost about as much as one exact solve
+    for sweep in range(1, MAX_SWEEPS + 1):
+        worst = 0.0
+        for a in range(len(point)):
+            move = _coordinate_move(point[a], slope[a], gram[a, a], limit[a])
+            if abs(move) * gram[a, a] > 0.1 * tol or move == -point[a] != 0.0:
+                point[a] += move
+                worst = max(worst, abs(move) * gram[a, a])
+                for b in range(len(point)):
+                    slope[b] += move * gram[a, b]
+        if worst <= tol:
+            return
+        if sweep % period == 0:
+            _jump(point, slope, limit, gram)
+
+
+@helper
+def descend_on_rows(
+    point: Floats,
+    slope: Floats,
+    limit: Floats,
+    x: Columns,
+    members: Ints,
+    curve: Floats,
+    cross: Floats,
+    diagonal: Floats,
+    ridge: Floats,
+    tol: float,
+) -> None:
+    """Descend with ``H = X' diag(curve) X - cross cross' + ridge``: a coordinate costs O(rows)."""
+    change = np.empty(len(curve))
+    absorbed = np.empty(cross.shape[1])
+    clear(change)
+    clear(absorbed)
+    for _ in range(MAX_SWEEPS):
+        worst = 0.0
+        for a in range(len(point)):
+            now = slope[a] + column_dot(x, members[a], change)
+            for f in range(len(absorbed)):
+                now -= cross[a, f] * absorbed[f]
+            move = _coordinate_move(point[a], now, diagonal[a], limit[a])
+            if move != 0.0:
+                point[a] += move
+                slope[a] += move * ridge[a]
+                worst = max(worst, abs(move) * diagonal[a])
+                add_weighted_column(change, move, x, members[a], curve)
+                for f in range(len(absorbed)):
+                    absorbed[f] += move * cross[a, f]
+        if worst <= tol:
+            return
