@@ -133,7 +133,12 @@ def solve_group_folds(
     values, free_move = np.empty(p), np.empty(outcomes * own)
 
     for fold in folds:
-        weights, coef, free, residual = fold_weights[fold], coefs[fold], frees[fold], residuals[fold]
+        weights, coef, free, residual = (
+            fold_weights[fold],
+            coefs[fold],
+            frees[fold],
+            residuals[fold],
+        )
         watched = 0
         for k in range(p):
             wanted = strengths[fold, k] >= bar * terms.penalty[k]
@@ -210,7 +215,9 @@ def solve_group_folds(
             for a in range(size):
                 for j in range(outcomes):
                     old = coef[j, working[a]]
-                    coef[j, working[a]] = point[a, j] if step == 1.0 else old + step * (point[a, j] - old)
+                    coef[j, working[a]] = (
+                        point[a, j] if step == 1.0 else old + step * (point[a, j] - old)
+                    )
 
         violations[fold] = violation
         for i in range(n):

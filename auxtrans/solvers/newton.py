@@ -218,7 +218,12 @@ def solve_folds(
     free_slope, free_move, whitened = by_free[0], by_free[1], by_free[2]
 
     for fold in folds:
-        weights, coef, free, residual = fold_weights[fold], coefs[fold], frees[fold], residuals[fold]
+        weights, coef, free, residual = (
+            fold_weights[fold],
+            coefs[fold],
+            frees[fold],
+            residuals[fold],
+        )
         factor, gram, counts = memory.factor[fold], memory.gram[fold], memory.counts[fold]
         size, built, lost = counts[0], counts[1], counts[2]
         watched = _watch(memory.members[fold], size, strengths[fold], terms.penalty, bar)
@@ -284,7 +289,16 @@ def solve_folds(
                     square = column_square(x, working[a], curve) * (1.0 + 1e-12) + 1e-14
                     diagonal[a] = square - dot(cross[a], cross[a]) + ridge[a]
                 descend_on_rows(
-                    point[:size], model_slope, limit, x, working, curve, cross, diagonal, ridge, goal
+                    point[:size],
+                    model_slope,
+                    limit,
+                    x,
+                    working,
+                    curve,
+                    cross,
+                    diagonal,
+                    ridge,
+                    goal,
                 )
 
             # Along the move, the penalty's slope is at most `linear + step * quadratic`.

@@ -1,0 +1,200 @@
+"""One view of whatever table the user brought: text labels, rows by position."""
+
+from __future__ import annotations
+
+import functools
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..arrays import Ints, Matrix
+from ..errors import DataError, listing, suggestion
+
+
+@functools.cache
+def _is_plain(dtype: Any) -> bool:
+    return not isinstance(dtype, pd.CategoricalDtype) and _kind(dtype) in "biuf"
+
+
+def _kind(dtype: Any) -> str:
+    return (dtype.subtype if isinstance(dtype, pd.SparseDtype) else dtype).kind
+
+
+def _is_sparse(dtype: Any) -> bool:
+    if not isinstance(dtype, pd.SparseDtype):
+        return False
+    return bool(pd.notna(dtype.fill_value) and dtype.fill_value == 0)
+
+
+def _from_polars(data: Any) -> pd.DataFrame:
+    """Convert without pyarrow, keeping an Enum's order."""
+    columns = {}
+    for column in (data.collect() if hasattr(data, "collect") else data).get_columns():
+        if type(column.dtype).__name__ == "Enum":
+            levels = column.dtype.categories.to_list()
+            columns[column.name] = pd.Categorical(column.to_list(), levels, ordered=True)
+        else:
+            columns[column.name] = column.to_numpy()
+    return pd.DataFrame(columns)
+
+
+def as_frame(data: Any, argument: str) -> pd.DataFrame:
+    """Read a pandas, polars or Arrow frame, a mapping of columns, or one row."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return pd.DataFrame([data.to_dict()], index=[0 if data.name is None else data.name])
+    if type(data).__module__.startswith("polars") and hasattr(data, "select"):
+        return _from_polars(data)
+    if hasattr(data, "to_pandas") and hasattr(data, "column_names"):
+        return data.to_pandas()
+    records = isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)
+    if isinstance(data, Mapping) or records or getattr(getattr(data, "dtype", 0), "names", None):
+        single = isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values())
+        try:
+            return pd.DataFrame([data] if single else data)
+        except ValueError as error:
+            raise DataError(f"The columns of {argument} do not form a table: {error}.") from None
+    raise DataError(
+        f"{argument} must be a pandas or polars DataFrame, or a dict of columns; "
+        f"got {type(data).__name__}. Read a file first, for example with pandas.read_csv."
+    )
+
+
+def as_series(values: Any) -> pd.Series:
+    """Read one column from any container, indexed by position."""
+    if type(values).__module__.startswith("polars"):
+        values = _from_polars(values.to_frame()).iloc[:, 0]
+    series = pd.Series(values).reset_index(drop=True)
+    if isinstance(series.dtype, pd.SparseDtype):
+        return series.sparse.to_dense()
+    if isinstance(series.dtype, pd.ArrowDtype) and hasattr(series.dtype.pyarrow_dtype, "ordered"):
+        return series.array.__arrow_array__().to_pandas()
+    return series
+
+
+class Table:
+    """Named columns, held in a frame or in one matrix. ``argument`` names it in messages."""
+
+    def __init__(self, data: Any, argument: str, names: Sequence[str] | None = None) -> None:
+        self.argument = argument
+        self._matrix: Matrix = None
+        self._frame: pd.DataFrame = None
+        if names is not None:
+            self._matrix = sparse.csc_array(data, dtype=float) if sparse.issparse(data) else data
+            self.names, self.index = list(names), pd.RangeIndex(data.shape[0])
+            dtypes = [np.dtype(float)] * len(self.names)
+        else:
+            self._frame = as_frame(data, argument)
+            self.names = [str(label) for label in self._frame.columns.tolist()]
+            self.index, dtypes = self._frame.index, self._frame.dtypes.tolist()
+        self._position = {name: at for at, name in enumerate(self.names)}
+        self._dtypes = dtypes
+        self._repeated: set[str] = set()
+        if len(self._position) < len(self.names):
+            self._repeated = {name for name, count in Counter(self.names).items() if count > 1}
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._position
+
+    def require(self, names: Sequence[str]) -> list[int]:
+        """Find columns that must each be there once."""
+        if absent := [name for name in names if name not in self._position]:
+            others = set(self.names).difference(names)
+            raise DataError(
+                f"{self.argument} has no column {listing(absent)}, which the model needs."
+                + (
+                    suggestion(absent[0], sorted(others))
+                    or " Add it, or leave it out of the model."
+                )
+            )
+        if repeated := sorted(self._repeated.intersection(names)):
+            raise DataError(
+                f"{self.argument} has more than one column named {listing(repeated)}. "
+                "Rename or drop the repeats."
+            )
+        return [self._position[name] for name in names]
+
+    def is_plain(self, name: str) -> bool:
+        """Tell whether a column holds real numbers or booleans as it stands."""
+        return _is_plain(self._dtypes[self._position[name]])
+
+    def is_sparse(self, names: Sequence[str]) -> bool:
+        """Tell whether any of these columns is stored sparsely."""
+        if self._frame is None:
+            return sparse.issparse(self._matrix)
+        return any(map(_is_sparse, {self._dtypes[self._position[name]] for name in names}))
+
+    def column(self, name: str) -> pd.Series:
+        """Take one column, indexed by position."""
+        (at,) = self.require([name])
+        if self._frame is not None:
+            return as_series(self._frame.iloc[:, at])
+        block = self._matrix[:, [at]]
+        return pd.Series((block.toarray() if sparse.issparse(block) else block)[:, 0], name=name)
+
+    def numbers(self, names: Sequence[str]) -> Matrix:
+        """Copy plain columns into one matrix of floats, which is sparse if any of them is."""
+        at = self.require(names)
+        if self._frame is None:
+            if sparse.issparse(self._matrix):
+                block = self._matrix[:, at]
+                block.sum_duplicates()
+                return block
+            return self._matrix.T[at].astype(float, copy=False).T
+        part = self._frame.iloc[:, at]
+        if not self.is_sparse(names):
+            if all(isinstance(self._dtypes[k], np.dtype) for k in at):
+                return np.array(part.to_numpy(float), order="F")
+            return np.asfortranarray(part.to_numpy(float, copy=True, na_value=np.nan))
+        rows, values = [], []
+        for _, column in part.items():
+            if _is_sparse(column.dtype):
+                rows.append(column.array.sp_index.to_int_index().indices)
+                values.append(column.array.sp_values.astype(float, copy=False))
+            else:
+                full = column.to_numpy(float, na_value=np.nan)
+                rows.append(np.flatnonzero(full).astype(np.int32))
+                values.append(full[rows[-1]])
+        starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
+        return sparse.csc_array((np.concatenate(values), np.concatenate(rows), starts), part.shape)
+
+    def take(self, rows: Ints) -> Table:
+        """Keep some rows."""
+        if self._frame is not None:
+            return Table(self._frame.iloc[rows], self.argument)
+        table = Table(self._matrix[rows], self.argument, self.names)
+        table.index = self.index[rows]
+        return table
+
+    def with_columns(self, columns: Mapping[str, Any]) -> Table:
+        """Replace some columns of a frame, leaving the user's own untouched."""
+        if not columns:
+            return self
+        frame = self._frame.copy(deep=False)
+        for name, values in columns.items():
+            frame.isetitem(self._position[name], values)
+        return Table(frame, self.argument)
+
+    def column_bytes(self) -> float:
+        """Estimate the memory of one design column."""
+        if not self.is_sparse(self.names):
+            return 8.0 * len(self)
+        if self._frame is None:
+            return 12.0 * self._matrix.nnz / max(len(self.names), 1)
+        sample = self._frame.iloc[:, :: 1 + len(self.names) // 200]
+        stored = [c.array.npoints if _is_sparse(c.dtype) else len(c) for _, c in sample.items()]
+        return 12.0 * float(np.mean(stored))
+
+    def frame(self, names: Sequence[str]) -> pd.DataFrame:
+        """Take some columns of a frame, indexed by position."""
+        return (
+            self._frame.iloc[:, self.require(names)].set_axis(names, axis=1).reset_index(drop=True)
+        )

@@ -1,0 +1,147 @@
+"""Choosing a penalty by cross-validation, and solving at it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..runtime import Workers
+from ..solvers.path import PathSolver
+from ..solvers.problem import Problem, Solution, Solver
+from .values import Curve
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Log-spaced penalties, from ``start`` times the largest useful one to ``depth`` times that."""
+
+    size: int
+    patience: int  #: steps past the best one before the path may end early
+    depth: float = 0.01
+    start: float = 1.0
+
+    def penalties(self, largest: float) -> Iterator[float]:
+        """Yield the grid, then as much again, for a best value that is still the last."""
+        ratio = self.depth ** (1 / (self.size - 1))
+        return (self.start * largest * ratio**step for step in range(2 * self.size - 1))
+
+
+FINE = Grid(100, patience=8)
+COARSE = Grid(8, patience=2)
+#: Held-out loss has turned once it exceeds its minimum by this many paired standard errors.
+TURN = 1.5
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """A solution at the chosen penalty, with the evidence for the choice."""
+
+    lam: float
+    solution: Solution
+    curve: Curve | None = None
+    heldout_score: Floats | None = None
+
+
+def make_solver(
+    name: str,
+    problem: Problem,
+    workers: Workers,
+    folds: Ints | None = None,
+    start: Solution | None = None,
+) -> Solver:
+    """Build the solver of that name."""
+    if name == "path":
+        return PathSolver(problem, folds, start, workers.check)
+    from ..solvers.convex import ConvexSolver  # cvxpy takes a second to import
+
+    return ConvexSolver(problem, folds, start, workers.check)
+
+
+def mean_and_se(values: Floats, weights: Floats, groups: Ints | None = None) -> tuple[float, float]:
+    """Average with weights that sum to 1; the standard error allows for groups."""
+    mean = float(weights @ values)
+    deviation = weights * (values - mean)
+    if groups is not None:
+        deviation = np.bincount(groups, deviation)
+    return mean, float(np.sqrt(deviation @ deviation))
+
+
+def _cross_validate(
+    problem: Problem,
+    solver: Solver,
+    penalties: Iterator[float],
+    grid: Grid,
+    first_only: bool,
+    workers: Workers,
+) -> tuple[Floats, Floats]:
+    """Walk down the penalties; return rows of (penalty, loss, se), and the best one's scores."""
+    first = problem.signs[0]
+    weights = problem.weights * (first != 0) if first_only else problem.weights
+    weights = weights / weights.sum()
+    record: list[tuple[float, float, float]] = []
+    best = 0
+    workers.advance(planned=grid.size)
+    for step, lam in enumerate(penalties):
+        solver.solve(lam)
+        workers.advance(done=step < grid.size)
+        losses = solver.heldout_loss
+        if first_only:
+            losses = problem.loss.value(first * solver.heldout_score)
+        record.append((lam, *mean_and_se(losses, weights)))
+        # Ties, up to the solver's tolerance, go to the larger penalty.
+        if step == 0 or record[step][1] < record[best][1] - 1e-7:
+            best, best_losses, best_score = step, losses.copy(), solver.heldout_score.copy()
+        elif step + 1 >= grid.size:
+            break
+        elif step - best >= grid.patience:
+            rise, noise = mean_and_se(losses - best_losses, weights)
+            if rise > TURN * noise:
+                break
+    workers.advance(done=max(grid.size - len(record), 0))
+    return np.column_stack([record, np.arange(len(record)) == best]), best_score
+
+
+def tune(
+    problem: Problem,
+    solver_name: str,
+    penalties: tuple[float, ...] | Grid,
+    folds: Ints | None,
+    workers: Workers,
+    first_only: bool = False,
+    precise: bool = True,
+) -> Tuned:
+    """Pick the penalty with the least held-out loss, then solve on all rows.
+
+    With ``folds=None`` the one penalty given is used. With ``first_only`` the loss that counts
+    is the first outcome's. A grid that the user gave is tried in full.
+    """
+    solver = make_solver(solver_name, problem, workers)
+    warm = solver_name == "path"
+    largest = max(solver.largest_penalty(), 1e-10) if warm or isinstance(penalties, Grid) else 0.0
+    if isinstance(penalties, Grid):
+        grid, tried = penalties, penalties.penalties(largest)
+    else:
+        grid, tried = Grid(len(penalties), len(penalties)), iter(sorted(penalties, reverse=True))
+
+    curve, score, converged = None, None, True
+    if folds is None:
+        lam = next(tried)
+    else:
+        start = solver.solution() if warm else None
+        lanes = make_solver(solver_name, problem, workers, folds, start)
+        record, score = _cross_validate(problem, lanes, tried, grid, first_only, workers)
+        curve = Curve(record[:, 0], record[:, 1], record[:, 2], int(folds.max()) + 1)
+        lam, converged = float(record[np.argmax(record[:, 3]), 0]), lanes.converged
+        del lanes
+
+    if warm and problem.norm != "ridge":  # a short path gets there sooner than one long step
+        stop = largest * 0.8
+        while stop > max(lam, 1e-4 * largest):
+            solver.solve(stop)
+            stop *= 0.8
+    solver.solve(lam, precise)
+    solution = replace(solver.solution(), converged=converged and solver.converged)
+    return Tuned(lam, solution, curve, score)

@@ -1,0 +1,149 @@
+"""What every step of one fit shares, and how the steps become solver problems."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Matrix
+from ..errors import DataError
+from ..runtime import Workers
+from ..solvers.problem import Problem, Solution
+from .folds import deal, rarer_class
+from .scaling import Scaling, dense_columns
+from .tuning import COARSE, FINE, Tuned, tune
+from .values import Sample, Settings
+
+#: Prior variance of a standardised, unpenalised coefficient whose column separates the classes.
+SEPARATED_VARIANCE = 25.0
+
+
+def _separates(column: Floats, signs: Ints) -> bool:
+    high, low = column[signs > 0], column[signs < 0]
+    if not len(high) or not len(low) or np.ptp(column[signs != 0]) == 0:
+        return False
+    return bool(high.min() >= low.max() or high.max() <= low.min())
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A problem, and where its unpenalised coefficients belong among the covariates."""
+
+    problem: Problem
+    shared: Ints  #: covariates that are the last shared columns
+    own: Ints  #: covariates that are the last own columns
+
+    def coefficients(self, solution: Solution) -> Floats:
+        """Gather the coefficients that are common to all outcomes."""
+        coef = solution.coef[0].copy() if solution.coef.ndim == 2 else solution.coef.copy()
+        coef[self.shared] = solution.shared[len(solution.shared) - len(self.shared) :]
+        return coef
+
+    def own_coefficients(self, solution: Solution) -> Floats:
+        """Gather those that the first outcome has to itself."""
+        coef = np.zeros(self.problem.x.shape[1])
+        coef[self.own] = solution.own[0, solution.own.shape[1] - len(self.own) :]
+        return coef
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """The data and options of one fit."""
+
+    sample: Sample
+    scaling: Scaling
+    settings: Settings
+    workers: Workers
+
+    def rng(self, *purpose: int) -> np.random.Generator:
+        """Give each purpose a stream of its own, so that threads cannot change the draws."""
+        return np.random.default_rng([self.settings.seed, len(purpose), *purpose])
+
+    def groups(self, rows: Ints) -> Ints | None:
+        """Take these rows' group labels."""
+        return None if self.sample.groups is None else self.sample.groups[rows]
+
+    def standardised(self, rows: Ints) -> Matrix:
+        """Take these rows as the solvers see them."""
+        return self.scaling.take(self.sample.x, rows)
+
+    def pooled_outcomes(self, rows: Ints) -> tuple[Ints, tuple[int, ...]]:
+        """List the outcomes to pool on these rows, and those set aside as constant there."""
+        signs = self.sample.signs
+        wanted = signs.any(axis=1)
+        wanted[0] = self.settings.include_target
+        varies = (signs[:, rows] > 0).any(axis=1) & (signs[:, rows] < 0).any(axis=1)
+        return np.flatnonzero(wanted & varies), tuple(np.flatnonzero(wanted & ~varies).tolist())
+
+    def layout(
+        self,
+        x: Matrix,
+        rows: Ints,
+        outcomes: Ints | list[int],
+        norm: Literal["lasso", "ridge", "group"] = "lasso",
+        common_intercept: bool = False,
+        direction: Floats | None = None,
+        offset: Floats | None = None,
+    ) -> Layout:
+        """State the problem of some outcomes on ``x``, the standardised ``rows``."""
+        settings, scaling = self.settings, self.scaling
+        signs = self.sample.signs[outcomes][:, rows]
+        shared, own = scaling.positions(settings.unpenalized), scaling.positions(settings.varying)
+        shared = np.setdiff1d(shared, own)
+        if norm == "group":
+            shared, own = shared[:0], np.union1d(shared, own)
+        penalty = np.ones(x.shape[1]) if settings.standardize else 1 / scaling.scale[scaling.kept]
+        penalty **= 2 if norm == "ridge" else 1
+        penalty[shared] = penalty[own] = np.inf
+
+        ones = np.ones((1, len(rows)))
+        lead = [ones[: int(common_intercept)], ones[:0] if direction is None else direction]
+        shared_columns = np.vstack([*lead, dense_columns(x, shared)])
+        own_columns = np.vstack([ones[: int(not common_intercept)], dense_columns(x, own)])
+        infinite = [all(_separates(z, s) for s in signs) for z in shared_columns]
+        infinite += [any(_separates(z, s) for s in signs) for z in own_columns]
+        problem = Problem(
+            x=x,
+            signs=signs,
+            weights=self.sample.weights[rows],
+            penalty=penalty,
+            shared=shared_columns,
+            own=own_columns,
+            offset=np.zeros(len(rows)) if offset is None else offset,
+            loss=settings.loss,
+            restraint=np.array(infinite)
+            * (settings.loss.name == "logistic")
+            / (SEPARATED_VARIANCE * len(rows)),
+            norm=norm,
+        )
+        return Layout(problem, shared, own)
+
+    def folds(self, rows: Ints, signs: Ints, rng: np.random.Generator) -> Ints:
+        """Deal these rows into folds; into fewer when no outcome has enough of both values."""
+        groups = self.groups(rows)
+        count = min(self.settings.cv, max(rarer_class(outcome, groups) for outcome in signs))
+        if count < 2:
+            unit = "row" if groups is None else "group"
+            raise DataError(
+                f"Only one {unit} of a class is left to tune a penalty on. Fix lambda_pool and "
+                "lambda_cal, use method='unsplit', or find more events."
+            )
+        return deal(self.sample.signs[0, rows], groups, count, rng)
+
+    def tune(
+        self,
+        problem: Problem,
+        rows: Ints,
+        penalties: tuple[float, ...] | None,
+        rng: np.random.Generator,
+        first_only: bool = False,
+    ) -> Tuned:
+        """Solve at the penalty given, or at the best of a grid."""
+        fixed = penalties is not None and len(penalties) == 1
+        judged = problem.signs[:1] if first_only else problem.signs
+        folds = None if fixed else self.folds(rows, judged, rng)
+        solver = self.settings.solver
+        grid = penalties or (FINE if solver == "path" else COARSE)
+        return tune(problem, solver, grid, folds, self.workers, first_only)

@@ -1,0 +1,1 @@
+"""Simulations, and comparisons of the methods."""
