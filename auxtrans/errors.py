@@ -64,13 +64,17 @@ class ConvergenceWarning(AuxTransWarning):
     """A solver stopped before it met the optimality conditions."""
 
 
-def warn(message: str, category: type[AuxTransWarning] = DataWarning) -> None:
-    """Warn, pointing at the first caller outside the package."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+def caller() -> tuple[FrameType, int]:
+    """Find the nearest frame outside the package, and how many levels up it is."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    return frame, level
+
+
+def warn(message: str, category: type[AuxTransWarning] = DataWarning) -> None:
+    """Warn, pointing at the user's own line."""
+    warnings.warn(message, category, stacklevel=caller()[1])
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:

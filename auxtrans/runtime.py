@@ -90,6 +90,9 @@ class Workers:
         self._lock = threading.Lock()
         self._cancelled = False
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Workers, (self._threads,)  # a lock and a bar belong to one process
+
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """Apply ``function`` to each item, keeping their order."""
         work = list(items)

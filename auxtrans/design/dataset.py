@@ -16,6 +16,7 @@ from ..errors import DataError, OptionError, check_choice, counted, listing, war
 from .assembly import SizeLimit
 from .columns import read_labels
 from .covariates import Covariates, learn_covariates
+from .expressions import Expression
 from .formula import Code, Factor, Formula, label, parse
 from .outcomes import Indicator, Target, cut_auxiliary, outcome_values
 from .rows import join_source, per_row, read_groups, read_weights, row_values, subset_rows
@@ -63,7 +64,9 @@ class Dataset:
     groups: Ints | None
     rows: Ints  #: positions in the data; those past its end are in the source
     index: pd.Index  #: of all the data's rows
+    offered: int  #: rows in the data and the source together
     dropped: int
+    expressions: tuple[Expression, ...]
     notes: tuple[str, ...]
 
 
@@ -87,9 +90,7 @@ def _build(
     notes: list[str] = []
     names = [label(factor) for factor in (formula.target, *formula.auxiliaries)]
     weights = groups = None
-    asked = np.concatenate(
-        [subset_rows(reading.subset, data.index), np.arange(len(data), len(table))]
-    )
+    asked = subset_rows(reading.subset, data.index, len(table))
     rows = asked
     if reading.weights is not None:
         weights = np.zeros(len(table))
@@ -156,6 +157,8 @@ def _build(
         groups=None if groups is None else groups[rows],
         rows=rows,
         index=data.index,
+        offered=len(table),
+        expressions=tuple(formula.expressions.values()),
         dropped=len(asked) - len(rows),
         notes=tuple(dict.fromkeys(notes)),
     )
@@ -177,9 +180,7 @@ def from_formula(
     )
     table = data if source is None else join_source(formula, data, source)
     # Outside the subset an outcome may be unreadable, and a cut such as a median must not see it.
-    rows = np.concatenate(
-        [subset_rows(reading.subset, data.index), np.arange(len(data), len(table))]
-    )
+    rows = subset_rows(reading.subset, data.index, len(table))
 
     def read(factor: Factor) -> pd.Series:
         if isinstance(factor, str):

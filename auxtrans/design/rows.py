@@ -47,23 +47,26 @@ def row_mask(argument: str, values: Any, index: pd.Index) -> Mask:
     return series.to_numpy(bool)
 
 
-def subset_rows(subset: Any, index: pd.Index) -> Ints:
-    """Find the rows of a boolean mask, or of a list of index labels."""
+def subset_rows(subset: Any, index: pd.Index, total: int) -> Ints:
+    """Find the rows of a mask or of some index labels. Source rows stay unless a mask covers them."""
+    keep = np.ones(total, bool)
     if subset is None:
-        return np.arange(len(index))
+        return np.flatnonzero(keep)
+    cells = as_series(subset) if np.ndim(subset) == 1 else None
     if (
-        np.ndim(subset) != 1
-        or pd.api.types.infer_dtype(as_series(subset), skipna=True) == "boolean"
+        cells is None
+        or cells.dtype.kind == "b"
+        or (len(cells) in (len(index), total) and cells.dropna().isin([0, 1]).all())
     ):
-        return np.flatnonzero(row_mask("subset", subset, index))
-    labels = pd.Index(subset)
-    if len(labels) == len(index) > 2 and labels.isin([0, 1]).all():
-        return np.flatnonzero(row_mask("subset", subset, index))
-    if len(absent := labels[~labels.isin(index)]):
+        covered = pd.RangeIndex(total) if np.shape(subset) == (total,) != index.shape else index
+        keep[: len(covered)] = row_mask("subset", subset, covered)
+    elif len(absent := cells[~cells.isin(index)]):
         raise OptionError(
             f"subset must be a boolean for each row, or index labels; {listing(absent)} is not a label."
         )
-    return np.flatnonzero(index.isin(labels))
+    else:
+        keep[: len(index)] = index.isin(cells)
+    return np.flatnonzero(keep)
 
 
 def row_values(argument: str, given: Any, data: Table, source: Table | None) -> pd.Series:

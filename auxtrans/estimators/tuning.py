@@ -30,6 +30,7 @@ class Grid:
 
 
 FINE = Grid(100, patience=8)
+QUICK = Grid(25, patience=3)
 COARSE = Grid(8, patience=2)
 #: Held-out loss has turned once it exceeds its minimum by this many paired standard errors.
 TURN = 1.5

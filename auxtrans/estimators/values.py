@@ -124,3 +124,4 @@ class Estimate:
     parts: tuple[Part, ...]
     verdicts: Verdicts | None = None
     directions: tuple[Direction, ...] = ()
+    helpful: tuple[int, ...] = ()  #: the auxiliaries in the adaptive rule's helpful pool

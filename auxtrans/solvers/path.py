@@ -125,6 +125,8 @@ class PathSolver:
     def largest_penalty(self) -> float:
         """Fit the unpenalised part alone, and find where the first coefficient enters."""
         self.solve(np.inf, precise=True)
+        if self._problem.norm == "ridge":  # none is ever 0; here the coefficients have length 1
+            return float(np.sqrt(np.sum(self._strength**2 / self._terms.penalty)))
         self._lam = float(np.max(self._strength / self._terms.penalty, initial=0))
         return self._lam
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .compiling import helper
-from .losses import LOGISTIC_CODE
+from .losses import LOGISTIC_CODE, SQUARED_CODE
 
 
 class Columns(NamedTuple):
@@ -169,11 +169,12 @@ def derivatives(
             slope[i] = -weights[i] * sign * (small if sign * score[i] > 0.0 else large)
             curve[i] = weights[i] * sign * sign * (small * large + 1e-12)
     else:
+        floor = -np.inf if loss == SQUARED_CODE else 0.0
         for i in range(len(score)):
             sign = np.float64(signs[i])
-            gap = max(1.0 - sign * score[i], 0.0)
+            gap = max(1.0 - sign * score[i], floor)
             slope[i] = -2.0 * weights[i] * sign * gap
-            curve[i] = weights[i] * sign * sign * (2.0 if gap > 0.0 else 1e-6)
+            curve[i] = weights[i] * sign * sign * (2.0 if gap > floor else 1e-6)
 
 
 @helper
@@ -181,7 +182,7 @@ def loss_value(loss: int, margin: float) -> float:
     """Evaluate the loss at one margin."""
     if loss == LOGISTIC_CODE:
         return math.log(1.0 + decay(margin)) + max(-margin, 0.0)
-    return max(1.0 - margin, 0.0) ** 2
+    return max(1.0 - margin, -np.inf if loss == SQUARED_CODE else 0.0) ** 2
 
 
 @helper

@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from ..arrays import Floats, Ints, Matrix
-from .losses import Loss
+from .losses import SQUARED, Loss
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,15 @@ class Problem:
     #: (shared + own count,): ridge weights, 0 unless a coefficient would otherwise be infinite
     restraint: Floats
     norm: Literal["lasso", "ridge", "group"] = "lasso"
+
+    @classmethod
+    def least_squares(
+        cls, x: Matrix, response: Floats, weights: Floats, penalty: Floats, shared: Floats
+    ) -> Problem:
+        """State a penalised regression, whose residual is ``1 - score``. NaN is a gap."""
+        signs = (~np.isnan(response))[None, :].astype(np.int8)
+        own, offset = np.empty((0, len(response))), 1 - np.nan_to_num(response)
+        return cls(x, signs, weights, penalty, shared, own, offset, SQUARED, np.zeros(len(shared)))
 
     def fold_weights(self, folds: Ints | None) -> Floats:
         """Give the training weights of each fold, or of all rows, summing to 1."""

@@ -1,0 +1,178 @@
+"""Debiased estimates of the target's logistic model.
+
+A single step from the shrunken rule leaves large coefficients too close to zero. So the rule is
+first relaxed: its clear signals are refitted without a penalty. Each coefficient then takes one
+step on the score that has been decorrelated from all other columns (Ning and Liu).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints, Matrix
+from ..errors import DataError
+from ..solvers.problem import Problem
+from .folds import rarer_class
+from .logistic import LogisticFit, fit_logistic
+from .scaling import dense_columns, learn_scaling
+from .tuning import tune
+from .workspace import Workspace
+
+#: With this many rows of the rarer class for each column, the whole model is fitted.
+EVENTS_PER_COLUMN = 10
+#: Groups below which a cluster-robust standard error means little.
+FEWEST_GROUPS = 10
+_ALIASED = 1e-8  # share of a column's information that is left once the others are known
+THR, NODE, DS = 1.0, 1.0, False
+
+
+@dataclass(frozen=True)
+class Debiased:
+    """Estimates and standard errors on the covariates' own scale."""
+
+    estimate: Floats
+    se: Floats
+    whole_model: bool
+    converged: bool
+
+
+class _Inference:
+    """The target's rows, standardised. Column -1 is the intercept."""
+
+    def __init__(self, space: Workspace, beta: Floats, robust: bool) -> None:
+        sample, settings = space.sample, space.settings
+        rows, given = np.flatnonzero(sample.labelled), (*settings.unpenalized, *settings.varying)
+        self.scaling = learn_scaling(sample.x, sample.weights, sample.labelled, given)
+        self._x: Matrix = self.scaling.take(sample.x, rows)
+        self._y = (sample.signs[0, rows] > 0).astype(float)
+        self._weights = sample.weights[rows] / sample.weights[rows].mean()
+        self._groups, self._robust, self._workers = space.groups(rows), robust, space.workers
+        if self._groups is not None and len(np.unique(self._groups)) < FEWEST_GROUPS:
+            raise DataError(
+                f"groups has fewer than {FEWEST_GROUPS} labels, too few for cluster-robust standard "
+                "errors. Use it as a covariate instead."
+            )
+        self._events, p = rarer_class(sample.signs[0, rows], None), self._x.shape[1]
+        self.converged, self.whole_model = True, False
+        if EVENTS_PER_COLUMN * p <= self._events:
+            self._core = np.arange(p)
+            self._fit = fit_logistic(self._design(self._core), self._y, self._weights, firth=False)
+            self.whole_model = self._fit.converged  # it does not if the classes are separated
+            if not self.whole_model:
+                self._fit = self._refit(self._core)
+        else:
+            self._relax(
+                (beta * self.scaling.scale)[self.scaling.kept], self.scaling.positions(given)
+            )
+
+    def _design(self, columns: Ints) -> Floats:
+        return np.column_stack([np.ones(len(self._y)), dense_columns(self._x, columns).T])
+
+    def _refit(self, columns: Ints, start: Floats | None = None) -> LogisticFit:
+        self._workers.check()
+        return fit_logistic(self._design(columns), self._y, self._weights, True, start)
+
+    def _covariance(self, influence: Floats) -> Floats:
+        """Sum the squares of each row's, or each group's, influence on some estimates."""
+        if self._groups is None:
+            return (influence**2).sum(axis=0)
+        group = np.unique(self._groups, return_inverse=True)[1]
+        totals = np.zeros((group.max() + 1, *influence.shape[1:]))
+        np.add.at(totals, group, influence)
+        return (totals**2).sum(axis=0) * len(totals) / (len(totals) - 1)
+
+    def _relax(self, rule: Floats, forced: Ints) -> None:
+        """Keep the rule's columns that stay significant when refitted; add any that it missed."""
+        bar = THR * np.sqrt(2 * np.log(max(len(rule), 2)))
+        room = len(forced) + min(max(self._events // 4, 1), 200)
+        order = np.argsort(-np.abs(rule), kind="stable")[: np.count_nonzero(rule)]
+        core = np.r_[forced, order[~np.isin(order, forced)]][:room].astype(int)
+        squares = self._x.power(2) if sparse.issparse(self._x) else self._x**2
+        fit, tried = self._refit(core), np.zeros(len(rule), bool)
+        while True:
+            design = self._design(core)
+            variance = np.diag(fit.inverse)
+            if self._robust:
+                sandwich = self._covariance(design @ fit.inverse * fit.residual[:, None])
+                variance = np.maximum(variance, sandwich)
+            z = np.where(np.isin(core, forced), np.inf, (np.abs(fit.coef) / np.sqrt(variance))[1:])
+            if len(z) and z.min() < bar:
+                core = np.delete(core, z.argmin())
+                fit = self._refit(core)
+                continue
+            cross = (design.T * fit.curvature) @ self._x
+            left = fit.curvature @ squares - (cross * (fit.inverse @ cross)).sum(axis=0)
+            score = np.abs(fit.residual @ self._x) / np.sqrt(np.maximum(left, 1e-6))
+            score[core] = score[tried] = 0
+            if score.max() < bar or len(core) >= room:
+                break
+            core, tried[score.argmax()] = np.append(core, score.argmax()), True
+            fit = self._refit(core, np.append(fit.coef, 0))
+        self._core, self._fit = core, fit
+
+    def _decorrelate(
+        self, focus: Floats, others: Floats, columns: Ints, curvature: Floats, x: Matrix
+    ) -> Floats:
+        """Take from ``focus`` what ``others`` explain, and what a lasso on the rest does."""
+        root, p = np.sqrt(curvature), x.shape[1]
+        residual = focus - others @ np.linalg.lstsq(others * root[:, None], focus * root)[0]
+        spread = np.sqrt(np.average(residual**2, weights=curvature))
+        if len(columns) == p or spread**2 < _ALIASED:
+            return residual
+        penalty = np.ones(p)
+        penalty[columns] = np.inf
+        problem = Problem.least_squares(x, residual / spread, curvature, penalty, others.T)
+        effective = curvature.sum() ** 2 / (curvature @ curvature)
+        lam = NODE * 2 * np.sqrt(np.log(max(p, 2)) / effective)
+        solution = tune(problem, "path", (lam,), None, self._workers).solution
+        self.converged &= solution.converged
+        self.last = np.flatnonzero(solution.coef)
+        return spread * (1 - problem.score(solution, 0))
+
+    def estimate(self, k: int) -> tuple[float, float]:
+        """Debias one standardised coefficient, or the intercept on the covariates' own origin."""
+        core, fit, x = self._core, self._fit, self._x
+        if k >= 0 and k not in core:
+            core = np.append(core, k)
+            fit = self._refit(core, np.append(fit.coef, 0))
+        design, at = self._design(core), 0 if k < 0 else 1 + list(core).index(k)
+        start = fit.coef[at]
+        if k < 0 and self.scaling.centred:
+            shift = (self.scaling.mean / self.scaling.scale)[self.scaling.kept]
+            design[:, 1:] += shift[core]
+            start, x = start - fit.coef[1:] @ shift[core], x + shift
+        self.converged &= fit.converged
+        focus = design[:, at]
+        v = self._decorrelate(focus, np.delete(design, at, axis=1), core, fit.curvature, x)
+        information = v @ (fit.curvature * focus)
+        if information <= _ALIASED * fit.curvature.sum() * (k >= 0):
+            return np.nan, np.nan
+        variance = v @ (fit.curvature * v)
+        if self._robust:
+            sandwich = float(self._covariance(v * fit.residual))
+            # With few events a sandwich is too small, so outside the whole model it has a floor.
+            variance = (
+                sandwich
+                if self.whole_model
+                else max(sandwich, v @ (fit.curvature * self._weights * v))
+            )
+        return start + v @ fit.residual / information, np.sqrt(variance) / information
+
+
+def debias(space: Workspace, beta: Floats, columns: Sequence[int], robust: bool) -> Debiased:
+    """Debias some columns of the rule ``beta``; -1 is the intercept."""
+    inference = _Inference(space, beta, robust)
+    position = {-1: -1, **{int(k): at for at, k in enumerate(inference.scaling.kept)}}
+    space.workers.advance(planned=len(columns))
+
+    def one(column: int) -> Floats:
+        found = inference.estimate(position[column]) if column in position else (np.nan, np.nan)
+        space.workers.advance(done=1)
+        return np.array(found) / (1 if column < 0 else inference.scaling.scale[column])
+
+    estimate, se = np.transpose(space.workers.map(one, columns))
+    return Debiased(estimate, se, inference.whole_model, inference.converged)

@@ -1,0 +1,1 @@
+"""A fitted rule: its record, summary, plots and storage."""

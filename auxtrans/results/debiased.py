@@ -1,0 +1,183 @@
+"""Debiased estimates, with intervals and tests."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from ..errors import ConvergenceWarning, check_choice, check_count, check_fraction, listing, warn
+from ..estimators.inference import Debiased
+from . import plots
+from .record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from statsmodels.iolib.summary import Summary
+
+_ADJUSTMENTS = ("holm", "bonferroni", "sidak", "holm-sidak", "hommel", "fdr_bh", "fdr_by")
+
+
+class DebiasedResults:
+    """Estimates of the target's logistic model, from :meth:`AuxTransferResults.debiased`.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : Series
+        Log odds ratios, standard errors, z statistics and unadjusted two-sided p-values. They
+        are NaN for a column that is constant or a combination of others.
+    nobs : int
+        The rows with a target.
+    converged : bool
+        Whether every solve converged.
+    """
+
+    def __init__(self, record: Record, terms: list[str], found: Debiased, robust: bool) -> None:
+        self._record, self._robust, self._whole = record, robust, found.whole_model
+        self.params, self.bse = pd.Series(found.estimate, terms), pd.Series(found.se, terms)
+        self.tvalues = self.params / self.bse
+        self.pvalues = 2 * ndtr(-self.tvalues.abs())
+        self.nobs, self.converged = record.nobs, found.converged
+        if len(unknown := self.params.index[self.params.isna()]):
+            warn(
+                f"{listing(unknown)} has no estimate: on the rows with a target it is constant or a "
+                "combination of other columns. Leave it out of terms."
+            )
+        if not found.converged:
+            warn(
+                "A solve in debiased() did not converge. Try fewer covariates.", ConvergenceWarning
+            )
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give ``1 - alpha`` confidence limits in columns 0 and 1, as statsmodels does."""
+        check_fraction("alpha", alpha)
+        margin = ndtri(1 - alpha / 2) * self.bse
+        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+
+    def odds_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give each ``odds_ratio`` with its ``lower`` and ``upper`` confidence limit."""
+        limits = self.conf_int(alpha)
+        with np.errstate(over="ignore"):
+            return np.exp(
+                pd.DataFrame({"odds_ratio": self.params, "lower": limits[0], "upper": limits[1]})
+            )
+
+    def adjusted_pvalues(self, method: str = "holm", family: str = "all") -> pd.Series:
+        """Adjust the p-values for multiplicity. The intercept is not part of the family.
+
+        Parameters
+        ----------
+        method : str
+            A method of statsmodels' ``multipletests``, such as ``"holm"`` or ``"fdr_bh"``.
+        family : {"all", "terms"}
+            Adjust for every design column, which is safe for terms chosen after looking at
+            the fit; or for the requested terms alone, if they were chosen beforehand.
+
+        Returns
+        -------
+        Series
+        """
+        from statsmodels.stats.multitest import multipletests
+
+        check_choice("method", method, _ADJUSTMENTS)
+        check_choice("family", family, ("all", "terms"))
+        covariates = self.pvalues.drop("Intercept", errors="ignore")
+        tested = covariates.dropna()
+        untested = len(self._record.scale) - len(covariates) if family == "all" else 0
+        if len(tested):
+            with np.errstate(divide="ignore"):
+                tested[:] = multipletests(np.r_[tested, np.ones(untested)], method=method)[1][
+                    : len(tested)
+                ]
+        return tested.reindex(self.pvalues.index)
+
+    def _strongest(self, most: int | None) -> pd.Index:
+        """List the terms in their own order, or the most significant if there are too many."""
+        if most is not None:
+            check_count("max_rows", most, 1)
+        if most is None or len(self.params) <= most:
+            return self.params.index
+        return self.tvalues.abs().sort_values(ascending=False, kind="stable").index[:most]
+
+    def summary(
+        self, alpha: float = 0.05, adjust: str = "holm", max_rows: int | None = 20
+    ) -> Summary:
+        """Summarise the estimates.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        adjust : str
+            The ``method`` of :meth:`adjusted_pvalues`.
+        max_rows : int or None
+            With more terms than this, the most significant are listed.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        from .summary import number
+        from .tables import Summary, Table
+
+        limits, adjusted, target = (
+            self.conf_int(alpha),
+            self.adjusted_pvalues(adjust),
+            self._record.target,
+        )
+        rows = [
+            [
+                term,
+                *map(number, (self.params[term], self.bse[term], *limits.loc[term])),
+                *("" if np.isnan(p) else f"{p:.3f}" for p in (self.pvalues[term], adjusted[term])),
+            ]
+            for term in self._strongest(max_rows)
+        ]
+        header = [
+            ["Target:", target.name, "Rows with a target:", f"{self.nobs:,}"],
+            ["Positive class:", str(target.positive), "Events:", f"{self._record.events:,}"],
+            [
+                "Estimator:",
+                "maximum likelihood" if self._whole else "decorrelated score",
+                "Standard errors:",
+                "sandwich" if self._robust else "model-based",
+            ],
+        ]
+        notes = [
+            f"'{adjust}' adjusts for all {len(self._record.scale):,} design columns. Use it for terms chosen after looking."
+        ]
+        if len(rows) < len(self.params):
+            notes.insert(
+                0, f"Shown: the {len(rows)} most significant of {len(self.params):,} terms."
+            )
+        columns = ["", "coef", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "P>|z|", adjust]
+        return Summary(
+            "Debiased Logistic Estimates",
+            [Table(header, None, "lllr"), Table(rows, columns, "lrrrrrr")],
+            notes,
+        )
+
+    def plot(self, alpha: float = 0.05, max_rows: int | None = 20, ax: Axes | None = None) -> Axes:
+        """Draw the odds ratios with their intervals; the arguments are as in :meth:`summary`."""
+        terms = self._strongest(max_rows).drop("Intercept", errors="ignore")
+        return plots.intervals(self.odds_ratios(alpha).loc[terms], alpha, ax)
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        limits = self.conf_int()
+        columns = {"b": self.params, "se": self.bse, "t": self.tvalues, "p": self.pvalues}
+        return pd.DataFrame({**columns, "ci95l": limits[0], "ci95u": limits[1]})
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._record.target.name
+
+    def __maketables_stat__(self, key: str) -> Any:
+        return {"N": self.nobs, "events": self._record.events}.get(key)
+
+    __maketables_default_stat_keys__ = ("N", "events")

@@ -1,0 +1,40 @@
+"""Keeping users' text as text in each output format."""
+
+from __future__ import annotations
+
+import re
+
+_LATEX = {
+    **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after \\, a bracket or star would be read as an argument
+    "]": "{]}",
+    "*": "{*}",
+}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
+
+
+def one_line(text: str) -> str:
+    """Replace line breaks and other control characters."""
+    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+
+
+def shortened(text: str) -> str:
+    """Fit a name on a screen. Both ends stay, since levels and suffixes tell names apart."""
+    return one_line(text if len(text) <= 40 else f"{text[:19]}..{text[-19:]}")
+
+
+def latex(text: str) -> str:
+    """Escape for LaTeX's text mode."""
+    return "".join(_LATEX.get(character, character) for character in one_line(text))
+
+
+def spreadsheet(text: str) -> str:
+    """Stop a spreadsheet from running a cell as a formula."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" * risky + one_line(text)
