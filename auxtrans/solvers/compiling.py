@@ -14,7 +14,12 @@ from numba.core import event
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, which SIMD needs, but infinity keeps its meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+# Kernels allocate nothing, so reference counting is off, which halves the compile time.
+_OPTIONS = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "_nrt": False,
+}
 
 
 def helper(function: F) -> F:

@@ -1,6 +1,7 @@
 """The compiled proximal Newton solver for the group norm, by block coordinate descent."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..arrays import Floats, Ints
 from .compiling import helper, kernel
 from .primitives import (
     Columns,
+    Scratch,
     Terms,
     add_columns,
     add_scaled,
@@ -24,6 +26,15 @@ from .primitives import (
     shorter_step,
 )
 from .quadratic import MAX_SWEEPS
+
+
+class GroupScratch(NamedTuple):
+    """Working space: stacks of matrices that have the outcomes on one axis."""
+
+    by_row: Floats  #: outcomes by rows
+    by_column: Floats  #: columns by outcomes
+    slope: Floats  #: outcomes by columns
+    by_outcome: Floats
 
 
 @helper
@@ -59,13 +70,13 @@ def _descend(
     curve: Floats,
     l1: float,
     tol: float,
+    weighted: Floats,
+    space: GroupScratch,
 ) -> None:
     """Minimise the quadratic model. Each outcome's intercept follows every move exactly."""
-    outcomes, n = residual.shape
-    own, size = len(terms.free), len(working)
-    model, weighted = np.empty((outcomes, n)), np.empty(n)
-    diagonal, mean = np.empty((size, outcomes)), np.empty((size, outcomes))
-    mass, drift, pull = np.empty(outcomes), np.empty(outcomes), np.empty(outcomes)
+    outcomes, own, size = len(residual), len(terms.free), len(working)
+    model, diagonal, mean = space.by_row[0], space.by_column[0], space.by_column[1]
+    mass, drift, pull = space.by_outcome[0], space.by_outcome[1], space.by_outcome[2]
     clear(free_move)
     clear(drift)
     for j in range(outcomes):
@@ -123,14 +134,16 @@ def solve_group_folds(
     bar: float,
     tol: float,
     iterations: int,
+    scratch: Scratch,
+    space: GroupScratch,
 ) -> None:
     """Do what ``solve_folds`` does, with a row of ``coefs`` and ``residuals`` for each outcome."""
     outcomes, n = terms.signs.shape
     p, own = len(terms.penalty), len(terms.free)
-    eta, eta_move, curve = np.empty((outcomes, n)), np.empty((outcomes, n)), np.empty((outcomes, n))
-    slope, point = np.empty((outcomes, p)), np.empty((p, outcomes))
-    members, working = np.empty(p, np.int64), np.empty(p, np.int64)
-    values, free_move = np.empty(p), np.empty(outcomes * own)
+    eta, eta_move, curve = space.by_row[1], space.by_row[2], space.by_row[3]
+    slope, point = space.slope, space.by_column[2]
+    members, working = scratch.positions[0], scratch.positions[1]
+    values, free_move = scratch.by_column[0], scratch.by_free[0]
 
     for fold in folds:
         weights, coef, free, residual = (
@@ -181,7 +194,20 @@ def solve_group_folds(
                 break
 
             goal = max(0.25 * tol, 0.03 * violation)
-            _descend(point, free_move, x, working[:size], terms, free, residual, curve, l1, goal)
+            _descend(
+                point,
+                free_move,
+                x,
+                working[:size],
+                terms,
+                free,
+                residual,
+                curve,
+                l1,
+                goal,
+                scratch.by_row[0],
+                space,
+            )
             linear = quadratic = first = reach = 0.0
             for a in range(size):
                 square = 0.0

@@ -14,6 +14,7 @@ from ..arrays import Floats, Ints
 from .compiling import helper, kernel
 from .primitives import (
     Columns,
+    Scratch,
     Terms,
     add_columns,
     add_scaled,
@@ -62,11 +63,11 @@ def _slopes(
     weights: Floats,
     eta: Floats,
     free: Floats,
-    scratch: Floats,
+    scratch: Scratch,
 ) -> None:
     """Differentiate with respect to ``eta`` and to the unpenalised coefficients."""
     own = len(terms.free) - terms.shared
-    score, slope, curve = scratch[0], scratch[1], scratch[2]
+    score, slope, curve = scratch.by_row[0], scratch.by_row[1], scratch.by_row[2]
     clear(residual)
     for j in range(len(terms.signs)):
         _outcome_score(score, terms, eta, free, j)
@@ -90,12 +91,12 @@ def _free_blocks(
     weights: Floats,
     eta: Floats,
     free: Floats,
-    scratch: Floats,
+    scratch: Scratch,
 ) -> None:
     """Write the summed row curvature, the unpenalised block and the members' rows of ``cross``."""
     own, outcomes = len(terms.free) - terms.shared, len(terms.signs)
-    score, weighted, curve = scratch[0], scratch[1], scratch[2]
-    products = np.empty(len(members))
+    score, weighted, curve = scratch.by_row[0], scratch.by_row[1], scratch.by_row[2]
+    products = scratch.by_column[0]
     clear(total)
     for f in range(len(factor)):
         clear(factor[f])
@@ -144,9 +145,10 @@ def _extend_gram(
 
 
 @helper
-def _watch(members: Ints, size: int, strength: Floats, penalty: Floats, bar: float) -> int:
+def _watch(
+    members: Ints, size: int, strength: Floats, penalty: Floats, bar: float, inside: Floats
+) -> int:
     """List the columns that the strong rule cannot rule out after the members; count both."""
-    inside = np.empty(len(penalty))
     clear(inside)
     for a in range(size):
         inside[members[a]] = 1.0
@@ -206,16 +208,17 @@ def solve_folds(
     bar: float,
     tol: float,
     iterations: int,
+    scratch: Scratch,
     memory: Memory,
 ) -> None:
     """Solve the listed folds over the columns whose ``strengths`` (gradient sizes) reach ``bar``."""
-    n, p, count = len(terms.offset), coefs.shape[1], frees.shape[1]
-    scratch, by_row = np.empty((3, n)), np.empty((3, n))
-    by_column, by_free = np.empty((7, p)), np.empty((3, count))
-    eta, eta_move, curve = by_row[0], by_row[1], by_row[2]
-    slope, model_slope, point, limit = by_column[0], by_column[1], by_column[2], by_column[3]
-    move, diagonal, ridge = by_column[4], by_column[5], by_column[6]
-    free_slope, free_move, whitened = by_free[0], by_free[1], by_free[2]
+    n, count = len(terms.offset), frees.shape[1]
+    # The first three vectors by row, and the first of each other kind, are the helpers'.
+    by_row, by_column, by_free = scratch.by_row, scratch.by_column, scratch.by_free
+    eta, eta_move, curve = by_row[3], by_row[4], by_row[5]
+    slope, model_slope, point, limit = by_column[1], by_column[2], by_column[3], by_column[4]
+    move, diagonal, ridge = by_column[5], by_column[6], by_column[7]
+    free_slope, free_move, whitened = by_free[1], by_free[2], by_free[3]
 
     for fold in folds:
         weights, coef, free, residual = (
@@ -226,7 +229,9 @@ def solve_folds(
         )
         factor, gram, counts = memory.factor[fold], memory.gram[fold], memory.counts[fold]
         size, built, lost = counts[0], counts[1], counts[2]
-        watched = _watch(memory.members[fold], size, strengths[fold], terms.penalty, bar)
+        watched = _watch(
+            memory.members[fold], size, strengths[fold], terms.penalty, bar, by_column[0]
+        )
         members = memory.members[fold][:watched]
 
         assign(eta, terms.offset)
@@ -265,7 +270,7 @@ def solve_folds(
             before = violation
             working = members[:size]
             explicit = size <= len(gram)
-            cross = memory.cross[fold] if explicit else np.empty((size, count))
+            cross = memory.cross[fold] if explicit else scratch.cross
             if built < size or built == 0:
                 _free_blocks(
                     curve, factor, cross[built:], x, working[built:], terms, weights,
@@ -281,9 +286,9 @@ def solve_folds(
                 model_slope[a] = slope[a] - dot(whitened, cross[a])
             goal = max(0.25 * tol, 0.02 * violation)
             if explicit:
-                _extend_gram(gram, built, x, working, curve, cross, scratch[0])
+                _extend_gram(gram, built, x, working, curve, cross, by_row[0])
                 built = size
-                descend_on_gram(point[:size], model_slope, limit, gram, goal)
+                descend_on_gram(point[:size], model_slope, limit, gram, goal, scratch)
             else:
                 for a in range(size):
                     square = column_square(x, working[a], curve) * (1.0 + 1e-12) + 1e-14
@@ -299,6 +304,7 @@ def solve_folds(
                     diagonal,
                     ridge,
                     goal,
+                    scratch,
                 )
 
             # Along the move, the penalty's slope is at most `linear + step * quadratic`.

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints, Matrix
-from .group import solve_group_folds
+from .group import GroupScratch, solve_group_folds
 from .newton import Memory, solve_folds
-from .primitives import Columns, Terms
+from .primitives import Columns, Scratch, Terms
 from .problem import Problem, Solution
 
 #: Largest violation of the optimality conditions in a reported fit, on standardised columns.
@@ -50,6 +50,24 @@ def _memory(problem: Problem, folds: int, free: int) -> Memory:
     )
 
 
+def _scratch(problem: Problem, memory: Memory) -> Scratch:
+    (n, p), (_, room, free) = problem.x.shape, memory.cross.shape
+    return Scratch(
+        by_row=np.empty((6, n)),
+        by_column=np.empty((8, p)),
+        by_free=np.empty((4, free)),
+        positions=np.empty((2, p), np.int64),
+        cross=np.empty((p, free)),
+        square=np.empty((room, room)),
+    )
+
+
+def _group_scratch(problem: Problem) -> GroupScratch:
+    (n, p), outcomes = problem.x.shape, len(problem.signs)
+    shapes = (4, outcomes, n), (3, p, outcomes), (outcomes, p), (3, outcomes)
+    return GroupScratch(*map(np.empty, shapes))
+
+
 class PathSolver:
     """A :class:`~auxtrans.solvers.problem.Solver` for the smooth losses."""
 
@@ -80,7 +98,9 @@ class PathSolver:
         self._residual = np.zeros((*lead, n))
         self._strength = np.zeros((count, p))
         self._violation = np.zeros(count)
-        self._memory = _memory(problem, count, self._free.shape[1])
+        memory = _memory(problem, count, self._free.shape[1])
+        own = _group_scratch(problem) if problem.norm == "group" else memory
+        self._space = _scratch(problem, memory), own
         self._heldout = np.zeros((2, n))
         self.heldout_loss, self.heldout_score = self._heldout
         self.converged = True
@@ -148,9 +168,9 @@ class PathSolver:
                 self._strength, self._residual, self._heldout, self._violation,
             )  # fmt: skip
             if self._problem.norm == "group":
-                solve_group_folds(*state, l1, bar, tol, iterations)
+                solve_group_folds(*state, l1, bar, tol, iterations, *self._space)
             else:
-                solve_folds(*state, l1, l2, bar, tol, iterations, self._memory)
+                solve_folds(*state, l1, l2, bar, tol, iterations, *self._space)
 
         if self._problem.x.size < _LARGE:
             return call(folds, MAX_ITERATIONS)

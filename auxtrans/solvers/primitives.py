@@ -34,6 +34,17 @@ class Terms(NamedTuple):
     restraint: Floats
 
 
+class Scratch(NamedTuple):
+    """Working space. Each array is a stack of vectors of the length that its name says."""
+
+    by_row: Floats
+    by_column: Floats
+    by_free: Floats
+    positions: Ints  #: by column
+    cross: Floats  #: columns by unpenalised coefficients
+    square: Floats  #: as large as a written-out Hessian
+
+
 @helper
 def dot(a: Floats, b: Floats) -> float:
     """Sum ``a * b`` over the length of ``a``."""

@@ -12,6 +12,7 @@ from ..arrays import Floats, Ints
 from .compiling import helper
 from .primitives import (
     Columns,
+    Scratch,
     add_weighted_column,
     cholesky,
     clear,
@@ -24,23 +25,21 @@ MAX_SWEEPS = 200
 
 
 @helper
-def _coordinate_move(value: float, slope: float, curve: float, limit: float) -> float:
+def _coordinate_minimum(value: float, slope: float, curve: float, limit: float) -> float:
     pull = value * curve - slope
-    return math.copysign(max(abs(pull) - limit, 0.0), pull) / curve - value
+    return math.copysign(max(abs(pull) - limit, 0.0), pull) / curve
 
 
 @helper
-def _jump(point: Floats, slope: Floats, limit: Floats, gram: Floats) -> None:
+def _jump(point: Floats, slope: Floats, limit: Floats, gram: Floats, scratch: Scratch) -> None:
     """Solve exactly on the support, stopping where a coefficient reaches zero."""
-    support = np.empty(len(point), np.int64)
-    move = np.empty(len(point))
+    support, move, factor = scratch.positions[0], scratch.by_column[0], scratch.square
     size = np.int64(0)
     for a in range(len(point)):
         if point[a] != 0.0:
             support[size] = a
             move[size] = -slope[a] - math.copysign(limit[a], point[a])
             size += 1
-    factor = np.empty((size, size))
     for a in range(size):
         for b in range(a + 1):
             factor[a, b] = gram[support[a], support[b]]
@@ -60,22 +59,25 @@ def _jump(point: Floats, slope: Floats, limit: Floats, gram: Floats) -> None:
 
 
 @helper
-def descend_on_gram(point: Floats, slope: Floats, limit: Floats, gram: Floats, tol: float) -> None:
+def descend_on_gram(
+    point: Floats, slope: Floats, limit: Floats, gram: Floats, tol: float, scratch: Scratch
+) -> None:
     """Descend with ``H`` written out: a coordinate costs O(working set)."""
     period = 8 + len(point) // 4  # sweeps that cost about as much as one exact solve
     for sweep in range(1, MAX_SWEEPS + 1):
         worst = 0.0
         for a in range(len(point)):
-            move = _coordinate_move(point[a], slope[a], gram[a, a], limit[a])
-            if abs(move) * gram[a, a] > 0.1 * tol or move == -point[a] != 0.0:
-                point[a] += move
+            best = _coordinate_minimum(point[a], slope[a], gram[a, a], limit[a])
+            move = best - point[a]
+            if abs(move) * gram[a, a] > 0.1 * tol or (best * point[a] <= 0.0 and point[a] != 0.0):
+                point[a] = best
                 worst = max(worst, abs(move) * gram[a, a])
                 for b in range(len(point)):
                     slope[b] += move * gram[a, b]
         if worst <= tol:
             return
         if sweep % period == 0:
-            _jump(point, slope, limit, gram)
+            _jump(point, slope, limit, gram, scratch)
 
 
 @helper
@@ -90,10 +92,10 @@ def descend_on_rows(
     diagonal: Floats,
     ridge: Floats,
     tol: float,
+    scratch: Scratch,
 ) -> None:
     """Descend with ``H = X' diag(curve) X - cross cross' + ridge``: a coordinate costs O(rows)."""
-    change = np.empty(len(curve))
-    absorbed = np.empty(cross.shape[1])
+    change, absorbed = scratch.by_row[0], scratch.by_free[0]
     clear(change)
     clear(absorbed)
     for _ in range(MAX_SWEEPS):
@@ -102,9 +104,10 @@ def descend_on_rows(
             now = slope[a] + column_dot(x, members[a], change)
             for f in range(len(absorbed)):
                 now -= cross[a, f] * absorbed[f]
-            move = _coordinate_move(point[a], now, diagonal[a], limit[a])
-            if move != 0.0:
-                point[a] += move
+            best = _coordinate_minimum(point[a], now, diagonal[a], limit[a])
+            move = best - point[a]
+            if best != point[a]:
+                point[a] = best
                 slope[a] += move * ridge[a]
                 worst = max(worst, abs(move) * diagonal[a])
                 add_weighted_column(change, move, x, members[a], curve)
