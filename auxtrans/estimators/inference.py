@@ -27,7 +27,8 @@ EVENTS_PER_COLUMN = 10
 #: Groups below which a cluster-robust standard error means little.
 FEWEST_GROUPS = 10
 _ALIASED = 1e-8  # share of a column's information that is left once the others are known
-THR, NODE, DS = 1.0, 1.0, False
+#: The projections' penalty, as a share of the usual rate. Less penalty leaves less bias.
+_PROJECTION = 0.25
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class _Inference:
 
     def _relax(self, rule: Floats, forced: Ints) -> None:
         """Keep the rule's columns that stay significant when refitted; add any that it missed."""
-        bar = THR * np.sqrt(2 * np.log(max(len(rule), 2)))
+        bar = np.sqrt(2 * np.log(max(len(rule), 2)))
         room = len(forced) + min(max(self._events // 4, 1), 200)
         order = np.argsort(-np.abs(rule), kind="stable")[: np.count_nonzero(rule)]
         core = np.r_[forced, order[~np.isin(order, forced)]][:room].astype(int)
@@ -127,10 +128,9 @@ class _Inference:
         penalty[columns] = np.inf
         problem = Problem.least_squares(x, residual / spread, curvature, penalty, others.T)
         effective = curvature.sum() ** 2 / (curvature @ curvature)
-        lam = NODE * 2 * np.sqrt(np.log(max(p, 2)) / effective)
+        lam = _PROJECTION * 2 * np.sqrt(np.log(max(p, 2)) / effective)
         solution = tune(problem, "path", (lam,), None, self._workers).solution
         self.converged &= solution.converged
-        self.last = np.flatnonzero(solution.coef)
         return spread * (1 - problem.score(solution, 0))
 
     def estimate(self, k: int) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import gc
 import sys
 import threading
 from collections.abc import Callable
@@ -10,21 +11,34 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, which SIMD needs, but infinity keeps its meaning.
-# Kernels allocate nothing, so reference counting is off, which halves the compile time.
+# Kernels allocate nothing, so reference counting is off.
 _OPTIONS = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
     "_nrt": False,
+    "no_rewrites": True,
 }
 
 
 def helper(function: F) -> F:
     """Compile a function that only kernels call."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+@intrinsic
+def never_inline(_: Any) -> tuple[Any, Callable[..., Any]]:
+    """Keep the helper that calls this out of line. Each inlined loop is optimised all over again."""
+
+    def mark(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return numba.void(), mark
 
 
 class _Announcer(event.Listener):
@@ -44,6 +58,17 @@ class _Announcer(event.Listener):
 _first_call = threading.Lock()
 
 
+def _load_or_compile(compiled: Any, arguments: tuple[Any, ...]) -> None:
+    with _first_call, event.install_listener("numba:compile", _Announcer()):
+        collecting = gc.isenabled()
+        gc.disable()  # numba makes millions of objects, and sweeping them is slow
+        try:
+            compiled.compile(tuple(numba.typeof(argument) for argument in arguments))
+        finally:
+            if collecting:
+                gc.enable()
+
+
 def kernel(function: Callable[..., None]) -> Callable[..., None]:
     """Compile an entry point that runs without the GIL and is cached on disk."""
     jit = functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
@@ -55,8 +80,7 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def call(*arguments: Any) -> None:
         if not getattr(compiled, "overloads", True):
-            with _first_call, event.install_listener("numba:compile", _Announcer()):
-                compiled.compile(tuple(numba.typeof(argument) for argument in arguments))
+            _load_or_compile(compiled, arguments)
         compiled(*arguments)
 
     return call

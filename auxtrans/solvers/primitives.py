@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .compiling import helper
+from .compiling import helper, never_inline
 from .losses import LOGISTIC_CODE, SQUARED_CODE
 
 
@@ -48,6 +48,7 @@ class Scratch(NamedTuple):
 @helper
 def dot(a: Floats, b: Floats) -> float:
     """Sum ``a * b`` over the length of ``a``."""
+    never_inline()
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
@@ -57,6 +58,7 @@ def dot(a: Floats, b: Floats) -> float:
 @helper
 def add_scaled(out: Floats, factor: float, a: Floats) -> None:
     """Add ``factor * a`` to ``out``."""
+    never_inline()
     for i in range(len(out)):
         out[i] += factor * a[i]
 
@@ -64,6 +66,7 @@ def add_scaled(out: Floats, factor: float, a: Floats) -> None:
 @helper
 def assign(out: Floats, a: Floats) -> None:
     """Copy ``a`` into ``out``."""
+    never_inline()
     for i in range(len(out)):
         out[i] = a[i]
 
@@ -78,6 +81,7 @@ def clear(out: Floats) -> None:
 @helper
 def multiply(out: Floats, a: Floats, b: Floats) -> None:
     """Set ``out`` to ``a * b``."""
+    never_inline()
     for i in range(len(out)):
         out[i] = a[i] * b[i]
 
@@ -85,6 +89,7 @@ def multiply(out: Floats, a: Floats, b: Floats) -> None:
 @helper
 def column_dot(x: Columns, k: int, v: Floats) -> float:
     """Sum ``x[:, k] * v``."""
+    never_inline()
     total = 0.0
     if len(x.dense):
         for i in range(len(v)):
@@ -98,6 +103,7 @@ def column_dot(x: Columns, k: int, v: Floats) -> float:
 @helper
 def column_square(x: Columns, k: int, v: Floats) -> float:
     """Sum ``x[:, k]**2 * v``."""
+    never_inline()
     total = 0.0
     if len(x.dense):
         for i in range(len(v)):
@@ -111,6 +117,7 @@ def column_square(x: Columns, k: int, v: Floats) -> float:
 @helper
 def add_weighted_column(out: Floats, factor: float, x: Columns, k: int, v: Floats) -> None:
     """Add ``factor * x[:, k] * v`` to ``out``."""
+    never_inline()
     if len(x.dense):
         for i in range(len(out)):
             out[i] += factor * x.dense[k, i] * v[i]
@@ -122,6 +129,7 @@ def add_weighted_column(out: Floats, factor: float, x: Columns, k: int, v: Float
 @helper
 def column_dots(out: Floats, x: Columns, chosen: Ints, v: Floats) -> None:
     """Set ``out`` to ``x[:, chosen].T @ v``; four dense columns share each read of ``v``."""
+    never_inline()
     blocked = len(chosen) // 4 * 4 if len(x.dense) else 0
     for a in range(0, blocked, 4):
         k0, k1, k2, k3 = chosen[a], chosen[a + 1], chosen[a + 2], chosen[a + 3]
@@ -139,6 +147,7 @@ def column_dots(out: Floats, x: Columns, chosen: Ints, v: Floats) -> None:
 @helper
 def add_columns(out: Floats, x: Columns, chosen: Ints, factors: Floats) -> None:
     """Add ``x[:, chosen] @ factors`` to ``out``."""
+    never_inline()
     for a in range(len(chosen)):
         k, factor = chosen[a], factors[a]
         if factor == 0.0:
@@ -171,6 +180,7 @@ def derivatives(
     slope: Floats, curve: Floats, loss: int, score: Floats, signs: Ints, weights: Floats
 ) -> None:
     """Write one outcome's first and second derivatives with respect to each row's score."""
+    never_inline()
     if loss == LOGISTIC_CODE:
         for i in range(len(score)):
             sign = np.float64(signs[i])
@@ -212,6 +222,7 @@ def shorter_step(step: float, first: float, last: float, reach: float) -> float:
 @helper
 def cholesky(a: Floats, size: int) -> None:
     """Factor the lower triangle in place. A dependent column gets a pivot that freezes it."""
+    never_inline()
     for i in range(size):
         for j in range(i + 1):
             total = a[i, j]
@@ -226,6 +237,7 @@ def cholesky(a: Floats, size: int) -> None:
 @helper
 def solve_lower(factor: Floats, v: Floats) -> None:
     """Replace ``v`` with ``inverse(factor) @ v``."""
+    never_inline()
     for i in range(len(v)):
         total = v[i]
         for k in range(i):
@@ -236,6 +248,7 @@ def solve_lower(factor: Floats, v: Floats) -> None:
 @helper
 def solve_upper(factor: Floats, v: Floats) -> None:
     """Replace ``v`` with ``inverse(factor.T) @ v``."""
+    never_inline()
     for i in range(len(v) - 1, -1, -1):
         v[i] /= factor[i, i]
         for k in range(i):
