@@ -48,7 +48,11 @@ def main():
                 "change in test log-loss": change["log_loss"],
             }
         )
-    show(f"Early end against the whole grid, {len(rows)} fits", pd.DataFrame(rows).groupby("data").mean(), 4)
+    show(
+        f"Early end against the whole grid, {len(rows)} fits",
+        pd.DataFrame(rows).groupby("data").mean(),
+        4,
+    )
 
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ class Scaling:
 
     mean: Floats
     scale: Floats
+    reach: Floats  #: the largest distance from the mean
     #: The solvers' columns. Their order comes from their values, so that reordering the data
     #: changes no step of a solver.
     kept: Ints
@@ -115,4 +116,6 @@ def learn_scaling(x: Matrix, weights: Floats, rows: Mask, favoured: Sequence[int
     # One rare value over a tiny spread would be a cheap way to memorise its row.
     scale = np.where(varies, np.maximum(spread, reach / max(5.0, np.sqrt(n / 2))), 1.0)
     constant = np.flatnonzero(~varies)
-    return Scaling(mean, scale, kept, constant, dict(sorted(twins.items())), not sparse.issparse(x))
+    return Scaling(
+        mean, scale, reach, kept, constant, dict(sorted(twins.items())), not sparse.issparse(x)
+    )

@@ -95,6 +95,9 @@ class Workspace:
         if norm == "group":
             shared, own = shared[:0], np.union1d(shared, own)
         penalty = np.ones(x.shape[1]) if settings.standardize else 1 / scaling.scale[scaling.kept]
+        if norm == "ridge" and settings.standardize:
+            # Ridge cannot drop a rare column, so its tiny spread must not buy it a large weight.
+            penalty = np.maximum(1, scaling.reach / (3 * scaling.scale))[scaling.kept]
         penalty **= 2 if norm == "ridge" else 1
         penalty[shared] = penalty[own] = np.inf
 

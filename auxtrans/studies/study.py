@@ -135,7 +135,7 @@ def _run_task(task: _Task) -> tuple[str, list[dict[str, Any]]]:
     from scipy.stats import kendalltau
 
     drawn = replace(task.simulation)  # a copy, so that its rows are freed with it
-    x, event = drawn.test[drawn.beta.index].to_numpy(), drawn.test["Y0"].to_numpy() > 0
+    x, event = drawn.test.iloc[:, -drawn.p :].to_numpy(), drawn.test["Y0"].to_numpy() > 0
     truth, rows, model = np.einsum("ij,j->i", x, drawn.beta.to_numpy()), [], None
     for label, options in task.plans.items():
         row = {
