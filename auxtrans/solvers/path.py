@@ -15,7 +15,7 @@ from ..arrays import Floats, Ints, Matrix
 from .group import GroupScratch, solve_group_folds
 from .newton import Memory, solve_folds
 from .primitives import Columns, Scratch, Terms
-from .problem import Problem, Solution
+from .problem import Problem, Solution, magnitude
 
 #: Largest violation of the optimality conditions in a reported fit, on standardised columns.
 PRECISE_TOLERANCE = 1e-8
@@ -112,7 +112,7 @@ class PathSolver:
         if start is not None:
             self._coef[:] = np.where(np.isfinite(problem.penalty), start.coef, 0)
             self._free[:] = np.concatenate([start.shared, start.own.ravel()])
-            self._strength[:] = np.where(self._coef != 0, np.inf, 0)
+            self._strength[:] = np.where(magnitude(self._coef[0]) > 0, np.inf, 0)
 
     def solve(self, lam: float, precise: bool = False) -> None:
         """Move to this penalty. Infinity fits the unpenalised part alone."""

@@ -1,0 +1,47 @@
+"""Small made-up studies, and shorthands for fitting them."""
+
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose
+
+import auxtrans
+
+FORMULA = "failed ~ . | pain + sleep"
+FIXED = {"lambda_pool": 0.08, "lambda_cal": 0.03, "random_state": 0}
+
+
+def make_patients(n=160, seed=0):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(
+        {
+            "age": rng.normal(65, 8, n).round(1),
+            "bmi": rng.normal(28, 4, n).round(2),
+            "walk": rng.gamma(3, 1, n),
+            "smoker": rng.random(n) < 0.3,
+            "site": rng.choice(["east", "north", "west"], n),
+        }
+    )
+    risk = (frame.age - 65) / 8 - (frame.bmi - 28) / 5 + (frame.site == "west") + frame.smoker - 1
+    frame["failed"] = risk + rng.logistic(size=n) > 0
+    frame["pain"] = np.clip(np.round(5 + risk + rng.normal(size=n)), 0, 10)
+    frame["sleep"] = 7 - risk + rng.normal(size=n)
+    return frame
+
+
+def make_binary(n=120, p=12, seed=0):
+    """Binary outcomes y, a and b; the auxiliaries differ from y in x0 and x1."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, p))
+    shared = x[:, 1] - x[:, 2] + 0.7 * x[:, 3]
+    latent = {"y": shared + 1.5 * x[:, 0], "a": shared + 0.6, "b": shared + x[:, 1] - 0.5}
+    frame = pd.DataFrame(x * rng.uniform(0.5, 3, p) + 1).add_prefix("x")
+    return frame.assign(**{k: 1.0 * (v + rng.logistic(size=n) > 0) for k, v in latent.items()})
+
+
+def quick(data, formula=FORMULA, **options):
+    return auxtrans.fit(formula, data, **{**FIXED, **options})
+
+
+def assert_same_rule(one, other, atol=1e-6):
+    assert np.count_nonzero(other.params) > 1
+    assert_allclose(one.params, other.params, atol=atol)

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+import sklearn
+from numpy.testing import assert_allclose
+from samples import make_binary
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import auxtrans
+from auxtrans import AuxTransferClassifier
+
+
+@parametrize_with_checks([AuxTransferClassifier()])
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.fixture
+def data():
+    with sklearn.config_context(enable_metadata_routing=True):
+        yield make_binary().set_axis(range(500, 620))
+
+
+def test_auxiliaries_are_routed_to_each_folds_fit(data):
+    pipeline = make_pipeline(StandardScaler(), AuxTransferClassifier(random_state=0))
+    scores = cross_val_score(
+        pipeline,
+        data.filter(like="x"),
+        data.y,
+        cv=KFold(3),
+        scoring="neg_log_loss",
+        params={"aux": data[["a", "b"]]},
+    )
+    expected = [
+        auxtrans.fit("y ~ . | a + b", data.iloc[train], random_state=0).evaluate(data.iloc[test])[
+            "log_loss"
+        ]
+        for train, test in KFold(3).split(data)
+    ]
+    assert_allclose(-scores, expected, atol=1e-5)
+
+
+def test_grid_search_over_methods(data):
+    search = GridSearchCV(
+        AuxTransferClassifier(random_state=0, unpenalized=["x7"]),
+        {"method": ["pooled", "adaptive"]},
+        cv=3,
+    )
+    search.fit(data.filter(like="x"), np.where(data.y, "yes", "no"), aux=data[["a", "b"]])
+    best = search.best_estimator_
+    assert best.results_.method == search.best_params_["method"]
+    assert best.coef_[0, 7] == best.results_.params["x7"] != 0
+    assert set(best.predict(data.filter(like="x"))) == {"yes", "no"}

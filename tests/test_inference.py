@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from samples import make_binary, make_patients, quick
+from scipy import sparse
+from statsmodels.stats.multitest import multipletests
+
+import auxtrans
+from auxtrans.estimators.logistic import fit_logistic
+
+
+@pytest.fixture(scope="module")
+def large():
+    return make_patients(1500)
+
+
+def glm(res, **options):
+    return sm.GLM(
+        res.model.endog, sm.add_constant(res.model.exog), sm.families.Binomial(), **options
+    )
+
+
+def test_few_covariates_give_statsmodels_logit(large):
+    res = quick(large)
+    found, logit = res.debiased(), glm(res).fit(tol=1e-12)
+    for name in ("params", "bse", "pvalues"):
+        assert_allclose(getattr(found, name), getattr(logit, name), rtol=1e-4, atol=1e-9)
+    assert_allclose(found.conf_int(0.1), logit.conf_int(0.1), atol=1e-4)
+    assert_allclose(found.odds_ratios()["upper"], np.exp(logit.conf_int()[:, 1]), rtol=1e-4)
+    assert_allclose(res.debiased(["site", "Intercept"]).params, logit.params[[0, 5, 6]], rtol=1e-4)
+
+
+def test_groups_give_cluster_robust_errors(large):
+    groups = np.arange(1500) // 5
+    res = quick(large, groups=groups)
+    expected = glm(res).fit(cov_type="cluster", cov_kwds={"groups": groups})
+    assert_allclose(res.debiased().bse, expected.bse, rtol=5e-3)
+
+
+def test_weights_give_sandwich_errors_whatever_their_scale(large):
+    weights = np.random.default_rng(0).uniform(0.2, 3, 1500)
+    res = quick(large, weights=1000 * weights)
+    expected = glm(res, var_weights=weights).fit(cov_type="HC0")
+    assert_allclose(res.debiased().params, expected.params, rtol=1e-4)
+    assert_allclose(res.debiased().bse, expected.bse, rtol=1e-3)
+
+
+def test_firth_adds_a_half_to_each_cell_of_a_two_by_two_table():
+    x, y = np.repeat([0, 0, 1], [7, 3, 5]), np.repeat([0.0, 1, 1], [7, 3, 5])
+    fit = fit_logistic(np.c_[np.ones(15), x], y, np.ones(15), firth=True)
+    assert fit.coef[1] == pytest.approx(np.log(5.5 / 0.5) - np.log(3.5 / 7.5), abs=1e-5)
+
+
+def test_intervals_cover_with_more_covariates_than_rows():
+    beta, covered = np.array([1, 0, -1, 0.5, 0, 0]), []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=(250, 301))
+        x = (x[:, 1:] + x[:, :-1]) / np.sqrt(2)
+        y, aux = x[:, :6] @ beta + rng.logistic(size=(2, 250)) > 0
+        res = auxtrans.AuxTransfer(y, x, aux).fit(
+            lambda_pool=0.1, lambda_cal=0.1, random_state=seed
+        )
+        limits = res.debiased([f"x{k}" for k in range(1, 7)]).conf_int()
+        assert (limits[1] - limits[0]).max() < 2.5
+        covered.append((limits[0] < beta) & (beta < limits[1]))
+    assert np.mean(covered, axis=0)[beta != 0].mean() > 0.88
+    assert np.mean(covered, axis=0)[beta == 0].mean() > 0.88
+
+
+def test_adjustment_counts_every_column_unless_told_otherwise():
+    found = quick(make_binary(p=60), "y ~ . | a + b").debiased(["x0", "x1"])
+    assert_allclose(found.adjusted_pvalues("bonferroni"), np.minimum(60 * found.pvalues, 1))
+    assert_allclose(
+        found.adjusted_pvalues("fdr_bh", "terms"), multipletests(found.pvalues, method="fdr_bh")[1]
+    )
+    assert "all 60 design columns" in str(found.summary())
+
+
+def test_sparse_input_gives_the_same_intervals():
+    data = make_binary(p=40)
+    x = data.filter(like="x").clip(lower=1).to_numpy() - 1
+    one, two = (
+        auxtrans.AuxTransfer(data.y, exog, data.a)
+        .fit(random_state=0)
+        .debiased(["Intercept", "x1", "x9"])
+        for exog in (x, sparse.csc_array(x))
+    )
+    assert_allclose(one.conf_int(), two.conf_int(), atol=1e-4)
+
+
+def test_aliased_columns_have_no_estimate(large):
+    res = quick(large.assign(total=large.age + large.bmi, flat=1))
+    with pytest.warns(auxtrans.AuxTransWarning, match="no estimate"):
+        found = res.debiased()
+    assert set(found.params.index[found.params.isna()]) >= {"age", "bmi", "total", "flat"}
+    assert found.params["walk"] == pytest.approx(
+        quick(large).debiased("walk").params.item(), abs=1e-4
+    )
+
+
+def test_what_cannot_be_given_is_refused(patients):
+    for name in ("bse", "pvalues", "conf_int"):
+        with pytest.raises(auxtrans.AuxTransError, match=r"debiased\(\)"):
+            getattr(quick(patients), name)
+    with pytest.raises(auxtrans.AuxTransError, match="logistic"):
+        quick(patients, loss="squared_hinge").debiased()
+    with pytest.raises(auxtrans.AuxTransError, match="cluster-robust"):
+        quick(patients, groups=np.arange(160) % 6).debiased()
+    with pytest.raises(auxtrans.AuxTransError, match="Did you mean 'bmi'"):
+        quick(patients).debiased("BMI")

@@ -1,0 +1,141 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from samples import quick
+from scipy import sparse
+from scipy.special import expit
+
+import auxtrans
+from auxtrans.solvers import path
+from auxtrans.solvers.losses import LOSSES
+from auxtrans.solvers.problem import Problem
+
+DATA = Path(__file__).parent / "data"
+
+
+def test_the_target_only_path_is_glmnets():
+    data = pd.read_csv(DATA / "glmnet_data.csv")
+    for _, row in pd.read_csv(DATA / "glmnet_path.csv").iterrows():
+        res = auxtrans.fit(
+            "y ~ . - weight",
+            data,
+            method="target_only",
+            lambda_cal=row["lambda"],
+            standardize=row["standardize"],
+            weights="weight" if row["weighted"] else None,
+        )
+        assert_allclose(res.params, row.iloc[3:].astype(float), atol=1e-5)
+
+
+def test_the_default_grid_starts_where_glmnets_does():
+    data = pd.read_csv(DATA / "glmnet_data.csv")
+    res = auxtrans.fit("y ~ . - weight", data, method="target_only", random_state=0)
+    grid = res.cv_results["penalty"]
+    assert grid[0] == pytest.approx(pd.read_csv(DATA / "glmnet_path.csv")["lambda"][0])
+    assert grid[1] / grid[0] == pytest.approx(0.01 ** (1 / 99))
+
+
+def random_problem(seed, n, p, outcomes, loss, norm, binary):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, p)) + rng.normal(size=(n, 1))
+    x = 3.0 * (x > 1.5) if binary else x  # rare values, with twins and empty columns
+    signs = np.sign(x[:, 0] - x[:, 0].mean() + 2 * rng.normal(size=(outcomes, n))).astype(np.int8)
+    signs[rng.random(signs.shape) < 0.1] = 0
+    signs[:, :4] = [1, -1, -1, 1]
+    shared = rng.normal(size=(int(norm != "group"), n))
+    weights, penalty = rng.uniform(0.5, 2, n), rng.uniform(0.5, 2, p)
+    penalty[-1] = np.inf
+    return Problem(
+        np.asfortranarray(x),
+        signs,
+        weights,
+        penalty,
+        shared,
+        np.ones((1, n)),
+        rng.normal(size=n) / 4,
+        LOSSES[loss],
+        np.zeros(len(shared) + 1),
+        norm,
+    )
+
+
+def violation(problem, solution, lam, weights):
+    coef = np.atleast_2d(solution.coef)
+    scores = coef @ problem.x.T + solution.shared @ problem.shared + solution.own + problem.offset
+    margin = problem.signs * scores
+    slope = -expit(-margin) if problem.loss.name == "logistic" else -2 * np.maximum(1 - margin, 0)
+    residual = weights * problem.signs * slope
+    gradient = (
+        residual @ problem.x if problem.norm == "group" else residual.sum(0)[None] @ problem.x
+    )
+    assert not coef[:, -1].any()
+    gradient, coef, limit = gradient[:, :-1], coef[:, :-1], lam * problem.penalty[:-1]
+    size = np.linalg.norm(coef, axis=0)
+    if problem.norm == "ridge":
+        columns = np.abs(gradient + limit * coef)[0]
+    else:
+        active = np.linalg.norm(gradient + limit * coef / np.where(size > 0, size, 1), axis=0)
+        columns = np.where(size > 0, active, active - limit)
+    return max(*columns, *np.abs(residual.sum(1)), *np.abs(problem.shared @ residual.sum(0)))
+
+
+@settings(max_examples=120)
+@given(
+    seed=st.integers(0, 10**6),
+    n=st.integers(25, 80),
+    p=st.integers(2, 150),
+    outcomes=st.integers(1, 4),
+    loss=st.sampled_from(["logistic", "squared_hinge"]),
+    norm=st.sampled_from(["lasso", "lasso", "ridge", "group"]),
+    binary=st.booleans(),
+    stored_sparsely=st.booleans(),
+    share=st.floats(0.03, 1.2),
+)
+def test_solutions_meet_the_optimality_conditions(
+    seed, n, p, outcomes, loss, norm, binary, stored_sparsely, share
+):
+    problem = random_problem(seed, n, p, outcomes, loss, norm, binary)
+    solver = path.PathSolver(
+        replace(problem, x=sparse.csc_array(problem.x)) if stored_sparsely else problem
+    )
+    lam = share * max(solver.largest_penalty(), 0.01)
+    solver.solve(lam, precise=True)
+    assert solver.converged
+    assert (
+        violation(problem, solver.solution(), lam, problem.weights / problem.weights.sum()) < 1e-7
+    )
+
+
+@pytest.mark.parametrize("norm", ["lasso", "group"])
+def test_each_fold_is_solved_and_scored_without_its_own_rows(norm):
+    problem, folds = random_problem(1, 90, 120, 3, "logistic", norm, False), np.arange(90) % 5
+    solver = path.PathSolver(problem, folds)
+    for lam in np.geomspace(0.4, 0.03, 30):
+        solver.solve(lam)
+    for fold in range(5):
+        held, solution = folds == fold, solver.solution(fold)
+        weights = problem.weights * ~held
+        assert violation(problem, solution, lam, weights / weights.sum()) < 3e-3 * lam * 2
+        margins = problem.signs * [problem.score(solution, j) for j in range(3)]
+        losses = (np.logaddexp(0, -margins) * (problem.signs != 0)).sum(axis=0)
+        assert_allclose(solver.heldout_loss[held], losses[held], atol=1e-9)
+
+
+def test_large_problems_are_solved_in_pieces_to_the_same_rule(patients, monkeypatch):
+    whole = quick(patients)
+    monkeypatch.setattr(path, "_LARGE", 0)
+    assert_allclose(quick(patients).params, whole.params, atol=1e-6)
+
+
+def test_a_solve_that_does_not_converge_warns(patients, monkeypatch):
+    monkeypatch.setattr(path, "MAX_ITERATIONS", 1)
+    with pytest.warns(auxtrans.ConvergenceWarning, match="larger penalty"):
+        res = quick(patients)
+    assert not res.converged
+    assert "NOT CONVERGED" in str(res.summary())
