@@ -123,8 +123,8 @@ class AuxTransferClassifier(ClassifierMixin, BaseEstimator):
         self.classes_, event = np.unique(y, return_inverse=True)
         if len(self.classes_) != 2:
             raise DataError(
-                f"Only binary classification is supported, and y has {len(self.classes_)} class(es). "
-                "Recode it to two."
+                f"Only binary classification is supported, and y has {len(self.classes_)} "
+                "class(es). Recode it to two."
             )
         options = {**self.get_params(), "n_jobs": self.n_jobs or 1}
         if aux is None and self.method in METHODS:

@@ -279,9 +279,9 @@ class AuxTransfer:
         if rarer < needed:
             unit = "row" if data.groups is None else "group"
             raise DataError(
-                f"The target {data.target.name!r} has only {counted(rarer, unit)} in its rarer class: "
-                f"too few events to split. method={options.method!r} needs at least {needed}. "
-                "Find more events, or define the target more broadly."
+                f"The target {data.target.name!r} has only {counted(rarer, unit)} in its rarer "
+                f"class: too few events to split. method={options.method!r} needs at least "
+                f"{needed}. Find more events, or define the target more broadly."
             )
         return settings
 

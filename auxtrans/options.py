@@ -38,7 +38,8 @@ def _penalties(name: str, value: Any) -> tuple[float, ...] | None:
     numeric = values.ndim == 1 and values.dtype.kind in "iuf" and len(values)
     if not numeric or not np.isfinite(values).all() or values.min() < 0:
         raise OptionError(
-            f"{name} must be None, a finite number of at least 0, or a sequence of them; got {value!r}."
+            f"{name} must be None, a finite number of at least 0, or a sequence of them; got "
+            f"{value!r}."
         )
     return tuple(np.unique(values).astype(float).tolist())
 

@@ -8,7 +8,7 @@ import secrets
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -41,7 +41,7 @@ def resolve_jobs(n_jobs: Any) -> int:
         n_jobs = -1
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
         raise OptionError(f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}.")
-    return int(n_jobs) if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + int(n_jobs))
+    return int(n_jobs) if int(n_jobs) > 0 else max(1, joblib.cpu_count() + 1 + int(n_jobs))
 
 
 def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
@@ -100,9 +100,15 @@ class Workers:
             return [function(item) for item in work]
         with ThreadPoolExecutor(self._threads) as pool:
             try:
-                return list(pool.map(function, work))
+                futures = [pool.submit(function, item) for item in work]
+                # Waiting in short spells lets Ctrl-C in on every platform.
+                while (waited := wait(futures, 0.2, FIRST_EXCEPTION)).not_done:
+                    for future in waited.done:
+                        future.result()
+                return [future.result() for future in futures]
             except BaseException:
                 self._cancelled = True
+                pool.shutdown(cancel_futures=True)
                 raise
 
     def check(self) -> None:

@@ -16,7 +16,7 @@ from auxtrans.estimators import workspace
 
 
 def cases(folder, count):
-    for name, build in load_tasks(folder).items():
+    for build in load_tasks(folder).values():
         task = build()
         frame = task.frame()
         for train, test in task.splits(count):
@@ -44,6 +44,7 @@ def main():
                 "data": kind,
                 "pooling penalty changed": pool.mean(),
                 "calibration penalty changed": (early.lambda_cal != full.lambda_cal)[~pool].mean(),
+                "steps walked": len(early.cv_results) / len(full.cv_results),
                 "change in test AUC": change["auc"],
                 "change in test log-loss": change["log_loss"],
             }

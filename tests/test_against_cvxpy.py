@@ -146,7 +146,7 @@ def test_group_lasso(data, solver, loss):
         data, method="group_lasso", solver=solver, loss=loss, lambda_pool=LAM, unpenalized="x4"
     )
     assert_allclose(found, np.r_[c.value[0], b.value[:, 0]], atol=1e-3)
-    assert (found == 0).any()
+    assert list(found[1:] == 0) == list(np.abs(b.value[:, 0]) < 1e-5)
 
 
 def test_the_problems_that_users_get_have_the_fit_as_their_solution(data):

@@ -17,7 +17,10 @@ from auxtrans import StorageError
 from auxtrans.estimators.methods import METHODS
 from auxtrans.results import storage
 
-RICH = "failed ~ bs(age, df=4) + poly(bmi, 2) + cc(walk, df=3) + site * scale(walk) + np.log1p(walk) + I(site.isin(['west'])) | pain + sleep"
+RICH = (
+    "failed ~ bs(age, df=4) + poly(bmi, 2) + cc(walk, df=3) + site * scale(walk) + "
+    "np.log1p(walk) + I(site.isin(['west'])) | pain + sleep"
+)
 
 
 @pytest.fixture

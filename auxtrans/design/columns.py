@@ -18,7 +18,8 @@ from ..errors import DataError, counted, listing, warn
 
 _DATE = re.compile(
     r"(\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.](\d{4}|\d{2})"
-    r"|\d{1,2}[- ]?[a-z]{3,9}[- ]?\d{4}|\d{1,2}-[a-z]{3}-\d{2}|[a-z]{3,9} \d{1,2}, \d{4})([ t]\d.*)?"
+    r"|\d{1,2}[- ]?[a-z]{3,9}[- ]?\d{4}|\d{1,2}-[a-z]{3}-\d{2}"
+    r"|[a-z]{3,9} \d{1,2}, \d{4})([ t]\d.*)?"
 )
 _GROUPED_DIGITS = re.compile(r"[-+]?\d+([,.' ]\d+)+")
 _DECORATED = re.compile(r"[<>≤≥~$€£]? ?[-+−]?\d+([.,]\d+)? ?(%|[a-zµ/]{1,6})?")

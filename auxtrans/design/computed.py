@@ -18,6 +18,7 @@ from .columns import (
     fold,
     ignores_case,
     is_temporal,
+    label_of,
     match_levels,
     read_column,
     read_labels,
@@ -123,7 +124,8 @@ class Computed:
         codes, unknown = match_levels(labels, kind)
         if unknown:
             raise DataError(
-                f"{name!r} has the level {listing(unknown)}, which is not among its ordered levels {listing(kind)}. Recode it."
+                f"{name!r} has the level {listing(unknown)}, which is not among its ordered "
+                f"levels {listing(kind)}. Recode it."
             )
         return pd.Series(pd.Categorical.from_codes(codes, kind, ordered=True))
 
@@ -157,9 +159,9 @@ class Computed:
 
         def cells(chosen: Ints) -> Any:
             values = self.values(inputs, chosen)
-            return (
-                values.values if isinstance(values, Numeric) else values.data.astype(str).to_numpy()
-            )
+            if isinstance(values, Numeric):
+                return values.values
+            return values.data.astype(object).map(label_of).map(str).to_numpy(object)
 
         whole = cells(rows)
         for part in (slice(1, 2), slice(len(rows) // 2, None)):
@@ -180,8 +182,8 @@ class Computed:
                 same = False
             if len(rows[part]) and not same:
                 return warn(
-                    f"A row's value of {self.expression.text} depends on the other rows, so it will "
-                    "differ in new data. Use center(), scale() or a fixed number in its place."
+                    f"A row's value of {self.expression.text} depends on the other rows, so it "
+                    "will differ in new data. Use center(), scale() or a fixed number in its place."
                 )
 
     def _run(

@@ -15,9 +15,10 @@ from ..arrays import Floats, Ints, Matrix
 from ..errors import DataError, OptionError, check_choice, counted, listing, warn
 from .assembly import SizeLimit
 from .columns import read_labels
-from .covariates import Covariates, learn_covariates
+from .covariates import Covariates
 from .expressions import Expression
 from .formula import Code, Factor, Formula, label, parse
+from .learning import learn_covariates
 from .outcomes import Indicator, Target, cut_auxiliary, outcome_values
 from .rows import join_source, per_row, read_groups, read_weights, row_values, subset_rows
 from .table import Table, as_frame
@@ -119,11 +120,13 @@ def _build(
     )
     if design.gaps and reading.missing == "impute":
         notes.append(
-            f"Imputed {counted(sum(design.gaps.values()), 'gap')} in {counted(len(design.gaps), 'covariate')}."
+            f"Imputed {counted(sum(design.gaps.values()), 'gap')} in "
+            f"{counted(len(design.gaps), 'covariate')}."
         )
     if len(design.rows) < len(rows):
         notes.append(
-            f"Dropped {counted(len(rows) - len(design.rows), 'row')} for gaps in {listing(design.gaps, 3)}."
+            f"Dropped {counted(len(rows) - len(design.rows), 'row')} for gaps in "
+            f"{listing(design.gaps, 3)}."
         )
     rows = rows[design.rows]
 
@@ -205,7 +208,9 @@ def covariate_table(exog: Any, argument: str, names: list[str] | None = None) ->
             return Table(exog, argument)
         try:
             exog = (
-                exog.astype(float).filled(np.nan) if np.ma.isMaskedArray(exog) else np.asarray(exog)
+                np.ma.filled(np.ma.array(exog, float), np.nan)
+                if np.ma.isMaskedArray(exog)
+                else np.asarray(exog)
             )
         except ValueError:
             raise DataError(

@@ -170,10 +170,10 @@ class Expression:
         """Name the column, if this is ``C(column, ...)``."""
         resolved = self._resolved
         call = resolved.tree.body
-        if isinstance(call, ast.Call) and call.args and resolved.names[:1] == [("C", True)]:
-            if _dotted(call.func) == "_n0" and _dotted(call.args[0]) == "_x0":
-                return self.columns[0]
-        return None
+        if not isinstance(call, ast.Call) or resolved.names[:1] != [("C", True)]:
+            return None
+        direct = [_dotted(node) for node in (call.func, *call.args[:1])] == ["_n0", "_x0"]
+        return self.columns[0] if direct else None
 
     @property
     def literals(self) -> list[str]:

@@ -100,7 +100,8 @@ class _Parser:
         if token.kind == "operator":
             return self._error(
                 token,
-                f"{token.text!r} is not an operator here. Put arithmetic and comparisons inside I(...).",
+                f"{token.text!r} is not an operator here. Put arithmetic and comparisons inside "
+                "I(...).",
             )
         return self._error(
             token, "An operator such as + is missing here, or a name needs backticks."
@@ -147,7 +148,8 @@ class _Parser:
         if len(base) == 1:
             name = ":".join(map(label, *base.values()))
             warn(
-                f"A power crosses terms, so {name}**{token.text} is just {name}. Write I({name}**{token.text})."
+                f"A power crosses terms, so {name}**{token.text} is just {name}. Write "
+                f"I({name}**{token.text})."
             )
         orders = range(1, min(int(token.text), len(base)) + 1)
         self._check_size(sum(math.comb(len(base), order) for order in orders[:20]))
@@ -238,9 +240,9 @@ def _check_roles(formula: Formula) -> None:
             )
         if shared:
             warn(
-                f"The covariate {listing(shared)} is also part of the outcome {label(outcome)}. That "
-                "is sound only if it is known before the outcome, as a baseline score is. Compute "
-                "the outcome as a column of its own to confirm this."
+                f"The covariate {listing(shared)} is also part of the outcome {label(outcome)}. "
+                "That is sound only if it is known before the outcome, as a baseline score is. "
+                "Compute the outcome as a column of its own to confirm this."
             )
 
 

@@ -63,8 +63,8 @@ def _read(name: str, values: pd.Series) -> pd.Categorical:
     levels = list(labels.categories)
     if words := [x for x in levels if isinstance(x, str) and fold(x) in GAP_WORDS]:
         raise DataError(
-            f"The outcome {name!r} holds the text {listing(words)}. If that marks a gap, replace it "
-            "with None; if not, rename it."
+            f"The outcome {name!r} holds the text {listing(words)}. If that marks a gap, "
+            "replace it with None; if not, rename it."
         )
     if any(isinstance(level, float) and np.isinf(level) for level in levels):
         raise infinity_error([name])
@@ -113,7 +113,8 @@ class Target:
             )
             if code < 0:
                 raise OptionError(
-                    f"positive must be one of the target's classes, {listing(levels)}; got {positive!r}."
+                    f"positive must be one of the target's classes, {listing(levels)}; got "
+                    f"{positive!r}."
                 )
             levels = levels if code else levels[::-1]
         return cls(name, levels[0], levels[1], expression)
@@ -177,9 +178,10 @@ def cut_auxiliary(name: str, values: pd.Series, weights: Floats) -> list[tuple[I
             numbers, levels = as_numbers(name, labels), []
         else:
             raise DataError(
-                f"The auxiliary {name!r} has {len(levels)} unordered levels: {listing(levels)}. Give "
-                "them an order with pd.Categorical(..., categories=[...], ordered=True), or pick one "
-                f"with I({name} == {levels[0]!r})."
+                f"The auxiliary {name!r} has {len(levels)} unordered levels: {listing(levels)}. "
+                "Give "
+                "them an order with pd.Categorical(..., categories=[...], ordered=True), or "
+                f"pick one with I({name} == {levels[0]!r})."
             )
     if np.isinf(numbers).any():
         raise infinity_error([name])

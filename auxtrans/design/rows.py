@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Floats, Ints, Mask
 from ..errors import DataError, OptionError, listing, warn
-from .columns import as_numbers, looks_numeric, read_labels
+from .columns import as_numbers, date_error, is_temporal, looks_numeric, read_labels
 from .formula import Formula
 from .table import Table, as_series
 
@@ -48,7 +48,7 @@ def row_mask(argument: str, values: Any, index: pd.Index) -> Mask:
 
 
 def subset_rows(subset: Any, index: pd.Index, total: int) -> Ints:
-    """Find the rows of a mask or of some index labels. Source rows stay unless a mask covers them."""
+    """Find the rows of a mask or of index labels. Source rows stay unless a mask covers them."""
     keep = np.ones(total, bool)
     if subset is None:
         return np.flatnonzero(keep)
@@ -62,7 +62,8 @@ def subset_rows(subset: Any, index: pd.Index, total: int) -> Ints:
         keep[: len(covered)] = row_mask("subset", subset, covered)
     elif len(absent := cells[~cells.isin(index)]):
         raise OptionError(
-            f"subset must be a boolean for each row, or index labels; {listing(absent)} is not a label."
+            f"subset must be a boolean for each row, or index labels; {listing(absent)} is not "
+            "a label."
         )
     else:
         keep[: len(index)] = index.isin(cells)
@@ -99,12 +100,14 @@ def read_weights(values: pd.Series, notes: list[str]) -> Floats:
 
 
 def read_groups(values: pd.Series) -> Ints:
-    """Number the groups. A source row with no label is a group of its own."""
+    """Give each group a number. A source row with no label is a group of its own."""
     codes = read_labels("groups", values).codes.astype(np.int64)
     return np.where(codes < 0, codes.max() + 1 + np.arange(len(codes)), codes)
 
 
 def _join_column(name: str, first: pd.Series, second: pd.Series) -> pd.Series:
+    if is_temporal(first) != is_temporal(second):
+        raise date_error(name)
     one, other = read_labels(name, first), read_labels(name, second)
     if len(one.categories) and len(other.categories) and looks_numeric(one) != looks_numeric(other):
         raise DataError(
@@ -123,7 +126,8 @@ def _join_column(name: str, first: pd.Series, second: pd.Series) -> pd.Series:
         or any(list(d.categories) != [x for x in levels if x in d.categories] for d in declared)
     ):
         raise DataError(
-            f"The ordered levels of {name!r} differ between data and source. Give both the same dtype."
+            f"The ordered levels of {name!r} differ between data and source. Give both the same "
+            "dtype."
         )
     return cells.astype(pd.CategoricalDtype([*levels, *extra], ordered))
 
@@ -134,7 +138,7 @@ def join_source(formula: Formula, data: Table, source: Table) -> Table:
     auxiliaries = formula.columns(formula.auxiliaries)
     if not any(name in source for name in auxiliaries):
         raise DataError(
-            f"source has none of the auxiliaries ({listing(auxiliaries) or 'the formula names none'}), "
+            f"source has none of the auxiliaries ({listing(auxiliaries) or 'none are named'}), "
             "so its rows cannot help. Check its column names."
         )
     target = formula.columns([formula.target])

@@ -54,8 +54,8 @@ class _Inference:
         self._groups, self._robust, self._workers = space.groups(rows), robust, space.workers
         if self._groups is not None and len(np.unique(self._groups)) < FEWEST_GROUPS:
             raise DataError(
-                f"groups has fewer than {FEWEST_GROUPS} labels, too few for cluster-robust standard "
-                "errors. Use it as a covariate instead."
+                f"groups has fewer than {FEWEST_GROUPS} labels, too few for cluster-robust "
+                "standard errors. Use it as a covariate instead."
             )
         self._events, p = rarer_class(sample.signs[0, rows], None), self._x.shape[1]
         self.converged, self.whole_model = True, False
@@ -151,14 +151,14 @@ class _Inference:
         information = v @ (fit.curvature * focus)
         if information <= _ALIASED * fit.curvature.sum() * (k >= 0):
             return np.nan, np.nan
-        variance = v @ (fit.curvature * v)
+        variance = float(v @ (fit.curvature * v))
         if self._robust:
             sandwich = float(self._covariance(v * fit.residual))
             # With few events a sandwich is too small, so outside the whole model it has a floor.
             variance = (
                 sandwich
                 if self.whole_model
-                else max(sandwich, v @ (fit.curvature * self._weights * v))
+                else max(sandwich, float(v @ (fit.curvature * self._weights * v)))
             )
         return start + v @ fit.residual / information, np.sqrt(variance) / information
 

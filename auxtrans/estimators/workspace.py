@@ -72,7 +72,7 @@ class Workspace:
     def pooled_outcomes(self, rows: Ints) -> tuple[Ints, tuple[int, ...]]:
         """List the outcomes to pool on these rows, and those set aside as constant there."""
         signs = self.sample.signs
-        wanted = signs.any(axis=1)
+        wanted = np.count_nonzero(signs, axis=1) > 0
         wanted[0] = self.settings.include_target
         varies = (signs[:, rows] > 0).any(axis=1) & (signs[:, rows] < 0).any(axis=1)
         return np.flatnonzero(wanted & varies), tuple(np.flatnonzero(wanted & ~varies).tolist())

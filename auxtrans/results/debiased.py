@@ -42,8 +42,8 @@ class DebiasedResults:
         self.nobs, self.converged = record.nobs, found.converged
         if len(unknown := self.params.index[self.params.isna()]):
             warn(
-                f"{listing(unknown)} has no estimate: on the rows with a target it is constant or a "
-                "combination of other columns. Leave it out of terms."
+                f"{listing(unknown)} has no estimate: on the rows with a target it is constant "
+                "or a combination of other columns. Leave it out of terms."
             )
         if not found.converged:
             warn(
@@ -149,7 +149,8 @@ class DebiasedResults:
             ],
         ]
         notes = [
-            f"'{adjust}' adjusts for all {len(self._record.scale):,} design columns. Use it for terms chosen after looking."
+            f"'{adjust}' adjusts for all {len(self._record.scale):,} design columns. Use it for "
+            "terms chosen after looking."
         ]
         if len(rows) < len(self.params):
             notes.insert(

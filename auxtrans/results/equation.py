@@ -34,7 +34,8 @@ def _remarks(record: Record, used: set[int]) -> list[str]:
             remarks.append(f"In {code.text}, subtract {centre:.6g} and divide by {spread:.6g}.")
         else:
             remarks.append(
-                f"{code.text} is a basis learned in training, which only the saved rule can compute."
+                f"{code.text} is a basis learned in training, which only the saved rule can "
+                "compute."
             )
     return remarks
 

@@ -9,7 +9,7 @@ from .record import Record
 
 
 def halves(record: Record) -> pd.Index:
-    """Number the parts from 1."""
+    """Label the parts from 1."""
     return pd.RangeIndex(1, len(record.estimate.parts) + 1, name="half")
 
 

@@ -65,12 +65,12 @@ def _notes(method: str, data: Dataset, space: Workspace, estimate: Estimate) -> 
     folds = [curve.folds for part in parts for curve in part.curves.values()]
     if folds and min(folds) < space.settings.cv:
         notes.append(f"A class is small, so tuning used as few as {min(folds)} folds.")
+    empty = [str(at + 1) for at, part in enumerate(parts) if part.gamma == 0]
     if estimate.verdicts and not estimate.verdicts.kept.any():
         notes.append("Source detection kept no auxiliary, so the rule is from the target alone.")
-    elif method in ("crossfit", "unsplit"):
-        if empty := [str(at + 1) for at, part in enumerate(parts) if part.gamma == 0]:
-            where = f"In half {', '.join(empty)} the" if len(parts) > 1 else "The"
-            notes.append(f"{where} pool selected nothing, which leaves the target-only lasso.")
+    elif empty and method in ("crossfit", "unsplit"):
+        where = f"In half {', '.join(empty)} the" if len(parts) > 1 else "The"
+        notes.append(f"{where} pool selected nothing, which leaves the target-only lasso.")
     if any(part.separated for part in parts):
         notes.append(
             "The pooled score or an unpenalised covariate separates the classes; a weak ridge "

@@ -169,7 +169,7 @@ class AuxTransferResults:
 
     @property
     def sources(self) -> pd.DataFrame | None:
-        """With ``select_aux``: each auxiliary's ``change`` in held-out loss, ``noise``, ``kept``."""
+        """With ``select_aux``: each auxiliary's ``change`` in loss, its ``noise``, and ``kept``."""
         return frames.sources(self._record)
 
     @property
@@ -319,7 +319,8 @@ class AuxTransferResults:
             )
         if len(rows) < len(table):
             warn(
-                f"Left out {counted(len(table) - len(rows), 'row')} with no target or no prediction."
+                f"Left out {counted(len(table) - len(rows), 'row')} with no target or no "
+                "prediction."
             )
         return signs[rows] > 0, score[rows], rows
 
@@ -348,7 +349,7 @@ class AuxTransferResults:
         """
         check_choice("unseen", unseen, ("raise", "missing", "commonest"))
         event, score, rows = self._truth_and_score(data, endog, unseen)
-        mass = np.ones(len(rows))
+        mass: Floats = np.ones(len(rows))
         if weights is not None:
             mass = read_weights(row_values("weights", weights, self._table(data), None), [])[rows]
         return pd.Series(

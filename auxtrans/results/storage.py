@@ -49,6 +49,7 @@ _CLASSES = {
         Direction,
     )
 }
+_ABSENT = object()  # stands for a function that the caller of load() did not pass
 _LONGEST_CONSTANT = 20
 _DTYPES: dict[str, type] = {"f": float, "i": int, "u": int, "b": bool}
 
@@ -86,6 +87,7 @@ def _encode(value: Any) -> Any:
             "text": value.text,
             "columns": value.columns,
             "constants": _encode(constants),
+            "passed": [name for name in value.externals if name not in constants],
         }
     if type(value) in _CLASSES.values():
         fields = {f.name: _encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
@@ -113,7 +115,7 @@ def _decode(value: Any, context: Mapping[str, Any]) -> Any:
             return np.array(fields["items"], _DTYPES[fields["kind"]]).reshape(fields["shape"])
         case "Expression":
             stored = Expression(fields["text"], fields["columns"], fields["constants"])
-            passed = {name: context[name] for name in stored.needs if name in context}
+            passed = {n: context.get(n, _ABSENT) for n in (*stored.needs, *fields["passed"])}
             return dataclasses.replace(stored, externals={**passed, **stored.externals})
     return _CLASSES[value["type"]](**fields)
 
@@ -166,7 +168,7 @@ def write(record: Record, path: Any) -> None:
 def _why_not_runnable(expression: Expression) -> str | None:
     if problem := expression.unsafe_syntax():
         return f"The saved term {expression.text} uses {problem}, which a file may not run."
-    if absent := [name for name in expression.needs if name not in expression.externals]:
+    if absent := [name for name in expression.needs if expression.externals[name] is _ABSENT]:
         example = ", ".join(f"{name!r}: {name}" for name in absent)
         return (
             f"The saved term {expression.text} needs {listing(absent)}, and a file holds no code. "

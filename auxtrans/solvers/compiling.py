@@ -32,7 +32,7 @@ def helper(function: F) -> F:
 
 @intrinsic
 def never_inline(_: Any) -> tuple[Any, Callable[..., Any]]:
-    """Keep the helper that calls this out of line. Each inlined loop is optimised all over again."""
+    """Keep the calling helper out of line, since each inlined loop is optimised all over again."""
 
     def mark(context: Any, builder: Any, *_: Any) -> Any:
         builder.function.attributes.add("noinline")

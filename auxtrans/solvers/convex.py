@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ _PHI = {
     "hinge": lambda margin: cp.pos(1 - margin),
 }
 _TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+_one_at_a_time = threading.Lock()  # neither cvxpy nor warning filters are safe across threads
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def state(
     coef = cp.Variable((columns, outcomes) if grouped else columns, name=name)
     names = shared_names or [f"a{index}" for index in range(len(problem.shared))]
     shared = [cp.Variable(name=label) for label in names]
-    own = cp.Variable((outcomes, len(problem.own)), name="c") if len(problem.own) else None
+    own: Any = cp.Variable((outcomes, len(problem.own)), name="c") if len(problem.own) else None
 
     objective, constraints = 0, []
     common = problem.x @ coef
@@ -71,21 +73,18 @@ def state(
     if excluded.any():
         constraints.append(coef[np.flatnonzero(excluded)] == 0)
     for z in np.flatnonzero(problem.restraint):
-        assert z < len(shared) or own is not None
         held = shared[z] if z < len(shared) else own[:, z - len(shared)]
         objective += problem.restraint[z] * cp.sum_squares(held) / 2
     return Statement(cp.Problem(cp.Minimize(objective), constraints), coef, shared, own)
 
 
 def _optimise(statement: Any) -> None:
-    """Try the most accurate route first. Simplex gives a linear programme exact zeros."""
+    """Try the most accurate route first."""
     routes: list[dict[str, Any]] = [
         {"solver": cp.CLARABEL, **_TIGHT, **{f"reduced_{name}": 1e-7 for name in _TIGHT}},
         {"solver": cp.CLARABEL, "max_step_fraction": 0.8},
         {"solver": cp.SCS, "eps": 1e-7, "max_iters": 20_000},
     ]
-    if statement.objective.expr.is_pwl():
-        routes.insert(0, {"solver": cp.SCIPY, "scipy_options": {"method": "highs-ds"}})
     for route in routes:
         try:
             with warnings.catch_warnings():
@@ -145,8 +144,9 @@ class ConvexSolver:
     def _solve_fold(self, lam: float, weights: Floats) -> Solution:
         self._check()
         problem = self._problem
-        statement = state(problem, lam, weights)
-        _optimise(statement.problem)
+        with _one_at_a_time:
+            statement = state(problem, lam, weights)
+            _optimise(statement.problem)
         own = statement.own
         found = Solution(
             statement.coef.value.T,

@@ -211,7 +211,7 @@ def solve_folds(
     scratch: Scratch,
     memory: Memory,
 ) -> None:
-    """Solve the listed folds over the columns whose ``strengths`` (gradient sizes) reach ``bar``."""
+    """Solve these folds over the columns whose ``strengths`` (gradient sizes) reach ``bar``."""
     n, count = len(terms.offset), frees.shape[1]
     # The first three vectors by row, and the first of each other kind, are the helpers'.
     by_row, by_column, by_free = scratch.by_row, scratch.by_column, scratch.by_free
@@ -264,7 +264,7 @@ def solve_folds(
             rebuild = built == 0 or size > len(gram) or lost > 1 + size // 8
             if rebuild or (iteration > 1 and violation > 0.5 * before):
                 built = lost = np.int64(0)
-                size = _admit(members, slope, built, coef, terms.penalty, l1, tol)
+                size = _admit(members, slope, int(built), coef, terms.penalty, l1, tol)
                 assign(memory.eta[fold], eta)
                 assign(memory.free[fold], free)
             before = violation

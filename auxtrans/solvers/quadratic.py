@@ -5,6 +5,7 @@ where ``d`` is the move. The unpenalised coefficients have been eliminated from 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def _coordinate_minimum(value: float, slope: float, curve: float, limit: float) 
 def _jump(point: Floats, slope: Floats, limit: Floats, gram: Floats, scratch: Scratch) -> None:
     """Solve exactly on the support, stopping where a coefficient reaches zero."""
     support, move, factor = scratch.positions[0], scratch.by_column[0], scratch.square
-    size = np.int64(0)
+    size: Any = np.int64(0)  # a plain 0 would compile the helpers twice
     for a in range(len(point)):
         if point[a] != 0.0:
             support[size] = a

@@ -128,7 +128,8 @@ class Comparison:
         ]
         notes = [
             f"Differences are paired, from {BASELINE}. Lower log_loss is better.",
-            "(se) is the paper's standard error, sd / sqrt(splits). Splits overlap, so it understates the uncertainty.",
+            "(se) is the paper's standard error, sd / sqrt(splits). Splits overlap, so it "
+            "understates the uncertainty.",
             "The corrected interval (Nadeau and Bengio) allows for that; judge by it.",
         ]
         for method, failed in self.failures.groupby("method", sort=False):
@@ -136,7 +137,10 @@ class Comparison:
                 f"FAILED: {method} on {counted(len(failed), 'split')}: {failed['error'].iloc[0]}"
             )
         splits = counted(self.scores["split"].nunique(), "split")
-        title = f"Comparison over {splits}, {self.test_share:.0%} held out (random state {self.random_state})"
+        title = (
+            f"Comparison over {splits}, {self.test_share:.0%} held out (random state "
+            f"{self.random_state})"
+        )
         return Summary(title, tables, notes)
 
     def plot(self, measure: str = "auc", alpha: float = 0.05, ax: Axes | None = None) -> Axes:
@@ -314,7 +318,8 @@ def compare(
         warn(f"In {count} of {splits} splits: {message}{more}")
     if len(failures):
         warn(
-            f"{len(failures)} of {len(table)} fits failed; see .failures. The first: {failures['error'][0]}"
+            f"{len(failures)} of {len(table)} fits failed; see .failures. The first: "
+            f"{failures['error'][0]}"
         )
     share = np.mean([len(task.test) for task in tasks]) / np.count_nonzero(whole.signs[0])
     return Comparison(table.drop(columns="error"), failures, float(share), seed)

@@ -40,7 +40,8 @@ def comparison(
     ax.axvline(0, color="black", linewidth=0.8)
     better = "lower" if measure == "log_loss" else "higher"
     ax.set_xlabel(
-        f"Difference in {_NAMES.get(measure, measure)} from the target-only lasso ({better} is better)"
+        f"Difference in {_NAMES.get(measure, measure)} from the target-only lasso ({better} is "
+        "better)"
     )
     ax.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
     return ax

@@ -276,6 +276,7 @@ def run_study(
     scores = pd.DataFrame([row for task in tasks for row in done[task.key]], columns=columns)
     if troubled := int(scores["converged"].ne(True).sum()):
         warn(
-            f"{troubled} of {len(scores)} fits failed or did not converge; see the columns error and converged."
+            f"{troubled} of {len(scores)} fits failed or did not converge; see the columns "
+            "error and converged."
         )
     return Study(scores, seed)

@@ -15,8 +15,8 @@ import auxtrans
 from auxtrans.results.storage import VERSION
 
 FORMULA = (
-    "I(pain > 5) ~ bs(age, df=4) + poly(bmi, 2) + cr(walk, df=3, constraints='center') + scale(walk)"
-    " + C(site, contr.sum) * smoker + I(bmi > limit) + site:age | failed + sleep"
+    "I(pain > 5) ~ bs(age, df=4) + poly(bmi, 2) + cr(walk, df=3, constraints='center') + "
+    "scale(walk) + C(site, contr.sum) * smoker + I(bmi > limit) + site:age | failed + sleep"
 )
 folder, data = Path("data") / f"format{VERSION}", make_patients()
 folder.mkdir()

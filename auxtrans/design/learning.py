@@ -1,0 +1,164 @@
+"""Learning the covariates' types, fills, transforms and levels from the training rows."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints, Matrix
+from ..errors import DataError, listing, warn
+from .assembly import SizeLimit, assemble
+from .backend import Coded
+from .cells import Cells, column_medians, stored_values
+from .columns import (
+    date_error,
+    is_temporal,
+    label_of,
+    match_levels,
+    read_column,
+    read_labels,
+    refuse_identifier,
+    tidy_levels,
+)
+from .computed import Computed
+from .covariates import MISSING_LEVEL, Covariates, Design, Levels, with_levels
+from .formula import Code, Factor, Formula, label
+from .table import Table
+
+_IDENTIFIER = re.compile(
+    r"(?i:(^|[\W_])(id|index|seqn|mrn|date|dob)($|[\W_])|^unnamed: )|[a-z]I[dD]$"
+)
+
+
+def _looks_coded(name: str, values: Floats) -> bool:
+    """Spot whole numbers that count rows, name patients or spell dates."""
+    if len(values) < 20 or (values != np.round(values)).any():
+        return False
+    distinct = len(np.unique(values))
+    if distinct == len(values) and (np.ptp(values) < 1.2 * distinct or (np.diff(values) > 0).all()):
+        return True
+    year, month, day = values // 10_000, values // 100 % 100, values % 100
+    dates = ((year >= 1900) & (year <= 2100) & (month <= 12) & (day <= 31)).all()
+    return bool(dates or (_IDENTIFIER.search(name) and distinct >= max(20, len(values) / 4)))
+
+
+def _warn_of_coded_numbers(names: Sequence[str], block: Matrix, swept: Collection[str]) -> None:
+    head = block[:8].toarray() if sparse.issparse(block) else block[:8]
+    possible = (head == np.round(head)).all(axis=0) & (head.max(axis=0) > 1)
+    for k in np.flatnonzero(possible).tolist():
+        if names[k] in swept and _looks_coded(names[k], stored_values(block, k)[0]):
+            warn(
+                f"'.' brought in {names[k]!r}, which looks like an identifier or a date. Leave it "
+                f"out with `- {names[k]}`, or name it in the formula to confirm that it is a "
+                "covariate."
+            )
+
+
+def _learn_levels(
+    factor: Factor, value: Coded, deliberate: bool, notes: list[str]
+) -> tuple[Levels, Ints]:
+    """Settle a factor's levels; return them with each row's position among them."""
+    name = label(factor)
+    labels = read_labels(name, value.data)
+    if value.levels is not None:
+        levels = [label_of(level) for level in value.levels]
+    else:
+        tidy = labels if value.data.dtype == "category" else tidy_levels(name, labels, notes)
+        if not deliberate:
+            refuse_identifier(name, tidy)
+        levels = list(tidy.categories)
+    codes, unknown = match_levels(labels, levels)
+    if unknown and value.levels is None:  # a merged spelling, beside codes that were kept apart
+        codes, unknown = tidy.codes.astype(int), []
+    if unknown:
+        raise DataError(
+            f"{name} has the value {listing(unknown)}, which its levels= omits. Add it."
+        )
+    commonest = int(np.argmax(np.bincount(codes[codes >= 0], minlength=1)))
+    return Levels((*levels, *[MISSING_LEVEL][: int((codes < 0).any())]), commonest), codes
+
+
+def _gap_report(gaps: dict[str, int]) -> str:
+    shown = ", ".join(f"{name!r} ({count:,})" for name, count in list(gaps.items())[:5])
+    return shown + (f" and {len(gaps) - 5:,} more" if len(gaps) > 5 else "")
+
+
+def learn_covariates(
+    formula: Formula, table: Table, missing: str, limit: SizeLimit, notes: list[str]
+) -> tuple[Covariates, Design]:
+    """Learn types, fills, transforms and levels from the training rows, and build their design."""
+    limit.check(len(formula.terms))
+    table.require(formula.covariate_columns)
+    factors = list(dict.fromkeys(itertools.chain.from_iterable(formula.terms)))
+    direct = [factor for factor in factors if isinstance(factor, str)]
+    read = {
+        name: read_column(name, table.column(name), notes)
+        for name in direct
+        if not table.is_plain(name)
+    }
+    for name, values in read.items():
+        if is_temporal(values):
+            raise date_error(name)
+    converted = {
+        name: values.to_numpy() for name, values in read.items() if values.dtype.kind == "f"
+    }
+    numbers = tuple(name for name in direct if name not in read or name in converted)
+    block = table.with_columns(converted).numbers(numbers)
+    impute = missing == "impute"
+    computed = {
+        code: Computed.prepare(formula.expressions[code], table, impute, notes)
+        for code in factors
+        if isinstance(code, Code)
+    }
+    spec = Covariates(formula.terms, numbers, column_medians(block) if impute else None, computed)
+    found = Cells(table, block, spec.terms, numbers, spec.medians, computed)
+
+    while (
+        True
+    ):  # again if an expression is undefined somewhere, so that no dropped row is learned from
+        rows, gaps = found.complete_rows(), found.gap_counts()
+        if (gaps and missing == "raise") or not len(rows):
+            cause = (
+                "missing='raise' refuses gaps in covariates"
+                if len(rows)
+                else "No row has every covariate"
+            )
+            raise DataError(
+                f"{cause}. Gaps: {_gap_report(gaps)}. Fill them, leave those columns out, or pass "
+                "missing='impute'."
+            )
+        spec = replace(
+            spec, computed={c: e.learn(found.inputs[c], rows) for c, e in computed.items()}
+        )
+        values = found.values(spec.computed, rows)
+        if found.defined(values, rows).all():
+            break
+    if len(table) - len(rows) > 0.1 * len(table):
+        warn(
+            f"{len(table) - len(rows):,} of {len(table):,} rows were dropped for gaps in "
+            f"covariates: {_gap_report(gaps)}. Pass missing='impute', or leave those columns out."
+        )
+
+    levels = {}
+    for factor, value in values.items():
+        if isinstance(factor, Code):
+            spec.computed[factor].warn_unless_rowwise(found.inputs[factor], rows)
+        if isinstance(value, Coded):
+            deliberate = isinstance(factor, Code) or (
+                value.data.dtype == "category" and factor not in formula.swept
+            )
+            levels[factor], codes = _learn_levels(factor, value, deliberate, notes)
+            values[factor] = with_levels(value, codes, levels[factor])
+            if len(levels[factor].values) == 1:
+                notes.append(f"{label(factor)} has one level, so it was set aside.")
+    block = found.numbers(rows)
+    _warn_of_coded_numbers(numbers, block, formula.swept)
+    x, names, widths = assemble(formula.terms, numbers, block, values, limit)
+    return replace(spec, levels=levels, names=tuple(names), widths=tuple(widths)), Design(
+        x, rows, gaps
+    )
