@@ -371,3 +371,8 @@ def test_array_models_check_their_shapes(patients):
         auxtrans.AuxTransfer(patients.failed, x, np.ones((5, 2)))
     with pytest.raises(DataError, match="both an outcome and a column of exog"):
         auxtrans.AuxTransfer(patients.failed, patients, patients.pain)
+
+
+def test_a_code_or_a_changed_unit_in_new_data_warns(patients):
+    with pytest.warns(AuxTransWarning, match="'age' has values over 25 standard deviations"):
+        quick(patients).predict(patients[:2].assign(age=[70, 9999]))

@@ -55,7 +55,8 @@ except auxtrans.AuxTransError as error:
 
 # %% [markdown]
 # Some counts are top-coded as text, and bedtimes are text too. We keep the numeric columns and
-# three categorical ones. Few people answered everything, so we also fill the gaps.
+# three categorical ones. The survey writes "refused" and "don't know" as 7777 and 9999, which we
+# turn into gaps. Few people answered everything, so we let the fit fill those.
 
 # %%
 keep = [
@@ -64,7 +65,9 @@ keep = [
     "GeneralHealthCondition",
     "HowHealthyIsTheDiet",
 ]
-study, others = study[keep], others[keep]
+study, others = (
+    part[keep].replace([5555, 6666, 7777, 9999], float("nan")) for part in (study, others)
+)
 res = auxtrans.fit(formula, study, missing="impute", random_state=0)
 print(res.summary())
 
@@ -81,7 +84,7 @@ print(res.summary())
 # direction w with `|w|` non-zero entries. It then fits the target alone, as `gamma` times that
 # direction plus a lasso correction with penalty `lambda_cal` and `|delta|` non-zero entries.
 # `k*` is a column whose correction is held at zero, to pin `gamma` down. `tied` says how many of
-# the candidates for it gave the very same rule. Most did, so read nothing into `k*`.
+# the candidates for it gave the very same rule. `k*` is a device, not a finding.
 #
 # **The auxiliaries** are cut at their quartiles: `> 0, 1` means the two indicators "above 0" and
 # "above 1". One that runs against the target would be *flipped*; none is. *rows* counts its values.
@@ -95,7 +98,6 @@ print(res.summary())
 # %% tags=["check"]
 assert res.nobs == 300
 assert not res.outcomes["flipped"].any()
-assert (res.candidates.groupby("half")["loss"].agg(lambda v: (v == v.min()).mean()) > 0.5).all()
 assert "> 0, 1" in str(res.summary())
 
 # %%
@@ -129,12 +131,16 @@ for each in (res, alone):
     each.plot_calibration(others, ax=right)
 
 # %% [markdown]
-# The rule that borrowed ranks people better.
+# The rule that borrowed ranks people better. Its calibration slope is below 1, though: its
+# probabilities are too extreme, as those of `crossfit` often are in a small study. If you will
+# report risks, use `method="adaptive"`, which had the lowest log-loss above.
 
 # %% tags=["check"]
 auc = found.table().loc["auc"]
 assert (auc.loc[["crossfit", "adaptive"], "difference"] > 0).all()
 assert auc.loc["crossfit", "lower"] < 0
+assert test.loc["calibration_slope", "crossfit"] < 0.9
+assert found.table().loc["log_loss", "mean"].idxmin() == "adaptive"
 assert test.loc["auc", "crossfit"] > test.loc["auc", "target_only"]
 
 # %% [markdown]

@@ -37,7 +37,7 @@ for size in (0, 50, 100, 250, 500, 1000):
     auc[size] = {each.method: each.evaluate(drawn.test)["auc"] for each in fits}
 auc = pd.DataFrame(auc).T
 
-ax = auc.plot(style=["o-", "s-", "k--"], color=["#0072B2", "#E69F00", "black"])
+ax = auc.plot(style=["o-", "s-", "--"], color=["#0072B2", "#E69F00", "black"])
 ax.set(xlabel="Source-only rows", ylabel="AUC on 10,000 new rows")
 plt.show()
 

@@ -24,9 +24,10 @@ def one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f]", " ", text)
 
 
-def shortened(text: str) -> str:
+def shortened(text: str, width: int = 40) -> str:
     """Fit a name on a screen. Both ends stay, since levels and suffixes tell names apart."""
-    return one_line(text if len(text) <= 40 else f"{text[:19]}..{text[-19:]}")
+    end = width // 2 - 1
+    return one_line(text if len(text) <= width else f"{text[:end]}..{text[-end:]}")
 
 
 def latex(text: str) -> str:

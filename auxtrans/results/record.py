@@ -31,6 +31,7 @@ class Record:
     dropped: int
     target: Target
     covariates: Covariates
+    mean: Floats
     scale: Floats  #: each design column's spread
     auxiliaries: tuple[str, ...]
     indicators: tuple[Indicator, ...]
@@ -110,6 +111,7 @@ def make_record(
         dropped=data.dropped,
         target=data.target,
         covariates=data.covariates,
+        mean=space.scaling.mean,
         scale=space.scaling.scale,
         auxiliaries=data.auxiliaries,
         indicators=indicators,

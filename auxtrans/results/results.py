@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import expit
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, Matrix
 from ..design.dataset import Dataset, covariate_table
 from ..design.outcomes import outcome_values
 from ..design.rows import per_row, read_weights, row_values
@@ -24,6 +25,7 @@ from ..errors import (
     check_count,
     check_fraction,
     counted,
+    listing,
     reject_unknown,
     warn,
 )
@@ -51,6 +53,19 @@ class Training:
     data: Dataset
     space: Workspace
     part_rows: Sequence[Ints | None]
+
+
+def _warn_if_far_outside(record: Record, x: Matrix, selected: Mask) -> None:
+    """Catch codes such as 9999, and changed units. No training value is half this far out."""
+    limit = max(25, 2 * np.sqrt(record.nobs + record.nobs_source))
+    ends = [end.toarray().ravel() if sparse.issparse(end) else end for end in (x.min(0), x.max(0))]
+    far = selected & (np.abs(ends - record.mean).max(axis=0) > limit * record.scale)
+    if far.any():
+        warn(
+            f"{listing(np.array(record.covariates.names)[far])} has values over {limit:.0f} "
+            "standard deviations from its training mean, which will dominate those rows' "
+            "predictions. Check its units, and look for codes such as 9999."
+        )
 
 
 class AuxTransferResults:
@@ -247,6 +262,8 @@ class AuxTransferResults:
 
     def _score(self, table: Table, unseen: str) -> Floats:
         design, score = self._record.covariates.build(table, unseen), np.full(len(table), np.nan)
+        if len(design.rows):
+            _warn_if_far_outside(self._record, design.x, self._coefficients[1:] != 0)
         score[design.rows] = design.x @ self._coefficients[1:] + self._coefficients[0]
         return score
 

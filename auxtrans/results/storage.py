@@ -179,7 +179,11 @@ def _why_not_runnable(expression: Expression) -> str | None:
 
 def _checked(record: Record) -> Record:
     """Refuse a record that is inconsistent or would run what it may not."""
-    vectors = [record.scale, *(v for part in record.estimate.parts for v in (part.w, part.delta))]
+    vectors = [
+        record.mean,
+        record.scale,
+        *(v for part in record.estimate.parts for v in (part.w, part.delta)),
+    ]
     if record.method not in METHODS or record.loss not in LOSSES or not record.estimate.parts:
         raise ValueError("unknown method or loss")
     if any(vector.shape != (len(record.covariates.names),) for vector in vectors):

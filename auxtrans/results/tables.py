@@ -36,8 +36,11 @@ class Table(SimpleTable):
 
     def as_text(self, **_: Any) -> str:
         """Lay the table out to the summary's width."""
-        cells = [[escaping.shortened(cell) for cell in row] for row in self._cells]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        for longest in range(48, 18, -2):  # shorten names only as far as the width needs
+            cells = [[escaping.shortened(cell, longest) for cell in row] for row in self._cells]
+            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            if sum(widths) + 2 * (len(widths) - 1) <= WIDTH:
+                break
         growing = [at for at, side in enumerate(self._align) if side == "r"] or [0]
         for extra in range(WIDTH - sum(widths) - 2 * (len(widths) - 1)):
             widths[growing[extra % len(growing)]] += 1
