@@ -181,3 +181,14 @@ def test_a_long_written_formula(patients):
     wide = pd.DataFrame(np.random.default_rng(0).normal(size=(160, 6000))).add_prefix("x")
     formula = f"failed ~ {' + '.join(wide.columns)} | pain"
     assert names(formula, pd.concat([wide, patients], axis=1)) == list(wide.columns)
+
+
+@pytest.mark.filterwarnings("ignore::auxtrans.DataWarning")
+def test_a_term_that_needs_other_rows_is_refused(patients):
+    with pytest.raises(auxtrans.DataError, match="as a column before fitting"):
+        quick(patients, "failed ~ lag(age) | pain")
+
+
+def test_a_file_read_with_the_wrong_separator_is_recognised():
+    with pytest.raises(FormulaError, match="wrong sep="):
+        quick(pd.DataFrame({"failed;age;pain": ["1;2;3"]}))

@@ -50,6 +50,7 @@ TWINS = {
     "levels misspelt": lambda d: d.assign(
         site=[s.upper() if i % 7 == 0 else f" {s}" for i, s in enumerate(d.site)]
     ),
+    "invisible marks": lambda d: d.assign(site=d.site.where(d.index % 9 > 0, d.site + "\u200b")),
     "unused level": lambda d: d.assign(
         site=pd.Categorical(d.site, ["none", "east", "north", "west"])
     ),
@@ -291,6 +292,7 @@ def test_unusable_training_columns_are_named(patients, columns, message):
         ({"visit": 20200101 + np.arange(160) % 28}, "'visit'.*date"),
         ({"zip": ["01234", "02345"] * 80}, "leading zeros"),
         ({"sex": ["m", "M", "f", "F"] * 40}, "differ only in case"),
+        ({"ward": ["west", "west."] * 80}, "final stop"),
         ({"ward": ["a", "N/A"] * 80}, "not as a gap"),
         ({"sleep": 7}, "sleep is constant"),
     ],

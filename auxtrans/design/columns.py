@@ -24,18 +24,19 @@ _DATE = re.compile(
 _GROUPED_DIGITS = re.compile(r"[-+]?\d+([,.' ]\d+)+")
 _DECORATED = re.compile(r"[<>≤≥~$€£]? ?[-+−]?\d+([.,]\d+)? ?(%|[a-zµ/]{1,6})?")
 GAP_WORDS = {"na", "n/a", "#n/a", "nan", "null", "<na>", ".", "?"}
+_INVISIBLE = re.compile("[\x00\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _TRUTH = {"true": True, "false": False}
 
 
 def fold(text: str) -> str:
     """Reduce text to what is left when case and spacing are ignored."""
-    return " ".join(unicodedata.normalize("NFC", text).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
 def label_of(value: Any) -> Any:
     """Reduce a cell to a bool, a number, trimmed text, or None for a gap."""
     if isinstance(value, str):
-        return " ".join(unicodedata.normalize("NFC", value).split()) or None
+        return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", value)).split()) or None
     if isinstance(value, bytes):
         return label_of(value.decode(errors="replace"))
     if isinstance(value, bool | np.bool_):
@@ -189,11 +190,13 @@ def tidy_levels(name: str, labels: pd.Categorical, notes: list[str]) -> pd.Categ
     merged = merge_spellings(labels, words_only=True)
     if len(merged.categories) < len(labels.categories):
         notes.append(f"Levels of {name} that differ only in case were merged.")
-    if len(merge_spellings(merged).categories) < len(merged.categories):
+    if len({fold(str(level)).rstrip(".,;") for level in merged.categories}) < len(
+        merged.categories
+    ):
         warn(
-            f"{name!r} has levels that differ only in case, among {listing(merged.categories, 8)}. "
-            "They were kept apart. Merge them with str.lower(), or confirm them with "
-            "astype('category')."
+            f"{name!r} has levels that differ only in case or a final stop, among "
+            f"{listing(merged.categories, 8)}. They were kept apart. Recode them, or confirm "
+            "them with astype('category')."
         )
     if words := [x for x in merged.categories if isinstance(x, str) and fold(x) in GAP_WORDS]:
         warn(

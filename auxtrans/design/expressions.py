@@ -255,6 +255,8 @@ def _may_explode(node: ast.BinOp) -> bool:
 def unknown_column(name: str, available: Collection[str]) -> FormulaError:
     """Refuse a name that is not a column."""
     hint = suggestion(name, available) or f" Its columns are {listing(available, 8)}."
+    if any(name in re.split(r"[;\t,]", column) for column in available):
+        hint = " It is part of a longer name, so the file was probably read with the wrong sep=."
     return FormulaError(
         f"The formula names {name!r}, which is not a column of data.{hint} "
         "A name with spaces or symbols goes in backticks: `like this`."

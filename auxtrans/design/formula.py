@@ -85,7 +85,10 @@ class _Parser:
     def terms(self, tokens: Sequence[Token], end: int, dot: Sequence[str] | None) -> list[Term]:
         """Read one part, in which ``.`` stands for the columns ``dot``."""
         self._tokens, self._dot = [Token("end", "", end), *reversed(tokens)], dot
-        terms = self._operation(0)
+        try:
+            terms = self._operation(0)
+        except RecursionError:
+            raise self._error(tokens[0], "The brackets are nested too deeply.") from None
         token = self._tokens[-1]
         if token.kind == "context" and token.text == ")":
             raise self._error(token, "This bracket closes nothing.")

@@ -118,9 +118,8 @@ def learn_covariates(
     spec = Covariates(formula.terms, numbers, column_medians(block) if impute else None, computed)
     found = Cells(table, block, spec.terms, numbers, spec.medians, computed)
 
-    while (
-        True
-    ):  # again if an expression is undefined somewhere, so that no dropped row is learned from
+    # A second round follows if a term is undefined somewhere, so that no dropped row is learned from.
+    for _ in range(2):
         rows, gaps = found.complete_rows(), found.gap_counts()
         if (gaps and missing == "raise") or not len(rows):
             cause = (
@@ -138,6 +137,11 @@ def learn_covariates(
         values = found.values(spec.computed, rows)
         if found.defined(values, rows).all():
             break
+    else:
+        raise DataError(
+            "A term is undefined in other rows each time rows are dropped, as lag() is. Compute "
+            "it as a column before fitting."
+        )
     if len(table) - len(rows) > 0.1 * len(table):
         warn(
             f"{len(table) - len(rows):,} of {len(table):,} rows were dropped for gaps in "

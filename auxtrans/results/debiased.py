@@ -166,7 +166,8 @@ class DebiasedResults:
     def plot(self, alpha: float = 0.05, max_rows: int | None = 20, ax: Axes | None = None) -> Axes:
         """Draw the odds ratios with their intervals; the arguments are as in :meth:`summary`."""
         terms = self._strongest(max_rows).drop("Intercept", errors="ignore")
-        return plots.intervals(self.odds_ratios(alpha).loc[terms], alpha, ax)
+        total = len(self.params.drop("Intercept", errors="ignore"))
+        return plots.intervals(self.odds_ratios(alpha).loc[terms], alpha, total, ax)
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:

@@ -122,7 +122,7 @@ def candidates(table: pd.DataFrame, ax: Axes | None) -> Axes:
 def _square(ax: Axes | None, xlabel: str, ylabel: str) -> tuple[Axes, str]:
     """Prepare axes with a diagonal, and pick a colour that is not on them yet."""
     ax = axes(ax, (4.6, 4.6))
-    ax.axline((0, 0), (1, 1), color="0.6", linewidth=0.8)
+    ax.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
     ax.set(xlabel=xlabel, ylabel=ylabel, aspect="equal")
     return ax, COLOURS[len(ax.get_legend_handles_labels()[1]) % len(COLOURS)]
 
@@ -150,19 +150,19 @@ def calibration(event: Mask, score: Floats, bins: int, name: str, ax: Axes | Non
     ax, colour = _square(ax, "Predicted probability", "Observed share, with 95% interval")
     ax.vlines(means["risk"], low, high, color=colour)
     ax.plot(means["risk"], means["event"], "o-", color=colour, linewidth=0.8, label=name)
-    top = 1.05 * max(
-        ax.dataLim.intervalx[1] if len(ax.lines) > 2 else 0, means["risk"].max(), high.max()
-    )
+    top = 1.05 * max(ax.dataLim.xmax, ax.dataLim.ymax)
     ax.set(xlim=(-0.02 * top, top), ylim=(-0.02 * top, top))
     ax.legend(frameon=False, loc="upper left")
     return ax
 
 
-def intervals(odds: pd.DataFrame, alpha: float, ax: Axes | None) -> Axes:
+def intervals(odds: pd.DataFrame, alpha: float, total: int, ax: Axes | None) -> Axes:
     """Draw a forest plot."""
     ax, rows = labelled_rows(ax, odds.index)
     ax.hlines(rows, odds["lower"], odds["upper"], color=COLOURS[0])
     ax.plot(odds["odds_ratio"], rows, "o", color=COLOURS[0])
+    if len(odds) < total:
+        ax.set_title(f"{len(odds)} most significant of {total:,}; not adjusted", loc="left")
     ax.axvline(1, color="black", linewidth=0.8)
     ax.set(xscale="log", xlabel=f"Odds ratio for one unit, with {100 * (1 - alpha):g}% interval")
     _plain_log_ticks(ax)

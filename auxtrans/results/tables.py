@@ -36,7 +36,7 @@ class Table(SimpleTable):
 
     def as_text(self, **_: Any) -> str:
         """Lay the table out to the summary's width."""
-        for longest in range(48, 18, -2):  # shorten names only as far as the width needs
+        for longest in range(48, 16, -2):  # shorten names only as far as the width needs
             cells = [[escaping.shortened(cell, longest) for cell in row] for row in self._cells]
             widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
             if sum(widths) + 2 * (len(widths) - 1) <= WIDTH:

@@ -251,7 +251,7 @@ def compare(
     >>> found.scores.shape
     (6, 5)
     """
-    reject_unknown(options, (*READ_OPTIONS, *SHARED_OPTIONS))
+    reject_unknown(options, (*READ_OPTIONS, *SHARED_OPTIONS, "methods", "splits", "test_size"))
     check_count("splits", splits, 1)
     check_fraction("test_size", test_size)
     seed, frame = resolve_seed(random_state), as_frame(data, "data")
