@@ -10,7 +10,7 @@ from scipy import sparse as sp
 from scipy.special import expit
 
 from .arrays import Floats
-from .errors import DataError, MissingExtraError
+from .errors import DataError, MissingExtraError, warn
 from .estimators.methods import METHODS
 from .model import AuxTransfer
 from .options import SPECIFIC
@@ -112,7 +112,7 @@ class AuxTransferClassifier(ClassifierMixin, BaseEstimator):
             Two classes.
         aux : array_like or DataFrame, optional
             Auxiliary outcomes, matched to the rows by position. Without them there is nothing
-            to borrow, so the fit is the target-only lasso; ``results_.method`` says which ran.
+            to borrow, so the fit is the target-only lasso, with a warning.
 
         Returns
         -------
@@ -127,7 +127,11 @@ class AuxTransferClassifier(ClassifierMixin, BaseEstimator):
                 "class(es). Recode it to two."
             )
         options = {**self.get_params(), "n_jobs": self.n_jobs or 1}
-        if aux is None and self.method in METHODS:
+        if aux is None and self.method in METHODS and METHODS[self.method].borrows:
+            warn(
+                "No aux reached fit, so the rule is the target-only lasso. Pass aux=, with "
+                "metadata routing enabled inside a meta-estimator, or set method='target_only'."
+            )
             options.update(
                 {k: v for k, v in SPECIFIC.items() if k != "lambda_cal"}, method="target_only"
             )

@@ -13,6 +13,8 @@ from common import load_tasks, show
 
 import auxtrans
 
+SIMULATED = "Scenario I"
+
 
 def spoil(train, kind, rng):
     """Replace the auxiliaries with noise, or with outcomes of five random covariates each."""
@@ -48,6 +50,11 @@ def jobs(folder):
             yield joblib.delayed(one_split)(
                 name, task.formula(), frame.iloc[train], frame.iloc[test], seed
             )
+    for seed in range(20):  # a sparse truth, where the lasso is hard to match
+        drawn = auxtrans.simulate(1, 1 + seed % 2, 350, 0, random_state=seed)
+        names = {"Y0": "y", "Y1": "a0"}
+        train, test = (rows.rename(columns=names) for rows in (drawn.data, drawn.test[:3000]))
+        yield joblib.delayed(one_split)(SIMULATED, "y ~ . | a0", train, test, seed)
 
 
 def main():
@@ -57,7 +64,7 @@ def main():
     scores = pd.DataFrame([row for each in rows for row in each])
     for measure in ("auc", "log_loss", "calibration_slope", "seconds"):
         table = scores.pivot_table(measure, "task", "run", sort=False)
-        table.loc["mean"] = table.mean()
+        table.loc["mean of the real tasks"] = table.drop(SIMULATED).mean()
         show(measure, table, 4 if measure == "auc" else 3)
 
 

@@ -12,6 +12,7 @@ import auxtrans
 from auxtrans import AuxTransferClassifier
 
 
+@pytest.mark.filterwarnings("ignore:No aux reached fit")
 @parametrize_with_checks([AuxTransferClassifier()])
 def test_estimator_checks(estimator, check):
     check(estimator)
@@ -40,6 +41,12 @@ def test_auxiliaries_are_routed_to_each_folds_fit(data):
         for train, test in KFold(3).split(data)
     ]
     assert_allclose(-scores, expected, atol=1e-5)
+
+
+def test_fitting_without_auxiliaries_says_so(data):
+    with pytest.warns(auxtrans.AuxTransWarning, match="target-only"):
+        fitted = AuxTransferClassifier().fit(data.filter(like="x"), data.y)
+    assert fitted.results_.method == "target_only"
 
 
 def test_grid_search_over_methods(data):

@@ -17,7 +17,7 @@ RENDERED = HERE.parent / "docs" / "vignettes"
 
 def run(source):
     notebook = jupytext.read(source)
-    return NotebookClient(notebook, timeout=600, kernel_name="python3").execute()
+    return NotebookClient(notebook, timeout=600, kernel_name="python3").execute(cwd=HERE)
 
 
 def shown(notebook):

@@ -118,7 +118,7 @@ def learn_covariates(
     spec = Covariates(formula.terms, numbers, column_medians(block) if impute else None, computed)
     found = Cells(table, block, spec.terms, numbers, spec.medians, computed)
 
-    # A second round follows if a term is undefined somewhere, so that no dropped row is learned from.
+    # Again if a term is undefined somewhere, so that no dropped row is learned from.
     for _ in range(2):
         rows, gaps = found.complete_rows(), found.gap_counts()
         if (gaps and missing == "raise") or not len(rows):

@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints, Mask
 from ..design.covariates import Covariates
 from ..design.dataset import Dataset
 from ..design.outcomes import Indicator, Target
-from ..errors import ConvergenceWarning, listing, warn
+from ..errors import ConvergenceWarning, counted, listing, warn
 from ..estimators.methods import METHODS
 from ..estimators.values import Estimate
 from ..estimators.workspace import Workspace
@@ -53,6 +53,8 @@ def _notes(method: str, data: Dataset, space: Workspace, estimate: Estimate) -> 
     """Say what the fit did that the user did not ask for."""
     names, scaling, parts = data.covariates.names, space.scaling, estimate.parts
     notes = []
+    if not METHODS[method].borrows and (unused := int((~space.sample.labelled).sum())):
+        notes.append(f"This method cannot use the {counted(unused, 'row')} with no target.")
     if len(scaling.constant):
         notes.append(f"Set aside as constant: {listing([names[k] for k in scaling.constant], 3)}.")
     if scaling.twins:

@@ -182,7 +182,7 @@ class PathSolver:
 
     def _measure(self, folds: Ints) -> Floats:
         """Update and return the size of these folds' gradients in every column."""
-        residual = self._residual[folds]
+        residual = self._residual if len(folds) == len(self._residual) else self._residual[folds]
         gradient = residual.reshape(-1, residual.shape[-1]) @ self._problem.x
         if self._problem.norm == "group":
             gradient = np.linalg.norm(gradient.reshape(*residual.shape[:2], -1), axis=1)

@@ -57,10 +57,11 @@ class Problem:
     def fold_weights(self, folds: Ints | None) -> Floats:
         """Give the training weights of each fold, or of all rows, summing to 1."""
         if folds is None:
-            weights = self.weights[None, :]
+            weights = self.weights[None, :].astype(float)
         else:
             weights = self.weights * (folds != np.arange(folds.max() + 1)[:, None])
-        return weights / weights.sum(axis=1, keepdims=True)
+        weights /= weights.sum(axis=1, keepdims=True)
+        return weights
 
     def score(self, solution: Solution, outcome: int) -> Floats:
         """Compute one outcome's score on every row."""

@@ -26,7 +26,7 @@ from ..errors import (
 )
 from ..estimators.folds import deal, rarer_class
 from ..model import AuxTransfer
-from ..options import READ_OPTIONS, SPECIFIC, FitOptions
+from ..options import READ_OPTIONS, FitOptions
 from ..runtime import resolve_seed
 from . import plots
 from .methods import BASELINE, PAPER_METHODS, SHARED_OPTIONS, plan_methods
@@ -256,12 +256,7 @@ def compare(
     check_fraction("test_size", test_size)
     seed, frame = resolve_seed(random_state), as_frame(data, "data")
     reading = {name: options.pop(name) for name in READ_OPTIONS if name in options}
-    plans = plan_methods(methods, options)
-    if BASELINE not in plans:
-        plans[BASELINE] = {
-            k: v for k, v in options.items() if k not in SPECIFIC or k == "lambda_cal"
-        }
-        plans[BASELINE]["method"] = BASELINE
+    plans = plan_methods(methods, options, with_baseline=True)
 
     # Reading all rows once reports bad input here, and tells which rows can be tested.
     with collected_warnings() as known:

@@ -22,7 +22,9 @@ SHARED_OPTIONS = tuple(
 )
 
 
-def plan_methods(methods: Any, shared: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def plan_methods(
+    methods: Any, shared: Mapping[str, Any], with_baseline: bool = False
+) -> dict[str, dict[str, Any]]:
     """Give each label its options. A shared option goes to the methods that take it."""
     if isinstance(methods, str):
         methods = [methods]
@@ -36,6 +38,8 @@ def plan_methods(methods: Any, shared: Mapping[str, Any]) -> dict[str, dict[str,
         for name in methods:
             check_choice("methods", name, METHODS)
         methods = {name: {"method": name} for name in methods}
+    if with_baseline:
+        methods = {**methods, BASELINE: methods.get(BASELINE, {})}
     plans = {}
     for label, own in methods.items():
         if not isinstance(own, Mapping):
