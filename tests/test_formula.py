@@ -165,7 +165,7 @@ def test_a_doubtful_formula_warns(patients, formula, message):
 def test_a_spline_is_extended_with_a_warning(patients):
     res = quick(patients, "failed ~ bs(age, df=4) | pain")
     with pytest.warns(AuxTransWarning, match="'age' lies outside"):
-        assert res.predict({"age": 120}).notna().all()
+        assert res.predict({"age": patients.age.max() + 1}).notna().all()
 
 
 def test_a_huge_design_is_refused_with_its_size(patients):

@@ -41,6 +41,31 @@ def never_inline(_: Any) -> tuple[Any, Callable[..., Any]]:
     return numba.void(), mark
 
 
+@intrinsic
+def own_helpers(_: Any) -> tuple[Any, Callable[..., Any]]:
+    """Make the calling kernel use its own copies of the helpers.
+
+    Otherwise it binds to whichever copies the process met first. Those order their sums
+    differently, so the process that compiled would round unlike those that read the cache.
+    """
+
+    def mark(context: Any, *_: Any) -> Any:
+        library = context.active_code_library
+        optimise = getattr(library, "_optimize_final_module", None)
+
+        def optimise_and_hide() -> None:
+            optimise()  # type: ignore[misc]
+            for function in library._final_module.functions:
+                if function.linkage.name == "linkonce_odr":
+                    function.linkage = "internal"
+
+        if optimise is not None:  # numba's private name; without it only the last bit is at stake
+            library._optimize_final_module = optimise_and_hide
+        return context.get_dummy_value()
+
+    return numba.void(), mark
+
+
 class _Announcer(event.Listener):
     """Says why the first call is slow. A load from the cache raises no event."""
 
@@ -79,7 +104,7 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def call(*arguments: Any) -> None:
-        if not getattr(compiled, "overloads", True):
+        if not compiled.overloads:
             _load_or_compile(compiled, arguments)
         compiled(*arguments)
 

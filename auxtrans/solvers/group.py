@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .compiling import helper, kernel
+from .compiling import helper, kernel, own_helpers
 from .primitives import (
     Columns,
     Scratch,
@@ -138,6 +138,7 @@ def solve_group_folds(
     space: GroupScratch,
 ) -> None:
     """Do what ``solve_folds`` does, with a row of ``coefs`` and ``residuals`` for each outcome."""
+    own_helpers()
     outcomes, n = terms.signs.shape
     p, own = len(terms.penalty), len(terms.free)
     eta, eta_move, curve = space.by_row[1], space.by_row[2], space.by_row[3]

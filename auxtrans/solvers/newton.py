@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .compiling import helper, kernel
+from .compiling import helper, kernel, own_helpers
 from .primitives import (
     Columns,
     Scratch,
@@ -212,6 +212,7 @@ def solve_folds(
     memory: Memory,
 ) -> None:
     """Solve these folds over the columns whose ``strengths`` (gradient sizes) reach ``bar``."""
+    own_helpers()
     n, count = len(terms.offset), frees.shape[1]
     # The first three vectors by row, and the first of each other kind, are the helpers'.
     by_row, by_column, by_free = scratch.by_row, scratch.by_column, scratch.by_free
