@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import numbers
+import os
 import secrets
 import sys
 import threading
@@ -12,7 +13,6 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
@@ -41,7 +41,8 @@ def resolve_jobs(n_jobs: Any) -> int:
         n_jobs = -1
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
         raise OptionError(f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}.")
-    return int(n_jobs) if int(n_jobs) > 0 else max(1, joblib.cpu_count() + 1 + int(n_jobs))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(n_jobs) if int(n_jobs) > 0 else max(1, (cores or 1) + 1 + int(n_jobs))
 
 
 def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 saved = np.load(sys.argv[1])
 x, y, penalties = np.asfortranarray(saved["x"]), saved["y"], saved["penalties"]
 found = {}
-for tol in (1e-7, 1e-9, 1e-11, 1e-13):
+for tol in (1e-7, 1e-13):
     seconds = []
     for _ in range(5):
         start = time.perf_counter()

@@ -95,8 +95,7 @@ def against_glmnet(name, data, test, arguments, folder):
         "violation, rule": final,
         "violation, tuning": tuning,
         "test log-loss, script": np.logaddexp(0, -margin).mean(),
-        "test log-loss, auxtrans": f"{np.median(losses):.3f} ({min(losses):.3f} to "
-        "{max(losses):.3f})",
+        "test log-loss, auxtrans": np.median(losses),
         "adaptive, s": adaptive,
     }
 
@@ -111,10 +110,10 @@ def against_adelie(python, folder):
         x, signs, ones[0], np.ones(1000), ones[:0], ones, 0 * y, LOGISTIC, np.zeros(1)
     )
 
-    def ours(precise):
+    def ours():
         start, solver, rules = time.perf_counter(), path.PathSolver(problem), []
         for lam in penalties:
-            solver.solve(lam, precise)
+            solver.solve(lam, precise=True)
             solution = solver.solution()
             rules.append(np.r_[solution.own[0], solution.coef])
         return time.perf_counter() - start, np.array(rules)
@@ -125,10 +124,10 @@ def against_adelie(python, folder):
         return {"solver": name, "seconds": seconds, "worst violation": f"{worst:.0e}"}
 
     rows = []
-    for name, precise in (("auxtrans, as in tuning", False), ("auxtrans, as in a final fit", True)):
-        with threadpool_limits(1):
-            seconds, rules = zip(*(ours(precise) for _ in range(5)), strict=True)
-        rows.append(row(name, np.median(seconds), rules[0]))
+    for tol in (1e-5, 1e-8):
+        with threadpool_limits(1), mock.patch.object(path, "PRECISE_TOLERANCE", tol):
+            seconds, rules = zip(*(ours() for _ in range(5)), strict=True)
+        rows.append(row(f"auxtrans, tol={tol:g}", np.median(seconds), rules[0]))
     np.savez(folder / "path.npz", x=x, y=y, penalties=penalties)
     script = Path(__file__).with_name("adelie_path.py")
     subprocess.run([python, script, folder / "path.npz", folder / "adelie.npz"], check=True)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from ..arrays import Floats, Ints
 from ..solvers.losses import Loss
@@ -25,6 +24,8 @@ def rescale(score: Floats, signs: Ints, weights: Floats, loss: Loss) -> Rescaled
 
     A standard normal prior around 1 keeps the scale finite when the score separates the classes.
     """
+    from scipy.optimize import minimize  # slow to import, and a default fit does not need it
+
     centre, prior = weights @ score, weights @ weights
     design = np.stack([np.ones(len(score)), score - centre])
 

@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
-import joblib
-
 from ..errors import AuxTransWarning, OptionError
 from ..runtime import progress_bar, resolve_jobs
 
@@ -35,6 +33,8 @@ def run_tasks(
     label: str,
 ) -> Iterator[R]:
     """Yield each task's result as it finishes. Each fit must use one thread."""
+    import joblib  # slow to import, and a single fit does not need it
+
     with ExitStack() as stack:
         jobs = resolve_jobs(n_jobs)
         if client is not None:
