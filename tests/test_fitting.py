@@ -91,6 +91,7 @@ def test_sparse_input_gives_the_dense_fit(method):
 def test_sparse_columns_in_a_formula_stay_sparse(patients, missing):
     patients["walk"] = patients.walk.where(patients.walk > 3, 0)
     patients.loc[[3, 9], "walk"] = np.nan
+    patients["bmi"] += 1e7  # a full column far from 0, beside the sparse ones
     stored = patients.astype(
         {"walk": pd.SparseDtype(float, 0), "smoker": pd.SparseDtype(bool, False)}
     )

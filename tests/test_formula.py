@@ -107,6 +107,7 @@ def test_dotted_names_need_no_backticks(patients):
         ("failed age", "no '~'", ""),
         ("failed ~ age bmi | pain", "operator such as", "bmi | pain"),
         ("failed ~ age + | pain", "is expected", "| pain"),
+        ("failed ~ age:-bmi | pain", "is expected", "-bmi | pain"),
         ("failed ~ age * * bmi | pain", "is expected", "* bmi | pain"),
         ("failed ~ (age + bmi | pain", "never closed", "(age + bmi | pain"),
         ("failed ~ age) | pain", "closes nothing", ") | pain"),

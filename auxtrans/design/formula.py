@@ -59,6 +59,10 @@ class Formula:
         return self.columns(itertools.chain.from_iterable(self.terms))
 
 
+def _precedence(token: Token) -> int:
+    return _PRECEDENCE.get(token.text, 0) if token.kind == "operator" else 0
+
+
 def _collect(terms: Iterable[Iterable[Factor]]) -> _Terms:
     collected: _Terms = {}
     for factors in terms:
@@ -111,11 +115,10 @@ class _Parser:
         )
 
     def _operation(self, floor: int) -> _Terms:
-        left = self._operand()
-        while (token := self._tokens[-1]).kind == "operator" and _PRECEDENCE.get(
-            token.text, 0
-        ) > floor:
-            self._tokens.pop()
+        sign = _precedence(self._tokens[-1]) == 1 and floor <= 1  # as in 'a + -b'
+        left = {} if sign else self._operand()
+        while _precedence(self._tokens[-1]) > floor:
+            token = self._tokens.pop()
             if token.text in ("**", "^"):
                 left = self._power(left)
                 continue
@@ -160,10 +163,7 @@ class _Parser:
         return _collect(itertools.chain(*terms) for terms in itertools.chain(*chosen))
 
     def _operand(self) -> _Terms:
-        token = self._tokens[-1]
-        if token.kind == "operator" and token.text in ("+", "-"):
-            return {}
-        self._tokens.pop()
+        token = self._tokens.pop()
         if token.kind == "context" and token.text == "(":
             inner = self._operation(0)
             closing = self._tokens.pop()
@@ -176,9 +176,8 @@ class _Parser:
             if self._dot is None:
                 raise self._error(token, "'.' can stand only for covariates. Name each outcome.")
             return {frozenset(term): term for term in zip(self._dot)}
-        if token.kind == "name" or (
-            token.kind == "value" and token.text not in "01" and token.text in self._columns
-        ):
+        numbered = token.kind == "value" and token.text not in ("0", "1")
+        if token.kind == "name" or (numbered and token.text in self._columns):
             if token.text not in self._columns:
                 raise self._error(token, str(unknown_column(token.text, self._columns)))
             self.named.add(token.text)

@@ -8,7 +8,8 @@ step on the score that has been decorrelated from all other columns (Ning and Li
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -49,6 +50,8 @@ class _Inference:
         rows, given = np.flatnonzero(sample.labelled), (*settings.unpenalized, *settings.varying)
         self.scaling = learn_scaling(sample.x, sample.weights, sample.labelled, given)
         self._x: Matrix = self.scaling.take(sample.x, rows)
+        at_origin = replace(self.scaling, shift=0 * self.scaling.shift)
+        self._uncentred = partial(at_origin.take, sample.x, rows)
         self._y = (sample.signs[0, rows] > 0).astype(float)
         self._weights = sample.weights[rows] / sample.weights[rows].mean()
         self._groups, self._robust, self._workers = space.groups(rows), robust, space.workers
@@ -141,10 +144,10 @@ class _Inference:
             fit = self._refit(core, np.append(fit.coef, 0))
         design, at = self._design(core), 0 if k < 0 else 1 + list(core).index(k)
         start = fit.coef[at]
-        if k < 0 and self.scaling.centred:
-            shift = (self.scaling.mean / self.scaling.scale)[self.scaling.kept]
-            design[:, 1:] += shift[core]
-            start, x = start - fit.coef[1:] @ shift[core], x + shift
+        if k < 0:
+            shift = (self.scaling.shift / self.scaling.scale)[self.scaling.kept][core]
+            design[:, 1:] += shift
+            start, x = start - fit.coef[1:] @ shift, self._uncentred()
         self.converged &= fit.converged
         focus = design[:, at]
         v = self._decorrelate(focus, np.delete(design, at, axis=1), core, fit.curvature, x)

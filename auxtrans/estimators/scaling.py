@@ -36,18 +36,21 @@ class Scaling:
     kept: Ints
     constant: Ints
     twins: dict[int, int]  #: a column that repeats an earlier one, up to scale and shift
-    centred: bool  #: sparse columns are not, since the intercept does it for them
+    #: What is subtracted: the mean, or 0 where that would fill in a sparse column.
+    shift: Floats
 
     def take(self, x: Matrix, rows: Ints) -> Matrix:
         """Standardise some rows."""
         if sparse.issparse(x):
             part = x[rows][:, self.kept]
-            part.data /= np.repeat(self.scale[self.kept], np.diff(part.indptr))
+            counts = np.diff(part.indptr)
+            part.data -= np.repeat(self.shift[self.kept], counts)
+            part.data /= np.repeat(self.scale[self.kept], counts)
             return part
         part = np.empty((len(self.kept), len(rows)))
         for block in _blocks(x.shape[0], len(self.kept)):
             columns = self.kept[block]
-            np.subtract(x.T[columns].take(rows, axis=1), self.mean[columns, None], out=part[block])
+            np.subtract(x.T[columns].take(rows, axis=1), self.shift[columns, None], out=part[block])
             part[block] /= self.scale[columns, None]
         return part.T
 
@@ -59,7 +62,7 @@ class Scaling:
 
     def intercept(self, standardised: float, beta: Floats) -> float:
         """Undo the centring, given the restored coefficients."""
-        return float(standardised - self.mean @ beta) if self.centred else float(standardised)
+        return float(standardised - self.shift @ beta)
 
     def positions(self, columns: Sequence[int]) -> Ints:
         """Find the user's columns among the solvers'."""
@@ -116,6 +119,5 @@ def learn_scaling(x: Matrix, weights: Floats, rows: Mask, favoured: Sequence[int
     # One rare value over a tiny spread would be a cheap way to memorise its row.
     scale = np.where(varies, np.maximum(spread, reach / max(5.0, np.sqrt(n / 2))), 1.0)
     constant = np.flatnonzero(~varies)
-    return Scaling(
-        mean, scale, reach, kept, constant, dict(sorted(twins.items())), not sparse.issparse(x)
-    )
+    shift = mean * (np.diff(x.indptr) == n) if sparse.issparse(x) else mean
+    return Scaling(mean, scale, reach, kept, constant, dict(sorted(twins.items())), shift)

@@ -118,8 +118,9 @@ class PathSolver:
         """Move to this penalty. Infinity fits the unpenalised part alone."""
         ridge = self._problem.norm == "ridge" and lam < np.inf
         l1, l2 = (0.0, float(lam)) if ridge else (float(lam), 0.0)
-        tol = min(max(TUNING_TOLERANCE * lam * self._typical_penalty, PRECISE_TOLERANCE), 1e-3)
-        tol = PRECISE_TOLERANCE if precise else min(tol, 1e-4) if ridge or lam == np.inf else tol
+        loosest = PRECISE_TOLERANCE if precise else 1e-4 if ridge else 1e-3
+        tol = min(max(TUNING_TOLERANCE * lam * self._typical_penalty, PRECISE_TOLERANCE), loosest)
+        # The strong rule, kept from watching every column after a long step.
         bar = min(l1, max(2 * l1 - self._lam, 0.8 * l1)) if l1 < self._lam < np.inf else l1
         self._extrapolate(lam)
         with np.errstate(invalid="ignore"):
@@ -127,14 +128,16 @@ class PathSolver:
         limit += 1.01 * tol
 
         folds = np.arange(len(self._weights))
-        while len(folds):
+        for _ in range(MAX_ITERATIONS):
             self._run(folds, l1, l2, bar, tol)
             solved = self._violation[folds] <= tol
             self.converged &= bool(solved.all())
             if ridge:  # no column was screened out
-                break
-            strength = self._measure(folds)
-            folds = folds[solved & (strength > limit).any(axis=1)]
+                return
+            folds = folds[solved & ~(self._measure(folds) <= limit).all(axis=1)]
+            if not len(folds):
+                return
+        self.converged = False
 
     def solution(self, fold: int = 0) -> Solution:
         """Copy out one fold's current coefficients."""

@@ -214,7 +214,7 @@ def shorter_step(step: float, first: float, last: float, reach: float) -> float:
     near the optimum, where differences of objective values drown in rounding. A mild overshoot
     is accepted only if no score moves far, so that the objective is nearly quadratic.
     """
-    if last <= 0.0 or (last <= -0.5 * first and step * reach <= 1.0) or step * reach < 1e-10:
+    if last <= 0.0 or (last <= -0.5 * first and step * reach <= 1.0) or not step * reach >= 1e-10:
         return step
     return step * min(max(first / (first - last), 0.1), 0.9)
 
