@@ -16,7 +16,7 @@ CELL = ["scenario", "design", "n_total", "alpha"]
 
 def with_errors(study, by, measure):
     table = study.table(by)
-    cells = table.apply(lambda r: f"{r[measure]:.3f} ({r[measure + '_se']:.3f})", axis=1)
+    cells = table.apply(lambda r: f"{r[measure]:.3f} ({r[measure + '_se']:.4f})", axis=1)
     return cells.unstack(by).loc[METHODS] if by else cells.rename("all")
 
 
@@ -26,7 +26,8 @@ def cells_won(study, measure):
     lead = wide.drop(columns="crossfit").rsub(wide["crossfit"], axis=0).groupby(CELL)
     z = lead.mean() / lead.sem()
     counts = [side.groupby("scenario").sum().T for side in (z > 2, z.abs() <= 2, z < -2)]
-    return counts[0].astype(str) + " / " + counts[1].astype(str) + " / " + counts[2].astype(str)
+    table = counts[0].astype(str) + " / " + counts[1].astype(str) + " / " + counts[2].astype(str)
+    return table.rename(columns=lambda scenario: f"Scenario {'I' * scenario}")
 
 
 def main():
