@@ -277,11 +277,15 @@ class AuxTransfer:
             rarer_class(data.signs[0], data.groups),
         )
         if rarer < needed:
-            unit = "row" if data.groups is None else "group"
+            unit, remedy = (
+                ("row", "define the target more broadly")
+                if data.groups is None
+                else ("group", "give groups finer labels")
+            )
             raise DataError(
                 f"The target {data.target.name!r} has only {counted(rarer, unit)} in its rarer "
                 f"class: too few events to split. method={options.method!r} needs at least "
-                f"{needed}. Find more events, or define the target more broadly."
+                f"{needed}. Find more events, or {remedy}."
             )
         return settings
 

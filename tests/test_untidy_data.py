@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from samples import FIXED, FORMULA, assert_same_rule, quick
+from scipy import sparse
 
 import auxtrans
 from auxtrans import AuxTransWarning, DataError
@@ -59,6 +60,14 @@ TWINS = {
         pl.from_pandas(d)
         .with_columns(pl.col("site").cast(pl.Enum(["east", "north", "west"])))
         .lazy()
+    ),
+    "polars with types that NumPy lacks": lambda d: pl.from_pandas(d).cast({"pain": pl.Int128}),
+    "big-endian": lambda d: d.assign(
+        age=d.age.to_numpy().astype(">f8"), failed=d.failed.to_numpy().astype(">i4")
+    ),
+    "stata's own gaps": through(
+        lambda d, b: d.to_stata(b, write_index=False),
+        lambda b: pd.read_stata(b, convert_missing=True),
     ),
     "dict": lambda d: d.to_dict("list"),
     "repeated index": lambda d: d.set_axis(["a", "b"] * (len(d) // 2)),
@@ -236,6 +245,10 @@ REFUSED = {
     ),
     "infinity as text": (lambda d: d.assign(age=stray(d.age, "inf")), "'age' has infinite"),
     "lists": (lambda d: d.assign(site=[[1]] * len(d)), "'site' holds lists"),
+    "structs": (
+        lambda d: pl.from_pandas(d).with_columns(site=pl.struct("age", "bmi")),
+        "'site' holds lists",
+    ),
     "repeated name": (lambda d: pd.concat([d, d.age], axis=1), "more than one column named 'age'"),
     "not a frame": (lambda d: "patients.csv", "pandas or polars"),
 }
@@ -264,6 +277,7 @@ def test_an_unreadable_covariate_is_named_wherever_it_arrives(patients, kind, pl
         ({"who": pd.Categorical([f"P{k // 2}" for k in range(160)])}, "'who'.*identifier"),
         ({"seen": [f"2020-01-{k % 9 + 1:02}" for k in range(160)]}, "'seen' holds dates"),
         ({"seen": [datetime.date(2020, 1, 1 + k % 3) for k in range(160)]}, "'seen' holds dates"),
+        ({"seen": [f"2020-{k % 12 + 1:02}" for k in range(160)]}, "'seen' holds dates"),
         ({"walk": 1j}, "complex"),
         ({"failed": True}, "only one class"),
         ({"failed": np.nan}, "no values"),
@@ -300,6 +314,84 @@ def test_unusable_training_columns_are_named(patients, columns, message):
 def test_doubtful_columns_warn(patients, columns, message):
     with pytest.warns(AuxTransWarning, match=message):
         quick(patients.assign(**columns))
+
+
+@pytest.mark.parametrize(
+    ("formula", "column", "code"),
+    [
+        (FORMULA, "bmi", -999),
+        (FORMULA, "bmi", 999.9),
+        (FORMULA, "pain", 99),
+        ("failed ~ scale(age) | pain", "age", 9998),
+        ("failed ~ age | I(pain > 3)", "pain", 77),
+    ],
+)
+def test_a_code_for_a_gap_warns_in_training(patients, formula, column, code):
+    patients.loc[:2, column] = code
+    with pytest.warns(AuxTransWarning, match=f"'{column}' holds the value {code}.*None"):
+        quick(patients, formula)
+
+
+def test_a_code_for_a_gap_warns_in_a_sparse_design(patients):
+    x = sparse.csc_array(np.c_[patients.age, np.r_[999, 1, 2, np.zeros(157)]])
+    with pytest.warns(AuxTransWarning, match="'x2' holds the value 999"):
+        auxtrans.AuxTransfer(patients.failed, x, patients.pain)
+
+
+def test_a_plausible_99_or_one_that_the_formula_handles_does_not_warn(patients):
+    patients.loc[0, ["age", "walk"]] = 99
+    res = quick(patients, "failed ~ age + np.where(walk == 99, 0, walk) | pain")
+    assert res.model.exog[0].tolist() == [99, 0]
+
+
+@pytest.mark.parametrize(
+    "leak",
+    [
+        lambda d: d.failed * 1,
+        lambda d: d.walk - 100 * d.failed,
+        lambda d: np.where(d.failed, "worse", "better"),
+        lambda d: pd.arrays.SparseArray(d.failed * 1),
+    ],
+)
+def test_a_swept_in_copy_of_the_target_warns_until_it_is_named(patients, leak):
+    patients["result"] = leak(patients)
+    with pytest.warns(AuxTransWarning, match="'result' alone predicts.*- result"):
+        quick(patients)
+    assert quick(patients, "failed ~ . + result | pain + sleep").converged
+
+
+def test_a_column_that_separates_by_chance_is_no_leak():
+    x = pd.DataFrame(np.random.default_rng(0).normal(size=(10, 2000)))
+    event = np.arange(10) < 4
+    assert (x[event].min() > x[~event].max()).any()
+    assert auxtrans.AuxTransfer(event, x).exog.shape == x.shape
+
+
+def test_no_penalty_on_separable_classes_warns(patients):
+    formula, options = "failed ~ age + bmi", {"method": "target_only", "lambda_cal": 0}
+    assert auxtrans.fit(formula, patients, **options).converged
+    with pytest.warns(auxtrans.ConvergenceWarning, match="separate"):
+        auxtrans.fit(formula, patients.assign(failed=patients.age > 2 * patients.bmi), **options)
+
+
+@pytest.mark.parametrize("argument", ["weights", "groups", "subset", "split"])
+def test_a_ragged_row_argument_is_named(patients, argument):
+    with pytest.raises(auxtrans.OptionError, match=argument):
+        quick(patients, **{argument: [[1, 2], [3]]})
+
+
+@pytest.mark.parametrize(
+    ("term", "remedy"),
+    [
+        ("I(age ^ 2)", r"with \*\*"),
+        ("I(age > 60 and bmi > 30)", r"\(a\) & \(b\)"),
+        ("I(age in [60, 70])", "isin"),
+        ("factor(site)", r"Write C\("),
+    ],
+)
+def test_a_habit_from_r_or_plain_python_gets_its_remedy(patients, term, remedy):
+    with pytest.raises(auxtrans.FormulaError, match=remedy):
+        quick(patients, f"failed ~ {term} | pain")
 
 
 def test_an_unseen_level_is_never_the_reference_in_silence(patients):
@@ -371,6 +463,10 @@ def test_array_models_check_their_shapes(patients):
         res.predict(x[:, :1])
     with pytest.raises(auxtrans.AuxTransError, match="aux must have one value"):
         auxtrans.AuxTransfer(patients.failed, x, np.ones((5, 2)))
+    with pytest.raises(auxtrans.OptionError, match="endog must have one value"):
+        auxtrans.AuxTransfer([[1, 2], [3]], x, patients.pain)
+    with pytest.raises(DataError, match="complex"):
+        auxtrans.AuxTransfer(patients.failed, sparse.csr_array(x + 1j), patients.pain)
     with pytest.raises(DataError, match="both an outcome and a column of exog"):
         auxtrans.AuxTransfer(patients.failed, patients, patients.pain)
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Matrix
+from ..arrays import Matrix, as_dense
 from ..errors import DataError
 from . import backend
 from .backend import Coded, Numeric
@@ -85,8 +85,7 @@ def assemble(
     if written:
         values = dict(others)
         for factor in itertools.chain.from_iterable(margins):
-            column = block[:, [position[factor]]]
-            values[factor] = Numeric(column.toarray() if is_sparse else column)
+            values[factor] = Numeric(as_dense(block[:, [position[factor]]]))
         labels = {factor: label(factor) for factor in values}
         blocks = dict(
             zip(written, backend.expand(written, values, labels, rows, is_sparse), strict=True)

@@ -4,28 +4,16 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Matrix
+from ..arrays import Floats, Ints, Mask, Matrix, stored_values
 from ..errors import counted, warn
 from .backend import Coded, Numeric
-from .columns import (
-    read_labels,
-)
+from .columns import read_labels
 from .computed import Computed, infinity_error
 from .formula import Code, Factor, Term, label
 from .table import Table
-
-
-def stored_values(block: Matrix, k: int) -> tuple[Floats, Any]:
-    """View one column's stored values, with their rows."""
-    if not sparse.issparse(block):
-        return block[:, k], slice(None)
-    span = slice(block.indptr[k], block.indptr[k + 1])
-    return block.data[span], block.indices[span]
 
 
 def column_medians(block: Matrix) -> Floats:

@@ -19,7 +19,7 @@ from ..errors import DataError, counted, listing, warn
 _DATE = re.compile(
     r"(\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.](\d{4}|\d{2})"
     r"|\d{1,2}[- ]?[a-z]{3,9}[- ]?\d{4}|\d{1,2}-[a-z]{3}-\d{2}"
-    r"|[a-z]{3,9} \d{1,2}, \d{4})([ t]\d.*)?"
+    r"|[a-z]{3,9} \d{1,2}, \d{4}|(19|20)\d\d[-/](0[1-9]|1[0-2]))([ t]\d.*)?"
 )
 _GROUPED_DIGITS = re.compile(r"[-+]?\d+([,.' ]\d+)+")
 _DECORATED = re.compile(r"[<>≤≥~$€£]? ?[-+−]?\d+([.,]\d+)? ?(%|[a-zµ/]{1,6})?")
@@ -120,7 +120,7 @@ def as_numbers(name: str, labels: pd.Categorical) -> Floats:
         raise DataError(
             f"{name!r} should be numeric but holds the text {listing(stray, 3)}. Correct those "
             "cells or make them gaps, for example with pd.to_numeric(column, errors='coerce'). "
-            "If it is meant to be categorical, convert it with astype('category')."
+            "To fit it as a categorical, convert it with astype('category')."
         )
     return np.array([*parsed, np.nan], float)[labels.codes]
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..arrays import Ints, Mask
 from ..errors import DataError, FormulaError, listing, warn
+from . import doubts
 from .backend import Coded, Numeric
 from .columns import (
     as_numbers,
@@ -66,7 +67,7 @@ class Computed:
         cls, expression: Expression, table: Table, impute: bool, notes: list[str]
     ) -> Computed:
         """Learn the type of each input, and what fills its gaps."""
-        coded = expression.coded_column
+        coded = expression.columns[0] if expression.transform == "C" else None
         kinds = {
             name: "label" if name == coded else _kind_of(name, table.column(name), notes)
             for name in expression.columns
@@ -115,7 +116,7 @@ class Computed:
                     f"{name!r} was text in training but holds numbers here. Use the same labels."
                 )
             # I(smoker == "yes") must also find "Yes".
-            literals = self.expression.literals
+            literals = self.expression.literals(str)
             spelling = {fold(text): text for text in literals if ignores_case(text)}
             levels = [
                 x if x in literals else spelling.get(fold(str(x)), x) for x in labels.categories
@@ -154,6 +155,14 @@ class Computed:
             raise infinity_error([self.expression.text])
         return values
 
+    def warn_of_gap_codes(self, inputs: dict[str, pd.Series]) -> None:
+        """Warn of a code such as 999 in an input, unless the expression speaks of that code."""
+        for name, values in inputs.items():
+            if self.kinds[name] == "number":
+                column = values.to_numpy()
+                known = np.isin(np.abs(column), self.expression.literals(int | float))
+                doubts.warn_of_gap_codes([name], column[~known, None])
+
     def warn_unless_rowwise(self, inputs: dict[str, pd.Series], rows: Ints) -> None:
         """Warn if a row's value depends on the other rows, which prediction cannot replay."""
 
@@ -161,7 +170,7 @@ class Computed:
             values = self.values(inputs, chosen)
             if isinstance(values, Numeric):
                 return values.values
-            return values.data.astype(object).map(label_of).map(str).to_numpy(object)
+            return np.array([label_of(cell) for cell in values.data], object)
 
         whole = cells(rows)
         for part in (slice(1, 2), slice(len(rows) // 2, None)):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,13 +15,7 @@ from ..errors import DataError, listing, warn
 from .assembly import assemble
 from .backend import Coded, Numeric
 from .cells import Cells
-from .columns import (
-    as_numbers,
-    date_error,
-    is_temporal,
-    match_levels,
-    read_labels,
-)
+from .columns import as_numbers, date_error, is_temporal, match_levels, read_labels
 from .computed import Computed
 from .formula import Code, Factor, Term, label
 from .table import Table
@@ -116,13 +110,51 @@ class Covariates:
             )
         return Design(x if keep.all() else x[np.flatnonzero(keep)], rows[keep], found.gap_counts())
 
+    def spans(self) -> dict[Term, range]:
+        """Give each term's design columns."""
+        ends = itertools.accumulate(self.widths)
+        return {
+            term: range(end - width, end)
+            for term, width, end in zip(self.terms, self.widths, ends, strict=True)
+        }
+
+    def columns_from(self, chosen: Collection[str]) -> dict[int, str]:
+        """Find the design columns of some main effects, each with its data column."""
+        return {
+            k: label(term[0])
+            for term, span in self.spans().items()
+            if len(term) == 1 and term[0] in chosen
+            for k in span
+        }
+
+    def is_dummy_coded(self, code: Code, names: Iterable[str]) -> bool:
+        """Tell whether each of these design columns names one of the factor's levels."""
+        marks = [
+            f"{code.text}[{prefix}{level}]"
+            for level in self.levels[code].values
+            for prefix in ("T.", "")
+        ]
+        hashed = self.computed[code].expression.transform == "hashed"
+        return not hashed and all(any(mark in name for mark in marks) for name in names)
+
+    def alone(self, code: Code) -> Covariates:
+        """Keep the main effect of one expression."""
+        names = tuple(self.names[k] for k in self.spans()[code,])
+        return Covariates(
+            terms=((code,),),
+            numbers=(),
+            medians=None if self.medians is None else self.medians[:0],
+            computed={code: self.computed[code]},
+            levels={code: self.levels[code]} if code in self.levels else {},
+            names=names,
+            widths=(len(names),),
+        )
+
     def positions(self, wanted: Sequence[str]) -> tuple[list[int], list[str]]:
         """Find design columns by their own name or their term's; list what is not found."""
         index = {name: [at] for at, name in enumerate(self.names)}
-        ends = itertools.accumulate(self.widths)
-        for term, width, end in zip(self.terms, self.widths, ends, strict=True):
-            span = list(range(end - width, end))
-            index.setdefault(":".join(map(label, term)), span)
+        for term, span in self.spans().items():
+            index.setdefault(":".join(map(label, term)), list(span))
         for term in self.terms:  # "age" finds bs(age, df=4) if there is no plain age
             if len(term) == 1 and isinstance(term[0], Code):
                 columns = self.computed[term[0]].expression.columns

@@ -12,16 +12,17 @@ import pandas as pd
 from scipy import sparse
 
 from ..arrays import Floats, Ints, Matrix
-from ..errors import DataError, OptionError, check_choice, counted, listing, warn
+from ..errors import DataError, FormulaError, OptionError, check_choice, counted, listing, warn
 from .assembly import SizeLimit
 from .columns import read_labels
 from .covariates import Covariates
+from .doubts import warn_of_leaks
 from .expressions import Expression
 from .formula import Code, Factor, Formula, label, parse
 from .learning import learn_covariates
 from .outcomes import Indicator, Target, cut_auxiliary, outcome_values
 from .rows import join_source, per_row, read_groups, read_weights, row_values, subset_rows
-from .table import Table, as_frame
+from .table import Table, as_frame, shape_of
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,7 @@ def _build(
             target.signs(outcomes[0].iloc[rows]),
         )
     ]
+    warn_of_leaks(names[0], coded[0][1], design.x, covariates.columns_from(formula.swept))
     origin = [-1]
     for at, (name, values) in enumerate(zip(names[1:], outcomes[1:], strict=True)):
         cut = cut_auxiliary(
@@ -171,6 +173,11 @@ def from_formula(
     text: str, frame: Any, source_frame: Any, context: Mapping[str, Any], reading: Reading
 ) -> Dataset:
     """Read a frame, and perhaps a second one of source-only rows, through a formula."""
+    if not isinstance(text, str):
+        raise FormulaError(
+            f"formula, the first argument, must be a string; got {type(text).__name__}. "
+            "Write fit('target ~ covariates | auxiliaries', data)."
+        )
     data = Table(frame, "data")
     source = None if source_frame is None else Table(source_frame, "source")
     if not len(data):
@@ -226,6 +233,8 @@ def covariate_table(exog: Any, argument: str, names: list[str] | None = None) ->
     names = names or [f"x{k + 1}" for k in range(exog.shape[1])]
     if exog.dtype.kind in "biuf":
         return Table(exog, argument, names)
+    if sparse.issparse(exog):
+        raise DataError(f"{argument} holds complex numbers. Use their real part or their modulus.")
     return Table(pd.DataFrame(exog, columns=names).infer_objects(), argument)
 
 
@@ -240,7 +249,7 @@ def from_arrays(endog: Any, exog: Any, aux: Any, reading: Reading) -> Dataset:
         columns = [(str(name), values) for name, values in as_frame(aux, "aux").items()]
         if not isinstance(aux, pd.DataFrame):
             columns = [(name, values.array) for name, values in columns]
-    elif aux is not None and (hasattr(aux, "name") or np.ndim(aux) != 2):
+    elif aux is not None and (hasattr(aux, "name") or len(shape_of(aux)) != 2):
         columns = [(str(getattr(aux, "name", None) or "aux1"), aux)]
     elif aux is not None:
         matrix = aux.toarray() if sparse.issparse(aux) else np.asarray(aux)

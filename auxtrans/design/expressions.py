@@ -29,6 +29,15 @@ _SYNTAX = (
     ast.Expression, ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple, ast.Dict, ast.Call,
     ast.keyword, ast.BinOp, ast.operator, ast.UnaryOp, ast.unaryop, ast.Compare, ast.cmpop,
 )  # fmt: skip
+_FROM_R = {"factor": "C", "as.factor": "C", "ns": "cr", "rcs": "cr", "ifelse": "np.where"}
+#: Syntax that fails on columns, and what was meant by it.
+_INSTEAD = {
+    ast.BitXor: "Inside an expression, write a power with **, not ^.",
+    ast.BoolOp: "Write (a) & (b) for 'and', and (a) | (b) for 'or'.",
+    ast.Not: "Write ~(a) for 'not'.",
+    ast.IfExp: "Write np.where(condition, a, b) for 'if'.",
+    ast.In: "Write column.isin([...]) for 'in'.",
+}
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 
 
@@ -136,7 +145,9 @@ class Expression:
                 value = _look_up(name, called, context)
             except KeyError:
                 if called:
-                    hint = suggestion(name, PROVIDED) or " Define it, or pass it in context=."
+                    hint = f" Write {_FROM_R[name]}(...)." if name in _FROM_R else ""
+                    hint = hint or suggestion(name, PROVIDED)
+                    hint = hint or " Define it, or pass it in context=."
                     raise FormulaError(
                         f"The function {name!r} in {text} is unknown.{hint}"
                     ) from None
@@ -166,20 +177,20 @@ class Expression:
         return [name for name in names if name in self.externals or name not in PROVIDED]
 
     @property
-    def coded_column(self) -> str | None:
-        """Name the column, if this is ``C(column, ...)``."""
+    def transform(self) -> str | None:
+        """Name the function, if this is ``function(column, ...)`` and it is not the caller's."""
         resolved = self._resolved
         call = resolved.tree.body
-        if not isinstance(call, ast.Call) or resolved.names[:1] != [("C", True)]:
+        if not isinstance(call, ast.Call):
             return None
         direct = [_dotted(node) for node in (call.func, *call.args[:1])] == ["_n0", "_x0"]
-        return self.columns[0] if direct else None
+        name = resolved.names[0][0] if direct else None
+        return None if name in self.externals else name
 
-    @property
-    def literals(self) -> list[str]:
-        """List the strings that it mentions."""
+    def literals(self, kind: Any) -> list[Any]:
+        """List the constants of one type that it mentions."""
         constants = [n.value for n in ast.walk(self._resolved.tree) if isinstance(n, ast.Constant)]
-        return [value for value in constants if isinstance(value, str)]
+        return [value for value in constants if isinstance(value, kind)]
 
     @property
     def handles_gaps(self) -> bool:
@@ -222,9 +233,10 @@ class Expression:
         except (AuxTransError, Warning):
             raise
         except Exception as error:
+            hints = [_INSTEAD[type(n)] for n in ast.walk(resolved.tree) if type(n) in _INSTEAD]
+            hints.append(f"Check its arguments, and the type of {listing(self.columns)}.")
             raise FormulaError(
-                f"{self.text} could not be computed ({type(error).__name__}: {error}). "
-                f"Check its arguments, and the type of {listing(self.columns)}."
+                f"{self.text} could not be computed ({type(error).__name__}: {error}). {hints[0]}"
             ) from error
 
 

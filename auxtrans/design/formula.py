@@ -249,15 +249,13 @@ def _check_roles(formula: Formula) -> None:
 
 
 def parse(
-    text: Any,
+    text: str,
     columns: Sequence[str],
     reserved: Collection[str],
     context: Mapping[str, Any],
     check_size: Callable[[int], None],
 ) -> Formula:
     """Parse a formula. ``.`` is every column that is neither ``reserved`` nor in an outcome."""
-    if not isinstance(text, str):
-        raise FormulaError(f"formula must be a string; got {type(text).__name__}. {_SHAPE}")
     parser = _Parser(text, dict.fromkeys(columns), context, check_size)
     left, middle, *right = _split(text)
     outcomes = [parser.terms(*part, dot=None) for part in (left, *right)]

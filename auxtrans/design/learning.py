@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import itertools
-import re
-from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Floats, Ints, Matrix
+from ..arrays import Ints
 from ..errors import DataError, listing, warn
 from .assembly import SizeLimit, assemble
 from .backend import Coded
-from .cells import Cells, column_medians, stored_values
+from .cells import Cells, column_medians
 from .columns import (
     date_error,
     is_temporal,
@@ -27,36 +24,9 @@ from .columns import (
 )
 from .computed import Computed
 from .covariates import MISSING_LEVEL, Covariates, Design, Levels, with_levels
+from .doubts import warn_of_gap_codes, warn_of_identifiers
 from .formula import Code, Factor, Formula, label
 from .table import Table
-
-_IDENTIFIER = re.compile(
-    r"(?i:(^|[\W_])(id|index|seqn|mrn|date|dob)($|[\W_])|^unnamed: )|[a-z]I[dD]$"
-)
-
-
-def _looks_coded(name: str, values: Floats) -> bool:
-    """Spot whole numbers that count rows, name patients or spell dates."""
-    if len(values) < 20 or (values != np.round(values)).any():
-        return False
-    distinct = len(np.unique(values))
-    if distinct == len(values) and (np.ptp(values) < 1.2 * distinct or (np.diff(values) > 0).all()):
-        return True
-    year, month, day = values // 10_000, values // 100 % 100, values % 100
-    dates = ((year >= 1900) & (year <= 2100) & (month <= 12) & (day <= 31)).all()
-    return bool(dates or (_IDENTIFIER.search(name) and distinct >= max(20, len(values) / 4)))
-
-
-def _warn_of_coded_numbers(names: Sequence[str], block: Matrix, swept: Collection[str]) -> None:
-    head = block[:8].toarray() if sparse.issparse(block) else block[:8]
-    possible = (head == np.round(head)).all(axis=0) & (head.max(axis=0) > 1)
-    for k in np.flatnonzero(possible).tolist():
-        if names[k] in swept and _looks_coded(names[k], stored_values(block, k)[0]):
-            warn(
-                f"'.' brought in {names[k]!r}, which looks like an identifier or a date. Leave it "
-                f"out with `- {names[k]}`, or name it in the formula to confirm that it is a "
-                "covariate."
-            )
 
 
 def _learn_levels(
@@ -152,6 +122,7 @@ def learn_covariates(
     for factor, value in values.items():
         if isinstance(factor, Code):
             spec.computed[factor].warn_unless_rowwise(found.inputs[factor], rows)
+            spec.computed[factor].warn_of_gap_codes(found.inputs[factor])
         if isinstance(value, Coded):
             deliberate = isinstance(factor, Code) or (
                 value.data.dtype == "category" and factor not in formula.swept
@@ -161,7 +132,8 @@ def learn_covariates(
             if len(levels[factor].values) == 1:
                 notes.append(f"{label(factor)} has one level, so it was set aside.")
     block = found.numbers(rows)
-    _warn_of_coded_numbers(numbers, block, formula.swept)
+    warn_of_identifiers(numbers, block, formula.swept)
+    warn_of_gap_codes(numbers, block)
     x, names, widths = assemble(formula.terms, numbers, block, values, limit)
     return replace(spec, levels=levels, names=tuple(names), widths=tuple(widths)), Design(
         x, rows, gaps

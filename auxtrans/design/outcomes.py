@@ -24,6 +24,7 @@ from .columns import (
     read_labels,
 )
 from .computed import Computed, infinity_error
+from .doubts import warn_of_gap_codes
 from .expressions import Expression
 from .table import Table
 
@@ -39,6 +40,7 @@ def outcome_values(name: str, expression: Expression | None, table: Table) -> pd
     rows = np.flatnonzero(
         ~np.any([np.zeros(len(table), bool), *computed.gaps(inputs).values()], axis=0)
     )
+    computed.warn_of_gap_codes(inputs)
     if not len(rows):
         return pd.Series(np.nan, range(len(table)))
     values = computed.learn(inputs, rows).values(inputs, rows)
@@ -179,12 +181,12 @@ def cut_auxiliary(name: str, values: pd.Series, weights: Floats) -> list[tuple[I
         else:
             raise DataError(
                 f"The auxiliary {name!r} has {len(levels)} unordered levels: {listing(levels)}. "
-                "Give "
-                "them an order with pd.Categorical(..., categories=[...], ordered=True), or "
+                "Give them an order with pd.Categorical(..., categories=[...], ordered=True), or "
                 f"pick one with I({name} == {levels[0]!r})."
             )
     if np.isinf(numbers).any():
         raise infinity_error([name])
+    warn_of_gap_codes([name], numbers[:, None])
 
     seen = ~np.isnan(numbers)
     present = numbers[seen]

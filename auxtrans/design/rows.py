@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints, Mask
 from ..errors import DataError, OptionError, listing, warn
 from .columns import as_numbers, date_error, is_temporal, looks_numeric, read_labels
 from .formula import Formula
-from .table import Table, as_series
+from .table import Table, as_series, shape_of
 
 
 def per_row(argument: str, values: Any, index: pd.Index) -> pd.Series:
@@ -29,10 +29,10 @@ def per_row(argument: str, values: Any, index: pd.Index) -> pd.Series:
                 f"The index of {argument} differs from that of the data. Align them, or pass "
                 f"{argument}.to_numpy() to match rows by position."
             )
-    if np.shape(values) != (len(index),):
+    if shape_of(values) != (len(index),):
         raise OptionError(
             f"{argument} must have one value for each of the {len(index):,} rows; its shape is "
-            f"{np.shape(values)}."
+            f"{shape_of(values)}."
         )
     return as_series(values)
 
@@ -52,13 +52,13 @@ def subset_rows(subset: Any, index: pd.Index, total: int) -> Ints:
     keep = np.ones(total, bool)
     if subset is None:
         return np.flatnonzero(keep)
-    cells = as_series(subset) if np.ndim(subset) == 1 else None
+    cells = as_series(subset) if len(shape_of(subset)) == 1 else None
     if (
         cells is None
         or cells.dtype.kind == "b"
         or (len(cells) in (len(index), total) and cells.dropna().isin([0, 1]).all())
     ):
-        covered = pd.RangeIndex(total) if np.shape(subset) == (total,) != index.shape else index
+        covered = pd.RangeIndex(total) if shape_of(subset) == (total,) != index.shape else index
         keep[: len(covered)] = row_mask("subset", subset, covered)
     elif len(absent := cells[~cells.isin(index)]):
         raise OptionError(
@@ -79,7 +79,7 @@ def row_values(argument: str, given: Any, data: Table, source: Table | None) -> 
         values = pd.concat(
             [t.column(given).astype(object) for t in tables if given in t], ignore_index=True
         )
-    elif source is not None and np.shape(given) == (total,):
+    elif source is not None and shape_of(given) == (total,):
         values = as_series(given)
     else:
         values = per_row(argument, given, data.index)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Ints, Matrix
+from ..arrays import Ints, Matrix, as_dense
 from ..errors import DataError, listing, suggestion
 
 
@@ -37,9 +37,19 @@ def _from_polars(data: Any) -> pd.DataFrame:
         if type(column.dtype).__name__ == "Enum":
             levels = column.dtype.categories.to_list()
             columns[column.name] = pd.Categorical(column.to_list(), levels, ordered=True)
+        elif column.dtype.is_nested() or type(column.dtype).__name__.endswith("128"):
+            columns[column.name] = pd.Series(column.to_list(), dtype=object)  # NumPy has no match
         else:
             columns[column.name] = column.to_numpy()
     return pd.DataFrame(columns)
+
+
+def shape_of(values: Any) -> tuple[int, ...]:
+    """Give the shape of any container. Ragged rows count as single cells."""
+    try:
+        return np.shape(values)
+    except ValueError:
+        return (len(values),)
 
 
 def as_frame(data: Any, argument: str) -> pd.DataFrame:
@@ -54,7 +64,7 @@ def as_frame(data: Any, argument: str) -> pd.DataFrame:
         return data.to_pandas()
     records = isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)
     if isinstance(data, Mapping) or records or getattr(getattr(data, "dtype", 0), "names", None):
-        single = isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values())
+        single = isinstance(data, Mapping) and not any(map(shape_of, data.values()))
         try:
             return pd.DataFrame([data] if single else data)
         except ValueError as error:
@@ -70,6 +80,11 @@ def as_series(values: Any) -> pd.Series:
     if type(values).__module__.startswith("polars"):
         values = _from_polars(values.to_frame()).iloc[:, 0]
     series = pd.Series(values).reset_index(drop=True)
+    if isinstance(series.dtype, np.dtype) and not series.dtype.isnative:  # as from FITS or netCDF
+        return series.astype(series.dtype.newbyteorder())
+    if series.dtype == object:  # read_stata(convert_missing=True) keeps Stata's .a to .z
+        gaps = [type(cell).__name__ == "StataMissingValue" for cell in series.to_numpy()]
+        return series.mask(gaps) if any(gaps) else series
     if isinstance(series.dtype, pd.SparseDtype):
         return series.sparse.to_dense()
     if isinstance(series.dtype, pd.ArrowDtype) and hasattr(series.dtype.pyarrow_dtype, "ordered"):
@@ -138,7 +153,7 @@ class Table:
         if self._frame is not None:
             return as_series(self._frame.iloc[:, at])
         block = self._matrix[:, [at]]
-        return pd.Series((block.toarray() if sparse.issparse(block) else block)[:, 0], name=name)
+        return pd.Series(as_dense(block)[:, 0], name=name)
 
     def numbers(self, names: Sequence[str]) -> Matrix:
         """Copy plain columns into one matrix of floats, which is sparse if any of them is."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Matrix
+from ..arrays import Floats, Ints, Mask, Matrix, as_dense
 
 _BLOCK = 100_000  # values handled at once, which keeps temporaries small
 
@@ -20,8 +20,7 @@ def _blocks(rows: int, columns: int) -> Iterator[slice]:
 
 def dense_columns(x: Matrix, columns: Sequence[int] | Ints) -> Floats:
     """Copy a few columns out, each as a row."""
-    block = x[:, np.asarray(columns, int)]
-    return (block.toarray() if sparse.issparse(block) else block).T
+    return as_dense(x[:, np.asarray(columns, int)]).T
 
 
 @dataclass(frozen=True)

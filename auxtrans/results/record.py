@@ -15,6 +15,8 @@ from ..estimators.methods import METHODS
 from ..estimators.values import Estimate
 from ..estimators.workspace import Workspace
 
+_CERTAIN = 15  # log odds
+
 
 @dataclass(frozen=True)
 class Record:
@@ -82,6 +84,15 @@ def _notes(method: str, data: Dataset, space: Workspace, estimate: Estimate) -> 
     return notes
 
 
+def _diverged(space: Workspace, estimate: Estimate) -> bool:
+    """Spot an unpenalised logistic fit that stopped only because its gradient vanished."""
+    return space.settings.loss.name == "logistic" and any(
+        0 in (part.lambda_pool, part.lambda_cal)
+        and np.abs(space.sample.x @ part.beta + part.intercept).max() > _CERTAIN
+        for part in estimate.parts
+    )
+
+
 def make_record(
     formula: str | None,
     method: str,
@@ -122,6 +133,12 @@ def make_record(
         estimate=replace(estimate, parts=tuple(replace(p, rows=None) for p in estimate.parts)),
         notes=(*data.notes, *_notes(method, replace(data, indicators=indicators), space, estimate)),
     )
+    if _diverged(space, estimate):
+        warn(
+            "A penalty of 0 gave fitted probabilities of 0 or 1. The covariates probably separate "
+            "the classes, and then no finite coefficients are best. Use a positive penalty.",
+            ConvergenceWarning,
+        )
     if not record.converged:
         warn(
             "The solver stopped before it converged, so the rule may be inaccurate. Try a larger "
