@@ -5,6 +5,7 @@ import re
 import maketables
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -95,6 +96,38 @@ def test_the_equation_reproduces_the_predictions(patients):
         res.predict(patients, "linear"),
         atol=1e-4,
     )
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["bs(age, df=5)", "bs(age, df=3, degree=1)", "cr(age, df=4)", "cc(age, df=3)", "poly(age, 3)"],
+)
+def test_the_equation_writes_a_curve_in_its_own_covariate(patients, term):
+    res = quick(patients, f"failed ~ {term} | pain", lambda_pool=0.002)
+    text, age = res.equation(digits=10), patients.age
+    score = pd.Series(np.nan, patients.index)
+    for low, high, piece in re.findall(r"(?:from (\S+) to (\S+)|everywhere): (.*)", text):
+        inside = age.between(float(low or "-inf"), float(high or "inf"))
+        score[inside] = eval(piece.replace("^", "**"), {"age": age[inside]})
+    assert "+ f1(age)" in text
+    assert_allclose(score + res.params["Intercept"], res.predict(patients, "linear"), atol=1e-6)
+
+
+@pytest.mark.parametrize("contrast", ["sum", "helmert", "diff", "poly"])
+def test_the_equation_gives_each_level_of_a_contrast_its_value(patients, contrast):
+    patients.loc[:9, "site"] = None
+    formula = f"failed ~ C(site, contr.{contrast}) | pain"
+    res = quick(patients, formula, lambda_pool=0.002, missing="impute")
+    values = dict(re.findall(r"  (\S+): (\S+)", res.equation(digits=10)))
+    effect = patients.site.fillna("(missing)").map(values).astype(float)
+    assert_allclose(effect + res.params["Intercept"], res.predict(patients, "linear"), atol=1e-8)
+
+
+def test_the_equation_says_what_fills_a_gap_and_what_it_cannot_write_out(patients):
+    formula = "failed ~ bmi + site + bs(age, df=3):smoker | pain"
+    text = quick(patients, formula, lambda_pool=0.002, missing="impute").equation()
+    assert f"use bmi = {patients.bmi.median():g}; site = {patients.site.mode()[0]};" in text
+    assert "bs(age, df=3) can be computed only by the saved rule" in text
 
 
 def test_maketables(patients):

@@ -2,72 +2,157 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
 import pandas as pd
 
+from ..design.covariates import MISSING_LEVEL, Covariates
+from ..design.formula import Code, Term, label
 from . import escaping
+from .effects import Effect, Piece, written_out
 from .record import Record
 
 
-def _text_number(value: float, digits: int) -> str:
-    return f"{abs(value):.{digits}g}"
+@dataclass(frozen=True)
+class _Notation:
+    """How numbers, names and products are written: as plain text or as LaTeX mathematics."""
 
+    latex: bool
+    digits: int
 
-def _latex_number(value: float, digits: int) -> str:
-    mantissa, _, exponent = _text_number(value, digits).partition("e")
-    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
+    def name(self, text: str) -> str:
+        return rf"\text{{{escaping.latex(text)}}}" if self.latex else escaping.one_line(text)
 
+    def number(self, value: float, digits: int | None = None) -> str:
+        text = f"{value + 0.0:.{digits or self.digits}g}"
+        mantissa, _, exponent = text.partition("e")
+        return rf"{mantissa} \times 10^{{{int(exponent)}}}" if self.latex and exponent else text
 
-def _remarks(record: Record, used: set[int]) -> list[str]:
-    """Explain the terms whose names do not say how to compute them."""
-    spec, remarks = record.covariates, []
-    if any("[" in spec.names[k] for k in used) and spec.levels:
-        remarks.append("A term such as group[T.b] is 1 if group is b, and 0 otherwise.")
-    for code, computed in spec.computed.items():
-        if not computed.state or used.isdisjoint(
-            k for k, name in enumerate(spec.names) if code.text in name
-        ):
-            continue
-        learned = next(iter(computed.state.values()))
-        if len(computed.state) == 1 and "center" in learned and "scale" in learned:
-            centre = 0 if learned["center"] is None else float(learned["center"])
-            spread = 1 if learned["scale"] is None else float(learned["scale"])
-            remarks.append(f"In {code.text}, subtract {centre:.6g} and divide by {spread:.6g}.")
-        else:
-            remarks.append(
-                f"{code.text} is a basis learned in training, which only the saved rule can "
-                "compute."
+    def addend(self, value: float, factor: str) -> str:
+        times = r"\cdot" if self.latex else "*"
+        return f"{'-' if value < 0 else '+'} {self.number(abs(value))} {times} {factor}"
+
+    def function(self, number: int, column: str) -> str:
+        return (
+            f"f_{{{number}}}({self.name(column)})"
+            if self.latex
+            else f"f{number}({self.name(column)})"
+        )
+
+    def polynomial(self, piece: Piece, column: str) -> str:
+        shift = f"{'+' if piece.origin < 0 else '-'} {self.number(abs(piece.origin), 15)}"
+        base = f"({self.name(column)} {shift})" if piece.origin else self.name(column)
+        addends = [
+            self.addend(
+                value, base if k == 1 else f"{base}^{{{k}}}" if self.latex else f"{base}^{k}"
             )
+            for k, value in enumerate(piece.coefficients)
+            if k and value
+        ]
+        return " ".join([self.number(piece.coefficients[0]), *addends])
+
+    def display(self, lines: Iterable[str]) -> list[str]:
+        """Set lines apart from the remarks around them."""
+        if self.latex:
+            return [
+                r"\begin{align*}",
+                " \\\\\n".join(f"&{line}" for line in lines),
+                r"\end{align*}",
+            ]
+        return [f"  {line}" for line in lines]
+
+
+def _definition(number: int, code: Code, effect: Effect, write: _Notation) -> list[str]:
+    """Define one function of the score, case by case."""
+    function = write.function(number, effect.column)
+    cases = [
+        f"{write.name(f'{level}: ')}{write.number(value)}" for level, value in effect.levels.items()
+    ]
+    for piece in effect.pieces:
+        span = "from {:g} to {:g}: ".format(*piece.span) if piece.span else "everywhere: "
+        cases.append(write.name(span) + write.polynomial(piece, effect.column))
+    title = f"{function}{write.name(f', the effect of {code.text}, is')}"
+    return [f"${title}$" if write.latex else title, *write.display(cases)]
+
+
+def _term_remarks(spec: Covariates, terms: list[Term]) -> list[str]:
+    """Explain the terms whose names do not say how to compute them."""
+    factors, spans = dict.fromkeys(factor for term in terms for factor in term), spec.spans()
+    remarks = []
+    if any(factor in spec.levels for factor in factors):
+        remarks.append("A term such as group[T.b] is 1 if group is b, and 0 otherwise.")
+    if any(len(term) > 1 for term in terms):
+        remarks.append("A term such as a:b is a times b.")
+    for code in (factor for factor in factors if isinstance(factor, Code)):
+        states = list(spec.computed[code].state.values())
+        names = [spec.names[k] for term in terms if code in term for k in spans[term]]
+        if len(states) == 1 and {"center", "scale"} <= states[0].keys():
+            centre, spread = states[0]["center"], states[0]["scale"]
+            steps = [] if centre is None else [f"subtract {float(centre):.6g}"]
+            steps += [] if spread is None else [f"divide by {float(spread):.6g}"]
+            remarks += [f"In {code.text}, {' and '.join(steps)}."] if steps else []
+        elif states or (code in spec.levels and not spec.is_dummy_coded(code, names)):
+            remarks.append(f"The columns of {code.text} can be computed only by the saved rule.")
     return remarks
+
+
+def _fills(spec: Covariates, terms: list[Term]) -> list[str]:
+    """Say what stands in for a gap, if the rule imputes."""
+    if spec.medians is None:
+        return []
+    medians, fills = dict(zip(spec.numbers, spec.medians, strict=True)), {}
+    for factor in (factor for term in terms for factor in term):
+        if isinstance(factor, Code):
+            fills.update(spec.computed[factor].fills)
+        if factor in medians:
+            fills[label(factor)] = medians[label(factor)]
+        elif (levels := spec.levels.get(factor)) and MISSING_LEVEL not in levels.values:
+            fills[label(factor)] = levels.values[levels.commonest]
+    shown = (f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}" for k, v in fills.items())
+    return [f"For a missing value, use {'; '.join(shown)}."] if fills else []
 
 
 def equation(record: Record, params: pd.Series, latex: bool, digits: int) -> str:
     """Write the score, and how it becomes a probability or a class."""
-    intercept, slopes = params.iloc[0], params.iloc[1:]
-    event = f"{record.target.name} = {record.target.positive}"
-    remarks = _remarks(record, {k for k, value in enumerate(slopes) if value != 0})
-    terms = [
-        ("-" if value < 0 else "+", value, name) for name, value in slopes.items() if value != 0
-    ]
-    sign, logistic = "-" * int(intercept < 0), record.loss == "logistic"
+    spec, write = record.covariates, _Notation(latex, digits)
+    intercept, slopes = params.iloc[0], params.to_numpy()[1:]
+    used = {term: span for term, span in spec.spans().items() if np.any(slopes[span])}
+    addends: list[str] = []
+    definitions: list[str] = []
+    plain: list[Term] = []
+    for number, (term, span) in enumerate(used.items(), 1):
+        code = term[0]
+        if (
+            len(term) == 1
+            and isinstance(code, Code)
+            and (effect := written_out(spec, code, slopes[span]))
+        ):
+            addends.append(f"+ {write.function(number - len(plain), effect.column)}")
+            definitions += _definition(number - len(plain), code, effect, write)
+        else:
+            addends += [
+                write.addend(slopes[k], write.name(spec.names[k])) for k in span if slopes[k]
+            ]
+            plain.append(term)
+    remarks = [*_term_remarks(spec, plain), *_fills(spec, list(used))]
+
+    event, logistic = (
+        write.name(f"{record.target.name} = {record.target.positive}"),
+        record.loss == "logistic",
+    )
     if not latex:
-        lines = [f"score = {sign}{_text_number(intercept, digits)}"]
-        lines += [
-            f"      {s} {_text_number(v, digits)} * {escaping.one_line(n)}" for s, v, n in terms
-        ]
+        lines = [f"score = {write.number(intercept)}", *(f"      {line}" for line in addends)]
         lines.append(
             f"P({event}) = 1 / (1 + exp(-score))" if logistic else f"Predict {event} if score > 0"
         )
-        return "\n".join([*lines, *remarks])
-    lines = [rf"\text{{score}} ={{}}& {sign}{_latex_number(intercept, digits)}"]
-    lines += [
-        rf"&{s} {_latex_number(v, digits)} \cdot \text{{{escaping.latex(n)}}}" for s, v, n in terms
-    ]
-    event = rf"\text{{{escaping.latex(event)}}}"
+        return "\n".join([*lines, *definitions, *remarks])
+    lines = [rf"\text{{score}} ={{}}& {write.number(intercept)}", *(f"&{line}" for line in addends)]
     lines.append(
         rf"P({event}) ={{}}& \frac{{1}}{{1 + e^{{-\text{{score}}}}}}"
         if logistic
         else rf"{event} &\iff \text{{score}} > 0"
     )
-    return "\n".join(
-        [r"\begin{align*}", " \\\\\n".join(lines), r"\end{align*}", *map(escaping.latex, remarks)]
-    )
+    rule = [r"\begin{align*}", " \\\\\n".join(lines), r"\end{align*}"]
+    return "\n".join([*rule, *definitions, *map(escaping.latex, remarks)])

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.special import expit
 
-from ..arrays import Floats, Ints, Mask, Matrix
+from ..arrays import Floats, Ints, Mask, Matrix, as_dense
 from ..design.dataset import Dataset, covariate_table
 from ..design.outcomes import outcome_values
 from ..design.rows import per_row, read_weights, row_values
@@ -58,7 +57,7 @@ class Training:
 def _warn_if_far_outside(record: Record, x: Matrix, selected: Mask) -> None:
     """Catch codes such as 9999, and changed units. No training value is half this far out."""
     limit = max(25, 2 * np.sqrt(record.nobs + record.nobs_source))
-    ends = [end.toarray().ravel() if sparse.issparse(end) else end for end in (x.min(0), x.max(0))]
+    ends = [as_dense(end).ravel() for end in (x.min(0), x.max(0))]
     far = selected & (np.abs(ends - record.mean).max(axis=0) > limit * record.scale)
     if far.any():
         warn(
@@ -239,6 +238,9 @@ class AuxTransferResults:
 
     def equation(self, format: str = "text", digits: int = 4) -> str:
         """Write the rule on the covariates' own scale, for use without Python.
+
+        Splines and polynomials are written as polynomials in their covariate, and contrasts as a
+        value for each level.
 
         Parameters
         ----------
