@@ -1,6 +1,6 @@
 """How often debiased()'s 95% intervals cover, with more correlated covariates than rows.
 
-python benchmarks/coverage_of_intervals.py [--repetitions 400]
+python benchmarks/coverage_of_intervals.py [--repetitions 1000]
 """
 
 import argparse
@@ -44,7 +44,7 @@ def one(name, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repetitions", type=int, default=400)
+    parser.add_argument("--repetitions", type=int, default=1000)
     seeds = range(parser.parse_args().repetitions)
     runs = joblib.Parallel(-1)(
         joblib.delayed(one)(name, seed) for name in SETTINGS for seed in seeds

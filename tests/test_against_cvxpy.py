@@ -165,6 +165,14 @@ def test_the_problems_that_users_get_have_the_fit_as_their_solution(data):
     assert problem.var_dict["gamma"].value == pytest.approx(other["gamma"], abs=1e-3)
 
 
+@pytest.mark.parametrize("method", ["crossfit", "unsplit", "fixed_scale"])
+def test_the_users_problems_allow_for_varying_covariates(data, method):
+    res = auxtrans.fit("y ~ . | a + b", data, method=method, varying="x1", random_state=0, **BOTH)
+    problem = res.pooled_problem()
+    problem.solve(solver=cp.CLARABEL)
+    assert_allclose(problem.var_dict["w"].value, res.w[1], atol=1e-3)
+
+
 def test_both_solvers_give_the_same_cross_validation(data):
     options = {
         "method": "unsplit",

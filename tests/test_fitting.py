@@ -75,16 +75,20 @@ def test_rescaling_and_reordering_covariates_changes_no_prediction(seed, powers,
 
 
 @methods
-def test_sparse_input_gives_the_dense_fit(method):
+@pytest.mark.parametrize("options", [{}, {"unpenalized": "x3", "varying": "x2"}])
+def test_sparse_input_gives_the_dense_fit(method, options):
     data = make_binary(n=150, p=30)
     x = data.filter(like="x").clip(lower=1.5) - 1.5
     fits = [
-        auxtrans.AuxTransfer(data.y, exog, data[["a", "b"]]).fit(method, random_state=0)
+        auxtrans.AuxTransfer(data.y, exog, data[["a", "b"]]).fit(method, random_state=0, **options)
         for exog in (x.to_numpy(), sparse.csr_matrix(x))
     ]
     assert sparse.issparse(fits[1].model.exog)
     assert_same_rule(*fits, atol=2e-3 if method == "adaptive" else 1e-5)
     assert_allclose(fits[1].predict(sparse.coo_array(x)), fits[1].predict(x.to_numpy()))
+    assert_allclose(
+        fits[1].predict(sparse.coo_array(x.iloc[0].to_numpy())), fits[1].predict(x[:1].to_numpy())
+    )
 
 
 @pytest.mark.parametrize("missing", ["drop", "impute"])

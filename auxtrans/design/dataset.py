@@ -223,8 +223,9 @@ def covariate_table(exog: Any, argument: str, names: list[str] | None = None) ->
             raise DataError(
                 f"The rows of {argument} differ in length. Give a rectangular array."
             ) from None
-        if exog.ndim == 1:
-            exog = exog[None, :] if names is not None and len(names) > 1 else exog[:, None]
+    if exog.ndim == 1:
+        one_row = names is not None and len(names) > 1
+        exog = exog.reshape((1, exog.shape[0]) if one_row else (exog.shape[0], 1))
     if exog.ndim != 2 or not exog.shape[1] or (names is not None and exog.shape[1] != len(names)):
         wanted = "columns" if names is None else counted(len(names), "column")
         raise DataError(

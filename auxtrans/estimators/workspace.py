@@ -105,6 +105,8 @@ class Workspace:
         lead = [ones[: int(common_intercept)], ones[:0] if direction is None else direction]
         shared_columns = np.vstack([*lead, dense_columns(x, shared)])
         own_columns = np.vstack([ones[: int(not common_intercept)], dense_columns(x, own)])
+        if common_intercept:  # nothing absorbs their means, so centre the sparse ones too
+            own_columns -= ((scaling.mean - scaling.shift) / scaling.scale)[scaling.kept[own], None]
         infinite = [all(_separates(z, s) for s in signs) for z in shared_columns]
         infinite += [any(_separates(z, s) for s in signs) for z in own_columns]
         problem = Problem(

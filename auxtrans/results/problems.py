@@ -23,12 +23,13 @@ def _on_own_scale(space: Workspace, rows: Ints, layout: Layout, lead: int, **cha
     intercept = len(problem.own) - len(own)
     first = problem.shared[:lead]
     spread = np.r_[first.std(axis=1), scaling.scale[shared], [1.0] * intercept, scaling.scale[own]]
+    centre = 0 if intercept else scaling.mean[own, None]  # as in Workspace.layout
     return replace(
         problem,
         x=x,
         penalty=penalty,
         shared=np.vstack([first, dense_columns(x, shared)]),
-        own=np.vstack([problem.own[:intercept], dense_columns(x, own)]),
+        own=np.vstack([problem.own[:intercept], dense_columns(x, own) - centre]),
         restraint=problem.restraint * spread**2,
         **changes,
     )

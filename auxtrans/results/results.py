@@ -324,6 +324,10 @@ class AuxTransferResults:
             signs, score = used.signs[0], used.x @ self._coefficients[1:] + self._coefficients[0]
             return signs[signs != 0] > 0, score[signs != 0], used.rows[signs != 0]
         table = self._table(data)
+        if endog is None and target.expression is None and target.name not in table:
+            raise DataError(
+                f"data has no column {target.name!r}, the target. Add it, or pass it as endog."
+            )
         if endog is None:
             values = outcome_values(target.name, target.expression, table)
         else:
@@ -443,7 +447,8 @@ class AuxTransferResults:
 
     def _step(self, half: int, penalty: str) -> tuple[Workspace, Ints, Any, str]:
         training, estimate = self._rows_for("A cvxpy problem"), self._record.estimate
-        if half not in range(1, len(estimate.parts) + 1):
+        check_count("half", half, 1)
+        if half > len(estimate.parts):
             raise OptionError(f"half must be from 1 to {len(estimate.parts)}; got {half!r}.")
         part, rows, space = estimate.parts[half - 1], training.part_rows[half - 1], training.space
         if np.isnan(getattr(part, penalty)):
