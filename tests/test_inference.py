@@ -46,12 +46,6 @@ def test_weights_give_sandwich_errors_whatever_their_scale(large):
     assert_allclose(res.debiased().bse, expected.bse, rtol=1e-3)
 
 
-def test_firth_adds_a_half_to_each_cell_of_a_two_by_two_table():
-    x, y = np.repeat([0, 0, 1], [7, 3, 5]), np.repeat([0.0, 1, 1], [7, 3, 5])
-    fit = fit_logistic(np.c_[np.ones(15), x], y, np.ones(15), firth=True)
-    assert fit.coef[1] == pytest.approx(np.log(5.5 / 0.5) - np.log(3.5 / 7.5), abs=1e-5)
-
-
 def test_intervals_cover_with_more_covariates_than_rows():
     beta, covered = np.array([1, 0, -1, 0.5, 0, 0]), []
     for seed in range(40):
@@ -110,3 +104,12 @@ def test_what_cannot_be_given_is_refused(patients):
         quick(patients, groups=np.arange(160) % 6).debiased()
     with pytest.raises(auxtrans.AuxTransError, match="Did you mean 'bmi'"):
         quick(patients).debiased("BMI")
+
+
+@pytest.mark.parametrize("weight", [0.05, 1, 20])
+def test_firths_fit_adds_half_to_each_cell_however_light_a_lone_row_is(weight):
+    exposed, event = np.r_[1, np.zeros(30)], np.r_[1, np.ones(10), np.zeros(20)]
+    weights = np.r_[weight, np.ones(30)]
+    fit = fit_logistic(np.c_[np.ones(31), exposed], event, weights, firth=True)
+    assert fit.converged
+    assert_allclose(np.cumsum(fit.coef), np.log([10.5 / 20.5, (weight + 0.5) / 0.5]), atol=1e-5)

@@ -24,6 +24,12 @@ class LogisticFit:
     converged: bool
 
 
+def _information(design: Floats, curvature: Floats) -> Floats:
+    information = (design.T * curvature) @ design
+    # The jitter lets collinear columns through; they come out with huge variances.
+    return information + np.diag(1e-11 * np.diag(information) + 1e-300)
+
+
 def fit_logistic(
     design: Floats, y: Floats, weights: Floats, firth: bool, start: Floats | None = None
 ) -> LogisticFit:
@@ -31,17 +37,19 @@ def fit_logistic(
     coef = np.zeros(design.shape[1]) if start is None else start
     for _ in range(200):
         risk = expit(design @ coef)
-        curvature = weights * (risk * (1 - risk) + 1e-12)
-        information = (design.T * curvature) @ design
-        # The jitter lets collinear columns through; they come out with huge variances.
-        inverse = np.linalg.inv(information + np.diag(1e-11 * np.diag(information) + 1e-300))
-        residual = weights * (y - risk)
+        variance = risk * (1 - risk) + 1e-12
+        curvature, residual = weights * variance, weights * (y - risk)
+        inverse = np.linalg.inv(_information(design, curvature))
         if firth:
-            residual += curvature * ((design @ inverse) * design).sum(axis=1) * (0.5 - risk)
-        step = inverse @ (residual @ design)
+            # Each row gains half an event and half a non-event for each unit of its leverage.
+            leverage = curvature * ((design @ inverse) * design).sum(axis=1)
+            residual += leverage * (0.5 - risk)
+            augmented = _information(design, curvature + leverage * variance)
+            step = np.linalg.solve(augmented, residual @ design)
+        else:
+            step = inverse @ (residual @ design)
         reach = np.abs(design @ step).max()
         if reach < 1e-6:
             return LogisticFit(coef + step, inverse, residual, curvature, True)
-        # Scoring overshoots on Firth's equations where a row's leverage is near 1.
-        coef = coef + step * min(0.8 if firth else 1.0, 4 / reach)
+        coef = coef + step * min(1.0, 4 / reach)
     return LogisticFit(coef, inverse, residual, curvature, False)
