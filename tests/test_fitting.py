@@ -256,3 +256,29 @@ def test_groups_stop_copies_of_a_patient_from_flattering_the_tuning():
 def test_bad_options_are_named(patients, options, message):
     with pytest.raises(auxtrans.AuxTransError, match=message):
         auxtrans.fit(FORMULA, patients, **options)
+
+
+@pytest.mark.parametrize("option", ["unpenalized", "varying"])
+def test_a_rare_unpenalized_covariate_is_zero_in_the_half_that_lacks_it(patients, option):
+    first = np.arange(160) < 80
+    rare = patients.assign(rare=np.arange(160) < 12)
+    res, without = quick(rare, split=first, **{option: "rare"}), quick(patients, split=first)
+    assert_allclose(
+        (res.delta + res.gamma * res.w)[2],
+        [*(without.delta + without.gamma * without.w)[2], 0],
+        atol=1e-4,
+    )
+    assert "weak ridge" in " ".join(res.notes)
+
+
+@pytest.mark.parametrize("loss", ["logistic", "squared_hinge"])
+@pytest.mark.parametrize("free", [["age"], ["age", "bmi"]], ids=["alone", "together"])
+def test_unpenalized_covariates_that_separate_give_one_finite_rule(patients, loss, free):
+    patients["failed"] = patients.age - 65 > (patients.bmi - 28) * ("bmi" in free)
+    options = {"method": "target_only", "loss": loss, "unpenalized": free, "lambda_cal": 0.05}
+    path, convex = (
+        auxtrans.fit("failed ~ age + bmi + walk", patients, solver=solver, **options)
+        for solver in ("path", "cvxpy")
+    )
+    assert_same_rule(path, convex, atol=1e-2)
+    assert 1 < path.tidy()["standardized"].abs().max() < 30

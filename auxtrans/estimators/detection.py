@@ -12,6 +12,8 @@ from .tuning import COARSE, QUICK, mean_and_se, tune
 from .values import Verdicts
 from .workspace import Workspace
 
+_LEAST_NOISE = 1e-4  # two fits that are the same up to the solver's tolerance count as equal
+
 
 def detect_sources(space: Workspace) -> Verdicts:
     """Compare each auxiliary's pool with the target alone, on the target's held-out loss.
@@ -39,6 +41,7 @@ def detect_sources(space: Workspace) -> Verdicts:
     losses, converged = zip(*space.workers.map(heldout, [-1, *auxiliaries]), strict=True)
     pairs = [mean_and_se(each - losses[0], weights, groups) for each in losses[1:]]
     change, noise = np.reshape(pairs, (-1, 2)).T
+    noise = np.maximum(noise, _LEAST_NOISE)
     return Verdicts(auxiliaries, change, noise, change <= noise, all(converged))
 
 

@@ -87,7 +87,7 @@ class Part:
     candidates: Candidates | None = None
     rows: Ints | None = None  #: the rows it was fitted on; None for all
     set_aside: tuple[int, ...] = ()  #: outcomes that are constant on those rows
-    separated: bool = False  #: an unpenalised coefficient had to be held finite
+    separated: bool = False  #: an unpenalised coefficient had to be held by a weak ridge
 
     @property
     def beta(self) -> Floats:

@@ -13,18 +13,12 @@ from ..runtime import Workers
 from ..solvers.problem import Problem, Solution
 from .folds import deal, rarer_class
 from .scaling import Scaling, dense_columns
+from .separation import undetermined
 from .tuning import COARSE, FINE, Tuned, tune
 from .values import Sample, Settings
 
-#: Prior variance of a standardised, unpenalised coefficient whose column separates the classes.
+#: Prior variance of a standardised, unpenalised coefficient that the data leave open.
 SEPARATED_VARIANCE = 25.0
-
-
-def _separates(column: Floats, signs: Ints) -> bool:
-    high, low = column[signs > 0], column[signs < 0]
-    if not len(high) or not len(low) or np.ptp(column[signs != 0]) == 0:
-        return False
-    return bool(high.min() >= low.max() or high.max() <= low.min())
 
 
 @dataclass(frozen=True)
@@ -101,26 +95,29 @@ class Workspace:
         penalty **= 2 if norm == "ridge" else 1
         penalty[shared] = penalty[own] = np.inf
 
-        ones = np.ones((1, len(rows)))
-        lead = [ones[: int(common_intercept)], ones[:0] if direction is None else direction]
-        shared_columns = np.vstack([*lead, dense_columns(x, shared)])
-        own_columns = np.vstack([ones[: int(not common_intercept)], dense_columns(x, own)])
+        ones, none = np.ones((1, len(rows))), np.empty((0, len(rows)))
+        common = np.vstack([none if direction is None else direction, dense_columns(x, shared)])
+        varying = dense_columns(x, own)
         if common_intercept:  # nothing absorbs their means, so centre the sparse ones too
-            own_columns -= ((scaling.mean - scaling.shift) / scaling.scale)[scaling.kept[own], None]
-        infinite = [all(_separates(z, s) for s in signs) for z in shared_columns]
-        infinite += [any(_separates(z, s) for s in signs) for z in own_columns]
+            varying -= ((scaling.mean - scaling.shift) / scaling.scale)[scaling.kept[own], None]
+        left_open = np.array([undetermined(np.vstack([common, varying]), s) for s in signs])
+        # Any outcome can pin down a common coefficient, but each must pin down its own.
+        restrained = np.r_[
+            np.zeros(int(common_intercept)),
+            left_open[:, : len(common)].all(axis=0),
+            np.zeros(int(not common_intercept)),
+            left_open[:, len(common) :].any(axis=0),
+        ]
         problem = Problem(
             x=x,
             signs=signs,
             weights=self.sample.weights[rows],
             penalty=penalty,
-            shared=shared_columns,
-            own=own_columns,
+            shared=np.vstack([ones if common_intercept else none, common]),
+            own=np.vstack([none if common_intercept else ones, varying]),
             offset=np.zeros(len(rows)) if offset is None else offset,
             loss=settings.loss,
-            restraint=np.array(infinite)
-            * (settings.loss.name == "logistic")
-            / (SEPARATED_VARIANCE * len(rows)),
+            restraint=restrained / (SEPARATED_VARIANCE * len(rows)),
             norm=norm,
         )
         return Layout(problem, shared, own)

@@ -78,8 +78,8 @@ def _notes(method: str, data: Dataset, space: Workspace, estimate: Estimate) -> 
         notes.append(f"{where} pool selected nothing, which leaves the target-only lasso.")
     if any(part.separated for part in parts):
         notes.append(
-            "The pooled score or an unpenalised covariate separates the classes; a weak ridge "
-            "keeps its coefficient finite. Probabilities may be too extreme."
+            "The pooled score or an unpenalised covariate separates the classes, or is redundant "
+            "in some rows; a weak ridge fixes its coefficient. Probabilities may be too extreme."
         )
     return notes
 

@@ -41,7 +41,7 @@ class Problem:
     own: Floats  #: (count, rows): unpenalised, with a coefficient for each outcome
     offset: Floats  #: (rows,)
     loss: Loss
-    #: (shared + own count,): ridge weights, 0 unless a coefficient would otherwise be infinite
+    #: (shared + own count,): ridge weights, 0 unless a coefficient would otherwise be left open
     restraint: Floats
     norm: Literal["lasso", "ridge", "group"] = "lasso"
 
