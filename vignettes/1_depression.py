@@ -56,7 +56,8 @@ except auxtrans.AuxTransError as error:
 # %% [markdown]
 # Some counts are top-coded as text, and bedtimes are text too. We keep the numeric columns and
 # three categorical ones. The survey writes "refused" and "don't know" as 7777 and 9999, which we
-# turn into gaps. Few people answered everything, so we let the fit fill those.
+# turn into gaps, and its export left zeros as 5e-79, which we round. Few people answered
+# everything, so we let the fit fill the gaps.
 
 # %%
 keep = [
@@ -66,7 +67,7 @@ keep = [
     "HowHealthyIsTheDiet",
 ]
 study, others = (
-    part[keep].replace([5555, 6666, 7777, 9999], float("nan")) for part in (study, others)
+    part[keep].replace([5555, 6666, 7777, 9999], float("nan")).round(6) for part in (study, others)
 )
 res = auxtrans.fit(formula, study, missing="impute", random_state=0)
 print(res.summary())
@@ -160,5 +161,5 @@ rule.predict(newcomers).round(3)
 # `res.summary().as_latex()` gives the table for a paper.
 
 # %%
-lines = res.equation(digits=3).splitlines()
-print("\n".join([*lines[:4], "      ...", *lines[-3:]]))
+score, rest = (part.splitlines() for part in res.equation(digits=3).split("\nP("))
+print(*score[:4], "      ...", score[-1], f"P({rest[0]}", *rest[1:4], "  ...", sep="\n")

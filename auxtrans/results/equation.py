@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -147,7 +148,10 @@ def equation(record: Record, params: pd.Series, latex: bool, digits: int) -> str
         lines.append(
             f"P({event}) = 1 / (1 + exp(-score))" if logistic else f"Predict {event} if score > 0"
         )
-        return "\n".join([*lines, *definitions, *remarks])
+        wrapper = textwrap.TextWrapper(
+            78, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        )
+        return "\n".join([*lines, *definitions, *map(wrapper.fill, remarks)])
     lines = [rf"\text{{score}} ={{}}& {write.number(intercept)}", *(f"&{line}" for line in addends)]
     lines.append(
         rf"P({event}) ={{}}& \frac{{1}}{{1 + e^{{-\text{{score}}}}}}"
