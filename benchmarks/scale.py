@@ -100,7 +100,7 @@ def large_sparse():
 
 def interrupt():
     model = sparse_model()
-    for delay in (1, 4, 10):
+    for delay in (1, 3, 5):
         threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
         start = time.perf_counter()
         try:
