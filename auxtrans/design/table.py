@@ -30,6 +30,15 @@ def _is_sparse(dtype: Any) -> bool:
     return bool(pd.notna(dtype.fill_value) and dtype.fill_value == 0)
 
 
+def _is_swapped(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and not dtype.isnative
+
+
+def _native(column: pd.Series) -> pd.Series:
+    """Undo a foreign byte order, as netCDF files have; pandas cannot index such a column."""
+    return column.astype(column.dtype.newbyteorder()) if _is_swapped(column.dtype) else column
+
+
 def _from_polars(data: Any) -> pd.DataFrame:
     """Convert without pyarrow, keeping an Enum's order."""
     columns = {}
@@ -55,6 +64,8 @@ def shape_of(values: Any) -> tuple[int, ...]:
 def as_frame(data: Any, argument: str) -> pd.DataFrame:
     """Read a pandas, polars or Arrow frame, a mapping of columns, or one row."""
     if isinstance(data, pd.DataFrame):
+        if any(map(_is_swapped, set(data.dtypes))):
+            return pd.concat([_native(column) for _, column in data.items()], axis=1)
         return data
     if isinstance(data, pd.Series):
         return pd.DataFrame([data.to_dict()], index=[0 if data.name is None else data.name])
@@ -79,9 +90,7 @@ def as_series(values: Any) -> pd.Series:
     """Read one column from any container, indexed by position."""
     if type(values).__module__.startswith("polars"):
         values = _from_polars(values.to_frame()).iloc[:, 0]
-    series = pd.Series(values).reset_index(drop=True)
-    if isinstance(series.dtype, np.dtype) and not series.dtype.isnative:  # as from FITS or netCDF
-        return series.astype(series.dtype.newbyteorder())
+    series = _native(pd.Series(values)).reset_index(drop=True)
     if series.dtype == object:  # read_stata(convert_missing=True) keeps Stata's .a to .z
         gaps = [type(cell).__name__ == "StataMissingValue" for cell in series.to_numpy()]
         return series.mask(gaps) if any(gaps) else series
