@@ -18,6 +18,13 @@ def as_dense(block: Matrix) -> Floats:
     return block.toarray() if sparse.issparse(block) else block
 
 
+def column_ends(block: Matrix) -> Floats:
+    """Stack each column's least value over its greatest, leaving out gaps."""
+    if sparse.issparse(block):
+        return np.vstack([block.nanmin(axis=0).toarray(), block.nanmax(axis=0).toarray()])
+    return np.vstack([np.fmin.reduce(block), np.fmax.reduce(block)])
+
+
 def stored_values(block: Matrix, k: int) -> tuple[Floats, Any]:
     """View one column's stored values, with their rows."""
     if not sparse.issparse(block):

@@ -157,12 +157,17 @@ def date_error(name: str) -> DataError:
     )
 
 
+def complex_error(subject: str) -> DataError:
+    """Refuse complex numbers."""
+    return DataError(f"{subject} holds complex numbers. Use their real part or their modulus.")
+
+
 def read_column(name: str, values: pd.Series, notes: list[str]) -> pd.Series:
     """Decide what a column is: floats, a categorical, or dates, which stay as they are."""
     if is_temporal(values):
         return values
     if values.dtype.kind == "c":
-        raise DataError(f"{name!r} holds complex numbers. Use their real part or their modulus.")
+        raise complex_error(repr(name))
     declared = isinstance(values.dtype, pd.CategoricalDtype)
     if not declared and values.dtype.kind in "biuf":
         return pd.Series(values.to_numpy(float, na_value=np.nan))

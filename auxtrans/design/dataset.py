@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Floats, Ints, Matrix
+from ..arrays import Floats, Ints, Matrix, as_dense
 from ..errors import DataError, FormulaError, OptionError, check_choice, counted, listing, warn
 from .assembly import SizeLimit
-from .columns import read_labels
+from .columns import complex_error, read_labels
 from .covariates import Covariates
 from .doubts import warn_of_leaks
 from .expressions import Expression
@@ -235,7 +235,7 @@ def covariate_table(exog: Any, argument: str, names: list[str] | None = None) ->
     if exog.dtype.kind in "biuf":
         return Table(exog, argument, names)
     if sparse.issparse(exog):
-        raise DataError(f"{argument} holds complex numbers. Use their real part or their modulus.")
+        raise complex_error(argument)
     return Table(pd.DataFrame(exog, columns=names).infer_objects(), argument)
 
 
@@ -253,7 +253,7 @@ def from_arrays(endog: Any, exog: Any, aux: Any, reading: Reading) -> Dataset:
     elif aux is not None and (hasattr(aux, "name") or len(shape_of(aux)) != 2):
         columns = [(str(getattr(aux, "name", None) or "aux1"), aux)]
     elif aux is not None:
-        matrix = aux.toarray() if sparse.issparse(aux) else np.asarray(aux)
+        matrix = np.asarray(as_dense(aux))
         columns = [(f"aux{j + 1}", values) for j, values in enumerate(matrix.T)]
 
     target = str(getattr(endog, "name", None) or "y")

@@ -7,9 +7,8 @@ import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Matrix, as_dense, stored_values
+from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, stored_values
 from ..errors import listing, warn
 
 _IDENTIFIER = re.compile(
@@ -54,18 +53,15 @@ def warn_of_gap_codes(names: Sequence[str], block: Matrix) -> None:
     """Warn of values such as 999 that lie far from the rest of their column."""
     if not all(block.shape):
         return
-    if sparse.issparse(block):
-        ends = [as_dense(end).ravel() for end in (block.nanmin(axis=0), block.nanmax(axis=0))]
-    else:
-        ends = [np.fmin.reduce(block), np.fmax.reduce(block)]
     suspects: dict[str, Floats] = {}
-    for k in np.flatnonzero(np.isin(ends, _GAP_CODES).any(axis=0)).tolist():
+    for k in np.flatnonzero(np.isin(column_ends(block), _GAP_CODES).any(axis=0)).tolist():
         values = np.unique(as_dense(block[:, [k]]))
         coded = np.isin(values, _GAP_CODES)
         codes, rest = values[coded], values[~coded & np.isfinite(values)]
         if len(rest) > 1:
             far = np.maximum(codes - rest[-1], rest[0] - codes) > 3 * np.ptp(rest)
-            suspects.update({names[k]: codes[far]} if far.any() else {})
+            if far.any():
+                suspects[names[k]] = codes[far]
     if suspects:
         warn(
             f"{listing(suspects)} holds the value {next(iter(suspects.values()))[-1]:g}, far from "

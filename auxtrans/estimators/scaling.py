@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Matrix, as_dense
+from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends
 
 _BLOCK = 100_000  # values handled at once, which keeps temporaries small
 
@@ -79,7 +79,7 @@ def _moments(x: Matrix, weights: Floats, probes: Floats) -> Floats:
         squares.data[:] = 1
         unstored = np.where(np.diff(x.indptr) < x.shape[0], 1 - weights @ squares, 0)
         out[1] = np.sqrt(stored + np.maximum(unstored, 0) * mean**2)
-        high, low = x.max(axis=0).toarray().ravel(), x.min(axis=0).toarray().ravel()
+        low, high = column_ends(x)
         out[2] = np.maximum(high - mean, mean - low)
         out[3:] = probes @ x - np.outer(probes.sum(axis=1), mean)
         return out

@@ -100,7 +100,8 @@ class Workspace:
         varying = dense_columns(x, own)
         if common_intercept:  # nothing absorbs their means, so centre the sparse ones too
             varying -= ((scaling.mean - scaling.shift) / scaling.scale)[scaling.kept[own], None]
-        left_open = np.array([undetermined(np.vstack([common, varying]), s) for s in signs])
+        free = np.vstack([common, varying])
+        left_open = np.array([undetermined(free, outcome) for outcome in signs])
         # Any outcome can pin down a common coefficient, but each must pin down its own.
         restrained = np.r_[
             np.zeros(int(common_intercept)),

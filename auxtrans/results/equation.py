@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,6 +15,10 @@ from ..design.formula import Code, Term, label
 from . import escaping
 from .effects import Effect, Piece, written_out
 from .record import Record
+
+
+def _aligned(lines: Iterable[str]) -> list[str]:
+    return [r"\begin{align*}", " \\\\\n".join(lines), r"\end{align*}"]
 
 
 @dataclass(frozen=True)
@@ -36,19 +41,19 @@ class _Notation:
         return f"{'-' if value < 0 else '+'} {self.number(abs(value))} {times} {factor}"
 
     def function(self, number: int, column: str) -> str:
-        return (
-            f"f_{{{number}}}({self.name(column)})"
-            if self.latex
-            else f"f{number}({self.name(column)})"
-        )
+        subscript = f"_{{{number}}}" if self.latex else str(number)
+        return f"f{subscript}({self.name(column)})"
+
+    def power(self, base: str, exponent: int) -> str:
+        if exponent == 1:
+            return base
+        return f"{base}^{{{exponent}}}" if self.latex else f"{base}^{exponent}"
 
     def polynomial(self, piece: Piece, column: str) -> str:
         shift = f"{'+' if piece.origin < 0 else '-'} {self.number(abs(piece.origin), 15)}"
         base = f"({self.name(column)} {shift})" if piece.origin else self.name(column)
         addends = [
-            self.addend(
-                value, base if k == 1 else f"{base}^{{{k}}}" if self.latex else f"{base}^{k}"
-            )
+            self.addend(value, self.power(base, k))
             for k, value in enumerate(piece.coefficients)
             if k and value
         ]
@@ -57,17 +62,12 @@ class _Notation:
     def display(self, lines: Iterable[str]) -> list[str]:
         """Set lines apart from the remarks around them."""
         if self.latex:
-            return [
-                r"\begin{align*}",
-                " \\\\\n".join(f"&{line}" for line in lines),
-                r"\end{align*}",
-            ]
+            return _aligned(f"&{line}" for line in lines)
         return [f"  {line}" for line in lines]
 
 
-def _definition(number: int, code: Code, effect: Effect, write: _Notation) -> list[str]:
+def _definition(function: str, code: Code, effect: Effect, write: _Notation) -> list[str]:
     """Define one function of the score, case by case."""
-    function = write.function(number, effect.column)
     cases = [
         f"{write.name(f'{level}: ')}{write.number(value)}" for level, value in effect.levels.items()
     ]
@@ -88,7 +88,7 @@ def _term_remarks(spec: Covariates, terms: list[Term]) -> list[str]:
         remarks.append("A term such as a:b is a times b.")
     for code in (factor for factor in factors if isinstance(factor, Code)):
         states = list(spec.computed[code].state.values())
-        names = [spec.names[k] for term in terms if code in term for k in spans[term]]
+        names = (spec.names[k] for term in terms if code in term for k in spans[term])
         if len(states) == 1 and {"center", "scale"} <= states[0].keys():
             centre, spread = states[0]["center"], states[0]["scale"]
             steps = [] if centre is None else [f"subtract {float(centre):.6g}"]
@@ -123,15 +123,17 @@ def equation(record: Record, params: pd.Series, latex: bool, digits: int) -> str
     addends: list[str] = []
     definitions: list[str] = []
     plain: list[Term] = []
-    for number, (term, span) in enumerate(used.items(), 1):
+    numbers = itertools.count(1)
+    for term, span in used.items():
         code = term[0]
         if (
             len(term) == 1
             and isinstance(code, Code)
             and (effect := written_out(spec, code, slopes[span]))
         ):
-            addends.append(f"+ {write.function(number - len(plain), effect.column)}")
-            definitions += _definition(number - len(plain), code, effect, write)
+            function = write.function(next(numbers), effect.column)
+            addends.append(f"+ {function}")
+            definitions += _definition(function, code, effect, write)
         else:
             addends += [
                 write.addend(slopes[k], write.name(spec.names[k])) for k in span if slopes[k]
@@ -158,5 +160,4 @@ def equation(record: Record, params: pd.Series, latex: bool, digits: int) -> str
         if logistic
         else rf"{event} &\iff \text{{score}} > 0"
     )
-    rule = [r"\begin{align*}", " \\\\\n".join(lines), r"\end{align*}"]
-    return "\n".join([*rule, *definitions, *map(escaping.latex, remarks)])
+    return "\n".join([*_aligned(lines), *definitions, *map(escaping.latex, remarks)])

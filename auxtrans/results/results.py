@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..arrays import Floats, Ints, Mask, Matrix, as_dense
+from ..arrays import Floats, Ints, Mask, Matrix, column_ends
 from ..design.dataset import Dataset, covariate_table
 from ..design.outcomes import outcome_values
 from ..design.rows import per_row, read_weights, row_values
@@ -57,8 +57,7 @@ class Training:
 def _warn_if_far_outside(record: Record, x: Matrix, selected: Mask) -> None:
     """Catch codes such as 9999, and changed units. No training value is half this far out."""
     limit = max(25, 2 * np.sqrt(record.nobs + record.nobs_source))
-    ends = [as_dense(end).ravel() for end in (x.min(0), x.max(0))]
-    far = selected & (np.abs(ends - record.mean).max(axis=0) > limit * record.scale)
+    far = selected & (np.abs(column_ends(x) - record.mean).max(axis=0) > limit * record.scale)
     if far.any():
         warn(
             f"{listing(np.array(record.covariates.names)[far])} has values over {limit:.0f} "
@@ -324,11 +323,11 @@ class AuxTransferResults:
             signs, score = used.signs[0], used.x @ self._coefficients[1:] + self._coefficients[0]
             return signs[signs != 0] > 0, score[signs != 0], used.rows[signs != 0]
         table = self._table(data)
-        if endog is None and target.expression is None and target.name not in table:
-            raise DataError(
-                f"data has no column {target.name!r}, the target. Add it, or pass it as endog."
-            )
         if endog is None:
+            if target.expression is None and target.name not in table:
+                raise DataError(
+                    f"data has no column {target.name!r}, the target. Add it, or pass it as endog."
+                )
             values = outcome_values(target.name, target.expression, table)
         else:
             values = per_row(
