@@ -1,4 +1,4 @@
-"""Linear classification rules that borrow strength from auxiliary outcomes.
+"""Linear prediction rules that borrow strength from auxiliary outcomes.
 
 Start with :func:`fit`: ``auxtrans.fit("failed ~ . | pain + sleep", patients)``.
 """
@@ -12,19 +12,20 @@ from .errors import (
     ConvergenceWarning,
     DataError,
     DataWarning,
+    DisclosureWarning,
     FormulaError,
     OptionError,
     StorageError,
 )
+from .fitted.results import AuxTransferResults, load
 from .model import AuxTransfer, fit
 from .results.debiased import DebiasedResults
-from .results.results import AuxTransferResults, load
 from .studies.comparison import Comparison, compare
 from .studies.simulation import Simulation, simulate
 from .studies.study import Study, run_study
 
 if TYPE_CHECKING:
-    from .classifier import AuxTransferClassifier
+    from .classifier import AuxTransferClassifier, AuxTransferRegressor
 
 __version__ = "0.1.0"
 
@@ -33,12 +34,14 @@ __all__ = [
     "AuxTransWarning",
     "AuxTransfer",
     "AuxTransferClassifier",
+    "AuxTransferRegressor",
     "AuxTransferResults",
     "Comparison",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
     "DebiasedResults",
+    "DisclosureWarning",
     "FormulaError",
     "OptionError",
     "Simulation",
@@ -50,13 +53,14 @@ __all__ = [
     "run_study",
     "simulate",
 ]
+_NEED_SKLEARN = ("AuxTransferClassifier", "AuxTransferRegressor")
 if _find_spec("sklearn") is None:  # so that a star import works without the extra
-    __all__.remove("AuxTransferClassifier")
+    __all__ = [name for name in __all__ if name not in _NEED_SKLEARN]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "AuxTransferClassifier":  # scikit-learn is optional, and slow to import
-        from .classifier import AuxTransferClassifier
+    if name in _NEED_SKLEARN:  # scikit-learn is optional, and slow to import
+        from . import classifier
 
-        return AuxTransferClassifier
+        return getattr(classifier, name)
     raise AttributeError(f"module 'auxtrans' has no attribute {name!r}")

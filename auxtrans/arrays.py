@@ -1,6 +1,7 @@
 """The array types that every layer passes around."""
 
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,24 +11,46 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 #: Rows by columns: a NumPy array or a ``scipy.sparse.csc_array``.
-Matrix: TypeAlias = Any
+Matrix: TypeAlias = "Floats | sparse.csc_array"
+
+
+def is_sparse(block: Matrix) -> TypeGuard[sparse.csc_array]:
+    """Tell the two kinds of matrix apart."""
+    return sparse.issparse(block)
 
 
 def as_dense(block: Matrix) -> Floats:
     """Write out a small part of a matrix, whichever kind it is."""
-    return block.toarray() if sparse.issparse(block) else block
+    return block.toarray() if is_sparse(block) else block
 
 
 def column_ends(block: Matrix) -> Floats:
     """Stack each column's least value over its greatest, leaving out gaps."""
-    if sparse.issparse(block):
+    if is_sparse(block):
         return np.vstack([block.nanmin(axis=0).toarray(), block.nanmax(axis=0).toarray()])
     return np.vstack([np.fmin.reduce(block), np.fmax.reduce(block)])
 
 
 def stored_values(block: Matrix, k: int) -> tuple[Floats, Any]:
     """View one column's stored values, with their rows."""
-    if not sparse.issparse(block):
-        return block[:, k], slice(None)
-    span = slice(block.indptr[k], block.indptr[k + 1])
-    return block.data[span], block.indices[span]
+    if is_sparse(block):
+        span = slice(block.indptr[k], block.indptr[k + 1])
+        return block.data[span], block.indices[span]
+    return block[:, k], slice(None)
+
+
+def stacked(blocks: Sequence[Matrix], axis: int) -> Matrix:
+    """Join matrices into a column-major one, which is sparse if any of them is."""
+    if len(blocks) == 1:
+        return blocks[0]
+    if any(map(sparse.issparse, blocks)):
+        join = sparse.hstack if axis else sparse.vstack
+        return join([sparse.csc_array(block) for block in blocks], format="csc")
+    shape = list(blocks[0].shape)
+    shape[axis] = sum(block.shape[axis] for block in blocks)
+    return np.concatenate(blocks, axis, out=np.empty(shape, order="F"))
+
+
+def take_rows(block: Matrix, rows: Ints) -> Matrix:
+    """Keep some rows of a matrix, which stays column-major."""
+    return block[rows] if is_sparse(block) else block.T.take(rows, axis=1).T

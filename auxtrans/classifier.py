@@ -1,7 +1,8 @@
-"""The scikit-learn face of :class:`~auxtrans.AuxTransfer`."""
+"""The scikit-learn faces of :class:`~auxtrans.AuxTransfer`."""
 
 from __future__ import annotations
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,21 +11,99 @@ from scipy import sparse as sp
 from scipy.special import expit
 
 from .arrays import Floats
-from .errors import DataError, MissingExtraError, warn
+from .design.columns import outcome_labels, read_column
+from .design.table import Table, as_series
+from .errors import DataError, MissingExtraError, check_choice, warn
 from .estimators.methods import METHODS
 from .model import AuxTransfer
-from .options import SPECIFIC
+from .options import SPECIFIC, FitOptions
+from .solvers.families import FAMILIES
 
 try:
-    from sklearn.base import BaseEstimator, ClassifierMixin
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.utils.metaestimators import available_if
     from sklearn.utils.multiclass import check_classification_targets
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 except ImportError as error:
     raise MissingExtraError.of("scikit-learn", "sklearn") from error
 
 
-class AuxTransferClassifier(ClassifierMixin, BaseEstimator):
+def _are_two_classes(labels: pd.Series) -> bool:
+    try:
+        return len(outcome_labels(read_column("y", labels)).categories) == 2
+    except DataError:
+        return False
+
+
+@dataclass(eq=False, repr=False)
+class _Estimator(BaseEstimator):
+    """The parameters and the fitting that the classifier and the regressor share."""
+
+    __metadata_request__fit: ClassVar = {"aux": True}
+
+    method: str = FitOptions.method
+    _: KW_ONLY
+    solver: str = FitOptions.solver
+    lambda_pool: Any = FitOptions.lambda_pool
+    lambda_cal: Any = FitOptions.lambda_cal
+    l1_ratio: float = FitOptions.l1_ratio
+    lambda_rule: str = FitOptions.lambda_rule
+    repeats: int = FitOptions.repeats
+    standardize: bool = FitOptions.standardize
+    include_target: bool = FitOptions.include_target
+    orient: bool = FitOptions.orient
+    cv: Any = FitOptions.cv
+    select_aux: bool = FitOptions.select_aux
+    unpenalized: Any = FitOptions.unpenalized
+    varying: Any = FitOptions.varying
+    sparse: bool = FitOptions.sparse
+    n_jobs: int | None = FitOptions.n_jobs
+    random_state: Any = FitOptions.random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _fit(
+        self, X: Any, y: pd.Series, aux: Any, sample_weight: Any, groups: Any, **reading: Any
+    ) -> Floats:
+        """Fit ``results_``; give the intercept and the coefficients."""
+        options = {k: v for k, v in self.get_params().items() if k not in reading}
+        options["n_jobs"] = self.n_jobs or 1
+        if aux is None and self.method in METHODS and METHODS[self.method].needs_auxiliaries:
+            warn(
+                "No aux reached fit, so the rule is the target-only lasso. Pass aux=, with "
+                "metadata routing enabled inside a meta-estimator, or set method='target_only'."
+            )
+            unused = {k: v for k, v in SPECIFIC.items() if k not in METHODS["target_only"].options}
+            options.update(unused, method="target_only")
+        if hasattr(self, "feature_names_in_"):
+            names = self.feature_names_in_
+            X = (
+                Table(X, "exog", names)
+                if sp.issparse(X)
+                else pd.DataFrame(X, columns=names, copy=False)
+            )
+        if isinstance(aux, pd.Series | pd.DataFrame):
+            aux = aux.reset_index(drop=True)
+        if sample_weight is not None:
+            reading["weights"] = check_array(
+                sample_weight, ensure_2d=False, input_name="sample_weight"
+            )
+        if groups is not None:
+            reading["groups"] = as_series(groups)
+        self.results_ = AuxTransfer(y, X, aux, **reading).fit(**options)
+        return self.results_.params.to_numpy(copy=True)
+
+    def _score(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse="csr", reset=False)
+        return X @ np.ravel(self.coef_) + np.ravel(self.intercept_)[0]
+
+
+@dataclass(eq=False, repr=False)
+class AuxTransferClassifier(ClassifierMixin, _Estimator):
     """A scikit-learn classifier that borrows from auxiliary outcomes.
 
     See :class:`AuxTransfer` for the objective. With metadata routing enabled, ``aux`` is
@@ -32,9 +111,9 @@ class AuxTransferClassifier(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    method, loss, solver, lambda_pool, lambda_cal, repeats, standardize, include_target
+    method, loss, solver, lambda_pool, lambda_cal, l1_ratio, lambda_rule, repeats, standardize
         As in :meth:`AuxTransfer.fit`.
-    orient, cv, select_aux, unpenalized, varying, sparse, n_jobs, random_state
+    include_target, orient, cv, select_aux, unpenalized, varying, sparse, n_jobs, random_state
         Likewise, but ``n_jobs=None`` is one thread, as elsewhere in scikit-learn.
 
     Attributes
@@ -56,52 +135,17 @@ class AuxTransferClassifier(ClassifierMixin, BaseEstimator):
     (5,)
     """
 
-    __metadata_request__fit: ClassVar = {"aux": True}
-
-    def __init__(
-        self,
-        method: str = "crossfit",
-        *,
-        loss: str = "logistic",
-        solver: str = "auto",
-        lambda_pool: Any = None,
-        lambda_cal: Any = None,
-        repeats: int = 1,
-        standardize: bool = True,
-        include_target: bool = True,
-        orient: bool = True,
-        cv: int | None = None,
-        select_aux: bool = False,
-        unpenalized: Any = None,
-        varying: Any = None,
-        sparse: bool = False,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-    ) -> None:
-        self.method = method
-        self.loss = loss
-        self.solver = solver
-        self.lambda_pool = lambda_pool
-        self.lambda_cal = lambda_cal
-        self.repeats = repeats
-        self.standardize = standardize
-        self.include_target = include_target
-        self.orient = orient
-        self.cv = cv
-        self.select_aux = select_aux
-        self.unpenalized = unpenalized
-        self.varying = varying
-        self.sparse = sparse
-        self.n_jobs = n_jobs
-        self.random_state = random_state
+    _: KW_ONLY
+    loss: str = FitOptions.loss
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
-        tags.input_tags.sparse = True
         return tags
 
-    def fit(self, X: Any, y: Any, aux: Any = None) -> AuxTransferClassifier:
+    def fit(
+        self, X: Any, y: Any, aux: Any = None, sample_weight: Any = None, groups: Any = None
+    ) -> AuxTransferClassifier:
         """Fit the rule.
 
         Parameters
@@ -111,13 +155,18 @@ class AuxTransferClassifier(ClassifierMixin, BaseEstimator):
         y : array_like
             Two classes.
         aux : array_like or DataFrame, optional
-            Auxiliary outcomes, matched to the rows by position. Without them there is nothing
-            to borrow, so the fit is the target-only lasso, with a warning.
+            Auxiliary outcomes, matched to the rows by position. Without them the paper's methods
+            have nothing to borrow, so the fit is the target-only lasso, with a warning.
+        sample_weight : array_like, optional
+            Row weights. Only their ratios matter.
+        groups : array_like, optional
+            Rows with one label stay in one half and one fold.
 
         Returns
         -------
         AuxTransferClassifier
         """
+        name = getattr(y, "name", None)
         X, y = validate_data(self, X, y, accept_sparse="csc", dtype=float, ensure_min_samples=2)
         check_classification_targets(y)
         self.classes_, event = np.unique(y, return_inverse=True)
@@ -126,29 +175,16 @@ class AuxTransferClassifier(ClassifierMixin, BaseEstimator):
                 f"Only binary classification is supported, and y has {len(self.classes_)} "
                 "class(es). Recode it to two."
             )
-        options = {**self.get_params(), "n_jobs": self.n_jobs or 1}
-        if aux is None and self.method in METHODS and METHODS[self.method].borrows:
-            warn(
-                "No aux reached fit, so the rule is the target-only lasso. Pass aux=, with "
-                "metadata routing enabled inside a meta-estimator, or set method='target_only'."
-            )
-            options.update(
-                {k: v for k, v in SPECIFIC.items() if k != "lambda_cal"}, method="target_only"
-            )
-        if hasattr(self, "feature_names_in_") and not sp.issparse(X):
-            X = pd.DataFrame(X, columns=self.feature_names_in_, copy=False)
-        if isinstance(aux, pd.Series | pd.DataFrame):
-            aux = aux.reset_index(drop=True)
-        self.results_ = AuxTransfer(event, X, aux).fit(**options)
-        params = self.results_.params.to_numpy(copy=True)
+        labels = pd.Series(pd.Categorical.from_codes(event, self.classes_), name=name)
+        if not _are_two_classes(labels):  # such as "a" and "A", which the package reads as one
+            labels = pd.Series(event, name=name)
+        params = self._fit(X, labels, aux, sample_weight, groups)
         self.intercept_, self.coef_ = params[:1], params[None, 1:]
         return self
 
     def decision_function(self, X: Any) -> Floats:
         """Give each row's score; above 0 predicts ``classes_[1]``."""
-        check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse="csr", reset=False)
-        return X @ self.coef_[0] + self.intercept_[0]
+        return self._score(X)
 
     def predict(self, X: Any) -> Any:
         """Give each row's class."""
@@ -159,3 +195,52 @@ class AuxTransferClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> Floats:
         """Give each row's probability of each class."""
         return expit(np.outer(self.decision_function(X), [-1, 1]))
+
+
+@dataclass(eq=False, repr=False)
+class AuxTransferRegressor(RegressorMixin, _Estimator):
+    """A scikit-learn regressor, for a measurement or a count, that borrows from auxiliaries.
+
+    See :class:`AuxTransfer` for the objective, and :class:`AuxTransferClassifier` for the other
+    parameters and for routing.
+
+    Parameters
+    ----------
+    family : {"gaussian", "poisson"}
+        The target is a measurement, or a count.
+
+    Attributes
+    ----------
+    results_ : AuxTransferResults
+        The whole fit.
+    coef_, intercept_, n_features_in_, feature_names_in_
+        As in ``ElasticNet``.
+    """
+
+    _: KW_ONLY
+    family: str = "gaussian"
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.family == "poisson"
+        return tags
+
+    def fit(
+        self, X: Any, y: Any, aux: Any = None, sample_weight: Any = None, groups: Any = None
+    ) -> AuxTransferRegressor:
+        """Fit the rule; the arguments are as in :meth:`AuxTransferClassifier.fit`."""
+        check_choice("family", self.family, [k for k, each in FAMILIES.items() if not each.binary])
+        name = getattr(y, "name", None)
+        X, y = validate_data(
+            self, X, y, accept_sparse="csc", dtype=float, ensure_min_samples=2, y_numeric=True
+        )
+        params = self._fit(
+            X, pd.Series(y, name=name), aux, sample_weight, groups, family=self.family
+        )
+        self.intercept_, self.coef_ = params[0], params[1:]
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Give each row's expected value."""
+        score = self._score(X)
+        return FAMILIES[self.family].mean(score)

@@ -6,7 +6,9 @@ import difflib
 import numbers
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -14,6 +16,7 @@ from typing import Any
 import numpy as np
 
 _PACKAGE = str(Path(__file__).parent / "_")[:-1]
+_collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 
 
 class AuxTransError(Exception):
@@ -60,6 +63,10 @@ class DataWarning(AuxTransWarning):
     """The data were used, but perhaps not as you meant."""
 
 
+class DisclosureWarning(AuxTransWarning):
+    """A file that is meant for sharing holds a value that rests on few patients."""
+
+
 class ConvergenceWarning(AuxTransWarning):
     """A solver stopped before it met the optimality conditions."""
 
@@ -74,7 +81,21 @@ def caller() -> tuple[FrameType, int]:
 
 def warn(message: str, category: type[AuxTransWarning] = DataWarning) -> None:
     """Warn, pointing at the user's own line."""
-    warnings.warn(message, category, stacklevel=caller()[1])
+    if (collecting := _collected.get()) is not None:
+        collecting.append(message)
+    else:
+        warnings.warn(message, category, stacklevel=caller()[1])
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings from the package, leaving the process's filters alone."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:

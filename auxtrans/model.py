@@ -4,24 +4,22 @@ from __future__ import annotations
 
 from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
-from .design import dataset
-from .design.assembly import DEFAULT_MAX_GB
-from .errors import DataError, FormulaError, OptionError, caller, counted, reject_unknown
-from .estimators import methods
-from .estimators.folds import rarer_class
-from .estimators.values import Sample, Settings
-from .options import FIT_OPTIONS, READ_OPTIONS, FitOptions
-from .results.record import make_record
-from .results.results import AuxTransferResults, Training
-from .runtime import workers
+from .arrays import Floats, Matrix
+from .design import cohorts
+from .design.dataset import Reading
+from .design.remarks import Remarks
+from .errors import OptionError, caller, reject_unknown
+from .fitted.results import AuxTransferResults
+from .options import FIT_OPTIONS, READ_OPTIONS, FitOptions, shows_options
+from .results.fitting import fit_dataset
 
 
-def _formula_context(context: Mapping[str, Any] | None) -> Mapping[str, Any]:
+def formula_context(context: Mapping[str, Any] | None) -> Mapping[str, Any]:
     """Give the names that a formula may use: those passed, or else the caller's own."""
     if context is None:
         frame = caller()[0]
@@ -32,9 +30,10 @@ def _formula_context(context: Mapping[str, Any] | None) -> Mapping[str, Any]:
 
 
 class AuxTransfer:
-    r"""A linear rule for a binary target that borrows from auxiliary outcomes.
+    r"""A linear rule for a target that borrows from auxiliary outcomes.
 
-    With outcomes coded ±1 and a loss :math:`\phi`, the default method pools all outcomes,
+    For a binary target, with outcomes coded ±1 and a loss :math:`\phi`, the default method pools
+    all outcomes,
 
     .. math:: \min_{w, c} \frac1N \sum_i \sum_j \phi\{y_{ij}(x_i^\top w + c_j)\}
               + \lambda \|w\|_1,
@@ -46,18 +45,23 @@ class AuxTransfer:
               + \tilde\lambda \|\delta\|_1.
 
     Each half of the rows does both steps, the other half picks :math:`k`, and the two rules
-    :math:`\delta + \gamma \hat w` are averaged. Most users start from :func:`fit` or
+    :math:`\delta + \gamma \hat w` are averaged. For a measurement or a count, the target is cut
+    at its quartiles for the pool, and the second step has the loss :math:`(y - s)^2/2` or
+    :math:`e^s - ys` of the score :math:`s`. With ``l1_ratio`` :math:`a`, each :math:`\|b\|_1`
+    becomes :math:`a \|b\|_1 + (1 - a) \|b\|_2^2 / 2`.
+
+    Most users start from :func:`fit` or
     :meth:`from_formula`.
 
     Parameters
     ----------
     endog : array_like
-        The target, with two values. A gap makes a source-only row.
+        The target. A gap makes a source-only row.
     exog : DataFrame, ndarray or scipy.sparse matrix
         The covariates. No constant column is needed. Unnamed columns are ``x1``, ``x2``, ...
     aux : array_like or DataFrame, optional
         The auxiliary outcomes, one in each column. They may have gaps.
-    subset, weights, groups, missing, positive, max_design_gb
+    family, offset, subset, weights, groups, missing, flag_missing, positive, max_design_gb
         As in :meth:`from_formula`.
 
     Attributes
@@ -76,50 +80,39 @@ class AuxTransfer:
 
     formula: str | None = None
 
-    def __init__(
-        self,
-        endog: Any,
-        exog: Any,
-        aux: Any = None,
-        *,
-        subset: Any = None,
-        weights: Any = None,
-        groups: Any = None,
-        missing: str = "drop",
-        positive: Any = None,
-        max_design_gb: float = DEFAULT_MAX_GB,
-        **unknown: Any,
-    ) -> None:
-        reject_unknown(unknown, set(READ_OPTIONS) - {"source", "context"})
-        reading = dataset.Reading(subset, weights, groups, missing, positive, max_design_gb)
-        self._data = dataset.from_arrays(endog, exog, aux, reading)
+    @shows_options(Reading)
+    def __init__(self, endog: Any, exog: Any, aux: Any = None, **options: Any) -> None:
+        reject_unknown(options, [option.name for option in fields(Reading)])
+        self._cohort = cohorts.from_arrays(endog, exog, aux, Reading(**options))
+        with Remarks() as remarks:
+            self._data = self._cohort.dataset(remarks)
 
     @classmethod
+    @shows_options(Reading)
     def from_formula(
         cls,
         formula: str,
         data: Any,
         *,
         source: Any = None,
-        subset: Any = None,
-        weights: Any = None,
-        groups: Any = None,
-        missing: str = "drop",
-        positive: Any = None,
         context: Mapping[str, Any] | None = None,
-        max_design_gb: float = DEFAULT_MAX_GB,
-        **unknown: Any,
+        **options: Any,
     ) -> AuxTransfer:
         """Build a model from ``"target ~ covariates | auxiliaries"``.
 
         Parameters
         ----------
         formula : str
-            ``.`` stands for every column that no outcome, ``weights`` or ``groups`` uses.
+            ``.`` stands for every column that no outcome and no option uses.
         data : DataFrame
             A pandas or polars frame. Rows with no target are source-only rows.
         source : DataFrame, optional
             More source-only rows, with the covariates and at least one auxiliary.
+        family : {"binomial", "gaussian", "poisson"}
+            The target has two classes, is a measurement, or is a count.
+        offset : str or array_like, optional
+            A known part of the target's score: a column, an expression such as
+            ``"np.log(years)"``, or a number for each row.
         subset : array_like, optional
             A boolean for each row of ``data``, or the index labels of the rows to use.
         weights : str or array_like, optional
@@ -129,6 +122,8 @@ class AuxTransfer:
         missing : {"drop", "raise", "impute"}
             What a gap in a covariate does. Imputing uses the training median, or a level of
             its own, in prediction too.
+        flag_missing : bool
+            Impute, and add an indicator for each numeric covariate that has gaps.
         positive : optional
             The target's positive class. By default True, the larger number, the last category
             or the later string.
@@ -141,12 +136,11 @@ class AuxTransfer:
         -------
         AuxTransfer
         """
-        reject_unknown(unknown, READ_OPTIONS)
-        reading = dataset.Reading(subset, weights, groups, missing, positive, max_design_gb)
-        model = cls.__new__(cls)
-        model._data = dataset.from_formula(
-            formula, data, source, _formula_context(context), reading
-        )
+        reject_unknown(options, READ_OPTIONS)
+        model, names, reading = cls.__new__(cls), formula_context(context), Reading(**options)
+        with Remarks() as remarks:
+            model._cohort = cohorts.from_formula(formula, data, source, names, reading, remarks)
+            model._data = model._cohort.dataset(remarks)
         model.formula = formula
         return model
 
@@ -161,38 +155,17 @@ class AuxTransfer:
         return list(self._data.covariates.names)
 
     @property
-    def endog(self) -> Any:
-        """The target of each row used: 1, 0, or NaN on a source-only row."""
-        return np.array([0.0, np.nan, 1.0])[self._data.signs[0] + 1]
+    def endog(self) -> Floats:
+        """The target of each row used, as 1 and 0 if it is binary; NaN on a source-only row."""
+        return np.array(self._data.y)
 
     @property
-    def exog(self) -> Any:
+    def exog(self) -> Matrix:
         """The design of the rows used, on the covariates' own scale and without a constant."""
         return self._data.x
 
-    def fit(
-        self,
-        method: str = "crossfit",
-        *,
-        loss: str = "logistic",
-        solver: str = "auto",
-        random_state: Any = None,
-        lambda_pool: Any = None,
-        lambda_cal: Any = None,
-        split: Any = None,
-        repeats: int = 1,
-        standardize: bool = True,
-        include_target: bool = True,
-        orient: bool = True,
-        cv: int | None = None,
-        select_aux: bool = False,
-        unpenalized: Any = None,
-        varying: Any = None,
-        sparse: bool = False,
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-        **unknown: Any,
-    ) -> AuxTransferResults:
+    @shows_options(FitOptions)
+    def fit(self, method: str = FitOptions.method, **options: Any) -> AuxTransferResults:
         """Fit the rule.
 
         Parameters
@@ -201,7 +174,7 @@ class AuxTransfer:
             ``"crossfit"`` (the paper's Algorithm 1), ``"adaptive"`` (our extension),
             ``"unsplit"``, ``"target_only"``, ``"fixed_scale"``, ``"group_lasso"`` or ``"pooled"``.
         loss : {"logistic", "squared_hinge", "hinge"}
-            Only the logistic loss gives probabilities.
+            For a binary target. Only the logistic loss gives probabilities.
         solver : {"auto", "path", "cvxpy"}
             Auto takes the compiled path solver for every loss but the hinge.
         random_state : int, optional
@@ -210,6 +183,11 @@ class AuxTransfer:
             A number fixes the penalty of pooling or of calibration; a sequence is the grid to
             tune over. ``"target_only"`` takes ``lambda_cal``, and the other methods with one
             penalty take ``lambda_pool``.
+        l1_ratio : float
+            The lasso's share of the penalty, as glmnet's ``alpha``: 1 is the lasso and 0 ridge.
+        lambda_rule : {"min", "1se"}
+            Take the penalty with the least held-out loss, or the largest within a standard error
+            of it.
         split : array_like of bool, optional
             True for each row of the data that is in the first half.
         repeats : int
@@ -220,8 +198,9 @@ class AuxTransfer:
             Pool the target with the auxiliaries. False is the paper's equation 2 to the letter.
         orient : bool
             Flip auxiliaries that run against the target.
-        cv : int, optional
-            The number of folds: 10, or 3 on cvxpy. Fewer are used when a class is small.
+        cv : int or array_like, optional
+            The number of folds: 10, or 3 on cvxpy. Fewer are used when a class is small. Or
+            each row's fold, as glmnet's ``foldid``.
         select_aux : bool
             Pool only the auxiliaries that do not worsen the target's held-out loss.
         unpenalized : str or list of str, optional
@@ -239,55 +218,14 @@ class AuxTransfer:
         -------
         AuxTransferResults
         """
-        given = locals()
-        reject_unknown(unknown, FIT_OPTIONS)
-        options = FitOptions(**{name: given[name] for name in FIT_OPTIONS})
-        data, chosen = self._data, methods.METHODS[method]
-        settings = self._settings(options)
-        weights = (
-            np.ones(len(data.rows)) if data.weights is None else data.weights / data.weights.mean()
-        )
-        sample = Sample(data.x, data.signs, data.origin, weights, data.groups)
-        with workers(n_jobs, progress, "Fitting") as threads:
-            space, flips = methods.prepare(sample, settings, chosen, orient)
-            estimate = methods.estimate(replace(space, workers=threads), chosen, select_aux)
-        record = make_record(self.formula, method, data, space, flips, estimate)
-        return AuxTransferResults(
-            record, Training(self, data, space, [part.rows for part in estimate.parts])
-        )
-
-    def _settings(self, options: FitOptions) -> Settings:
-        """Resolve the options, refusing those that these data cannot support."""
-        data, method = self._data, methods.METHODS[options.method]
-        if method.borrows and not data.auxiliaries:
-            kind, place = (
-                (FormulaError, "after '|', as in 'y ~ x | a + b'")
-                if self.formula
-                else (OptionError, "in aux")
+        if misplaced := [name for name in options if name in READ_OPTIONS]:
+            raise OptionError(
+                f"{misplaced[0]} says how to read the data, so pass it where the model is made."
             )
-            raise kind(
-                f"method={options.method!r} needs auxiliary outcomes. Give them {place}, or use "
-                "method='target_only'."
-            )
-        settings = options.settings(data)
-        grids = [getattr(settings, name) for name in method.options & {"lambda_pool", "lambda_cal"}]
-        tuned = not grids or any(grid is None or len(grid) > 1 for grid in grids)
-        needed, rarer = (
-            (1 + ("split" in method.options)) * (1 + tuned),
-            rarer_class(data.signs[0], data.groups),
-        )
-        if rarer < needed:
-            unit, remedy = (
-                ("row", "define the target more broadly")
-                if data.groups is None
-                else ("group", "give groups finer labels")
-            )
-            raise DataError(
-                f"The target {data.target.name!r} has only {counted(rarer, unit)} in its rarer "
-                f"class: too few events to split. method={options.method!r} needs at least "
-                f"{needed}. Find more events, or {remedy}."
-            )
-        return settings
+        reject_unknown(options, FIT_OPTIONS)
+        chosen = FitOptions(method, **options)
+        record, training = fit_dataset(self.formula, self._cohort, self._data, chosen)
+        return AuxTransferResults(record, replace(training, model=self))
 
 
 def fit(formula: str, data: Any, **options: Any) -> AuxTransferResults:
@@ -298,7 +236,7 @@ def fit(formula: str, data: Any, **options: Any) -> AuxTransferResults:
     Parameters
     ----------
     formula : str
-        The binary target, the covariates, and the outcomes that are known in training only.
+        The target, the covariates, and the outcomes that are known in training only.
     data : DataFrame
         A pandas or polars frame.
     **options

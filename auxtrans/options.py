@@ -2,30 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from typing import Any
+import inspect
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .arrays import Ints
-from .design.dataset import Dataset
-from .design.rows import row_mask
-from .errors import OptionError, check_choice, check_count, check_flag, listing, suggestion
+from .design.dataset import Dataset, Reading
+from .design.labels import read_labels
+from .design.rows import per_row, row_mask
+from .errors import (
+    DataError,
+    FormulaError,
+    OptionError,
+    check_choice,
+    check_count,
+    check_flag,
+    counted,
+    listing,
+    suggestion,
+)
 from .estimators.methods import METHODS
-from .estimators.values import Settings
+from .estimators.values import Sample, Settings
 from .runtime import resolve_jobs, resolve_seed
-from .solvers.losses import LOSSES
-
-#: The options that only some methods take, with the value that means "not used".
-SPECIFIC = {
-    "lambda_pool": None,
-    "lambda_cal": None,
-    "split": None,
-    "repeats": 1,
-    "include_target": True,
-    "select_aux": False,
-    "sparse": False,
-}
+from .solvers.families import FAMILIES, LOSSES, Outcomes
 
 
 def _penalties(name: str, value: Any) -> tuple[float, ...] | None:
@@ -74,46 +78,80 @@ def _first_half(split: Any, dataset: Dataset) -> Ints | None:
     return first
 
 
+def _check_share(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
+        raise OptionError(f"{name} must be a number from 0 to 1; got {value!r}.")
+
+
+def _check_cv(name: str, value: Any) -> None:
+    if isinstance(value, str) or not np.iterable(value):
+        check_count(name, value, 2)
+
+
+def _given_folds(cv: Any, data: Dataset) -> Ints | None:
+    """Read a fold for each row, or scikit-learn's pairs of training and test positions."""
+    if not np.iterable(cv):
+        return None
+    if isinstance(cv, list) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in cv):
+        tests = [np.asarray(test) for _, test in cv]
+        if not np.array_equal(np.sort(np.concatenate([[], *tests])), np.arange(len(data.index))):
+            raise OptionError("The test rows of cv must cover each row once. Give such splits.")
+        cv = np.repeat(np.arange(len(cv)), list(map(len, tests)))[np.argsort(np.concatenate(tests))]
+    codes = read_labels("cv", per_row("cv", cv, data.index)).codes.astype(int)
+    if codes.min() < 0 or codes.max() < 1:
+        raise OptionError("cv must give every row a fold, and have two or more. Correct it.")
+    # The rows of a source are dealt out in turn.
+    folds = np.r_[codes, np.arange(data.rows.max()) % (codes.max() + 1)][data.rows]
+    if data.groups is not None and len(set(zip(data.groups, folds, strict=True))) > len(
+        set(data.groups)
+    ):
+        raise OptionError("cv puts rows of one group in different folds. Give whole groups a fold.")
+    return folds
+
+
+def _option(default: Any, check: Callable[[str, Any], object] | None = None) -> Any:
+    return field(default=default, metadata={"check": check})
+
+
+_BINARY_LOSSES = [name for name, family in LOSSES.items() if family.binary]
+
+
 @dataclass(frozen=True)
 class FitOptions:
-    """The arguments of ``AuxTransfer.fit``, checked as far as they can be without the data."""
+    """The arguments of ``AuxTransfer.fit``, each with its default and its check."""
 
-    method: str = "crossfit"
-    loss: str = "logistic"
-    solver: str = "auto"
+    method: str = _option("crossfit", partial(check_choice, choices=METHODS))
+    loss: str = _option("logistic", partial(check_choice, choices=_BINARY_LOSSES))
+    solver: str = _option("auto", partial(check_choice, choices=("auto", "path", "cvxpy")))
     random_state: Any = None
-    lambda_pool: Any = None
-    lambda_cal: Any = None
+    lambda_pool: Any = _option(None, _penalties)
+    lambda_cal: Any = _option(None, _penalties)
+    l1_ratio: float = _option(1.0, _check_share)
+    lambda_rule: str = _option("min", partial(check_choice, choices=("min", "1se")))
     split: Any = None
-    repeats: int = 1
-    standardize: bool = True
-    include_target: bool = True
-    orient: bool = True
-    cv: int | None = None
-    select_aux: bool = False
+    repeats: int = _option(1, partial(check_count, least=1))
+    standardize: bool = _option(True, check_flag)
+    include_target: bool = _option(True, check_flag)
+    orient: bool = _option(True, check_flag)
+    cv: Any = _option(None, _check_cv)
+    select_aux: bool = _option(False, check_flag)
     unpenalized: Any = None
     varying: Any = None
-    sparse: bool = False
-    n_jobs: int | None = None
-    progress: bool | None = None
+    sparse: bool = _option(False, check_flag)
+    n_jobs: int | None = _option(None, lambda _, value: resolve_jobs(value))
+    progress: bool | None = _option(None, check_flag)
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, METHODS)
-        check_choice("loss", self.loss, LOSSES)
-        check_choice("solver", self.solver, ("auto", "path", "cvxpy"))
-        for name in ("standardize", "include_target", "orient", "select_aux", "sparse"):
-            check_flag(name, getattr(self, name))
-        check_count("repeats", self.repeats, 1)
-        if self.cv is not None:
-            check_count("cv", self.cv, 2)
-        resolve_jobs(self.n_jobs)
-        for name in ("lambda_pool", "lambda_cal"):
-            _penalties(name, getattr(self, name))
+        for option in fields(self):
+            value, check = getattr(self, option.name), option.metadata.get("check")
+            if check and not (value is None and option.default is None):
+                check(option.name, value)
+        method = METHODS[self.method]
         for name, unused in SPECIFIC.items():
             value = getattr(self, name)
             given = value is not None if unused is None else value != unused
-            if given and name not in METHODS[self.method].options:
-                takers = [key for key, method in METHODS.items() if name in method.options]
+            if given and name not in method.options:
+                takers = [key for key, each in METHODS.items() if name in each.options]
                 raise OptionError(
                     f"{name} has no meaning for method={self.method!r}. Leave it out; it is for "
                     f"{listing(takers, 7)}."
@@ -126,39 +164,115 @@ class FitOptions:
             raise OptionError(
                 f"solver='path' needs a smooth loss, not {self.loss!r}. Use solver='auto'."
             )
-        if self.method == "adaptive" and (self.loss != "logistic" or self.solver == "cvxpy"):
+        if method.weighs and (not LOSSES[self.loss].has_likelihood or self.solver == "cvxpy"):
             raise OptionError(
-                "method='adaptive' needs the default loss and solver. Leave them out."
+                f"method={self.method!r} needs the default loss and solver. Leave them out."
             )
 
-    def settings(self, dataset: Dataset) -> Settings:
-        """Resolve the options against the data."""
-        on_path = self.solver != "cvxpy" and LOSSES[self.loss].code is not None
-        return Settings(
+    def resolve(self, data: Dataset, formula: str | None) -> tuple[Sample, Settings]:
+        """Resolve the options against the data, refusing those that the data cannot support."""
+        family, rows = FAMILIES[data.target.family], len(data.y)
+        self._check_method(data, formula)
+        family = LOSSES[self.loss] if family.binary else family
+        sample = Sample(
+            x=data.x,
+            target=Outcomes.of(data.y, family),
+            auxiliaries=data.aux,
+            weights=np.ones(rows) if data.weights is None else data.weights,
+            offset=np.zeros(rows)
+            if data.offset is None
+            else np.where(data.labelled, data.offset, 0),
+            groups=data.groups,
+        )
+        on_path = self.solver != "cvxpy" and family.code is not None
+        folds = _given_folds(self.cv, data)
+        flags = ("standardize", "include_target", "orient", "select_aux", "sparse")
+        settings = Settings(
             seed=resolve_seed(self.random_state),
-            loss=LOSSES[self.loss],
             solver="path" if on_path else "cvxpy",
             lambda_pool=_penalties("lambda_pool", self.lambda_pool),
             lambda_cal=_penalties("lambda_cal", self.lambda_cal),
-            cv=int(self.cv or (10 if on_path else 3)),
+            l1_ratio=float(self.l1_ratio),
+            lambda_rule=self.lambda_rule,
+            cv=int(self.cv or (10 if on_path else 3)) if folds is None else 2,
+            folds=folds,
             repeats=int(self.repeats),
-            first_half=_first_half(self.split, dataset),
-            standardize=bool(self.standardize),
-            include_target=bool(self.include_target),
-            sparse_only=bool(self.sparse),
-            unpenalized=design_columns("unpenalized", self.unpenalized, dataset),
-            varying=design_columns("varying", self.varying, dataset),
+            first_half=_first_half(self.split, data),
+            unpenalized=design_columns("unpenalized", self.unpenalized, data),
+            varying=design_columns("varying", self.varying, data),
+            **{name: bool(getattr(self, name)) for name in flags},
         )
+        self._check_size(data, sample, settings)
+        return sample, settings
+
+    def _check_method(self, data: Dataset, formula: str | None) -> None:
+        method, family = METHODS[self.method], data.target.family
+        if method.needs_auxiliaries and not data.auxiliaries:
+            kind, place = (
+                (FormulaError, "after '|', as in 'y ~ x | a + b'")
+                if formula
+                else (OptionError, "in aux")
+            )
+            raise kind(
+                f"method={self.method!r} needs auxiliary outcomes. Give them {place}, or use "
+                "method='target_only'."
+            )
+        if family not in method.families:
+            takers = [key for key, each in METHODS.items() if family in each.families]
+            raise OptionError(
+                f"method={self.method!r} puts every outcome on the target's scale, which "
+                f"family={family!r} does not allow. Use one of {listing(takers, 7)}."
+            )
+        if not FAMILIES[family].binary and self.loss != FitOptions.loss:
+            raise OptionError(f"loss is for a binary target, not family={family!r}. Leave it out.")
+
+    def _check_size(self, data: Dataset, sample: Sample, settings: Settings) -> None:
+        options = METHODS[self.method].options
+        grids = [getattr(settings, name) for name in options & {"lambda_pool", "lambda_cal"}]
+        tuned = not grids or any(grid is None or len(grid) > 1 for grid in grids)
+        needed, found = (
+            (1 + ("split" in options)) * (1 + tuned),
+            sample.target.information(data.groups),
+        )
+        if found < needed:
+            unit, remedy = (
+                ("row", "define the target more broadly")
+                if data.groups is None
+                else ("group", "give groups finer labels")
+            )
+            where = "in its rarer class" if sample.family.binary else "unlike the rest"
+            raise DataError(
+                f"The target {data.target.name!r} has only {counted(found, unit)} {where}: too "
+                f"few events to split. method={self.method!r} needs at least {needed}. Find more "
+                f"events, or {remedy}."
+            )
 
 
-FIT_OPTIONS = tuple(field.name for field in fields(FitOptions))
-READ_OPTIONS = (
-    "source",
-    "subset",
-    "weights",
-    "groups",
-    "missing",
-    "positive",
-    "context",
-    "max_design_gb",
-)
+FIT_OPTIONS = tuple(option.name for option in fields(FitOptions))
+READ_OPTIONS = ("source", "context", *(option.name for option in fields(Reading)))
+#: The options that only some methods take, with the value that means "not used".
+SPECIFIC = {
+    option.name: option.default
+    for option in fields(FitOptions)
+    if any(option.name in method.options for method in METHODS.values())
+}
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def shows_options(*declarations: type) -> Callable[[F], F]:
+    """List the fields of some dataclasses in a function's signature, in place of ``**options``."""
+
+    def decorate(function: F) -> F:
+        signature = inspect.signature(function)
+        own = {n: p for n, p in signature.parameters.items() if p.kind is not p.VAR_KEYWORD}
+        listed = [
+            inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=each.default)
+            for declaration in declarations
+            for each in fields(declaration)
+            if each.name not in own
+        ]
+        function.__signature__ = signature.replace(parameters=[*own.values(), *listed])  # type: ignore[attr-defined]
+        return function
+
+    return decorate

@@ -54,6 +54,25 @@ def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
     return tqdm(desc=label, disable=not progress, **options)
 
 
+class ForkSafeLock:
+    """A lock that a forked child finds open, since the thread that held it is not there."""
+
+    def __init__(self) -> None:
+        self._reset()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._reset)
+
+    def _reset(self) -> None:
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        if self._lock.locked():
+            self._lock.release()
+
+
 @functools.cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
@@ -63,23 +82,30 @@ class _SerialBlas:
     """Hold BLAS to one thread while any fit runs, so that sums come out the same every time."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
+        self._lock = ForkSafeLock()
+        self._users: list[int] = []  # the threads that are fitting
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._forget_other_threads)
+
+    def _forget_other_threads(self) -> None:
+        held, self._users = self._users, [t for t in self._users if t == threading.get_ident()]
+        if held and not self._users:
+            self._limits.restore_original_limits()
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
                 self._limits = _thread_pools().limit(limits=1, user_api="blas")
-            self._users += 1
+            self._users.append(threading.get_ident())
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            self._users -= 1
+            self._users.remove(threading.get_ident())
             if not self._users:
                 self._limits.restore_original_limits()
 
 
-_serial_blas = _SerialBlas()
+serial_blas = _SerialBlas()
 
 
 class Workers:
@@ -129,5 +155,5 @@ class Workers:
 def workers(n_jobs: int | None, progress: bool | None, label: str) -> Iterator[Workers]:
     """Set up threads and a progress bar for one piece of work."""
     threads = resolve_jobs(n_jobs)
-    with _serial_blas, progress_bar(progress, label, unit="step") as bar:
+    with serial_blas, progress_bar(progress, label, unit="step") as bar:
         yield Workers(threads, None if bar.disable else bar)

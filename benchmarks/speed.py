@@ -12,13 +12,13 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from auxtrans.solvers.losses import LOGISTIC
 from common import hardware, load_tasks, show
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 import auxtrans
 from auxtrans.solvers import path
-from auxtrans.solvers.losses import LOGISTIC
 from auxtrans.solvers.problem import Problem
 
 

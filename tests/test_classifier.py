@@ -9,11 +9,13 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import auxtrans
-from auxtrans import AuxTransferClassifier
+from auxtrans import AuxTransferClassifier, AuxTransferRegressor
 
 
-@pytest.mark.filterwarnings("ignore:No aux reached fit")
-@parametrize_with_checks([AuxTransferClassifier()])
+@pytest.mark.filterwarnings("ignore:No aux reached fit", "ignore:.*has fractions")
+@parametrize_with_checks(
+    [AuxTransferClassifier(), AuxTransferRegressor(), AuxTransferRegressor(family="poisson")]
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

@@ -153,7 +153,6 @@ def test_a_formula_that_cannot_mean_anything_is_refused(patients, formula, messa
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("failed ~ I(age - age.mean()) | pain", "depends on the other rows"),
         ("failed ~ age**2 | pain", r"Write I\(age\*\*2\)"),
         ("failed ~ age + walk | I(pain - walk)", "baseline score"),
     ],

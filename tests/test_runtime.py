@@ -57,7 +57,9 @@ LAYERS = [
     {"solvers", "design"},
     {"estimators"},
     {"options"},
+    {"rule"},
     {"results"},
+    {"fitted"},
     {"model"},
     {"studies", "classifier", "quickstart"},
     {"__init__"},
@@ -75,6 +77,6 @@ def test_imports_run_down_the_layers():
                 top = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
                 if getattr(node, "level", 0) == len(parts):
                     assert height[top] < height[parts[0]], (file, top)
-                users.get(top, set()).add(file.stem)
-    assert users == {"formulaic": {"backend"}, "cvxpy": {"convex"}}
+                users.get(top, set()).add("/".join(parts[:2]))
+    assert users == {"formulaic": {"design/backend"}, "cvxpy": {"solvers/convex"}}
     assert not [name for name in auxtrans.__all__ if not getattr(auxtrans, name).__doc__]

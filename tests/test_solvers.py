@@ -13,8 +13,8 @@ from scipy.special import expit
 
 import auxtrans
 from auxtrans.solvers import path
-from auxtrans.solvers.losses import LOSSES
-from auxtrans.solvers.problem import Problem
+from auxtrans.solvers.families import LOSSES, Outcomes
+from auxtrans.solvers.problem import Penalty, Problem
 
 DATA = Path(__file__).parent / "data"
 
@@ -41,70 +41,77 @@ def test_the_default_grid_starts_where_glmnets_does():
     assert grid[1] / grid[0] == pytest.approx(0.01 ** (1 / 99))
 
 
-def random_problem(seed, n, p, outcomes, loss, norm, binary):
+def random_problem(seed, n, p, outcomes, loss, l1_ratio, grouped, binary):
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(n, p)) + rng.normal(size=(n, 1))
     x = 3.0 * (x > 1.5) if binary else x  # rare values, with twins and empty columns
-    signs = np.sign(x[:, 0] - x[:, 0].mean() + 2 * rng.normal(size=(outcomes, n))).astype(np.int8)
-    signs[rng.random(signs.shape) < 0.1] = 0
-    signs[:, :4] = [1, -1, -1, 1]
-    shared = rng.normal(size=(int(norm != "group"), n))
-    weights, penalty = rng.uniform(0.5, 2, n), rng.uniform(0.5, 2, p)
-    penalty[-1] = np.inf
+    latent = x[:, 0] - x[:, 0].mean() + 2 * rng.normal(size=(outcomes, n))
+    y = {"squared_error": latent, "poisson": 1.0 * rng.poisson(np.exp(latent / 3))}.get(
+        loss, 1.0 * (latent > 0)
+    )
+    y[rng.random(y.shape) < 0.1] = np.nan
+    y[:, :4] = [1, 0, 0, 1]
+    common = rng.normal(size=(int(not grouped), n))
+    weights, factors = rng.uniform(0.5, 2, n), rng.uniform(0.5, 2, p)
+    factors[-1] = np.inf
     return Problem(
         np.asfortranarray(x),
-        signs,
+        Outcomes.of(y, LOSSES[loss]),
         weights,
-        penalty,
-        shared,
+        Penalty(factors, l1_ratio, grouped),
+        common,
         np.ones((1, n)),
         rng.normal(size=n) / 4,
-        LOSSES[loss],
-        np.zeros(len(shared) + 1),
-        norm,
+        np.zeros(len(common) + 1),
     )
+
+
+SLOPES = {
+    "logistic": lambda y, score: expit(score) - y,
+    "squared_hinge": lambda y, score: (2 - 4 * y) * np.maximum(1 - (2 * y - 1) * score, 0),
+    "squared_error": lambda y, score: score - y,
+    "poisson": lambda y, score: np.exp(score) - y,
+}
 
 
 def violation(problem, solution, lam, weights):
-    coef = np.atleast_2d(solution.coef)
-    scores = coef @ problem.x.T + solution.shared @ problem.shared + solution.own + problem.offset
-    margin = problem.signs * scores
-    slope = -expit(-margin) if problem.loss.name == "logistic" else -2 * np.maximum(1 - margin, 0)
-    residual = weights * problem.signs * slope
-    gradient = (
-        residual @ problem.x if problem.norm == "group" else residual.sum(0)[None] @ problem.x
+    coef, outcomes, penalty = np.atleast_2d(solution.coef), problem.outcomes, problem.penalty
+    scores = coef @ problem.x.T + solution.common @ problem.common + solution.separate
+    scores[0] += problem.offset
+    residual = (
+        weights * outcomes.observed * SLOPES[outcomes.family.loss_name](outcomes.values, scores)
     )
+    gradient = residual @ problem.x if penalty.grouped else residual.sum(0)[None] @ problem.x
     assert not coef[:, -1].any()
-    gradient, coef, limit = gradient[:, :-1], coef[:, :-1], lam * problem.penalty[:-1]
-    size = np.linalg.norm(coef, axis=0)
-    if problem.norm == "ridge":
-        columns = np.abs(gradient + limit * coef)[0]
-    else:
-        active = np.linalg.norm(gradient + limit * coef / np.where(size > 0, size, 1), axis=0)
-        columns = np.where(size > 0, active, active - limit)
-    return max(*columns, *np.abs(residual.sum(1)), *np.abs(problem.shared @ residual.sum(0)))
+    coef, factors = coef[:, :-1], penalty.factors[:-1]
+    gradient = gradient[:, :-1] + lam * (1 - penalty.l1_ratio) * factors**2 * coef
+    size, limit = np.linalg.norm(coef, axis=0), lam * penalty.l1_ratio * factors
+    active = np.linalg.norm(gradient + limit * coef / np.where(size > 0, size, 1), axis=0)
+    columns = np.where(size > 0, active, active - limit)
+    return max(*columns, *np.abs(residual.sum(1)), *np.abs(problem.common @ residual.sum(0)))
 
 
-@settings(max_examples=120)
+@settings(max_examples=250)
 @given(
     seed=st.integers(0, 10**6),
     n=st.integers(25, 80),
     p=st.integers(2, 150),
     outcomes=st.integers(1, 4),
-    loss=st.sampled_from(["logistic", "squared_hinge"]),
-    norm=st.sampled_from(["lasso", "lasso", "ridge", "group"]),
+    loss=st.sampled_from(list(SLOPES)),
+    l1_ratio=st.sampled_from([1, 1, 0.5, 0.05, 0]),
+    grouped=st.booleans(),
     binary=st.booleans(),
     stored_sparsely=st.booleans(),
     share=st.floats(0.03, 1.2),
 )
 def test_solutions_meet_the_optimality_conditions(
-    seed, n, p, outcomes, loss, norm, binary, stored_sparsely, share
+    seed, n, p, outcomes, loss, l1_ratio, grouped, binary, stored_sparsely, share
 ):
-    problem = random_problem(seed, n, p, outcomes, loss, norm, binary)
+    problem = random_problem(seed, n, p, outcomes, loss, l1_ratio, grouped, binary)
     solver = path.PathSolver(
         replace(problem, x=sparse.csc_array(problem.x)) if stored_sparsely else problem
     )
-    lam = share * max(solver.largest_penalty(), 0.01)
+    lam = share * max(solver.largest_penalty() * problem.penalty.path_ratio**0.5, 0.01)
     solver.solve(lam, precise=True)
     assert solver.converged
     assert (
@@ -112,9 +119,9 @@ def test_solutions_meet_the_optimality_conditions(
     )
 
 
-@pytest.mark.parametrize("norm", ["lasso", "group"])
-def test_each_fold_is_solved_and_scored_without_its_own_rows(norm):
-    problem, folds = random_problem(1, 90, 120, 3, "logistic", norm, False), np.arange(90) % 5
+@pytest.mark.parametrize("grouped", [False, True])
+def test_each_fold_is_solved_and_scored_without_its_own_rows(grouped):
+    problem, folds = random_problem(1, 90, 120, 3, "logistic", 1, grouped, False), np.arange(90) % 5
     solver = path.PathSolver(problem, folds)
     for lam in np.geomspace(0.4, 0.03, 30):
         solver.solve(lam)
@@ -122,8 +129,8 @@ def test_each_fold_is_solved_and_scored_without_its_own_rows(norm):
         held, solution = folds == fold, solver.solution(fold)
         weights = problem.weights * ~held
         assert violation(problem, solution, lam, weights / weights.sum()) < 3e-3 * lam * 2
-        margins = problem.signs * [problem.score(solution, j) for j in range(3)]
-        losses = (np.logaddexp(0, -margins) * (problem.signs != 0)).sum(axis=0)
+        margins = (2 * problem.outcomes.values - 1) * problem.scores(solution)
+        losses = (np.logaddexp(0, -margins) * problem.outcomes.observed).sum(axis=0)
         assert_allclose(solver.heldout_loss[held], losses[held], atol=1e-9)
 
 

@@ -1,20 +1,34 @@
-"""Reading one untidy column as numbers or as labels, or saying why it cannot be read."""
+"""Deciding what a column is. No other module looks at how a column is stored.
+
+:func:`read_column` reduces any storage to numbers, labels or dates. What those stand for depends
+on their use, so there is one decision for each: :func:`is_number` for a term of its own,
+:func:`input_type` inside an expression, and :func:`outcome_labels` and :func:`outcome_scale` for
+an outcome. Training makes the decisions; new rows are only made to fit them.
+"""
 
 from __future__ import annotations
 
-import decimal
-import numbers
 import re
-import unicodedata
-from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
-from ..errors import DataError, counted, listing, warn
+from ..arrays import Floats, Ints, Mask
+from ..errors import DataError, counted, listing
+from .labels import (
+    fold,
+    is_truth_word,
+    level_counts,
+    merge_spellings,
+    parse_number,
+    read_labels,
+)
+from .precision import as_typed
+from .remarks import Remarks
+from .table import stored_type
 
 _DATE = re.compile(
     r"(\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.](\d{4}|\d{2})"
@@ -23,130 +37,82 @@ _DATE = re.compile(
 )
 _GROUPED_DIGITS = re.compile(r"[-+]?\d+([,.' ]\d+)+")
 _DECORATED = re.compile(r"[<>≤≥~$€£]? ?[-+−]?\d+([.,]\d+)? ?(%|[a-zµ/]{1,6})?")
-GAP_WORDS = {"na", "n/a", "#n/a", "nan", "null", "<na>", ".", "?"}
-_INVISIBLE = re.compile("[\x00\u00ad\u200b\u200e\u200f\u2060\ufeff]")
-_TRUTH = {"true": True, "false": False}
+_GAP_WORDS = {"na", "n/a", "#n/a", "nan", "null", "<na>", ".", "?"}
+#: How surveys and registries label an answer that was not given.
+_NO_ANSWER = re.compile(
+    r"\b(refus\w+|declined( to \w+)?$|unknown|missing|dk|skip(ped)?|inapplicable|n/a"
+    r"|(do ?n[o'’]?t|does ?n[o'’]?t|can ?n?[o'’]?t) (know|say|remember|recall|apply)"
+    r"|no (answer|response|reply|data|information)|(prefer|rather) not"
+    r"|not (applicable|answered|asked|ascertained|assessed|available|done|known|measured"
+    r"|recorded|reported|stated|specified))\b"
+)
+#: How the ends of a numeric scale are labelled: "No pain", "Worst possible", "80 or over".
+_SCALE_END = re.compile(
+    r"^(no|not|none|never)\b|\b(worst|best|most|least|extreme\w*|severe|always|very|max\w*"
+    r"|complete\w*)\b|\d ?\+|\d \w* ?(or|and) |[<>≤≥] ?\d|(than|over|under) \d"
+)
+_FEW_LEVELS = 10
 
 
-def fold(text: str) -> str:
-    """Reduce text to what is left when case and spacing are ignored."""
-    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
+@dataclass(frozen=True)
+class Column:
+    """A column's content, whatever stored it: floats, a categorical of labels, or dates."""
+
+    name: str
+    values: pd.Series
+    boolean: bool = False  #: its floats were stored as True and False
+    declared: bool = False  #: its labels were stored as a categorical
+    agreed: bool = False  #: the data and the source declared the same levels
+
+    @property
+    def holds(self) -> Literal["numbers", "labels", "dates"]:
+        """Say which of the three it is."""
+        if isinstance(self.values.dtype, pd.CategoricalDtype):
+            return "labels"
+        return "numbers" if self.values.dtype.kind == "f" else "dates"
+
+    @property
+    def gaps(self) -> Mask:
+        """Mark the rows with no value."""
+        return self.values.isna().to_numpy()
+
+    @property
+    def cells(self) -> pd.Series:
+        """Give the values as Python objects, with booleans as booleans."""
+        return self.values.map({0: False, 1: True}) if self.boolean else self.values.astype(object)
+
+    def take(self, rows: Ints) -> Column:
+        """Keep some rows."""
+        return replace(self, values=pd.Series(self.values.array.take(rows), copy=False))
+
+    def labels(self) -> pd.Categorical:
+        """Give the values as labels, with only the levels that occur."""
+        if self.holds != "labels":
+            return read_labels(self.name, self.cells if self.boolean else self.values)
+        labels = self.values.array
+        return labels if level_counts(labels).all() else labels.remove_unused_categories()
+
+    def numbers(self) -> Floats:
+        """Give the values as numbers, or say why they are not."""
+        if self.holds == "dates":
+            raise date_error(self.name)
+        if self.holds == "numbers":
+            values = self.values.to_numpy()
+        else:
+            values = _parsed(self.name, self.labels())
+        if np.isinf(values).any():
+            raise infinity_error([self.name])
+        return values
 
 
-def label_of(value: Any) -> Any:
-    """Reduce a cell to a bool, a number, trimmed text, or None for a gap."""
-    if isinstance(value, str):
-        return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", value)).split()) or None
-    if isinstance(value, bytes):
-        return label_of(value.decode(errors="replace"))
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    if isinstance(value, numbers.Integral):
-        return int(value)
-    if isinstance(value, numbers.Real | decimal.Decimal):
-        number = float(value)
-        return None if np.isnan(number) else int(number) if number.is_integer() else number
-    return None if pd.isna(value) is True else str(value)
+@dataclass(frozen=True)
+class ColumnType:
+    """How an expression reads one of its columns. ``"category"`` is the column of a ``C()``."""
 
-
-def read_labels(name: str, values: pd.Series) -> pd.Categorical:
-    """Read cells as labels: in a categorical's own order, else numbers before text, sorted."""
-    declared = isinstance(values.dtype, pd.CategoricalDtype)
-    try:
-        codes, distinct = pd.factorize(values, sort=declared)
-    except TypeError:
-        raise DataError(
-            f"{name!r} holds lists or other compound values. Put one value in each cell."
-        ) from None
-    labels = [label_of(value) for value in distinct]
-    levels = list(dict.fromkeys(label for label in labels if label is not None))
-    if not declared:
-        levels.sort(
-            key=lambda level: (1, fold(level), level) if isinstance(level, str) else (0, level)
-        )
-    position = {level: at for at, level in enumerate(levels)}
-    recode = np.array([*(position.get(label, -1) for label in labels), -1])
-    ordered = declared and bool(values.dtype.ordered)
-    return pd.Categorical.from_codes(recode[codes], pd.Index(levels, dtype=object), ordered)
-
-
-def ignores_case(text: str) -> bool:
-    """Tell a word from a short code whose case may matter, such as the genotypes AA and Aa."""
-    return len(text) > 2 or fold(text) == "no"
-
-
-def merge_spellings(labels: pd.Categorical, words_only: bool = False) -> pd.Categorical:
-    """Merge levels that differ only in case under their most common spelling."""
-    counts = Counter(labels.codes.tolist())
-    families: dict[Any, list[int]] = {}
-    for code, level in enumerate(labels.categories):
-        foldable = isinstance(level, str) and (not words_only or ignores_case(level))
-        families.setdefault(fold(level) if foldable else (level,), []).append(code)
-    recode = np.full(len(labels.categories) + 1, -1)
-    for at, family in enumerate(families.values()):
-        recode[family] = at
-    levels = [
-        labels.categories[max(family, key=counts.__getitem__)] for family in families.values()
-    ]
-    return pd.Categorical.from_codes(
-        recode[labels.codes], pd.Index(levels, dtype=object), labels.ordered
-    )
-
-
-def parse_number(label: Any) -> float | None:
-    """Read a label as a number, if that is all it is."""
-    if not isinstance(label, str):
-        return float(label)
-    if fold(label) in _TRUTH:
-        return float(_TRUTH[fold(label)])
-    try:
-        return None if "_" in label else float(label.replace("−", "-"))
-    except ValueError:
-        return None
-
-
-def as_numbers(name: str, labels: pd.Categorical) -> Floats:
-    """Read labels that must all be numbers."""
-    parsed = [parse_number(level) for level in labels.categories]
-    stray = [
-        level for level, number in zip(labels.categories, parsed, strict=True) if number is None
-    ]
-    if any(_GROUPED_DIGITS.fullmatch(level) for level in stray):
-        raise DataError(
-            f"{name!r} holds numbers as text, with decimal commas or thousands separators: "
-            f"{listing(stray, 3)}. Read the file with decimal=',' or thousands=','."
-        )
-    if stray:
-        raise DataError(
-            f"{name!r} should be numeric but holds the text {listing(stray, 3)}. Correct those "
-            "cells or make them gaps, for example with pd.to_numeric(column, errors='coerce'). "
-            "To fit it as a categorical, convert it with astype('category')."
-        )
-    return np.array([*parsed, np.nan], float)[labels.codes]
-
-
-def looks_numeric(labels: pd.Categorical) -> bool:
-    """Tell whether text is mostly numbers, by its distinct values or by its rows."""
-    levels = labels.categories
-    numeric = np.array(
-        [
-            parse_number(level) is not None
-            or bool(_GROUPED_DIGITS.fullmatch(level))
-            or (len(levels) > 10 and bool(_DECORATED.fullmatch(fold(level))))
-            for level in levels
-        ],
-        bool,
-    )
-    seen = labels.codes[labels.codes >= 0]
-    return not len(seen) or numeric.mean() > 0.5 or numeric[seen].mean() > 0.8
-
-
-def is_temporal(values: pd.Series) -> bool:
-    """Tell whether a column holds dates, times or durations."""
-    if values.dtype.kind in "mM" or isinstance(values.dtype, pd.PeriodDtype):
-        return True
-    temporal = ("date", "datetime", "datetime64", "time", "timedelta")
-    return values.dtype.kind == "O" and pd.api.types.infer_dtype(values, skipna=True) in temporal
+    kind: Literal["number", "flag", "text", "ordered", "category", "date"]
+    levels: tuple[Any, ...] = ()  #: empty for text that can take any value
+    counts: tuple[int, ...] = ()  #: the training rows of each level
+    fill: Any = None  #: what stands in for a gap
 
 
 def date_error(name: str) -> DataError:
@@ -162,76 +128,340 @@ def complex_error(subject: str) -> DataError:
     return DataError(f"{subject} holds complex numbers. Use their real part or their modulus.")
 
 
-def read_column(name: str, values: pd.Series, notes: list[str]) -> pd.Series:
-    """Decide what a column is: floats, a categorical, or dates, which stay as they are."""
-    if is_temporal(values):
-        return values
-    if values.dtype.kind == "c":
+def infinity_error(names: list[str]) -> DataError:
+    """Refuse infinite values."""
+    return DataError(
+        f"{listing(names)} has infinite values. Look for a division by zero or log(0), and "
+        "replace them with numbers or gaps."
+    )
+
+
+def _is_temporal(raw: pd.Series) -> bool:
+    if raw.dtype.kind in "mM" or isinstance(raw.dtype, pd.PeriodDtype):
+        return True
+    temporal = ("date", "datetime", "datetime64", "time", "timedelta")
+    return raw.dtype.kind == "O" and pd.api.types.infer_dtype(raw, skipna=True) in temporal
+
+
+def read_column(name: str, raw: pd.Series, as_stored: bool = False) -> Column:
+    """Reduce a column to its content. ``as_stored`` keeps a float32's rounding error."""
+    if _is_temporal(raw):
+        return Column(name, raw)
+    if raw.dtype.kind == "c":
         raise complex_error(repr(name))
-    declared = isinstance(values.dtype, pd.CategoricalDtype)
-    if not declared and values.dtype.kind in "biuf":
-        return pd.Series(values.to_numpy(float, na_value=np.nan))
-    labels = read_labels(name, values)
-    if declared:
-        return pd.Series(labels)
-    text = [level for level in labels.categories if isinstance(level, str)]
-    if text and np.mean([bool(_DATE.fullmatch(fold(level))) for level in text]) > 0.5:
+    declared = isinstance(raw.dtype, pd.CategoricalDtype)
+    if not declared and raw.dtype.kind in "biuf":
+        values = raw.to_numpy(float, na_value=np.nan)
+        if raw.dtype.kind == "f" and not as_stored:
+            values = as_typed(values, stored_type(raw.dtype))
+        if raw.dtype.kind in "bf" or not (np.abs(values) > 2.0**53).any():
+            return Column(name, pd.Series(values, copy=False), boolean=raw.dtype.kind == "b")
+    labels = read_labels(name, raw)
+    levels = list(labels.categories)
+    # Whole numbers too long for a float, such as identifiers, must stay apart.
+    if declared or any(isinstance(x, str) or 2**53 < abs(x) < np.inf for x in levels):
+        return Column(name, pd.Series(labels), declared=declared)
+    boolean = bool(levels) and all(isinstance(level, bool) for level in levels)
+    return Column(name, pd.Series(np.array([*levels, np.nan], float)[labels.codes]), boolean)
+
+
+def stack(first: Column, second: Column) -> Column:
+    """Put a column of the source under the same column of the data."""
+    name, parts = first.name, [part for part in (first, second) if not part.gaps.all()] or [first]
+    holds = {part.holds for part in parts}
+    if "dates" in holds and len(holds) > 1:
         raise date_error(name)
-    if not looks_numeric(labels):
-        return pd.Series(labels)
-    parsed = as_numbers(name, labels)
-    if any(fold(level) not in _TRUTH for level in text):
-        notes.append(f"{name} arrived as text and was read as numbers.")
-        if any(re.match(r"0\d", level) for level in text):
-            warn(
-                f"{name!r} was read as numbers, but its leading zeros suggest codes. If they are, "
-                f"write C({name}) or leave it out; if not, convert it with pd.to_numeric."
-            )
-    return pd.Series(parsed)
+    if holds == {"numbers"} and first.holds == second.holds:
+        values = pd.concat([first.values, second.values], ignore_index=True)
+        return Column(name, values, all(part.boolean for part in parts))
+    labels = [part.labels() for part in parts]
+    if len({_looks_numeric(each) for each in labels}) > 1:
+        raise DataError(
+            f"{name!r} holds values such as {listing(labels[0].categories[:2])} in data but "
+            f"{listing(labels[1].categories[:2])} in source. Code it the same way in both."
+        )
+    cells = pd.concat([first.cells, second.cells], ignore_index=True)
+    declared = [part.values.dtype for part in parts if part.declared]
+    if not declared or parts[0].holds != "labels":
+        return read_column(name, cells.infer_objects() if holds == {"dates"} else cells)
+    levels = max((list(dtype.categories) for dtype in declared), key=len)
+    spelling = {fold(level): level for level in levels if isinstance(level, str) and len(level) > 2}
+    others = [value for value in cells.dropna().unique() if value not in levels]
+    cells = cells.replace({x: spelling[fold(str(x))] for x in others if fold(str(x)) in spelling})
+    extra = [value for value in others if fold(str(value)) not in spelling]
+    ordered = declared[0].ordered
+    if ordered and (
+        extra
+        or any(list(d.categories) != [x for x in levels if x in d.categories] for d in declared)
+    ):
+        raise DataError(
+            f"The ordered levels of {name!r} differ between data and source. Give both the same "
+            "dtype."
+        )
+    dtype = pd.CategoricalDtype(pd.Index([*levels, *extra], dtype=object), ordered)
+    agreed = len(declared) == 2 and set(declared[0].categories) == set(declared[1].categories)
+    return replace(read_column(name, cells.astype(dtype)), agreed=agreed)
 
 
-def tidy_levels(name: str, labels: pd.Categorical, notes: list[str]) -> pd.Categorical:
+def _parsed(name: str, labels: pd.Categorical) -> Floats:
+    """Read labels that must all be numbers."""
+    parsed = [parse_number(level) for level in labels.categories]
+    stray = [x for x, number in zip(labels.categories, parsed, strict=True) if number is None]
+    if any(_GROUPED_DIGITS.fullmatch(level) for level in stray):
+        raise DataError(
+            f"{name!r} holds numbers as text, with decimal commas or thousands separators: "
+            f"{listing(stray, 3)}. Read the file with decimal=',' or thousands=','."
+        )
+    if stray:
+        dated = all(_DATE.fullmatch(fold(level)) for level in stray)
+        cause = " A spreadsheet may have turned a number into a date." if dated else ""
+        raise DataError(
+            f"{name!r} should be numeric but holds the {'date' if dated else 'text'} "
+            f"{listing(stray, 3)}.{cause} Correct those cells or make them gaps, for example with "
+            f"pd.to_numeric(column, errors='coerce'). To fit it as a categorical, write C({name})."
+        )
+    return np.array([*parsed, np.nan], float)[labels.codes]
+
+
+def _numeric_levels(labels: pd.Categorical) -> Mask:
+    many = len(labels.categories) > _FEW_LEVELS
+    return np.array(
+        [
+            parse_number(level) is not None
+            or bool(_GROUPED_DIGITS.fullmatch(level))
+            or (many and bool(_DECORATED.fullmatch(fold(level))))
+            for level in labels.categories
+        ],
+        bool,
+    )
+
+
+def _looks_numeric(labels: pd.Categorical) -> bool:
+    """Tell whether labels are mostly numbers, by their distinct values or by their rows."""
+    numeric, seen = _numeric_levels(labels), labels.codes[labels.codes >= 0]
+    return not len(seen) or numeric.mean() > 0.5 or numeric[seen].mean() > 0.8
+
+
+def _words(labels: pd.Categorical) -> list[str]:
+    return [x for x in labels.categories if isinstance(x, str) and parse_number(x) is None]
+
+
+def _text_is_number(column: Column, remarks: Remarks) -> bool:
+    """Decide whether undeclared labels are numbers that arrived as text."""
+    name, labels = column.name, column.labels()
+    text = [level for level in labels.categories if isinstance(level, str)]
+    dated = sum(bool(_DATE.fullmatch(fold(level))) for level in text)
+    if dated > len(labels.categories) / 2:
+        raise date_error(name)
+    if not _looks_numeric(labels):
+        return False
+    if not all(map(is_truth_word, text)):
+        remarks.note(f"{name} arrived as text and was read as numbers.", "text", name)
+    if any(re.match(r"0\d", level) for level in text):
+        remarks.warn(
+            f"{name!r} was read as numbers, but its leading zeros suggest codes. If they are, "
+            f"write C({name}) or leave it out; if not, convert it with pd.to_numeric.",
+            "zeros",
+            name,
+        )
+    return True
+
+
+def _labelled_number_advice(name: str, words: list[str]) -> str:
+    return (
+        f"{name!r} holds numbers beside the label {listing(words, 3)}, as Stata and SPSS give a "
+        "number with value labels. If the labels mark gaps, use "
+        "pd.to_numeric(column, errors='coerce'); if they stand for numbers, read the file with "
+        "convert_categoricals=False."
+    )
+
+
+def is_number(column: Column, remarks: Remarks) -> bool:
+    """Decide whether a column that is a term of its own is a number, or else a categorical."""
+    if column.holds == "dates":
+        raise date_error(column.name)
+    if column.holds == "numbers" or not column.declared:
+        return column.holds == "numbers" or _text_is_number(column, remarks)
+    name, labels = column.name, column.labels()
+    words = _words(labels)
+    count = len(labels.categories) - len(words)
+    stored = sum(not isinstance(level, str) for level in labels.categories)
+    dummies = f"To get a dummy for each value, write C({name})."
+    if words and count > max(_FEW_LEVELS, len(words)):
+        raise DataError(f"{_labelled_number_advice(name, words)} {dummies}")
+    if words and stored > 1 and not all(_SCALE_END.search(fold(word)) for word in words):
+        remarks.warn(
+            f"{_labelled_number_advice(name, words)} It was given a dummy for each value; "
+            f"C({name}) confirms that.",
+            "labelled",
+            name,
+        )
+    elif stored > _FEW_LEVELS:
+        remarks.warn(
+            f"{name!r} is a categorical of {stored} numbers, as Stata and SPSS give a number that "
+            f"has value labels, so each value got a dummy. Write I({name}) to use it as a number, "
+            f"or C({name}) to confirm the dummies.",
+            "numeric categorical",
+            name,
+        )
+    return False
+
+
+def _no_answers(levels: Collection[Any]) -> list[str]:
+    return [x for x in levels if isinstance(x, str) and _NO_ANSWER.search(fold(x))]
+
+
+def check_scale(column: Column, mentioned: Collection[Any], remarks: Remarks) -> None:
+    """Stop an answer that was not given from taking a place on an ordered scale."""
+    name, labels = column.name, column.labels()
+    if unanswered := [x for x in _no_answers(labels.categories) if x not in mentioned]:
+        raise DataError(
+            f"{name!r} is an ordered scale, on which {listing(unanswered)} would count as a "
+            f"score. Make it a gap with column.cat.remove_categories({unanswered!r}), or rename "
+            "it if it does belong on the scale."
+        )
+    words = [word for word in _words(labels) if word not in mentioned]
+    ends = [labels.categories[0], labels.categories[-1]] if len(labels.categories) else []
+    odd = [word for word in words if word in ends and not _SCALE_END.search(fold(word))]
+    anchored = words == ends  # both ends labelled, and nothing else
+    if odd and not anchored and sum(not isinstance(x, str) for x in labels.categories) > 1:
+        remarks.warn(
+            f"{listing(odd)} was taken as an end of the scale. "
+            f"{_labelled_number_advice(name, odd)}",
+            "scale end",
+            name,
+        )
+
+
+def input_type(column: Column, mentioned: Collection[Any], remarks: Remarks) -> ColumnType:
+    """Decide how an expression reads a column. ``mentioned`` is the text that it quotes."""
+    if column.holds == "dates":
+        return ColumnType("date")
+    labels = None if column.holds == "numbers" else column.labels()
+    if labels is None or (
+        not any(isinstance(level, str) for level in labels.categories)
+        if column.declared
+        else _text_is_number(column, remarks)
+    ):
+        truths = (
+            labels is not None
+            and not column.gaps.all()
+            and all(is_truth_word(str(x)) for x in labels.categories)
+        )
+        return ColumnType("flag" if column.boolean or truths else "number")
+
+    words = _words(labels)
+    numbered = sum(not isinstance(level, str) for level in labels.categories) > 1
+    if numbered and not any(word in mentioned for word in words):
+        raise DataError(_labelled_number_advice(column.name, words))
+    if labels.ordered:
+        counts = zip(column.values.cat.categories, level_counts(column.values.array), strict=True)
+        kept = {x: int(count) for x, count in counts if count or not _no_answers([x])}
+        return ColumnType("ordered", tuple(kept), tuple(kept.values()))
+    if _is_identifier(labels):
+        return ColumnType("text")
+    if not column.declared:
+        labels = tidy_levels(column.name, labels, remarks, mentioned)
+    return ColumnType("text", tuple(labels.categories), tuple(level_counts(labels).tolist()))
+
+
+def tidy_levels(
+    name: str, labels: pd.Categorical, remarks: Remarks, mentioned: Collection[Any] = ()
+) -> pd.Categorical:
     """Settle the spellings of a covariate that arrived as text."""
     merged = merge_spellings(labels, words_only=True)
-    if len(merged.categories) < len(labels.categories):
-        notes.append(f"Levels of {name} that differ only in case were merged.")
-    if len({fold(str(level)).rstrip(".,;") for level in merged.categories}) < len(
-        merged.categories
-    ):
-        warn(
+    levels = merged.categories
+    if len(levels) < len(labels.categories):
+        remarks.note(f"Levels of {name} that differ only in case were merged.", "merged", name)
+    if len({fold(str(level)).rstrip(".,;") for level in levels}) < len(levels):
+        remarks.warn(
             f"{name!r} has levels that differ only in case or a final stop, among "
-            f"{listing(merged.categories, 8)}. They were kept apart. Recode them, or confirm "
-            "them with astype('category')."
+            f"{listing(levels, 8)}. They were kept apart. Recode them, or confirm them with "
+            "astype('category').",
+            "spellings",
+            name,
         )
-    if words := [x for x in merged.categories if isinstance(x, str) and fold(x) in GAP_WORDS]:
-        warn(
+    if words := [x for x in levels if fold(str(x)) in _GAP_WORDS and x not in mentioned]:
+        remarks.warn(
             f"{name!r} has the level {listing(words)}, which was used as a level and not as a gap. "
-            "Replace it with None, or confirm it with astype('category')."
+            "Replace it with None, or confirm it with astype('category').",
+            "gap words",
+            name,
         )
     return merged
 
 
+def _is_identifier(labels: pd.Categorical) -> bool:
+    levels, rows = len(labels.categories), int((labels.codes >= 0).sum())
+    return levels > 100 or (levels > 15 and levels >= rows / 4)
+
+
 def refuse_identifier(name: str, labels: pd.Categorical) -> None:
     """Stop a column of names or codes from becoming one dummy for nearly every row."""
-    levels, rows = len(labels.categories), int((labels.codes >= 0).sum())
-    if levels > 100 or (levels > 15 and levels >= rows / 4):
+    if _is_identifier(labels):
+        rows = counted(int((labels.codes >= 0).sum()), "row")
         raise DataError(
-            f"{name!r} has {levels:,} different values in {counted(rows, 'row')}, such as "
+            f"{name!r} has {len(labels.categories):,} different values in {rows}, such as "
             f"{listing(labels.categories[:2])}, so it looks like an identifier or free text. Leave "
             f"it out with `- {name}`, or write C({name}) in its place to get a dummy for each."
         )
 
 
-def match_levels(labels: pd.Categorical, levels: Sequence[Any]) -> tuple[Any, list[Any]]:
-    """Find each row's position among known levels (-1 a gap, -2 unknown), and list the unknown."""
+def outcome_labels(column: Column) -> pd.Categorical:
+    """Read an outcome's values in increasing order, with their spellings merged."""
+    name = column.name
+    if column.holds == "dates":
+        raise DataError(f"The outcome {name!r} holds dates or times. Turn it into a number.")
+    labels = merge_spellings(column.labels())
+    levels = list(labels.categories)
+    if words := [x for x in levels if isinstance(x, str) and fold(x) in _GAP_WORDS]:
+        raise DataError(
+            f"The outcome {name!r} holds the text {listing(words)}. If that marks a gap, "
+            "replace it with None; if not, rename it."
+        )
+    if any(isinstance(level, float) and np.isinf(level) for level in levels):
+        raise infinity_error([name])
+    if column.declared or not any(isinstance(level, str) for level in levels):
+        return labels
+    if not _words(labels) or (len(levels) > 2 and _looks_numeric(labels)):
+        _, first, codes = np.unique(_parsed(name, labels), return_index=True, return_inverse=True)
+        spelt = [levels[labels.codes[row]] for row in first if labels.codes[row] >= 0]
+        codes = np.where(labels.codes < 0, -1, codes)
+        return pd.Categorical.from_codes(codes, pd.Index(spelt, dtype=object))
+    return labels
 
-    def loosely(level: Any) -> Any:
-        number = parse_number(level)
-        return fold(level) if number is None else number
 
-    exact = {level: at for at, level in enumerate(levels)}
-    tally = Counter(map(loosely, levels))
-    loose = {loosely(level): at for at, level in enumerate(levels) if tally[loosely(level)] == 1}
-    found = [exact.get(level, loose.get(loosely(level), -2)) for level in labels.categories]
-    codes = np.array([*found, -1])[labels.codes]
-    return codes, [labels.categories[code] for code in np.unique(labels.codes[codes == -2])]
+def outcome_scale(column: Column, remarks: Remarks) -> tuple[Floats, tuple[Any, ...]]:
+    """Put an auxiliary in order: as numbers, or as positions among the levels that come too."""
+    name = column.name
+    if column.holds == "numbers" and len(np.unique(column.numbers()[~column.gaps])) > 2:
+        return column.numbers(), ()
+    labels = outcome_labels(column)
+    levels = tuple(labels.categories)
+    if len(levels) <= 2 or labels.ordered:
+        if len(levels) > 2:
+            check_scale(column, (), remarks)
+        return np.where(labels.codes < 0, np.nan, labels.codes), levels
+    if not column.declared and _looks_numeric(labels):
+        return column.numbers(), ()
+    if _words(labels) and _looks_numeric(labels):
+        raise DataError(f"The auxiliary {_labelled_number_advice(name, _words(labels))}")
+    numeric = f" If they are scores, write I({name})." if not _words(labels) else ""
+    raise DataError(
+        f"The auxiliary {name!r} has {len(levels)} unordered levels: {listing(levels)}. "
+        "Give them an order with pd.Categorical(..., categories=[...], ordered=True), or "
+        f"pick one with I({name} == {levels[0]!r}).{numeric}"
+    )
+
+
+def outcome_numbers(column: Column) -> Floats:
+    """Read a target that is a measurement or a count."""
+    if column.declared and (words := _words(column.labels())) and _looks_numeric(column.labels()):
+        raise DataError(f"The target {_labelled_number_advice(column.name, words)}")
+    if column.holds == "labels" and not _looks_numeric(column.labels()):
+        raise DataError(
+            f"The target {column.name!r} holds labels such as "
+            f"{listing(column.labels().categories[:2])}, and this family needs numbers. Recode it, "
+            "or use family='binomial' for two classes."
+        )
+    return column.numbers()

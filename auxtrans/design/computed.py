@@ -1,227 +1,238 @@
-"""Computing an expression on untidy columns, so that a gap going in is a gap coming out."""
+"""An expression together with how it reads its columns, learned once and then replayed."""
 
 from __future__ import annotations
 
-import copy
-from dataclasses import dataclass, field, replace
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints, Mask
-from ..errors import DataError, FormulaError, listing, warn
-from . import doubts
-from .backend import Coded, Numeric
+from ..arrays import Ints
+from ..errors import DataError, FormulaError, listing, suggestion
+from .backend.transforms import Coded, Numeric
 from .columns import (
-    as_numbers,
+    Column,
+    ColumnType,
+    check_scale,
     date_error,
-    fold,
-    ignores_case,
-    is_temporal,
-    label_of,
-    match_levels,
+    infinity_error,
+    input_type,
     read_column,
-    read_labels,
 )
 from .expressions import Expression
-from .table import Table, as_series
+from .labels import fold, ignores_case, label_of, match_levels
+from .plausibility import warn_of_gap_codes
+from .remarks import Remarks
+from .sheet import Sheet
+from .table import as_series
 
 
-def infinity_error(names: list[str]) -> DataError:
-    """Refuse infinite values."""
-    return DataError(
-        f"{listing(names)} has infinite values. Look for a division by zero or log(0), and "
-        "replace them with numbers or gaps."
-    )
-
-
-def _kind_of(name: str, raw: pd.Series, notes: list[str]) -> Any:
-    """Classify a column as 'date', 'flag', 'number', 'text', or by its ordered levels."""
-    if is_temporal(raw):
-        return "date"
-    if pd.api.types.infer_dtype(raw, skipna=True) == "boolean":
-        return "flag"
-    if isinstance(raw.dtype, pd.CategoricalDtype):
-        levels = list(
-            read_labels(name, pd.Series(raw.dtype.categories, dtype=raw.dtype)).categories
-        )
-        if not any(isinstance(level, str) for level in levels):
-            return "number"
-        return levels if raw.dtype.ordered else "text"
-    return "number" if read_column(name, raw, notes).dtype.kind == "f" else "text"
+def _with_fill(found: ColumnType, values: pd.Series) -> ColumnType:
+    if found.kind in ("category", "date") or values.isna().all():
+        return found
+    fill = values.median() if found.kind == "number" else values.mode().iloc[0]
+    return replace(found, fill=fill if isinstance(fill, str) else float(fill))
 
 
 @dataclass(frozen=True)
 class Computed:
-    """An expression, with what it learned from the training rows."""
+    """An expression, with the type of each column that it reads."""
 
     expression: Expression
-    kinds: dict[str, Any]
-    fills: dict[str, Any] = field(default_factory=dict)
-    state: dict[str, Any] = field(default_factory=dict)
+    types: dict[str, ColumnType]
     constant: bool = False  #: undefined on constant input, as scale() is; it counts as 0
 
     @classmethod
     def prepare(
-        cls, expression: Expression, table: Table, impute: bool, notes: list[str]
+        cls, expression: Expression, sheet: Sheet, impute: bool, remarks: Remarks
     ) -> Computed:
         """Learn the type of each input, and what fills its gaps."""
-        coded = expression.columns[0] if expression.transform == "C" else None
-        kinds = {
-            name: "label" if name == coded else _kind_of(name, table.column(name), notes)
-            for name in expression.columns
-        }
-        computed, fills = cls(expression, kinds), {}
-        if impute and not expression.handles_gaps:
-            for name, values in computed.inputs(table).items():
-                if kinds[name] not in ("label", "date") and values.notna().any():
-                    numeric = kinds[name] == "number"
-                    fill = values.median() if numeric else values.mode().iloc[0]
-                    fills[name] = fill if isinstance(fill, str) else float(fill)
-        return replace(computed, fills=fills)
-
-    def inputs(self, table: Table) -> dict[str, pd.Series]:
-        """Read the inputs as they were read in training."""
-        inputs = {name: self._read(name, table.column(name)) for name in self.expression.columns}
-        return {
-            name: (values.fillna(self.fills[name]) if name in self.fills else values).rename(name)
-            for name, values in inputs.items()
-        }
-
-    def _read(self, name: str, raw: pd.Series) -> pd.Series:
-        kind = self.kinds[name]
-        if kind == "date":
-            return raw
-        if kind in ("number", "flag"):
-            if is_temporal(raw):
-                raise date_error(name)
-            plain = raw.dtype.kind in "biuf"
-            values = (
-                raw.to_numpy(float, na_value=np.nan)
-                if plain
-                else as_numbers(name, read_labels(name, raw))
-            )
-            if np.isinf(values).any():
-                raise infinity_error([name])
-            return pd.Series(values)
-        labels = read_labels(name, raw)
-        if kind == "label":
-            return (
-                pd.Series(labels) if raw.dtype == "category" else pd.Series(labels).astype(object)
-            )
-        if kind == "text":
-            if len(labels.categories) and not any(isinstance(x, str) for x in labels.categories):
-                raise DataError(
-                    f"{name!r} was text in training but holds numbers here. Use the same labels."
+        program, types = expression.program, {}
+        for name in expression.columns:
+            column = sheet.column(name)
+            if expression.transform == "C" and name == expression.columns[0]:
+                types[name] = ColumnType("category")
+                continue
+            types[name] = found = input_type(column, expression.quoted, remarks)
+            if found.kind == "ordered" and not program.only_tests(name):
+                check_scale(column, expression.quoted, remarks)
+            if found.kind == "number":
+                values = column.numbers()
+                known = np.isin(
+                    np.abs(values), [x for x in program.literals if type(x) in (int, float)]
                 )
-            # I(smoker == "yes") must also find "Yes".
-            literals = self.expression.literals(str)
-            spelling = {fold(text): text for text in literals if ignores_case(text)}
-            levels = [
-                x if x in literals else spelling.get(fold(str(x)), x) for x in labels.categories
-            ]
-            return pd.Series(np.array([*levels, None], object)[labels.codes], dtype=object)
-        codes, unknown = match_levels(labels, kind)
-        if unknown:
+                warn_of_gap_codes([name], values[~known, None], remarks)
+        if expression.transform == "hashed":  # made for levels that training never saw
+            types = {
+                name: replace(t, levels=(), counts=()) if t.kind == "text" else t
+                for name, t in types.items()
+            }
+        computed = cls(expression, types)
+        computed._warn_of_absent_levels(sheet, remarks)
+        for name in expression.columns if impute else ():
+            if name not in program.guarded:
+                types[name] = _with_fill(types[name], computed.read(sheet.column(name))[0])
+        return computed
+
+    def _warn_of_absent_levels(self, sheet: Sheet, remarks: Remarks) -> None:
+        for name, constants in self.expression.tested_values():
+            column, kind = sheet.column(name), self.types[name].kind
+            if kind in ("number", "flag"):
+                known, absent = [], [x for x in constants if isinstance(x, str)]
+            elif kind in ("text", "ordered"):
+                known = list(self.read(column)[0].dropna().unique())
+                known += list(column.values.cat.categories) if column.declared else []
+                absent = [x for x in constants if x not in known]
+            else:
+                continue
+            if absent:
+                hint = suggestion(absent[0], map(str, known))
+                hint = hint or f" It holds {listing(known, 8) or 'numbers'}."
+                remarks.warn(
+                    f"{self.expression.text} looks for {listing(absent)} in {name!r}, which no row "
+                    f"has.{hint}",
+                    "absent level",
+                    self.expression.text,
+                )
+
+    @property
+    def handles_gaps(self) -> bool:
+        """Tell whether it asks about gaps itself, as ``x.isna()`` does."""
+        return bool(self.expression.program.guarded)
+
+    def read(self, column: Column) -> tuple[pd.Series, list[Any]]:
+        """Read one input as it was read in training; list its labels that training never saw."""
+        name, known = column.name, self.types[column.name]
+        if known.kind == "date":
+            return column.values, []
+        if known.kind in ("number", "flag"):
+            return pd.Series(column.numbers()), []
+        if column.holds == "dates" and known.kind != "category":
+            raise date_error(name)
+        labels = column.labels()
+        if known.kind == "category":
+            return pd.Series(labels) if column.declared else pd.Series(labels).astype(object), []
+        codes, unknown = match_levels(labels, known.levels)
+        if known.kind == "ordered":
+            levels = pd.Index(known.levels, dtype=object)
+            ordered = pd.Categorical.from_codes(np.maximum(codes, -1), levels, ordered=True)
+            return pd.Series(ordered), unknown
+        if column.holds == "numbers" and (unknown or not known.levels) and not column.gaps.all():
             raise DataError(
-                f"{name!r} has the level {listing(unknown)}, which is not among its ordered "
-                f"levels {listing(kind)}. Recode it."
+                f"{name!r} was text in training but holds numbers here. Use the same labels."
             )
-        return pd.Series(pd.Categorical.from_codes(codes, kind, ordered=True))
+        # I(smoker == "yes") must also find "Yes".
+        quoted = self.expression.quoted
+        spelling = {fold(text): text for text in quoted if ignores_case(text)}
 
-    def gaps(self, inputs: dict[str, pd.Series]) -> dict[str, Mask]:
-        """Mark each input's gaps, unless the expression deals with them."""
-        if self.expression.handles_gaps:
-            return {}
-        return {name: values.isna().to_numpy() for name, values in inputs.items()}
+        def spelt(level: Any) -> Any:
+            return level if level in quoted else spelling.get(fold(str(level)), level)
 
-    def learn(self, inputs: dict[str, pd.Series], rows: Ints) -> Computed:
-        """Learn the transforms' state from these rows."""
-        state: dict[str, Any] = {}
-        values = self._run(inputs, rows, state)
-        undefined = isinstance(values, Numeric) and not np.isfinite(values.values).any()
-        constant = (
-            undefined and bool(state) and all(v.iloc[rows].nunique() == 1 for v in inputs.values())
+        cells = np.array([*map(spelt, labels.categories), None], object)[labels.codes]
+        cells[codes >= 0] = np.array(list(map(spelt, known.levels)), object)[codes[codes >= 0]]
+        unknown = [x for x in unknown if spelt(x) not in quoted] if known.levels else []
+        return pd.Series(cells, dtype=object), unknown
+
+    def commonest(self, name: str) -> Any:
+        """Give an input's commonest level, as :meth:`read` spells it."""
+        known = self.types[name]
+        level = known.levels[int(np.argmax(known.counts or (1,)))]
+        return self.read(read_column(name, pd.Series([level], dtype=object)))[0].iloc[0]
+
+    def learn(
+        self, inputs: Mapping[str, pd.Series], rows: Ints, check_size: Callable[[int], None]
+    ) -> Computed:
+        """Learn the transforms' state and any summaries from these rows."""
+        learned = replace(
+            self, expression=self.expression.learn(self._operands(inputs, rows), check_size)
         )
-        return replace(self, state={} if constant else state, constant=constant)
+        expression = learned.expression
+        if (expression.learned or expression.summaries) and all(
+            values.iloc[rows].nunique() == 1 for values in inputs.values()
+        ):
+            values = learned._run(inputs, rows)
+            if isinstance(values, Numeric) and not np.isfinite(values.values).any():
+                return replace(self, expression=replace(self.expression, learned={}), constant=True)
+        return learned
 
-    def values(self, inputs: dict[str, pd.Series], rows: Ints) -> Numeric | Coded:
-        """Compute it on these rows."""
+    def values(self, inputs: Mapping[str, pd.Series], rows: Ints) -> Numeric | Coded:
+        """Compute it on these rows. The data of a :class:`Coded` is a :class:`Column`."""
         if self.constant:
             return Numeric(np.zeros((len(rows), 1)))
-        values = self._run(inputs, rows, copy.deepcopy(self.state))
+        values = self._run(inputs, rows)
         if isinstance(values, Numeric) and np.isinf(values.values).any():
             raise infinity_error([self.expression.text])
         return values
 
-    def warn_of_gap_codes(self, inputs: dict[str, pd.Series]) -> None:
-        """Warn of a code such as 999 in an input, unless the expression speaks of that code."""
-        for name, values in inputs.items():
-            if self.kinds[name] == "number":
-                column = values.to_numpy()
-                known = np.isin(np.abs(column), self.expression.literals(int | float))
-                doubts.warn_of_gap_codes([name], column[~known, None])
-
-    def warn_unless_rowwise(self, inputs: dict[str, pd.Series], rows: Ints) -> None:
-        """Warn if a row's value depends on the other rows, which prediction cannot replay."""
+    def is_rowwise(self, inputs: Mapping[str, pd.Series], rows: Ints) -> bool:
+        """Tell whether each row gets the same value beside other rows, and alone."""
+        if self.constant or self.expression.is_plainly_rowwise:
+            return True
 
         def cells(chosen: Ints) -> Any:
-            values = self.values(inputs, chosen)
+            values = self._run(inputs, rows[chosen])
             if isinstance(values, Numeric):
                 return values.values
-            return np.array([label_of(cell) for cell in values.data], object)
+            return np.array([label_of(cell) for cell in values.data.cells], object)
 
-        whole = cells(rows)
-        for part in (slice(1, 2), slice(len(rows) // 2, None)):
+        whole = cells(np.arange(len(rows)))
+        for part in self._trial_rows(inputs, rows):
             try:
-                piece = cells(rows[part])
-                numeric = whole.dtype.kind == "f"
-                same = (
-                    np.allclose(
-                        piece,
-                        whole[part],
-                        atol=1e-9 * np.nanmax(np.abs(whole), initial=0),
-                        equal_nan=True,
-                    )
-                    if numeric
-                    else np.array_equal(piece, whole[part])
-                )
-            except (FormulaError, DataError, ValueError, TypeError):
-                same = False
-            if len(rows[part]) and not same:
-                return warn(
-                    f"A row's value of {self.expression.text} depends on the other rows, so it "
-                    "will differ in new data. Use center(), scale() or a fixed number in its place."
-                )
+                piece = cells(part)
+            except (FormulaError, DataError):
+                if len(part) == 1:  # it would fail for one new patient too, and so mislead nobody
+                    continue
+                return False
+            if piece.shape != whole[part].shape or piece.dtype != whole.dtype:
+                return False
+            if whole.dtype == object:
+                same = np.array_equal(piece, whole[part])
+            else:
+                least = 1e-12 * np.abs(whole[np.isfinite(whole)]).max(initial=0)
+                same = np.allclose(piece, whole[part], rtol=1e-9, atol=least, equal_nan=True)
+            if not same:
+                return False
+        return True
 
-    def _run(
-        self, inputs: dict[str, pd.Series], rows: Ints, state: dict[str, Any]
-    ) -> Numeric | Coded:
-        columns = {
-            name: values.iloc[rows].reset_index(drop=True) for name, values in inputs.items()
-        }
-        for name, values in columns.items():
-            if self.kinds[name] == "flag" and values.notna().all():
-                columns[name] = values.astype(bool)
+    def _trial_rows(self, inputs: Mapping[str, pd.Series], rows: Ints) -> Iterator[Ints]:
+        """Choose batches that differ most from the whole: extremes, gaps, halves, another order."""
+        yield np.arange(len(rows))[::-1]
+        for values in list(inputs.values())[:3]:
+            order = np.arange(len(rows))
+            with contextlib.suppress(TypeError):
+                order = np.argsort(pd.factorize(values.iloc[rows], sort=True)[0], kind="stable")
+            yield from (order[:1], order[-1:])
+            yield from np.array_split(order, 2) if len(rows) > 1 else ()
+
+    def _operands(self, inputs: Mapping[str, pd.Series], rows: Ints) -> dict[str, pd.Series]:
+        operands = {}
+        for name, values in inputs.items():
+            chosen = pd.Series(values.array.take(rows), dtype=values.dtype, name=name)
+            # One that asks about its gaps gets floats, so that a gap in one row changes no other.
+            steady = self.expression.as_stored or name not in self.expression.program.guarded
+            flag = self.types[name].kind == "flag" and steady and chosen.isin((0, 1)).all()
+            operands[name] = chosen.astype(bool) if flag else chosen
+        return operands
+
+    def _run(self, inputs: Mapping[str, pd.Series], rows: Ints) -> Numeric | Coded:
         text = self.expression.text
-        result = self.expression.evaluate(columns, state)
+        result = self.expression.evaluate(self._operands(inputs, rows))
         data = result.data if isinstance(result, Coded) else result
-        if any(
-            np.shape(c) != rows.shape for c in (data.values() if isinstance(data, dict) else [data])
+        several = isinstance(result, dict)
+        if not all(np.shape(c) == rows.shape for c in (data.values() if several else [data])) or (
+            several and not data
         ):
             raise FormulaError(f"{text} must give one value for each row. Check its arguments.")
-        if isinstance(result, dict):
+        if several:
             return Numeric(np.column_stack(list(result.values())), tuple(result))
-        series = as_series(data)
+        column = read_column(text, as_series(data), as_stored=not isinstance(result, Coded))
         if isinstance(result, Coded):
-            return replace(result, data=series)
-        if is_temporal(series):
+            return replace(result, data=column)
+        if column.holds == "dates":
             raise date_error(text)
-        if series.dtype == object:
-            series = series.infer_objects()
-        if series.dtype.kind in "biuf":
-            return Numeric(
-                series.to_numpy(float, na_value=np.nan)[:, None], flag=series.dtype.kind == "b"
-            )
-        return Coded(series)
+        if column.holds == "labels":
+            return Coded(column)
+        return Numeric(column.values.to_numpy()[:, None], flag=column.boolean)

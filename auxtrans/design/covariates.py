@@ -1,39 +1,50 @@
-"""What was learned about the covariates, and replaying it on new rows."""
+"""What was learned about the covariates, and replaying it on any rows."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Matrix
-from ..errors import DataError, listing, warn
+from ..arrays import Floats, Ints, Matrix, take_rows
+from ..errors import DataError
 from .assembly import assemble
-from .backend import Coded, Numeric
-from .cells import Cells
-from .columns import as_numbers, date_error, is_temporal, match_levels, read_labels
+from .backend.contrasts import Block
+from .backend.transforms import Coded, Numeric
+from .columns import Column
 from .computed import Computed
-from .formula import Code, Factor, Term, label
-from .table import Table
+from .formula import Code, Factor, Gap, Term, label, term_label
+from .inputs import Inputs, report_unseen
+from .labels import GAP, UNKNOWN, match_levels
+from .plausibility import warn_of_impossible_flags
+from .remarks import Remarks
+from .sheet import Sheet
 
 MISSING_LEVEL = "(missing)"
 
 
 @dataclass(frozen=True)
 class Levels:
-    """A categorical factor's levels; the first is the reference."""
+    """A categorical factor's levels."""
 
     values: tuple[Any, ...]
     commonest: int
+    counts: tuple[int, ...] = ()  #: the training rows of each, if they are known
+
+    def settle(self, codes: Ints) -> Ints:
+        """Give a gap its own level if there is one; it and an unseen level get the commonest."""
+        own = self.values[-1] == MISSING_LEVEL
+        codes = np.where((codes == GAP) & own, len(self.values) - 1, codes)
+        return np.where(codes < 0, self.commonest, codes)
 
 
 @dataclass(frozen=True)
 class Design:
-    """A design matrix for some rows of a table."""
+    """A design matrix for some rows of a sheet."""
 
     x: Matrix
     rows: Ints
@@ -44,71 +55,119 @@ class Design:
 class Covariates:
     """All that was learned about the covariates. It holds no rows."""
 
+    columns: tuple[str, ...]  #: those that new rows must have
     terms: tuple[Term, ...]
-    numbers: tuple[str, ...]  #: columns used as they are
+    names: tuple[str, ...]  #: of the design's columns
+    widths: tuple[int, ...]  #: the design columns of each term
+    numbers: tuple[str, ...]  #: the columns that are used as they are
     medians: Floats | None  #: of those, if gaps are imputed
-    computed: dict[Code, Computed]
+    computed: dict[Code, Computed] = field(default_factory=dict)
     levels: dict[Factor, Levels] = field(default_factory=dict)
-    names: tuple[str, ...] = ()
-    widths: tuple[int, ...] = ()  #: design columns of each term
+    blocks: dict[Term, tuple[Block, ...]] = field(default_factory=dict)
+    binary: frozenset[str] = frozenset()  #: the columns that held only 0 and 1
+    #: Columns that no term reads any more, but in which a gap still costs the row.
+    required: tuple[str, ...] = ()
+    spare: tuple[str, ...] = ()  #: those that were a term of their own, and could be again
+    as_stored: bool = False  #: from a version-1 file, which took a float32 with its error
 
-    @property
-    def columns(self) -> list[str]:
-        """List the columns that new rows must have."""
-        nested = (
-            (factor,) if isinstance(factor, str) else self.computed[factor].expression.columns
-            for factor in itertools.chain.from_iterable(self.terms)
-        )
-        return list(dict.fromkeys(itertools.chain.from_iterable(nested)))
-
-    def build(self, table: Table, unseen: str = "raise") -> Design:
+    def build(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Design:
         """Build the design of the rows that have every covariate."""
-        table.require(self.columns)
-        untidy = {name: table.column(name) for name in self.numbers if not table.is_plain(name)}
-        for name, values in untidy.items():
-            if is_temporal(values):
-                raise date_error(name)
-            untidy[name] = as_numbers(name, read_labels(name, values))
-        found = Cells(
-            table,
-            table.with_columns(untidy).numbers(self.numbers),
-            self.terms,
-            self.numbers,
-            self.medians,
-            self.computed,
+        block = sheet.numbers(self.numbers)
+        self._check_flags(sheet, block, remarks)
+        inputs = Inputs(
+            sheet, block, self.terms, self.numbers, self.medians, self.computed, remarks, unseen
         )
-        rows = found.complete_rows()
+        plain = [name for name in self.required if sheet.is_plain(name)]
+        gap = np.isnan(abs(sheet.numbers(plain)).sum(axis=1))
+        for name in set(self.required).difference(plain):
+            gap |= sheet.column(name).gaps
+        inputs.note("another covariate", gap, False)
+        inputs.warn_of_empty_rows(self.reads(self.terms))
+        rows = inputs.complete_rows()
         if not len(rows):
-            return Design(np.empty((0, len(self.names))), rows, found.gap_counts())
-        values = found.values(self.computed, rows)
-        keep = found.defined(values, rows)
+            return Design(np.empty((0, len(self.names))), rows, inputs.gap_counts())
+        values = inputs.values(self.computed, rows)
+        keep, codes = inputs.defined(values, rows), {}
         for factor, levels in self.levels.items():
             value = values[factor]
-            cells = value.data if isinstance(value, Coded) else pd.Series(value.values[:, 0])
-            codes, unknown = match_levels(read_labels(label(factor), cells), levels.values)
-            if unknown and unseen == "raise":
-                raise DataError(
-                    f"{label(factor)!r} has the level {listing(unknown)}, which training never "
-                    f"saw; it knows {listing(levels.values, 8)}. Recode it, or pass "
-                    "unseen='missing' or unseen='commonest' to predict."
-                )
-            if unknown:
-                treated = (
-                    "get no prediction" if unseen == "missing" else "count as its commonest level"
-                )
-                warn(
-                    f"Rows where {label(factor)!r} has the unseen level {listing(unknown)} "
-                    f"{treated}."
-                )
-            keep &= (codes != -2) | (unseen == "commonest")
-            values[factor] = with_levels(value, codes, levels)
-        x, names, _ = assemble(self.terms, self.numbers, found.numbers(rows), values)
-        if len(names) != len(self.names):
-            raise DataError(
-                f"The formula's functions give {len(names)} columns here but gave "
-                f"{len(self.names)} in training. Pass the same functions."
+            column = (
+                value.data
+                if isinstance(value, Coded)
+                else Column("", pd.Series(value.values[:, 0]))
             )
-        return Design(x if keep.all() else x[np.flatnonzero(keep)], rows[keep], found.gap_counts())
+            codes[factor], unknown = match_levels(column.labels(), levels.values)
+            if unknown:
+                report_unseen(label(factor), unknown, levels.values, unseen, remarks)
+                keep &= (codes[factor] != UNKNOWN) | (unseen == "commonest")
+        x = self.assemble(inputs.numbers(rows), values, codes)
+        x = x if keep.all() else take_rows(x, np.flatnonzero(keep))
+        return Design(x, rows[keep], inputs.gap_counts())
+
+    def assemble(
+        self, block: Matrix, values: Mapping[Factor, Numeric | Coded], codes: Mapping[Factor, Ints]
+    ) -> Matrix:
+        """Put the factors' values together."""
+        others: dict[Factor, Any] = {}
+        for factor, value in values.items():
+            if levels := self.levels.get(factor):
+                others[factor] = levels.settle(codes[factor]), len(levels.values)
+            elif isinstance(value, Numeric):
+                others[factor] = value.values
+            else:
+                raise DataError(
+                    f"{label(factor)} gave numbers in training but gives labels here. Check the "
+                    "types of its columns, and pass the same functions."
+                )
+        return assemble(self.terms, self.blocks, self.numbers, block, others, len(self.names))
+
+    def _check_flags(self, sheet: Sheet, block: Matrix, remarks: Remarks) -> None:
+        plain = [k for k, name in enumerate(self.numbers) if name in self.binary]
+        warn_of_impossible_flags([self.numbers[k] for k in plain], block[:, plain], remarks)
+        for name in sorted(self.binary.difference(self.numbers)):
+            warn_of_impossible_flags([name], sheet.column(name).numbers()[:, None], remarks)
+
+    def reads(self, terms: Iterable[Term]) -> list[str]:
+        """List the columns that some terms read."""
+        found: dict[str, None] = {}
+        for factor in itertools.chain.from_iterable(terms):
+            if isinstance(factor, Code):
+                found.update(dict.fromkeys(self.computed[factor].expression.columns))
+            else:
+                found[factor.column if isinstance(factor, Gap) else factor] = None
+        return list(found)
+
+    def only(self, terms: Collection[Term]) -> Covariates:
+        """Keep some terms, and nothing that was learned for the others."""
+        spans = {term: span for term, span in self.spans().items() if term in terms}
+        factors = dict.fromkeys(itertools.chain.from_iterable(spans))
+        position: dict[Factor, int] = {name: at for at, name in enumerate(self.numbers)}
+        plain = [position[factor] for factor in factors if factor in position]
+        required = dict.fromkeys(self.required)
+        for term in self.terms if self.medians is None else ():
+            for factor in (f for f in term if f not in factors and not isinstance(f, Gap)):
+                if isinstance(factor, str) or not self.computed[factor].handles_gaps:
+                    required.update(dict.fromkeys(self.reads([(factor,)])))
+        return replace(
+            self,
+            terms=tuple(spans),
+            names=tuple(self.names[k] for span in spans.values() for k in span),
+            widths=tuple(map(len, spans.values())),
+            numbers=tuple(self.numbers[k] for k in plain),
+            medians=None if self.medians is None else self.medians[plain],
+            computed={code: each for code, each in self.computed.items() if code in factors},
+            levels={factor: each for factor, each in self.levels.items() if factor in factors},
+            blocks={term: each for term, each in self.blocks.items() if term in spans},
+            binary=self.binary.intersection(self.reads(spans)),
+            required=tuple(name for name in required if name not in factors),
+            spare=(
+                *self.spare,
+                *(
+                    t[0]
+                    for t in self.terms
+                    if len(t) == 1 and isinstance(t[0], str) and t[0] not in factors
+                ),
+            ),
+        )
 
     def spans(self) -> dict[Term, range]:
         """Give each term's design columns."""
@@ -127,34 +186,19 @@ class Covariates:
             for k in span
         }
 
-    def is_dummy_coded(self, code: Code, names: Iterable[str]) -> bool:
-        """Tell whether each of these design columns names one of the factor's levels."""
-        marks = [
-            f"{code.text}[{prefix}{level}]"
-            for level in self.levels[code].values
-            for prefix in ("T.", "")
-        ]
-        hashed = self.computed[code].expression.transform == "hashed"
-        return not hashed and all(any(mark in name for mark in marks) for name in names)
-
-    def alone(self, code: Code) -> Covariates:
-        """Keep the main effect of one expression."""
-        names = tuple(self.names[k] for k in self.spans()[code,])
-        return Covariates(
-            terms=((code,),),
-            numbers=(),
-            medians=None if self.medians is None else self.medians[:0],
-            computed={code: self.computed[code]},
-            levels={code: self.levels[code]} if code in self.levels else {},
-            names=names,
-            widths=(len(names),),
+    def is_dummy_coded(self, factor: Factor) -> bool:
+        """Tell whether each of a factor's design columns stands for one level that it names."""
+        members = (
+            member for blocks in self.blocks.values() for block in blocks for member in block
         )
+        hashed = isinstance(factor, Code) and self.computed[factor].expression.transform == "hashed"
+        return not hashed and all(c is None or c.matrix is None for f, c in members if f == factor)
 
     def positions(self, wanted: Sequence[str]) -> tuple[list[int], list[str]]:
         """Find design columns by their own name or their term's; list what is not found."""
         index = {name: [at] for at, name in enumerate(self.names)}
         for term, span in self.spans().items():
-            index.setdefault(":".join(map(label, term)), list(span))
+            index.setdefault(term_label(term), list(span))
         for term in self.terms:  # "age" finds bs(age, df=4) if there is no plain age
             if len(term) == 1 and isinstance(term[0], Code):
                 columns = self.computed[term[0]].expression.columns
@@ -162,15 +206,3 @@ class Covariates:
                     index.setdefault(columns[0], index[term[0].text])
         found = itertools.chain.from_iterable(index.get(name, ()) for name in wanted)
         return list(dict.fromkeys(found)), [name for name in wanted if name not in index]
-
-
-def with_levels(value: Numeric | Coded, codes: Ints, levels: Levels) -> Coded:
-    """Give a factor its levels. A gap takes its own level if there is one, else the commonest."""
-    own = levels.values[-1] == MISSING_LEVEL
-    codes = np.where((codes == -1) & own, len(levels.values) - 1, codes)
-    cells = pd.Series(
-        np.array(levels.values, object)[np.where(codes < 0, levels.commonest, codes)], dtype=object
-    )
-    return replace(
-        value if isinstance(value, Coded) else Coded(None), data=cells, levels=list(levels.values)
-    )

@@ -1,115 +1,44 @@
-"""Python inside a formula: which columns it reads, what else it needs, and whether it is safe."""
+"""Python inside a formula: which columns it reads, what else it needs, and running it."""
 
 from __future__ import annotations
 
 import ast
 import builtins
+import datetime
+import functools
+import numbers
 import re
-from collections.abc import Collection, Container, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 
 from ..errors import AuxTransError, FormulaError, listing, suggestion
-from . import backend
+from . import arithmetic, syntax
+from .backend import transforms
+from .backend.transforms import Learned, TooLargeError
+from .precision import as_typed, typed_number
+from .program import PROVIDED, Program
+from .syntax import dotted
 
-_NUMPY = [name for name, value in vars(np).items() if isinstance(value, np.ufunc)]
-_NUMPY += ["where", "clip", "round", "isin", "nan_to_num", "digitize", "pi", "e", "nan", "inf"]
-#: What a formula may name without the caller's help, in a saved file too.
-PROVIDED: dict[str, Any] = {
-    **{f"{module}.{name}": getattr(np, name) for module in ("np", "numpy") for name in _NUMPY},
-    **{function.__name__: function for function in (abs, round, bool, int, float, str)},
-    **backend.TRANSFORMS,
-}
-_GAP_METHODS = {"fillna", "isna", "isnull", "notna", "notnull"}
-_METHODS = {"abs", "astype", "between", "clip", "isin", "round", *_GAP_METHODS}
-_SYNTAX = (
-    ast.Expression, ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple, ast.Dict, ast.Call,
-    ast.keyword, ast.BinOp, ast.operator, ast.UnaryOp, ast.unaryop, ast.Compare, ast.cmpop,
-)  # fmt: skip
-_FROM_R = {"factor": "C", "as.factor": "C", "ns": "cr", "rcs": "cr", "ifelse": "np.where"}
-#: Syntax that fails on columns, and what was meant by it.
-_INSTEAD = {
-    ast.BitXor: "Inside an expression, write a power with **, not ^.",
-    ast.BoolOp: "Write (a) & (b) for 'and', and (a) | (b) for 'or'.",
-    ast.Not: "Write ~(a) for 'not'.",
-    ast.IfExp: "Write np.where(condition, a, b) for 'if'.",
-    ast.In: "Write column.isin([...]) for 'in'.",
-}
-_QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
+#: The most values that a constant, or a summary of the training rows, may have.
+LONGEST_CONSTANT = 20
+_SUMMARY = "learned"
+_ELEMENTWISE = (np.where, np.isin, np.digitize)
 
 
-def _dotted(node: ast.AST) -> str | None:
-    if isinstance(node, ast.Attribute):
-        root = _dotted(node.value)
-        return root and f"{root}.{node.attr}"
-    return node.id if isinstance(node, ast.Name) else None
-
-
-def _parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
-    """Parse, with a stand-in name for each name in backticks."""
-    quoted: dict[str, str] = {}
-
-    def stand_in(match: re.Match[str]) -> str:
-        if match[1]:
-            return match[1]
-        quoted[f"_q{len(quoted)}_"] = match[2]
-        return f" _q{len(quoted) - 1}_ "
-
-    return ast.parse(_QUOTED.sub(stand_in, text).strip(), mode="eval"), quoted
-
-
-def normalise(text: str) -> str:
-    """Write an expression in one standard way, so that equal terms compare equal."""
-    tree, quoted = _parse(text)
-    return re.sub(
-        r"_q\d+_", lambda m: f"`{quoted[m[0]]}`" if m[0] in quoted else m[0], ast.unparse(tree)
-    )
-
-
-class _Resolver(ast.NodeTransformer):
-    """Renames columns to ``_x0``, ``_x1``, ... and each other name to ``_n0``, ``_n1``, ..."""
-
-    def __init__(self, text: str, available: Container[str]) -> None:
-        tree, self._quoted = _parse(text)
-        self._available = available
-        self._local = {n.arg for n in ast.walk(tree) if isinstance(n, ast.arg)}
-        self._local |= {
-            n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)
-        }
-        self._called: set[ast.AST] = {n.func for n in ast.walk(tree) if isinstance(n, ast.Call)}
-        self.columns: list[str] = []
-        self.names: list[tuple[str, bool]] = []  # with whether it is called
-        self.tree = ast.fix_missing_locations(self.visit(tree))
-
-    def _column(self, name: str) -> ast.Name:
-        if name not in self.columns:
-            self.columns.append(name)
-        return ast.Name(f"_x{self.columns.index(name)}", ast.Load())
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        if _dotted(node.func) == "Q" and node.args and isinstance(node.args[0], ast.Constant):
-            return self._column(str(node.args[0].value))
-        return self.generic_visit(node)
-
-    def visit_Name(self, node: ast.Name | ast.Attribute) -> ast.AST:
-        name = _dotted(node)
-        if name is None or name.split(".")[0] in self._local:
-            return self.generic_visit(node)
-        if name in self._quoted:
-            return self._column(self._quoted[name])
-        if name in self._available and node not in self._called:
-            return self._column(name)
-        parts = name.split(".")
-        owners = [".".join(parts[:end]) for end in range(1, len(parts))]
-        if name not in PROVIDED and any(o in self._available or o in self._quoted for o in owners):
-            return self.generic_visit(node)  # a method of a column
-        self.names.append((name, node in self._called))
-        return ast.Name(f"_n{len(self.names) - 1}", ast.Load())
-
-    visit_Attribute = visit_Name
+def _typed(value: Any) -> Any:
+    """Read the caller's constants as the columns are read, so that 6.1 still equals 6.1."""
+    if isinstance(value, float | np.floating):
+        return typed_number(float(value), np.asarray(value).dtype)
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.ndim:
+        return as_typed(value.astype(float), value.dtype)
+    if type(value) in (list, tuple):
+        return type(value)(map(_typed, value))
+    return value
 
 
 def _look_up(name: str, called: bool, context: Mapping[str, Any]) -> Any:
@@ -122,7 +51,7 @@ def _look_up(name: str, called: bool, context: Mapping[str, Any]) -> Any:
         except (KeyError, AttributeError):
             continue
         if (callable(value) or not called) and not (
-            name in PROVIDED and backend.is_formulaics(value)
+            name in PROVIDED and transforms.is_formulaics(value)
         ):
             return value
     return PROVIDED[name]
@@ -135,139 +64,265 @@ class Expression:
     text: str
     columns: tuple[str, ...]
     externals: dict[str, Any] = field(default_factory=dict)
+    #: What each transform learned, by its place among the names; None before training.
+    learned: dict[int, Learned] | None = None
+    as_stored: bool = False  #: from a version-1 file, whose operators were Python's own
 
     @classmethod
-    def bind(cls, text: str, available: Collection[str], context: Mapping[str, Any]) -> Expression:
-        """Find out what each name in ``text`` refers to."""
-        resolved, externals = _Resolver(text, available), {}
-        for name, called in resolved.names:
+    def bind(
+        cls,
+        text: str,
+        available: Collection[str],
+        context: Mapping[str, Any],
+        proposed: Collection[str] | None = None,
+    ) -> Expression:
+        """Find out what each name in ``text`` refers to. Hints choose among ``proposed``."""
+        program, externals = Program(text, available), {}
+        proposed = available if proposed is None else proposed
+        for name, called in program.names:
             try:
                 value = _look_up(name, called, context)
             except KeyError:
+                hint = syntax.hint_for_name(name)
                 if called:
-                    hint = f" Write {_FROM_R[name]}(...)." if name in _FROM_R else ""
-                    hint = hint or suggestion(name, PROVIDED)
-                    hint = hint or " Define it, or pass it in context=."
+                    hint = (
+                        hint or suggestion(name, PROVIDED) or " Define it, or pass it in context=."
+                    )
                     raise FormulaError(
                         f"The function {name!r} in {text} is unknown.{hint}"
                     ) from None
-                raise unknown_column(name, available) from None
+                if hint and not suggestion(name, proposed):
+                    raise FormulaError(f"{name!r} in {text} is not a column.{hint}") from None
+                raise unknown_column(name, proposed) from None
             if name not in PROVIDED or value is not PROVIDED[name]:
-                externals[name] = value
-        for name in resolved.columns:
+                externals[name] = _typed(value)
+        for name in program.columns:
             if name not in available:
-                raise unknown_column(name, available)
-        if not resolved.columns:
-            hint = "".join(suggestion(name, available) for name in externals)
+                raise unknown_column(name, proposed)
+        if not program.columns:
+            hint = "".join(suggestion(name, proposed) for name in externals)
             raise FormulaError(f"{text} uses no column of data. Add its values as a column.{hint}")
-        return cls(text, tuple(resolved.columns), externals)
+        return cls(text, tuple(program.columns), externals)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # pickle refuses lambdas and local functions, and cannot find those of __main__ again.
-        return _unpickle, (self.text, self.columns, cloudpickle.dumps(self.externals))
+        packed = cloudpickle.dumps(self.externals)
+        return _unpickle, (self.text, self.columns, packed, self.learned, self.as_stored)
 
-    @property
-    def _resolved(self) -> _Resolver:
-        return _Resolver(self.text, self.columns)
+    @functools.cached_property
+    def program(self) -> Program:
+        """Resolve its names."""
+        return _program(self.text, self.columns)
 
     @property
     def needs(self) -> list[str]:
         """List the names that only the caller can supply."""
-        names = dict.fromkeys(name for name, _ in self._resolved.names)
+        names = dict.fromkeys(name for name, _ in self.program.names)
         return [name for name in names if name in self.externals or name not in PROVIDED]
+
+    @property
+    def summaries(self) -> dict[str, Any]:
+        """Give what it learned from the training rows as constants, such as a median."""
+        return {k: v for k, v in self.externals.items() if re.fullmatch(rf"{_SUMMARY}_\w*_\d+", k)}
+
+    def function_at(self, index: int) -> str | None:
+        """Name one of its functions, unless it is the caller's own."""
+        name = self.program.names[index][0]
+        return None if name in self.externals else name
 
     @property
     def transform(self) -> str | None:
         """Name the function, if this is ``function(column, ...)`` and it is not the caller's."""
-        resolved = self._resolved
-        call = resolved.tree.body
-        if not isinstance(call, ast.Call):
-            return None
-        direct = [_dotted(node) for node in (call.func, *call.args[:1])] == ["_n0", "_x0"]
-        name = resolved.names[0][0] if direct else None
-        return None if name in self.externals else name
-
-    def literals(self, kind: Any) -> list[Any]:
-        """List the constants of one type that it mentions."""
-        constants = [n.value for n in ast.walk(self._resolved.tree) if isinstance(n, ast.Constant)]
-        return [value for value in constants if isinstance(value, kind)]
+        call = self.program.tree.body
+        direct = [dotted(node) for node in getattr(call, "args", [])[1:3]] == ["_n0", "_x0"]
+        return self.function_at(0) if direct and dotted(call.func) == "_call" else None
 
     @property
-    def handles_gaps(self) -> bool:
-        """Tell whether it asks about gaps itself, as ``x.isna()`` does."""
-        resolved = self._resolved
-        used = {n.attr for n in ast.walk(resolved.tree) if isinstance(n, ast.Attribute)}
-        used |= {name.split(".")[-1] for name, _ in resolved.names}
-        return bool(used & {*_GAP_METHODS, "isnan", "nan_to_num"})
+    def is_plainly_rowwise(self) -> bool:
+        """Tell, without running it, that no row's value can depend on another row."""
+        program = self.program
+        opaque = ast.Attribute | ast.Subscript | ast.Lambda | ast.comprehension
+        if any(
+            isinstance(node, opaque) or getattr(node, "value", None) == "matmul"
+            for node in ast.walk(program.tree)
+        ):
+            return False
+        return all(
+            np.isscalar(self.externals[name])
+            if name in self.externals
+            else name.split(".")[-1] not in ("lag", "isin", "digitize", "matmul", "vecdot")
+            for name, _ in program.names
+        )
 
-    def unsafe_syntax(self) -> str | None:
-        """Describe the first construct that a saved file may not hold."""
-        tree = self._resolved.tree
-        called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Attribute):
-                if node.attr not in _METHODS or node not in called:
-                    return f"the attribute .{node.attr}"
-            elif not isinstance(node, _SYNTAX) or (
-                node in called and not isinstance(node, ast.Name)
-            ):
-                return f"Python's {type(node).__name__} syntax"
-            elif isinstance(node, ast.keyword) and (node.arg or "_").startswith("_"):
-                return "a private or unpacked argument"
-            elif isinstance(node, ast.BinOp) and _may_explode(node):
-                return "a huge constant"
-        return None
+    @functools.cached_property
+    def quoted(self) -> list[str]:
+        """List the text that it mentions, in its own words or through the caller's constants."""
+        found = list(self.program.literals)
+        for value in self.externals.values():
+            found += list(value) if isinstance(value, list | tuple | set | dict) else [value]
+        return [value for value in found if isinstance(value, str)]
 
-    def evaluate(self, columns: Mapping[str, Any], state: dict[str, Any]) -> Any:
-        """Run it. Stateful transforms learn into an empty ``state`` and replay a filled one."""
-        resolved = self._resolved
-        scope: dict[str, Any] = {
-            f"_x{at}": columns[name] for at, name in enumerate(resolved.columns)
+    def tested_values(self) -> Iterator[tuple[str, list[Any]]]:
+        """Give each column that is tested for equality, with the constants it is tested against."""
+        for column, tree in self.program.tests:
+            code = compile(ast.Expression(tree), "<formula>", "eval")
+            try:
+                value = eval(code, _Run(self, {}, None).scope)
+            except Exception:  # running the whole expression reports it
+                continue
+            yield column, list(value) if np.iterable(value) and not np.isscalar(value) else [value]
+
+    def learn(
+        self, columns: Mapping[str, pd.Series], check_size: Callable[[int], None]
+    ) -> Expression:
+        """Learn from these rows. Each summary of them, such as a median, becomes a constant."""
+        run = _Run(self, columns, check_size)
+        run.result()
+        if not run.summaries:
+            return replace(self, learned=run.learned)
+        tree, quoted = syntax.parse(self.text)
+        constants: dict[str, Any] = {}
+
+        def freeze(node: ast.AST) -> ast.AST:
+            place = (getattr(node, "col_offset", 0), getattr(node, "end_col_offset", 0))
+            if not isinstance(node, ast.Call) or place not in run.summaries:
+                return node
+            function = getattr(node.func, "attr", getattr(node.func, "id", ""))
+            name = f"{_SUMMARY}_{function}_{len(constants) + 1}"
+            constants[name] = run.summaries[place]
+            return ast.Name(name)
+
+        syntax.substitute(tree, freeze)
+        text = syntax.unparse(tree, quoted)
+        program, known = _program(text, self.columns), {**self.externals, **constants}
+        frozen = replace(
+            self, text=text, externals={n: known[n] for n, _ in program.names if n in known}
+        )
+        again = _Run(frozen, columns, check_size)
+        again.result()
+        return replace(frozen, learned=again.learned)
+
+    def coding(self) -> transforms.Coded:
+        """Find the contrasts that it asks for, without computing any rows."""
+        call = self.program.tree.body
+        if not isinstance(call, ast.Call) or dotted(call.func) != "_call" or len(call.args) < 3:
+            return transforms.Coded(None)
+        if dotted(call.args[1]) != "_n0" or self.function_at(0) not in ("C", "hashed"):
+            return transforms.Coded(None)
+        empty = ast.Call(
+            call.func, [*call.args[:2], ast.Constant(None), *call.args[3:]], call.keywords
+        )
+        code = compile(ast.fix_missing_locations(ast.Expression(empty)), "<formula>", "eval")
+        return eval(code, _Run(self, {}, None).scope)
+
+    def evaluate(self, columns: Mapping[str, Any]) -> Any:
+        """Run it, replaying what it has learned."""
+        return _Run(self, columns, None).result()
+
+
+@functools.lru_cache(maxsize=512)
+def _program(text: str, columns: tuple[str, ...]) -> Program:
+    return Program(text, frozenset(columns))
+
+
+def _unpickle(text: str, columns: tuple[str, ...], externals: bytes, *rest: Any) -> Expression:
+    return Expression(text, columns, cloudpickle.loads(externals), *rest)
+
+
+class _Run:
+    """One run of an expression. With a ``check_size`` it is training, and learns."""
+
+    def __init__(
+        self,
+        expression: Expression,
+        columns: Mapping[str, Any],
+        check_size: Callable[[int], None] | None,
+    ) -> None:
+        self._expression, self._check_size = expression, check_size
+        self._rows = max((len(each) for each in columns.values() if each is not None), default=0)
+        self._apply: Callable[..., Any] = (
+            arithmetic.as_written if expression.as_stored else arithmetic.apply
+        )
+        self.learned = {} if check_size else dict(expression.learned or {})
+        self.summaries: dict[tuple[int, int], Any] = {}
+        program, known = expression.program, expression.externals
+        self.scope: dict[str, Any] = {
+            "_call": self._call,
+            "_chain": self._chain,
+            "_apply": self._apply,
         }
-        for at, (name, _) in enumerate(resolved.names):
-            value = self.externals[name] if name in self.externals else PROVIDED[name]
-            scope[f"_n{at}"] = backend.with_state(value, state, str(at))
+        for name, at in program.columns.items():
+            values = columns.get(name)
+            wrap = isinstance(values, pd.Series) and not expression.as_stored
+            self.scope[f"_x{at}"] = arithmetic.Values(values, copy=True) if wrap else values
+        for at, (name, _) in enumerate(program.names):
+            self.scope[f"_n{at}"] = known[name] if name in known else PROVIDED[name]
+
+    def result(self) -> Any:
+        """Run the whole expression."""
+        text = self._expression.text
         try:
             with np.errstate(all="ignore"):  # the callers report gaps and infinities by name
-                return backend.unwrap(eval(compile(resolved.tree, "<formula>", "eval"), scope))
+                return transforms.unwrap(eval(self._expression.program.code, self.scope))
         except (AuxTransError, Warning):
             raise
+        except TooLargeError as error:
+            raise FormulaError(f"{text} is too large to compute: {error}. Ask for less.") from error
+        except arithmetic.MisreadError as error:
+            raise FormulaError(f"In {text}, {error}.") from None
         except Exception as error:
-            hints = [_INSTEAD[type(n)] for n in ast.walk(resolved.tree) if type(n) in _INSTEAD]
-            hints.append(f"Check its arguments, and the type of {listing(self.columns)}.")
+            hint = syntax.hint_for_failure(text)
+            hint = (
+                hint or f"Check its arguments, and the type of {listing(self._expression.columns)}."
+            )
+            reason = " ".join(str(error).split())
             raise FormulaError(
-                f"{self.text} could not be computed ({type(error).__name__}: {error}). {hints[0]}"
+                f"{text} could not be computed ({type(error).__name__}: {reason}). {hint}"
             ) from error
 
+    def _chain(self, value: Any, *steps: Any) -> Any:
+        for name, operand in zip(steps[::2], steps[1::2], strict=True):
+            value = self._apply(name, value, operand)
+        return value
 
-def _unpickle(text: str, columns: tuple[str, ...], externals: bytes) -> Expression:
-    return Expression(text, columns, cloudpickle.loads(externals))
+    def _call(self, about: Any, function: Any, /, *args: Any, **options: Any) -> Any:
+        index, place, looped = about
+        name = None if index is None else self._expression.function_at(index)
+        width = transforms.width_asked(name or "", args, options)
+        if self._check_size and width > 1:
+            self._check_size(width)
+        if getattr(function, "__name__", "") == "round":
+            digits = [*args, *options.values()][-1:] if len(args) + len(options) else []
+            if any(isinstance(each, int) and abs(each) > 400 for each in digits):
+                raise TooLargeError("it rounds to a huge number of digits")
+        if transforms.learns(function) and index is not None and not looped:
+            value, self.learned[index] = transforms.run(
+                function, name, self.learned.get(index), args, options
+            )
+        elif not options and (
+            isinstance(function, np.ufunc) or any(function is f for f in _ELEMENTWISE)
+        ):
+            value = arithmetic.call(function, args, self._expression.as_stored)
+        elif isinstance(function, np.ufunc) and name:
+            raise TypeError(f"{name} takes no named arguments here")
+        else:
+            value = function(*args, **options)
+        if self._check_size and place and self._is_summary(value):
+            self.summaries[place] = value
+        return value
 
-
-def _may_explode(node: ast.BinOp) -> bool:
-    """Spot arithmetic on constants alone that could run for ever, such as ``9**9**9``."""
-    inside = list(ast.walk(node))
-    if isinstance(node.op, ast.Mult):
-        return any(
-            isinstance(side, ast.List | ast.Tuple)
-            or isinstance(getattr(side, "value", 0), str | bytes)
-            for side in (node.left, node.right)
+    def _is_summary(self, value: Any) -> bool:
+        if isinstance(value, pd.Series | np.ndarray | list | tuple) and np.ndim(value) == 1:
+            return len(value) != self._rows and len(value) <= LONGEST_CONSTANT
+        return isinstance(
+            value, numbers.Number | str | np.generic | datetime.date | datetime.timedelta
         )
-    if not isinstance(node.op, ast.Pow | ast.LShift) or any(
-        (_dotted(n) or "").startswith("_x") for n in inside
-    ):
-        return False
-    powers = sum(isinstance(n, ast.Pow | ast.LShift) for n in inside)
-    exponents = [n.value for n in ast.walk(node.right) if isinstance(n, ast.Constant)]
-    return (
-        powers > 1 or len(exponents) > 2 or any(isinstance(e, int) and e > 400 for e in exponents)
-    )
 
 
-def unknown_column(name: str, available: Collection[str]) -> FormulaError:
+def unknown_column(name: str, proposed: Collection[str]) -> FormulaError:
     """Refuse a name that is not a column."""
-    hint = suggestion(name, available) or f" Its columns are {listing(available, 8)}."
-    if any(name in re.split(r"[;\t,]", column) for column in available):
+    hint = suggestion(name, proposed) or f" It could name {listing(proposed, 8)}."
+    if any(name in re.split(r"[;\t,]", column) for column in proposed):
         hint = " It is part of a longer name, so the file was probably read with the wrong sep=."
     return FormulaError(
         f"The formula names {name!r}, which is not a column of data.{hint} "

@@ -1,41 +1,52 @@
-"""The three-part formula: ``target ~ covariates | auxiliaries``.
+"""The three-part formula, ``target ~ covariates | auxiliaries``.
 
-The operators and their precedence are formulaic's. They are applied here so that ``.`` can
-leave out the outcomes, the cost stays linear in the number of terms, and a product is sized
-before it is built.
+formulaic parses it and does the term algebra. This module decides what the names mean, what
+``.`` may see, and whether the three roles are sound.
 """
 
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from ..errors import FormulaError, listing, warn
-from .backend import Token, lex, pointed
-from .expressions import Expression, normalise, unknown_column
+from ..errors import FormulaError, listing
+from . import syntax
+from .backend.parsing import Algebra, Section, Token, error_at, is_dot, split
+from .expressions import Expression, unknown_column
+from .remarks import Remarks
 
 
 @dataclass(frozen=True)
 class Code:
-    """A factor that is computed. Any other factor is the name of a column."""
+    """A factor that is computed."""
 
     text: str
 
 
-Factor: TypeAlias = str | Code
-Term: TypeAlias = tuple[Factor, ...]
-_Terms: TypeAlias = dict[frozenset[Factor], Term]
+@dataclass(frozen=True)
+class Gap:
+    """A factor that is 1 where a column has a gap."""
 
-_PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "in": 2, ":": 3, "**": 4, "^": 4}
-_SHAPE = "Write it as 'target ~ covariates | auxiliaries'."
+    column: str
+
+
+#: A plain string is the name of a column.
+Factor: TypeAlias = str | Code | Gap
+Term: TypeAlias = tuple[Factor, ...]
 
 
 def label(factor: Factor) -> str:
     """Give a factor's name as the user wrote it."""
-    return factor if isinstance(factor, str) else factor.text
+    if isinstance(factor, str):
+        return factor
+    return factor.text if isinstance(factor, Code) else f"missing({factor.column})"
+
+
+def term_label(term: Term) -> str:
+    """Give a term's name."""
+    return ":".join(map(label, term))
 
 
 @dataclass(frozen=True)
@@ -50,7 +61,9 @@ class Formula:
 
     def columns(self, factors: Iterable[Factor]) -> list[str]:
         """List the columns that some factors read."""
-        nested = ((f,) if isinstance(f, str) else self.expressions[f].columns for f in factors)
+        nested = (
+            self.expressions[f].columns if isinstance(f, Code) else (label(f),) for f in factors
+        )
         return list(dict.fromkeys(itertools.chain.from_iterable(nested)))
 
     @property
@@ -58,174 +71,133 @@ class Formula:
         """List the columns that the covariates read."""
         return self.columns(itertools.chain.from_iterable(self.terms))
 
-
-def _precedence(token: Token) -> int:
-    return _PRECEDENCE.get(token.text, 0) if token.kind == "operator" else 0
-
-
-def _collect(terms: Iterable[Iterable[Factor]]) -> _Terms:
-    collected: _Terms = {}
-    for factors in terms:
-        term = tuple(dict.fromkeys(factors))
-        collected.setdefault(frozenset(term), term)
-    return collected
+    @property
+    def outcome_columns(self) -> list[str]:
+        """List the columns that the outcomes read."""
+        return self.columns((self.target, *self.auxiliaries))
 
 
-class _Parser:
-    """Turns the tokens of one part into terms. The empty term is the intercept."""
+def bind(
+    text: str, columns: Collection[str], context: Mapping[str, Any], proposed: Collection[str]
+) -> Expression:
+    """Read one expression. Hints choose among the ``proposed`` columns."""
+    try:
+        return Expression.bind(syntax.normalise(text), columns, context, proposed)
+    except FormulaError:
+        raise
+    except (SyntaxError, ValueError) as error:
+        hint = syntax.hint_for_syntax(text)
+        raise FormulaError(f"This is not valid Python: {error.args[0]}.{hint}") from None
+    except (RecursionError, MemoryError):
+        raise FormulaError(
+            "This expression is too long for Python. Compute it as a column before fitting."
+        ) from None
 
-    def __init__(
-        self,
-        text: str,
-        columns: Collection[str],
-        context: Mapping[str, Any],
-        check_size: Callable[[int], None],
-    ) -> None:
-        self._text, self._columns, self._context = text, columns, context
-        self._check_size = check_size
+
+class _Names:
+    """Gives each operand of a formula its meaning."""
+
+    def __init__(self, columns: Sequence[str], context: Mapping[str, Any]) -> None:
+        self._columns, self._context = dict.fromkeys(columns), context
+        self._factors: dict[int, Factor] = {}
         self.expressions: dict[Code, Expression] = {}
         self.named: set[str] = set()
+        #: What ``.`` stands for: columns, or runs of columns that the algebra need not tell apart.
+        self.dot: list[Any] = []
 
-    def terms(self, tokens: Sequence[Token], end: int, dot: Sequence[str] | None) -> list[Term]:
-        """Read one part, in which ``.`` stands for the columns ``dot``."""
-        self._tokens, self._dot = [Token("end", "", end), *reversed(tokens)], dot
-        try:
-            terms = self._operation(0)
-        except RecursionError:
-            raise self._error(tokens[0], "The brackets are nested too deeply.") from None
-        token = self._tokens[-1]
-        if token.kind == "context" and token.text == ")":
-            raise self._error(token, "This bracket closes nothing.")
-        if token.kind != "end":
-            raise self._unexpected(token)
-        return [term for term in terms.values() if term]
+    def resolve(self, section: Section, outcomes: Collection[str] | None = None) -> None:
+        """Look up every name in a section. Given the ``outcomes``, it is the covariates."""
+        proposed = [name for name in self._columns if name not in (outcomes or ())]
+        for token in section.operands:
+            kind, text = token.kind.value, token.token
+            if is_dot(token):
+                if outcomes is None:
+                    raise error_at(token, "'.' can stand only for covariates. Name each outcome.")
+            elif kind == "python":
+                try:
+                    expression = bind(text, self._columns, self._context, proposed)
+                except FormulaError as error:
+                    raise error_at(token, str(error)) from None
+                self._factors[token.source_start] = code = Code(expression.text)
+                self.expressions[code] = expression
+            elif kind == "name" and text not in self._columns:
+                raise error_at(token, str(unknown_column(text, proposed)))
+            elif kind == "name" or (text not in ("0", "1") and text in self._columns):
+                self._factors[token.source_start] = text
+                self.named.add(text)
+            elif text == "0" and outcomes is not None:
+                raise error_at(token, "The rule always has an intercept. Remove the 0.")
 
-    def _error(self, token: Token, problem: str) -> FormulaError:
-        return pointed(self._text, token.start, problem)
+    def meaning(self, token: Token) -> list[Term]:
+        """Give the terms of one operand."""
+        if token.source_start in self._factors:
+            return [(self._factors[token.source_start],)]
+        if is_dot(token):
+            return list(zip(self.dot))
+        if token.token in ("0", "1"):
+            return [()]
+        raise error_at(token, "A column or an expression is expected here.")
 
-    def _unexpected(self, token: Token) -> FormulaError:
-        if token.kind == "operator":
-            return self._error(
-                token,
-                f"{token.text!r} is not an operator here. Put arithmetic and comparisons inside "
-                "I(...).",
+
+def _outcomes(section: Section, algebra: Algebra, remarks: Remarks) -> list[Factor]:
+    for sign, after in section.minus_signs:
+        if after.token != "1" or after.kind.value != "value":
+            raise error_at(
+                sign,
+                "Among the outcomes, a minus would remove one. For a difference, write I(a - b).",
             )
-        return self._error(
-            token, "An operator such as + is missing here, or a name needs backticks."
+        remarks.warn("'- 1' beside an outcome changes nothing. To subtract, write I(a - 1).")
+    terms: list[Any] = [term for term in algebra.terms(section) if term]
+    if not terms or any(len(term) > 1 for term in terms):
+        raise error_at(section.tokens[0], "Each outcome must be one column or one I(...).")
+    return [term[0] for term in terms]
+
+
+def _covariates(
+    section: Section, algebra: Algebra, names: _Names, dot: Sequence[str]
+) -> tuple[Term, ...]:
+    # formulaic takes 30 ms for every 1,000 terms, a third of a fit. In a plain sum, neighbouring
+    # columns that the formula never names can stand as one.
+    names.dot = []
+    for apart, run in itertools.groupby(
+        dot, (set(dot) if section.multiplies_dot else names.named).__contains__
+    ):
+        together = tuple(run)
+        names.dot += together if apart else [together]
+    terms: list[Any] = []
+    for term in algebra.terms(section):
+        terms += zip(term[0]) if term and isinstance(term[0], tuple) else [term]
+    if any(not term for term, _ in algebra.removed):
+        sign = next(
+            (s for s, after in section.minus_signs if after.token == "1"), section.tokens[0]
         )
+        raise error_at(sign, "The rule always has an intercept. Remove '- 1'.")
+    if not any(terms):
+        raise error_at(section.tokens[0], "No covariates are left. Name at least one.")
+    return tuple(sorted(filter(None, terms), key=len))
 
-    def _operation(self, floor: int) -> _Terms:
-        sign = _precedence(self._tokens[-1]) == 1 and floor <= 1  # as in 'a + -b'
-        left = {} if sign else self._operand()
-        while _precedence(self._tokens[-1]) > floor:
-            token = self._tokens.pop()
-            if token.text in ("**", "^"):
-                left = self._power(left)
-                continue
-            right = self._operation(_PRECEDENCE[token.text])
-            if token.text == "-":
-                if frozenset() in right and self._dot is not None:
-                    raise self._error(token, "The rule always has an intercept. Remove '- 1'.")
-                for key in right:
-                    left.pop(key, None)
-                continue
-            if token.text == "in":
-                left, right = right, left
-            if token.text in ("/", "in"):
-                right = self._product(_collect([itertools.chain(*left.values())]), right)
-            elif token.text == "*":
-                right = self._product(left, right, first=right)
-            elif token.text == ":":
-                left, right = self._product(left, right), {}
-            for key, term in right.items():
-                left.setdefault(key, term)
-        return left
 
-    def _product(self, left: _Terms, right: _Terms, first: _Terms | None = None) -> _Terms:
-        overlap = len(left.keys() & right.keys())
-        self._check_size(len(left) * len(right) - math.comb(overlap, 2))
-        products = (a + b for a in left.values() for b in right.values())
-        return _collect(itertools.chain((first or {}).values(), products))
-
-    def _power(self, base: _Terms) -> _Terms:
-        token = self._tokens.pop()
-        if token.kind != "value" or not token.text.isdecimal() or int(token.text) < 1:
-            raise self._error(token, "The power must be a positive whole number.")
-        if len(base) == 1:
-            name = ":".join(map(label, *base.values()))
-            warn(
-                f"A power crosses terms, so {name}**{token.text} is just {name}. Write "
-                f"I({name}**{token.text})."
+def _check_algebra(algebra: Algebra, hidden: Collection[str], remarks: Remarks) -> None:
+    """Warn of operators that did nothing. ``.`` never holds the ``hidden`` columns anyway."""
+    for term, power in algebra.powers:
+        name = term_label(term)  # type: ignore[arg-type]
+        remarks.warn(
+            f"A power crosses terms, so {name}**{power} is just {name}. Write I({name}**{power}).",
+            "power",
+            name,
+        )
+    for term, found in algebra.removed:
+        if not found and not isinstance(term[0], tuple) and not any(f in hidden for f in term):
+            name = term_label(term)  # type: ignore[arg-type]
+            remarks.warn(
+                f"'- {name}' removed nothing, since no such term comes before it. Check its "
+                "spelling and its place; for a difference, write I(a - b).",
+                "absent term",
+                name,
             )
-        orders = range(1, min(int(token.text), len(base)) + 1)
-        self._check_size(sum(math.comb(len(base), order) for order in orders[:20]))
-        chosen = (itertools.combinations(base.values(), order) for order in orders)
-        return _collect(itertools.chain(*terms) for terms in itertools.chain(*chosen))
-
-    def _operand(self) -> _Terms:
-        token = self._tokens.pop()
-        if token.kind == "context" and token.text == "(":
-            inner = self._operation(0)
-            closing = self._tokens.pop()
-            if closing.kind == "end":
-                raise self._error(token, "This bracket is never closed.")
-            if (closing.kind, closing.text) != ("context", ")"):
-                raise self._unexpected(closing)
-            return inner
-        if (token.kind, token.text) == ("value", "."):
-            if self._dot is None:
-                raise self._error(token, "'.' can stand only for covariates. Name each outcome.")
-            return {frozenset(term): term for term in zip(self._dot)}
-        numbered = token.kind == "value" and token.text not in ("0", "1")
-        if token.kind == "name" or (numbered and token.text in self._columns):
-            if token.text not in self._columns:
-                raise self._error(token, str(unknown_column(token.text, self._columns)))
-            self.named.add(token.text)
-            return _collect([[token.text]])
-        if token.kind == "python":
-            return _collect([[self._code(token)]])
-        if token.text == "1" or (token.text == "0" and self._dot is None):
-            return _collect([[]])
-        if token.text == "0":
-            raise self._error(token, "The rule always has an intercept. Remove the 0.")
-        raise self._error(token, "A column or an expression is expected here.")
-
-    def _code(self, token: Token) -> Code:
-        try:
-            code = Code(normalise(token.text))
-        except (SyntaxError, ValueError) as error:
-            raise self._error(token, f"This is not valid Python: {error.args[0]}.") from None
-        try:
-            self.expressions[code] = Expression.bind(code.text, self._columns, self._context)
-        except FormulaError as error:
-            raise self._error(token, str(error)) from None
-        return code
 
 
-def _split(text: str) -> list[tuple[list[Token], int]]:
-    """Cut at ``~`` and ``|``; give each part's tokens and where it ends."""
-    parts: list[tuple[list[Token], int]] = []
-    tokens: list[Token] = []
-    for token in lex(text):
-        if token.kind == "operator" and token.text in ("~", "|"):
-            if len(parts) > 1 or token.text != "~|"[len(parts)]:
-                raise pointed(
-                    text, token.start, f"This {token.text!r} is extra or misplaced. {_SHAPE}"
-                )
-            parts.append((tokens, token.start))
-            tokens = []
-        else:
-            tokens.append(token)
-    parts.append((tokens, len(text)))
-    if len(parts) == 1:
-        raise pointed(text, len(text), f"The formula has no '~'. {_SHAPE}")
-    for (tokens, end), role in zip(parts, ("target", "covariates", "auxiliaries"), strict=False):
-        if not tokens:
-            raise pointed(text, end, f"The formula is empty where the {role} should be. {_SHAPE}")
-    return parts
-
-
-def _check_roles(formula: Formula) -> None:
+def _check_roles(formula: Formula, remarks: Remarks) -> None:
     if formula.target in formula.auxiliaries:
         raise FormulaError(
             f"The target {label(formula.target)!r} is also an auxiliary. Remove it from the right "
@@ -234,17 +206,19 @@ def _check_roles(formula: Formula) -> None:
     covariates = set(formula.covariate_columns)
     for outcome in (formula.target, *formula.auxiliaries):
         columns = formula.columns([outcome])
-        shared = [name for name in columns if name in covariates]
-        if shared == columns:
+        both = [name for name in columns if name in covariates]
+        if both == columns:
             raise FormulaError(
-                f"{listing(shared)} is both an outcome and a covariate. An outcome is unknown for "
+                f"{listing(both)} is both an outcome and a covariate. An outcome is unknown for "
                 "new rows, so remove it from one of the two."
             )
-        if shared:
-            warn(
-                f"The covariate {listing(shared)} is also part of the outcome {label(outcome)}. "
+        if both:
+            remarks.warn(
+                f"The covariate {listing(both)} is also part of the outcome {label(outcome)}. "
                 "That is sound only if it is known before the outcome, as a baseline score is. "
-                "Compute the outcome as a column of its own to confirm this."
+                "Compute the outcome as a column of its own to confirm this.",
+                "baseline",
+                label(outcome),
             )
 
 
@@ -254,26 +228,30 @@ def parse(
     reserved: Collection[str],
     context: Mapping[str, Any],
     check_size: Callable[[int], None],
+    remarks: Remarks,
 ) -> Formula:
     """Parse a formula. ``.`` is every column that is neither ``reserved`` nor in an outcome."""
-    parser = _Parser(text, dict.fromkeys(columns), context, check_size)
-    left, middle, *right = _split(text)
-    outcomes = [parser.terms(*part, dot=None) for part in (left, *right)]
-    for terms, (tokens, _) in zip(outcomes, (left, *right), strict=True):
-        if not terms or any(len(term) > 1 for term in terms):
-            raise pointed(text, tokens[0].start, "Each outcome must be one column or one I(...).")
-    if len(outcomes[0]) > 1:
-        raise pointed(
-            text, left[0][1].start, "There can be only one target; other outcomes go after '|'."
+    names, (left, middle, *right) = _Names(columns, context), split(text)
+    for section in (left, *right):
+        names.resolve(section)
+    outcomes = Algebra(names.meaning, check_size)
+    target, *others = _outcomes(left, outcomes, remarks)
+    if others:
+        raise error_at(
+            left.tokens[1],
+            "There can be only one target; other outcomes go after '|'. For a sum, write I(a + b).",
         )
-    target, *auxiliaries = (term[0] for term in itertools.chain(*outcomes))
+    auxiliaries = [factor for section in right for factor in _outcomes(section, outcomes, remarks)]
+    outcomes.removed.clear()
 
-    taken = {*reserved, *parser.named}.union(*(e.columns for e in parser.expressions.values()))
-    dot = [name for name in dict.fromkeys(columns) if name not in taken]
-    terms = sorted(parser.terms(*middle, dot=dot), key=len)
-    if not terms:
-        raise pointed(text, middle[0][0].start, "No covariates are left. Name at least one.")
-    swept = frozenset(dot) - parser.named
-    formula = Formula(target, tuple(terms), tuple(auxiliaries), parser.expressions, swept)
-    _check_roles(formula)
+    hidden = {*reserved, *names.named}.union(*(e.columns for e in names.expressions.values()))
+    names.resolve(middle, hidden)
+    dot = [name for name in dict.fromkeys(columns) if name not in hidden]
+    covariates = Algebra(names.meaning, check_size)
+    terms = _covariates(middle, covariates, names, dot)
+    for algebra in (outcomes, covariates):
+        _check_algebra(algebra, hidden if any(map(is_dot, middle.operands)) else (), remarks)
+    swept = frozenset(dot) - names.named
+    formula = Formula(target, terms, tuple(auxiliaries), names.expressions, swept)
+    _check_roles(formula, remarks)
     return formula

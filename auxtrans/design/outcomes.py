@@ -1,4 +1,4 @@
-"""Coding the target and the auxiliaries as +1, -1, or 0 for a gap."""
+"""Reading the target, the auxiliaries and the offset as numbers, with NaN for a gap."""
 
 from __future__ import annotations
 
@@ -9,199 +9,220 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..errors import DataError, FormulaError, OptionError, listing
-from .backend import Coded
-from .columns import (
-    GAP_WORDS,
-    as_numbers,
-    fold,
-    is_temporal,
-    label_of,
-    looks_numeric,
-    match_levels,
-    merge_spellings,
-    parse_number,
-    read_labels,
-)
-from .computed import Computed, infinity_error
-from .doubts import warn_of_gap_codes
+from ..errors import DataError, FormulaError, OptionError, counted, listing
+from .assembly import SizeLimit
+from .backend.transforms import Coded
+from .columns import Column, outcome_labels, outcome_numbers, outcome_scale
+from .computed import Computed
 from .expressions import Expression
-from .table import Table
+from .labels import match_levels, read_labels
+from .plausibility import warn_of_gap_codes, warn_of_other_coding
+from .remarks import Remarks
+from .sheet import Sheet
+from .training import match_stated_levels
 
-_QUARTILES = (0.25, 0.5, 0.75)
+
+def _inputs(
+    computed: Computed, sheet: Sheet, remarks: Remarks
+) -> tuple[dict[str, pd.Series], Ints]:
+    """Read an expression's columns, and list the rows where it can be computed."""
+    inputs, complete = {}, np.ones(len(sheet), bool)
+    for name in computed.expression.columns:
+        inputs[name], unknown = computed.read(sheet.column(name))
+        if unknown:
+            known = computed.types[name]
+            message = (
+                f"{name!r} has the level {listing(unknown)}, which training never saw; it knows "
+                f"{listing(known.levels, 8)}. Check how {computed.expression.text} treats it, or "
+                "recode it."
+            )
+            if known.kind == "ordered":
+                raise DataError(message)
+            remarks.warn(message)
+        complete &= inputs[name].notna().to_numpy() | computed.handles_gaps
+    return inputs, np.flatnonzero(complete)
 
 
-def outcome_values(name: str, expression: Expression | None, table: Table) -> pd.Series:
-    """Take an outcome's column, or compute it wherever its inputs have no gap."""
-    if expression is None:
-        return table.column(name)
-    computed = Computed.prepare(expression, table, False, [])
-    inputs = computed.inputs(table)
-    rows = np.flatnonzero(
-        ~np.any([np.zeros(len(table), bool), *computed.gaps(inputs).values()], axis=0)
-    )
-    computed.warn_of_gap_codes(inputs)
-    if not len(rows):
-        return pd.Series(np.nan, range(len(table)))
-    values = computed.learn(inputs, rows).values(inputs, rows)
-    if isinstance(values, Coded):
-        cells = (
-            values.data
-            if values.levels is None
-            else values.data.astype(pd.CategoricalDtype(values.levels, True))
+@dataclass(frozen=True)
+class Variable:
+    """One value for each row: a column, or an expression with what it learned in training."""
+
+    name: str
+    computed: Computed | None = None
+    replayable: bool = True  #: False if a row's value depends on the other rows
+
+    @classmethod
+    def learn(
+        cls,
+        name: str,
+        expression: Expression | None,
+        sheet: Sheet,
+        limit: SizeLimit,
+        remarks: Remarks,
+        probe: bool = True,
+    ) -> Variable:
+        """Learn from these rows. ``probe`` finds out whether it can be replayed."""
+        if expression is None:
+            return cls(name)
+        computed = Computed.prepare(expression, sheet, False, remarks)
+        inputs, rows = _inputs(computed, sheet, remarks)
+        if not len(rows):
+            return cls(name, computed)
+        computed = computed.learn(inputs, rows, limit.check)
+        return cls(name, computed, not probe or computed.is_rowwise(inputs, rows))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """List the columns that it reads."""
+        return (self.name,) if self.computed is None else self.computed.expression.columns
+
+    def typed(self, sheet: Sheet, remarks: Remarks) -> Variable:
+        """Take its columns' types from these rows, if a version-1 file did not hold them."""
+        if self.computed is None or self.computed.types:
+            return self
+        return replace(
+            self, computed=Computed.prepare(self.computed.expression, sheet, False, remarks)
         )
-    elif values.fields is None:
-        cells = pd.Series(values.values[:, 0]).astype("boolean" if values.flag else float)
-    else:
-        raise FormulaError(f"The outcome {name} has several columns. Give each outcome on its own.")
-    return cells.set_axis(rows).reindex(range(len(table)))
+
+    def read(self, sheet: Sheet, remarks: Remarks) -> Column:
+        """Take the column, or compute it wherever its inputs have no gap."""
+        if self.computed is None:
+            return sheet.column(self.name)
+        inputs, rows = _inputs(self.computed, sheet, remarks)
+        if not len(rows):
+            return Column(self.name, pd.Series(np.nan, range(len(sheet))))
+        value = self.computed.values(inputs, rows)
+        if not isinstance(value, Coded):
+            if value.fields is not None:
+                raise FormulaError(
+                    f"The outcome {self.name} has several columns. Give each outcome on its own."
+                )
+            column = Column(self.name, pd.Series(value.values[:, 0]), boolean=value.flag)
+        elif value.levels is None:
+            column = value.data
+        else:
+            levels, codes = match_stated_levels(self.name, value)
+            ordered = pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object), True)
+            column = Column(self.name, pd.Series(ordered), declared=True)
+        if not self.computed.handles_gaps and column.gaps.any():
+            remarks.warn(
+                f"{self.name} is undefined in {counted(int(column.gaps.sum()), 'row')}, which "
+                "count as gaps. Check the range and the coding of its input.",
+                "undefined outcome",
+                self.name,
+            )
+        values = column.values.set_axis(rows).reindex(range(len(sheet)))
+        return replace(column, name=self.name, values=values)
 
 
-def _read(name: str, values: pd.Series) -> pd.Categorical:
-    """Read an outcome's values in increasing order, with their spellings merged."""
-    if is_temporal(values):
-        raise DataError(f"The outcome {name!r} holds dates or times. Turn it into a number.")
-    labels = merge_spellings(read_labels(name, values))
-    levels = list(labels.categories)
-    if words := [x for x in levels if isinstance(x, str) and fold(x) in GAP_WORDS]:
+def _classes(column: Column, positive: Any) -> tuple[Any, Any]:
+    """Find the two classes. The later one is positive unless the user names the other."""
+    name, levels = column.name, list(outcome_labels(column).categories)
+    if len(levels) > 2:
+        remedy = f"Recode it, or cut it in the formula, as in I({name} == {levels[-1]!r})."
+        if not any(isinstance(level, str) for level in levels):
+            remedy = (
+                "For a measurement pass family='gaussian', and for a count family='poisson'. "
+                f"Otherwise recode it, or cut it in the formula, as in I({name} > 0)."
+            )
         raise DataError(
-            f"The outcome {name!r} holds the text {listing(words)}. If that marks a gap, "
-            "replace it with None; if not, rename it."
+            f"The target {name!r} must have two values but has {len(levels):,}: "
+            f"{listing(levels)}. {remedy}"
         )
-    if any(isinstance(level, float) and np.isinf(level) for level in levels):
-        raise infinity_error([name])
-    if values.dtype == "category" or not any(isinstance(level, str) for level in levels):
-        return labels
-    if all(parse_number(x) is not None for x in levels) or (
-        len(levels) > 2 and looks_numeric(labels)
-    ):
-        numbers = as_numbers(name, labels)
-        _, first, codes = np.unique(numbers, return_index=True, return_inverse=True)
-        spelt = [levels[labels.codes[row]] for row in first if labels.codes[row] >= 0]
-        codes = np.where(labels.codes < 0, -1, codes)
-        return pd.Categorical.from_codes(codes, pd.Index(spelt, dtype=object))
-    return labels
+    if len(levels) < 2:
+        held = f"only one class, {levels[0]!r}," if levels else "no values"
+        raise DataError(
+            f"The target {name!r} has {held} in the rows that can be used. Both classes are "
+            "needed; check its coding, subset=, and gaps in the covariates."
+        )
+    if positive is None:
+        return levels[0], levels[1]
+    (code,), _ = match_levels(read_labels("positive", pd.Series([positive], dtype=object)), levels)
+    if code < 0:
+        raise OptionError(
+            f"positive must be one of the target's classes, {listing(levels)}; got {positive!r}."
+        )
+    return levels[1 - code], levels[code]
 
 
 @dataclass(frozen=True)
 class Target:
-    """The target's name and its two classes, in the user's own labels."""
+    """What is predicted. ``classes`` are the user's negative and positive labels, if it has two."""
 
-    name: str
-    negative: Any
-    positive: Any
-    expression: Expression | None = None
+    variable: Variable
+    family: str
+    classes: tuple[Any, Any] | None = None
 
     @classmethod
     def learn(
-        cls, name: str, expression: Expression | None, values: pd.Series, positive: Any
+        cls, variable: Variable, family: str, column: Column, positive: Any, remarks: Remarks
     ) -> Target:
-        """Find the two classes. The later one is positive unless the user names the other."""
-        levels = list(_read(name, values).categories)
-        if len(levels) > 2:
+        """Check that the values suit the family, and find a binary target's classes."""
+        if family == "binomial":
+            return cls(variable, family, _classes(column, positive))
+        target = cls(variable, family)
+        values = target.values(column)
+        seen = values[~np.isnan(values)]
+        if not len(seen) or np.ptp(seen) == 0:
+            held = f"only the value {seen[0]:g}" if len(seen) else "no values"
             raise DataError(
-                f"The target {name!r} must have two values but has {len(levels):,}: "
-                f"{listing(levels)}. Recode it, or cut it in the formula, as in I({name} > 0)."
+                f"The target {column.name!r} has {held} in the rows that can be used. Check its "
+                "coding, subset=, and gaps in the covariates."
             )
-        if len(levels) < 2:
-            held = f"only one class, {levels[0]!r}," if levels else "no values"
-            raise DataError(
-                f"The target {name!r} has {held} in the rows that can be used. Both classes are "
-                "needed; check its coding, subset=, and gaps in the covariates."
+        warn_of_gap_codes([column.name], values[:, None], remarks)
+        if family == "poisson" and (seen != np.round(seen)).any():
+            remarks.warn(
+                f"The target {column.name!r} has fractions, and family='poisson' is for counts. "
+                "For a rate, give the count as the target and offset='np.log(time)'."
             )
-        if positive is not None:
-            (code,), _ = match_levels(
-                read_labels("positive", pd.Series([positive], dtype=object)), levels
-            )
-            if code < 0:
-                raise OptionError(
-                    f"positive must be one of the target's classes, {listing(levels)}; got "
-                    f"{positive!r}."
-                )
-            levels = levels if code else levels[::-1]
-        return cls(name, levels[0], levels[1], expression)
+        return target
 
-    def signs(self, values: pd.Series) -> Ints:
-        """Code the target's values."""
-        codes, unknown = match_levels(_read(self.name, values), [self.negative, self.positive])
+    @property
+    def name(self) -> str:
+        """Give the name that the formula uses."""
+        return self.variable.name
+
+    def values(self, column: Column) -> Floats:
+        """Give the target's numbers; 1 and 0 for two classes."""
+        if self.classes is None:
+            values = outcome_numbers(column)
+            if self.family == "poisson" and (values < 0).any():
+                raise DataError(
+                    f"The target {self.name!r} has the value {np.nanmin(values):g}, and a count "
+                    "cannot be negative. Make codes gaps, or use family='gaussian'."
+                )
+            return values
+        codes, unknown = match_levels(outcome_labels(column), self.classes)
         if unknown:
             raise DataError(
                 f"The target {self.name!r} has the value {listing(unknown)}, but its classes are "
-                f"{self.negative!r} and {self.positive!r}. Recode it."
+                f"{self.classes[0]!r} and {self.classes[1]!r}. Recode it."
             )
-        return np.array([-1, 1, 0], np.int8)[codes]
+        return np.array([0, 1, np.nan])[codes]
 
     def labels(self, positive: Any) -> pd.Series:
         """Turn booleans into the user's labels."""
-        return pd.Series([self.negative, self.positive]).iloc[np.asarray(positive, int)]
+        return pd.Series(self.classes).iloc[np.asarray(positive, int)]
 
 
 @dataclass(frozen=True)
-class Indicator:
-    """One pooled outcome: ``auxiliary > cut``, or a two-valued outcome's later value."""
+class Auxiliary:
+    """An auxiliary's name, and the labels of its values 0, 1, ... unless they are numbers."""
 
-    outcome: str
-    cut: Any  #: None if the outcome has two values
-    values: tuple[Any, ...] = ()  #: those two values
-    flipped: bool = False
-    count: int = 0
-    prevalence: float = np.nan
-
-    @property
-    def event(self) -> str:
-        """Say when the indicator is positive."""
-        if self.cut is None:
-            return f"= {self.values[not self.flipped]}"
-        cut = f"{self.cut:.4g}" if isinstance(self.cut, float) else self.cut
-        return f"{'<=' if self.flipped else '>'} {cut}"
-
-    def observed(self, signs: Ints, weights: Floats, flipped: bool) -> Indicator:
-        """Add what is known once it has been oriented."""
-        prevalence = float(np.average(signs > 0, weights=weights * (signs != 0)))
-        return replace(
-            self, flipped=flipped, count=int(np.count_nonzero(signs)), prevalence=prevalence
-        )
+    name: str
+    levels: tuple[Any, ...] = ()
 
 
-def cut_auxiliary(name: str, values: pd.Series, weights: Floats) -> list[tuple[Indicator, Ints]]:
-    """Give one indicator for each distinct quartile; none if the auxiliary is constant."""
-    levels: list[Any] = []
-    if values.dtype.kind in "iuf" and values.nunique() > 2:
-        numbers = values.to_numpy(float, na_value=np.nan)
-    else:
-        labels = _read(name, values)
-        levels = list(labels.categories)
-        if len(levels) <= 2:
-            signs = np.array([-1, 1, 0], np.int8)[labels.codes]
-            return [(Indicator(name, None, tuple(levels)), signs)] if len(levels) == 2 else []
-        if labels.ordered:
-            numbers = np.where(labels.codes < 0, np.nan, labels.codes)
-        elif values.dtype != "category" and looks_numeric(labels):
-            numbers, levels = as_numbers(name, labels), []
-        else:
-            raise DataError(
-                f"The auxiliary {name!r} has {len(levels)} unordered levels: {listing(levels)}. "
-                "Give them an order with pd.Categorical(..., categories=[...], ordered=True), or "
-                f"pick one with I({name} == {levels[0]!r})."
-            )
-    if np.isinf(numbers).any():
-        raise infinity_error([name])
-    warn_of_gap_codes([name], numbers[:, None])
-
-    seen = ~np.isnan(numbers)
-    present = numbers[seen]
-    if np.ptp(weights[seen]) == 0:
-        cuts = np.quantile(present, _QUARTILES)
-    else:
-        cuts = np.quantile(present, _QUARTILES, weights=weights[seen], method="inverted_cdf")
-    cuts = cuts[cuts < present.max()]
-    if not len(cuts):  # most rows are at the top, so the top is the event
-        cuts = np.unique(present)[-2:-1]
-    distinct = np.unique([(present <= cut).sum() for cut in cuts], return_index=True)[1]
-    return [
-        (
-            Indicator(name, levels[int(cut)] if levels else label_of(cut)),
-            (np.where(numbers > cut, 1, -1) * seen).astype(np.int8),
-        )
-        for cut in cuts[distinct]
-    ]
+def read_auxiliary(column: Column, sheet: Sheet, remarks: Remarks) -> tuple[Auxiliary, Floats]:
+    """Put an auxiliary's values in order. They are all gaps if it does not vary."""
+    name = column.name
+    warn_of_other_coding(column, sheet.in_source, remarks)
+    values, levels = outcome_scale(column, remarks)
+    if not levels and not np.isnan(values).all():
+        warn_of_gap_codes([name], values[:, None], remarks)
+    elif len(levels) < 2:
+        message = f"The auxiliary {name} is constant or empty, so it was set aside."
+        remarks.note(message, "constant auxiliary", name)
+        remarks.warn(f"{message} Check its coding, or leave it out.", "constant auxiliary", name)
+        values = np.full(len(values), np.nan)
+    return Auxiliary(name, levels), values

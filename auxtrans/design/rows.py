@@ -1,17 +1,17 @@
-"""Arguments that give one value for each row, and joining source-only rows to the data."""
+"""Arguments that give one value for each row."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask
-from ..errors import DataError, OptionError, listing, warn
-from .columns import as_numbers, date_error, is_temporal, looks_numeric, read_labels
-from .formula import Formula
+from ..errors import DataError, OptionError, listing
+from .columns import read_column
+from .labels import read_labels
+from .remarks import Remarks
 from .table import Table, as_series, shape_of
 
 
@@ -67,6 +67,14 @@ def subset_rows(subset: Any, index: pd.Index, total: int) -> Ints:
         )
     else:
         keep[: len(index)] = index.isin(cells)
+        listed = cells.value_counts(sort=False)
+        held = pd.Series(index.to_flat_index()).value_counts().reindex(listed.index)
+        if len(repeated := listed.index[(listed > 1) & (listed != held)]):
+            raise OptionError(
+                f"subset lists the label {listing(repeated, 3)} more than once, and it can only "
+                "choose rows. For a bootstrap draw, pass data.loc[labels], with groups= to keep "
+                "the copies of a row together."
+            )
     return np.flatnonzero(keep)
 
 
@@ -76,26 +84,24 @@ def row_values(argument: str, given: Any, data: Table, source: Table | None) -> 
     total = sum(map(len, tables))
     if isinstance(given, str):
         data.require([given])
-        values = pd.concat(
-            [t.column(given).astype(object) for t in tables if given in t], ignore_index=True
-        )
+        values = pd.concat([t.column(given) for t in tables if given in t], ignore_index=True)
     elif source is not None and shape_of(given) == (total,):
         values = as_series(given)
     else:
         values = per_row(argument, given, data.index)
     if values.isna().any():
         raise DataError(f"{argument} has gaps. Fill them, or leave those rows out of the data.")
-    return values.astype(object).reindex(range(total))
+    return values if len(values) == total else values.astype(object).reindex(range(total))
 
 
-def read_weights(values: pd.Series, notes: list[str]) -> Floats:
+def read_weights(values: pd.Series, remarks: Remarks) -> Floats:
     """Check row weights."""
-    weights = as_numbers("weights", read_labels("weights", values))
+    weights = read_column("weights", values).numbers().copy()
     if np.isnan(weights).any():
-        notes.append("The rows of source were given no weights, so each has the mean weight.")
+        remarks.note("The rows of source were given no weights, so each has the mean weight.")
         weights[np.isnan(weights)] = np.nanmean(weights)
     if not np.isfinite(weights).all() or weights.min() < 0 or weights.max() == 0:
-        raise DataError("weights must be finite, not negative, and not all 0. Correct them.")
+        raise DataError("weights must be finite, not negative, and not all zero. Correct them.")
     return weights
 
 
@@ -103,55 +109,3 @@ def read_groups(values: pd.Series) -> Ints:
     """Give each group a number. A source row with no label is a group of its own."""
     codes = read_labels("groups", values).codes.astype(np.int64)
     return np.where(codes < 0, codes.max() + 1 + np.arange(len(codes)), codes)
-
-
-def _join_column(name: str, first: pd.Series, second: pd.Series) -> pd.Series:
-    if is_temporal(first) != is_temporal(second):
-        raise date_error(name)
-    one, other = read_labels(name, first), read_labels(name, second)
-    if len(one.categories) and len(other.categories) and looks_numeric(one) != looks_numeric(other):
-        raise DataError(
-            f"{name!r} holds values such as {listing(one.categories[:2])} in data but "
-            f"{listing(other.categories[:2])} in source. Code it the same way in both."
-        )
-    cells = pd.concat([first.astype(object), second.astype(object)], ignore_index=True)
-    declared = [column.dtype for column in (first, second) if column.dtype == "category"]
-    if not declared:
-        return cells
-    levels = max((dtype.categories for dtype in declared), key=len)
-    extra = [value for value in cells.dropna().unique() if value not in levels]
-    ordered = declared[0].ordered
-    if ordered and (
-        extra
-        or any(list(d.categories) != [x for x in levels if x in d.categories] for d in declared)
-    ):
-        raise DataError(
-            f"The ordered levels of {name!r} differ between data and source. Give both the same "
-            "dtype."
-        )
-    return cells.astype(pd.CategoricalDtype([*levels, *extra], ordered))
-
-
-def join_source(formula: Formula, data: Table, source: Table) -> Table:
-    """Stack the source-only rows under the data, with gaps for the outcomes that either lacks."""
-    source.require(formula.covariate_columns)
-    auxiliaries = formula.columns(formula.auxiliaries)
-    if not any(name in source for name in auxiliaries):
-        raise DataError(
-            f"source has none of the auxiliaries ({listing(auxiliaries) or 'none are named'}), "
-            "so its rows cannot help. Check its column names."
-        )
-    target = formula.columns([formula.target])
-    if all(name in source and source.column(name).notna().any() for name in target):
-        warn(
-            f"source has values of the target's column {listing(target)}, which were not used as a "
-            "target. Move those rows to data to use them, or drop the column."
-        )
-    names: Sequence[str] = list(dict.fromkeys([*target, *auxiliaries, *formula.covariate_columns]))
-    data.require(formula.covariate_columns)
-    both = {name for name in names if name in data and name in source}
-    untidy = {name for name in both if not (data.is_plain(name) and source.is_plain(name))}
-    frames = [t.frame([n for n in names if n in t and n not in untidy]) for t in (data, source)]
-    joined = pd.concat(frames, ignore_index=True)
-    columns = {name: _join_column(name, data.column(name), source.column(name)) for name in untidy}
-    return Table(pd.concat([joined, pd.DataFrame(columns, joined.index)], axis=1), "data")

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Ints, Matrix, as_dense
+from ..arrays import Matrix, as_dense, is_sparse, stored_values
 from ..errors import DataError, listing, suggestion
+from .precision import as_typed
 
 
 @functools.cache
@@ -22,6 +23,12 @@ def _is_plain(dtype: Any) -> bool:
 
 def _kind(dtype: Any) -> str:
     return (dtype.subtype if isinstance(dtype, pd.SparseDtype) else dtype).kind
+
+
+@functools.cache
+def stored_type(dtype: Any) -> np.dtype[Any]:
+    """Find the NumPy dtype behind a nullable, Arrow or sparse one."""
+    return np.dtype(getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)))
 
 
 def _is_sparse(dtype: Any) -> bool:
@@ -68,7 +75,7 @@ def as_frame(data: Any, argument: str) -> pd.DataFrame:
             return pd.concat([_native(column) for _, column in data.items()], axis=1)
         return data
     if isinstance(data, pd.Series):
-        return pd.DataFrame([data.to_dict()], index=[0 if data.name is None else data.name])
+        return pd.DataFrame([dict(data)], index=[0 if data.name is None else data.name])
     if type(data).__module__.startswith("polars") and hasattr(data, "select"):
         return _from_polars(data)
     if hasattr(data, "to_pandas") and hasattr(data, "column_names"):
@@ -109,11 +116,11 @@ class Table:
         self._matrix: Matrix = None
         self._frame: pd.DataFrame = None
         if names is not None:
-            self._matrix = sparse.csc_array(data, dtype=float) if sparse.issparse(data) else data
+            self._matrix = sparse.csc_array(data, dtype=float) if is_sparse(data) else data
             self.names, self.index = list(names), pd.RangeIndex(data.shape[0])
-            dtypes = [np.dtype(float)] * len(self.names)
+            dtypes = [data.dtype] * len(self.names)
         else:
-            self._frame = as_frame(data, argument)
+            self._frame = as_frame(data, argument).copy(deep=False)
             self.names = [str(label) for label in self._frame.columns.tolist()]
             self.index, dtypes = self._frame.index, self._frame.dtypes.tolist()
         self._position = {name: at for at, name in enumerate(self.names)}
@@ -128,10 +135,10 @@ class Table:
     def __contains__(self, name: object) -> bool:
         return name in self._position
 
-    def require(self, names: Sequence[str]) -> list[int]:
-        """Find columns that must each be there once."""
+    def require(self, names: Sequence[str], outcomes: Collection[str] = ()) -> list[int]:
+        """Find columns that must each be there once. No hint proposes one of the ``outcomes``."""
         if absent := [name for name in names if name not in self._position]:
-            others = set(self.names).difference(names)
+            others = set(self.names).difference(names, outcomes)
             raise DataError(
                 f"{self.argument} has no column {listing(absent)}, which the model needs."
                 + (
@@ -153,7 +160,7 @@ class Table:
     def is_sparse(self, names: Sequence[str]) -> bool:
         """Tell whether any of these columns is stored sparsely."""
         if self._frame is None:
-            return sparse.issparse(self._matrix)
+            return is_sparse(self._matrix)
         return any(map(_is_sparse, {self._dtypes[self._position[name]] for name in names}))
 
     def column(self, name: str) -> pd.Series:
@@ -162,14 +169,23 @@ class Table:
         if self._frame is not None:
             return as_series(self._frame.iloc[:, at])
         block = self._matrix[:, [at]]
-        return pd.Series(as_dense(block)[:, 0], name=name)
+        return pd.Series(as_dense(block)[:, 0].astype(self._dtypes[at].newbyteorder("=")))
 
-    def numbers(self, names: Sequence[str]) -> Matrix:
+    def numbers(self, names: Sequence[str], as_stored: bool = False) -> Matrix:
         """Copy plain columns into one matrix of floats, which is sparse if any of them is."""
         at = self.require(names)
+        block = self._copy(names, at)
+        narrow = {d for d in set(self._dtypes) if _kind(d) == "f" and stored_type(d).itemsize < 8}
+        for k, dtype in enumerate(self._dtypes[j] for j in at) if narrow and not as_stored else ():
+            if dtype in narrow:
+                values = stored_values(block, k)[0]
+                values[:] = as_typed(values, stored_type(dtype))
+        return block
+
+    def _copy(self, names: Sequence[str], at: list[int]) -> Matrix:
         if self._frame is None:
-            if sparse.issparse(self._matrix):
-                block = self._matrix[:, at]
+            if is_sparse(self._matrix):
+                block = sparse.csc_array(self._matrix[:, at])
                 block.sum_duplicates()
                 return block
             return self._matrix.T[at].astype(float, copy=False).T
@@ -190,35 +206,12 @@ class Table:
         starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
         return sparse.csc_array((np.concatenate(values), np.concatenate(rows), starts), part.shape)
 
-    def take(self, rows: Ints) -> Table:
-        """Keep some rows."""
-        if self._frame is not None:
-            return Table(self._frame.iloc[rows], self.argument)
-        table = Table(self._matrix[rows], self.argument, self.names)
-        table.index = self.index[rows]
-        return table
-
-    def with_columns(self, columns: Mapping[str, Any]) -> Table:
-        """Replace some columns of a frame, leaving the user's own untouched."""
-        if not columns:
-            return self
-        frame = self._frame.copy(deep=False)
-        for name, values in columns.items():
-            frame.isetitem(self._position[name], values)
-        return Table(frame, self.argument)
-
     def column_bytes(self) -> float:
         """Estimate the memory of one design column."""
         if not self.is_sparse(self.names):
             return 8.0 * len(self)
-        if self._frame is None:
+        if is_sparse(self._matrix):
             return 12.0 * self._matrix.nnz / max(len(self.names), 1)
         sample = self._frame.iloc[:, :: 1 + len(self.names) // 200]
         stored = [c.array.npoints if _is_sparse(c.dtype) else len(c) for _, c in sample.items()]
         return 12.0 * float(np.mean(stored))
-
-    def frame(self, names: Sequence[str]) -> pd.DataFrame:
-        """Take some columns of a frame, indexed by position."""
-        return (
-            self._frame.iloc[:, self.require(names)].set_axis(names, axis=1).reset_index(drop=True)
-        )

@@ -7,44 +7,47 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
+from .outcomes import TARGET
 from .rescaling import rescale
+from .setup import Setup
 from .tuning import COARSE, QUICK, mean_and_se, tune
 from .values import Verdicts
-from .workspace import Workspace
 
 _LEAST_NOISE = 1e-4  # two fits that are the same up to the solver's tolerance count as equal
 
 
-def detect_sources(space: Workspace) -> Verdicts:
+def detect_sources(setup: Setup) -> Verdicts:
     """Compare each auxiliary's pool with the target alone, on the target's held-out loss.
 
     Folds are whole rows and the same for every auxiliary, so a held-out patient is held out
     of all outcomes and the comparison is paired. The noise is its standard error.
     """
-    sample, settings = space.sample, space.settings
+    sample, settings = setup.sample, setup.settings
     rows, labelled = np.arange(len(sample.weights)), sample.labelled
-    x = space.standardised(rows)
-    folds = space.folds(rows, sample.signs[:1], space.rng())
+    x = setup.standardised(rows)
+    folds = setup.folds(rows, sample.target, setup.rng())
     weights = sample.weights[labelled] / sample.weights[labelled].sum()
-    groups = space.groups(np.flatnonzero(labelled))
-    auxiliaries = np.unique(sample.origin[1:])
+    groups = setup.groups(np.flatnonzero(labelled))
+    origin, unit = setup.pooled.origin, sample.family.unit(sample.target.seen())
+    auxiliaries = np.unique(origin[origin != TARGET])
 
     def heldout(auxiliary: int) -> tuple[Floats, bool]:
-        outcomes = np.isin(sample.origin, [auxiliary, -1 if settings.include_target else auxiliary])
-        problem = space.layout(x, rows, np.flatnonzero(outcomes)).problem
+        outcomes = np.isin(origin, [auxiliary, TARGET if settings.include_target else auxiliary])
+        problem = setup.pooled_layout(x, rows, np.flatnonzero(outcomes)).problem
         grid = QUICK if settings.solver == "path" else COARSE
-        tuned = tune(problem, settings.solver, grid, folds, space.workers, precise=False)
+        tuned = tune(problem, settings.solver, grid, folds, setup.workers, precise=False)
         assert tuned.heldout_score is not None
-        score, signs = tuned.heldout_score[labelled], sample.signs[0, labelled]
-        return rescale(score, signs, weights, settings.loss).losses, tuned.solution.converged
+        score = tuned.heldout_score[labelled] * unit / problem.unit
+        found = rescale(score, sample.y[labelled], weights, sample.family, sample.offset[labelled])
+        return found.losses, tuned.solution.converged
 
-    losses, converged = zip(*space.workers.map(heldout, [-1, *auxiliaries]), strict=True)
+    losses, converged = zip(*setup.workers.map(heldout, [TARGET, *auxiliaries]), strict=True)
     pairs = [mean_and_se(each - losses[0], weights, groups) for each in losses[1:]]
     change, noise = np.reshape(pairs, (-1, 2)).T
-    noise = np.maximum(noise, _LEAST_NOISE)
+    noise = np.maximum(noise, _LEAST_NOISE * unit**2)
     return Verdicts(auxiliaries, change, noise, change <= noise, all(converged))
 
 
-def with_kept_sources(space: Workspace, verdicts: Verdicts) -> Workspace:
+def with_kept_sources(setup: Setup, verdicts: Verdicts) -> Setup:
     """Leave the rejected auxiliaries out of the fit."""
-    return replace(space, sample=space.sample.with_auxiliaries(verdicts.auxiliaries[verdicts.kept]))
+    return replace(setup, pooled=setup.pooled.keeping(verdicts.auxiliaries[verdicts.kept]))

@@ -7,13 +7,6 @@ import numpy as np
 from ..arrays import Ints
 
 
-def rarer_class(signs: Ints, groups: Ints | None) -> int:
-    """Count the rows, or the groups, that hold an outcome's rarer value."""
-    if groups is None:
-        return int(min((signs > 0).sum(), (signs < 0).sum()))
-    return min(len(np.unique(groups[signs == value])) for value in (1, -1))
-
-
 def deal(strata: Ints, groups: Ints | None, count: int, rng: np.random.Generator) -> Ints:
     """Give each row one of ``count`` labels, balanced within strata and whole within groups."""
     if groups is None:

@@ -1,4 +1,4 @@
-"""Debiased estimates of the target's logistic model.
+"""Debiased estimates of the target's regression model.
 
 A single step from the shrunken rule leaves large coefficients too close to zero. So the rule is
 first relaxed: its clear signals are refitted without a penalty. Each coefficient then takes one
@@ -12,21 +12,21 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Floats, Ints, Matrix
+from ..arrays import Floats, Ints, Matrix, is_sparse
 from ..errors import DataError
-from ..solvers.problem import Problem
-from .folds import rarer_class
-from .logistic import LogisticFit, fit_logistic
+from ..solvers.families import GAUSSIAN
+from ..solvers.problem import Penalty, Problem
+from .regression import Regression, regress
 from .scaling import dense_columns, learn_scaling
+from .setup import Setup
 from .tuning import tune
-from .workspace import Workspace
 
 #: With this many rows of the rarer class for each column, the whole model is fitted.
 EVENTS_PER_COLUMN = 10
 #: Groups below which a cluster-robust standard error means little.
 FEWEST_GROUPS = 10
+_OVERDISPERSED = 3.0  # standard errors by which Pearson's statistic must exceed 1
 _ALIASED = 1e-8  # share of a column's information that is left once the others are known
 #: The projections' penalty, as a share of the usual rate. Less penalty leaves less bias.
 _PROJECTION = 0.25
@@ -40,31 +40,33 @@ class Debiased:
     se: Floats
     whole_model: bool
     converged: bool
+    dispersion: float
+    freedom: float  #: the degrees of freedom of t; infinity for a normal
 
 
 class _Inference:
     """The target's rows, standardised. Column -1 is the intercept."""
 
-    def __init__(self, space: Workspace, beta: Floats, robust: bool) -> None:
-        sample, settings = space.sample, space.settings
+    def __init__(self, setup: Setup, beta: Floats, robust: bool) -> None:
+        sample, settings = setup.sample, setup.settings
         rows, given = np.flatnonzero(sample.labelled), (*settings.unpenalized, *settings.varying)
         self.scaling = learn_scaling(sample.x, sample.weights, sample.labelled, given)
         self._x: Matrix = self.scaling.take(sample.x, rows)
         at_origin = replace(self.scaling, shift=0 * self.scaling.shift)
         self._uncentred = partial(at_origin.take, sample.x, rows)
-        self._y = (sample.signs[0, rows] > 0).astype(float)
+        self._y, self._offset, self._family = sample.y[rows], sample.offset[rows], sample.family
         self._weights = sample.weights[rows] / sample.weights[rows].mean()
-        self._groups, self._robust, self._workers = space.groups(rows), robust, space.workers
+        self._groups, self._robust, self._workers = setup.groups(rows), robust, setup.workers
         if self._groups is not None and len(np.unique(self._groups)) < FEWEST_GROUPS:
             raise DataError(
                 f"groups has fewer than {FEWEST_GROUPS} labels, too few for cluster-robust "
                 "standard errors. Use it as a covariate instead."
             )
-        self._events, p = rarer_class(sample.signs[0, rows], None), self._x.shape[1]
+        self._events, p = sample.target.information(), self._x.shape[1]
         self.converged, self.whole_model = True, False
         if EVENTS_PER_COLUMN * p <= self._events:
             self._core = np.arange(p)
-            self._fit = fit_logistic(self._design(self._core), self._y, self._weights, firth=False)
+            self._fit = self._refit(self._core, firth=False)
             self.whole_model = self._fit.converged  # it does not if the classes are separated
             if not self.whole_model:
                 self._fit = self._refit(self._core)
@@ -73,12 +75,39 @@ class _Inference:
                 (beta * self.scaling.scale)[self.scaling.kept], self.scaling.positions(given)
             )
 
+    @property
+    def dispersion(self) -> float:
+        """Give the factor on the model-based variances."""
+        return self._dispersion(self._fit)
+
+    @property
+    def freedom(self) -> float:
+        """Give the degrees of freedom, which only an estimated Gaussian variance limits."""
+        return max(len(self._y) - len(self._fit.coef), 1) if self._family == GAUSSIAN else np.inf
+
     def _design(self, columns: Ints) -> Floats:
         return np.column_stack([np.ones(len(self._y)), dense_columns(self._x, columns).T])
 
-    def _refit(self, columns: Ints, start: Floats | None = None) -> LogisticFit:
+    def _refit(self, columns: Ints, start: Floats | None = None, firth: bool = True) -> Regression:
         self._workers.check()
-        return fit_logistic(self._design(columns), self._y, self._weights, True, start)
+        return regress(
+            self._design(columns),
+            self._y,
+            self._weights,
+            self._family,
+            firth=firth,
+            offset=self._offset,
+            start=start,
+        )
+
+    def _dispersion(self, fit: Regression) -> float:
+        """Estimate a Gaussian variance, or how far counts are overdispersed."""
+        if self._family.binary:
+            return 1.0
+        pearson = np.sum(fit.residual**2 / fit.curvature) / max(len(self._y) - len(fit.coef), 1)
+        if self._family == GAUSSIAN:
+            return max(float(pearson), 1e-300)
+        return float(pearson) if pearson > 1 + _OVERDISPERSED * np.sqrt(2 / len(self._y)) else 1.0
 
     def _covariance(self, influence: Floats) -> Floats:
         """Sum the squares of each row's, or each group's, influence on some estimates."""
@@ -95,11 +124,11 @@ class _Inference:
         room = len(forced) + min(max(self._events // 4, 1), 200)
         order = np.argsort(-np.abs(rule), kind="stable")[: np.count_nonzero(rule)]
         core = np.r_[forced, order[~np.isin(order, forced)]][:room].astype(int)
-        squares = self._x.power(2) if sparse.issparse(self._x) else self._x**2
+        squares = self._x.power(2) if is_sparse(self._x) else self._x**2
         fit, tried = self._refit(core), np.zeros(len(rule), bool)
         while True:
             design = self._design(core)
-            variance = np.diag(fit.inverse)
+            variance = np.diag(fit.inverse) * self._dispersion(fit)
             if self._robust:
                 sandwich = self._covariance(design @ fit.inverse * fit.residual[:, None])
                 variance = np.maximum(variance, sandwich)
@@ -110,7 +139,9 @@ class _Inference:
                 continue
             cross = (design.T * fit.curvature) @ self._x
             left = fit.curvature @ squares - (cross * (fit.inverse @ cross)).sum(axis=0)
-            score = np.abs(fit.residual @ self._x) / np.sqrt(np.maximum(left, 1e-6))
+            score = np.abs(fit.residual @ self._x) / np.sqrt(
+                np.maximum(left, 1e-6) * self._dispersion(fit)
+            )
             score[core] = score[tried] = 0
             if score.max() < bar or len(core) >= room:
                 break
@@ -129,12 +160,12 @@ class _Inference:
             return residual
         penalty = np.ones(p)
         penalty[columns] = np.inf
-        problem = Problem.least_squares(x, residual / spread, curvature, penalty, others.T)
+        problem = Problem.least_squares(x, residual / spread, curvature, Penalty(penalty), others.T)
         effective = curvature.sum() ** 2 / (curvature @ curvature)
-        lam = _PROJECTION * 2 * np.sqrt(np.log(max(p, 2)) / effective)
+        lam = _PROJECTION * np.sqrt(np.log(max(p, 2)) / effective)
         solution = tune(problem, "path", (lam,), None, self._workers).solution
         self.converged &= solution.converged
-        return spread * (1 - problem.score(solution, 0))
+        return residual - spread * problem.scores(solution)[0]
 
     def estimate(self, k: int) -> tuple[float, float]:
         """Debias one standardised coefficient, or the intercept on the covariates' own origin."""
@@ -142,7 +173,7 @@ class _Inference:
         if k >= 0 and k not in core:
             core = np.append(core, k)
             fit = self._refit(core, np.append(fit.coef, 0))
-        design, at = self._design(core), 0 if k < 0 else 1 + list(core).index(k)
+        design, at = self._design(core), 0 if k < 0 else 1 + core.tolist().index(k)
         start = fit.coef[at]
         if k < 0:
             shift = (self.scaling.shift / self.scaling.scale)[self.scaling.kept][core]
@@ -154,28 +185,37 @@ class _Inference:
         information = v @ (fit.curvature * focus)
         if information <= _ALIASED * fit.curvature.sum() * (k >= 0):
             return np.nan, np.nan
-        variance = float(v @ (fit.curvature * v))
+        variance = float(v @ (fit.curvature * v)) * self._dispersion(fit)
         if self._robust:
             sandwich = float(self._covariance(v * fit.residual))
             # With few events a sandwich is too small, so outside the whole model it has a floor.
             variance = (
                 sandwich
                 if self.whole_model
-                else max(sandwich, float(v @ (fit.curvature * self._weights * v)))
+                else max(
+                    sandwich, float(v @ (fit.curvature * self._weights * v)) * self._dispersion(fit)
+                )
             )
         return start + v @ fit.residual / information, np.sqrt(variance) / information
 
 
-def debias(space: Workspace, beta: Floats, columns: Sequence[int], robust: bool) -> Debiased:
+def debias(setup: Setup, beta: Floats, columns: Sequence[int], robust: bool) -> Debiased:
     """Debias some columns of the rule ``beta``; -1 is the intercept."""
-    inference = _Inference(space, beta, robust)
+    inference = _Inference(setup, beta, robust)
     position = {-1: -1, **{int(k): at for at, k in enumerate(inference.scaling.kept)}}
-    space.workers.advance(planned=len(columns))
+    setup.workers.advance(planned=len(columns))
 
     def one(column: int) -> Floats:
         found = inference.estimate(position[column]) if column in position else (np.nan, np.nan)
-        space.workers.advance(done=1)
+        setup.workers.advance(done=1)
         return np.array(found) / (1 if column < 0 else inference.scaling.scale[column])
 
-    estimate, se = np.transpose(space.workers.map(one, columns))
-    return Debiased(estimate, se, inference.whole_model, inference.converged)
+    estimate, se = np.transpose(setup.workers.map(one, columns))
+    return Debiased(
+        estimate,
+        se,
+        inference.whole_model,
+        inference.converged,
+        inference.dispersion,
+        inference.freedom,
+    )

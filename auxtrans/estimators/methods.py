@@ -6,68 +6,129 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
-from ..arrays import Mask
 from ..errors import DataError
 from ..runtime import Workers
 from .adaptive import adaptive
 from .comparators import multitask, target_only, unsplit
 from .crossfit import crossfit
 from .detection import detect_sources, with_kept_sources
-from .orientation import opposed
+from .outcomes import cut_outcomes, opposed, rescaled_outcomes
 from .scaling import learn_scaling
+from .setup import Setup
 from .values import Estimate, Sample, Settings
-from .workspace import Workspace
 
-_POOLING = frozenset({"lambda_pool", "select_aux"})
+_PENALTY = frozenset({"l1_ratio", "lambda_rule"})
+_POOLING = _PENALTY | {"lambda_pool", "select_aux"}
 _TWO_STEP = _POOLING | {"lambda_cal", "include_target"}
 _HALVES = _TWO_STEP | {"split", "repeats"}
 
 
 @dataclass(frozen=True)
 class Method:
-    """An estimator, its name in the paper, and which method-specific options it takes."""
+    """An estimator, and all that other modules need to know about it."""
 
-    estimate: Callable[[Workspace], Estimate]
-    title: str
-    options: frozenset[str]
+    estimate: Callable[[Setup], Estimate]
+    title: str  #: its name in the paper
+    options: frozenset[str]  #: the method-specific options that it takes
+    description: str  #: how the rule was estimated, for a report
     borrows: bool = True
+    #: It takes the pool's coefficients at their own scale, so all outcomes need one family.
+    fixed_scale: bool = False
+    one_intercept: bool = False
+    grouped: bool = False
+    chooses_k: bool = False
+    #: It weighs directions: on the path solver, with a likelihood, with or without auxiliaries.
+    weighs: bool = False
+
+    @property
+    def needs_auxiliaries(self) -> bool:
+        """Tell whether it cannot run on the target alone."""
+        return self.borrows and not self.weighs
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        """List the families that it can fit."""
+        return ("binomial", "gaussian") if self.fixed_scale else ("binomial", "gaussian", "poisson")
 
 
+_TWO_STEPS = (
+    "one penalised regression was fitted to the pooled outcomes, and its score was then rescaled "
+    "and given a penalised correction on the target alone"
+)
 METHODS = {
-    "crossfit": Method(crossfit, "Algorithm 1", _HALVES),
-    "unsplit": Method(unsplit, "Remark 2", _TWO_STEP),
-    "target_only": Method(target_only, "Baseline", frozenset({"lambda_cal"}), False),
-    "fixed_scale": Method(partial(crossfit, fixed_scale=True), "TransferDirect", _HALVES),
-    "group_lasso": Method(partial(multitask, norm="group"), "MultiTask1", _POOLING),
-    "pooled": Method(partial(multitask, norm="lasso"), "MultiTask2", _POOLING),
-    "adaptive": Method(adaptive, "extension", frozenset({"sparse", "select_aux"})),
+    "crossfit": Method(
+        crossfit,
+        "Algorithm 1",
+        _HALVES,
+        f"the rows were split in halves; in each, {_TWO_STEPS}; and the halves' rules were "
+        "averaged",
+        chooses_k=True,
+    ),
+    "unsplit": Method(unsplit, "Remark 2", _TWO_STEP, _TWO_STEPS),
+    "target_only": Method(
+        target_only,
+        "Baseline",
+        _PENALTY | {"lambda_cal"},
+        "a penalised regression was fitted to the target alone",
+        borrows=False,
+    ),
+    "fixed_scale": Method(
+        partial(crossfit, fixed_scale=True),
+        "TransferDirect",
+        _HALVES,
+        "the rows were split in halves; in each, one penalised regression was fitted to the pooled "
+        "outcomes and given a penalised correction on the target alone; and the halves' rules were "
+        "averaged",
+        fixed_scale=True,
+        one_intercept=True,
+    ),
+    "group_lasso": Method(
+        partial(multitask, grouped=True),
+        "MultiTask1",
+        _POOLING,
+        "every outcome was given its own coefficients under a group penalty, and the target's were "
+        "kept",
+        fixed_scale=True,
+        grouped=True,
+    ),
+    "pooled": Method(
+        partial(multitask, grouped=False),
+        "MultiTask2",
+        _POOLING,
+        "one penalised regression was fitted to the pooled outcomes, with an intercept for each",
+        fixed_scale=True,
+    ),
+    "adaptive": Method(
+        adaptive,
+        "extension",
+        frozenset({"sparse", "select_aux"}),
+        "several penalised regressions were fitted, and were averaged with weights set by their "
+        "out-of-fold loss on the target",
+        weighs=True,
+    ),
 }
 
 
-def prepare(
-    sample: Sample, settings: Settings, method: Method, orient: bool
-) -> tuple[Workspace, Mask]:
-    """Scale the covariates and orient the auxiliaries; say which outcomes were flipped."""
-    rows = sample.labelled | method.borrows
+def prepare(sample: Sample, settings: Settings, method: Method) -> Setup:
+    """Scale the covariates, and cut and orient the outcomes."""
+    uncut = method.fixed_scale and not sample.family.binary
+    pooled = (rescaled_outcomes if uncut else cut_outcomes)(sample)
+    sample = replace(sample, weights=sample.weights / sample.weights.mean())
     favoured = (*settings.unpenalized, *settings.varying)
-    scaling = learn_scaling(sample.x, sample.weights, rows, favoured)
+    scaling = learn_scaling(sample.x, sample.weights, sample.labelled | method.borrows, favoured)
     if not len(scaling.kept):
         raise DataError(
             "Every covariate is constant, so no rule can be learned. Add one that varies."
         )
-    flips = np.zeros(len(sample.signs), bool)
-    if orient and method.borrows:
-        flips = opposed(sample, scaling)
-        sample = replace(sample, signs=np.where(flips[:, None], -sample.signs, sample.signs))
-    return Workspace(sample, scaling, settings, Workers()), flips
+    if settings.orient and method.borrows:
+        pooled = pooled.turned(opposed(pooled, sample, scaling))
+    return Setup(sample, pooled, scaling, settings, Workers())
 
 
-def estimate(space: Workspace, method: Method, select_aux: bool) -> Estimate:
+def estimate(setup: Setup, method: Method) -> Estimate:
     """Run a method, after source detection if asked. With no source left, use the target alone."""
-    if not select_aux:
-        return method.estimate(space)
-    verdicts = detect_sources(space)
-    run = method.estimate if verdicts.kept.any() or method.estimate is adaptive else target_only
-    return replace(run(with_kept_sources(space, verdicts)), verdicts=verdicts)
+    if not setup.settings.select_aux:
+        return method.estimate(setup)
+    verdicts = detect_sources(setup)
+    run = target_only if method.needs_auxiliaries and not verdicts.kept.any() else method.estimate
+    return replace(run(with_kept_sources(setup, verdicts)), verdicts=verdicts)

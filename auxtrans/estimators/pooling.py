@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .setup import Setup
 from .tuning import Tuned
-from .workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -26,16 +26,14 @@ class Pool:
         return np.flatnonzero(self.tuned.solution.coef if self.tuned else self.w)
 
 
-def pool(
-    space: Workspace, rows: Ints, rng: np.random.Generator, common_intercept: bool = False
-) -> Pool:
-    """Minimise ``mean_i sum_j loss(y_ij (x_i @ w + c_j)) + lambda * |w|_1`` over these rows."""
-    outcomes, set_aside = space.pooled_outcomes(rows)
+def pool(setup: Setup, rows: Ints, rng: np.random.Generator, one_intercept: bool = False) -> Pool:
+    """Minimise ``mean_i sum_j loss(y_ij, x_i @ w + c_j) + lambda * |w|_1`` over these rows."""
+    outcomes, set_aside = setup.pooled_outcomes(rows)
     if not len(outcomes):
-        return Pool(np.zeros(len(space.scaling.kept)), set_aside=set_aside)
-    layout = space.layout(
-        space.standardised(rows), rows, outcomes, common_intercept=common_intercept
+        return Pool(np.zeros(len(setup.scaling.kept)), set_aside=set_aside)
+    layout = setup.pooled_layout(
+        setup.standardised(rows), rows, outcomes, one_intercept=one_intercept
     )
-    tuned = space.tune(layout.problem, rows, space.settings.lambda_pool, rng)
+    tuned = setup.tune(layout.problem, rows, setup.settings.lambda_pool, rng)
     separated = bool(layout.problem.restraint.any())
     return Pool(layout.coefficients(tuned.solution), tuned, set_aside, separated)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..solvers.losses import Loss
+from ..arrays import Floats
+from ..solvers.families import Family
 
 
 @dataclass(frozen=True)
@@ -19,23 +19,27 @@ class Rescaled:
     losses: Floats
 
 
-def rescale(score: Floats, signs: Ints, weights: Floats, loss: Loss) -> Rescaled:
+def rescale(score: Floats, y: Floats, weights: Floats, family: Family, offset: Floats) -> Rescaled:
     """Fit an intercept and a scale of at least 0. ``weights`` sum to 1.
 
     A standard normal prior around 1 keeps the scale finite when the score separates the classes.
     """
     from scipy.optimize import minimize  # slow to import, and a default fit does not need it
 
-    centre, prior = weights @ score, weights @ weights
-    design = np.stack([np.ones(len(score)), score - centre])
+    centre, prior, unit = weights @ score, weights @ weights, family.unit(y)
+    design = np.stack([np.full(len(score), unit), score - centre])
+    size = family.noise(y) ** 2
+    base = 0.0 if family.binary else family.link(weights @ family.per_offset(y, offset))
 
     def objective(theta: Floats) -> tuple[float, Floats]:
-        margin, excess = signs * (theta @ design), theta[1] - 1
-        gradient = design @ (weights * signs * loss.slope(margin)) + np.array([0, prior * excess])
-        return weights @ loss.value(margin) + prior * excess**2 / 2, gradient
+        fitted, excess = theta @ design + base + offset, theta[1] - 1
+        gradient = design @ (weights * family.slope(y, fitted)) / size
+        value = weights @ family.loss(y, fitted) / size
+        return value + prior * excess**2 / 2, gradient + np.array([0, prior * excess])
 
     options = {"ftol": 1e-14, "gtol": 1e-8}
     theta = minimize(
         objective, [0, 1], jac=True, bounds=[(None, None), (0, None)], options=options
     ).x
-    return Rescaled(theta[0] - theta[1] * centre, theta[1], loss.value(signs * (theta @ design)))
+    losses = family.loss(y, theta @ design + base + offset)
+    return Rescaled(base + unit * theta[0] - theta[1] * centre, theta[1], losses)

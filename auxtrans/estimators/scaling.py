@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends
+from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, is_sparse
 
 _BLOCK = 100_000  # values handled at once, which keeps temporaries small
 
@@ -27,8 +26,10 @@ def dense_columns(x: Matrix, columns: Sequence[int] | Ints) -> Floats:
 class Scaling:
     """The map between the user's columns and the solvers'."""
 
+    rows: int
     mean: Floats
     scale: Floats
+    floored: Mask  #: the scale is not the spread, but was set by the reach
     reach: Floats  #: the largest distance from the mean
     #: The solvers' columns. Their order comes from their values, so that reordering the data
     #: changes no step of a solver.
@@ -40,7 +41,7 @@ class Scaling:
 
     def take(self, x: Matrix, rows: Ints) -> Matrix:
         """Standardise some rows."""
-        if sparse.issparse(x):
+        if is_sparse(x):
             part = x[rows][:, self.kept]
             counts = np.diff(part.indptr)
             part.data -= np.repeat(self.shift[self.kept], counts)
@@ -71,7 +72,7 @@ class Scaling:
 def _moments(x: Matrix, weights: Floats, probes: Floats) -> Floats:
     """Give each column's mean, spread, largest deviation and centred products with the probes."""
     out = np.empty((3 + len(probes), x.shape[1]))
-    if sparse.issparse(x):
+    if is_sparse(x):
         out[0] = mean = weights @ x
         squares = x.copy()
         squares.data = (x.data - np.repeat(mean, np.diff(x.indptr))) ** 2
@@ -118,5 +119,7 @@ def learn_scaling(x: Matrix, weights: Floats, rows: Mask, favoured: Sequence[int
     # One rare value over a tiny spread would be a cheap way to memorise its row.
     scale = np.where(varies, np.maximum(spread, reach / max(5.0, np.sqrt(n / 2))), 1.0)
     constant = np.flatnonzero(~varies)
-    shift = mean * (np.diff(x.indptr) == n) if sparse.issparse(x) else mean
-    return Scaling(mean, scale, reach, kept, constant, dict(sorted(twins.items())), shift)
+    shift = mean * (np.diff(x.indptr) == n) if is_sparse(x) else mean
+    return Scaling(
+        n, mean, scale, scale > spread, reach, kept, constant, dict(sorted(twins.items())), shift
+    )

@@ -8,21 +8,36 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
-from .logistic import fit_logistic
+from ..arrays import Floats, Mask
+from ..solvers.families import BINOMIAL, POISSON, Family, Outcomes
+from .regression import regress
 
 _BOUNDLESS = 1e6  # a standardised coefficient's variance, times the number of rows
 
 
-def undetermined(columns: Floats, signs: Ints) -> Mask:
+def separates(columns: Floats, y: Floats, family: Family) -> Mask:
+    """Mark the ``columns`` (each a row) whose coefficient, beside an intercept, is infinite."""
+    event = y > 0
+    if family.binary and event.any() and not event.all():
+        high, low = columns[:, event], columns[:, ~event]
+        return (high.min(axis=1) >= low.max(axis=1)) | (high.max(axis=1) <= low.min(axis=1))
+    if family == POISSON and event.any():  # every count is at one end of the column
+        counted = columns[:, event]
+        return (counted.min(axis=1) == columns.max(axis=1)) | (
+            counted.max(axis=1) == columns.min(axis=1)
+        )
+    return np.full(len(columns), family.binary or family == POISSON)
+
+
+def undetermined(columns: Floats, outcomes: Outcomes, outcome: int) -> Mask:
     """Mark the ``columns`` (each a row) that one outcome leaves open, beside an intercept."""
-    columns, event = columns[:, signs != 0], signs[signs != 0] > 0
-    if event.all() or not event.any():
+    if not len(columns) or not outcomes.observed[outcome].any():
         return np.ones(len(columns), bool)
-    high, low = columns[:, event], columns[:, ~event]
-    found = (high.min(axis=1) >= low.max(axis=1)) | (high.max(axis=1) <= low.min(axis=1))
+    columns, y = columns[:, outcomes.observed[outcome]], outcomes.seen(outcome)
+    family = BINOMIAL if outcomes.family.binary else outcomes.family
+    found = separates(columns, y, family) | (np.ptp(columns, axis=1) == 0)
     if len(rest := columns[~found]) > 1:  # they may still separate the classes together
-        design = np.column_stack([np.ones(len(event)), rest.T - rest.mean(axis=1)])
-        fit = fit_logistic(design, event * 1.0, np.ones(len(event)), firth=False)
-        found[~found] = np.diag(fit.inverse)[1:] * len(event) > _BOUNDLESS
+        design = np.column_stack([np.ones(len(y)), rest.T - rest.mean(axis=1)])
+        fit = regress(design, y, np.ones(len(y)), family)
+        found[~found] = np.diag(fit.inverse)[1:] * len(y) > _BOUNDLESS
     return found

@@ -23,9 +23,12 @@ class Grid:
     depth: float = 0.01
     start: float = 1.0
 
-    def penalties(self, largest: float) -> Iterator[float]:
-        """Yield the grid, then as much again, for a best value that is still the last."""
-        ratio = self.depth ** (1 / (self.size - 1))
+    def penalties(self, largest: float, l1_ratio: float = 1.0) -> Iterator[float]:
+        """Yield the grid, then as much again, for a best value that is still the last.
+
+        With less of a lasso the largest penalty is further up, so the grid is longer.
+        """
+        ratio = (self.depth * l1_ratio**0.5) ** (1 / (self.size - 1))
         return (self.start * largest * ratio**step for step in range(2 * self.size - 1))
 
 
@@ -43,7 +46,7 @@ class Tuned:
     lam: float
     solution: Solution
     curve: Curve | None = None
-    heldout_score: Floats | None = None
+    heldout_score: Floats | None = None  #: at the least loss, without the offset
 
 
 def make_solver(
@@ -77,10 +80,10 @@ def _cross_validate(
     grid: Grid,
     first_only: bool,
     workers: Workers,
-) -> tuple[Floats, Floats]:
-    """Walk down the penalties; return rows of (penalty, loss, se), and the best one's scores."""
-    first = problem.signs[0]
-    weights = problem.weights * (first != 0) if first_only else problem.weights
+) -> tuple[Floats, int, Floats]:
+    """Walk down the penalties; return rows of (penalty, loss, se), the best, and its scores."""
+    first, tie = problem.outcomes.take([0]), 1e-7 * problem.unit**2
+    weights = problem.weights * first.observed[0] if first_only else problem.weights
     weights = weights / weights.sum()
     record: list[tuple[float, float, float]] = []
     best = 0
@@ -90,10 +93,10 @@ def _cross_validate(
         workers.advance(done=step < grid.size)
         losses = solver.heldout_loss
         if first_only:
-            losses = problem.loss.value(first * solver.heldout_score)
+            losses = first.losses(solver.heldout_score)[0]
         record.append((lam, *mean_and_se(losses, weights)))
         # Ties, up to the solver's tolerance, go to the larger penalty.
-        if step == 0 or record[step][1] < record[best][1] - 1e-7:
+        if step == 0 or record[step][1] < record[best][1] - tie:
             best, best_losses, best_score = step, losses.copy(), solver.heldout_score.copy()
         elif step + 1 >= grid.size:
             break
@@ -102,7 +105,7 @@ def _cross_validate(
             if rise > TURN * noise:
                 break
     workers.advance(done=max(grid.size - len(record), 0))
-    return np.column_stack([record, np.arange(len(record)) == best]), best_score
+    return np.array(record), best, best_score - problem.offset
 
 
 def tune(
@@ -113,17 +116,23 @@ def tune(
     workers: Workers,
     first_only: bool = False,
     precise: bool = True,
+    one_se: bool = False,
 ) -> Tuned:
     """Pick the penalty with the least held-out loss, then solve on all rows.
 
     With ``folds=None`` the one penalty given is used. With ``first_only`` the loss that counts
-    is the first outcome's. A grid that the user gave is tried in full.
+    is the first outcome's. A grid that the user gave is tried in full. With ``one_se`` the
+    largest penalty whose loss is within a standard error of the least is taken.
     """
     solver = make_solver(solver_name, problem, workers)
     warm = solver_name == "path"
-    largest = max(solver.largest_penalty(), 1e-10) if warm or isinstance(penalties, Grid) else 0.0
+    largest = (
+        max(solver.largest_penalty(), 1e-10 * problem.noise)
+        if warm or isinstance(penalties, Grid)
+        else 0.0
+    )
     if isinstance(penalties, Grid):
-        grid, tried = penalties, penalties.penalties(largest)
+        grid, tried = penalties, penalties.penalties(largest, problem.penalty.path_ratio)
     else:
         grid, tried = Grid(len(penalties), len(penalties)), iter(sorted(penalties, reverse=True))
 
@@ -133,12 +142,14 @@ def tune(
     else:
         start = solver.solution() if warm else None
         lanes = make_solver(solver_name, problem, workers, folds, start)
-        record, score = _cross_validate(problem, lanes, tried, grid, first_only, workers)
-        curve = Curve(record[:, 0], record[:, 1], record[:, 2], int(folds.max()) + 1)
-        lam, converged = float(record[np.argmax(record[:, 3]), 0]), lanes.converged
+        record, best, score = _cross_validate(problem, lanes, tried, grid, first_only, workers)
+        values, loss, se = record.T
+        best = int(np.argmax(loss <= loss[best] + se[best])) if one_se else best
+        curve = Curve(values, loss, se, int(folds.max()) + 1, best)
+        lam, converged = float(values[best]), lanes.converged
         del lanes
 
-    if warm and problem.norm != "ridge":  # a short path gets there sooner than one long step
+    if warm and problem.penalty.l1_ratio:  # a short path gets there sooner than one long step
         stop = largest * 0.8
         while stop > max(lam, 1e-4 * largest):
             solver.solve(stop)

@@ -2,33 +2,39 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix
-from ..solvers.losses import LOGISTIC, Loss
+from ..solvers.families import Family, Outcomes
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The rows to learn from, with covariates on their own scale."""
+    """The rows to learn from, with everything on its own scale."""
 
     x: Matrix
-    signs: Ints  #: (outcomes, rows); the target is first; 0 is a gap
-    origin: Ints  #: the auxiliary that each outcome was cut from; -1 for the target
+    target: Outcomes
+    auxiliaries: Floats  #: auxiliaries by rows, uncut; NaN is a gap
     weights: Floats
+    offset: Floats  #: of the target
     groups: Ints | None = None
 
     @property
     def labelled(self) -> Mask:
         """Mark the rows that have a target."""
-        return self.signs[0] != 0
+        return self.target.observed[0]
 
-    def with_auxiliaries(self, chosen: Ints | list[int]) -> Sample:
-        """Blank the other auxiliaries, so that every outcome keeps its position."""
-        wanted = np.isin(self.origin, [-1, *chosen])
-        return replace(self, signs=self.signs * wanted[:, None])
+    @property
+    def y(self) -> Floats:
+        """Give the target; 0 where there is none."""
+        return self.target.values[0]
+
+    @property
+    def family(self) -> Family:
+        """Give the target's family."""
+        return self.target.family
 
 
 @dataclass(frozen=True)
@@ -36,18 +42,22 @@ class Settings:
     """The options of a fit, checked and with columns as positions."""
 
     seed: int
-    loss: Loss = LOGISTIC
-    solver: str = "path"
-    lambda_pool: tuple[float, ...] | None = None
-    lambda_cal: tuple[float, ...] | None = None
-    cv: int = 10
-    repeats: int = 1
-    first_half: Ints | None = None  #: 1, 0, or -1 for a row that may go to either half
-    standardize: bool = True
-    include_target: bool = True
-    sparse_only: bool = False
-    unpenalized: tuple[int, ...] = ()
-    varying: tuple[int, ...] = ()
+    solver: str
+    lambda_pool: tuple[float, ...] | None
+    lambda_cal: tuple[float, ...] | None
+    l1_ratio: float
+    lambda_rule: str
+    cv: int
+    folds: Ints | None  #: each row's fold, if the user gave them
+    repeats: int
+    first_half: Ints | None  #: 1, 0, or -1 for a row that may go to either half
+    standardize: bool
+    include_target: bool
+    orient: bool
+    select_aux: bool
+    sparse: bool
+    unpenalized: tuple[int, ...]
+    varying: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,7 @@ class Curve:
     loss: Floats
     se: Floats
     folds: int
+    chosen: int  #: the position of the penalty that was used
 
 
 @dataclass(frozen=True)
@@ -71,8 +82,8 @@ class Candidates:
 
 
 @dataclass(frozen=True)
-class Part:
-    """One rule, ``delta + gamma * w``, on the covariates' own scale. A fit averages its parts."""
+class Component:
+    """One rule, ``delta + gamma * w``, on the covariates' own scale. A fit averages them."""
 
     w: Floats
     delta: Floats
@@ -121,7 +132,28 @@ class Direction:
 class Estimate:
     """All that a method returns."""
 
-    parts: tuple[Part, ...]
+    components: tuple[Component, ...]
     verdicts: Verdicts | None = None
     directions: tuple[Direction, ...] = ()
     helpful: tuple[int, ...] = ()  #: the auxiliaries in the adaptive rule's helpful pool
+
+    @property
+    def converged(self) -> bool:
+        """Tell whether every solve met the optimality conditions."""
+        detected = self.verdicts is None or self.verdicts.converged
+        return detected and all(component.converged for component in self.components)
+
+    @property
+    def borrowed(self) -> Floats:
+        """Average the components' ``gamma * w``."""
+        return np.mean([each.gamma * each.w for each in self.components], axis=0) + 0.0
+
+    @property
+    def correction(self) -> Floats:
+        """Average the components' ``delta``."""
+        return np.mean([each.delta for each in self.components], axis=0)
+
+    @property
+    def intercept(self) -> float:
+        """Average the components' intercepts."""
+        return float(np.mean([each.intercept for each in self.components]))

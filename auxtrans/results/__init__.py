@@ -1,1 +1,1 @@
-"""A fitted rule: its record, summary, plots and storage."""
+"""What a fit shows: its record, tables, plots and file."""

@@ -6,9 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import stdtr, stdtrit
 
-from ..errors import ConvergenceWarning, check_choice, check_count, check_fraction, listing, warn
+from ..errors import (
+    ConvergenceWarning,
+    UnavailableError,
+    check_choice,
+    check_count,
+    check_fraction,
+    listing,
+    warn,
+)
 from ..estimators.inference import Debiased
 from . import plots
 from .record import Record
@@ -21,13 +29,14 @@ _ADJUSTMENTS = ("holm", "bonferroni", "sidak", "holm-sidak", "hommel", "fdr_bh",
 
 
 class DebiasedResults:
-    """Estimates of the target's logistic model, from :meth:`AuxTransferResults.debiased`.
+    """Estimates of the target's regression model, from :meth:`AuxTransferResults.debiased`.
 
     Attributes
     ----------
     params, bse, tvalues, pvalues : Series
-        Log odds ratios, standard errors, z statistics and unadjusted two-sided p-values. They
-        are NaN for a column that is constant or a combination of others.
+        Coefficients (log odds ratios for a binary target), standard errors, test statistics and
+        unadjusted two-sided p-values. They are NaN for a column that is constant or a combination
+        of others.
     nobs : int
         The rows with a target.
     converged : bool
@@ -35,10 +44,11 @@ class DebiasedResults:
     """
 
     def __init__(self, record: Record, terms: list[str], found: Debiased, robust: bool) -> None:
-        self._record, self._robust, self._whole = record, robust, found.whole_model
+        self._record, self._robust, self._found = record, robust, found
+        self._family = record.rule.family
         self.params, self.bse = pd.Series(found.estimate, terms), pd.Series(found.se, terms)
         self.tvalues = self.params / self.bse
-        self.pvalues = 2 * ndtr(-self.tvalues.abs())
+        self.pvalues = 2 * stdtr(found.freedom, -self.tvalues.abs())
         self.nobs, self.converged = record.nobs, found.converged
         if len(unknown := self.params.index[self.params.isna()]):
             warn(
@@ -56,16 +66,31 @@ class DebiasedResults:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give ``1 - alpha`` confidence limits in columns 0 and 1, as statsmodels does."""
         check_fraction("alpha", alpha)
-        margin = ndtri(1 - alpha / 2) * self.bse
+        margin = stdtrit(self._found.freedom, 1 - alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+
+    def _effects(self, alpha: float) -> pd.DataFrame:
+        """Give each effect with its limits: a ratio, or for a Gaussian target a difference."""
+        limits, ratio = self.conf_int(alpha), self._family.ratio
+        name = (ratio or "difference").replace(" ", "_")
+        table = pd.DataFrame({name: self.params, "lower": limits[0], "upper": limits[1]})
+        with np.errstate(over="ignore"):
+            return np.exp(table) if ratio else table
+
+    def _ratios(self, name: str, alpha: float) -> pd.DataFrame:
+        if self._family.ratio != name:
+            instead = self._family.ratio
+            remedy = f"{instead.replace(' ', '_')}s()" if instead else "params and conf_int()"
+            raise UnavailableError(f"family={self._family.name!r} has no {name}s. Use {remedy}.")
+        return self._effects(alpha)
 
     def odds_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give each ``odds_ratio`` with its ``lower`` and ``upper`` confidence limit."""
-        limits = self.conf_int(alpha)
-        with np.errstate(over="ignore"):
-            return np.exp(
-                pd.DataFrame({"odds_ratio": self.params, "lower": limits[0], "upper": limits[1]})
-            )
+        return self._ratios("odds ratio", alpha)
+
+    def rate_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """For counts, give each ``rate_ratio`` with its ``lower`` and ``upper`` limit."""
+        return self._ratios("rate ratio", alpha)
 
     def adjusted_pvalues(self, method: str = "holm", family: str = "all") -> pd.Series:
         """Adjust the p-values for multiplicity. The intercept is not part of the family.
@@ -88,7 +113,7 @@ class DebiasedResults:
         check_choice("family", family, ("all", "terms"))
         covariates = self.pvalues.drop("Intercept", errors="ignore")
         tested = covariates.dropna()
-        untested = len(self._record.scale) - len(covariates) if family == "all" else 0
+        untested = len(self._record.rule.names) - len(covariates) if family == "all" else 0
         if len(tested):
             with np.errstate(divide="ignore"):
                 tested[:] = multipletests(np.r_[tested, np.ones(untested)], method=method)[1][
@@ -128,7 +153,7 @@ class DebiasedResults:
         limits, adjusted, target = (
             self.conf_int(alpha),
             self.adjusted_pvalues(adjust),
-            self._record.target,
+            self._record.rule.target,
         )
         rows = [
             [
@@ -140,25 +165,38 @@ class DebiasedResults:
         ]
         header = [
             ["Target:", target.name, "Rows with a target:", f"{self.nobs:,}"],
-            ["Positive class:", str(target.positive), "Events:", f"{self._record.events:,}"],
+            ["Positive class:", str(target.classes[1]), "Events:", f"{self._record.events:,}"]
+            if target.classes
+            else ["Family:", target.family, "Dispersion:", f"{self._found.dispersion:.4g}"],
             [
                 "Estimator:",
-                "maximum likelihood" if self._whole else "decorrelated score",
+                "maximum likelihood" if self._found.whole_model else "decorrelated score",
                 "Standard errors:",
                 "sandwich" if self._robust else "model-based",
             ],
         ]
         notes = [
-            f"'{adjust}' adjusts for all {len(self._record.scale):,} design columns. Use it for "
+            f"'{adjust}' adjusts for all {len(self._record.rule.names):,} design columns. Use it "
+            "for "
             "terms chosen after looking."
         ]
+        if self._family.name == "poisson" and self._found.dispersion > 1 and not self._robust:
+            notes.append("The counts are overdispersed, so the errors are quasi-Poisson.")
         if len(rows) < len(self.params):
             notes.insert(
                 0, f"Shown: the {len(rows)} most significant of {len(self.params):,} terms."
             )
-        columns = ["", "coef", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "P>|z|", adjust]
+        columns = [
+            "",
+            "coef",
+            "std err",
+            f"[{alpha / 2:g}",
+            f"{1 - alpha / 2:g}]",
+            "P>|z|" if np.isinf(self._found.freedom) else "P>|t|",
+            adjust,
+        ]
         return Summary(
-            "Debiased Logistic Estimates",
+            f"Debiased {'Logistic' if target.classes else target.family.title()} Estimates",
             [Table(header, None, "lllr"), Table(rows, columns, "lrrrrrr")],
             notes,
         )
@@ -167,7 +205,7 @@ class DebiasedResults:
         """Draw the odds ratios with their intervals; the arguments are as in :meth:`summary`."""
         terms = self._strongest(max_rows).drop("Intercept", errors="ignore")
         total = len(self.params.drop("Intercept", errors="ignore"))
-        return plots.intervals(self.odds_ratios(alpha).loc[terms], alpha, total, ax)
+        return plots.intervals(self._effects(alpha).loc[terms], alpha, total, ax)
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
@@ -177,7 +215,7 @@ class DebiasedResults:
 
     @property
     def __maketables_depvar__(self) -> str:
-        return self._record.target.name
+        return self._record.rule.target.name
 
     def __maketables_stat__(self, key: str) -> Any:
         return {"N": self.nobs, "events": self._record.events}.get(key)

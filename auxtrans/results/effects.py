@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..design.backend.transforms import SPLINES
 from ..design.covariates import MISSING_LEVEL, Covariates
 from ..design.formula import Code
+from ..design.remarks import Remarks
+from ..design.sheet import Sheet
 from ..design.table import Table
-
-_SPLINES = ("bs", "cr", "cs", "cc")
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,19 @@ class Effect:
 
 def written_out(spec: Covariates, code: Code, coefficients: Floats) -> Effect | None:
     """Write out a main effect whose columns a reader could not compute; None for any other."""
-    computed, term = spec.computed[code], spec.alone(code)
+    computed, term = (
+        spec.computed[code],
+        replace(spec.only([(code,)]), required=(), binary=frozenset()),
+    )
     transform, (column, *others) = computed.expression.transform, computed.expression.columns
-    if others or computed.constant or computed.kinds[column] not in ("number", "label"):
+    if others or computed.constant or computed.types[column].kind not in ("number", "category"):
         return None
 
     def effect_at(values: Any) -> Floats:
-        return term.build(Table(pd.DataFrame({column: values}), "data")).x @ coefficients
+        return (
+            term.build(Sheet(Table(pd.DataFrame({column: values}), "data")), Remarks()).x
+            @ coefficients
+        )
 
     def piece(start: float, width: float, degree: int, bounded: bool) -> Piece:
         # A polynomial is fixed by one more value than its degree, so this is exact.
@@ -55,16 +62,16 @@ def written_out(spec: Covariates, code: Code, coefficients: Floats) -> Effect | 
         span = (start, start + width) if bounded else None
         return Piece(origin, found / width ** np.arange(degree + 1), span)
 
-    if transform == "C" and not spec.is_dummy_coded(code, term.names):
+    if transform == "C" and not spec.is_dummy_coded(code):
         levels = spec.levels[code].values
         cells = pd.Series([None if x == MISSING_LEVEL else x for x in levels], dtype=object)
         return Effect(column, levels=dict(zip(levels, effect_at(cells), strict=True)))
-    state: dict[str, Any] = next(iter(computed.state.values()), {})
+    state: dict[str, Any] = (computed.expression.learned or {}).get(0, {})
     if transform == "poly":
-        spread = np.sqrt(state["norms2"][1] / state["norms2"][0]) if state else 1.0
-        centre = state["alpha"][0] if state else 0.0
+        spread = np.sqrt(state["norms"][1] / state["norms"][0]) if state else 1.0
+        centre = state["centres"][0] if state else 0.0
         return Effect(column, [piece(centre, spread, len(coefficients), False)])
-    if transform in _SPLINES:
+    if transform in SPLINES:
         knots = np.asarray(state["knots"])
         # bs repeats its first knot once more than its degree; ties in the data can add repeats.
         degree = int((knots == knots[0]).sum()) - 1 if transform == "bs" else 3

@@ -8,13 +8,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ..design.covariates import MISSING_LEVEL, Covariates
-from ..design.formula import Code, Term, label
+from ..design.formula import Code, Gap, Term, label
+from ..rule.rule import Rule
 from . import escaping
 from .effects import Effect, Piece, written_out
-from .record import Record
 
 
 def _aligned(lines: Iterable[str]) -> list[str]:
@@ -80,21 +79,26 @@ def _definition(function: str, code: Code, effect: Effect, write: _Notation) -> 
 
 def _term_remarks(spec: Covariates, terms: list[Term]) -> list[str]:
     """Explain the terms whose names do not say how to compute them."""
-    factors, spans = dict.fromkeys(factor for term in terms for factor in term), spec.spans()
+    factors = dict.fromkeys(factor for term in terms for factor in term)
     remarks = []
     if any(factor in spec.levels for factor in factors):
         remarks.append("A term such as group[T.b] is 1 if group is b, and 0 otherwise.")
     if any(len(term) > 1 for term in terms):
         remarks.append("A term such as a:b is a times b.")
+    if any(isinstance(factor, Gap) for factor in factors):
+        remarks.append("A term such as missing(a) is 1 if a is missing, and 0 otherwise.")
     for code in (factor for factor in factors if isinstance(factor, Code)):
-        states = list(spec.computed[code].state.values())
-        names = (spec.names[k] for term in terms if code in term for k in spans[term])
-        if len(states) == 1 and {"center", "scale"} <= states[0].keys():
-            centre, spread = states[0]["center"], states[0]["scale"]
+        expression = spec.computed[code].expression
+        states = [state for state in (expression.learned or {}).values() if state]
+        if expression.summaries:
+            values = (f"{k} = {np.asarray(v).tolist()}" for k, v in expression.summaries.items())
+            remarks.append(f"{code.text} is {expression.text}, with {'; '.join(values)}.")
+        if len(states) == 1 and "centre" in states[0] and np.size(states[0]["centre"]) == 1:
+            centre, spread = states[0]["centre"], states[0]["spread"]
             steps = [] if centre is None else [f"subtract {float(centre):.6g}"]
             steps += [] if spread is None else [f"divide by {float(spread):.6g}"]
             remarks += [f"In {code.text}, {' and '.join(steps)}."] if steps else []
-        elif states or (code in spec.levels and not spec.is_dummy_coded(code, names)):
+        elif states or (code in spec.levels and not spec.is_dummy_coded(code)):
             remarks.append(f"The columns of {code.text} can be computed only by the saved rule.")
     return remarks
 
@@ -106,7 +110,8 @@ def _fills(spec: Covariates, terms: list[Term]) -> list[str]:
     medians, fills = dict(zip(spec.numbers, spec.medians, strict=True)), {}
     for factor in (factor for term in terms for factor in term):
         if isinstance(factor, Code):
-            fills.update(spec.computed[factor].fills)
+            types = spec.computed[factor].types
+            fills.update({name: t.fill for name, t in types.items() if t.fill is not None})
         if factor in medians:
             fills[label(factor)] = medians[label(factor)]
         elif (levels := spec.levels.get(factor)) and MISSING_LEVEL not in levels.values:
@@ -115,11 +120,26 @@ def _fills(spec: Covariates, terms: list[Term]) -> list[str]:
     return [f"For a missing value, use {'; '.join(shown)}."] if fills else []
 
 
-def equation(record: Record, params: pd.Series, latex: bool, digits: int) -> str:
-    """Write the score, and how it becomes a probability or a class."""
-    spec, write = record.covariates, _Notation(latex, digits)
-    intercept, slopes = params.iloc[0], params.to_numpy()[1:]
-    used = {term: span for term, span in spec.spans().items() if np.any(slopes[span])}
+def _prediction(rule: Rule, write: _Notation) -> str:
+    """Say how the score becomes a probability, a class or a mean."""
+    target, latex = rule.target, write.latex
+    if target.classes is None:
+        mean = write.name(f"Expected {target.name}")
+        if rule.family.ratio is None:
+            return rf"{mean} ={{}}& \text{{score}}" if latex else f"{mean} = score"
+        return rf"{mean} ={{}}& e^{{\text{{score}}}}" if latex else f"{mean} = exp(score)"
+    event = write.name(f"{target.name} = {target.classes[1]}")
+    if not rule.family.has_likelihood:
+        return rf"{event} &\iff \text{{score}} > 0" if latex else f"Predict {event} if score > 0"
+    if latex:
+        return rf"P({event}) ={{}}& \frac{{1}}{{1 + e^{{-\text{{score}}}}}}"
+    return f"P({event}) = 1 / (1 + exp(-score))"
+
+
+def equation(rule: Rule, latex: bool, digits: int, prediction: bool = True) -> str:
+    """Write the score, and how it becomes a prediction."""
+    spec, write = rule.covariates, _Notation(latex, digits)
+    intercept, slopes, used = rule.intercept, rule.coefficients, rule.spans()
     addends: list[str] = []
     definitions: list[str] = []
     plain: list[Term] = []
@@ -136,28 +156,24 @@ def equation(record: Record, params: pd.Series, latex: bool, digits: int) -> str
             definitions += _definition(function, code, effect, write)
         else:
             addends += [
-                write.addend(slopes[k], write.name(spec.names[k])) for k in span if slopes[k]
+                write.addend(slopes[k], write.name(rule.names[k])) for k in span if slopes[k]
             ]
             plain.append(term)
     remarks = [*_term_remarks(spec, plain), *_fills(spec, list(used))]
 
-    event, logistic = (
-        write.name(f"{record.target.name} = {record.target.positive}"),
-        record.loss == "logistic",
-    )
+    if rule.offset is not None:
+        addends.append(f"+ {write.name(rule.offset.name)}")
+    last = [_prediction(rule, write)] * prediction
     if not latex:
-        lines = [f"score = {write.number(intercept)}", *(f"      {line}" for line in addends)]
-        lines.append(
-            f"P({event}) = 1 / (1 + exp(-score))" if logistic else f"Predict {event} if score > 0"
-        )
+        lines = [
+            f"score = {write.number(intercept)}",
+            *(f"      {line}" for line in addends),
+            *last,
+        ]
         wrapper = textwrap.TextWrapper(
             78, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )
         return "\n".join([*lines, *definitions, *map(wrapper.fill, remarks)])
     lines = [rf"\text{{score}} ={{}}& {write.number(intercept)}", *(f"&{line}" for line in addends)]
-    lines.append(
-        rf"P({event}) ={{}}& \frac{{1}}{{1 + e^{{-\text{{score}}}}}}"
-        if logistic
-        else rf"{event} &\iff \text{{score}} > 0"
-    )
+    lines += last
     return "\n".join([*_aligned(lines), *definitions, *map(escaping.latex, remarks)])

@@ -9,39 +9,38 @@ from .record import Record
 
 
 def halves(record: Record) -> pd.Index:
-    """Label the parts from 1."""
-    return pd.RangeIndex(1, len(record.estimate.parts) + 1, name="half")
+    """Label the components from 1."""
+    return pd.RangeIndex(1, len(record.estimate.components) + 1, name="half")
 
 
 def tidy(record: Record) -> pd.DataFrame:
     """List the intercept and every coefficient with its two parts."""
-    parts = record.estimate.parts
-    shared = np.mean([part.gamma * part.w for part in parts], axis=0) + 0.0
-    correction = np.mean([part.delta for part in parts], axis=0)
+    rule, estimate = record.rule, record.estimate
+    standardized = np.where(rule.coefficients == 0, 0, rule.coefficients * rule.summary.spread)
     return pd.DataFrame(
         {
-            "term": ["Intercept", *record.covariates.names],
-            "estimate": np.r_[np.mean([part.intercept for part in parts]), shared + correction],
-            "shared": np.r_[np.nan, shared],
-            "correction": np.r_[np.nan, correction],
-            "standardized": np.r_[np.nan, (shared + correction) * record.scale],
+            "term": ["Intercept", *rule.names],
+            "estimate": np.r_[rule.intercept, rule.coefficients],
+            "shared": np.r_[np.nan, estimate.borrowed],
+            "correction": np.r_[np.nan, estimate.correction],
+            "standardized": np.r_[np.nan, standardized],
         }
     )
 
 
 def largest(table: pd.DataFrame, most: int | None) -> pd.DataFrame:
     """Keep a tidy table's selected covariates, the largest standardised ones first."""
-    size = table["standardized"].abs()
-    return table.loc[size[size > 0].sort_values(ascending=False, kind="stable").index[:most]]
+    size = table["standardized"].abs().iloc[1:]
+    return table.loc[size[size != 0].sort_values(ascending=False, kind="stable").index[:most]]
 
 
 def candidates(record: Record) -> pd.DataFrame:
     """List every k that was tried."""
-    names = record.covariates.names
+    names = record.rule.names
     rows = [
-        (half, names[k], gamma, nonzero, loss, k == part.k_star)
-        for half, part in zip(halves(record), record.estimate.parts, strict=True)
-        if (tried := part.candidates)
+        (half, names[k], gamma, nonzero, loss, k == each.k_star)
+        for half, each in zip(halves(record), record.estimate.components, strict=True)
+        if (tried := each.candidates)
         for k, gamma, nonzero, loss in zip(
             tried.columns, tried.gamma, tried.nonzero, tried.loss, strict=True
         )
@@ -52,30 +51,20 @@ def candidates(record: Record) -> pd.DataFrame:
 def curves(record: Record) -> pd.DataFrame:
     """List the cross-validated loss of every penalty that was tried."""
     rows = [
-        (
-            half,
-            step,
-            lam,
-            loss,
-            se,
-            lam == (part.lambda_pool if step == "pool" else part.lambda_cal),
-        )
-        for half, part in zip(halves(record), record.estimate.parts, strict=True)
-        for step, curve in part.curves.items()
-        for lam, loss, se in zip(curve.penalties, curve.loss, curve.se, strict=True)
+        (half, step, *point, at == curve.chosen)
+        for half, each in zip(halves(record), record.estimate.components, strict=True)
+        for step, curve in each.curves.items()
+        for at, point in enumerate(zip(curve.penalties, curve.loss, curve.se, strict=True))
     ]
-    table = pd.DataFrame(rows, columns=["half", "step", "penalty", "loss", "se", "chosen"])
-    if record.estimate.directions:
-        table["chosen"] = table["loss"] == table.groupby("step")["loss"].transform("min")
-    return table
+    return pd.DataFrame(rows, columns=["half", "step", "penalty", "loss", "se", "chosen"])
 
 
 def outcomes(record: Record) -> pd.DataFrame:
     """List the pooled indicators."""
     rows = [
         (i.outcome, i.event, np.nan if i.cut is None else i.cut, i.flipped, i.count, i.prevalence)
-        for i, pooled in zip(record.indicators, record.pooled, strict=True)
-        if pooled
+        for i in record.indicators
+        if i.pooled
     ]
     return pd.DataFrame(rows, columns=["outcome", "event", "cut", "flipped", "count", "prevalence"])
 

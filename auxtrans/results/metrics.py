@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import xlogy
 
 from ..arrays import Floats, Mask
-from ..estimators.logistic import fit_logistic
-from ..solvers.losses import LOGISTIC
+from ..estimators.regression import regress
+from ..estimators.separation import separates
+from ..solvers.families import Family
 
 
 def roc_curve(event: Mask, score: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -16,27 +18,57 @@ def roc_curve(event: Mask, score: Floats, weights: Floats) -> tuple[Floats, Floa
     return false / false[-1], true / true[-1]
 
 
-def _calibration_slope(event: Mask, score: Floats, weights: Floats) -> float:
-    if score[event].min() >= score[~event].max() or score[event].max() <= score[~event].min():
+def calibration_slope(
+    family: Family, y: Floats, score: Floats, weights: Floats, offset: Floats | float = 0.0
+) -> float:
+    """Regress the target on the score without its ``offset``."""
+    score = score - offset
+    if np.ptp(score) == 0 or separates(score[None], y, family)[0]:
         return np.nan  # a constant or separating score has no finite slope
     design = np.column_stack([np.ones(len(score)), score - score.mean()])
-    fit = fit_logistic(design, event.astype(float), weights / weights.mean(), firth=False)
+    fit = regress(design, y, weights / weights.mean(), family, offset=offset)
     return float(fit.coef[1]) if fit.converged else np.nan
 
 
-def measure(event: Mask, score: Floats, weights: Floats, probabilistic: bool) -> dict[str, float]:
-    """Score a linear predictor. A measure that is undefined is NaN."""
-    names = ("accuracy", "auc", "log_loss", "brier", "calibration_slope")
-    found = dict.fromkeys(names, np.nan)
-    found["accuracy"] = float(np.average((score > 0) == event, weights=weights))
-    both = event.any() and not event.all()
-    if both:
-        false, true = roc_curve(event, score, weights)
-        found["auc"] = float(np.trapezoid(true, false))
-    if probabilistic:
-        margin = np.where(event, score, -score)
-        found["log_loss"] = float(np.average(LOGISTIC.value(margin), weights=weights))
-        found["brier"] = float(np.average(LOGISTIC.slope(margin) ** 2, weights=weights))
-        if both:
-            found["calibration_slope"] = _calibration_slope(event, score, weights)
-    return found
+def poisson_deviance(y: Floats, mean: Floats | float) -> Floats:
+    """Give each row's deviance."""
+    return 2 * (xlogy(y, y) - xlogy(y, mean) - y + mean)
+
+
+#: What ``evaluate`` reports for each family.
+EVALUATED = {
+    "binomial": ("accuracy", "auc", "log_loss", "brier", "calibration_slope"),
+    "gaussian": ("mse", "rmse", "mae", "r2", "calibration_slope"),
+    "poisson": ("deviance", "mse", "rmse", "mae", "d2", "calibration_slope"),
+}
+
+
+def measure(
+    family: Family, y: Floats, score: Floats, weights: Floats, offset: Floats | float = 0.0
+) -> dict[str, float]:
+    """Judge a score, which includes its ``offset``. A measure that is undefined is NaN."""
+
+    def mean(values: Floats) -> float:
+        return float(np.average(values, weights=weights))
+
+    found = {}
+    if family.binary:
+        found["accuracy"] = mean((score > 0) == y)
+        if np.ptp(y):
+            false, true = roc_curve(y > 0, score, weights)
+            found["auc"] = float(np.trapezoid(true, false))
+    if family.has_likelihood:
+        error = y - family.mean(score)
+        found["mse"] = found["brier"] = mean(error**2)
+        found.update(rmse=found["mse"] ** 0.5, mae=mean(np.abs(error)))
+        found["log_loss"] = mean(family.loss(y, score))
+        if family.name == "poisson":
+            found["deviance"] = mean(poisson_deviance(y, family.mean(score)))
+        if np.ptp(y):
+            found["calibration_slope"] = calibration_slope(family, y, score, weights, offset)
+            found["r2"] = 1 - found["mse"] / mean((y - mean(y)) ** 2)
+        if np.ptp(y) and "deviance" in found:
+            exposure = np.exp(offset) + 0 * y
+            null = mean(poisson_deviance(y, exposure * mean(y) / mean(exposure)))
+            found["d2"] = 1 - found["deviance"] / null
+    return {name: found.get(name, np.nan) for name in EVALUATED[family.name]}

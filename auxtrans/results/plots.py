@@ -54,7 +54,7 @@ def labelled_rows(
 
 def coefficients(tidy: pd.DataFrame, most: int, ax: Axes | None) -> Axes:
     """Stack each coefficient's two parts, and mark their sum."""
-    shown = largest(tidy, most)
+    shown = largest(tidy, most).dropna()  # a file withholds the spread of a rare column
     ax, rows = labelled_rows(ax, shown["term"])
     scale = shown["standardized"] / shown["estimate"]
     shared, correction = shown["shared"] * scale, shown["correction"] * scale
@@ -119,10 +119,10 @@ def candidates(table: pd.DataFrame, ax: Axes | None) -> Axes:
     return ax
 
 
-def _square(ax: Axes | None, xlabel: str, ylabel: str) -> tuple[Axes, str]:
+def _square(ax: Axes | None, xlabel: str, ylabel: str, through: float = 0) -> tuple[Axes, str]:
     """Prepare axes with a diagonal, and pick a colour that is not on them yet."""
     ax = axes(ax, (4.6, 4.6))
-    ax.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
+    ax.axline((through, through), slope=1, color="0.6", linewidth=0.8)
     ax.set(xlabel=xlabel, ylabel=ylabel, aspect="equal")
     return ax, COLOURS[len(ax.get_legend_handles_labels()[1]) % len(COLOURS)]
 
@@ -135,6 +135,25 @@ def roc(event: Mask, score: Floats, name: str, ax: Axes | None) -> Axes:
     ax, colour = _square(ax, "1 − specificity", "Sensitivity")
     ax.plot(false, true, color=colour, label=f"{name}, AUC {np.trapezoid(true, false):.3f}")
     ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def observed_means(y: Floats, mean: Floats, bins: int, name: str, ax: Axes | None) -> Axes:
+    """Draw the mean of a measurement or a count against its prediction, in groups."""
+    edges = np.quantile(mean, np.linspace(0, 1, bins + 1)[1:-1])
+    groups = pd.DataFrame({"mean": mean, "y": y}).groupby(np.searchsorted(edges, mean))
+    means = groups.mean()
+    ax, colour = _square(ax, "Predicted mean", "Observed mean, with 95% interval", mean.mean())
+    ax.errorbar(
+        means["mean"],
+        means["y"],
+        1.96 * groups["y"].sem(),
+        fmt="o-",
+        color=colour,
+        linewidth=0.8,
+        label=name,
+    )
+    ax.legend(frameon=False, loc="upper left")
     return ax
 
 
@@ -160,12 +179,16 @@ def intervals(odds: pd.DataFrame, alpha: float, total: int, ax: Axes | None) -> 
     """Draw a forest plot."""
     ax, rows = labelled_rows(ax, odds.index)
     ax.hlines(rows, odds["lower"], odds["upper"], color=COLOURS[0])
-    ax.plot(odds["odds_ratio"], rows, "o", color=COLOURS[0])
+    ax.plot(odds.iloc[:, 0], rows, "o", color=COLOURS[0])
     if len(odds) < total:
         ax.set_title(f"{len(odds)} most significant of {total:,}; not adjusted", loc="left")
-    ax.axvline(1, color="black", linewidth=0.8)
-    ax.set(xscale="log", xlabel=f"Odds ratio for one unit, with {100 * (1 - alpha):g}% interval")
-    _plain_log_ticks(ax)
+    ratio = odds.columns[0] != "difference"
+    ax.axvline(int(ratio), color="black", linewidth=0.8)
+    what = odds.columns[0].replace("_", " ").capitalize()
+    ax.set_xlabel(f"{what} for one unit, with {100 * (1 - alpha):g}% interval")
+    if ratio:
+        ax.set_xscale("log")
+        _plain_log_ticks(ax)
     return ax
 
 

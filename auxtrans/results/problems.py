@@ -3,60 +3,69 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Ints
+from ..estimators.methods import Method
 from ..estimators.scaling import dense_columns
-from ..estimators.values import Part
-from ..estimators.workspace import Layout, Workspace
+from ..estimators.setup import Layout, Setup
+from ..estimators.values import Component
 from ..solvers.convex import state
+from ..solvers.problem import Problem
+
+if TYPE_CHECKING:
+    from ..solvers.convex import CvxpyProblem
 
 
-def _on_own_scale(space: Workspace, rows: Ints, layout: Layout, lead: int, **changes: Any) -> Any:
-    """Restate a problem on the user's columns. ``lead`` shared columns are not covariates."""
-    problem, scaling, x = layout.problem, space.scaling, space.sample.x[rows]
-    penalty = np.full(x.shape[1], np.inf)
-    penalty[scaling.kept] = problem.penalty * scaling.scale[scaling.kept]
-    shared, own = scaling.kept[layout.shared], scaling.kept[layout.own]
-    intercept = len(problem.own) - len(own)
-    first = problem.shared[:lead]
-    spread = np.r_[first.std(axis=1), scaling.scale[shared], [1.0] * intercept, scaling.scale[own]]
-    centre = 0 if intercept else scaling.mean[own, None]  # as in Workspace.layout
+def _on_own_scale(setup: Setup, rows: Ints, layout: Layout, lead: int) -> Problem:
+    """Restate a problem on the user's columns. ``lead`` common columns are not covariates."""
+    problem, scaling, x = layout.problem, setup.scaling, setup.sample.x[rows]
+    factors = np.full(x.shape[1], np.inf)
+    factors[scaling.kept] = problem.penalty.factors * scaling.scale[scaling.kept]
+    common, separate = scaling.kept[layout.common], scaling.kept[layout.separate]
+    intercept, first = len(problem.separate) - len(separate), problem.common[:lead]
+    spread = np.r_[
+        first.std(axis=1), scaling.scale[common], [1.0] * intercept, scaling.scale[separate]
+    ]
+    centre = 0 if intercept else scaling.mean[separate, None]  # as in Setup.layout
     return replace(
         problem,
         x=x,
-        penalty=penalty,
-        shared=np.vstack([first, dense_columns(x, shared)]),
-        own=np.vstack([problem.own[:intercept], dense_columns(x, own) - centre]),
+        penalty=replace(problem.penalty, factors=factors),
+        common=np.vstack([first, dense_columns(x, common)]),
+        separate=np.vstack([problem.separate[:intercept], dense_columns(x, separate) - centre]),
         restraint=problem.restraint * spread**2,
-        **changes,
     )
 
 
-def pooled_problem(space: Workspace, rows: Ints, part: Part, method: str) -> Any:
+def _names(setup: Setup, layout: Layout, lead: list[str]) -> list[str]:
+    return [*lead, *(f"unpenalized{k}" for k in setup.scaling.kept[layout.common])]
+
+
+def pooled_problem(setup: Setup, rows: Ints, component: Component, method: Method) -> CvxpyProblem:
     """State equation 2, with variables ``w`` and ``c``."""
-    common = method == "fixed_scale"
-    outcomes = space.pooled_outcomes(rows)[0]
-    norm: Any = "group" if method == "group_lasso" else "lasso"
-    layout = space.layout(space.standardised(rows), rows, outcomes, norm, common)
-    problem = _on_own_scale(space, rows, layout, int(common))
-    names = ["intercept"] * common + [f"unpenalized{k}" for k in space.scaling.kept[layout.shared]]
-    return state(problem, part.lambda_pool, problem.fold_weights(None)[0], "w", names).problem
+    x, chosen = setup.standardised(rows), setup.pooled_outcomes(rows)[0]
+    layout = setup.pooled_layout(x, rows, chosen, method.grouped, method.one_intercept)
+    problem = _on_own_scale(setup, rows, layout, int(method.one_intercept))
+    names = _names(setup, layout, ["intercept"] * method.one_intercept)
+    return state(problem, component.lambda_pool, problem.fold_weights(None)[0], "w", names).problem
 
 
 def calibration_problem(
-    space: Workspace, rows: Ints, part: Part, method: str, k: int | None
-) -> Any:
+    setup: Setup, rows: Ints, component: Component, method: Method, k: int | None
+) -> CvxpyProblem:
     """State equation 4, with variables ``delta``, ``gamma`` and ``c``, and ``delta[k] == 0``."""
-    rows = rows[space.sample.labelled[rows]]
-    score = space.sample.x[rows] @ part.w
-    scaled = method != "fixed_scale" and part.gamma != 0
-    layout = space.layout(space.standardised(rows), rows, [0], direction=score if scaled else None)
-    offset = score * (method == "fixed_scale")
-    problem = _on_own_scale(space, rows, layout, int(scaled), offset=offset)
+    rows = rows[setup.sample.labelled[rows]]
+    score, scaled = (
+        setup.sample.x[rows] @ component.w,
+        not method.fixed_scale and component.gamma != 0,
+    )
+    x, offset = setup.standardised(rows), score * method.fixed_scale
+    layout = setup.target_layout(x, rows, score if scaled else None, offset)
+    problem = _on_own_scale(setup, rows, layout, int(scaled))
     if k is not None:
-        problem.penalty[k] = np.inf
-    names = ["gamma"] * scaled + [f"unpenalized{k}" for k in space.scaling.kept[layout.shared]]
-    return state(problem, part.lambda_cal, problem.fold_weights(None)[0], "delta", names).problem
+        problem = replace(problem, penalty=problem.penalty.without(k))
+    weights, names = problem.fold_weights(None)[0], _names(setup, layout, ["gamma"] * scaled)
+    return state(problem, component.lambda_cal, weights, "delta", names).problem

@@ -1,235 +1,202 @@
-"""Saved rules: one JSON document, described in docs/saving.md.
-
-The fields of the dataclasses below ``Record`` are the format. A change to them needs a new
-``VERSION`` and a migration in ``read``.
-"""
+"""A fit in a file: its rule, and beside it the diagnostics. See docs/file_format.md."""
 
 from __future__ import annotations
 
-import dataclasses
-import hashlib
-import json
-import math
-import os
-import secrets
-import shutil
 from collections.abc import Mapping
-from pathlib import Path
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from ..design.computed import Computed
-from ..design.covariates import Covariates, Levels
-from ..design.expressions import Expression
-from ..design.formula import Code
-from ..design.outcomes import Indicator, Target
-from ..errors import StorageError, listing
+from ..errors import DisclosureWarning, warn
 from ..estimators.methods import METHODS
-from ..estimators.values import Candidates, Curve, Direction, Estimate, Part, Verdicts
-from ..solvers.losses import LOSSES
-from .record import Record
+from ..estimators.values import Candidates, Component, Curve, Direction, Estimate, Verdicts
+from ..rule.disclosure import disclosure_message, for_sharing
+from ..rule.files import Field, Format, or_null, sparse_vector
+from ..rule.rule import FEWEST_ROWS, Rule
+from ..rule.schema import read_rule, write_rule
+from . import version1
+from .record import WITHHELD, Indicator, Record
 
-FORMAT, VERSION = "auxtrans rule", 1
-_CLASSES = {
-    cls.__name__: cls
-    for cls in (
-        Record,
-        Target,
-        Indicator,
-        Covariates,
-        Code,
-        Computed,
-        Levels,
-        Estimate,
-        Part,
-        Curve,
-        Candidates,
-        Verdicts,
-        Direction,
+VERSION = 2
+FILE = Format(
+    "auxtrans rule", "rule", VERSION, "Restore it from a copy, or fit and save the rule again."
+)
+_MOST_COEFFICIENTS = 50_000_000  # over all components, once they are written out
+
+
+def _write_component(each: Component) -> dict[str, Any]:
+    def lists(value: Any) -> dict[str, Any]:
+        return {key: np.asarray(item).tolist() for key, item in asdict(value).items()}
+
+    return {
+        "w": sparse_vector(each.w),
+        "delta": sparse_vector(each.delta),
+        "gamma": float(each.gamma),
+        "intercept": float(each.intercept),
+        "converged": bool(each.converged),
+        "lambda_pool": or_null(each.lambda_pool),
+        "lambda_cal": or_null(each.lambda_cal),
+        "curves": {step: lists(curve) for step, curve in each.curves.items()},
+        "k_star": each.k_star,
+        "ties": each.ties,
+        "candidates": None if each.candidates is None else lists(each.candidates),
+    }
+
+
+def _read_curve(field: Field) -> Curve:
+    penalties = field["penalties"].numbers()
+    field["penalties"].require(
+        (np.diff(penalties) <= 0).all() and (penalties >= 0).all(), "falling"
     )
-}
-_ABSENT = object()  # stands for a function that the caller of load() did not pass
-_LONGEST_CONSTANT = 20
-_DTYPES: dict[str, type] = {"f": float, "i": int, "u": int, "b": bool}
-
-
-def _is_constant(value: Any) -> bool:
-    """Tell a cut-off or a few knots, which are saved, from code or data, which are not."""
-    if isinstance(value, np.ndarray):
-        return value.size <= _LONGEST_CONSTANT and value.dtype.kind in _DTYPES
-    if isinstance(value, list | tuple):
-        return len(value) <= _LONGEST_CONSTANT and all(map(_is_constant, value))
-    return value is None or isinstance(value, bool | int | float | str | np.number | np.bool_)
-
-
-def _encode(value: Any) -> Any:
-    """Write a value as JSON; anything that JSON lacks is an object with a "type"."""
-    if isinstance(value, np.number | np.bool_):
-        value = value.item()
-    if isinstance(value, float) and not math.isfinite(value):
-        return {"type": "float", "value": str(value)}
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    if isinstance(value, tuple):
-        return [_encode(item) for item in value]
-    if isinstance(value, list):
-        return {"type": "list", "items": [_encode(item) for item in value]}
-    if isinstance(value, dict):
-        return {"type": "dict", "items": [[_encode(k), _encode(v)] for k, v in value.items()]}
-    if isinstance(value, np.ndarray) and value.dtype.kind in _DTYPES:
-        items = [_encode(item) for item in value.ravel().tolist()]
-        return {"type": "array", "kind": value.dtype.kind, "shape": value.shape, "items": items}
-    if isinstance(value, Expression):
-        constants = {name: v for name, v in value.externals.items() if _is_constant(v)}
-        return {
-            "type": "Expression",
-            "text": value.text,
-            "columns": value.columns,
-            "constants": _encode(constants),
-            "passed": [name for name in value.externals if name not in constants],
-        }
-    if type(value) in _CLASSES.values():
-        fields = {f.name: _encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {"type": type(value).__name__, **fields}
-    raise StorageError(
-        f"A transform in the formula keeps a {type(value).__name__}, which cannot be saved. "
-        "Compute that term as a column before fitting."
+    loss, se = (field[key].numbers(len(penalties)) for key in ("loss", "se"))
+    return Curve(
+        penalties, loss, np.abs(se), field["folds"].count(), field["chosen"].count(len(loss))
     )
 
 
-def _decode(value: Any, context: Mapping[str, Any]) -> Any:
-    if isinstance(value, list):
-        return tuple(_decode(item, context) for item in value)
-    if not isinstance(value, dict):
-        return value
-    fields = {name: _decode(item, context) for name, item in value.items() if name != "type"}
-    match value["type"]:
-        case "float":
-            return float(fields["value"])
-        case "list":
-            return list(fields["items"])
-        case "dict":
-            return dict(fields["items"])
-        case "array":
-            return np.array(fields["items"], _DTYPES[fields["kind"]]).reshape(fields["shape"])
-        case "Expression":
-            stored = Expression(fields["text"], fields["columns"], fields["constants"])
-            passed = {n: context.get(n, _ABSENT) for n in (*stored.needs, *fields["passed"])}
-            return dataclasses.replace(stored, externals={**passed, **stored.externals})
-    return _CLASSES[value["type"]](**fields)
+def _read_component(field: Field, size: int) -> Component:
+    def candidates(each: Field) -> Candidates:
+        columns = each["columns"].positions(size, increasing=False)
+        each["columns"].require(k_star in columns.tolist(), "a list that holds k_star")
+        gamma, nonzero, loss = (each[k].numbers(len(columns)) for k in ("gamma", "nonzero", "loss"))
+        return Candidates(columns, gamma, nonzero.clip(0, size).astype(int), loss)
+
+    k_star = field["k_star"].optional(lambda each: each.count(size))
+    return Component(
+        w=field["w"].vector(size),
+        delta=field["delta"].vector(size),
+        gamma=field["gamma"].number(),
+        intercept=field["intercept"].number(),
+        converged=field["converged"].flag(),
+        lambda_pool=field["lambda_pool"].number_or_nan(0),
+        lambda_cal=field["lambda_cal"].number_or_nan(0),
+        curves={step: _read_curve(each) for step, each in field["curves"].entries().items()},
+        k_star=k_star,
+        ties=field["ties"].count(),
+        candidates=field["candidates"].optional(candidates),
+    )
 
 
-def _checksum(rule: Any) -> str:
-    return hashlib.sha256(json.dumps(rule, separators=(",", ":")).encode()).hexdigest()
+def _write_indicator(each: Indicator) -> dict[str, Any]:
+    few = min(each.prevalence, 1 - each.prevalence) * each.count < FEWEST_ROWS - 1e-9
+    if few:
+        each = replace(each, cut=None if each.cut is None else WITHHELD, prevalence=np.nan)
+    return {**asdict(each), "values": list(each.values), "prevalence": or_null(each.prevalence)}
 
 
-def _as_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise StorageError(f"path must be a file name; got {type(path).__name__}.")
-    return Path(path).expanduser()
+def _read_indicator(field: Field, auxiliaries: int) -> Indicator:
+    values, origin = field["values"].labels(), field["origin"]
+    field["values"].require(len(values) in (0, 2), "two values or none")
+    return Indicator(
+        outcome=field["outcome"].text(),
+        origin=-1 if origin.value == -1 else origin.count(auxiliaries),
+        cut=field["cut"].optional(Field.label),
+        values=values,
+        flipped=field["flipped"].flag(),
+        count=field["count"].count(),
+        prevalence=field["prevalence"].number_or_nan(0),
+        pooled=field["pooled"].flag(),
+    )
 
 
-def write_atomically(path: Path, text: str) -> None:
-    """Replace a file whole, or leave it as it was."""
-    path = path.resolve()
-    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("x", encoding="utf-8") as file:
-            if path.is_file():
-                shutil.copymode(path, draft)
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    except OSError as error:
-        raise StorageError(
-            f"Could not write {path}: {error.strerror or error}. Check that its folder exists, "
-            "is writable and has room."
-        ) from error
-    finally:
-        if draft.exists():
-            draft.unlink()
+def _read_estimate(field: Field, rule: Rule, origins: list[int]) -> Estimate:
+    def verdicts(each: Field) -> Verdicts:
+        each["auxiliaries"].require(each["auxiliaries"].value == origins, "the pooled auxiliaries")
+        change, noise = (each[key].numbers(len(origins)) for key in ("change", "noise"))
+        kept = np.array([item.flag() for item in each["kept"].items(len(origins))], bool)
+        return Verdicts(np.array(origins, int), change, noise, kept, each["converged"].flag())
+
+    def direction(each: Field) -> Direction:
+        numbers = (each[key].number() for key in ("penalty", "heldout_loss", "weight"))
+        return Direction(each["outcomes"].text(), each["norm"].text(), *numbers)
+
+    size, components = len(rule.names), field["components"].items()
+    field["components"].require(0 < len(components) * size <= _MOST_COEFFICIENTS, "fewer, but some")
+    estimate = Estimate(
+        components=tuple(_read_component(each, size) for each in components),
+        verdicts=field["verdicts"].optional(verdicts),
+        directions=tuple(map(direction, field["directions"].items())),
+        helpful=tuple(field["helpful"].positions(max(origins, default=0) + 1).tolist()),
+    )
+    with np.errstate(all="ignore"):
+        summed = np.r_[estimate.intercept, estimate.borrowed + estimate.correction]
+        agree = np.allclose(summed, np.r_[rule.intercept, rule.coefficients], rtol=1e-9, atol=0)
+    field["components"].require(agree, "parts whose mean is the rule")
+    return estimate
+
+
+def to_content(record: Record) -> tuple[dict[str, Any], Rule]:
+    """Write a record; give also the rule as it was written."""
+    rule, estimate, notes = (
+        for_sharing(record.rule, record.used),
+        record.estimate,
+        list(record.notes),
+    )
+    for old, new in zip(record.rule.names, rule.names, strict=True):
+        notes = notes if old == new else [note.replace(repr(old), repr(new)) for note in notes]
+    verdicts = estimate.verdicts
+    fit = {
+        "formula": record.formula,
+        "method": record.method_name,
+        **{key: getattr(record, key) for key in ("solver", "random_state", "nobs", "nobs_source")},
+        **{key: getattr(record, key) for key in ("events", "dropped", "settings")},
+        "auxiliaries": list(record.auxiliaries),
+        "indicators": list(map(_write_indicator, record.indicators)),
+        "components": list(map(_write_component, estimate.components)),
+        "verdicts": verdicts and {k: np.asarray(v).tolist() for k, v in asdict(verdicts).items()},
+        "directions": list(map(asdict, estimate.directions)),
+        "helpful": list(estimate.helpful),
+        "notes": notes,
+    }
+    return {**write_rule(rule), "fit": fit}, rule
+
+
+def from_content(content: Field, context: Mapping[str, Any]) -> Record:
+    """Read a record, and check that its parts agree."""
+    rule, fit = read_rule(content, context), content["fit"]
+    auxiliaries = fit["auxiliaries"].texts(distinct=False)
+    indicators = tuple(
+        _read_indicator(each, len(auxiliaries)) for each in fit["indicators"].items()
+    )
+    origins = [indicator.origin for indicator in indicators]
+    fit["indicators"].require(origins == sorted(origins), "in the order of their outcomes")
+    return Record(
+        rule=rule,
+        formula=fit["formula"].optional(Field.text),
+        method_name=fit["method"].text(METHODS),
+        solver=fit["solver"].text(("path", "cvxpy")),
+        random_state=fit["random_state"].count(np.inf),
+        nobs=fit["nobs"].count(),
+        nobs_source=fit["nobs_source"].count(),
+        events=fit["events"].optional(Field.count),
+        dropped=fit["dropped"].count(),
+        auxiliaries=auxiliaries,
+        indicators=indicators,
+        estimate=_read_estimate(fit, rule, sorted(set(origins) - {-1})),
+        notes=fit["notes"].texts(distinct=False),
+        settings={
+            key: each.optional(Field.label) for key, each in fit["settings"].entries().items()
+        },
+    )
 
 
 def write(record: Record, path: Any) -> None:
-    """Save a record, unless it could not be loaded again."""
-    for computed in record.covariates.computed.values():
-        if problem := computed.expression.unsafe_syntax():
-            raise StorageError(
-                f"{computed.expression.text} uses {problem}, which a saved rule may not run. Move "
-                "it into a function of your own, fit again, and pass that function to load()."
-            )
-    rule = _encode(record)
-    document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(rule), "rule": rule}
-    write_atomically(_as_path(path), json.dumps(document, allow_nan=False) + "\n")
+    """Save a record, and say what in it rests on few patients."""
+    content, rule = to_content(record)
+    FILE.write(content, path)
+    if message := disclosure_message(rule):
+        warn(message, DisclosureWarning)
 
 
-def _why_not_runnable(expression: Expression) -> str | None:
-    if problem := expression.unsafe_syntax():
-        return f"The saved term {expression.text} uses {problem}, which a file may not run."
-    if absent := [name for name in expression.needs if expression.externals[name] is _ABSENT]:
-        example = ", ".join(f"{name!r}: {name}" for name in absent)
-        return (
-            f"The saved term {expression.text} needs {listing(absent)}, and a file holds no code. "
-            f"If you trust it, pass it in: load(path, context={{{example}}})."
+def read(path: Any, context: Mapping[str, Any], max_mb: float) -> Record:
+    """Load a record of any version."""
+    content, version = FILE.read(path, max_mb)
+    with FILE.checking(path):
+        if version > 1:
+            return from_content(content, context)
+        record = version1.finished(
+            from_content(version1.migrated(content, context), context), content
         )
-    return None
-
-
-def _checked(record: Record) -> Record:
-    """Refuse a record that is inconsistent or would run what it may not."""
-    vectors = [
-        record.mean,
-        record.scale,
-        *(v for part in record.estimate.parts for v in (part.w, part.delta)),
-    ]
-    if record.method not in METHODS or record.loss not in LOSSES or not record.estimate.parts:
-        raise ValueError("unknown method or loss")
-    if any(vector.shape != (len(record.covariates.names),) for vector in vectors):
-        raise ValueError("coefficients do not match the columns")
-    for computed in record.covariates.computed.values():
-        if type(computed.expression) is not Expression:
-            raise ValueError("a term has no expression")
-        if reason := _why_not_runnable(computed.expression):
-            raise StorageError(reason)
-    expression = record.target.expression
-    if expression is not None and _why_not_runnable(expression):
-        # Prediction does not need it; evaluate() then asks for a column of the target's name.
-        return dataclasses.replace(
-            record, target=dataclasses.replace(record.target, expression=None)
-        )
+    version1.warn_of_corrected_readings(record.rule)
     return record
-
-
-def read(path: Any, context: Mapping[str, Any]) -> Record:
-    """Load a record."""
-    file = _as_path(path)
-    try:
-        document = json.loads(file.read_bytes())
-        if document["format"] != FORMAT:
-            raise ValueError("another format")
-        if document["version"] > VERSION:
-            raise StorageError(
-                f"{file} has format version {document['version']}, from a newer auxtrans; this one "
-                f"reads up to version {VERSION}. Upgrade auxtrans."
-            )
-        if document["version"] < 1 or document["sha256"] != _checksum(document["rule"]):
-            raise ValueError("its checksum does not match")
-        return _checked(_decode(document["rule"], context))
-    except StorageError:
-        raise
-    except OSError as error:
-        raise StorageError(f"Could not read {file}: {error.strerror}. Check the path.") from error
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        SyntaxError,
-        RecursionError,
-    ) as error:
-        raise StorageError(
-            f"{file} is damaged, or is not a saved auxtrans rule ({error}). Restore it from a "
-            "copy, or fit and save the rule again."
-        ) from None

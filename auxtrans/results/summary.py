@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ..errors import counted, listing
-from ..estimators.methods import METHODS
 from .frames import largest
 from .record import Record
 from .tables import Summary, Table
@@ -22,25 +21,31 @@ def number(value: float) -> str:
 
 
 def _header(record: Record, selected: int) -> Table:
+    rule, classes = record.rule, record.rule.target.classes
     left = {
-        "Target:": record.target.name,
-        "Positive class:": str(record.target.positive),
-        "Method:": f"{record.method} ({METHODS[record.method].title})",
-        "Loss, solver:": f"{record.loss}, {record.solver}",
+        "Target:": rule.target.name,
+        **({"Positive class:": str(classes[1])} if classes else {"Family:": rule.family.name}),
+        "Method:": f"{record.method_name} ({record.method.title})",
+        "Loss, solver:": f"{rule.family.loss_name}, {record.solver}",
         "Random state:": str(record.random_state),
     }
+    pooled = len({each.origin for each in record.indicators if each.pooled} - {-1})
     right = {
         "Rows with a target:": f"{record.nobs:,}",
-        "Events:": f"{record.events:,}",
+        **(
+            {"Auxiliaries:": str(pooled)}
+            if record.events is None
+            else {"Events:": f"{record.events:,}"}
+        ),
         "Source-only rows:": f"{record.nobs_source:,}",
         "Dropped rows:": f"{record.dropped:,}",
-        "Selected columns:": f"{selected:,} of {len(record.scale):,}",
+        "Selected columns:": f"{selected:,} of {len(rule.names):,}",
     }
     return Table([[*a, *b] for a, b in zip(left.items(), right.items(), strict=True)], None, "lllr")
 
 
 def _halves(record: Record, most: int | None, notes: list[str]) -> Table:
-    parts = record.estimate.parts
+    parts = record.estimate.components
     shown = parts if most is None else parts[:_MOST_HALVES]
     if len(shown) < len(parts):
         notes.append(f"The rule averages {len(parts)} halves; the first {len(shown)} are shown.")
@@ -48,7 +53,7 @@ def _halves(record: Record, most: int | None, notes: list[str]) -> Table:
         {
             "half": str(at + 1) if len(parts) > 1 else "all",
             "gamma": f"{part.gamma:.3f}",
-            "k*": "None" if part.k_star is None else record.covariates.names[part.k_star],
+            "k*": "None" if part.k_star is None else record.rule.names[part.k_star],
             "tied": f"{part.ties}/{len(part.candidates.columns)}" if part.candidates else "",
             "lambda_pool": number(part.lambda_pool),
             "lambda_cal": number(part.lambda_cal),
@@ -57,7 +62,7 @@ def _halves(record: Record, most: int | None, notes: list[str]) -> Table:
         }
         for at, part in enumerate(shown)
     ]
-    hidden = {"k*"} if record.method != "crossfit" else set()
+    hidden = set() if record.method.chooses_k else {"k*"}
     hidden |= set() if any(part.w.any() for part in parts) or not hidden else {"gamma", "|w|"}
     headers = [key for key in rows[0] if key not in hidden and any(row[key] for row in rows)]
     if any(part.ties > 1 for part in shown):
@@ -79,8 +84,8 @@ def _directions(record: Record, notes: list[str]) -> Table:
 def _auxiliaries(record: Record, most: int | None, notes: list[str]) -> Table | None:
     verdicts, helpful = record.estimate.verdicts, record.estimate.helpful
     rows = []
-    for at, auxiliary in enumerate(np.unique(record.origin[1:])):
-        own = [i for i, o in zip(record.indicators, record.origin, strict=True) if o == auxiliary]
+    for at, auxiliary in enumerate(sorted({each.origin for each in record.indicators} - {-1})):
+        own = [each for each in record.indicators if each.origin == auxiliary]
         events = [own[0].event, *(indicator.event.split(" ", 1)[1] for indicator in own[1:])]
         row = [
             own[0].outcome,
@@ -124,17 +129,27 @@ def _coefficients(tidy: pd.DataFrame, most: int | None, notes: list[str]) -> Tab
 
 def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
     """Build the summary, with at most ``most`` auxiliaries and coefficients."""
-    notes = [] if record.converged else ["NOT CONVERGED: the rule may be inaccurate."]
+    notes = [] if record.estimate.converged else ["NOT CONVERGED: the rule may be inaccurate."]
     tables = [
         _header(record, len(largest(tidy, None))),
         _directions(record, notes) if record.estimate.directions else _halves(record, most, notes),
-        _auxiliaries(record, most, notes) if METHODS[record.method].borrows else None,
+        _auxiliaries(record, most, notes) if record.method.borrows else None,
         _coefficients(tidy, most, notes),
     ]
-    if record.loss == "logistic":
+    rule, settings = record.rule, record.settings
+    if rule.family.has_likelihood:
         notes.append(
-            "Coefficients are shrunken log odds ratios. For intervals, use res.debiased()."
+            f"Coefficients are shrunken {rule.family.coefficients}. For intervals, use "
+            "res.debiased()."
         )
+    if rule.offset is not None:
+        notes.append(
+            f"The score includes the offset{f' {rule.offset.name}' * rule.offset.replayable}."
+        )
+    if settings.get("l1_ratio", 1) != 1:
+        notes.append(f"The penalty is an elastic net with l1_ratio={settings['l1_ratio']}.")
+    if settings.get("lambda_rule") == "1se":
+        notes.append("Tuned penalties follow the one-standard-error rule.")
     return Summary(
         "Auxiliary Transfer Results", [t for t in tables if t is not None], [*notes, *record.notes]
     )

@@ -4,66 +4,82 @@ from __future__ import annotations
 
 import functools
 import gc
+import hashlib
+import re
 import sys
-import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
+
+from ..runtime import ForkSafeLock
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+#: The newest numba whose private options have been tried. A newer one gets the public ones alone,
+#: which compile and run more slowly.
+NEWEST_TESTED = (0, 68)
+_TUNED = (
+    tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) <= NEWEST_TESTED
+    and not numba.config.DISABLE_JIT
+)
 # Sums may be reordered, which SIMD needs, but infinity keeps its meaning.
+_PUBLIC = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
 # Kernels allocate nothing, so reference counting is off.
-_OPTIONS = {
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_rewrites": True,
-}
+_PRIVATE = {"_nrt": False, "no_rewrites": True, "no_cfunc_wrapper": True} if _TUNED else {}
 
 
 def helper(function: F) -> F:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    hidden = {"no_cpython_wrapper": True} if _TUNED else {}
+    return numba.njit(**_PUBLIC, **_PRIVATE, **hidden)(function)
 
 
-@intrinsic
-def never_inline(_: Any) -> tuple[Any, Callable[..., Any]]:
-    """Keep the calling helper out of line, since each inlined loop is optimised all over again."""
+def _hint(change: Callable[[Any, Any], None]) -> Callable[[], None]:
+    """Make a call that changes how its caller is compiled, and on another numba does nothing."""
+    if not _TUNED:
+        return register_jitable(lambda: None)
 
-    def mark(context: Any, builder: Any, *_: Any) -> Any:
-        builder.function.attributes.add("noinline")
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        change(context, builder)
         return context.get_dummy_value()
 
-    return numba.void(), mark
+    def typed(_: Any) -> tuple[Any, Callable[..., Any]]:
+        return numba.void(), generate
+
+    typed.__name__ = typed.__qualname__ = change.__name__
+    return intrinsic(typed)
 
 
-@intrinsic
-def own_helpers(_: Any) -> tuple[Any, Callable[..., Any]]:
+@_hint
+def never_inline(_: Any, builder: Any) -> None:
+    """Keep the calling helper out of line, since each inlined loop is optimised all over again."""
+    builder.function.attributes.add("noinline")
+
+
+@_hint
+def private_helpers(context: Any, _: Any) -> None:
     """Make the calling kernel use its own copies of the helpers.
 
     Otherwise it binds to whichever copies the process met first. Those order their sums
     differently, so the process that compiled would round unlike those that read the cache.
     """
+    library = getattr(context, "active_code_library", None)
+    optimise = getattr(library, "_optimize_final_module", None)
+    if library is None or optimise is None:  # only the last bit is at stake
+        return
 
-    def mark(context: Any, *_: Any) -> Any:
-        library = context.active_code_library
-        optimise = getattr(library, "_optimize_final_module", None)
+    def optimise_and_hide() -> None:
+        optimise()
+        for function in getattr(getattr(library, "_final_module", None), "functions", ()):
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
 
-        def optimise_and_hide() -> None:
-            optimise()  # type: ignore[misc]
-            for function in library._final_module.functions:
-                if function.linkage.name == "linkonce_odr":
-                    function.linkage = "internal"
-
-        if optimise is not None:  # numba's private name; without it only the last bit is at stake
-            library._optimize_final_module = optimise_and_hide
-        return context.get_dummy_value()
-
-    return numba.void(), mark
+    library._optimize_final_module = optimise_and_hide
 
 
 class _Announcer(event.Listener):
@@ -80,32 +96,53 @@ class _Announcer(event.Listener):
         pass
 
 
-_first_call = threading.Lock()
+@functools.cache
+def _fingerprint() -> str:
+    """Hash the solvers' source. numba alone would notice a change to a kernel's own file only."""
+    sources = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(b"".join(sources) + bytes([_TUNED])).hexdigest()[:12]
 
 
-def _load_or_compile(compiled: Any, arguments: tuple[Any, ...]) -> None:
-    with _first_call, event.install_listener("numba:compile", _Announcer()):
-        collecting = gc.isenabled()
-        gc.disable()  # numba makes millions of objects, and sweeping them is slow
+def _load_or_compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    jit = functools.partial(numba.njit, nogil=True, **_PUBLIC, **_PRIVATE)
+    signature = tuple(map(numba.typeof, arguments))
+    function.__qualname__ = f"{function.__name__}_{_fingerprint()}"  # names the cache's files
+    for damaged in (False, True):
+        compiled = None
         try:
-            compiled.compile(tuple(numba.typeof(argument) for argument in arguments))
-        finally:
-            if collecting:
-                gc.enable()
+            compiled = jit(cache=True)(function)
+            if damaged:
+                compiled.recompile()  # empties the cache's index
+            compiled.compile(signature)
+            return compiled
+        except Exception:  # a cache can fail in any way, and none of them need stop a fit
+            if compiled is not None and compiled.signatures:  # it only could not be written
+                return compiled
+    compiled = jit()(function)
+    compiled.compile(signature)
+    return compiled
 
 
-def kernel(function: Callable[..., None]) -> Callable[..., None]:
+_first_call = ForkSafeLock()
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile an entry point that runs without the GIL and is cached on disk."""
-    jit = functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-    try:
-        compiled = jit(cache=True)(function)
-    except RuntimeError:  # no writable cache folder: compile in each process
-        compiled = jit()(function)
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)
+    ready: list[Any] = []
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> None:
-        if not compiled.overloads:
-            _load_or_compile(compiled, arguments)
-        compiled(*arguments)
+    def call(*arguments: Any) -> Any:
+        if not ready:
+            with _first_call, event.install_listener("numba:compile", _Announcer()):
+                collecting = gc.isenabled()
+                gc.disable()  # numba makes millions of objects, and sweeping them is slow
+                try:
+                    ready[:] = ready or [_load_or_compile(function, arguments)]
+                finally:
+                    if collecting:
+                        gc.enable()
+        return ready[0](*arguments)
 
     return call

@@ -2,37 +2,39 @@
 
 from __future__ import annotations
 
-import threading
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import cvxpy as cp
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import AuxTransError
-from .losses import HINGE, LOGISTIC
+from ..runtime import ForkSafeLock
+from .families import BINOMIAL
 from .problem import Problem, Solution, magnitude
 
-_PHI = {
-    "logistic": lambda margin: cp.logistic(-margin),
-    "squared_hinge": lambda margin: cp.square(cp.pos(1 - margin)),
-    "hinge": lambda margin: cp.pos(1 - margin),
+_LOSSES = {
+    "logistic": lambda y, score: cp.logistic(cp.multiply(1 - 2 * y, score)),
+    "squared_hinge": lambda y, score: cp.square(cp.pos(1 - cp.multiply(2 * y - 1, score))),
+    "hinge": lambda y, score: cp.pos(1 - cp.multiply(2 * y - 1, score)),
+    "squared_error": lambda y, score: cp.square(y - score) / 2,
+    "poisson": lambda y, score: cp.exp(score) - cp.multiply(y, score),
 }
+CvxpyProblem: TypeAlias = cp.Problem
 _TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
-_one_at_a_time = threading.Lock()  # neither cvxpy nor warning filters are safe across threads
+_one_at_a_time = ForkSafeLock()  # cvxpy is not safe across threads
 
 
 @dataclass(frozen=True)
 class Statement:
     """A ``cvxpy.Problem`` with its variables."""
 
-    problem: Any
-    coef: Any
-    shared: list[Any]
-    own: Any
+    problem: cp.Problem
+    coef: cp.Variable
+    common: list[cp.Variable]
+    separate: cp.Variable | None
 
 
 def state(
@@ -40,60 +42,62 @@ def state(
     lam: float,
     weights: Floats,
     name: str = "coef",
-    shared_names: Sequence[str] = (),
+    common_names: Sequence[str] = (),
 ) -> Statement:
     """Write out the objective, with ``coef[k] == 0`` for each excluded column."""
-    outcomes, columns = len(problem.signs), problem.x.shape[1]
-    grouped = problem.norm == "group"
-    coef = cp.Variable((columns, outcomes) if grouped else columns, name=name)
-    names = shared_names or [f"a{index}" for index in range(len(problem.shared))]
-    shared = [cp.Variable(name=label) for label in names]
-    own: Any = cp.Variable((outcomes, len(problem.own)), name="c") if len(problem.own) else None
+    outcomes, penalty, columns = problem.outcomes, problem.penalty, problem.x.shape[1]
+    coef = cp.Variable((columns, len(outcomes)) if penalty.grouped else columns, name=name)
+    names = common_names or [f"a{index}" for index in range(len(problem.common))]
+    common = [cp.Variable(name=label) for label in names]
+    shape = len(outcomes), len(problem.separate)
+    separate: Any = cp.Variable(shape, name="c") if shape[1] else None
 
     objective, constraints = 0, []
-    common = problem.x @ coef
-    if outcomes > 1 and not grouped:  # named once, or the solver would get a copy of x per outcome
-        common, definition = cp.Variable(common.shape, name="score"), common
-        constraints.append(common == definition)
-    for j, signs in enumerate(problem.signs):
-        score = (common[:, j] if grouped else common) + problem.offset
-        score += sum(a * column for a, column in zip(shared, problem.shared, strict=True))
-        if own is not None:
-            score += problem.own.T @ own[j]
-        seen = np.flatnonzero(signs * weights)
-        if len(seen):
-            margin = cp.multiply(signs[seen].astype(float), score[seen])
-            objective += weights[seen] @ _PHI[problem.loss.name](margin)
+    linear = problem.x @ coef
+    if len(outcomes) > 1 and not penalty.grouped:  # named once, or x is copied for each outcome
+        linear, definition = cp.Variable(linear.shape, name="score"), linear
+        constraints.append(linear == definition)
+    for j, (values, observed) in enumerate(zip(outcomes.values, outcomes.observed, strict=True)):
+        score = (linear[:, j] if penalty.grouped else linear) + problem.offset * (j == 0)
+        score += sum(a * column for a, column in zip(common, problem.common, strict=True))
+        if separate is not None:
+            score += problem.separate.T @ separate[j]
+        if len(seen := np.flatnonzero(observed * weights)):
+            objective += weights[seen] @ _LOSSES[outcomes.family.loss_name](
+                values[seen], score[seen]
+            )
 
-    excluded = np.isinf(problem.penalty) | np.isinf(lam)
-    if not excluded.all():
-        size = cp.norm(coef, 2, axis=1) if grouped else cp.abs(coef)
-        size = cp.square(coef) / 2 if problem.norm == "ridge" else size
-        objective += lam * np.where(excluded, 0, problem.penalty) @ size
+    excluded = np.isinf(penalty.factors) | np.isinf(lam)
+    if not excluded.all() and penalty.l1_ratio > 0:
+        size = cp.norm(coef, 2, axis=1) if penalty.grouped else cp.abs(coef)
+        objective += lam * np.where(excluded, 0, penalty.lasso) @ size
+    if not excluded.all() and penalty.l1_ratio < 1:
+        objective += cp.sum(lam * penalty.ridge @ cp.square(coef)) / 2
     if excluded.any():
         constraints.append(coef[np.flatnonzero(excluded)] == 0)
     for z in np.flatnonzero(problem.restraint):
-        held = shared[z] if z < len(shared) else own[:, z - len(shared)]
+        held = common[z] if z < len(common) else separate[:, z - len(common)]
         objective += problem.restraint[z] * cp.sum_squares(held) / 2
-    return Statement(cp.Problem(cp.Minimize(objective), constraints), coef, shared, own)
+    return Statement(cp.Problem(cp.Minimize(objective), constraints), coef, common, separate)
 
 
-def _optimise(statement: Any) -> None:
-    """Try the most accurate route first."""
-    routes: list[dict[str, Any]] = [
-        {"solver": cp.CLARABEL, **_TIGHT, **{f"reduced_{name}": 1e-7 for name in _TIGHT}},
-        {"solver": cp.CLARABEL, "max_step_fraction": 0.8},
-        {"solver": cp.SCS, "eps": 1e-7, "max_iters": 20_000},
+def _optimise(statement: cp.Problem) -> str:
+    """Try the most accurate route first; name the solver that worked."""
+    routes: list[tuple[str, dict[str, float]]] = [
+        (cp.CLARABEL, {**_TIGHT, **{f"reduced_{name}": 1e-7 for name in _TIGHT}}),
+        (cp.CLARABEL, {"max_step_fraction": 0.8}),
+        (cp.SCS, {"eps": 1e-7, "max_iters": 20_000}),
     ]
-    for route in routes:
+    for solver, options in routes:
+        # Step by step, since solve() warns of inaccuracy and silencing it would touch every thread.
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                statement.solve(**route)
+            data, chain, inverse = statement.get_problem_data(solver, solver_opts=options)
+            raw = chain.solve_via_data(statement, data, solver_opts=options)
         except cp.SolverError:
             continue
-        if statement.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            return
+        if (found := chain.invert(raw, inverse)).status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            statement.unpack(found)
+            return solver
     raise AuxTransError(
         "cvxpy could not solve the problem. Try a larger penalty, or a smooth loss with "
         "solver='path'."
@@ -102,6 +106,9 @@ def _optimise(statement: Any) -> None:
 
 class ConvexSolver:
     """A :class:`~auxtrans.solvers.problem.Solver` for every loss, with no warm starts."""
+
+    heldout_loss: Floats
+    heldout_score: Floats
 
     def __init__(
         self,
@@ -122,10 +129,9 @@ class ConvexSolver:
         for solution, weights in zip(self._solutions, self._weights, strict=True):
             self.converged &= solution.converged
             held = weights == 0
-            scores = np.array([problem.score(solution, j)[held] for j in range(len(problem.signs))])
-            signs = problem.signs[:, held]
-            self.heldout_loss[held] = (problem.loss.value(signs * scores) * (signs != 0)).sum(0)
-            self.heldout_score[held] = scores[0]
+            scores = problem.scores(solution)
+            self.heldout_loss[held] = problem.outcomes.losses(scores).sum(axis=0)[held]
+            self.heldout_score[held] = scores[0, held]
 
     def solution(self, fold: int = 0) -> Solution:
         """Copy out one fold's current coefficients."""
@@ -134,33 +140,50 @@ class ConvexSolver:
     def largest_penalty(self) -> float:
         """Fit the unpenalised part alone, and find where the first coefficient enters."""
         problem = self._problem
-        if problem.loss is HINGE:
+        if problem.outcomes.family.code is None:
             # The hinge has no unique gradient; one of its subgradients is at most twice this.
-            return 2 * ConvexSolver(replace(problem, loss=LOGISTIC)).largest_penalty()
+            logistic = replace(problem, outcomes=replace(problem.outcomes, family=BINOMIAL))
+            return 2 * ConvexSolver(logistic).largest_penalty()
         self.solve(np.inf)
         gradient = problem.gradient(self.solution(), self._weights[0])
-        return float(np.max(magnitude(gradient) / problem.penalty))
+        return problem.largest_penalty(magnitude(gradient))
 
     def _solve_fold(self, lam: float, weights: Floats) -> Solution:
         self._check()
-        problem = self._problem
+        problem, penalty, unit = self._problem, self._problem.penalty, self._problem.unit
         with _one_at_a_time:
-            statement = state(problem, lam, weights)
-            _optimise(statement.problem)
-        own = statement.own
+            statement = state(*_in_units(problem, lam), weights)
+            solver = _optimise(statement.problem)
+        separate = statement.separate
         found = Solution(
-            statement.coef.value.T,
-            np.array([float(a.value) for a in statement.shared]),
-            np.empty((len(problem.signs), 0)) if own is None else own.value,
+            unit * statement.coef.value.T,
+            unit * np.array([float(a.value) for a in statement.common]),
+            np.empty((len(problem.outcomes), 0)) if separate is None else unit * separate.value,
         )
-        zero = np.isinf(problem.penalty) | np.isinf(lam) | (magnitude(found.coef) < 1e-7)
+        excluded = np.isinf(penalty.factors) | np.isinf(lam)
+        zero = excluded | (magnitude(found.coef) < 1e-7 * unit) & (penalty.l1_ratio > 0)
         converged = statement.problem.status == cp.OPTIMAL
-        if problem.loss is not HINGE and problem.norm != "ridge":
+        if problem.outcomes.family.code is not None and not excluded.all():
             # An interior-point method never reaches 0; a proximal step shows what belongs there.
-            gradient = problem.gradient(found, weights)
-            limit = np.where(zero, np.inf, lam * np.where(zero, 1, problem.penalty))
-            zero |= magnitude(found.coef - gradient) <= limit
-            converged |= bool(np.all(magnitude(gradient) <= limit + 1e-5))
-        elif statement.problem.solver_stats.solver_name == cp.CLARABEL:
-            converged = True  # even its reduced tolerances were set to 1e-7
+            gradient = problem.gradient(found, weights) + lam * penalty.ridge * found.coef
+            limit = np.where(zero, np.inf, lam * np.where(zero, 1, penalty.lasso))
+            step = unit**2 / problem.noise**2 / (1 + lam * penalty.ridge)
+            zero |= magnitude(found.coef - step * gradient) <= step * limit
+            converged |= bool(np.all(magnitude(gradient) <= limit + 1e-5 * problem.noise))
+        else:
+            converged |= solver == cp.CLARABEL  # even its reduced tolerances were set to 1e-7
         return replace(found, coef=np.where(zero, 0, found.coef), converged=converged)
+
+
+def _in_units(problem: Problem, lam: float) -> tuple[Problem, float]:
+    """Restate a problem so that its score has unit size, which cvxpy's tolerances assume."""
+    unit, ratio = problem.unit, problem.penalty.l1_ratio
+    if unit == 1:
+        return problem, lam
+    lasso, ridge = ratio / unit, 1 - ratio
+    return replace(
+        problem,
+        outcomes=replace(problem.outcomes, values=problem.outcomes.values / unit),
+        offset=problem.offset / unit,
+        penalty=replace(problem.penalty, l1_ratio=lasso / (lasso + ridge)),
+    ), lam * (lasso + ridge)

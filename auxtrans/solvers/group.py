@@ -1,4 +1,4 @@
-"""The compiled proximal Newton solver for the group norm, by block coordinate descent."""
+"""The compiled proximal Newton solver for the grouped penalty, by block coordinate descent."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .compiling import helper, kernel, own_helpers
+from .compiling import helper, kernel, private_helpers
 from .primitives import (
     Columns,
     Scratch,
@@ -68,13 +68,13 @@ def _descend(
     free: Floats,
     residual: Floats,
     curve: Floats,
-    l1: float,
+    lam: float,
     tol: float,
     weighted: Floats,
     space: GroupScratch,
 ) -> None:
     """Minimise the quadratic model. Each outcome's intercept follows every move exactly."""
-    outcomes, own, size = len(residual), len(terms.free), len(working)
+    outcomes, separate, size = len(residual), len(terms.free), len(working)
     model, diagonal, mean = space.by_row[0], space.by_column[0], space.by_column[1]
     mass, drift, pull = space.by_outcome[0], space.by_outcome[1], space.by_outcome[2]
     clear(free_move)
@@ -86,11 +86,12 @@ def _descend(
             mean[a, j] = column_dot(x, working[a], curve[j]) / mass[j]
             square = column_square(x, working[a], curve[j]) * (1.0 + 1e-12) + 1e-14
             diagonal[a, j] = square - mean[a, j] * mean[a, j] * mass[j]
+            diagonal[a, j] += lam * terms.ridge[working[a]]
     for _ in range(MAX_SWEEPS):
         worst = 0.0
         for j in range(outcomes):
-            for z in range(own - 1, -1, -1):
-                f = z + j * own
+            for z in range(separate - 1, -1, -1):
+                f = z + j * separate
                 multiply(weighted, curve[j], terms.free[z])
                 now = dot(model[j], terms.free[z]) + terms.restraint[z] * (free[f] + free_move[f])
                 move = -now / (dot(weighted, terms.free[z]) + terms.restraint[z] + 1e-14)
@@ -100,9 +101,10 @@ def _descend(
         for a in range(size):
             for j in range(outcomes):
                 now = column_dot(x, working[a], model[j]) + drift[j] * mean[a, j] * mass[j]
+                now += lam * terms.ridge[working[a]] * point[a, j]
                 pull[j] = point[a, j] * diagonal[a, j] - now
             length = math.sqrt(dot(point[a], point[a]))
-            _shrink_block(pull, diagonal[a], l1 * terms.penalty[working[a]], length)
+            _shrink_block(pull, diagonal[a], lam * terms.lasso[working[a]], length)
             for j in range(outcomes):
                 move = pull[j] - point[a, j]
                 if move != 0.0:
@@ -111,7 +113,7 @@ def _descend(
                     add_weighted_column(model[j], move, x, working[a], curve[j])
                     worst = max(worst, abs(move) * diagonal[a, j])
         for j in range(outcomes):
-            free_move[j * own] += drift[j]
+            free_move[j * separate] += drift[j]
             add_scaled(model[j], drift[j], curve[j])
             drift[j] = 0.0
         if worst <= tol:
@@ -130,7 +132,7 @@ def solve_group_folds(
     residuals: Floats,
     heldout: Floats,
     violations: Floats,
-    l1: float,
+    lam: float,
     bar: float,
     tol: float,
     iterations: int,
@@ -138,9 +140,9 @@ def solve_group_folds(
     space: GroupScratch,
 ) -> None:
     """Do what ``solve_folds`` does, with a row of ``coefs`` and ``residuals`` for each outcome."""
-    own_helpers()
-    outcomes, n = terms.signs.shape
-    p, own = len(terms.penalty), len(terms.free)
+    private_helpers()
+    outcomes, n = terms.marks.shape
+    p, separate = len(terms.lasso), len(terms.free)
     eta, eta_move, curve = space.by_row[1], space.by_row[2], space.by_row[3]
     slope, point = space.slope, space.by_column[2]
     members, working = scratch.positions[0], scratch.positions[1]
@@ -155,36 +157,41 @@ def solve_group_folds(
         )
         watched = 0
         for k in range(p):
-            wanted = strengths[fold, k] >= bar * terms.penalty[k]
+            wanted = strengths[fold, k] >= bar * terms.lasso[k]
             for j in range(outcomes):
                 wanted |= coef[j, k] != 0.0
             if wanted:
                 members[watched] = k
                 watched += 1
         for j in range(outcomes):
-            assign(eta[j], terms.offset)
+            clear(eta[j])
+            add_scaled(eta[j], 1.0 if j == 0 else 0.0, terms.offset)
             for a in range(watched):
                 values[a] = coef[j, members[a]]
             add_columns(eta[j], x, members[:watched], values)
-            for z in range(own):
-                add_scaled(eta[j], free[z + j * own], terms.free[z])
-            derivatives(residual[j], curve[j], terms.loss, eta[j], terms.signs[j], weights)
+            for z in range(separate):
+                add_scaled(eta[j], free[z + j * separate], terms.free[z])
+            derivatives(residual[j], curve[j], terms, j, eta[j], weights)
 
         violation = np.inf
         for iteration in range(iterations + 1):
             violation, size = 0.0, 0
             for j in range(outcomes):
                 column_dots(slope[j], x, members[:watched], residual[j])
-                for z in range(own):
-                    now = dot(residual[j], terms.free[z]) + terms.restraint[z] * free[z + j * own]
+                for z in range(separate):
+                    now = (
+                        dot(residual[j], terms.free[z])
+                        + terms.restraint[z] * free[z + j * separate]
+                    )
                     violation = max(violation, abs(now))
             for a in range(watched):
-                k, limit, square = members[a], l1 * terms.penalty[members[a]], 0.0
+                k, limit, square = members[a], lam * terms.lasso[members[a]], 0.0
                 for j in range(outcomes):
                     point[size, j] = coef[j, k]
                 length = math.sqrt(dot(point[size], point[size]))
                 for j in range(outcomes):
                     now = slope[j, a] + (limit * coef[j, k] / length if length else 0.0)
+                    now += lam * terms.ridge[k] * coef[j, k] if length else 0.0
                     square += now * now
                 excess = math.sqrt(square) - (0.0 if length else limit)
                 violation = max(violation, excess)
@@ -204,25 +211,28 @@ def solve_group_folds(
                 free,
                 residual,
                 curve,
-                l1,
+                lam,
                 goal,
                 scratch.by_row[0],
                 space,
             )
             linear = quadratic = first = reach = 0.0
             for a in range(size):
-                square = 0.0
+                square, ridge = 0.0, lam * terms.ridge[working[a]]
                 for j in range(outcomes):
-                    square += coef[j, working[a]] * coef[j, working[a]]
+                    old = coef[j, working[a]]
+                    square += old * old
+                    linear += ridge * old * (point[a, j] - old)
+                    quadratic += ridge * (point[a, j] - old) * (point[a, j] - old)
                 growth = math.sqrt(dot(point[a], point[a])) - math.sqrt(square)
-                linear += l1 * terms.penalty[working[a]] * growth
+                linear += lam * terms.lasso[working[a]] * growth
             for j in range(outcomes):
                 clear(eta_move[j])
                 for a in range(size):
                     values[a] = point[a, j] - coef[j, working[a]]
                 add_columns(eta_move[j], x, working[:size], values)
-                for z in range(own):
-                    f = z + j * own
+                for z in range(separate):
+                    f = z + j * separate
                     add_scaled(eta_move[j], free_move[f], terms.free[z])
                     linear += terms.restraint[z] * free[f] * free_move[f]
                     quadratic += terms.restraint[z] * free_move[f] * free_move[f]
@@ -235,9 +245,9 @@ def solve_group_folds(
                 last = linear + step * quadratic
                 for j in range(outcomes):
                     add_scaled(eta[j], step - taken, eta_move[j])
-                    derivatives(residual[j], curve[j], terms.loss, eta[j], terms.signs[j], weights)
+                    derivatives(residual[j], curve[j], terms, j, eta[j], weights)
                     last += dot(residual[j], eta_move[j])
-                taken, step = step, shorter_step(step, first + linear, last, reach)
+                taken, step = step, shorter_step(step, first + linear, last, reach / terms.unit)
             add_scaled(free, step, free_move)
             for a in range(size):
                 for j in range(outcomes):
@@ -251,5 +261,4 @@ def solve_group_folds(
             if weights[i] == 0.0:
                 heldout[0, i], heldout[1, i] = 0.0, eta[0, i]
                 for j in range(outcomes):
-                    if terms.signs[j, i] != 0:
-                        heldout[0, i] += loss_value(terms.loss, terms.signs[j, i] * eta[j, i])
+                    heldout[0, i] += loss_value(terms, j, i, eta[j, i])

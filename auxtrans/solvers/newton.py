@@ -1,4 +1,4 @@
-"""The compiled proximal Newton solver for the lasso and ridge norms.
+"""The compiled proximal Newton solver for the elastic net.
 
 All outcomes share one score ``eta``, so nothing here is larger than O(rows) for each fold.
 The Hessian of the working set is kept from one penalty to the next and rebuilt only when
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .compiling import helper, kernel, own_helpers
+from .compiling import helper, kernel, private_helpers
 from .primitives import (
     Columns,
     Scratch,
@@ -49,10 +49,12 @@ class Memory(NamedTuple):
 
 @helper
 def _outcome_score(out: Floats, terms: Terms, eta: Floats, free: Floats, j: int) -> None:
-    own = len(terms.free) - terms.shared
+    separate = len(terms.free) - terms.common
     assign(out, eta)
-    for z in range(terms.shared, len(terms.free)):
-        add_scaled(out, free[z + j * own], terms.free[z])
+    if j == 0:
+        add_scaled(out, 1.0, terms.offset)
+    for z in range(terms.common, len(terms.free)):
+        add_scaled(out, free[z + j * separate], terms.free[z])
 
 
 @helper
@@ -66,17 +68,17 @@ def _slopes(
     scratch: Scratch,
 ) -> None:
     """Differentiate with respect to ``eta`` and to the unpenalised coefficients."""
-    own = len(terms.free) - terms.shared
+    separate = len(terms.free) - terms.common
     score, slope, curve = scratch.by_row[0], scratch.by_row[1], scratch.by_row[2]
     clear(residual)
-    for j in range(len(terms.signs)):
+    for j in range(len(terms.marks)):
         _outcome_score(score, terms, eta, free, j)
-        derivatives(slope, curve, terms.loss, score, terms.signs[j], weights)
+        derivatives(slope, curve, terms, j, score, weights)
         add_scaled(residual, 1.0, slope)
-        for z in range(terms.shared, len(terms.free)):
-            f = z + j * own
+        for z in range(terms.common, len(terms.free)):
+            f = z + j * separate
             free_slope[f] = dot(slope, terms.free[z]) + terms.restraint[z] * free[f]
-    for z in range(terms.shared):
+    for z in range(terms.common):
         free_slope[z] = dot(residual, terms.free[z]) + terms.restraint[z] * free[z]
 
 
@@ -94,24 +96,24 @@ def _free_blocks(
     scratch: Scratch,
 ) -> None:
     """Write the summed row curvature, the unpenalised block and the members' rows of ``cross``."""
-    own, outcomes = len(terms.free) - terms.shared, len(terms.signs)
+    separate, outcomes = len(terms.free) - terms.common, len(terms.marks)
     score, weighted, curve = scratch.by_row[0], scratch.by_row[1], scratch.by_row[2]
     products = scratch.by_column[0]
     clear(total)
     for f in range(len(factor)):
         clear(factor[f])
-    for j in range(outcomes + 1):  # the last round serves the shared columns
+    for j in range(outcomes + 1):  # the last round serves the common columns
         if j < outcomes:
             _outcome_score(score, terms, eta, free, j)
-            derivatives(weighted, curve, terms.loss, score, terms.signs[j], weights)
+            derivatives(weighted, curve, terms, j, score, weights)
             add_scaled(total, 1.0, curve)
-            first, last, shift = terms.shared, len(terms.free), j * own
+            first, last, shift = terms.common, len(terms.free), j * separate
         else:
-            first, last, shift, curve = 0, terms.shared, 0, total
+            first, last, shift, curve = 0, terms.common, 0, total
         for z in range(first, last):
             multiply(weighted, curve, terms.free[z])
             for other in range(z + 1):
-                f = other if other < terms.shared else other + shift
+                f = other if other < terms.common else other + shift
                 factor[z + shift, f] = dot(weighted, terms.free[other])
             factor[z + shift, z + shift] += terms.restraint[z]
             column_dots(products, x, members, weighted)
@@ -161,12 +163,12 @@ def _watch(
 
 @helper
 def _admit(
-    members: Ints, slope: Floats, size: int, coef: Floats, penalty: Floats, l1: float, tol: float
+    members: Ints, slope: Floats, size: int, coef: Floats, penalty: Floats, lam: float, tol: float
 ) -> int:
     """Move to the front those after ``size`` that are non-zero or should be; count the front."""
     for a in range(size, len(members)):
         k = members[a]
-        if coef[k] != 0.0 or abs(slope[a]) > l1 * penalty[k] + 0.5 * tol:
+        if coef[k] != 0.0 or abs(slope[a]) > lam * penalty[k] + 0.5 * tol:
             members[a], members[size] = members[size], k
             slope[a], slope[size] = slope[size], slope[a]
             size += 1
@@ -177,16 +179,15 @@ def _admit(
 def _record_heldout(
     heldout: Floats, terms: Terms, weights: Floats, eta: Floats, free: Floats
 ) -> None:
-    own = len(terms.free) - terms.shared
+    separate = len(terms.free) - terms.common
     for i in range(len(eta)):
         if weights[i] == 0.0:
             heldout[0, i] = 0.0
-            for j in range(len(terms.signs)):
-                score = eta[i]
-                for z in range(terms.shared, len(terms.free)):
-                    score += free[z + j * own] * terms.free[z, i]
-                if terms.signs[j, i] != 0:
-                    heldout[0, i] += loss_value(terms.loss, terms.signs[j, i] * score)
+            for j in range(len(terms.marks)):
+                score = eta[i] + (terms.offset[i] if j == 0 else 0.0)
+                for z in range(terms.common, len(terms.free)):
+                    score += free[z + j * separate] * terms.free[z, i]
+                heldout[0, i] += loss_value(terms, j, i, score)
                 if j == 0:
                     heldout[1, i] = score
 
@@ -203,8 +204,7 @@ def solve_folds(
     residuals: Floats,
     heldout: Floats,
     violations: Floats,
-    l1: float,
-    l2: float,
+    lam: float,
     bar: float,
     tol: float,
     iterations: int,
@@ -212,7 +212,7 @@ def solve_folds(
     memory: Memory,
 ) -> None:
     """Solve these folds over the columns whose ``strengths`` (gradient sizes) reach ``bar``."""
-    own_helpers()
+    private_helpers()
     n, count = len(terms.offset), frees.shape[1]
     # The first three vectors by row, and the first of each other kind, are the helpers'.
     by_row, by_column, by_free = scratch.by_row, scratch.by_column, scratch.by_free
@@ -231,15 +231,15 @@ def solve_folds(
         factor, gram, counts = memory.factor[fold], memory.gram[fold], memory.counts[fold]
         size, built, lost = counts[0], counts[1], counts[2]
         watched = _watch(
-            memory.members[fold], size, strengths[fold], terms.penalty, bar, by_column[0]
+            memory.members[fold], size, strengths[fold], terms.lasso, bar, by_column[0]
         )
         members = memory.members[fold][:watched]
 
-        assign(eta, terms.offset)
+        clear(eta)
         for a in range(watched):
             point[a] = coef[members[a]]
         add_columns(eta, x, members, point)
-        for z in range(terms.shared):
+        for z in range(terms.common):
             add_scaled(eta, free[z], terms.free[z])
         _slopes(residual, free_slope, terms, weights, eta, free, scratch)
 
@@ -252,12 +252,12 @@ def solve_folds(
             for a in range(watched):
                 k = members[a]
                 if coef[k] == 0.0:
-                    violation = max(violation, abs(slope[a]) - l1 * terms.penalty[k])
+                    violation = max(violation, abs(slope[a]) - lam * terms.lasso[k])
                 else:
-                    slope[a] += l2 * terms.penalty[k] * coef[k]
-                    pull = math.copysign(l1 * terms.penalty[k], coef[k])
+                    slope[a] += lam * terms.ridge[k] * coef[k]
+                    pull = math.copysign(lam * terms.lasso[k], coef[k])
                     violation = max(violation, abs(slope[a] + pull))
-            size = _admit(members, slope, size, coef, terms.penalty, l1, tol)
+            size = _admit(members, slope, size, coef, terms.lasso, lam, tol)
             if violation <= tol or iteration == iterations:
                 break
 
@@ -265,7 +265,7 @@ def solve_folds(
             rebuild = built == 0 or size > len(gram) or lost > 1 + size // 8
             if rebuild or (iteration > 1 and violation > 0.5 * before):
                 built = lost = np.int64(0)
-                size = _admit(members, slope, int(built), coef, terms.penalty, l1, tol)
+                size = _admit(members, slope, int(built), coef, terms.lasso, lam, tol)
                 assign(memory.eta[fold], eta)
                 assign(memory.free[fold], free)
             before = violation
@@ -282,14 +282,19 @@ def solve_folds(
             solve_lower(factor, whitened)
             for a in range(size):
                 point[a] = coef[working[a]]
-                limit[a] = l1 * terms.penalty[working[a]]
-                ridge[a] = l2 * terms.penalty[working[a]]
+                limit[a] = lam * terms.lasso[working[a]]
+                ridge[a] = lam * terms.ridge[working[a]]
                 model_slope[a] = slope[a] - dot(whitened, cross[a])
             goal = max(0.25 * tol, 0.02 * violation)
             if explicit:
                 _extend_gram(gram, built, x, working, curve, cross, by_row[0])
                 built = size
+                for a in range(size):  # the ridge changes with the penalty, so it is not kept
+                    diagonal[a] = gram[a, a]
+                    gram[a, a] += ridge[a]
                 descend_on_gram(point[:size], model_slope, limit, gram, goal, scratch)
+                for a in range(size):
+                    gram[a, a] = diagonal[a]
             else:
                 for a in range(size):
                     square = column_square(x, working[a], curve) * (1.0 + 1e-12) + 1e-14
@@ -330,12 +335,12 @@ def solve_folds(
             while step != taken:
                 add_scaled(eta, step - taken, eta_move)
                 add_scaled(free, step - taken, free_move)
-                for z in range(terms.shared):
+                for z in range(terms.common):
                     add_scaled(eta, (step - taken) * free_move[z], terms.free[z])
                 _slopes(residual, free_slope, terms, weights, eta, free, scratch)
                 last = linear + step * quadratic + dot(residual, eta_move)
                 last += dot(free_slope, free_move)
-                taken, step = step, shorter_step(step, first, last, reach)
+                taken, step = step, shorter_step(step, first, last, reach / terms.unit)
             for a in range(size):
                 coef[working[a]] = point[a] if step == 1.0 else coef[working[a]] + step * move[a]
 

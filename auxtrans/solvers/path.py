@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Floats, Ints, Matrix
+from ..arrays import Floats, Ints, Matrix, is_sparse
+from .families import POISSON
 from .group import GroupScratch, solve_group_folds
 from .newton import Memory, solve_folds
 from .primitives import Columns, Scratch, Terms
@@ -27,18 +27,36 @@ _LARGE = 1_000_000
 
 
 def _columns(x: Matrix) -> Columns:
-    if sparse.issparse(x):
+    if is_sparse(x):
         rows = x.indices.astype(np.int32, copy=False).view(np.uint32)
         return Columns(np.empty((0, 0)), x.data, rows, x.indptr.astype(np.int64))
     dense = np.require(x.T, float, ["C", "W"])
     return Columns(dense, np.empty(0), np.empty(0, np.uint32), np.empty(0, np.int64))
 
 
+def _terms(problem: Problem) -> Terms:
+    outcomes, family = problem.outcomes, problem.outcomes.family
+    assert family.code is not None
+    marks = outcomes.observed * (2 * outcomes.values - 1 if family.binary else 1)
+    return Terms(
+        family=family.code,
+        marks=np.ascontiguousarray(marks, np.int8),
+        values=np.empty((0, 0)) if family.binary else np.array(outcomes.values, float, order="C"),
+        unit=problem.unit,
+        offset=np.array(problem.offset, float),
+        lasso=np.array(problem.penalty.lasso, float),
+        ridge=np.array(problem.penalty.ridge, float),
+        free=np.ascontiguousarray(np.vstack([problem.common, problem.separate])),
+        common=len(problem.common),
+        restraint=np.array(problem.restraint, float),
+    )
+
+
 def _memory(problem: Problem, folds: int, free: int) -> Memory:
     n, p = problem.x.shape
     # A written-out Hessian pays while it is small. Ridge has every column in its working set.
-    room = min(p, n, 96 if sparse.issparse(problem.x) else 512, int((1.2e6 / folds) ** 0.5))
-    room = room if problem.norm == "lasso" else 0
+    room = min(p, n, 96 if is_sparse(problem.x) else 512, int((1.2e6 / folds) ** 0.5))
+    room = 0 if problem.penalty.grouped or not problem.penalty.l1_ratio else room
     return Memory(
         members=np.zeros((folds, p), np.int64),
         counts=np.zeros((folds, 3), np.int64),
@@ -63,13 +81,16 @@ def _scratch(problem: Problem, memory: Memory) -> Scratch:
 
 
 def _group_scratch(problem: Problem) -> GroupScratch:
-    (n, p), outcomes = problem.x.shape, len(problem.signs)
+    (n, p), outcomes = problem.x.shape, len(problem.outcomes)
     shapes = (4, outcomes, n), (3, p, outcomes), (outcomes, p), (3, outcomes)
     return GroupScratch(*map(np.empty, shapes))
 
 
 class PathSolver:
     """A :class:`~auxtrans.solvers.problem.Solver` for the smooth losses."""
+
+    heldout_loss: Floats
+    heldout_score: Floats
 
     def __init__(
         self,
@@ -78,79 +99,76 @@ class PathSolver:
         start: Solution | None = None,
         check: Callable[[], None] = lambda: None,
     ) -> None:
-        assert problem.loss.code is not None
         self._problem, self._check = problem, check
-        self._x = _columns(problem.x)
-        self._terms = Terms(
-            problem.loss.code,
-            np.require(problem.signs, np.int8, ["C", "W"]),
-            np.array(problem.offset, float),
-            np.array(problem.penalty, float),
-            np.ascontiguousarray(np.vstack([problem.shared, problem.own])),
-            len(problem.shared),
-            np.array(problem.restraint, float),
-        )
+        self._x, self._terms = _columns(problem.x), _terms(problem)
         self._weights = problem.fold_weights(folds)
-        count, (n, p), outcomes = len(self._weights), problem.x.shape, len(problem.signs)
-        lead = (count, outcomes) if problem.norm == "group" else (count,)
+        count, (n, p), outcomes = len(self._weights), problem.x.shape, len(problem.outcomes)
+        lead = (count, outcomes) if problem.penalty.grouped else (count,)
         self._coef = np.zeros((*lead, p))
-        self._free = np.zeros((count, len(problem.shared) + outcomes * len(problem.own)))
+        self._free = np.zeros((count, len(problem.common) + outcomes * len(problem.separate)))
         self._residual = np.zeros((*lead, n))
         self._strength = np.zeros((count, p))
         self._violation = np.zeros(count)
         memory = _memory(problem, count, self._free.shape[1])
-        own = _group_scratch(problem) if problem.norm == "group" else memory
-        self._space = _scratch(problem, memory), own
+        extra = _group_scratch(problem) if problem.penalty.grouped else memory
+        self._space = _scratch(problem, memory), extra
         self._heldout = np.zeros((2, n))
         self.heldout_loss, self.heldout_score = self._heldout
         self.converged = True
 
-        usable = problem.penalty[np.isfinite(problem.penalty)]
+        factors = problem.penalty.factors
+        usable = factors[np.isfinite(factors)]
         self._typical_penalty = float(np.median(usable)) if len(usable) else 1.0
         self._lam = np.inf
         self._previous: tuple[float, Floats, Floats] | None = None
         if start is not None:
-            self._coef[:] = np.where(np.isfinite(problem.penalty), start.coef, 0)
-            self._free[:] = np.concatenate([start.shared, start.own.ravel()])
+            self._coef[:] = np.where(np.isfinite(factors), start.coef, 0)
+            self._free[:] = np.concatenate([start.common, start.separate.ravel()])
             self._strength[:] = np.where(magnitude(self._coef[0]) > 0, np.inf, 0)
+        elif problem.outcomes.family == POISSON and len(problem.separate):
+            # From 0, Newton's first step towards large counts would overshoot by far.
+            rate = problem.outcomes.seen().sum() / np.exp(problem.offset).sum()
+            self._free[:, len(problem.common)] = np.log(rate) if 0 < rate < np.inf else 0
 
     def solve(self, lam: float, precise: bool = False) -> None:
         """Move to this penalty. Infinity fits the unpenalised part alone."""
-        ridge = self._problem.norm == "ridge" and lam < np.inf
-        l1, l2 = (0.0, float(lam)) if ridge else (float(lam), 0.0)
-        loosest = PRECISE_TOLERANCE if precise else 1e-4 if ridge else 1e-3
-        tol = min(max(TUNING_TOLERANCE * lam * self._typical_penalty, PRECISE_TOLERANCE), loosest)
+        penalty, noise = self._problem.penalty, self._problem.noise
+        ridge = not penalty.l1_ratio and lam < np.inf
+        loosest = noise * (PRECISE_TOLERANCE if precise else 1e-4 if ridge else 1e-3)
+        scale = self._typical_penalty * (penalty.l1_ratio or self._problem.unit)
+        tol = min(max(TUNING_TOLERANCE * lam * scale, PRECISE_TOLERANCE * noise), loosest)
         # The strong rule, kept from watching every column after a long step.
-        bar = min(l1, max(2 * l1 - self._lam, 0.8 * l1)) if l1 < self._lam < np.inf else l1
+        bar = min(lam, max(2 * lam - self._lam, 0.8 * lam)) if lam < self._lam < np.inf else lam
         self._extrapolate(lam)
         with np.errstate(invalid="ignore"):
-            limit = np.where(np.isfinite(self._terms.penalty), l1 * self._terms.penalty, np.inf)
-        limit += 1.01 * tol
+            limit = np.nan_to_num(lam * self._terms.lasso, nan=np.inf, posinf=np.inf) + 1.01 * tol
 
         folds = np.arange(len(self._weights))
         for _ in range(MAX_ITERATIONS):
-            self._run(folds, l1, l2, bar, tol)
+            self._run(folds, float(lam), float(bar), tol)
             solved = self._violation[folds] <= tol
             self.converged &= bool(solved.all())
             if ridge:  # no column was screened out
                 return
-            folds = folds[solved & ~(self._measure(folds) <= limit).all(axis=1)]
+            excess = self._measure(folds) > limit
+            if penalty.l1_ratio < 1:  # the kernel checked these, with their ridge part
+                held = self._coef[folds] != 0
+                excess &= ~(held.any(axis=1) if penalty.grouped else held)
+            folds = folds[solved & excess.any(axis=1)]
             if not len(folds):
                 return
         self.converged = False
 
     def solution(self, fold: int = 0) -> Solution:
         """Copy out one fold's current coefficients."""
-        shared, own = np.split(self._free[fold].copy(), [self._terms.shared])
-        shape = len(self._problem.signs), len(self._problem.own)
-        return Solution(self._coef[fold].copy(), shared, own.reshape(shape), self.converged)
+        common, separate = np.split(self._free[fold].copy(), [self._terms.common])
+        shape = len(self._problem.outcomes), len(self._problem.separate)
+        return Solution(self._coef[fold].copy(), common, separate.reshape(shape), self.converged)
 
     def largest_penalty(self) -> float:
         """Fit the unpenalised part alone, and find where the first coefficient enters."""
         self.solve(np.inf, precise=True)
-        if self._problem.norm == "ridge":  # none is ever 0; here the coefficients have length 1
-            return float(np.sqrt(np.sum(self._strength**2 / self._terms.penalty)))
-        self._lam = float(np.max(self._strength / self._terms.penalty, initial=0))
+        self._lam = self._problem.largest_penalty(self._strength[0])
         return self._lam
 
     def _extrapolate(self, lam: float) -> None:
@@ -163,17 +181,17 @@ class PathSolver:
             np.multiply(guess, guess * self._coef > 0, out=self._coef)
             self._free += share * (self._free - previous[2])
 
-    def _run(self, folds: Ints, l1: float, l2: float, bar: float, tol: float) -> None:
+    def _run(self, folds: Ints, lam: float, bar: float, tol: float) -> None:
         def call(chosen: Ints, iterations: int) -> None:
             self._check()
             state = (
                 chosen, self._x, self._terms, self._weights, self._coef, self._free,
                 self._strength, self._residual, self._heldout, self._violation,
             )  # fmt: skip
-            if self._problem.norm == "group":
-                solve_group_folds(*state, l1, bar, tol, iterations, *self._space)
+            if self._problem.penalty.grouped:
+                solve_group_folds(*state, lam, bar, tol, iterations, *self._space)
             else:
-                solve_folds(*state, l1, l2, bar, tol, iterations, *self._space)
+                solve_folds(*state, lam, bar, tol, iterations, *self._space)
 
         if self._problem.x.size < _LARGE:
             return call(folds, MAX_ITERATIONS)
@@ -187,7 +205,7 @@ class PathSolver:
         """Update and return the size of these folds' gradients in every column."""
         residual = self._residual if len(folds) == len(self._residual) else self._residual[folds]
         gradient = residual.reshape(-1, residual.shape[-1]) @ self._problem.x
-        if self._problem.norm == "group":
+        if self._problem.penalty.grouped:
             gradient = np.linalg.norm(gradient.reshape(*residual.shape[:2], -1), axis=1)
         self._strength[folds] = strength = np.abs(gradient)
         return strength

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .compiling import helper, never_inline
-from .losses import LOGISTIC_CODE, SQUARED_CODE
+from .families import GAUSSIAN_CODE, LARGEST_LOG_MEAN, LOGISTIC_CODE, POISSON_CODE
 
 
 class Columns(NamedTuple):
@@ -23,14 +23,18 @@ class Columns(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """The rest of a problem. ``free`` stacks the shared columns, then the own ones."""
+    """The rest of a problem. ``free`` stacks the common columns, then the separate ones."""
 
-    loss: int
-    signs: Ints
+    family: int
+    #: Outcomes by rows: 0 where not observed, -1 for a binary outcome's 0, and otherwise 1.
+    marks: Ints
+    values: Floats  #: likewise, for the families that are not binary
+    unit: float
     offset: Floats
-    penalty: Floats
+    lasso: Floats
+    ridge: Floats
     free: Floats
-    shared: int
+    common: int
     restraint: Floats
 
 
@@ -177,33 +181,49 @@ def decay(a: float) -> float:
 
 @helper
 def derivatives(
-    slope: Floats, curve: Floats, loss: int, score: Floats, signs: Ints, weights: Floats
+    slope: Floats, curve: Floats, terms: Terms, j: int, score: Floats, weights: Floats
 ) -> None:
     """Write one outcome's first and second derivatives with respect to each row's score."""
     never_inline()
-    if loss == LOGISTIC_CODE:
+    marks = terms.marks[j]
+    if terms.family == LOGISTIC_CODE:
         for i in range(len(score)):
-            sign = np.float64(signs[i])
+            sign = np.float64(marks[i])
             e = decay(score[i])
             large = 1.0 / (1.0 + e)
             small = e * large
             slope[i] = -weights[i] * sign * (small if sign * score[i] > 0.0 else large)
             curve[i] = weights[i] * sign * sign * (small * large + 1e-12)
-    else:
-        floor = -np.inf if loss == SQUARED_CODE else 0.0
+    elif terms.family == GAUSSIAN_CODE:
         for i in range(len(score)):
-            sign = np.float64(signs[i])
-            gap = max(1.0 - sign * score[i], floor)
+            curve[i] = weights[i] * marks[i]
+            slope[i] = curve[i] * (score[i] - terms.values[j, i])
+    elif terms.family == POISSON_CODE:
+        for i in range(len(score)):
+            mean = math.exp(min(score[i], LARGEST_LOG_MEAN))
+            slope[i] = weights[i] * marks[i] * (mean - terms.values[j, i])
+            curve[i] = weights[i] * marks[i] * (mean + 1e-12)
+    else:
+        for i in range(len(score)):
+            sign = np.float64(marks[i])
+            gap = max(1.0 - sign * score[i], 0.0)
             slope[i] = -2.0 * weights[i] * sign * gap
-            curve[i] = weights[i] * sign * sign * (2.0 if gap > floor else 1e-6)
+            curve[i] = weights[i] * sign * sign * (2.0 if gap > 0.0 else 1e-6)
 
 
 @helper
-def loss_value(loss: int, margin: float) -> float:
-    """Evaluate the loss at one margin."""
-    if loss == LOGISTIC_CODE:
+def loss_value(terms: Terms, j: int, i: int, score: float) -> float:
+    """Evaluate one outcome's loss in one row; 0 if it is not observed."""
+    margin = terms.marks[j, i] * score
+    if terms.marks[j, i] == 0:
+        return 0.0
+    if terms.family == LOGISTIC_CODE:
         return math.log(1.0 + decay(margin)) + max(-margin, 0.0)
-    return max(1.0 - margin, -np.inf if loss == SQUARED_CODE else 0.0) ** 2
+    if terms.family == GAUSSIAN_CODE:
+        return 0.5 * (score - terms.values[j, i]) * (score - terms.values[j, i])
+    if terms.family == POISSON_CODE:
+        return math.exp(min(score, LARGEST_LOG_MEAN)) - terms.values[j, i] * score
+    return max(1.0 - margin, 0.0) ** 2
 
 
 @helper

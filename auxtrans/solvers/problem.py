@@ -2,22 +2,63 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal, Protocol
+import functools
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Matrix
-from .losses import SQUARED, Loss
+from .families import GAUSSIAN, Outcomes
+
+#: A path is laid out as if its penalty had at least this much of a lasso.
+_LEAST_L1_RATIO = 1e-3
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """The elastic net ``sum_k a s_k + (1 - a) s_k**2 / 2``, where ``s_k = factors[k] |coef[k]|``.
+
+    If it is ``grouped``, each outcome has its own ``coef``, and ``|coef[k]|`` is their length.
+    """
+
+    factors: Floats  #: positive; infinity holds a coefficient at 0
+    l1_ratio: float = 1.0
+    grouped: bool = False
+
+    @functools.cached_property
+    def lasso(self) -> Floats:
+        """Give each column's weight on ``|coef|``."""
+        return np.where(np.isinf(self.factors), np.inf, self.l1_ratio * self._finite)
+
+    @functools.cached_property
+    def ridge(self) -> Floats:
+        """Give each column's weight on ``coef**2 / 2``."""
+        return (1 - self.l1_ratio) * self._finite * self._finite
+
+    @property
+    def _finite(self) -> Floats:
+        return np.where(np.isinf(self.factors), 0, self.factors)
+
+    @property
+    def path_ratio(self) -> float:
+        """Give the ``l1_ratio`` that sets where a path starts."""
+        return max(self.l1_ratio, _LEAST_L1_RATIO)
+
+    def without(self, column: int) -> Penalty:
+        """Hold one more coefficient at 0."""
+        factors = self.factors.copy()
+        factors[column] = np.inf
+        return replace(self, factors=factors)
 
 
 @dataclass(frozen=True)
 class Solution:
     """Coefficients of a :class:`Problem`."""
 
-    coef: Floats  #: (columns,), or (outcomes, columns) under the group norm
-    shared: Floats  #: (shared columns,)
-    own: Floats  #: (outcomes, own columns)
+    coef: Floats  #: (columns,), or (outcomes, columns) under a grouped penalty
+    common: Floats  #: (common columns,)
+    separate: Floats  #: (outcomes, separate columns)
     converged: bool = True
 
 
@@ -25,34 +66,70 @@ class Solution:
 class Problem:
     """A penalised sum of losses over outcomes that share one linear score.
 
-    With ``score[j, i] = x[i] @ coef + shared[:, i] @ a + own[:, i] @ c[j] + offset[i]``::
+    With ``score[j, i] = x[i] @ coef + common[:, i] @ a + separate[:, i] @ c[j]``, plus
+    ``offset[i]`` for the first outcome::
 
-        minimise  mean_i sum_j loss(signs[j, i] * score[j, i]) + lam * sum_k penalty[k] |coef[k]|
-
-    The ridge norm has ``coef[k]**2 / 2`` for ``|coef[k]|``. Under the group norm each outcome
-    has its own ``coef``, ``|coef[k]|`` is their Euclidean length, and nothing is shared.
+        minimise  mean_i sum_j loss(y[j, i], score[j, i]) + lam * penalty(coef)
     """
 
     x: Matrix  #: (rows, columns); column-major if dense
-    signs: Ints  #: (outcomes, rows) of int8: +1, -1, or 0 where not observed
+    outcomes: Outcomes
     weights: Floats  #: (rows,)
-    penalty: Floats  #: (columns,), positive; infinity holds a coefficient at 0
-    shared: Floats  #: (count, rows): unpenalised, with one coefficient for all outcomes
-    own: Floats  #: (count, rows): unpenalised, with a coefficient for each outcome
+    penalty: Penalty
+    common: Floats  #: (count, rows): unpenalised, with one coefficient for all outcomes
+    separate: Floats  #: (count, rows): unpenalised, with a coefficient for each outcome
     offset: Floats  #: (rows,)
-    loss: Loss
-    #: (shared + own count,): ridge weights, 0 unless a coefficient would otherwise be left open
+    #: (common + separate count,): ridge weights, 0 unless a coefficient would be left open
     restraint: Floats
-    norm: Literal["lasso", "ridge", "group"] = "lasso"
+
+    @classmethod
+    def regression(
+        cls,
+        x: Matrix,
+        outcome: Outcomes,
+        weights: Floats,
+        penalty: Penalty,
+        free: Floats | None = None,
+    ) -> Problem:
+        """State one outcome's regression. The ``free`` columns are by default an intercept."""
+        rows = len(weights)
+        free = np.ones((1, rows)) if free is None else free
+        return cls(
+            x, outcome, weights, penalty, free[:0], free, np.zeros(rows), np.zeros(len(free))
+        )
 
     @classmethod
     def least_squares(
-        cls, x: Matrix, response: Floats, weights: Floats, penalty: Floats, shared: Floats
+        cls,
+        x: Matrix,
+        response: Floats,
+        weights: Floats,
+        penalty: Penalty,
+        free: Floats | None = None,
     ) -> Problem:
-        """State a penalised regression, whose residual is ``1 - score``. NaN is a gap."""
-        signs = (~np.isnan(response))[None, :].astype(np.int8)
-        own, offset = np.empty((0, len(response))), 1 - np.nan_to_num(response)
-        return cls(x, signs, weights, penalty, shared, own, offset, SQUARED, np.zeros(len(shared)))
+        """State a penalised linear regression. NaN is a gap."""
+        return cls.regression(x, Outcomes.of(response, GAUSSIAN), weights, penalty, free)
+
+    @functools.cached_property
+    def unit(self) -> float:
+        """Size one unit of the score."""
+        return self.outcomes.family.unit(self._first)
+
+    @functools.cached_property
+    def noise(self) -> float:
+        """Size the loss's slope."""
+        return self.outcomes.family.noise(self._first)
+
+    @property
+    def _first(self) -> Floats:
+        return self.outcomes.seen(int(np.argmax(self.outcomes.observed.any(axis=1))))
+
+    def largest_penalty(self, gradient: Floats) -> float:
+        """Find where the first coefficient enters, from the gradient's sizes at 0."""
+        sizes = gradient / self.penalty.factors
+        if not self.penalty.l1_ratio:  # none is ever 0; here they have a hundredth of a unit
+            return 100 * float(np.linalg.norm(sizes)) / self.unit
+        return float(np.max(sizes, initial=0)) / self.penalty.path_ratio
 
     def fold_weights(self, folds: Ints | None) -> Floats:
         """Give the training weights of each fold, or of all rows, summing to 1."""
@@ -63,19 +140,19 @@ class Problem:
         weights /= weights.sum(axis=1, keepdims=True)
         return weights
 
-    def score(self, solution: Solution, outcome: int) -> Floats:
-        """Compute one outcome's score on every row."""
-        coef = solution.coef[outcome] if self.norm == "group" else solution.coef
-        free = solution.shared @ self.shared + solution.own[outcome] @ self.own
-        return self.x @ coef + free + self.offset
+    def scores(self, solution: Solution) -> Floats:
+        """Compute every outcome's score on every row."""
+        free = solution.common @ self.common + solution.separate @ self.separate
+        scores = (self.x @ solution.coef.T).T + free
+        scores[0] += self.offset
+        return scores
 
     def gradient(self, solution: Solution, weights: Floats) -> Floats:
         """Differentiate the weighted loss with respect to ``coef``."""
-        slopes = (
-            weights * signs * self.loss.slope(signs * self.score(solution, outcome))
-            for outcome, signs in enumerate(self.signs)
-        )
-        return (np.array(list(slopes)) if self.norm == "group" else sum(slopes)) @ self.x
+        outcomes = self.outcomes
+        slopes = outcomes.family.slope(outcomes.values, self.scores(solution))
+        slopes *= weights * outcomes.observed
+        return (slopes if self.penalty.grouped else slopes.sum(axis=0)) @ self.x
 
 
 def magnitude(values: Floats) -> Floats:

@@ -20,17 +20,19 @@ from ..errors import (
     check_choice,
     check_count,
     check_fraction,
+    collected_warnings,
     counted,
     reject_unknown,
     warn,
 )
-from ..estimators.folds import deal, rarer_class
+from ..estimators.folds import deal
 from ..model import AuxTransfer
 from ..options import READ_OPTIONS, FitOptions
 from ..runtime import resolve_seed
+from ..solvers.families import BINOMIAL
 from . import plots
 from .methods import BASELINE, PAPER_METHODS, SHARED_OPTIONS, plan_methods
-from .parallel import collected_warnings, run_tasks
+from .parallel import run_tasks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -151,14 +153,14 @@ class Comparison:
 
 def _test_rows(data: Dataset, share: float, rng: np.random.Generator) -> Ints:
     """Draw rows with a target, stratified by class and whole within groups."""
-    own = np.flatnonzero(data.signs[0])
-    signs = data.signs[0, own]
+    own = np.flatnonzero(data.labelled)
+    signs = (2 * data.y[own] - 1).astype(int)
     if data.groups is None:
         classes = [rng.permutation(own[signs == sign]) for sign in (-1, 1)]
         return np.concatenate(
             [rows[: np.clip(round(share * len(rows)), 1, len(rows) - 1)] for rows in classes]
         )
-    parts = min(20, rarer_class(signs, data.groups[own]))
+    parts = min(20, BINOMIAL.information(data.y[own], data.groups[own]))
     labels = deal(signs, data.groups[own], parts, rng)
     chosen = rng.permutation(labels.max() + 1)[: np.clip(round(share * parts), 1, parts - 1)]
     return own[np.isin(labels, chosen)]
@@ -265,11 +267,15 @@ def compare(
         warn(message)
     whole = model._data
     for own in plans.values():
-        model._settings(FitOptions(**own))
-    context = {k: v for each in whole.expressions for k, v in each.externals.items()}
-    reading.update(context=context, positive=whole.target.positive)
+        FitOptions(**own).resolve(whole, formula)
+    context = {
+        k: v
+        for each in model._cohort.formula.expressions.values()
+        for k, v in each.externals.items()
+    }
+    reading.update(context=context, positive=(whole.target.classes or [None])[-1])
     shared = cloudpickle.dumps(reading)
-    labels = whole.target.labels(whole.signs[0] > 0).to_numpy()
+    labels = whole.target.labels(whole.y > 0).to_numpy()
 
     tasks = []
     for number in range(splits):
@@ -280,7 +286,7 @@ def compare(
             if whole.groups is None
             else np.isin(whole.groups, whole.groups[test])
         )
-        train = np.isin(np.arange(whole.offered), whole.rows[~barred])
+        train = np.isin(np.arange(len(model._cohort.sheet)), whole.rows[~barred])
         weights = None if whole.weights is None else whole.weights[test]
         tasks.append(
             _Split(
@@ -316,5 +322,5 @@ def compare(
             f"{len(failures)} of {len(table)} fits failed; see .failures. The first: "
             f"{failures['error'][0]}"
         )
-    share = np.mean([len(task.test) for task in tasks]) / np.count_nonzero(whole.signs[0])
+    share = np.mean([len(task.test) for task in tasks]) / whole.labelled.sum()
     return Comparison(table.drop(columns="error"), failures, float(share), seed)

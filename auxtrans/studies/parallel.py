@@ -2,26 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Any, TypeVar
 
-from ..errors import AuxTransWarning, OptionError
+from ..errors import OptionError
 from ..runtime import progress_bar, resolve_jobs
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Gather the package's warnings, which a worker could not show."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AuxTransWarning)
-        yield messages
-    messages += [str(w.message) for w in caught if issubclass(w.category, AuxTransWarning)]
 
 
 def run_tasks(

@@ -19,16 +19,18 @@ from ..errors import (
     StorageError,
     check_choice,
     check_count,
+    collected_warnings,
     reject_unknown,
     warn,
 )
 from ..model import AuxTransfer
 from ..results.metrics import measure
-from ..results.storage import write_atomically
+from ..rule.files import write_atomically
 from ..runtime import resolve_seed
+from ..solvers.families import LOSSES
 from . import plots
 from .methods import PAPER_METHODS, SHARED_OPTIONS, plan_methods
-from .parallel import collected_warnings, run_tasks
+from .parallel import run_tasks
 from .simulation import Simulation, roman, simulate
 
 PAPER_ALPHAS = {1: (0.0, 0.25, 0.5, 0.75, 1.0), 2: (0.0, 0.1, 0.2, 0.3)}
@@ -156,7 +158,7 @@ def _run_task(task: _Task) -> tuple[str, list[dict[str, Any]]]:
         score = (
             np.einsum("ij,j->i", x, params[1:]) + params[0]
         )  # not BLAS, whose sums vary by thread count
-        found = measure(event, score, np.ones(len(score)), probabilistic=False)
+        found = measure(LOSSES["hinge"], event * 1.0, score, np.ones(len(score)))  # ranks alone
         # A constant rule ranks nothing, which counts as no correlation.
         tau = float(kendalltau(truth, score).statistic) if params[1:].any() else 0.0
         rows.append(

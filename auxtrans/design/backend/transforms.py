@@ -1,0 +1,170 @@
+"""formulaic's transforms, and what they learn, under names of our own."""
+
+from __future__ import annotations
+
+import inspect
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from formulaic import transforms
+from formulaic.materializers import FactorValues
+from formulaic.utils.cast import as_columns
+
+from ...arrays import Floats
+from ...errors import warn
+
+#: What one transform learned from the training rows; docs/file_format.md lists the keys.
+Learned: TypeAlias = dict[str, Any]
+
+SCALINGS = ("scale", "center", "standardize")
+SPLINES = ("bs", "cr", "cs", "cc")
+#: The arguments that set how much a transform computes, with the most that each may be.
+_LARGEST = {"df": 1000, "knots": 1000, "degree": 100, "levels": 1_000_000}
+
+
+class TooLargeError(ValueError):
+    """An expression asks for more work or memory than any model could need."""
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Values to be treated as categorical: what ``C(...)`` returns here."""
+
+    data: Any
+    contrasts: Any = None
+    levels: Sequence[Any] | None = None
+    spans_intercept: bool = True
+
+
+@dataclass(frozen=True)
+class Numeric:
+    """A factor's numeric columns; ``fields`` labels them if there are several."""
+
+    values: Floats
+    fields: tuple[str, ...] | None = None
+    flag: bool = False  #: the values were booleans
+
+
+def _hashed(data: Any, levels: int, contrasts: Any = None) -> Coded:
+    codes = np.zeros(0) if data is None else np.asarray(transforms.hashed(data, levels))
+    return Coded(codes, contrasts, range(levels), False)
+
+
+@transforms.stateful_transform
+def _spline(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
+    """Extend beyond the training range with a warning, as R does; formulaic would refuse."""
+    if "extrapolation" not in options and "knots" in _state:
+        options["extrapolation"] = "extend"
+        if np.any((x < _state["lower_bound"]) | (x > _state["upper_bound"])):
+            warn(
+                f"{getattr(x, 'name', 'A covariate')!r} lies outside the range that its spline was "
+                "fitted on, so the spline is extrapolated. Check those rows, or write "
+                "bs(..., extrapolation='clip')."
+            )
+    return transforms.basis_spline(x, *args, _state=_state, **options)
+
+
+_CONTRASTS = ("treatment", "SAS", "sum", "helmert", "diff", "poly", "custom")
+TRANSFORMS: dict[str, Any] = {
+    **{name: f for name, f in transforms.TRANSFORMS.items() if name not in ("np", "contr", "Q")},
+    **{f"contr.{name}": getattr(transforms.ContrastsRegistry, name) for name in _CONTRASTS},
+    "C": Coded,
+    "bs": _spline,
+    "hashed": _hashed,
+    "exp10": lambda x: np.power(10.0, x),  # formulaic's has its arguments the wrong way round
+}
+_ARGUMENTS = {
+    name: list(inspect.signature(transforms.TRANSFORMS[name]).parameters)
+    for name in (*SPLINES, "poly", "hashed")
+}
+
+
+def is_formulaics(value: Any) -> bool:
+    """Tell whether the caller imported this from formulaic, in which case ours stands in."""
+    return str(getattr(value, "__module__", "")).startswith("formulaic.")
+
+
+def learns(function: Any) -> bool:
+    """Tell whether a function follows formulaic's protocol for learning from its first call."""
+    return bool(getattr(function, "__is_stateful_transform__", False))
+
+
+def width_asked(name: str, args: Sequence[Any], options: Mapping[str, Any]) -> int:
+    """Find about how many columns a call would make, before it runs."""
+    given = {**dict(zip(_ARGUMENTS.get(name, ()), args, strict=False)), **options}
+    width = 1
+    for key, most in _LARGEST.items() if name in _ARGUMENTS else ():
+        value = given.get(key, 0)
+        size = value if isinstance(value, numbers.Real) else np.size(value)
+        if not float(size) <= most:
+            raise TooLargeError(f"{key} is {size:,}, and may be at most {most:,}")
+        width = max(width, int(float(size)))
+    return width
+
+
+def describe(name: str | None, state: dict[Any, Any]) -> Learned:
+    """Restate a transform's state in our own terms. ``name`` is None for the caller's own."""
+    if not state:
+        return {}
+    if name not in (*SCALINGS, *SPLINES, "poly"):
+        return {"own": state}
+    if all(isinstance(value, dict) for value in state.values()) and "alpha" not in state:
+        return {"by_column": [[key, describe(name, own)] for key, own in state.items()]}
+    if name in SCALINGS:
+        centre, spread = (np.asarray(state[key]).tolist() for key in ("center", "scale"))
+        return {"centre": centre, "spread": spread}
+    if name == "poly":
+        centres, norms = (list(map(float, state[key].values())) for key in ("alpha", "norms2"))
+        order = np.argsort(list(state["norms2"]))
+        return {"centres": centres, "norms": [norms[at] for at in order]}
+    constraints = state.get("constraints")
+    return {
+        "knots": list(map(float, state["knots"])),
+        "constraints": None if constraints is None else np.atleast_2d(constraints).tolist(),
+    }
+
+
+def _state(learned: Learned) -> dict[Any, Any]:
+    if "by_column" in learned:
+        return {key: _state(own) for key, own in learned["by_column"]}
+    if "centre" in learned:
+        return {"center": learned["centre"], "scale": learned["spread"]}
+    if "centres" in learned:
+        centres, norms = (dict(enumerate(learned[key])) for key in ("centres", "norms"))
+        return {"alpha": centres, "norms2": norms}
+    if "knots" in learned:
+        knots, constraints = learned["knots"], learned["constraints"]
+        return {
+            "knots": knots,
+            "lower_bound": knots[0],
+            "upper_bound": knots[-1],
+            "constraints": None if constraints is None else np.array(constraints),
+        }
+    return dict(learned.get("own", {}))
+
+
+def run(
+    function: Callable[..., Any],
+    name: str | None,
+    learned: Learned | None,
+    args: Sequence[Any],
+    options: Mapping[str, Any],
+) -> tuple[Any, Learned]:
+    """Call a transform that learns, or replay what it has ``learned``."""
+    state = {} if learned is None else _state(learned)
+    value = function(*args, **options, _state=state)
+    return value, describe(name, state) if learned is None else learned
+
+
+def unwrap(value: Any) -> Any:
+    """Reduce an expression's value to one column, a dict of columns, or :class:`Coded`."""
+    if isinstance(value, Coded):
+        return value
+    value = as_columns(value)
+    value = value.__wrapped__ if isinstance(value, FactorValues) else value
+    if isinstance(value, dict):
+        return {str(field): np.asarray(column, float) for field, column in value.items()}
+    return value

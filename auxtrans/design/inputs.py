@@ -1,0 +1,199 @@
+"""The covariates' inputs in some rows: their values, their gaps, and their unseen levels."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints, Mask, Matrix, stored_values, take_rows
+from ..errors import DataError, counted, listing
+from .backend.transforms import Coded, Numeric
+from .columns import infinity_error
+from .computed import Computed
+from .formula import Code, Factor, Gap, Term
+from .remarks import Remarks
+from .sheet import Sheet
+
+UNSEEN = ("raise", "missing", "commonest")
+
+
+def column_medians(block: Matrix) -> Floats:
+    """Find each column's median without its gaps; 0 if it is empty."""
+    medians = np.zeros(block.shape[1])
+    for k in range(block.shape[1]):
+        stored = stored_values(block, k)[0]
+        seen, zeros = stored[~np.isnan(stored)], block.shape[0] - len(stored)
+        if len(seen) >= max(zeros, 1):
+            medians[k] = np.median(np.concatenate([seen, np.zeros(zeros)]))
+    return medians
+
+
+def report_unseen(
+    name: str, unknown: Sequence[Any], known: Sequence[Any], unseen: str, remarks: Remarks
+) -> None:
+    """Refuse levels that training never saw, or say what becomes of their rows."""
+    if unseen == "raise":
+        raise DataError(
+            f"{name!r} has the level {listing(unknown)}, which training never saw; it knows "
+            f"{listing(known, 8)}. Recode it, or pass unseen='missing' or unseen='commonest' to "
+            "predict."
+        )
+    treated = "get no prediction" if unseen == "missing" else "count as its commonest level"
+    remarks.warn(
+        f"Rows where {name!r} has the unseen level {listing(unknown)} {treated}.", "unseen", name
+    )
+
+
+class Inputs:
+    """What the terms read, with gaps filled if there are ``medians``."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        block: Matrix,
+        terms: Sequence[Term],
+        numbers: Sequence[str],
+        medians: Floats | None,
+        computed: Mapping[Code, Computed],
+        remarks: Remarks,
+        unseen: str = "raise",
+    ) -> None:
+        self._block, self._impute, self._size = block, medians is not None, len(sheet)
+        self._remarks, self._unseen = remarks, unseen
+        self.gaps: dict[str, Mask] = {}  #: by column, whether they were filled or not
+        self._lost = np.zeros(len(sheet), bool)
+        self._read_numbers(numbers, medians)
+        factors = dict.fromkeys(itertools.chain.from_iterable(terms))
+        plain = set(numbers)
+        self._labels = {
+            name: sheet.column(name)
+            for name in factors
+            if isinstance(name, str) and name not in plain
+        }
+        for name, column in self._labels.items():
+            self.note(name, column.gaps, self._impute)
+        self.operands = {
+            code: {name: self._operand(each, sheet, name) for name in each.expression.columns}
+            for code, each in computed.items()
+        }
+        self._sheet = sheet
+        self.flag([factor for factor in factors if isinstance(factor, Gap)])
+
+    def flag(self, factors: Sequence[Gap]) -> None:
+        """Choose the columns whose gaps are a factor of their own."""
+        self._flags = {
+            gap: self.gaps[gap.column]
+            if gap.column in self.gaps
+            else self._sheet.column(gap.column).gaps
+            for gap in factors
+        }
+
+    def _read_numbers(self, numbers: Sequence[str], medians: Floats | None) -> None:
+        block = self._block
+        with np.errstate(invalid="ignore", over="ignore"):
+            suspects = np.flatnonzero(~np.isfinite(block.sum(axis=0))).tolist()
+        if infinite := [numbers[k] for k in suspects if np.isinf(stored_values(block, k)[0]).any()]:
+            raise infinity_error(infinite)
+        for k in suspects:
+            stored, rows = stored_values(block, k)
+            gap = np.zeros(self._size, bool)
+            gap[rows] = np.isnan(stored)
+            self.note(numbers[k], gap, self._impute)
+            if medians is not None:
+                stored[np.isnan(stored)] = medians[k]
+
+    def _operand(self, computed: Computed, sheet: Sheet, name: str) -> pd.Series:
+        column, known = sheet.column(name), computed.types[name]
+        values, unknown = computed.read(column)
+        if unknown and known.kind == "text" and not computed.expression.program.only_tests(name):
+            self._remarks.warn(
+                f"{name!r} has the level {listing(unknown)}, which training never saw, and "
+                f"{computed.expression.text} was computed from it as it stands. Check its coding.",
+                "unseen in a function",
+                name,
+            )
+        elif unknown:
+            report_unseen(name, unknown, known.levels, self._unseen, self._remarks)
+            strange = np.asarray(column.labels().isin(unknown))
+            values = values.mask(strange, computed.commonest(name))
+            self._lost |= strange & (self._unseen == "missing")
+        if known.fill is not None:
+            self.note(name, column.gaps, True)
+            return values.fillna(known.fill)
+        if not computed.handles_gaps:
+            self.note(name, column.gaps, self._impute and known.kind == "category")
+        return values
+
+    def note(self, name: str, gap: Mask, filled: bool) -> None:
+        """Record a column's gaps. Those that are not filled cost their rows."""
+        if gap.any():
+            self.gaps[name] = gap | self.gaps.get(name, False)
+            self._lost |= gap & (not filled)
+
+    def gap_counts(self) -> dict[str, int]:
+        """Count each column's gaps, the most first."""
+        counts = {name: int(gap.sum()) for name, gap in self.gaps.items()}
+        return dict(sorted(counts.items(), key=lambda item: -item[1]))
+
+    def complete_rows(self) -> Ints:
+        """List the rows with no gap left."""
+        return np.flatnonzero(~self._lost)
+
+    def warn_of_empty_rows(self, columns: Iterable[str]) -> None:
+        """Warn of patients for whom every value was filled in."""
+        names = list(columns)
+        if self._impute and len(names) > 1 and all(name in self.gaps for name in names):
+            empty = np.all([self.gaps[name] for name in names], axis=0) & ~self._lost
+            if empty.any():
+                self._remarks.warn(
+                    f"In {counted(int(empty.sum()), 'row')} every covariate is missing, so all "
+                    "were imputed and the score says nothing about that patient. Leave such rows "
+                    "out, or check how the data were joined."
+                )
+
+    def numbers(self, rows: Ints) -> Matrix:
+        """Take the plain numeric columns."""
+        return self._block if len(rows) == self._size else take_rows(self._block, rows)
+
+    def values(
+        self, computed: Mapping[Code, Computed], rows: Ints
+    ) -> dict[Factor, Numeric | Coded]:
+        """Evaluate every other factor."""
+        whole, values = len(rows) == self._size, dict[Factor, Numeric | Coded]()
+        for name, column in self._labels.items():
+            values[name] = Coded(column if whole else column.take(rows))
+        for code, each in computed.items():
+            values[code] = each.values(self.operands[code], rows)
+        for gap, flags in self._flags.items():
+            values[gap] = Numeric(flags[rows, None].astype(float))
+        return values
+
+    def defined(self, values: Mapping[Factor, Numeric | Coded], rows: Ints) -> Mask:
+        """Mark the rows where every expression has a value, and report the others."""
+        keep = np.ones(len(rows), bool)
+        for code, operands in self.operands.items():
+            value, undefined = values[code], np.zeros(self._size, bool)
+            if isinstance(value, Numeric):
+                undefined[rows] = np.isnan(value.values).any(axis=1)
+            else:
+                undefined[rows] = value.data.gaps & (not self._impute)
+            if not undefined.any():
+                continue
+            keep &= ~undefined[rows]
+            unexplained = undefined.copy()
+            for name, operand in operands.items():
+                self.note(name, undefined & operand.isna().to_numpy(), False)
+                unexplained &= operand.notna().to_numpy()
+            if unexplained.any():
+                self._remarks.warn(
+                    f"{code.text} is undefined in {counted(int(unexplained.sum()), 'row')}, which "
+                    "cannot be used. Check the range of its input.",
+                    "undefined",
+                    code.text,
+                )
+                self.note(code.text, unexplained, False)
+        return keep

@@ -1,0 +1,44 @@
+"""What reading the data has to say, gathered so that each kind of remark is made once."""
+
+from __future__ import annotations
+
+from ..errors import listing, warn
+
+_MOST_NAMES = 30
+
+
+def _merged(remarks: dict[str, dict[str, str]]) -> list[str]:
+    merged = []
+    for by_column in remarks.values():
+        (_, message), *others = by_column.items()
+        also = listing([name for name, _ in others], _MOST_NAMES)
+        merged.append(f"{message} The same goes for {also}." if others else message)
+    return merged
+
+
+class Remarks:
+    """Notes for the summary, and warnings that are given when the ``with`` block ends."""
+
+    def __init__(self) -> None:
+        self._notes: dict[str, dict[str, str]] = {}
+        self._warnings: dict[str, dict[str, str]] = {}
+
+    def __enter__(self) -> Remarks:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        for message in () if error else _merged(self._warnings):
+            warn(message)
+
+    def note(self, message: str, kind: str | None = None, column: str = "") -> None:
+        """Record what was done. Of one ``kind``, the first column's message speaks for all."""
+        self._notes.setdefault(kind or message, {}).setdefault(column, message)
+
+    def warn(self, message: str, kind: str | None = None, column: str = "") -> None:
+        """Record what may not be what the user meant, likewise."""
+        self._warnings.setdefault(kind or message, {}).setdefault(column, message)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """List the notes."""
+        return tuple(_merged(self._notes))

@@ -1,0 +1,70 @@
+"""The rows being read: one table, or the data over a source, with each column read once."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Ints, Mask, Matrix, stacked, take_rows
+from .columns import Column, read_column, stack
+from .table import Table
+
+
+class Sheet:
+    """Some rows of ``data`` and ``source``. A column that one of them lacks has gaps there."""
+
+    def __init__(self, data: Table, source: Table | None = None, as_stored: bool = False) -> None:
+        self.data, self._as_stored = data, as_stored
+        self.tables = [data] if source is None else [data, source]
+        self.rows = np.arange(sum(map(len, self.tables)))
+        self._whole = True
+        self._columns: dict[str, Column] = {}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def in_source(self) -> Mask:
+        """Mark the source's rows."""
+        return self.rows >= len(self.data)
+
+    def take(self, rows: Ints) -> Sheet:
+        """Keep some rows. What either sheet reads, the other need not read again."""
+        if np.array_equal(rows, np.arange(len(self))):
+            return self
+        part = copy.copy(self)
+        part.rows, part._whole = self.rows[rows], False
+        return part
+
+    def is_plain(self, name: str) -> bool:
+        """Tell whether a covariate can skip :meth:`column` and go straight into a matrix."""
+        return all(table.is_plain(name) for table in self.tables)
+
+    def column(self, name: str) -> Column:
+        """Read one column."""
+        if name not in self._columns:
+            if not any(name in table for table in self.tables):
+                self.data.require([name])
+            first, *second = (
+                read_column(name, table.column(name), self._as_stored)
+                if name in table
+                else Column(name, pd.Series(np.nan, range(len(table))))
+                for table in self.tables
+            )
+            self._columns[name] = stack(first, *second) if second else first
+        return self._columns[name] if self._whole else self._columns[name].take(self.rows)
+
+    def numbers(self, names: Sequence[str]) -> Matrix:
+        """Copy numeric covariates into one matrix, which is sparse if any of them is."""
+        untidy = dict.fromkeys(name for name in names if not self.is_plain(name))
+        plain = [name for name in names if name not in untidy] if untidy else names
+        block = stacked([table.numbers(plain, self._as_stored) for table in self.tables], 0)
+        block = block if self._whole else take_rows(block, self.rows)
+        if not untidy:
+            return block
+        parsed = np.array([self.column(name).numbers() for name in untidy]).T
+        position = {name: at for at, name in enumerate([*plain, *untidy])}
+        return stacked([block, parsed], 1)[:, [position[name] for name in names]]

@@ -1,0 +1,1 @@
+"""The public results object, one file for each of its jobs."""

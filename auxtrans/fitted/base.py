@@ -1,0 +1,105 @@
+"""What every job of the results starts from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..design.columns import read_column
+from ..design.inputs import UNSEEN
+from ..design.remarks import Remarks
+from ..design.rows import per_row, read_weights, row_values
+from ..design.sheet import Sheet
+from ..errors import DataError, OptionError, UnavailableError, check_choice, counted
+from ..results.fitting import Training
+from ..results.record import Record
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Rows that have both a target and a prediction."""
+
+    y: Floats
+    score: Floats  #: with the offset
+    offset: Floats
+    weights: Floats
+    rows: Ints
+    sheet: Sheet
+
+
+class Fitted:
+    """A record, and the training rows if they are still there."""
+
+    def __init__(self, record: Record, training: Training | None = None) -> None:
+        self._record, self._rule, self._training = record, record.rule, training
+        self.nobs, self.nobs_source = record.nobs, record.nobs_source
+        self.converged, self.random_state = record.estimate.converged, record.random_state
+        self.method, self.notes = record.method_name, record.notes
+        self.family, self.loss = record.rule.family.name, record.rule.family.loss_name
+
+    def _rows_for(self, purpose: str) -> Training:
+        if self._training is None:
+            raise UnavailableError(
+                f"{purpose} needs the training rows, which a loaded rule does not hold and "
+                "remove_data() removes. Pass data where that is possible, or fit again."
+            )
+        return self._training
+
+    def _require_likelihood(self, subject: str, remedy: str) -> None:
+        if not self._rule.family.has_likelihood:
+            raise OptionError(
+                f"{subject} the logistic loss, and this rule has {self.loss!r}. {remedy}"
+            )
+
+    def _require_classes(self, subject: str, remedy: str) -> None:
+        if not self._rule.family.binary:
+            raise OptionError(
+                f"{subject} a binary target, and this rule has family={self.family!r}. {remedy}"
+            )
+
+    def _sheet(self, data: Any) -> Sheet:
+        return self._rule.sheet(data, self._record.auxiliaries)
+
+    def _scored(
+        self,
+        data: Any,
+        endog: Any = None,
+        weights: Any = None,
+        offset: Any = None,
+        unseen: str = "raise",
+    ) -> Scored:
+        """Score the rows of ``data`` that have a target; by default, the training rows."""
+        check_choice("unseen", unseen, UNSEEN)
+        rule = self._rule
+        if data is None:
+            training = self._rows_for("This")
+            used, sample = training.data, training.setup.sample
+            rows, score = np.flatnonzero(used.labelled), rule.linear(used.x) + sample.offset
+            parts = (values[rows] for values in (used.y, score, sample.offset, sample.weights))
+            return Scored(*parts, used.rows[rows], training.cohort.sheet)  # type: ignore[call-arg, arg-type]
+        sheet = self._sheet(data)
+        with Remarks() as remarks:
+            if endog is None:
+                y = rule.truth(sheet, remarks)
+            else:
+                given = endog if isinstance(data, pd.DataFrame) else np.asarray(endog)
+                column = read_column(rule.target.name, per_row("endog", given, sheet.data.index))
+                y = rule.target.values(column)
+            offsets = rule.offsets(sheet, remarks, offset)
+            score = rule.score(sheet, remarks, unseen) + offsets
+            mass: Floats = np.ones(len(sheet))
+            usable = ~np.isnan(y) & ~np.isnan(score)
+            if weights is not None:
+                mass = read_weights(row_values("weights", weights, sheet.data, None), remarks)
+            if not len(rows := np.flatnonzero(usable & (mass > 0))):
+                raise DataError(
+                    f"No row of data has both the target {rule.target.name!r} and every covariate."
+                )
+            if not usable.all():
+                left_out = counted(int((~usable).sum()), "row")
+                remarks.warn(f"Left out {left_out} with no target or no prediction.")
+        return Scored(y[rows], score[rows], offsets[rows], mass[rows], rows, sheet)

@@ -1,0 +1,103 @@
+"""The results of a fit, and saving and loading them."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import DisclosureWarning, OptionError, listing, warn
+from ..results import storage
+from ..rule.disclosure import holding_data
+from ..rule.files import LARGEST_FILE_MB
+from .inferring import Inferring
+from .plotting import Plotting
+from .predicting import Predicting
+
+
+class AuxTransferResults(Predicting, Inferring, Plotting):
+    """A fitted rule. Get one from :func:`fit`, :meth:`AuxTransfer.fit` or :func:`load`.
+
+    Attributes
+    ----------
+    nobs, nobs_source : int
+        The rows used that have a target, and those that have only auxiliaries.
+    converged : bool
+        Whether every solve met the optimality conditions.
+    random_state : int
+        The seed that reproduces the fit.
+    method, family, loss : str
+        How it was fitted.
+    notes : tuple of str
+        What was dropped, filled or set aside.
+    """
+
+    def __repr__(self) -> str:
+        rule = self._rule
+        return (
+            f"<AuxTransferResults: {rule.target.name}, {self.method}, {self.nobs} rows, "
+            f"{np.count_nonzero(rule.coefficients)} of {len(rule.names)} columns>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    @property
+    def model(self) -> Any:
+        """The :class:`AuxTransfer` that was fitted; None once the training rows are gone."""
+        return None if self._training is None else self._training.model
+
+    def save(self, path: Any) -> None:
+        """Write the rule to a file that holds no training rows and no code.
+
+        It holds no statistic of fewer than five rows, and none for a column that the rule does
+        not use. Where predicting needs one, a :class:`DisclosureWarning` says which.
+
+        Parameters
+        ----------
+        path : str or Path
+            An existing file is replaced whole, or not at all. Read it with :func:`load`.
+        """
+        storage.write(self._record, path)
+
+    def remove_data(self) -> None:
+        """Drop the training rows, in place. Predicting on new data and summarising still work.
+
+        A warning names any function of yours in the formula that still holds data.
+        """
+        self._training = None
+        if names := holding_data(self._rule):
+            warn(
+                f"The formula's {listing(names)} still holds data of its own, which a pickle of "
+                "these results would carry. Share the rule with save(), which stores no function.",
+                DisclosureWarning,
+            )
+
+
+def load(
+    path: Any, context: Mapping[str, Any] | None = None, *, max_mb: float = LARGEST_FILE_MB
+) -> AuxTransferResults:
+    """Read a rule written by :meth:`AuxTransferResults.save`.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+    context : dict, optional
+        The formula's own functions, by the names that it uses. Without them a file can run
+        only arithmetic, formulaic's transforms and NumPy's elementwise functions.
+    max_mb : float
+        A larger file is refused before it is read.
+
+    Returns
+    -------
+    AuxTransferResults
+        It predicts and summarises as the original does, and has no training rows.
+    """
+    if not isinstance(context, Mapping | None):
+        raise OptionError(f"context must be a dict of names; got {type(context).__name__}.")
+    if not isinstance(max_mb, numbers.Real) or not max_mb > 0:
+        raise OptionError(f"max_mb must be a positive number; got {max_mb!r}.")
+    return AuxTransferResults(storage.read(path, context or {}, max_mb))

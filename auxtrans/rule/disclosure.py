@@ -1,0 +1,146 @@
+"""Keeping patients out of a file: what is left out, and what must stay although few had it."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..design.computed import Computed
+from ..design.covariates import MISSING_LEVEL, Covariates
+from ..design.expressions import LONGEST_CONSTANT
+from ..design.formula import label
+from ..errors import listing
+from .expression_schema import rare_positions
+from .rule import FEWEST_ROWS, Rule
+
+#: Summaries that rest on all rows. Any other, such as a maximum, may be one patient's value.
+_OF_ALL_ROWS = re.compile(r"learned_(nan)?(mean|average|median|std|var|quantile|percentile|sum)_")
+
+
+def _without_rare_levels(rule: Rule, kept: Covariates) -> tuple[str, ...]:
+    """Rename the design columns that would name a rare level of a factor that is not used."""
+    names, spec = list(rule.names), rule.covariates
+    for term, span in spec.spans().items():
+        for factor in (f for f in term if f in spec.levels and f not in kept.levels):
+            levels = spec.levels[factor]
+            for at in rare_positions(levels.counts, len(levels.values)):
+                if (level := levels.values[at]) != MISSING_LEVEL:
+                    pattern = rf"({re.escape(label(factor))}\[(?:\w\.)?){re.escape(str(level))}\]"
+                    for k in rule.positions[span]:
+                        names[k] = re.sub(pattern, rf"\1(rare level {at + 1})]", names[k])
+    return tuple(names)
+
+
+def for_sharing(rule: Rule, used: Floats) -> Rule:
+    """Keep what the ``used`` design columns need, and no statistic of few rows."""
+    kept, summary = rule.covariates.only(rule.spans(used)), rule.summary
+    shown = summary.shareable & (used != 0)
+    return replace(
+        rule,
+        covariates=kept,
+        names=_without_rare_levels(rule, kept),
+        summary=replace(
+            summary,
+            centre=np.where(shown, summary.centre, np.nan),
+            spread=np.where(shown, summary.spread, np.nan),
+            rare=summary.rare & (used != 0),
+            shareable=shown,
+        ),
+    )
+
+
+def _rare_levels(name: str, levels: tuple[object, ...], counts: tuple[int, ...]) -> Iterator[str]:
+    rare = [levels[at] for at in rare_positions(counts, len(levels))]
+    if rare := [level for level in rare if level != MISSING_LEVEL]:
+        doubt = "" if counts else ", which the older file did not count"
+        yield f"the name of the level {listing(rare)} of {name}{doubt}"
+
+
+def _in_expression(computed: Computed) -> Iterator[str]:
+    expression = computed.expression
+    for name, known in computed.types.items():
+        yield from _rare_levels(name, known.levels, known.counts)
+    stated = [*expression.program.literals, *filter(np.isscalar, expression.externals.values())]
+    for learned in (expression.learned or {}).values():
+        knots = learned.get("knots", ())
+        if any(knot not in stated for knot in [*knots[:1], *knots[-1:]]) or "by_column" in learned:
+            yield (
+                f"the boundary knots of {expression.text}, which are the least and the greatest "
+                "value in training"
+            )
+        if "own" in learned:
+            yield f"whatever your own transform learned in {expression.text}"
+    for name in expression.summaries:
+        if not _OF_ALL_ROWS.match(name):
+            yield f"the training {name.split('_')[1]} of {listing(expression.columns)}"
+
+
+def disclosures(spec: Covariates, others: Iterable[Computed | None] = ()) -> list[str]:
+    """List what a design, and some other expressions, hold that rests on few rows."""
+    found: list[str] = []
+    for factor, levels in spec.levels.items():
+        found += _rare_levels(label(factor), levels.values, levels.counts)
+    for computed in filter(None, (*spec.computed.values(), *others)):
+        found += _in_expression(computed)
+    return list(dict.fromkeys(found))
+
+
+def disclosure_message(rule: Rule) -> str | None:
+    """Say what a rule that is ready for sharing still holds about few patients."""
+    variables = filter(None, (rule.target.variable, rule.offset))
+    found = disclosures(rule.covariates, (each.computed for each in variables))
+    if rule.summary.rare.any():
+        names = [rule.names[k] for k in np.flatnonzero(rule.summary.rare)]
+        found.append(f"the coefficient of {listing(names, 10)}")
+    if not found:
+        return None
+    return (
+        f"Predicting needs these, so they were saved although they may rest on fewer than "
+        f"{FEWEST_ROWS} patients: {'; '.join(found)}. Before you share the file, check them, or "
+        "merge rare levels and give splines a lower_bound and an upper_bound."
+    )
+
+
+class _DataFinder(cloudpickle.Pickler):
+    """Walks all that a pickle would carry, and notes any table or long list of values."""
+
+    found = False
+
+    def persistent_id(self, value: Any) -> int | None:
+        tabular = isinstance(value, pd.DataFrame | pd.Series | np.ndarray | list | set | dict)
+        tabular |= type(value).__module__.startswith(("polars", "pyarrow", "scipy.sparse"))
+        if isinstance(value, dict) and not all(map(np.isscalar, value.values())):
+            return None  # a function's own attributes, or a container to look inside
+        shape = (
+            getattr(value, "shape", (len(value),) if hasattr(value, "__len__") else 0)
+            if tabular and not isinstance(value, type)
+            else 0
+        )
+        if np.prod(shape) > LONGEST_CONSTANT:
+            self.found = True
+            return 0
+        return None
+
+
+def holding_data(rule: Rule) -> list[str]:
+    """Name the caller's functions and constants that have captured rows of data."""
+    variables = filter(None, (rule.target.variable, rule.offset))
+    names = []
+    for computed in filter(
+        None, (*rule.covariates.computed.values(), *(v.computed for v in variables))
+    ):
+        for name, value in computed.expression.externals.items():
+            finder = _DataFinder(io.BytesIO())
+            with contextlib.suppress(Exception):  # what cannot be pickled is not carried
+                finder.dump(value)
+            names += [name] * finder.found
+    return list(dict.fromkeys(names))

@@ -1,0 +1,208 @@
+"""A linear rule: all that predicting needs, and nothing about how it was fitted."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, stored_values
+from ..design.cohorts import covariate_table
+from ..design.columns import read_column
+from ..design.covariates import Covariates, Design
+from ..design.formula import Term, term_label
+from ..design.outcomes import Target, Variable
+from ..design.remarks import Remarks
+from ..design.rows import row_values
+from ..design.sheet import Sheet
+from ..design.table import Table
+from ..errors import DataError, OptionError, listing
+from ..solvers.families import Family
+
+#: A file holds no statistic that rests on fewer rows than this, unless predicting needs it.
+FEWEST_ROWS = 5
+
+
+def supporting_rows(x: Matrix) -> Ints:
+    """Count each column's rows that differ from its usual value; exact below ``FEWEST_ROWS``."""
+    # If so few rows differ, the median of this many is the usual value.
+    usual = np.median(as_dense(x[: 2 * FEWEST_ROWS + 1]), axis=0)
+    if not sparse.issparse(x):
+        return np.count_nonzero(x != usual, axis=0)
+    counts = (x != 0).sum(axis=0)
+    for k in np.flatnonzero(usual).tolist():
+        counts[k] = x.shape[0] - np.count_nonzero(stored_values(x, k)[0] == usual[k])
+    return counts
+
+
+@dataclass(frozen=True)
+class ColumnSummary:
+    """Where each design column lay in training. NaN is a figure that a file withheld."""
+
+    rows: int
+    centre: Floats  #: the mean, rounded so that sums of means give nothing away
+    spread: Floats
+    rare: Mask  #: fewer than ``FEWEST_ROWS`` rows differ from the rest
+    shareable: Mask  #: its centre and spread may go in a file
+
+    @classmethod
+    def of(
+        cls,
+        covariates: Covariates,
+        rows: int,
+        mean: Floats,
+        spread: Floats,
+        rare: Mask,
+        exact: Mask,
+    ) -> ColumnSummary:
+        """Summarise. A spread that is not ``exact`` was set by the column's largest value."""
+        shareable = ~rare & exact
+        for term, span in covariates.spans().items() if rare.any() else ():
+            # The others' spreads would give the rare one's by subtraction.
+            if len(term) > 1 and rare[span].any():
+                shareable[span] = False
+        step = 10.0 ** np.floor(np.log10(spread / 3))
+        return cls(rows, np.round(mean / step) * step + 0.0, spread, rare, shareable)
+
+    @property
+    def reference(self) -> Floats:
+        """Give the typical row that contributions are measured from, the same once saved."""
+        return np.where(self.shareable, self.centre, 0)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """``intercept + x @ coefficients``, with the way to build ``x`` from any rows."""
+
+    covariates: Covariates  #: after loading, only the terms that the rule uses
+    names: tuple[str, ...]  #: of every design column, used or not
+    intercept: float
+    coefficients: Floats
+    target: Target
+    family: Family
+    summary: ColumnSummary
+    offset: Variable | None = None
+    by_position: bool = False  #: it was fitted on arrays, so a matrix's columns go by position
+
+    @functools.cached_property
+    def positions(self) -> Ints:
+        """Find the covariates' design columns among ``names``."""
+        if len(self.covariates.names) == len(self.names):
+            return np.arange(len(self.names))
+        position = {name: at for at, name in enumerate(self.names)}
+        return np.array([position[name] for name in self.covariates.names], int)
+
+    def spans(self, wanted: Floats | None = None) -> dict[Term, Ints]:
+        """Give the place among ``names`` of each term that has a coefficient other than 0."""
+        used = (self.coefficients if wanted is None else wanted)[self.positions].tolist()
+        return {
+            term: self.positions[span.start : span.stop]
+            for term, span in self.covariates.spans().items()
+            if any(used[span.start : span.stop])
+        }
+
+    @functools.cached_property
+    def _checked(self) -> Covariates:
+        """Leave out the checks on columns that cannot move the score."""
+        spec = self.covariates
+        return (
+            replace(spec, binary=spec.binary.intersection(spec.reads(self.spans())))
+            if spec.binary
+            else spec
+        )
+
+    def sheet(self, data: Any, outcomes: Collection[str] = (), argument: str = "data") -> Sheet:
+        """Open new rows. No hint for an absent covariate proposes one of the ``outcomes``."""
+        columns = list(self.covariates.columns)
+        table = (
+            covariate_table(data, argument, columns) if self.by_position else Table(data, argument)
+        )
+        table.require(columns, {*outcomes, *self.target.variable.columns})
+        return Sheet(table, as_stored=self.covariates.as_stored)
+
+    def design(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Design:
+        """Build the design of the rows that can be predicted."""
+        design = self._checked.build(sheet, remarks, unseen)
+        if len(design.rows):
+            self._warn_if_far_outside(design.x, remarks)
+        return design
+
+    def _warn_if_far_outside(self, x: Matrix, remarks: Remarks) -> None:
+        """Catch codes such as 9999, and changed units. No training value is half this far out."""
+        summary, at = self.summary, self.positions
+        limit = max(25, 2 * np.sqrt(summary.rows))
+        with np.errstate(over="ignore"):
+            far = (
+                np.abs(column_ends(x) - summary.centre[at]).max(axis=0) > limit * summary.spread[at]
+            )
+        if (far := far & (self.coefficients[at] != 0)).any():
+            remarks.warn(
+                f"{listing([self.names[k] for k in at[far]])} has values over {limit:.0f} "
+                "standard deviations from its training mean, which will dominate those rows' "
+                "predictions. Check its units, and look for codes such as 9999."
+            )
+
+    def linear(self, x: Matrix) -> Floats:
+        """Score a design, without the offset. A saved rule sums in the same order."""
+        coefficients = self.coefficients[self.positions]
+        used = np.flatnonzero(coefficients)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return (x if len(used) == x.shape[1] else x[:, used]) @ coefficients[
+                used
+            ] + self.intercept
+
+    def offsets(self, sheet: Sheet, remarks: Remarks, given: Any = None) -> Floats:
+        """Give each row's offset, from what the caller passed or as training computed it."""
+        if self.offset is None:
+            if given is not None:
+                raise OptionError("This rule was fitted without an offset. Leave offset out.")
+            return np.zeros(len(sheet))
+        if given is not None:
+            return read_column("offset", row_values("offset", given, sheet.data, None)).numbers()
+        if not self.offset.replayable:
+            raise DataError(
+                "This rule's offset was given as numbers, so new rows need their own. Pass "
+                "offset=, or fit with the offset as a column's name."
+            )
+        return self.offset.read(sheet, remarks).numbers()
+
+    def score(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Floats:
+        """Score every row without its offset; NaN where that cannot be done."""
+        design, score = self.design(sheet, remarks, unseen), np.full(len(sheet), np.nan)
+        score[design.rows] = self.linear(design.x)
+        return score
+
+    def contributions(self, x: Matrix) -> pd.DataFrame:
+        """Split each row's score into a typical row's, and what each term adds to that."""
+        reference, place = self.summary.reference, np.zeros(len(self.names), int)
+        place[self.positions] = np.arange(len(self.positions))
+        columns = [
+            ("baseline", np.full(x.shape[0], self.intercept + reference @ self.coefficients))
+        ]
+        for term, at in self.spans().items():
+            effect = x[:, place[at]] @ self.coefficients[at] - reference[at] @ self.coefficients[at]
+            columns.append((term_label(term), effect))
+        names, values = zip(*columns, strict=True)
+        return pd.DataFrame(np.column_stack(values), columns=names)
+
+    def truth(self, sheet: Sheet, remarks: Remarks) -> Floats:
+        """Read the target of new rows as training read it."""
+        variable = self.target.variable
+        if variable.name in sheet.data:
+            return self.target.values(sheet.column(variable.name))
+        if variable.computed is None:
+            raise DataError(
+                f"{sheet.data.argument} has no column {variable.name!r}, the target. Add it, or "
+                "pass it as endog."
+            )
+        if not variable.replayable:
+            raise DataError(
+                f"The target {variable.name} depends on the other rows, and what it learned from "
+                "the training rows cannot be replayed. Compute it yourself, and pass it as endog."
+            )
+        return self.target.values(variable.typed(sheet, remarks).read(sheet, remarks))

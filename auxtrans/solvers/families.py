@@ -1,0 +1,224 @@
+"""Families: how a linear score is judged against an outcome, and what it predicts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..arrays import Floats, Ints, Mask
+
+LOGISTIC_CODE, SQUARED_HINGE_CODE, GAUSSIAN_CODE, POISSON_CODE = range(4)
+#: A Poisson mean stops growing here, so that one wild step cannot overflow.
+LARGEST_LOG_MEAN = 80.0
+
+
+@dataclass(frozen=True)
+class Family:
+    """A loss of an outcome ``y`` and a ``score``. A binary outcome is 1 or 0."""
+
+    name: ClassVar[str]
+    loss_name: ClassVar[str]
+    code: ClassVar[int | None]  #: its branch in the compiled solvers; None if it is not smooth
+    binary: ClassVar[bool] = False
+    has_likelihood: ClassVar[bool] = True  #: the score stands for a mean, such as a risk
+    coefficients: ClassVar[str] = ""  #: what its coefficients are
+    ratio: ClassVar[str | None] = None  #: what their exponential is
+
+    def loss(self, y: Floats, score: Floats) -> Floats:
+        """Give each row's loss."""
+        raise NotImplementedError
+
+    def slope(self, y: Floats, score: Floats) -> Floats:
+        """Differentiate the loss with respect to the score."""
+        return self.mean(score) - y
+
+    def mean(self, score: Floats) -> Floats:
+        """Give the expected outcome."""
+        raise NotImplementedError
+
+    def link(self, mean: Any) -> Any:
+        """Give the score that has this mean."""
+        raise NotImplementedError
+
+    def variance(self, mean: Floats) -> Floats:
+        """Give the loss's curvature, where the score has this mean."""
+        raise NotImplementedError
+
+    def unit(self, y: Floats) -> float:
+        """Size one unit of the score, so that no tolerance depends on an outcome's units."""
+        return 1.0
+
+    def noise(self, y: Floats) -> float:
+        """Size the loss's slope, likewise."""
+        return self.unit(y)
+
+    def per_offset(self, y: Floats, offset: Floats) -> Floats:
+        """Give what is left of the outcome once its offset is allowed for, such as a rate."""
+        return y
+
+    def information(self, y: Floats, groups: Ints | None = None) -> int:
+        """Count the rows, or groups, that limit how far the outcome can be split."""
+        return min(
+            len(y[side]) if groups is None else len(np.unique(groups[side]))
+            for side in self._sides(y)
+        )
+
+    def _sides(self, y: Floats) -> list[Mask]:
+        return [y == 1, y == 0]
+
+
+class Binomial(Family):
+    """The logistic loss."""
+
+    name, loss_name, code, binary = "binomial", "logistic", LOGISTIC_CODE, True
+    coefficients, ratio = "log odds ratios", "odds ratio"
+
+    def loss(self, y: Floats, score: Floats) -> Floats:
+        return np.logaddexp(0, (1 - 2 * y) * score)
+
+    def mean(self, score: Floats) -> Floats:
+        return expit(score)
+
+    def link(self, mean: Any) -> Any:
+        return logit(mean)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1 - mean)
+
+
+class SquaredHinge(Family):
+    """The squared hinge, which classifies but gives no risk."""
+
+    name, loss_name, code = "binomial", "squared_hinge", SQUARED_HINGE_CODE
+    binary, has_likelihood = True, False
+
+    def loss(self, y: Floats, score: Floats) -> Floats:
+        return np.maximum(0, 1 - (2 * y - 1) * score) ** 2
+
+    def slope(self, y: Floats, score: Floats) -> Floats:
+        return -2 * (2 * y - 1) * np.maximum(0, 1 - (2 * y - 1) * score)
+
+
+class Hinge(Family):
+    """The support vector machine's loss."""
+
+    name, loss_name, code = "binomial", "hinge", None
+    binary, has_likelihood = True, False
+
+    def loss(self, y: Floats, score: Floats) -> Floats:
+        return np.maximum(0, 1 - (2 * y - 1) * score)
+
+    def slope(self, y: Floats, score: Floats) -> Floats:
+        return (1 - 2 * y) * ((2 * y - 1) * score < 1 + 1e-7)
+
+
+class Gaussian(Family):
+    """Half the squared error, on the outcome's own scale."""
+
+    name, loss_name, code = "gaussian", "squared_error", GAUSSIAN_CODE
+    coefficients = "differences in the mean"
+
+    def loss(self, y: Floats, score: Floats) -> Floats:
+        return (y - score) ** 2 / 2
+
+    def mean(self, score: Floats) -> Floats:
+        return score
+
+    def link(self, mean: Any) -> Any:
+        return mean
+
+    def variance(self, mean: Floats) -> Floats:
+        return np.ones(np.shape(mean))
+
+    def unit(self, y: Floats) -> float:
+        # Far from 0, rounding sets the limit.
+        return float(max(y.std(), 1e-5 * abs(y.mean()))) or 1.0
+
+    def per_offset(self, y: Floats, offset: Floats) -> Floats:
+        return y - offset
+
+    def _sides(self, y: Floats) -> list[Mask]:
+        return [y != np.median(y)] if len(y) else [y > 0]
+
+
+class Poisson(Family):
+    """The Poisson log-likelihood with a log link, without its constant."""
+
+    name, loss_name, code = "poisson", "poisson", POISSON_CODE
+    coefficients, ratio = "log rate ratios", "rate ratio"
+
+    def loss(self, y: Floats, score: Floats) -> Floats:
+        return self.mean(score) - y * score
+
+    def mean(self, score: Floats) -> Floats:
+        return np.exp(np.minimum(score, LARGEST_LOG_MEAN))
+
+    def link(self, mean: Any) -> Any:
+        return np.log(mean)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean
+
+    def noise(self, y: Floats) -> float:
+        return float(np.sqrt(y.mean())) or 1.0
+
+    def per_offset(self, y: Floats, offset: Floats) -> Floats:
+        return y * np.exp(-offset)
+
+    def _sides(self, y: Floats) -> list[Mask]:
+        return [y > 0]
+
+
+BINOMIAL, GAUSSIAN, POISSON = Binomial(), Gaussian(), Poisson()
+#: By the name of the family, and by that of its loss.
+FAMILIES: dict[str, Family] = {family.name: family for family in (BINOMIAL, GAUSSIAN, POISSON)}
+LOSSES: dict[str, Family] = {
+    f.loss_name: f for f in (BINOMIAL, SquaredHinge(), Hinge(), GAUSSIAN, POISSON)
+}
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Some outcomes of one family."""
+
+    values: Floats  #: (outcomes, rows); 0 where not observed
+    observed: Mask
+    family: Family
+
+    @classmethod
+    def of(cls, values: Floats, family: Family) -> Outcomes:
+        """Take one outcome or several, with NaN for a gap."""
+        values = np.atleast_2d(values)
+        return cls(np.where(gaps := np.isnan(values), 0.0, values), ~gaps, family)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, outcomes: Any = slice(None), rows: Any = slice(None)) -> Outcomes:
+        """Keep some outcomes and rows."""
+        return replace(
+            self, values=self.values[outcomes][:, rows], observed=self.observed[outcomes][:, rows]
+        )
+
+    def seen(self, outcome: int = 0) -> Floats:
+        """Give one outcome's observed values."""
+        return self.values[outcome, self.observed[outcome]]
+
+    def varies(self) -> Mask:
+        """Mark the outcomes that have two values or more."""
+        high = self.values.max(axis=1, where=self.observed, initial=-np.inf)
+        return high > self.values.min(axis=1, where=self.observed, initial=np.inf)
+
+    def information(self, groups: Ints | None = None) -> int:
+        """Count how far the best-placed outcome can be split; see :meth:`Family.information`."""
+        return max(
+            self.family.information(values[seen], None if groups is None else groups[seen])
+            for values, seen in zip(self.values, self.observed, strict=True)
+        )
+
+    def losses(self, scores: Floats) -> Floats:
+        """Give each outcome's loss in each row; 0 where it is not observed."""
+        return self.family.loss(self.values, scores) * self.observed
