@@ -78,34 +78,63 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-class _SerialBlas:
-    """Hold BLAS to one thread while any fit runs, so that sums come out the same every time."""
+def _one_blas_thread() -> Any:
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+class _BlasKeeper:
+    """Holds a process-wide BLAS to one thread from the first fit's start to the last one's end.
+
+    Only the thread that set that limit may lift it, and overlapping fits end in any order. So a
+    thread of its own does both.
+    """
 
     def __init__(self) -> None:
-        self._lock = ForkSafeLock()
-        self._users: list[int] = []  # the threads that are fitting
+        self._lock, self._users = ForkSafeLock(), list[int]()
+        self._limit: Any = None
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._forget_other_threads)
 
     def _forget_other_threads(self) -> None:
-        held, self._users = self._users, [t for t in self._users if t == threading.get_ident()]
-        if held and not self._users:
-            self._limits.restore_original_limits()
+        self._users = [user for user in self._users if user == threading.get_ident()]
+        if self._limit is not None:
+            with self._limit:  # leaving it restores the threads
+                self._limit = None
+
+    def _hold(self, started: threading.Event) -> None:
+        try:
+            with _one_blas_thread() as self._limit:
+                started.set()
+                self._finished.wait()
+        finally:
+            self._limit = None
+            started.set()
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limits = _thread_pools().limit(limits=1, user_api="blas")
+                started, self._finished = threading.Event(), threading.Event()
+                self._thread = threading.Thread(target=self._hold, args=[started], daemon=True)
+                self._thread.start()
+                started.wait()
             self._users.append(threading.get_ident())
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users.remove(threading.get_ident())
             if not self._users:
-                self._limits.restore_original_limits()
+                self._finished.set()
+                self._thread.join()
 
 
-serial_blas = _SerialBlas()
+_keeper = _BlasKeeper()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Run BLAS on one thread, so that sums come out the same every time."""
+    with _keeper, _one_blas_thread():  # the second is for a BLAS whose limit is per thread
+        yield
 
 
 class Workers:
@@ -155,5 +184,5 @@ class Workers:
 def workers(n_jobs: int | None, progress: bool | None, label: str) -> Iterator[Workers]:
     """Set up threads and a progress bar for one piece of work."""
     threads = resolve_jobs(n_jobs)
-    with serial_blas, progress_bar(progress, label, unit="step") as bar:
+    with serial_blas(), progress_bar(progress, label, unit="step") as bar:
         yield Workers(threads, None if bar.disable else bar)

@@ -45,3 +45,39 @@ def quick(data, formula=FORMULA, **options):
 def assert_same_rule(one, other, atol=1e-6):
     assert np.count_nonzero(other.params) > 1
     assert_allclose(one.params, other.params, atol=atol)
+
+
+def make_outcomes(family, n=150, seed=0):
+    """A target of any family with the offset `known`, and two measured auxiliaries."""
+    rng = np.random.default_rng(seed)
+    x, known = rng.normal(size=(n, 10)), rng.normal(0, 0.4, n)
+    shared = x[:, :3] @ [0.6, -0.5, 0.4]
+    score = shared + 0.4 * x[:, 3]
+    y = {
+        "binomial": 1.0 * (2 * score + known + rng.logistic(size=n) > 0),
+        "gaussian": 20 + 3 * score + known + rng.normal(0, 2, n),
+        "poisson": rng.poisson(np.exp(0.5 + score + known)),
+    }[family]
+    a, b = shared + rng.normal(0, 0.7, (2, n))
+    return (
+        pd.DataFrame(x * np.linspace(0.5, 3, 10) + 1)
+        .add_prefix("x")
+        .assign(y=y, a=a, b=b, known=known)
+    )
+
+
+def places_in(value, path=""):
+    """Every container and key in a JSON value, grouped by their path without list positions."""
+    found = {}
+    for key in value if isinstance(value, dict) else range(len(value)):
+        place = f"{path}.{key if isinstance(key, str) else ''}"
+        found.setdefault(place, []).append((value, key))
+        if isinstance(value[key], dict | list):
+            for inner, places in places_in(value[key], place).items():
+                found.setdefault(inner, []).extend(places)
+    return found
+
+
+def numbers_in(value):
+    cells = (holder[key] for places in places_in(value).values() for holder, key in places)
+    return [cell for cell in cells if type(cell) in (int, float)]

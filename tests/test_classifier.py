@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn
 from numpy.testing import assert_allclose
-from samples import make_binary
+from samples import make_binary, make_outcomes
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -62,3 +63,26 @@ def test_grid_search_over_methods(data):
     assert best.results_.method == search.best_params_["method"]
     assert best.coef_[0, 7] == best.results_.params["x7"] != 0
     assert set(best.predict(data.filter(like="x"))) == {"yes", "no"}
+
+
+def test_weights_groups_labels_and_sparse_names_reach_the_fit(data):
+    x = (data.filter(like="x").clip(lower=1) - 1).add_prefix("gene_")
+    weights, groups = np.arange(120) % 3 + 1.0, np.arange(120) // 2
+    y, aux = (
+        pd.Series(np.where(data.y, "worse", "better"), data.index, name="result"),
+        data[["a", "b"]],
+    )
+    fitted = AuxTransferClassifier(random_state=0).fit(
+        x.astype(pd.SparseDtype(float, 0)), y, aux, sample_weight=weights, groups=groups
+    )
+    expected = auxtrans.AuxTransfer(y, x, aux, weights=weights, groups=groups).fit(random_state=0)
+    pd.testing.assert_series_equal(fitted.results_.params, expected.params, atol=1e-5)
+    assert list(fitted.results_.predict(x, "class")) == list(fitted.predict(x))
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_the_regressor_is_the_formulas_fit(family):
+    data = make_outcomes(family).drop(columns="known")
+    x, options = data.filter(like="x"), {"family": family, "l1_ratio": 0.5, "random_state": 0}
+    fitted = AuxTransferRegressor(**options).fit(x, data.y, data[["a", "b"]])
+    assert_allclose(fitted.predict(x), auxtrans.fit("y ~ . | a + b", data, **options).predict(data))

@@ -287,7 +287,9 @@ def test_a_number_whose_label_never_occurs_warns_and_can_be_read_either_way(clin
     assert len(quick(labelled, "failed ~ C(visits) | pain").params) == 20
 
 
-@pytest.mark.parametrize("label", ["Refused", "Don't know", "Not applicable", "Prefer not to say"])
+@pytest.mark.parametrize(
+    "label", ["Refused", "Don't know", "Not applicable", "Prefer not to say", "Lost to follow-up"]
+)
 @pytest.mark.parametrize("formula", ["failed ~ age | often", "failed ~ I(often >= 'Often') | pain"])
 def test_no_answer_is_not_the_top_of_a_scale(clinic, label, formula):
     clinic["often"] = pd.Categorical.from_codes(
@@ -374,6 +376,7 @@ def test_a_source_may_have_further_levels(clinic):
     [
         ("failed ~ I(sex == 'Mael') + age | pain", "looks for 'Mael'.*Did you mean 'Male'"),
         ("failed ~ I(site.isin(['east', 'wets'])) | pain", "looks for 'wets'"),
+        ("failed ~ I(sex.fillna('Male') == 'M') + age | pain", "looks for 'M'"),
         ("failed ~ I(sex == 1) + age | pain", "looks for 1 in 'sex'"),
         ("failed ~ I(visits == '110') + age | pain", "looks for '110'"),
         ("failed ~ age | pain + I((site == 'wets') | smoker)", "looks for 'wets'"),
@@ -399,7 +402,7 @@ def test_an_unseen_level_inside_an_expression(clinic):
         assert own.predict(new).notna().all()
 
 
-@pytest.mark.parametrize("term", ["smoker", "smoker:age", "I(smoker + drinker)", "I(smoker > 0)"])
+@pytest.mark.parametrize("term", ["smoker", "smoker:age", "I(smoker + drinker)", "I(smoker == 1)"])
 @pytest.mark.parametrize("value", [9, 2, -1])
 def test_an_impossible_flag_warns_in_new_rows(clinic, term, value):
     res = quick(clinic, f"failed ~ {term} | pain", lambda_pool=0.001)
@@ -444,6 +447,12 @@ def test_a_subset_with_repeats_is_refused(patients):
         ("I(smoker == TRUE)", "True"),
         ("poly(age, 2, raw=T)", "True"),
         ("sqrt(age)", "np.sqrt"),
+        ("ln(age)", "log(x)"),
+        ("log(age, 2)", "log2"),
+        ("i.visits", "C(visits)"),
+        ("I(visits == (1 | 2))", "isin"),
+        ("I(bmi == np.nan)", "bmi.isna()"),
+        ("I(np.mean([age, bmi]))", "axis=0"),
         ("I(site %in% c('east'))", "isin"),
         ("I(site.isin(c('east')))", "a list"),
         ("I(!smoker)", "~(a)"),
@@ -512,3 +521,36 @@ def test_a_long_score(patients, tmp_path, operator):
     )
     res.save(tmp_path / "rule")
     assert_array_equal(auxtrans.load(tmp_path / "rule").predict(data), res.predict(data))
+
+
+def test_a_change_score_on_its_cut_off_is_included(clinic):
+    tenths = np.arange(160) % 6
+    clinic["later"] = (clinic.sugar + tenths / 10).round(1)
+    assert_array_equal(column("I(later - sugar >= 0.3)", clinic), tenths >= 3)
+    assert_array_equal(column("I(later - sugar - 0.3 > 0)", clinic), tenths > 3)
+
+
+def test_predicting_no_warns_until_it_is_confirmed(patients):
+    patients["failed"] = pd.Categorical.from_codes(1 * ~patients.failed, ["Yes", "No"])
+    with pytest.warns(AuxTransWarning, match="predicts failed = 'No'.*positive='Yes'"):
+        quick(patients)
+    assert "Positive class:  No" in str(quick(patients, positive="No").summary())
+
+
+@pytest.mark.parametrize(
+    ("formula", "change", "message"),
+    [
+        (
+            "failed ~ I(age > 70) | pain",
+            {"age": [9999, *range(50, 69)]},
+            "'age' holds the value 9999",
+        ),
+        ("failed ~ sugar | pain", {"sugar": [9] * 19 + [9.5]}, "in every row. Check its units"),
+        ("failed ~ age | pain", {"age": np.linspace(5, 8, 20)}, "in every row. Check its units"),
+        ("I(pain > 5) ~ age | sleep", {"pain": [99, 3, 6, 7] * 5}, "'pain' holds the value 99"),
+    ],
+)
+def test_codes_and_units_are_checked_in_new_rows(clinic, formula, change, message):
+    res = quick(clinic, formula, lambda_pool=0.0001)
+    with pytest.warns(AuxTransWarning, match=message):
+        res.evaluate(clinic[:20].assign(**change))

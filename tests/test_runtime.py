@@ -1,15 +1,23 @@
 import _thread
 import ast
+import os
+import shutil
+import subprocess
+import sys
 import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import joblib
 import numba
 import numpy as np
 import pytest
-from samples import FORMULA
+from samples import FORMULA, quick
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import auxtrans
-from auxtrans.runtime import Workers
+from auxtrans.runtime import Workers, serial_blas
 from auxtrans.solvers import compiling
 
 
@@ -49,6 +57,123 @@ def test_a_kernel_says_that_it_is_compiling_and_needs_no_cache_folder(capsys):
     fill(out)
     assert out[0] == 1
     assert capsys.readouterr().err.count("compiling") == 1
+
+
+def python(code, folder=None, **variables):
+    run = subprocess.run(
+        [sys.executable, "-W", "error::RuntimeWarning", "-c", code],
+        cwd=folder,
+        env={**os.environ, "PYTHONPATH": str(Path(__file__).parent), **variables},
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert run.returncode == 0, run.stderr
+    return run
+
+
+@pytest.fixture
+def toy(tmp_path):
+    """A copy of the package with a tiny kernel whose helper is in another file."""
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(auxtrans.__file__).parent, tmp_path / "auxtrans", ignore=ignored)
+    solvers = tmp_path / "auxtrans" / "solvers"
+    (solvers / "toy.py").write_text(
+        "from .compiling import kernel\nfrom .part import part\n@kernel\ndef toy():\n    return "
+        "part()"
+    )
+
+    def run(value=1):
+        (solvers / "part.py").write_text(
+            f"from .compiling import helper\n@helper\ndef part():\n    return {value}"
+        )
+        code = "from auxtrans.solvers.toy import toy; print(toy())"
+        done = python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+        return int(done.stdout), "compiling" in done.stderr
+
+    return run
+
+
+def test_a_changed_helper_is_compiled_again(toy):
+    assert [toy(1), toy(1), toy(22)] == [(1, True), (1, False), (22, True)]
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_damaged_cache_is_rebuilt_and_an_unwritable_one_is_skipped(toy, tmp_path, ending):
+    toy()
+    (file,) = (tmp_path / "cache").rglob(f"*.{ending}")
+    file.write_bytes(file.read_bytes()[:40])
+    assert [toy(), toy()] == [(1, True), (1, False)]
+    file.unlink()
+    file.mkdir()  # nobody can write a file there, not even root
+    assert toy() == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("before", "variables"),
+    [("", {"NUMBA_DISABLE_JIT": "1"}), ("import numba; numba.__version__ = '9.0'\n", {})],
+    ids=["no compiler", "a newer numba"],
+)
+def test_plain_code_gives_the_same_rule(patients, tmp_path, before, variables):
+    code = "from samples import *; print(quick(make_patients()).params.tolist())"
+    printed = python(before + code, NUMBA_CACHE_DIR=str(tmp_path), **variables).stdout
+    assert np.allclose(ast.literal_eval(printed), quick(patients).params, atol=1e-6)
+
+
+def test_fits_on_threads_leave_warnings_and_blas_as_they_were(patients):
+    quick(patients, solver="cvxpy")  # its first import adds filters of its own
+    with threadpool_limits(2):
+        before = list(warnings.filters), warnings.showwarning, threadpool_info()
+        with joblib.parallel_config(backend="threading"):
+            auxtrans.compare(FORMULA, patients, ["unsplit"], splits=6, n_jobs=3)
+        with ThreadPoolExecutor(3) as pool:
+            list(pool.map(lambda solver: quick(patients, solver=solver), ["path", "cvxpy"] * 3))
+        assert (list(warnings.filters), warnings.showwarning, threadpool_info()) == before
+
+
+def test_blas_is_restored_when_the_first_fit_ends_before_the_second():
+    def threads():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    before, started, ended, during = threads(), threading.Event(), threading.Event(), []
+
+    def second():
+        with serial_blas():
+            started.set()
+            ended.wait()
+            during.extend(threads())
+
+    with serial_blas():
+        (thread := threading.Thread(target=second)).start()
+        started.wait()
+    ended.set()
+    thread.join()
+    assert set(during) == {1}
+    assert threads() == before
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_forked_during_a_cvxpy_fit_can_fit():
+    code = """
+import os, signal, threading
+from samples import *
+from auxtrans.solvers import convex
+inside, done, optimise = threading.Event(), threading.Event(), convex._optimise
+def waiting(statement):
+    inside.set(); done.wait()
+    return optimise(statement)
+convex._optimise = waiting
+options = {"solver": "cvxpy", "method": "unsplit"}
+threading.Thread(target=quick, args=[make_patients()], kwargs=options).start()
+inside.wait()
+convex._optimise = optimise
+if not (child := os.fork()):
+    signal.alarm(60)
+    os._exit(int(not quick(make_patients(), **options).converged))
+done.set()
+print(os.waitpid(child, 0)[1])
+"""
+    assert python(code).stdout == "0\n"
 
 
 LAYERS = [

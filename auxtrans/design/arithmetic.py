@@ -48,6 +48,7 @@ _COMPARISONS = {"eq": (ast.Eq, np.equal), "ne": (ast.NotEq, np.not_equal), **_OR
 OPERATORS: dict[Any, str] = {
     key: name for name, keys in {**_ARITHMETIC, **_LOGIC, **_COMPARISONS}.items() for key in keys
 }
+_ROUNDING = 1e-12
 _KNOWS_GAPS = (np.isnan, np.isfinite, np.fmax, np.fmin)
 
 
@@ -121,6 +122,16 @@ def _with_gaps(result: Any, *operands: Any) -> Any:
     return np.where(gap, None, values.astype(object))  # type: ignore[call-overload]
 
 
+def _nearly(left: Any, right: Any, opposite: bool = False) -> Any:
+    """Mark decimals that differ only by binary rounding, as 5.7 - 5.4 and 0.3 do."""
+    one, other = np.asarray(left), np.asarray(right)
+    kinds = one.dtype.kind + other.dtype.kind
+    if kinds not in ("ff", "fi", "if") or max(one.ndim, other.ndim) != 1:
+        return np.False_
+    gap = np.abs(one + other if opposite else one - other)
+    return (gap > 0) & (gap < np.minimum(_ROUNDING * np.abs(one), 1e-6))
+
+
 def _logic(name: str, operands: tuple[Any, ...], strict: bool) -> Any:
     """Follow three-valued logic: False and a gap is False, and True or a gap is True."""
     if name == "xor" and not all(map(_is_column, operands)):
@@ -163,19 +174,33 @@ def as_written(name: str, *operands: Any) -> Any:
 def apply(name: str, *operands: Any, strict: bool = True) -> Any:
     """Apply an operator."""
     if not any(isinstance(each, pd.Series | np.ndarray | np.generic) for each in operands):
+        if name in ("and", "or") and any(each not in (0, 1) for each in operands):
+            raise MisreadError(
+                "& and | join conditions. To test for several values, write x.isin([a, b])"
+            )
         return as_written(name, *operands)
     plain = tuple(map(_plain, operands))
     if name in _LOGIC:
         return _like(_logic(name, plain, strict), operands)
     if name not in _COMPARISONS:
-        return _like(as_written(name, *map(_counted, plain)), operands)
+        counted = tuple(map(_counted, plain))
+        result = as_written(name, *counted)
+        if (
+            name in ("add", "sub")
+            and (cancelled := _nearly(counted[0], counted[1], name == "add")).any()
+        ):
+            result = np.where(cancelled, 0.0, result)
+        return _like(result, operands)
     if name in _ORDERINGS and (text := [each for each in plain if _is_text(each)]):
         raise MisreadError(
             f"{getattr(text[0], 'name', None) or 'text'!r} has labels with no order, which would "
             "be compared by the alphabet. Give it one with pd.Categorical(..., categories=[...], "
             "ordered=True), or list the levels with .isin([...])"
         )
-    return _like(_with_gaps(as_written(name, *plain), *plain), operands)
+    result = as_written(name, *plain)
+    if (equal := _nearly(*plain)).any():
+        result = np.where(equal, name in ("eq", "le", "ge"), result)
+    return _like(_with_gaps(result, *plain), operands)
 
 
 def call(function: Callable[..., Any], args: tuple[Any, ...], as_stored: bool = False) -> Any:

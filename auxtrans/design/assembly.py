@@ -46,6 +46,8 @@ class SizeLimit:
 
 def _distinct(names: list[str]) -> list[str]:
     """Put backticks on a name that the intercept or another column has too."""
+    if len({"Intercept", *names}) > len(names):
+        return names
     seen = Counter(["Intercept", *names])
     for at, name in enumerate(names):
         while seen[name] > 1:

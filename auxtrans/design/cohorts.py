@@ -97,7 +97,8 @@ def from_tables(
     columns = formula.covariate_columns
     for table in sheet.tables[::-1]:
         table.require(columns, formula.outcome_columns)
-    formula = replace(formula, expressions={**formula.expressions, **expressions})
+    if expressions:
+        formula = replace(formula, expressions={**formula.expressions, **expressions})
     return _cohort(formula, sheet, reading, offset)
 
 

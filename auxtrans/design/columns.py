@@ -21,6 +21,7 @@ from ..errors import DataError, counted, listing
 from .labels import (
     fold,
     is_truth_word,
+    label_of,
     level_counts,
     merge_spellings,
     parse_number,
@@ -41,6 +42,8 @@ _GAP_WORDS = {"na", "n/a", "#n/a", "nan", "null", "<na>", ".", "?"}
 #: How surveys and registries label an answer that was not given.
 _NO_ANSWER = re.compile(
     r"\b(refus\w+|declined( to \w+)?$|unknown|missing|dk|skip(ped)?|inapplicable|n/a"
+    r"|lost to follow|(not |un)sure|undetermined|(unable to|cannot be|could not be) "
+    r"(assess|determin|say)\w*"
     r"|(do ?n[o'’]?t|does ?n[o'’]?t|can ?n?[o'’]?t) (know|say|remember|recall|apply)"
     r"|no (answer|response|reply|data|information)|(prefer|rather) not"
     r"|not (applicable|answered|asked|ascertained|assessed|available|done|known|measured"
@@ -87,8 +90,18 @@ class Column:
 
     def labels(self) -> pd.Categorical:
         """Give the values as labels, with only the levels that occur."""
-        if self.holds != "labels":
-            return read_labels(self.name, self.cells if self.boolean else self.values)
+        if self.holds == "dates":
+            return read_labels(self.name, self.values)
+        if self.holds == "numbers":
+            distinct, codes = np.unique(self.values.to_numpy(), return_inverse=True)
+            levels = [
+                bool(x) if self.boolean else label_of(x)
+                for x in distinct[~np.isnan(distinct)].tolist()
+            ]
+            if len(set(levels)) < len(levels):
+                return read_labels(self.name, self.values)
+            codes[codes >= len(levels)] = -1
+            return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
         labels = self.values.array
         return labels if level_counts(labels).all() else labels.remove_unused_categories()
 
@@ -213,6 +226,12 @@ def _parsed(name: str, labels: pd.Categorical) -> Floats:
             f"{listing(stray, 3)}. Read the file with decimal=',' or thousands=','."
         )
     if stray:
+        if len(stray) == len(parsed) and not any(c.isdigit() for c in "".join(stray)):
+            raise DataError(
+                f"{name!r} should be numeric but holds only labels, such as {listing(stray, 3)}. "
+                "Use the codes that they stand for; Stata and SPSS files give those with "
+                "convert_categoricals=False."
+            )
         dated = all(_DATE.fullmatch(fold(level)) for level in stray)
         cause = " A spreadsheet may have turned a number into a date." if dated else ""
         raise DataError(
@@ -412,7 +431,7 @@ def outcome_labels(column: Column) -> pd.Categorical:
     name = column.name
     if column.holds == "dates":
         raise DataError(f"The outcome {name!r} holds dates or times. Turn it into a number.")
-    labels = merge_spellings(column.labels())
+    labels = column.labels() if column.holds == "numbers" else merge_spellings(column.labels())
     levels = list(labels.categories)
     if words := [x for x in levels if isinstance(x, str) and fold(x) in _GAP_WORDS]:
         raise DataError(

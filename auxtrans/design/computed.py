@@ -59,12 +59,6 @@ class Computed:
             types[name] = found = input_type(column, expression.quoted, remarks)
             if found.kind == "ordered" and not program.only_tests(name):
                 check_scale(column, expression.quoted, remarks)
-            if found.kind == "number":
-                values = column.numbers()
-                known = np.isin(
-                    np.abs(values), [x for x in program.literals if type(x) in (int, float)]
-                )
-                warn_of_gap_codes([name], values[~known, None], remarks)
         if expression.transform == "hashed":  # made for levels that training never saw
             types = {
                 name: replace(t, levels=(), counts=()) if t.kind == "text" else t
@@ -72,20 +66,35 @@ class Computed:
             }
         computed = cls(expression, types)
         computed._warn_of_absent_levels(sheet, remarks)
+        computed.warn_of_gap_codes(sheet, remarks)
         for name in expression.columns if impute else ():
             if name not in program.guarded:
                 types[name] = _with_fill(types[name], computed.read(sheet.column(name))[0])
         return computed
 
+    def warn_of_gap_codes(self, sheet: Sheet, remarks: Remarks) -> None:
+        """Warn of a code such as 999 in an input, unless the expression speaks of that code."""
+        spoken = [x for x in self.expression.program.literals if type(x) in (int, float)]
+        for name in (name for name, known in self.types.items() if known.kind == "number"):
+            values = sheet.column(name).numbers()
+            warn_of_gap_codes([name], values[~np.isin(np.abs(values), spoken), None], remarks)
+
     def _warn_of_absent_levels(self, sheet: Sheet, remarks: Remarks) -> None:
         for name, constants in self.expression.tested_values():
             column, kind = sheet.column(name), self.types[name].kind
+            if any(pd.isna(constant) is True for constant in constants):
+                raise FormulaError(
+                    f"In {self.expression.text}, nothing is ever equal to a gap. Write "
+                    f"{name}.isna()."
+                )
             if kind in ("number", "flag"):
                 known, absent = [], [x for x in constants if isinstance(x, str)]
             elif kind in ("text", "ordered"):
                 known = list(self.read(column)[0].dropna().unique())
                 known += list(column.values.cat.categories) if column.declared else []
-                absent = [x for x in constants if x not in known]
+                known = list(dict.fromkeys(known))
+                filled = self.expression.quoted if name in self.expression.program.guarded else []
+                absent = [x for x in constants if x not in known and filled.count(x) < 2]
             else:
                 continue
             if absent:
@@ -225,7 +234,10 @@ class Computed:
         if not all(np.shape(c) == rows.shape for c in (data.values() if several else [data])) or (
             several and not data
         ):
-            raise FormulaError(f"{text} must give one value for each row. Check its arguments.")
+            raise FormulaError(
+                f"{text} must give one value for each row. Check its arguments; across several "
+                "columns, np.mean and np.sum need axis=0."
+            )
         if several:
             return Numeric(np.column_stack(list(result.values())), tuple(result))
         column = read_column(text, as_series(data), as_stored=not isinstance(result, Coded))

@@ -73,7 +73,7 @@ class Covariates:
     def build(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Design:
         """Build the design of the rows that have every covariate."""
         block = sheet.numbers(self.numbers)
-        self._check_flags(sheet, block, remarks)
+        self._check_values(sheet, block, remarks)
         inputs = Inputs(
             sheet, block, self.terms, self.numbers, self.medians, self.computed, remarks, unseen
         )
@@ -120,9 +120,11 @@ class Covariates:
                 )
         return assemble(self.terms, self.blocks, self.numbers, block, others, len(self.names))
 
-    def _check_flags(self, sheet: Sheet, block: Matrix, remarks: Remarks) -> None:
+    def _check_values(self, sheet: Sheet, block: Matrix, remarks: Remarks) -> None:
         plain = [k for k, name in enumerate(self.numbers) if name in self.binary]
         warn_of_impossible_flags([self.numbers[k] for k in plain], block[:, plain], remarks)
+        for each in self.computed.values():
+            each.warn_of_gap_codes(sheet, remarks)
         for name in sorted(self.binary.difference(self.numbers)):
             warn_of_impossible_flags([name], sheet.column(name).numbers()[:, None], remarks)
 
@@ -179,12 +181,14 @@ class Covariates:
 
     def columns_from(self, chosen: Collection[str]) -> dict[int, str]:
         """Find the design columns of some main effects, each with its data column."""
-        return {
-            k: label(term[0])
-            for term, span in self.spans().items()
-            if len(term) == 1 and term[0] in chosen
-            for k in span
-        }
+        found: dict[int, str] = {}
+        for term, width, end in zip(
+            self.terms, self.widths, itertools.accumulate(self.widths), strict=True
+        ):
+            if len(term) == 1 and term[0] in chosen:
+                for k in range(end - width, end):
+                    found[k] = term[0]  # type: ignore[assignment]
+        return found
 
     def is_dummy_coded(self, factor: Factor) -> bool:
         """Tell whether each of a factor's design columns stands for one level that it names."""

@@ -177,8 +177,7 @@ class Expression:
     ) -> Expression:
         """Learn from these rows. Each summary of them, such as a median, becomes a constant."""
         run = _Run(self, columns, check_size)
-        run.result()
-        if not run.summaries:
+        if run.is_summary(run.result()) or not run.summaries:
             return replace(self, learned=run.learned)
         tree, quoted = syntax.parse(self.text)
         constants: dict[str, Any] = {}
@@ -307,11 +306,12 @@ class _Run:
             raise TypeError(f"{name} takes no named arguments here")
         else:
             value = function(*args, **options)
-        if self._check_size and place and self._is_summary(value):
+        if self._check_size and place and self.is_summary(value):
             self.summaries[place] = value
         return value
 
-    def _is_summary(self, value: Any) -> bool:
+    def is_summary(self, value: Any) -> bool:
+        """Tell one value, or a few, from a value for each row."""
         if isinstance(value, pd.Series | np.ndarray | list | tuple) and np.ndim(value) == 1:
             return len(value) != self._rows and len(value) <= LONGEST_CONSTANT
         return isinstance(

@@ -6,6 +6,7 @@ formulaic parses it and does the term algebra. This module decides what the name
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -46,7 +47,7 @@ def label(factor: Factor) -> str:
 
 def term_label(term: Term) -> str:
     """Give a term's name."""
-    return ":".join(map(label, term))
+    return label(term[0]) if len(term) == 1 else ":".join(map(label, term))
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,14 @@ class Formula:
 
     def columns(self, factors: Iterable[Factor]) -> list[str]:
         """List the columns that some factors read."""
+        if not self.expressions:
+            return list(dict.fromkeys(factors))  # type: ignore[arg-type]
         nested = (
             self.expressions[f].columns if isinstance(f, Code) else (label(f),) for f in factors
         )
         return list(dict.fromkeys(itertools.chain.from_iterable(nested)))
 
-    @property
+    @functools.cached_property
     def covariate_columns(self) -> list[str]:
         """List the columns that the covariates read."""
         return self.columns(itertools.chain.from_iterable(self.terms))
@@ -121,6 +124,9 @@ class _Names:
                 self._factors[token.source_start] = code = Code(expression.text)
                 self.expressions[code] = expression
             elif kind == "name" and text not in self._columns:
+                if text[:2] in ("i.", "c.") and text[2:] in self._columns:  # as in Stata
+                    meant = f"C({text[2:]})" if text[0] == "i" else text[2:]
+                    raise error_at(token, f"{text!r} is not a column. Write {meant}.")
                 raise error_at(token, str(unknown_column(text, proposed)))
             elif kind == "name" or (text not in ("0", "1") and text in self._columns):
                 self._factors[token.source_start] = text

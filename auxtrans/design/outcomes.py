@@ -15,11 +15,17 @@ from .backend.transforms import Coded
 from .columns import Column, outcome_labels, outcome_numbers, outcome_scale
 from .computed import Computed
 from .expressions import Expression
-from .labels import match_levels, read_labels
+from .labels import fold, match_levels, read_labels
 from .plausibility import warn_of_gap_codes, warn_of_other_coding
 from .remarks import Remarks
 from .sheet import Sheet
 from .training import match_stated_levels
+
+#: Pairs of classes whose second is seldom the event that was meant.
+_BACKWARDS = {
+    ("yes", "no"), ("y", "n"), ("true", "false"), ("present", "absent"), ("positive", "negative"),
+    ("case", "control"), ("died", "survived"), ("dead", "alive"),
+}  # fmt: skip
 
 
 def _inputs(
@@ -27,6 +33,7 @@ def _inputs(
 ) -> tuple[dict[str, pd.Series], Ints]:
     """Read an expression's columns, and list the rows where it can be computed."""
     inputs, complete = {}, np.ones(len(sheet), bool)
+    computed.warn_of_gap_codes(sheet, remarks)
     for name in computed.expression.columns:
         inputs[name], unknown = computed.read(sheet.column(name))
         if unknown:
@@ -115,7 +122,7 @@ class Variable:
         return replace(column, name=self.name, values=values)
 
 
-def _classes(column: Column, positive: Any) -> tuple[Any, Any]:
+def _classes(column: Column, positive: Any, remarks: Remarks) -> tuple[Any, Any]:
     """Find the two classes. The later one is positive unless the user names the other."""
     name, levels = column.name, list(outcome_labels(column).categories)
     if len(levels) > 2:
@@ -136,6 +143,12 @@ def _classes(column: Column, positive: Any) -> tuple[Any, Any]:
             "needed; check its coding, subset=, and gaps in the covariates."
         )
     if positive is None:
+        if tuple(fold(str(level)) for level in levels) in _BACKWARDS:
+            remarks.warn(
+                f"The rule predicts {name} = {levels[1]!r}, since that class comes last. Pass "
+                f"positive={levels[0]!r} to predict the other, or positive={levels[1]!r} to "
+                "confirm."
+            )
         return levels[0], levels[1]
     (code,), _ = match_levels(read_labels("positive", pd.Series([positive], dtype=object)), levels)
     if code < 0:
@@ -159,7 +172,7 @@ class Target:
     ) -> Target:
         """Check that the values suit the family, and find a binary target's classes."""
         if family == "binomial":
-            return cls(variable, family, _classes(column, positive))
+            return cls(variable, family, _classes(column, positive, remarks))
         target = cls(variable, family)
         values = target.values(column)
         seen = values[~np.isnan(values)]

@@ -59,11 +59,13 @@ def warn_of_identifiers(
             )
 
 
-def warn_of_gap_codes(names: Sequence[str], block: Matrix, remarks: Remarks) -> None:
+def warn_of_gap_codes(
+    names: Sequence[str], block: Matrix, remarks: Remarks, ends: Floats | None = None
+) -> None:
     """Warn of values such as 999 far from the rest of their column, and of a 9 among 0 and 1."""
     if not all(block.shape):
         return
-    ends = column_ends(block)
+    ends = column_ends(block) if ends is None else ends
     for k in np.flatnonzero(np.isin(ends, [*_GAP_CODES, *_FLAG_CODES]).any(axis=0)).tolist():
         values = np.unique(as_dense(block[:, [k]]))
         values = values[np.isfinite(values)]
@@ -83,11 +85,10 @@ def warn_of_gap_codes(names: Sequence[str], block: Matrix, remarks: Remarks) -> 
             )
 
 
-def holds_only_flags(block: Matrix) -> Mask:
+def holds_only_flags(block: Matrix, ends: Floats) -> Mask:
     """Mark the columns that hold 0 and 1 and nothing else."""
-    ends = column_ends(block).T
-    found = (ends == [0, 1]).all(axis=1)
-    if (ends == [0, 2]).all(axis=1).sum() > max(found.sum(), 10):
+    found = (ends.T == [0, 1]).all(axis=1)
+    if (ends.T == [0, 2]).all(axis=1).sum() > max(found.sum(), 10):
         return found & False  # among genotypes, these are the ones whose 2 is rare
     for chosen in np.array_split(np.flatnonzero(found), 1 + block.size // 1_000_000):
         part = block[:, chosen]

@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..arrays import Floats
+from ..arrays import Floats, Matrix, is_sparse, stored_values
 
 _DIGITS = {2: (3, 4), 4: (6, 7)}  # by bytes: the decimal digits that always survive, and one more
+_POWERS = np.array([float(f"1e{power}") for power in range(-60, 61)])
+_DECADES = np.floor(np.arange(-161, 160) * np.log10(2)).astype(int)
 
 
 def as_typed(values: Floats, stored: DTypeLike = np.float64) -> Floats:
@@ -25,15 +27,16 @@ def as_typed(values: Floats, stored: DTypeLike = np.float64) -> Floats:
             open_cells &= (short.view(np.uint32) & 0xFFF) != 0
         if not open_cells.any():
             return values
-        found, wanted = values[open_cells], short[open_cells]
-        power = 10.0 ** (_DIGITS[min(size, 4)][1] - 1 - np.floor(np.log10(np.abs(found))))
-        best = found
-        for scale in (power, power / 10):
-            guess = np.rint(found * scale) / scale
-            best = np.where(guess.astype(narrow) == wanted, guess, best)
-    values = values.copy()
-    values[open_cells] = best
-    return values
+        # The binary exponent gives the decimal one to within 1, which spares a logarithm.
+        binade = np.frexp(values)[1].clip(-160, 160) + 160
+        decade = _DECADES.take(binade)
+        decade += np.abs(values) >= _POWERS.take(decade + 61)
+        best = values
+        for digits in _DIGITS[min(size, 4)][::-1]:
+            scale = _POWERS.take(digits + 59 - decade)
+            guess = np.rint(values * scale) / scale
+            best = np.where(open_cells & (guess.astype(narrow) == short), guess, best)
+    return best
 
 
 def typed_number(value: float, stored: DTypeLike = np.float64) -> float:
@@ -41,3 +44,15 @@ def typed_number(value: float, stored: DTypeLike = np.float64) -> float:
     if abs(value) > 1e7 or float(np.float32(value)) != value:
         return value
     return float(as_typed(np.array([value]), stored)[0])
+
+
+def retype(block: Matrix, columns: list[int], stored: DTypeLike) -> None:
+    """Apply :func:`as_typed` to some columns of a matrix, in place."""
+    if is_sparse(block):
+        for values in (stored_values(block, k)[0] for k in columns):
+            values[:] = as_typed(values, stored)
+        return
+    width = max(1, 20_000 // max(len(block), 1))  # what fits in the processor's cache
+    for start in range(0, len(columns), width):
+        chosen = columns[start : start + width]
+        block.T[chosen] = as_typed(block.T[chosen], stored)

@@ -65,7 +65,9 @@ class Program(ast.NodeTransformer):
         return self._reads.count(column) == sum(name == column for name, _ in self.tests)
 
     def column_of(self, node: ast.AST) -> str | None:
-        """Name the column that a resolved node is, if it is one."""
+        """Name the column that a resolved node is, with or without its gaps filled."""
+        if isinstance(node, ast.Call) and getattr(node.args[1], "attr", "") == "fillna":
+            node = node.args[1].value  # type: ignore[attr-defined]
         name = node.id if isinstance(node, ast.Name) else ""
         return list(self.columns)[int(name[2:])] if re.fullmatch(r"_x\d+", name) else None
 

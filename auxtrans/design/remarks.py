@@ -26,9 +26,12 @@ class Remarks:
     def __enter__(self) -> Remarks:
         return self
 
-    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
-        for message in () if error else _merged(self._warnings):
-            warn(message)
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        for message in _merged(self._warnings):
+            if error is None:
+                warn(message)
+            else:  # it may be the cause
+                error.add_note(message)
 
     def note(self, message: str, kind: str | None = None, column: str = "") -> None:
         """Record what was done. Of one ``kind``, the first column's message speaks for all."""

@@ -52,6 +52,12 @@ def subset_rows(subset: Any, index: pd.Index, total: int) -> Ints:
     keep = np.ones(total, bool)
     if subset is None:
         return np.flatnonzero(keep)
+    if isinstance(subset, str):
+        raise OptionError(
+            "subset must be a boolean for each row, or index labels, and not text. Write "
+            f"subset=data.eval({subset!r})."
+        )
+    subset = list(subset) if isinstance(subset, set | frozenset) else subset
     cells = as_series(subset) if len(shape_of(subset)) == 1 else None
     if (
         cells is None

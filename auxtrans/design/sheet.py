@@ -21,6 +21,7 @@ class Sheet:
         self.tables = [data] if source is None else [data, source]
         self.rows = np.arange(sum(map(len, self.tables)))
         self._whole = True
+        self._plain = data.plain if source is None else {*data.plain}.intersection(source.plain)
         self._columns: dict[str, Column] = {}
 
     def __len__(self) -> int:
@@ -41,7 +42,7 @@ class Sheet:
 
     def is_plain(self, name: str) -> bool:
         """Tell whether a covariate can skip :meth:`column` and go straight into a matrix."""
-        return all(table.is_plain(name) for table in self.tables)
+        return name in self._plain
 
     def column(self, name: str) -> Column:
         """Read one column."""
@@ -59,7 +60,7 @@ class Sheet:
 
     def numbers(self, names: Sequence[str]) -> Matrix:
         """Copy numeric covariates into one matrix, which is sparse if any of them is."""
-        untidy = dict.fromkeys(name for name in names if not self.is_plain(name))
+        untidy = dict.fromkeys(name for name in names if name not in self._plain)
         plain = [name for name in names if name not in untidy] if untidy else names
         block = stacked([table.numbers(plain, self._as_stored) for table in self.tables], 0)
         block = block if self._whole else take_rows(block, self.rows)

@@ -19,6 +19,7 @@ _FROM_R = {
     **dict.fromkeys(("TRUE", "T", "true"), "True"),
     **dict.fromkeys(("FALSE", "F", "false"), "False"),
     **dict.fromkeys(("mean", "median"), "x.mean() or x.median()"),
+    "ln": "log(x)",
     "as.integer": "np.trunc(x)",
     "as.character": "C(x)",
     "relevel": "C(x, Treatment('reference'))",
@@ -83,6 +84,12 @@ def hint_for_failure(text: str) -> str:
             return "Write (a < x) & (x < b), or x.between(a, b)."
         if isinstance(node, ast.Call) and dotted(node.func) in ("min", "max") and node.args[1:]:
             return "Write np.minimum(a, b) or np.maximum(a, b)."
+        if (
+            isinstance(node, ast.Call)
+            and dotted(node.func) in ("log", "np.log")
+            and (node.args[1:] or node.keywords)
+        ):
+            return "For another base, write log2(x) or log10(x)."
         if type(node) in _INSTEAD:
             return _INSTEAD[type(node)]
     return ""

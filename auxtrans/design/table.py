@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Matrix, as_dense, is_sparse, stored_values
+from ..arrays import Matrix, as_dense, is_sparse
 from ..errors import DataError, listing, suggestion
-from .precision import as_typed
+from .precision import retype
 
 
-@functools.cache
 def _is_plain(dtype: Any) -> bool:
     return not isinstance(dtype, pd.CategoricalDtype) and _kind(dtype) in "biuf"
 
@@ -25,7 +24,6 @@ def _kind(dtype: Any) -> str:
     return (dtype.subtype if isinstance(dtype, pd.SparseDtype) else dtype).kind
 
 
-@functools.cache
 def stored_type(dtype: Any) -> np.dtype[Any]:
     """Find the NumPy dtype behind a nullable, Arrow or sparse one."""
     return np.dtype(getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)))
@@ -71,7 +69,7 @@ def shape_of(values: Any) -> tuple[int, ...]:
 def as_frame(data: Any, argument: str) -> pd.DataFrame:
     """Read a pandas, polars or Arrow frame, a mapping of columns, or one row."""
     if isinstance(data, pd.DataFrame):
-        if any(map(_is_swapped, set(data.dtypes))):
+        if any(map(_is_swapped, {id(each): each for each in data.dtypes.tolist()}.values())):
             return pd.concat([_native(column) for _, column in data.items()], axis=1)
         return data
     if isinstance(data, pd.Series):
@@ -153,15 +151,27 @@ class Table:
             )
         return [self._position[name] for name in names]
 
-    def is_plain(self, name: str) -> bool:
-        """Tell whether a column holds real numbers or booleans as it stands."""
-        return _is_plain(self._dtypes[self._position[name]])
+    @functools.cached_property
+    def _distinct_dtypes(self) -> list[Any]:
+        return list({id(dtype): dtype for dtype in self._dtypes}.values())  # hashing them is slow
+
+    @functools.cached_property
+    def plain(self) -> Collection[str]:
+        """List the columns that hold real numbers or booleans as they stand."""
+        untidy = {id(dtype) for dtype in self._distinct_dtypes if not _is_plain(dtype)}
+        if not untidy:
+            return self._position
+        return {
+            n for n, dtype in zip(self.names, self._dtypes, strict=True) if id(dtype) not in untidy
+        }
 
     def is_sparse(self, names: Sequence[str]) -> bool:
         """Tell whether any of these columns is stored sparsely."""
         if self._frame is None:
             return is_sparse(self._matrix)
-        return any(map(_is_sparse, {self._dtypes[self._position[name]] for name in names}))
+        if not any(map(_is_sparse, self._distinct_dtypes)):
+            return False
+        return any(_is_sparse(self._dtypes[self._position[name]]) for name in names)
 
     def column(self, name: str) -> pd.Series:
         """Take one column, indexed by position."""
@@ -175,11 +185,10 @@ class Table:
         """Copy plain columns into one matrix of floats, which is sparse if any of them is."""
         at = self.require(names)
         block = self._copy(names, at)
-        narrow = {d for d in set(self._dtypes) if _kind(d) == "f" and stored_type(d).itemsize < 8}
-        for k, dtype in enumerate(self._dtypes[j] for j in at) if narrow and not as_stored else ():
-            if dtype in narrow:
-                values = stored_values(block, k)[0]
-                values[:] = as_typed(values, stored_type(dtype))
+        for dtype in () if as_stored else self._distinct_dtypes:
+            if _kind(dtype) == "f" and stored_type(dtype).itemsize < 8:
+                columns = [k for k, j in enumerate(at) if self._dtypes[j] is dtype]
+                retype(block, columns, stored_type(dtype))
         return block
 
     def _copy(self, names: Sequence[str], at: list[int]) -> Matrix:
@@ -189,9 +198,13 @@ class Table:
                 block.sum_duplicates()
                 return block
             return self._matrix.T[at].astype(float, copy=False).T
-        part = self._frame.iloc[:, at]
+        if not at:
+            return np.empty((len(self), 0))
+        # Neighbouring columns can be viewed, which spares a copy.
+        run = at == list(range(at[0], at[0] + len(at)))
+        part = self._frame.iloc[:, slice(at[0], at[-1] + 1) if run else at]
         if not self.is_sparse(names):
-            if all(isinstance(self._dtypes[k], np.dtype) for k in at):
+            if all(isinstance(dtype, np.dtype) for dtype in self._distinct_dtypes):
                 return np.array(part.to_numpy(float), order="F")
             return np.asfortranarray(part.to_numpy(float, copy=True, na_value=np.nan))
         rows, values = [], []

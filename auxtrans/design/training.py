@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Ints, Matrix
+from ..arrays import Ints, Mask, column_ends
 from ..errors import DataError, FormulaError, listing
 from . import plausibility
 from .assembly import SizeLimit, lay_out
@@ -104,14 +104,16 @@ def _learn_expressions(
 
 
 def _binary_columns(
-    sheet: Sheet, numbers: tuple[str, ...], block: Matrix, computed: dict[Code, Computed]
+    sheet: Sheet, numbers: tuple[str, ...], flags: Mask, computed: dict[Code, Computed]
 ) -> frozenset[str]:
-    found = set(itertools.compress(numbers, plausibility.holds_only_flags(block)))
+    found = set(itertools.compress(numbers, flags))
     for each in computed.values():
         for name, known in each.types.items():
-            if known.kind in ("number", "flag") and not each.expression.program.only_tests(name):
+            if known.kind in ("number", "flag"):
                 values = sheet.column(name).numbers()[:, None]
-                found.update([name] if plausibility.holds_only_flags(values)[0] else [])
+                found.update(
+                    [name] if plausibility.holds_only_flags(values, column_ends(values))[0] else []
+                )
     return frozenset(found)
 
 
@@ -139,7 +141,8 @@ def learn_covariates(
         for code in factors
         if isinstance(code, Code)
     }
-    binary = _binary_columns(sheet, numbers, block, computed)
+    ends = column_ends(block)
+    binary = _binary_columns(sheet, numbers, plausibility.holds_only_flags(block, ends), computed)
     if sheet.in_source.any():
         plausibility.warn_of_other_numbers(numbers, block, sheet.in_source, remarks)
         for name in sorted(set(columns).difference(numbers)):
@@ -172,7 +175,7 @@ def learn_covariates(
             values[factor] = replace(value, levels=levels[factor].values)
     block = inputs.numbers(rows)
     plausibility.warn_of_identifiers(numbers, block, formula.swept, remarks)
-    plausibility.warn_of_gap_codes(numbers, block, remarks)
+    plausibility.warn_of_gap_codes(numbers, block, remarks, ends)
     layout = lay_out(terms, values, limit)
     covariates = Covariates(
         columns=tuple(columns),

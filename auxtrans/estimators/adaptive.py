@@ -93,6 +93,7 @@ def adaptive(setup: Setup) -> Estimate:
     factors = setup.target_layout(x, rows).problem.penalty.factors
     if setup.settings.standardize:
         factors = factors * np.maximum(1, scaling.reach / (3 * scaling.scale))[scaling.kept]
+    unit = sample.family.unit(sample.target.seen())
     basis = _Basis.of(x, factors)
     auxiliaries = np.unique(origin[setup.pooled.outcomes.observed.any(axis=1)])[1:]
     helpful = _helpful(setup, basis, folds, auxiliaries)
@@ -117,10 +118,16 @@ def adaptive(setup: Setup) -> Estimate:
         )
         tuned = tune(problem, "path", RIDGE if ridge else QUICK, folds, setup.workers)
         solution = tuned.solution
+        assert tuned.heldout_score is not None
         if ridge and basis.loadings is not None:
             solution = replace(solution, coef=basis.loadings @ solution.coef)
         coef = layout.coefficients(solution) + layout.target_coefficients(solution)
-        return _Fitted(coef, tuned, bool(problem.restraint.any()))
+        tuned = replace(
+            tuned,
+            heldout_score=tuned.heldout_score * unit / problem.unit,
+            solution=replace(solution, separate=solution.separate * unit / problem.unit),
+        )
+        return _Fitted(coef * unit / problem.unit, tuned, bool(problem.restraint.any()))
 
     fits = setup.workers.map(fit, plans)
     y, offset = sample.y[labelled], sample.offset[labelled]
@@ -130,7 +137,7 @@ def adaptive(setup: Setup) -> Estimate:
     best = min((each.losses for each in alone), key=lambda losses: weights @ losses)
     groups = setup.groups(np.flatnonzero(labelled))
     gap, noise = np.transpose([mean_and_se(each.losses - best, weights, groups) for each in alone])
-    share = np.exp(-((gap / (noise + 1e-9)) ** 2) / 2)
+    share = np.exp(-((gap / (noise + 1e-9 * unit**2)) ** 2) / 2)
     share[share < 1e-3] = 0  # so that a sparse truth gets a sparse rule
     share /= share.sum()
 

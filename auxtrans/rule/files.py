@@ -92,7 +92,7 @@ class Field:
     def entries(self) -> dict[str, Field]:
         """Read an object with any keys."""
         self.require(isinstance(self.value, dict), "an object")
-        return {key: self[key] for key in self.value}
+        return {Field(key, self._place).text(): self[key] for key in self.value}
 
     def text(self, choices: Collection[str] | None = None) -> str:
         """Read a string."""

@@ -17,6 +17,7 @@ from ..design.columns import read_column
 from ..design.covariates import Covariates, Design
 from ..design.formula import Term, term_label
 from ..design.outcomes import Target, Variable
+from ..design.plausibility import warn_of_gap_codes
 from ..design.remarks import Remarks
 from ..design.rows import row_values
 from ..design.sheet import Sheet
@@ -26,6 +27,7 @@ from ..solvers.families import Family
 
 #: A file holds no statistic that rests on fewer rows than this, unless predicting needs it.
 FEWEST_ROWS = 5
+_MOVED = 4
 
 
 def supporting_rows(x: Matrix) -> Ints:
@@ -136,16 +138,25 @@ class Rule:
         """Catch codes such as 9999, and changed units. No training value is half this far out."""
         summary, at = self.summary, self.positions
         limit = max(25, 2 * np.sqrt(summary.rows))
+        used, ends = self.coefficients[at] != 0, column_ends(x)
         with np.errstate(over="ignore"):
-            far = (
-                np.abs(column_ends(x) - summary.centre[at]).max(axis=0) > limit * summary.spread[at]
-            )
-        if (far := far & (self.coefficients[at] != 0)).any():
+            low, high = (ends - summary.centre[at]) / summary.spread[at]
+        if (far := used & (np.maximum(-low, high) > limit)).any():
             remarks.warn(
                 f"{listing([self.names[k] for k in at[far]])} has values over {limit:.0f} "
                 "standard deviations from its training mean, which will dominate those rows' "
                 "predictions. Check its units, and look for codes such as 9999."
             )
+        moved = used & ~far & (low < high) & (np.maximum(low, -high) > _MOVED)
+        if x.shape[0] >= 10 and moved.any():
+            remarks.warn(
+                f"{listing([self.names[k] for k in at[moved]])} is over {_MOVED} standard "
+                "deviations "
+                "from its training mean in every row. Check its units and its coding."
+            )
+        plain = set(self.covariates.numbers) - self.covariates.binary
+        near = np.flatnonzero(used & ~far & [self.names[k] in plain for k in at])
+        warn_of_gap_codes([self.names[k] for k in at[near]], x[:, near], remarks, ends[:, near])
 
     def linear(self, x: Matrix) -> Floats:
         """Score a design, without the offset. A saved rule sums in the same order."""

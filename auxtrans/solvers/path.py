@@ -140,8 +140,11 @@ class PathSolver:
         # The strong rule, kept from watching every column after a long step.
         bar = min(lam, max(2 * lam - self._lam, 0.8 * lam)) if lam < self._lam < np.inf else lam
         self._extrapolate(lam)
-        with np.errstate(invalid="ignore"):
-            limit = np.nan_to_num(lam * self._terms.lasso, nan=np.inf, posinf=np.inf) + 1.01 * tol
+        limit = (
+            lam * self._terms.lasso + 1.01 * tol
+            if 0 < lam < np.inf
+            else np.where(np.isinf(self._terms.lasso), np.inf, lam + 1.01 * tol)
+        )
 
         folds = np.arange(len(self._weights))
         for _ in range(MAX_ITERATIONS):

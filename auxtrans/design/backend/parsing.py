@@ -54,9 +54,10 @@ def _tokens(formula: str) -> Iterator[Token]:
                 yield token
     except FormulaicError:
         start = len(formula) - len(formula[end:].lstrip())
-        raise pointed(
-            formula, start, "A bracket or quote is not closed, or is misplaced."
-        ) from None
+        problem = "A bracket or quote is not closed, or is misplaced."
+        if formula[start : start + 1] == "%":
+            problem = "'%' is not an operator here. For a remainder, write I(a % b)."
+        raise pointed(formula, start, problem) from None
 
 
 def _is(token: Token, *symbols: str) -> bool:
