@@ -20,9 +20,12 @@ from .errors import (
 from .fitted.results import AuxTransferResults, load
 from .model import AuxTransfer, fit
 from .results.debiased import DebiasedResults
-from .studies.comparison import Comparison, compare
+from .studies.comparing import compare
+from .studies.comparison import Comparison
 from .studies.simulation import Simulation, simulate
 from .studies.study import Study, run_study
+from .validation.stability import Stability
+from .validation.validation import Validation
 
 if TYPE_CHECKING:
     from .classifier import AuxTransferClassifier, AuxTransferRegressor
@@ -45,8 +48,10 @@ __all__ = [
     "FormulaError",
     "OptionError",
     "Simulation",
+    "Stability",
     "StorageError",
     "Study",
+    "Validation",
     "compare",
     "fit",
     "load",

@@ -184,6 +184,7 @@ LAYERS = [
     {"options"},
     {"rule"},
     {"results"},
+    {"validation"},
     {"fitted"},
     {"model"},
     {"studies", "classifier", "quickstart"},

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Matrix
+from ..arrays import Floats, Ints, Mask, Matrix, take_rows
 from ..errors import DataError, FormulaError, OptionError, check_choice, check_flag, counted
 from .assembly import DEFAULT_MAX_GB, SizeLimit
 from .columns import Column
@@ -88,9 +88,18 @@ class Dataset:
     notes: tuple[str, ...]
 
     @property
-    def labelled(self) -> Any:
+    def labelled(self) -> Mask:
         """Mark the rows that have a target."""
         return ~np.isnan(self.y)
+
+    def without_auxiliaries(self) -> Dataset:
+        """Keep the target alone, and the rows that have it."""
+        own = np.flatnonzero(self.labelled)
+        names = ("y", "offset", "weights", "groups", "rows")
+        kept = {name: values[own] for name in names if (values := getattr(self, name)) is not None}
+        return replace(
+            self, **kept, x=take_rows(self.x, own), auxiliaries=(), aux=self.aux[:0, own]
+        )
 
 
 @dataclass(frozen=True)
@@ -110,6 +119,11 @@ class Cohort:
     #: The target and the auxiliaries, if they were given apart from the table.
     outcomes: tuple[Column, ...] | None = None
     source_has_target: bool = False
+
+    def predicting(self, target: Target) -> Cohort:
+        """Fix the positive class, so that a part of the rows cannot choose another."""
+        positive = target.classes and target.classes[1]
+        return replace(self, reading=replace(self.reading, positive=positive))
 
     def _variable(self, factor: Factor, sheet: Sheet, remarks: Remarks, probe: bool) -> Variable:
         expression = self.formula.expressions[factor] if isinstance(factor, Code) else None

@@ -41,6 +41,10 @@ class Remarks:
         """Record what may not be what the user meant, likewise."""
         self._warnings.setdefault(kind or message, {}).setdefault(column, message)
 
+    def has(self, kind: str) -> bool:
+        """Tell whether there is a warning of this kind."""
+        return kind in self._warnings
+
     @property
     def notes(self) -> tuple[str, ...]:
         """List the notes."""

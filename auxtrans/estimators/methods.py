@@ -109,17 +109,25 @@ METHODS = {
 }
 
 
-def prepare(sample: Sample, settings: Settings, method: Method) -> Setup:
+#: Rules that are made in other ways than by ``fit``.
+DERIVED = {
+    "updated": Method(
+        unsplit,
+        "from another rule",
+        frozenset(),
+        "an existing rule was adapted to these patients",
+        borrows=False,
+    ),
+}
+
+
+def set_up(sample: Sample, settings: Settings, method: Method) -> Setup:
     """Scale the covariates, and cut and orient the outcomes."""
     uncut = method.fixed_scale and not sample.family.binary
     pooled = (rescaled_outcomes if uncut else cut_outcomes)(sample)
     sample = replace(sample, weights=sample.weights / sample.weights.mean())
     favoured = (*settings.unpenalized, *settings.varying)
     scaling = learn_scaling(sample.x, sample.weights, sample.labelled | method.borrows, favoured)
-    if not len(scaling.kept):
-        raise DataError(
-            "Every covariate is constant, so no rule can be learned. Add one that varies."
-        )
     if settings.orient and method.borrows:
         pooled = pooled.turned(opposed(pooled, sample, scaling))
     return Setup(sample, pooled, scaling, settings, Workers())
@@ -127,6 +135,10 @@ def prepare(sample: Sample, settings: Settings, method: Method) -> Setup:
 
 def estimate(setup: Setup, method: Method) -> Estimate:
     """Run a method, after source detection if asked. With no source left, use the target alone."""
+    if not len(setup.scaling.kept):
+        raise DataError(
+            "Every covariate is constant, so no rule can be learned. Add one that varies."
+        )
     if not setup.settings.select_aux:
         return method.estimate(setup)
     verdicts = detect_sources(setup)

@@ -64,6 +64,15 @@ class Fitted:
     def _sheet(self, data: Any) -> Sheet:
         return self._rule.sheet(data, self._record.auxiliaries)
 
+    def _truth(self, sheet: Sheet, data: Any, endog: Any, remarks: Remarks) -> Floats:
+        if endog is None:
+            return self._rule.truth(sheet, remarks)
+        target, given = (
+            self._rule.target,
+            endog if isinstance(data, pd.DataFrame) else np.asarray(endog),
+        )
+        return target.values(read_column(target.name, per_row("endog", given, sheet.data.index)))
+
     def _scored(
         self,
         data: Any,
@@ -80,15 +89,10 @@ class Fitted:
             used, sample = training.data, training.setup.sample
             rows, score = np.flatnonzero(used.labelled), rule.linear(used.x) + sample.offset
             parts = (values[rows] for values in (used.y, score, sample.offset, sample.weights))
-            return Scored(*parts, used.rows[rows], training.cohort.sheet)  # type: ignore[call-arg, arg-type]
+            return Scored(*parts, used.rows[rows], training.sheet)  # type: ignore[call-arg, arg-type]
         sheet = self._sheet(data)
         with Remarks() as remarks:
-            if endog is None:
-                y = rule.truth(sheet, remarks)
-            else:
-                given = endog if isinstance(data, pd.DataFrame) else np.asarray(endog)
-                column = read_column(rule.target.name, per_row("endog", given, sheet.data.index))
-                y = rule.target.values(column)
+            y = self._truth(sheet, data, endog, remarks)
             offsets = rule.offsets(sheet, remarks, offset)
             score = rule.score(sheet, remarks, unseen) + offsets
             mass: Floats = np.ones(len(sheet))

@@ -11,11 +11,11 @@ from ..arrays import Ints
 from ..errors import OptionError, UnavailableError, check_count
 from ..estimators.detection import with_kept_sources
 from ..estimators.inference import debias
-from ..estimators.methods import Method
+from ..estimators.methods import METHODS, Method
 from ..estimators.setup import Setup
 from ..estimators.values import Component
 from ..options import design_columns
-from ..results.debiased import DebiasedResults
+from ..results.debiased import DebiasedResults, usual_steps
 from ..runtime import workers
 from .base import Fitted
 
@@ -49,7 +49,7 @@ class Inferring(Fitted):
         self._require_likelihood("debiased() needs", "Fit again with loss='logistic'.")
         training, names = (
             self._rows_for("debiased()"),
-            ["Intercept", *self._rule.names],
+            ["Intercept", *self._rule.covariates.names],
         )
         columns = list(range(-1, len(names) - 1))
         if terms is not None:
@@ -65,9 +65,13 @@ class Inferring(Fitted):
         robust = training.data.weights is not None or training.data.groups is not None
         with workers(n_jobs, progress, "Debiasing") as threads:
             found = debias(
-                replace(training.setup, workers=threads), self._rule.coefficients, columns, robust
+                replace(training.setup, workers=threads),
+                self._rule.coefficients[self._rule.positions],
+                columns,
+                robust,
             )
-        return DebiasedResults(self._record, [names[k + 1] for k in columns], found, robust)
+        steps = usual_steps(training.data, columns)
+        return DebiasedResults(self._record, [names[k + 1] for k in columns], found, robust, steps)
 
     def _step(self, half: int, penalty: str) -> tuple[Setup, Ints, Component, Method]:
         training, estimate = self._rows_for("A cvxpy problem"), self._record.estimate
@@ -79,7 +83,7 @@ class Inferring(Fitted):
             training.component_rows[half - 1],
             training.setup,
         )
-        if np.isnan(getattr(component, penalty)):
+        if np.isnan(getattr(component, penalty)) or self.method not in METHODS:
             raise UnavailableError(
                 f"This fit of method={self.method!r} has no such step. Use 'crossfit'."
             )

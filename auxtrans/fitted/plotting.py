@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..errors import check_count
-from ..results import plots
+from ..results import performance_plots, plots
+from ..results.heldout import Heldout
 from .describing import Describing
 
 if TYPE_CHECKING:
@@ -29,26 +30,26 @@ class Plotting(Describing):
         return plots.coefficients(self.tidy(), max_terms, ax)
 
     def plot_cv(self, ax: Axes | None = None) -> Axes:
-        """Draw each tuned step's held-out loss, less its minimum, against the penalty."""
+        """Draw each tuned step's held-out loss, less its minimum, with its standard error."""
         return plots.cross_validation(self.cv_results, ax)
 
     def plot_candidates(self, ax: Axes | None = None) -> Axes:
-        """Draw the other half's loss for each candidate k."""
+        """Draw the other half's loss for each candidate k, by name."""
         return plots.candidates(self.candidates, ax)
 
     def plot_roc(self, data: Any, endog: Any = None, ax: Axes | None = None) -> Axes:
-        """Draw the ROC curve on new rows; ``data`` and ``endog`` are as in :meth:`evaluate`."""
+        """Draw the ROC curve on new rows, with its band; the arguments are :meth:`evaluate`'s."""
         self._require_classes("A ROC curve needs", "Use plot_calibration.")
-        rows = self._scored(data, endog)
-        return plots.roc(rows.y > 0, rows.score, self.method, ax)
+        return performance_plots.roc(self._heldout(data, endog), self.method, ax)
 
     def plot_calibration(
         self, data: Any, endog: Any = None, bins: int = 10, ax: Axes | None = None
     ) -> Axes:
-        """Draw observed against predicted risk on new rows, in ``bins`` groups of equal size."""
+        """Draw observed against predicted on new rows; see :meth:`Validation.plot_calibration`."""
         self._require_likelihood("A calibration plot needs", "Use plot_roc.")
         check_count("bins", bins, 2)
-        rows, family = self._scored(data, endog), self._rule.family
-        if not family.binary:
-            return plots.observed_means(rows.y, family.mean(rows.score), bins, self.method, ax)
-        return plots.calibration(rows.y > 0, rows.score, bins, self.method, ax)
+        return performance_plots.calibration(self._heldout(data, endog), bins, self.method, ax)
+
+    def _heldout(self, data: Any, endog: Any) -> list[Heldout]:
+        rows = self._scored(data, endog)
+        return [Heldout(self._rule.family, rows.y, rows.score, rows.offset, rows.weights)]

@@ -12,12 +12,13 @@ from ..errors import DisclosureWarning, OptionError, listing, warn
 from ..results import storage
 from ..rule.disclosure import holding_data
 from ..rule.files import LARGEST_FILE_MB
+from .checking import Checking
 from .inferring import Inferring
 from .plotting import Plotting
 from .predicting import Predicting
 
 
-class AuxTransferResults(Predicting, Inferring, Plotting):
+class AuxTransferResults(Predicting, Checking, Inferring, Plotting):
     """A fitted rule. Get one from :func:`fit`, :meth:`AuxTransfer.fit` or :func:`load`.
 
     Attributes

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import numbers
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
+from ..arrays import Floats, as_dense
+from ..design.dataset import Dataset
 from ..errors import (
     ConvergenceWarning,
+    OptionError,
     UnavailableError,
     check_choice,
     check_count,
@@ -28,6 +33,17 @@ if TYPE_CHECKING:
 _ADJUSTMENTS = ("holm", "bonferroni", "sidak", "holm-sidak", "hommel", "fdr_bh", "fdr_by")
 
 
+def usual_steps(data: Dataset, columns: Sequence[int]) -> Floats:
+    """Give each column's interquartile range; for a flag, or if that is 0, its whole range."""
+    steps = np.ones(len(columns))
+    for at, k in enumerate(columns):
+        if k >= 0:
+            values = as_dense(data.x[:, [k]])[data.labelled, 0]
+            quartiles = np.ptp(np.quantile(values, (0.25, 0.75))) * (len(np.unique(values)) > 2)
+            steps[at] = quartiles or np.ptp(values) or 1
+    return steps
+
+
 class DebiasedResults:
     """Estimates of the target's regression model, from :meth:`AuxTransferResults.debiased`.
 
@@ -43,10 +59,13 @@ class DebiasedResults:
         Whether every solve converged.
     """
 
-    def __init__(self, record: Record, terms: list[str], found: Debiased, robust: bool) -> None:
+    def __init__(
+        self, record: Record, terms: list[str], found: Debiased, robust: bool, steps: Floats
+    ) -> None:
         self._record, self._robust, self._found = record, robust, found
         self._family = record.rule.family
         self.params, self.bse = pd.Series(found.estimate, terms), pd.Series(found.se, terms)
+        self._steps = pd.Series(steps, terms)
         self.tvalues = self.params / self.bse
         self.pvalues = 2 * stdtr(found.freedom, -self.tvalues.abs())
         self.nobs, self.converged = record.nobs, found.converged
@@ -69,28 +88,58 @@ class DebiasedResults:
         margin = stdtrit(self._found.freedom, 1 - alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
 
-    def _effects(self, alpha: float) -> pd.DataFrame:
-        """Give each effect with its limits: a ratio, or for a Gaussian target a difference."""
-        limits, ratio = self.conf_int(alpha), self._family.ratio
-        name = (ratio or "difference").replace(" ", "_")
-        table = pd.DataFrame({name: self.params, "lower": limits[0], "upper": limits[1]})
-        with np.errstate(over="ignore"):
-            return np.exp(table) if ratio else table
+    def _step_sizes(self, step: Any) -> pd.Series:
+        if isinstance(step, Mapping):
+            valid = all(
+                isinstance(size, numbers.Real) and 0 < float(size) < np.inf
+                for size in step.values()
+            )
+            if valid and set(step) <= set(self.params.index):
+                return pd.Series(step, dtype=float).reindex(self.params.index, fill_value=1.0)
+            raise OptionError(
+                f"step must map some of {listing(self.params.index)} to positive sizes."
+            )
+        check_choice("step", step, ("unit", "iqr"))
+        return self._steps if step == "iqr" else self._steps * 0 + 1
 
-    def _ratios(self, name: str, alpha: float) -> pd.DataFrame:
+    def _effects(self, alpha: float, step: Any) -> pd.DataFrame:
+        """Give each effect with its limits: a ratio, or for a Gaussian target a difference."""
+        limits, ratio, sizes = self.conf_int(alpha), self._family.ratio, self._step_sizes(step)
+        name = (ratio or "difference").replace(" ", "_")
+        table = pd.DataFrame({name: self.params, "lower": limits[0], "upper": limits[1]}).mul(
+            sizes, axis=0
+        )
+        with np.errstate(over="ignore"):
+            table = np.exp(table) if ratio else table
+        return table if step == "unit" else table.assign(step=sizes)
+
+    def _ratios(self, name: str, alpha: float, step: Any) -> pd.DataFrame:
         if self._family.ratio != name:
             instead = self._family.ratio
             remedy = f"{instead.replace(' ', '_')}s()" if instead else "params and conf_int()"
             raise UnavailableError(f"family={self._family.name!r} has no {name}s. Use {remedy}.")
-        return self._effects(alpha)
+        return self._effects(alpha, step)
 
-    def odds_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give each ``odds_ratio`` with its ``lower`` and ``upper`` confidence limit."""
-        return self._ratios("odds ratio", alpha)
+    def odds_ratios(self, alpha: float = 0.05, step: Any = "unit") -> pd.DataFrame:
+        """Give each ``odds_ratio`` with its ``lower`` and ``upper`` confidence limit.
 
-    def rate_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
-        """For counts, give each ``rate_ratio`` with its ``lower`` and ``upper`` limit."""
-        return self._ratios("rate ratio", alpha)
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        step : {"unit", "iqr"} or dict
+            The change in the covariate: one unit, its interquartile range (for a flag, 0 to 1), or
+            sizes of your own, such as ``{"age": 10}``. The last two add a column ``step``.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._ratios("odds ratio", alpha, step)
+
+    def rate_ratios(self, alpha: float = 0.05, step: Any = "unit") -> pd.DataFrame:
+        """For counts, give each ``rate_ratio`` with its limits, as :meth:`odds_ratios` does."""
+        return self._ratios("rate ratio", alpha, step)
 
     def adjusted_pvalues(self, method: str = "holm", family: str = "all") -> pd.Series:
         """Adjust the p-values for multiplicity. The intercept is not part of the family.
@@ -201,11 +250,21 @@ class DebiasedResults:
             notes,
         )
 
-    def plot(self, alpha: float = 0.05, max_rows: int | None = 20, ax: Axes | None = None) -> Axes:
-        """Draw the odds ratios with their intervals; the arguments are as in :meth:`summary`."""
+    def plot(
+        self,
+        alpha: float = 0.05,
+        max_rows: int | None = 20,
+        ax: Axes | None = None,
+        step: Any = "iqr",
+    ) -> Axes:
+        """Draw the effects with their intervals; see :meth:`summary` and :meth:`odds_ratios`."""
         terms = self._strongest(max_rows).drop("Intercept", errors="ignore")
-        total = len(self.params.drop("Intercept", errors="ignore"))
-        return plots.intervals(self._effects(alpha).loc[terms], alpha, total, ax)
+        total, sizes = len(self.params.drop("Intercept", errors="ignore")), self._step_sizes(step)
+        names = [term if sizes[term] == 1 else f"{term}, per {sizes[term]:.3g}" for term in terms]
+        said = "the interquartile range" if step == "iqr" else "the step shown"
+        said = "one unit" if (sizes[terms] == 1).all() else said
+        table = self._effects(alpha, step).loc[terms].set_axis(names)
+        return plots.intervals(table, alpha, total, said, ax)
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..arrays import Ints
 from ..design.dataset import Cohort, Dataset
 from ..design.labels import label_of
+from ..design.remarks import Remarks
+from ..design.sheet import Sheet
 from ..errors import ConvergenceWarning, counted, listing, warn
 from ..estimators import methods
 from ..estimators.methods import Method
@@ -24,18 +26,21 @@ from ..solvers.families import BINOMIAL
 from .record import Indicator, Record
 
 _CERTAIN = 15  # log odds
+#: Runs a whole procedure again on some rows of its sheet, with a seed. It can be pickled.
+Refit: TypeAlias = Callable[[Ints, int], Record]
 
 
 @dataclass(frozen=True)
 class Training:
     """The rows behind a fit, which are neither saved nor kept by ``remove_data``."""
 
-    cohort: Cohort
+    sheet: Sheet
     data: Dataset
-    options: FitOptions
     setup: Setup
+    refit: Refit
     component_rows: Sequence[Ints | None]
     model: object = None
+    caveats: tuple[str, ...] = ()  #: what a refit cannot do again without the held-out rows
 
 
 def make_rule(data: Dataset, setup: Setup, estimate: Estimate, by_position: bool) -> Rule:
@@ -140,7 +145,8 @@ def _notes(record: Record, setup: Setup) -> list[str]:
     return notes
 
 
-def _warn_of_trouble(setup: Setup, estimate: Estimate) -> None:
+def warn_of_trouble(setup: Setup, estimate: Estimate) -> None:
+    """Warn if a solver did not converge, or had nothing to converge to."""
     # An unpenalised logistic fit may stop only because its gradient has vanished.
     if setup.sample.family == BINOMIAL and any(
         0 in (each.lambda_pool, each.lambda_cal)
@@ -203,7 +209,7 @@ def make_record(
         notes=data.notes,
         settings=_described(cohort, data, setup),
     )
-    _warn_of_trouble(setup, estimate)
+    warn_of_trouble(setup, estimate)
     return replace(record, notes=(*data.notes, *_notes(record, setup)))
 
 
@@ -213,7 +219,24 @@ def fit_dataset(
     """Fit one rule."""
     method, (sample, settings) = methods.METHODS[options.method], options.resolve(data, formula)
     with workers(options.n_jobs, options.progress, "Fitting") as threads:
-        setup = methods.prepare(sample, settings, method)
+        setup = methods.set_up(sample, settings, method)
         estimate = methods.estimate(replace(setup, workers=threads), method)
     record = make_record(formula, options.method, cohort, data, setup, estimate)
-    return record, Training(cohort, data, options, setup, [c.rows for c in estimate.components])
+    refit = FitAgain(formula, cohort.predicting(data.target), options)
+    return record, Training(cohort.sheet, data, setup, refit, [c.rows for c in estimate.components])
+
+
+@dataclass(frozen=True)
+class FitAgain:
+    """A fit, from reading its rows onwards, to be run on other rows."""
+
+    formula: str | None
+    cohort: Cohort
+    options: FitOptions
+
+    def __call__(self, rows: Ints, seed: int) -> Record:
+        """Fit on these rows, with one thread."""
+        options = replace(self.options, random_state=seed, n_jobs=1, progress=False)
+        return fit_dataset(
+            self.formula, self.cohort, self.cohort.dataset(Remarks(), rows), options
+        )[0]

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators.methods import METHODS, Method
+from ..arrays import Mask
+from ..estimators.methods import DERIVED, METHODS, Method
 from ..estimators.values import Estimate
 from ..rule.rule import Rule
 
@@ -61,10 +62,10 @@ class Record:
     @property
     def method(self) -> Method:
         """Look the method up."""
-        return METHODS[self.method_name]
+        return {**METHODS, **DERIVED}[self.method_name]
 
     @property
-    def used(self) -> Any:
+    def used(self) -> Mask:
         """Mark the design columns that any component has a coefficient for."""
         vectors = [v for each in self.estimate.components for v in (each.w, each.delta)]
         return np.any(vectors, axis=0)

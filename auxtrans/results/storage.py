@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DisclosureWarning, warn
-from ..estimators.methods import METHODS
+from ..estimators.methods import DERIVED, METHODS
 from ..estimators.values import Candidates, Component, Curve, Direction, Estimate, Verdicts
 from ..rule.disclosure import disclosure_message, for_sharing
 from ..rule.files import Field, Format, or_null, sparse_vector
@@ -164,7 +164,7 @@ def from_content(content: Field, context: Mapping[str, Any]) -> Record:
     return Record(
         rule=rule,
         formula=fit["formula"].optional(Field.text),
-        method_name=fit["method"].text(METHODS),
+        method_name=fit["method"].text([*METHODS, *DERIVED]),
         solver=fit["solver"].text(("path", "cvxpy")),
         random_state=fit["random_state"].count(np.inf),
         nobs=fit["nobs"].count(),

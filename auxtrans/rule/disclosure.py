@@ -13,7 +13,7 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Mask
 from ..design.computed import Computed
 from ..design.covariates import MISSING_LEVEL, Covariates
 from ..design.expressions import LONGEST_CONSTANT
@@ -40,10 +40,10 @@ def _without_rare_levels(rule: Rule, kept: Covariates) -> tuple[str, ...]:
     return tuple(names)
 
 
-def for_sharing(rule: Rule, used: Floats) -> Rule:
+def for_sharing(rule: Rule, used: Mask) -> Rule:
     """Keep what the ``used`` design columns need, and no statistic of few rows."""
     kept, summary = rule.covariates.only(rule.spans(used)), rule.summary
-    shown = summary.shareable & (used != 0)
+    shown = summary.shareable & used
     return replace(
         rule,
         covariates=kept,
@@ -52,7 +52,7 @@ def for_sharing(rule: Rule, used: Floats) -> Rule:
             summary,
             centre=np.where(shown, summary.centre, np.nan),
             spread=np.where(shown, summary.spread, np.nan),
-            rare=summary.rare & (used != 0),
+            rare=summary.rare & used,
             shareable=shown,
         ),
     )

@@ -94,12 +94,12 @@ class Rule:
     @functools.cached_property
     def positions(self) -> Ints:
         """Find the covariates' design columns among ``names``."""
-        if len(self.covariates.names) == len(self.names):
+        if self.covariates.names == self.names:
             return np.arange(len(self.names))
         position = {name: at for at, name in enumerate(self.names)}
         return np.array([position[name] for name in self.covariates.names], int)
 
-    def spans(self, wanted: Floats | None = None) -> dict[Term, Ints]:
+    def spans(self, wanted: Mask | None = None) -> dict[Term, Ints]:
         """Give the place among ``names`` of each term that has a coefficient other than 0."""
         used = (self.coefficients if wanted is None else wanted)[self.positions].tolist()
         return {

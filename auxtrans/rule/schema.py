@@ -234,10 +234,6 @@ def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
     field["names"].require(
         "Intercept" not in known and known.issuperset(rule.covariates.names), "the design's"
     )
-    in_order = (
-        [name for name in names if name in set_of] if (set_of := set(rule.covariates.names)) else []
-    )
-    field["names"].require(in_order == list(rule.covariates.names), "in the design's order")
     field["coefficients"].require(
         not np.delete(rule.coefficients, rule.positions).any(), "on terms that the design has"
     )

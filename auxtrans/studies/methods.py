@@ -13,6 +13,7 @@ from ..options import FIT_OPTIONS, SPECIFIC, FitOptions
 
 #: In the order of the paper's Table 1.
 PAPER_METHODS = ("crossfit", "fixed_scale", "group_lasso", "pooled", "target_only")
+DEFAULT_METHODS = (*PAPER_METHODS, "adaptive")
 BASELINE = "target_only"
 #: The options of ``fit`` that a runner does not set itself.
 SHARED_OPTIONS = tuple(
@@ -56,3 +57,26 @@ def plan_methods(
         if not any(name in options for options in plans.values()):
             raise OptionError(f"{name} has no meaning for any of these methods. Leave it out.")
     return plans
+
+
+def without_auxiliaries(
+    plans: Mapping[str, Mapping[str, Any]],
+) -> dict[str, tuple[str, dict[str, Any]]]:
+    """Give each method that borrows the label and options of the same method on the target alone.
+
+    For the paper's methods that is the target-only fit, which is usually the baseline.
+    """
+    twins = {}
+    for label, options in plans.items():
+        method = METHODS[options["method"]]
+        if method.borrows:
+            name = BASELINE if method.needs_auxiliaries else options["method"]
+            taken = METHODS[name].options - {"select_aux"}
+            twin = {k: v for k, v in options.items() if k not in SPECIFIC or k in taken}
+            twin["method"] = name
+            same = twin.keys() == plans[BASELINE].keys() and all(
+                value is plans[BASELINE][key] or np.array_equal(value, plans[BASELINE][key])
+                for key, value in twin.items()
+            )
+            twins[label] = BASELINE if same else f"{label}, no auxiliaries", twin
+    return twins

@@ -15,7 +15,19 @@ from .methods import BASELINE
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NAMES = {"auc": "AUC", "log_loss": "log-loss", "rank_correlation": "Kendall's τ"}
+NAMES = {
+    "accuracy": "accuracy",
+    "auc": "AUC",
+    "log_loss": "log-loss",
+    "brier": "Brier score",
+    "mse": "mean squared error",
+    "mae": "mean absolute error",
+    "r2": "R²",
+    "deviance": "mean deviance",
+    "d2": "D²",
+    "rank_correlation": "Kendall's τ",
+}
+HIGHER_IS_BETTER = ("accuracy", "auc", "r2", "d2")
 
 
 def comparison(
@@ -38,11 +50,8 @@ def comparison(
         label=f"mean, corrected {100 * (1 - alpha):g}% interval",
     )
     ax.axvline(0, color="black", linewidth=0.8)
-    better = "lower" if measure == "log_loss" else "higher"
-    ax.set_xlabel(
-        f"Difference in {_NAMES.get(measure, measure)} from the target-only lasso ({better} is "
-        "better)"
-    )
+    better = "higher" if measure in HIGHER_IS_BETTER else "lower"
+    ax.set_xlabel(f"Difference in {NAMES[measure]} from the target-only lasso ({better} is better)")
     ax.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
     return ax
 
@@ -63,7 +72,7 @@ def study_panel(table: pd.DataFrame, measure: str, ax: Axes, legend: bool) -> Ax
             linewidth=1,
             label=method,
         )
-    ax.set(xlabel="α", ylabel=_NAMES.get(measure, measure), xticks=table["alpha"].unique())
+    ax.set(xlabel="α", ylabel=NAMES[measure], xticks=table["alpha"].unique())
     if legend:
         ax.legend(frameon=False)
     return ax

@@ -28,9 +28,9 @@ from ..results.metrics import measure
 from ..rule.files import write_atomically
 from ..runtime import resolve_seed
 from ..solvers.families import LOSSES
+from ..validation.runner import run_tasks
 from . import plots
 from .methods import PAPER_METHODS, SHARED_OPTIONS, plan_methods
-from .parallel import run_tasks
 from .simulation import Simulation, roman, simulate
 
 PAPER_ALPHAS = {1: (0.0, 0.25, 0.5, 0.75, 1.0), 2: (0.0, 0.1, 0.2, 0.3)}

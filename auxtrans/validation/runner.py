@@ -1,4 +1,4 @@
-"""Running many fits through joblib: on local processes, or on a Dask cluster."""
+"""The one runner of many fits, through joblib: on local processes, or on a Dask cluster."""
 
 from __future__ import annotations
 

@@ -1,0 +1,1 @@
+"""How good a rule is: resampling, measures with intervals, and decisions."""
