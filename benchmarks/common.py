@@ -1,20 +1,28 @@
-"""What the benchmarks share: the real tasks, and how results are printed."""
+"""What the benchmarks share: their options, and how results are printed."""
 
-import importlib.util
+import argparse
 import platform
-import sys
 from pathlib import Path
 
 import joblib
 
 
-def load_tasks(folder):
-    """Import `tasks.py` from the folder of real data sets."""
-    sys.dont_write_bytecode = True
-    spec = importlib.util.spec_from_file_location("tasks", Path(folder) / "tasks.py")
-    module = sys.modules["tasks"] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module.TASKS
+def options(description, **defaults):
+    """Read --folder, and an option for each default."""
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--folder", help="further real tasks; see studies.py")
+    for name, default in defaults.items():
+        kind = (
+            {"nargs": "*"}
+            if default == []
+            else {"action": "store_true"}
+            if default is False
+            else {"type": type(default)}
+        )
+        parser.add_argument(f"--{name}", default=default, **kind)
+    return parser.parse_args()
 
 
 def hardware():

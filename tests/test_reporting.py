@@ -161,12 +161,16 @@ def test_each_plot_draws_the_results_on_the_axes_given(patients):
         sorted(axes["coefficients"].lines[0].get_xdata()), sorted(standardised[standardised != 0])
     )
     assert_allclose(
-        axes["candidates"].lines[0].get_ydata(), res.candidates.query("half == 1")["loss"]
+        axes["candidates"].lines[0].get_xdata(), res.candidates.query("half == 1")["loss"]
     )
+    assert "bmi" in [tick.get_text() for tick in axes["candidates"].get_yticklabels()]
     assert len(axes["cv"].get_legend().get_texts()) == 4
     assert metrics.auc(*axes["roc"].lines[-1].get_data()) == pytest.approx(res.evaluate(new)["auc"])
     assert axes["calibration"].lines[-1].get_ydata().mean() == pytest.approx(new.failed.mean())
-    assert_allclose(axes["intervals"].lines[0].get_xdata(), np.exp(res.debiased().params.iloc[1:]))
+    assert_allclose(
+        axes["intervals"].lines[0].get_xdata(),
+        res.debiased().odds_ratios(step="iqr")["odds_ratio"].iloc[1:],
+    )
 
 
 def test_a_plot_with_nothing_to_show_says_why(patients):

@@ -4,7 +4,7 @@ import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from samples import FORMULA, make_patients
+from samples import FORMULA, make_outcomes, make_patients, quick
 from scipy import stats
 
 import auxtrans
@@ -45,16 +45,91 @@ def seen(monkeypatch):
 
 
 def test_the_table_has_the_papers_error_and_the_corrected_interval(comparison):
-    assert list(comparison.scores.columns) == ["method", "split", "accuracy", "auc", "log_loss"]
+    assert list(comparison.scores.columns) == [
+        "method",
+        "split",
+        "accuracy",
+        "auc",
+        "log_loss",
+        "brier",
+    ]
     auc = comparison.scores.pivot(index="split", columns="method", values="auc")
     gain, row = auc["crossfit"] - auc["target_only"], comparison.table().loc[("auc", "crossfit")]
-    assert auc.shape == (6, 5)
+    assert auc.shape == (6, 7)
     assert row["se"] == pytest.approx(stats.sem(auc["crossfit"]))
     limits = stats.t.interval(0.95, 5, gain.mean(), np.sqrt((1 / 6 + 48 / 112) * gain.var()))
     assert_allclose(row[["lower", "upper"]], limits)
     assert "Nadeau and Bengio" in str(comparison)
     assert_allclose(comparison.plot().containers[0][0].get_xdata().astype(float)[0], gain.mean())
     plt.close("all")
+
+
+def test_each_method_is_set_beside_itself_without_auxiliaries(comparison):
+    auc = comparison.scores.pivot(index="split", columns="method", values="auc")
+    gain, row = (
+        auc["adaptive"] - auc["adaptive, no auxiliaries"],
+        comparison.gain().loc["auc", "adaptive"],
+    )
+    limits = stats.t.interval(0.95, 5, gain.mean(), np.sqrt((1 / 6 + 48 / 112) * gain.var()))
+    assert_allclose(row[["difference", "lower", "upper"]], [gain.mean(), *limits])
+    assert comparison.gain().loc[("auc", "pooled"), "without"] == pytest.approx(
+        auc["target_only"].mean()
+    )
+    assert " ".join(str(comparison).split()).endswith(comparison.verdict())
+    assert f"AUC of adaptive by {gain.mean():+.3f}" in comparison.verdict()
+    assert list(comparison.table().index.unique(0)) == ["auc", "log_loss", "brier", "accuracy"]
+    assert f"({stats.sem(auc['pooled']):.3f})" in str(comparison.summary(paper=True))
+
+
+def test_a_twin_has_the_methods_options_and_none_of_the_source(patients, seen):
+    methods = {"net": {"method": "unsplit", "l1_ratio": 0.5}, "adaptive": {}}
+    source = make_patients(seed=1).drop(columns="failed")
+    auxtrans.compare(FORMULA, patients, methods, splits=1, source=source, n_jobs=1)
+    for (res, test), options in zip(
+        seen[3:], [{"method": "target_only", "l1_ratio": 0.5}, {"method": "adaptive"}], strict=True
+    ):
+        alone = auxtrans.fit(
+            "failed ~ . - pain - sleep",
+            patients.drop(test.index),
+            random_state=res.random_state,
+            **options,
+        )
+        assert_allclose(res.params, alone.params, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("good", "verdict"), [(True, "The auxiliaries helped"), (False, "The auxiliaries did harm")]
+)
+def test_the_verdict(good, verdict):
+    drawn = auxtrans.simulate(2, 1, 600, 0, p=400, random_state=0).data
+    data = (
+        drawn
+        if good
+        else drawn.assign(
+            Y0=drawn.Y1, **{f"Y{j}": drawn.x50 + drawn[f"x{50 + j}"] for j in range(1, 5)}
+        )
+    )
+    found = auxtrans.compare(
+        "Y0 ~ . | Y1 + Y2 + Y3 + Y4",
+        data[: 600 if good else 200],
+        "pooled",
+        splits=12,
+        random_state=0,
+        n_jobs=1,
+    )
+    assert found.verdict().startswith(verdict)
+
+
+@pytest.mark.parametrize(("family", "lead"), [("gaussian", "mse"), ("poisson", "deviance")])
+def test_compare_follows_the_family(family, lead, seen):
+    found = auxtrans.compare(
+        "y ~ . | a + b", make_outcomes(family), splits=2, family=family, offset="known", n_jobs=1
+    )
+    res, test = seen[0]
+    assert found.scores[lead][0] == pytest.approx(res.evaluate(test)[lead])
+    assert ("pooled" in set(found.scores["method"])) == (family == "gaussian")
+    assert "mean " in found.verdict()
+    plt.close(found.plot().figure)
 
 
 def test_everything_is_learned_on_the_training_part(patients, seen):
@@ -120,7 +195,7 @@ def test_methods_may_be_labelled_and_bad_options_fail_at_once(patients):
     for options in (
         {"methods": ["crosfit"]},
         {"test_size": 30},
-        {"sparse": True},
+        {"methods": "crossfit", "sparse": True},
         {"unpenalized": "agee"},
     ):
         with pytest.raises(auxtrans.OptionError):
@@ -186,12 +261,16 @@ def test_an_interrupted_study_resumes(study, tmp_path, monkeypatch):
 
 
 def test_processes_and_a_dask_cluster_match_a_serial_run(study, comparison):
+    res = quick(make_patients())
+    serial = res.validate(repeats=1, n_jobs=1).predictions
+
     def same(**where):
         assert_frame_equal(
             auxtrans.run_study(**SMALL, **where).scores, study.scores, check_exact=True
         )
         found = auxtrans.compare(FORMULA, make_patients(), splits=6, random_state=0, **where)
         assert_frame_equal(found.scores, comparison.scores, check_exact=True)
+        assert_frame_equal(res.validate(repeats=1, **where).predictions, serial, check_exact=True)
 
     same(n_jobs=2)
     cluster = LocalCluster(
