@@ -57,6 +57,7 @@ class _Estimator(BaseEstimator):
     unpenalized: Any = FitOptions.unpenalized
     varying: Any = FitOptions.varying
     sparse: bool = FitOptions.sparse
+    max_terms: int | None = FitOptions.max_terms
     n_jobs: int | None = FitOptions.n_jobs
     random_state: Any = FitOptions.random_state
 
@@ -113,7 +114,9 @@ class AuxTransferClassifier(ClassifierMixin, _Estimator):
     ----------
     method, loss, solver, lambda_pool, lambda_cal, l1_ratio, lambda_rule, repeats, standardize
         As in :meth:`AuxTransfer.fit`.
-    include_target, orient, cv, select_aux, unpenalized, varying, sparse, n_jobs, random_state
+    include_target, orient, cv, select_aux, unpenalized, varying, sparse, max_terms, random_state
+        Likewise.
+    n_jobs
         Likewise, but ``n_jobs=None`` is one thread, as elsewhere in scikit-learn.
 
     Attributes
@@ -202,7 +205,7 @@ class AuxTransferRegressor(RegressorMixin, _Estimator):
     """A scikit-learn regressor, for a measurement or a count, that borrows from auxiliaries.
 
     See :class:`AuxTransfer` for the objective, and :class:`AuxTransferClassifier` for the other
-    parameters and for routing.
+    parameters and for routing. It takes no offset; :func:`fit` does.
 
     Parameters
     ----------

@@ -208,7 +208,9 @@ class AuxTransfer:
         varying : str or list of str, optional
             Covariates with an unpenalised coefficient for each outcome (the paper's Remark 1).
         sparse : bool
-            Restrict ``method="adaptive"`` to its lasso directions.
+            Shorten the rule of ``method="adaptive"`` to fewer columns than the lasso keeps.
+        max_terms : int, optional
+            The most design columns that the rule of ``method="adaptive"`` may have.
         n_jobs : int, optional
             Threads; by default one for each core. The fit does not depend on it.
         progress : bool, optional

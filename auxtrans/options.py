@@ -138,6 +138,7 @@ class FitOptions:
     unpenalized: Any = None
     varying: Any = None
     sparse: bool = _option(False, check_flag)
+    max_terms: int | None = _option(None, partial(check_count, least=1))
     n_jobs: int | None = _option(None, lambda _, value: resolve_jobs(value))
     progress: bool | None = _option(None, check_flag)
 
@@ -196,12 +197,20 @@ class FitOptions:
             lambda_rule=self.lambda_rule,
             cv=int(self.cv or (10 if on_path else 3)) if folds is None else 2,
             folds=folds,
+            max_terms=self.max_terms and int(self.max_terms),
             repeats=int(self.repeats),
             first_half=_first_half(self.split, data),
             unpenalized=design_columns("unpenalized", self.unpenalized, data),
             varying=design_columns("varying", self.varying, data),
             **{name: bool(getattr(self, name)) for name in flags},
         )
+        if self.max_terms and self.max_terms < (
+            forced := len({*settings.unpenalized, *settings.varying})
+        ):
+            raise OptionError(
+                f"max_terms is {self.max_terms}, but unpenalized and varying keep {forced} "
+                "columns. Raise it."
+            )
         self._check_size(data, sample, settings)
         return sample, settings
 

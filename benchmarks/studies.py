@@ -69,7 +69,7 @@ def from_nhanes(outcomes, target, unknown=None):
     return Task(covariates, target(auxiliaries), auxiliaries)
 
 
-PHQ9 = "LittleInterest|Hopeless|SleepingTooMuch|FeelingTired|PoorAppetite|FeelingBad|TroubleConc|MovingOr|ThoughtYou"
+PHQ9 = "Interest|Hopeless|SleepingToo|FeelingTired|Appetite|FeelingBad|TroubleConc|MovingOr|Thought"
 
 
 def depression():

@@ -1,11 +1,16 @@
 """Source detection and the adaptive method, with planted good and bad auxiliaries."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.linear_model import Ridge
 
 import auxtrans
+from auxtrans.estimators.forward import select_forward
+from auxtrans.estimators.index import build_index
 
 
 def planted(n, seed, p=40, dense=False):
@@ -82,28 +87,88 @@ def test_adaptive_is_not_misled():
 
 
 def test_adaptive_tells_sparse_truths_from_dense_ones():
-    for dense, norm in ((False, "lasso"), (True, "ridge")):
+    for dense in (False, True):
         res = auxtrans.fit(
             "y ~ . - useless - harmful | good",
             planted(300, 0, p=200, dense=dense),
             method="adaptive",
             random_state=0,
         )
-        assert res.directions.groupby("norm")["weight"].sum()[norm] > 0.8
+        ridge = res.directions.groupby("norm")["weight"].sum()["ridge"]
+        assert ridge > 0.7 if dense else ridge < 0.2
         assert res.directions["weight"].sum() == pytest.approx(1)
 
 
-def test_adaptive_says_what_it_used_and_can_be_kept_sparse():
-    res = auxtrans.fit(
-        "y ~ . | good + useless + harmful",
-        planted(250, 0, p=200),
-        method="adaptive",
-        sparse=True,
-        random_state=0,
-    )
-    assert set(res.directions["norm"]) == {"lasso"}
-    assert (res.params == 0).mean() > 0.5
+def adaptive(formula, data, **options):
+    return auxtrans.fit(formula, data, method="adaptive", random_state=0, **options)
+
+
+def test_adaptive_says_what_it_borrowed(tmp_path):
+    data = planted(900, 0)
+    res = adaptive("y ~ . | good + useless + harmful", data.assign(y=data.y.where(data.index < 90)))
     lines = {line.split()[0]: line for line in str(res.summary()).splitlines()}
     assert lines["good"].endswith("yes")
     assert lines["harmful"].endswith("no")
-    assert "not in the paper" in str(res.summary())
+    assert res.borrowing["helpful"]
+    assert f"Borrowed: {res.borrowing['share']:.0%}" in str(res.summary())
+    res.save(tmp_path / "rule.json")
+    assert str(auxtrans.load(tmp_path / "rule.json").summary()) == str(res.summary())
+
+
+def test_shuffled_auxiliaries_are_seldom_called_helpful():
+    said = []
+    for seed in range(20):
+        data = planted(120, seed, p=15)
+        data["good"] = np.random.default_rng(seed).permutation(data["good"].to_numpy())
+        said.append("helpful" in str(adaptive("y ~ . - harmful | good + useless", data).summary()))
+    assert sum(said) <= 2
+
+
+def test_the_index_gives_each_auxiliary_its_own_sign_and_scale():
+    data, formula = planted(200, 1), "y ~ . - harmful | good + useless"
+    changed = data.assign(good=np.exp(-data.good), useless=1000 * data.useless)
+    one, other = (adaptive(formula, rows)._record.estimate for rows in (data, changed))
+    assert_allclose(np.multiply(one.index_weights, [-1, 1]), other.index_weights, atol=1e-6)
+    assert one.index_weights[0] > 3 * abs(one.index_weights[1])
+
+
+def test_no_held_out_target_shapes_the_index():
+    setup = adaptive("y ~ . - harmful | good + useless", planted(100, 1))._training.setup
+    folds, sample = np.arange(100) % 5, setup.sample
+    values = np.where(folds == 0, 1 - sample.y, sample.y)[None]
+    flipped = replace(sample, target=replace(sample.target, values=values))
+    one, other = (build_index(s, np.arange(2), np.ones(2), folds) for s in (sample, flipped))
+    assert_allclose(one.fold_values[0, folds != 0], other.fold_values[0, folds != 0], atol=1e-6)
+
+
+def test_forward_selection_finds_a_sparse_truth_and_refits_it():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(300, 200))
+    y = 1 + x[:, [3, 50]] @ [1, -0.5] + 0.3 * rng.normal(size=300)
+    (coef,), _ = select_forward(x, y[None], np.ones((1, 300)), np.array([7]), lambda: None)
+    chosen = np.flatnonzero(coef)
+    assert {3, 7, 50} <= set(chosen)
+    assert len(chosen) <= 4
+    assert_allclose(coef[chosen], Ridge(2).fit(x[:, chosen], y).coef_, atol=1e-8)
+
+
+def test_adaptive_runs_without_auxiliaries():
+    res = adaptive("y ~ . - good - useless - harmful", planted(150, 0))
+    assert set(res.directions["outcomes"]) == {"target"}
+    assert res.borrowing is None
+    assert not res.w.to_numpy().any()
+
+
+def test_a_short_rule_is_short_and_still_good():
+    data, test = planted(200, 0, dense=True), planted(3000, 9, dense=True)
+    formula = "y ~ . | good + useless + harmful"
+    lasso = auxtrans.fit(formula, data, method="target_only", random_state=0)
+    short = adaptive(formula, data, sparse=True)
+    assert np.count_nonzero(short.params) < np.count_nonzero(lasso.params)
+    assert short.evaluate(test)["auc"] > lasso.evaluate(test)["auc"] - 0.02
+    card = adaptive(formula, data, max_terms=3, unpenalized="x39")
+    assert np.count_nonzero(card.params) == 4
+    assert card.params["x39"] != 0
+    assert card.predict(data).mean() == pytest.approx(data.y.mean(), abs=0.02)
+    with pytest.raises(auxtrans.OptionError, match="max_terms"):
+        adaptive(formula, data, max_terms=1, unpenalized=["x1", "x2"])

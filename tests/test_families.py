@@ -269,3 +269,14 @@ def test_only_a_binary_rule_has_classes():
     for ask in (lambda: res.predict(data, "class"), res.pred_table, lambda: res.plot_roc(data)):
         with pytest.raises(auxtrans.OptionError, match="a binary target"):
             ask()
+
+
+def test_an_exposure_needs_its_logarithm():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=200), "years": rng.uniform(50, 300, 200)})
+    data["y"] = rng.poisson(data.years / 30 * np.exp(0.3 * data.x))
+    options = {"family": "poisson", "method": "target_only", "lambda_cal": 0.01}
+    with pytest.warns(auxtrans.AuxTransWarning, match="logarithm"):
+        auxtrans.AuxTransfer.from_formula("y ~ x", data, family="poisson", offset="years")
+    res = auxtrans.fit("y ~ x", data, offset=np.log(data.years), **options)
+    assert res.plot_calibration(data, offset=np.log(data.years)).lines

@@ -1,4 +1,7 @@
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -113,3 +116,74 @@ def test_firths_fit_adds_half_to_each_cell_however_light_a_lone_row_is(weight):
     fit = regress(np.c_[np.ones(31), exposed], event, weights, firth=True)
     assert fit.converged
     assert_allclose(np.cumsum(fit.coef), np.log([10.5 / 20.5, (weight + 0.5) / 0.5]), atol=1e-5)
+
+
+def awkward(columns):
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame(rng.normal(size=(200, columns))).add_prefix("x")
+    data["y"] = data.x0 + rng.logistic(size=200) > 0
+    data["flag"] = rng.random(200) < 0.4
+    return data.assign(
+        lone=data.index == 0,
+        separating=data.y & (data.index < 30),
+        total=data.loc[:, "x1":"x6"].sum(axis=1),
+        nearly=data.flag ^ (data.index < 2),
+        twin=2 * data.x7,
+    )
+
+
+@pytest.mark.parametrize("columns", [10, 60, 400])
+def test_what_the_data_cannot_estimate_gets_a_reason(columns):
+    res = auxtrans.fit("y ~ .", awkward(columns), method="target_only", random_state=0)
+    expected = {
+        "lone": "only 1 row",
+        "separating": "separates",
+        "total": "exact combination",
+        "x3": "exact combination",
+        "nearly": "in all but",
+        "flag": "in all but",
+        "twin": "copy of 'x7'",
+        "x7": "copy of 'twin'",
+    }
+    with pytest.warns(auxtrans.AuxTransWarning, match="no estimate"):
+        found = res.debiased([*expected, "x0", "x8"])
+    assert found.params.isna().tolist() == [True] * len(expected) + [False, False]
+    for term, why in expected.items():
+        assert why in found.reasons[term]
+    assert "'lone' has no estimate" in str(found.summary())
+
+
+def partly_labelled(seed, family="binomial", columns=3):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.normal(size=(3000, columns))).add_prefix("x")
+    latent = 0.8 * data.x0 + rng.logistic(size=3000)
+    y = 1.0 * (latent > 0) if family == "binomial" else latent
+    return data.assign(y=y.where(data.index < 300), aux=latent + 0.3 * rng.normal(size=3000))
+
+
+def lasso(data, **options):
+    return auxtrans.fit("y ~ . | aux", data, method="target_only", lambda_cal=0.03, **options)
+
+
+@pytest.mark.parametrize(
+    ("family", "columns"), [("binomial", 3), ("gaussian", 3), ("binomial", 40)]
+)
+def test_source_rows_narrow_the_intervals_which_still_cover(family, columns):
+    covered, ratios = [], []
+    for seed in range(25):
+        res = lasso(partly_labelled(seed, family, columns), family=family)
+        with warnings.catch_warnings(action="ignore"):  # one draw in 100 differs by chance
+            plain, helped = (res.debiased(["x0", "x1"], use) for use in (False, True))
+        covered += list(abs(helped.params - [0.8, 0]) < 1.96 * helped.bse)
+        ratios += list(helped.bse / plain.bse)
+    assert np.mean(covered) >= 0.86
+    assert np.mean(ratios) < 0.6
+    assert "chance alone" in " ".join(str(helped.summary()).split())
+
+
+def test_source_rows_that_differ_are_named():
+    data = partly_labelled(0)
+    with pytest.warns(auxtrans.AuxTransWarning, match="differ from the rest in 'x1'"):
+        lasso(data.assign(x1=data.x1 + 0.6 * data.y.isna())).debiased("x0", use_source=True)
+    with pytest.raises(auxtrans.DataError, match="this fit has none"):
+        lasso(data.dropna()).debiased("x0", use_source=True)

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from samples import make_patients, numbers_in, places_in, quick
@@ -240,3 +241,44 @@ def test_an_edited_file_gives_a_rule_or_our_error(version, name, file):
         except auxtrans.AuxTransError:
             refused += 1
     assert refused > 30
+
+
+def one_patients_values():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(300, 3)), columns=["age", "y", "p"])
+    data["y"] += data.age
+    return data.assign(
+        rare=987.6 * (data.index == 0),
+        ward=np.where(data.index == 0, "secret", "no"),
+        seldom=pd.Series([900, 987.6, 1000]),
+    )
+
+
+def saved_text(formula, path, **options):
+    with warnings.catch_warnings(action="ignore"):
+        res = auxtrans.fit(
+            formula, one_patients_values(), family="gaussian", l1_ratio=0, random_state=0, **options
+        )
+    res.save(path)
+    return path.read_text()
+
+
+def test_an_auxiliarys_rare_value_is_not_saved(tmp_path):
+    text = saved_text("y ~ age | p + rare + ward", tmp_path / "rule.json")
+    assert "987.6" not in text
+    assert "secret" not in text
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "said"),
+    [
+        ("y ~ age + scale(rare):age | p", {}, "learned from 'rare'"),
+        ("y ~ I(age - rare.mean()) | p", {}, "learned from 'rare'"),
+        ("y ~ age | p", {"offset": "center(rare)"}, "learned from 'rare'"),
+        ("y ~ age + seldom | p", {"missing": "impute"}, "fills the gaps of 'seldom'"),
+        ("y ~ I(age + seldom / 1e3) | p", {"missing": "impute"}, "fills the gaps of 'seldom'"),
+    ],
+)
+def test_what_was_learned_from_few_patients_is_listed(formula, options, said, tmp_path):
+    with pytest.warns(auxtrans.DisclosureWarning, match=said):
+        saved_text(formula, tmp_path / "rule.json", **options)

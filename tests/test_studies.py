@@ -101,7 +101,7 @@ def test_a_twin_has_the_methods_options_and_none_of_the_source(patients, seen):
     ("good", "verdict"), [(True, "The auxiliaries helped"), (False, "The auxiliaries did harm")]
 )
 def test_the_verdict(good, verdict):
-    drawn = auxtrans.simulate(2, 1, 600, 0, p=400, random_state=0).data
+    drawn = auxtrans.simulate(2, 2, 600, 0, p=400, random_state=0).data
     data = (
         drawn
         if good

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..errors import DataError, FormulaError, listing, suggestion
 from .backend.transforms import Coded, Numeric
 from .columns import (
@@ -37,6 +37,11 @@ def _with_fill(found: ColumnType, values: pd.Series) -> ColumnType:
     return replace(found, fill=fill if isinstance(fill, str) else float(fill))
 
 
+def _support(values: Floats) -> tuple[int, int]:
+    seen = values[~np.isnan(values)]
+    return len(seen), int(np.count_nonzero(seen != np.median(seen))) if len(seen) else 0
+
+
 @dataclass(frozen=True)
 class Computed:
     """An expression, with the type of each column that it reads."""
@@ -44,6 +49,8 @@ class Computed:
     expression: Expression
     types: dict[str, ColumnType]
     constant: bool = False  #: undefined on constant input, as scale() is; it counts as 0
+    #: For each numeric input, the training rows that have it, and those off its usual value.
+    support: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     @classmethod
     def prepare(
@@ -64,7 +71,9 @@ class Computed:
                 name: replace(t, levels=(), counts=()) if t.kind == "text" else t
                 for name, t in types.items()
             }
-        computed = cls(expression, types)
+        numeric = (name for name, known in types.items() if known.kind in ("number", "flag"))
+        support = {name: _support(sheet.column(name).numbers()) for name in numeric}
+        computed = cls(expression, types, support=support)
         computed._warn_of_absent_levels(sheet, remarks)
         computed.warn_of_gap_codes(sheet, remarks)
         for name in expression.columns if impute else ():

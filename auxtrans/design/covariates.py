@@ -68,6 +68,7 @@ class Covariates:
     #: Columns that no term reads any more, but in which a gap still costs the row.
     required: tuple[str, ...] = ()
     spare: tuple[str, ...] = ()  #: those that were a term of their own, and could be again
+    seen: dict[str, int] = field(default_factory=dict)  #: the training rows behind each fill
     as_stored: bool = False  #: from a version-1 file, which took a float32 with its error
 
     def build(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Design:

@@ -190,3 +190,13 @@ def warn_of_leaks(
             f"probably computed from the other. Leave it out with `- {leaks[0]}`, or name it in "
             "the formula to confirm that it is known beforehand."
         )
+
+
+def warn_of_unlogged_offset(offset: Floats, remarks: Remarks) -> None:
+    """Catch an exposure that was given as it is. On a log scale, 25 is a factor of 7e10."""
+    if (reach := np.nanmax(offset) - np.nanmin(offset)) > 25:
+        remarks.warn(
+            f"offset spans {reach:.3g} units, and it is added to the score on the log scale, so a "
+            "few "
+            "rows will dominate. For an exposure, pass its logarithm, as in offset='np.log(years)'."
+        )

@@ -188,5 +188,6 @@ def learn_covariates(
         levels=levels,
         blocks=layout.blocks,
         binary=binary,
+        seen={name: len(sheet) - count for name, count in gaps.items()} if impute else {},
     )
     return covariates, Design(covariates.assemble(block, values, codes), rows, gaps)

@@ -1,171 +1,233 @@
 """The adaptive rule: a weighted average of directions, each judged out of fold.
 
-The directions are the target alone, all outcomes pooled, and the helpful outcomes pooled, each
-under a lasso and a ridge penalty. With z the paired z statistic of a direction's held-out loss
-against the best one's, its weight is proportional to ``exp(-z**2 / 2)``. Directions that the
-data cannot tell apart are averaged, and one that is clearly worse vanishes.
+Each direction regresses one response on the covariates: the target, an index of the auxiliaries,
+or the paper's pool. With z the paired z statistic of its held-out loss against the best one's, its
+weight is proportional to ``exp(-z**2 / 4)``. Directions that the data cannot tell apart are
+averaged, and one that is clearly worse vanishes.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import partial
 
 import numpy as np
-from scipy import sparse
+from scipy.special import ndtri
 
-from ..arrays import Floats, Ints, Matrix
-from ..solvers.problem import Penalty, Problem
+from ..arrays import Floats, Ints, Mask, Matrix
+from ..solvers.families import GAUSSIAN, Outcomes
+from .directions import Basis, Fitted, penalised, relaxed
+from .forward import shorten
+from .index import Index, build_index, steadied_target
 from .outcomes import TARGET
-from .rescaling import rescale
+from .regression import regress
+from .rescaling import Rescaled, rescale
 from .setup import Setup
-from .tuning import QUICK, Grid, Tuned, make_solver, mean_and_se, tune
-from .values import Component, Direction, Estimate
+from .tuning import mean_and_se
+from .values import Borrowing, Component, Direction, Estimate
 
-RIDGE = Grid(14, patience=2, depth=3e-3, start=0.2)
-_LARGEST_ROTATION = 1500
+OWN = "target"
+TEMPERATURE = 4.0
+#: An auxiliary joins the pool if its z statistic against the target is beyond this.
+RELATED = 2.0
+#: Borrowing is called helpful if it lowers the held-out loss by this many standard errors.
+HELPFUL = 1.28
+#: A short rule stops at this share of the long one's variance, or at this share of the lasso's size.
+ENOUGH, OF_LASSO = 0.95, 0.75
+SHRINKAGE = 0.1  #: of the covariance by which columns stand in for each other
 
-
-@dataclass(frozen=True)
-class _Basis:
-    """Columns for ridge problems. Principal components make the same fit converge much sooner."""
-
-    x: Matrix
-    penalty: Floats
-    loadings: Floats | None = None
-
-    @classmethod
-    def of(cls, x: Matrix, penalty: Floats) -> _Basis:
-        if sparse.issparse(x) or min(x.shape) > _LARGEST_ROTATION or np.isinf(penalty).all():
-            return cls(x, penalty)
-        unit = 1 / penalty
-        scaled, wide = x * unit, x.shape[1] > x.shape[0]
-        values, vectors = np.linalg.eigh(scaled @ scaled.T if wide else scaled.T @ scaled)
-        kept = values > 1e-10 * values[-1]
-        loadings = (
-            scaled.T @ (vectors[:, kept] / np.sqrt(values[kept])) if wide else vectors[:, kept]
-        )
-        del scaled
-        loadings *= unit[:, None]
-        return cls((loadings.T @ x.T).T, np.ones(kept.sum()), loadings)
+Plan = dict[tuple[str, str], Callable[[], Fitted]]
 
 
-def _helpful(setup: Setup, basis: _Basis, folds: Ints, auxiliaries: Ints) -> tuple[int, ...]:
-    """Keep the auxiliaries whose prediction tracks the target at least half as well as the best's.
-
-    One linear ridge fit each is enough to rank them, and costs far less than a tuned path.
-    """
-    sample, n = setup.sample, len(folds)
-    weights = sample.weights * sample.labelled
-    level = np.nan_to_num(setup.pooled.level(TARGET))
-    target = weights * (level - np.average(level, weights=weights))
-    variance = (basis.x**2).mean(axis=0) - basis.x.mean(axis=0) ** 2
-    lam = max(np.sum(variance / basis.penalty**2) / n, 1e-6)  # halves an average component
-
-    def relevance(auxiliary: int) -> float:
-        level, ridge = setup.pooled.level(auxiliary), Penalty(basis.penalty, 0.0)
-        problem = Problem.least_squares(basis.x, level, sample.weights, ridge)
-        solver = make_solver("path", problem, setup.workers, folds)
-        solver.solve(lam)
-        predicted = solver.heldout_score.copy()
-        predicted -= np.average(predicted, weights=weights)
-        return float(target @ predicted / np.sqrt(weights @ predicted**2 + 1e-300))
-
-    scores = np.array(setup.workers.map(relevance, auxiliaries))
-    return tuple(auxiliaries[scores > max(scores.max(initial=0) / 2, 0)].tolist())
-
-
-@dataclass(frozen=True)
-class _Fitted:
-    """A direction on the solvers' columns."""
-
-    coef: Floats
-    tuned: Tuned
-    separated: bool
-
-
-def adaptive(setup: Setup) -> Estimate:
-    """Fit the directions on the same folds, weigh them, and return their average as one rule."""
-    sample, scaling, labelled = setup.sample, setup.scaling, setup.sample.labelled
-    rows = np.arange(len(labelled))
-    x, origin = setup.standardised(rows), setup.pooled.origin
-    folds = setup.folds(rows, setup.pooled.outcomes, setup.rng(0, 0))
-    factors = setup.target_layout(x, rows).problem.penalty.factors
+def _plan(setup: Setup, x: Matrix, folds: Ints) -> tuple[Plan, Index | None, Ints]:
+    """List the directions, each in about the target's own units."""
+    sample, scaling, pooled, rows = setup.sample, setup.scaling, setup.pooled, np.arange(len(folds))
+    target = setup.target_layout(x, rows)
+    factors = target.problem.penalty.factors
     if setup.settings.standardize:
+        # Ridge cannot drop a rare column, so its tiny spread must not buy it a large weight.
         factors = factors * np.maximum(1, scaling.reach / (3 * scaling.scale))[scaling.kept]
-    unit = sample.family.unit(sample.target.seen())
-    basis = _Basis.of(x, factors)
-    auxiliaries = np.unique(origin[setup.pooled.outcomes.observed.any(axis=1)])[1:]
-    helpful = _helpful(setup, basis, folds, auxiliaries)
-    pools: dict[tuple[int, ...], str] = {(): "target"}
-    pools.setdefault(tuple(auxiliaries.tolist()), "all outcomes")
-    pools.setdefault(helpful, "helpful outcomes")
-    norms: tuple[Literal["lasso", "ridge"], ...] = ("lasso", "ridge")
-    plans = [(pool, norm) for pool in pools for norm in norms[: 2 - setup.settings.sparse]]
+    basis, steadied, y = Basis.of(x, factors), steadied_target(sample), sample.target.seen()
+    # What one standard deviation of the target is worth on the scale of the score.
+    worth = (
+        sample.family.unit(y)
+        if sample.family == GAUSSIAN
+        else y.std() / sample.family.variance(y.mean())
+    )
+    latent = 1.7 if sample.family.binary else worth
 
-    def fit(plan: tuple[tuple[int, ...], Literal["lasso", "ridge"]]) -> _Fitted:
-        pool, norm = plan
-        layout = (
-            setup.pooled_layout(x, rows, np.flatnonzero(np.isin(origin, [TARGET, *pool])))
-            if pool
-            else setup.target_layout(x, rows)
-        )
-        ridge = norm == "ridge"
-        problem = (
-            replace(layout.problem, x=basis.x, penalty=Penalty(basis.penalty, 0.0))
-            if ridge
-            else layout.problem
-        )
-        tuned = tune(problem, "path", RIDGE if ridge else QUICK, folds, setup.workers)
-        solution = tuned.solution
-        assert tuned.heldout_score is not None
-        if ridge and basis.loadings is not None:
-            solution = replace(solution, coef=basis.loadings @ solution.coef)
-        coef = layout.coefficients(solution) + layout.target_coefficients(solution)
-        tuned = replace(
-            tuned,
-            heldout_score=tuned.heldout_score * unit / problem.unit,
-            solution=replace(solution, separate=solution.separate * unit / problem.unit),
-        )
-        return _Fitted(coef * unit / problem.unit, tuned, bool(problem.restraint.any()))
+    def scaled(
+        factor: float, fit: Callable[..., Fitted], *arguments: object
+    ) -> Callable[[], Fitted]:
+        return lambda: fit(setup, *arguments).times(factor)
 
-    fits = setup.workers.map(fit, plans)
-    y, offset = sample.y[labelled], sample.offset[labelled]
-    weights = sample.weights[labelled] / sample.weights[labelled].sum()
-    scores = np.array([each.tuned.heldout_score for each in fits])[:, labelled]
-    alone = [rescale(score, y, weights, sample.family, offset) for score in scores]
-    best = min((each.losses for each in alone), key=lambda losses: weights @ losses)
-    groups = setup.groups(np.flatnonzero(labelled))
-    gap, noise = np.transpose([mean_and_se(each.losses - best, weights, groups) for each in alone])
-    share = np.exp(-((gap / (noise + 1e-9 * unit**2)) ** 2) / 2)
-    share[share < 1e-3] = 0  # so that a sparse truth gets a sparse rule
-    share /= share.sum()
+    plan = {
+        (OWN, "lasso"): scaled(1, penalised, target, folds),
+        (OWN, "ridge"): scaled(1, penalised, target, folds, basis),
+        (OWN, "relaxed"): scaled(
+            worth, relaxed, x, steadied, sample.weights * sample.labelled, folds
+        ),
+    }
+    auxiliaries = np.unique(pooled.origin[pooled.outcomes.observed.any(axis=1)])[1:]
+    if not len(auxiliaries):
+        return plan, None, auxiliaries
+    signs = 1.0 - 2 * np.isin(auxiliaries, pooled.origin[pooled.flipped])
+    index = build_index(sample, auxiliaries, signs, folds)
+    layout = setup.layout(x, rows, Outcomes.of(index.values, GAUSSIAN), np.zeros(len(rows)))
+    layout = replace(layout, problem=replace(layout.problem, fold_values=index.fold_values))
+    responses = np.vstack([index.fold_values, index.values])
+    plan["index", "lasso"] = scaled(latent, penalised, layout, folds)
+    plan["index", "ridge"] = scaled(latent, penalised, layout, folds, basis)
+    plan["index", "relaxed"] = scaled(latent, relaxed, x, responses, sample.weights, folds)
+    if len(related := auxiliaries[np.abs(index.association) > RELATED]):
+        layout = setup.pooled_layout(
+            x, rows, np.flatnonzero(np.isin(pooled.origin, [TARGET, *related]))
+        )
+        plan["pool", "lasso"] = scaled(latent / 1.7, penalised, layout, folds)
+    return plan, index, auxiliaries
 
-    mix = share * [each.scale for each in alone]
-    together = rescale(mix @ scores, y, weights, sample.family, offset)
-    mix *= together.scale
-    coefs = mix[:, None] * [each.coef for each in fits]
-    borrowed = np.array([bool(pool) for pool, _ in plans])
-    w, delta = (scaling.restore(coefs[side].sum(axis=0)) for side in (borrowed, ~borrowed))
-    intercept = together.intercept + mix @ [each.tuned.solution.separate[0, 0] for each in fits]
-    names = [(pools[pool], norm) for pool, norm in plans]
+
+@dataclass(frozen=True)
+class Mixture:
+    """Weights for some directions, and the held-out fit of their average."""
+
+    share: Floats
+    factors: Floats  #: on each direction's coefficients
+    together: Rescaled
+
+
+class Judge:
+    """Weighs directions by their held-out loss on the target."""
+
+    def __init__(self, setup: Setup, fits: Sequence[Fitted]) -> None:
+        sample, own = setup.sample, setup.sample.labelled
+        self.weights = sample.weights[own] / sample.weights[own].sum()
+        self._groups = setup.groups(np.flatnonzero(own))
+        self._rescale = partial(
+            rescale,
+            y=sample.y[own],
+            weights=self.weights,
+            family=sample.family,
+            offset=sample.offset[own],
+        )
+        self._least = 1e-9 * sample.family.unit(sample.y[own]) ** 2
+        self._scores = np.array([each.heldout[own] for each in fits])
+        self.alone = [self._rescale(score) for score in self._scores]
+
+    def difference(self, one: Floats, other: Floats) -> tuple[float, float]:
+        """Give the mean difference of two sets of losses, and its standard error."""
+        mean, se = mean_and_se(one - other, self.weights, self._groups)
+        return mean, se + self._least
+
+    def mix(self, allowed: Mask) -> Mixture:
+        """Weigh the ``allowed`` directions."""
+        losses = [each.losses for each in self.alone]
+        best = losses[int(np.argmin(np.where(allowed, np.dot(losses, self.weights), np.inf)))]
+        gap, noise = np.transpose([self.difference(each, best) for each in losses])
+        share = np.exp(-((gap / noise) ** 2) / TEMPERATURE) * allowed
+        share[share < 0.01] = 0  # so that a sparse truth gets a sparse rule
+        share /= share.sum()
+        factors = share * [each.scale for each in self.alone]
+        together = self._rescale(factors @ self._scores)
+        return Mixture(share, factors * together.scale, together)
+
+
+def _shortened(
+    setup: Setup, x: Matrix, parts: Floats, intercept: float, lasso: Fitted
+) -> tuple[Floats, float]:
+    """Project the rule on few columns, and match the long rule's level and scale."""
+    sample, settings = setup.sample, setup.settings
+    forced = setup.scaling.positions((*settings.unpenalized, *settings.varying))
+    most, enough = settings.max_terms or len(lasso.coef), 0.999
+    if settings.sparse:
+        most, enough = (
+            min(most, max(int(OF_LASSO * np.count_nonzero(lasso.coef)), len(forced) + 3)),
+            ENOUGH,
+        )
+    long = x @ parts.sum(axis=0) + intercept + sample.offset
+    if not settings.sparse and np.count_nonzero(parts.any(axis=0)) <= most:
+        return parts, intercept
+    short = shorten(x, parts, sample.weights, forced, most, enough, SHRINKAGE)
+    own, score = sample.labelled, x @ short.sum(axis=0)
+    design = np.column_stack([np.ones(own.sum()), score[own] - score[own].mean()])[
+        :, : 1 + (np.ptp(score[own]) > 0)
+    ]
+    fit = regress(
+        design,
+        sample.family.mean(long[own]),
+        sample.weights[own],
+        sample.family,
+        offset=sample.offset[own],
+    )
+    slope = fit.coef[1] if len(fit.coef) > 1 else 0.0
+    return slope * short, fit.coef[0] - slope * score[own].mean()
+
+
+def assess_borrowing(
+    judge: Judge, mixture: Mixture, alone: Mixture, scores: Floats, plausible: bool
+) -> Borrowing:
+    """Compare the rule with the one from the target alone; ``scores`` has the rows of both."""
+    gain, se = judge.difference(alone.together.losses, mixture.together.losses)
+    (mine, both), (_, theirs) = np.cov(scores, aweights=judge.weights)
+    share = 0.0 if not mine else 1 - max(both, 0) ** 2 / (mine * theirs) if theirs else 1.0
+    return Borrowing(float(np.clip(share, 0, 1)), gain, se, bool(plausible and gain > HELPFUL * se))
+
+
+def average(
+    setup: Setup, x: Matrix, fits: dict[tuple[str, str], Fitted], plausible: bool | None
+) -> Estimate:
+    """Weigh some directions and return their average as one rule.
+
+    ``plausible`` says whether borrowing could have helped at all; None if nothing was borrowed.
+    """
+    scaling, found = setup.scaling, list(fits.values())
+    judge, own = Judge(setup, found), np.array([response == OWN for response, _ in fits])
+    mixture, coefs = judge.mix(own | ~own), np.array([each.coef for each in found])
+    parts = np.array([(mixture.factors * side) @ coefs for side in (~own, own)])
+    intercept = mixture.together.intercept + float(
+        mixture.factors @ [each.intercept for each in found]
+    )
+    borrowing = None
+    if plausible is not None:
+        alone = judge.mix(own)
+        scores = (x @ np.array([parts.sum(axis=0), alone.factors @ coefs]).T)[setup.sample.labelled]
+        borrowing = assess_borrowing(judge, mixture, alone, scores.T, plausible)
+    if setup.settings.sparse or setup.settings.max_terms:
+        parts, intercept = _shortened(setup, x, parts, intercept, fits[OWN, "lasso"])
+    w, delta = map(scaling.restore, parts)
     component = Component(
         w=w,
         delta=delta,
         gamma=1.0,
         intercept=scaling.intercept(intercept, w + delta),
-        converged=all(each.tuned.solution.converged for each in fits),
-        curves={
-            ", ".join(name): each.tuned.curve
-            for name, each in zip(names, fits, strict=True)
-            if each.tuned.curve
-        },
-        separated=any(each.separated for each in fits),
+        converged=all(each.converged for each in found),
+        curves={", ".join(name): each.curve for name, each in fits.items() if each.curve},
+        separated=any(each.separated for each in found),
     )
     directions = tuple(
-        Direction(
-            *names[at], fits[at].tuned.lam, float(weights @ alone[at].losses), float(share[at])
-        )
-        for at in range(len(fits))
+        Direction(*name, each.penalty, float(judge.weights @ alone.losses), float(share))
+        for (name, each), alone, share in zip(fits.items(), judge.alone, mixture.share, strict=True)
     )
-    return Estimate((component,), directions=directions, helpful=helpful)
+    return Estimate((component,), directions=directions, borrowing=borrowing)
+
+
+def adaptive(setup: Setup) -> Estimate:
+    """Fit the directions on the same folds, and average them."""
+    rows = np.arange(len(setup.sample.y))
+    x, folds = setup.standardised(rows), setup.folds(rows, setup.sample.target, setup.rng(0, 0))
+    plan, index, auxiliaries = _plan(setup, x, folds)
+    # The slowest come last in the plan, and should start first.
+    fits = dict(
+        zip(plan, setup.workers.map(lambda fit: fit(), reversed(plan.values()))[::-1], strict=True)
+    )
+    if index is None:
+        return average(setup, x, fits, None)
+    # Auxiliaries that are unrelated to the target cannot be why a direction did well.
+    related = np.abs(index.association) > ndtri(1 - 0.025 / len(auxiliaries))
+    estimate = average(setup, x, fits, bool(related.any()))
+    weights = np.zeros(len(setup.sample.auxiliaries))
+    weights[auxiliaries] = index.weights
+    telling = related & (np.abs(index.weights) >= np.abs(index.weights[related]).max(initial=0) / 4)
+    helpful = auxiliaries[telling & bool(estimate.borrowing and estimate.borrowing.helpful)]
+    return replace(estimate, index_weights=tuple(weights.tolist()), helpful=tuple(helpful.tolist()))

@@ -17,9 +17,11 @@ from ..arrays import Floats, Ints, Matrix, is_sparse
 from ..errors import DataError
 from ..solvers.families import GAUSSIAN
 from ..solvers.problem import Penalty, Problem
+from .estimability import Estimability
 from .regression import Regression, regress
 from .scaling import dense_columns, learn_scaling
 from .setup import Setup
+from .surrogate import stand_in
 from .tuning import tune
 
 #: With this many rows of the rarer class for each column, the whole model is fitted.
@@ -42,19 +44,26 @@ class Debiased:
     converged: bool
     dispersion: float
     freedom: float  #: the degrees of freedom of t; infinity for a normal
+    reasons: tuple[str, ...]  #: why there is no estimate; empty if there is one
+    source_rows: int  #: the rows without a target that were used
 
 
 class _Inference:
-    """The target's rows, standardised. Column -1 is the intercept."""
+    """The target's rows, or all rows with a ``response`` for each. Column -1 is the intercept."""
 
-    def __init__(self, setup: Setup, beta: Floats, robust: bool) -> None:
+    def __init__(
+        self, setup: Setup, beta: Floats, robust: bool, response: Floats | None = None
+    ) -> None:
         sample, settings = setup.sample, setup.settings
         rows, given = np.flatnonzero(sample.labelled), (*settings.unpenalized, *settings.varying)
         self.scaling = learn_scaling(sample.x, sample.weights, sample.labelled, given)
-        self._x: Matrix = self.scaling.take(sample.x, rows)
+        self._stands_in, y = response is not None, sample.y
+        if response is not None:
+            rows, y = np.arange(len(response)), response
+        self.x: Matrix = self.scaling.take(sample.x, rows)
         at_origin = replace(self.scaling, shift=0 * self.scaling.shift)
         self._uncentred = partial(at_origin.take, sample.x, rows)
-        self._y, self._offset, self._family = sample.y[rows], sample.offset[rows], sample.family
+        self._y, self._offset, self._family = y[rows], sample.offset[rows], sample.family
         self._weights = sample.weights[rows] / sample.weights[rows].mean()
         self._groups, self._robust, self._workers = setup.groups(rows), robust, setup.workers
         if self._groups is not None and len(np.unique(self._groups)) < FEWEST_GROUPS:
@@ -62,14 +71,14 @@ class _Inference:
                 f"groups has fewer than {FEWEST_GROUPS} labels, too few for cluster-robust "
                 "standard errors. Use it as a covariate instead."
             )
-        self._events, p = sample.target.information(), self._x.shape[1]
+        self._events, p = sample.target.information(), self.x.shape[1]
         self.converged, self.whole_model = True, False
         if EVENTS_PER_COLUMN * p <= self._events:
-            self._core = np.arange(p)
-            self._fit = self._refit(self._core, firth=False)
+            self.core = np.arange(p)
+            self._fit = self._refit(self.core, firth=False)
             self.whole_model = self._fit.converged  # it does not if the classes are separated
             if not self.whole_model:
-                self._fit = self._refit(self._core)
+                self._fit = self._refit(self.core)
         else:
             self._relax(
                 (beta * self.scaling.scale)[self.scaling.kept], self.scaling.positions(given)
@@ -86,7 +95,7 @@ class _Inference:
         return max(len(self._y) - len(self._fit.coef), 1) if self._family == GAUSSIAN else np.inf
 
     def _design(self, columns: Ints) -> Floats:
-        return np.column_stack([np.ones(len(self._y)), dense_columns(self._x, columns).T])
+        return np.column_stack([np.ones(len(self._y)), dense_columns(self.x, columns).T])
 
     def _refit(self, columns: Ints, start: Floats | None = None, firth: bool = True) -> Regression:
         self._workers.check()
@@ -102,10 +111,10 @@ class _Inference:
 
     def _dispersion(self, fit: Regression) -> float:
         """Estimate a Gaussian variance, or how far counts are overdispersed."""
-        if self._family.binary:
+        if self._family.binary and not self._stands_in:
             return 1.0
         pearson = np.sum(fit.residual**2 / fit.curvature) / max(len(self._y) - len(fit.coef), 1)
-        if self._family == GAUSSIAN:
+        if self._family == GAUSSIAN or self._stands_in:
             return max(float(pearson), 1e-300)
         return float(pearson) if pearson > 1 + _OVERDISPERSED * np.sqrt(2 / len(self._y)) else 1.0
 
@@ -124,7 +133,7 @@ class _Inference:
         room = len(forced) + min(max(self._events // 4, 1), 200)
         order = np.argsort(-np.abs(rule), kind="stable")[: np.count_nonzero(rule)]
         core = np.r_[forced, order[~np.isin(order, forced)]][:room].astype(int)
-        squares = self._x.power(2) if is_sparse(self._x) else self._x**2
+        squares = self.x.power(2) if is_sparse(self.x) else self.x**2
         fit, tried = self._refit(core), np.zeros(len(rule), bool)
         while True:
             design = self._design(core)
@@ -137,9 +146,9 @@ class _Inference:
                 core = np.delete(core, z.argmin())
                 fit = self._refit(core)
                 continue
-            cross = (design.T * fit.curvature) @ self._x
+            cross = (design.T * fit.curvature) @ self.x
             left = fit.curvature @ squares - (cross * (fit.inverse @ cross)).sum(axis=0)
-            score = np.abs(fit.residual @ self._x) / np.sqrt(
+            score = np.abs(fit.residual @ self.x) / np.sqrt(
                 np.maximum(left, 1e-6) * self._dispersion(fit)
             )
             score[core] = score[tried] = 0
@@ -147,7 +156,7 @@ class _Inference:
                 break
             core, tried[score.argmax()] = np.append(core, score.argmax()), True
             fit = self._refit(core, np.append(fit.coef, 0))
-        self._core, self._fit = core, fit
+        self.core, self._fit = core, fit
 
     def _decorrelate(
         self, focus: Floats, others: Floats, columns: Ints, curvature: Floats, x: Matrix
@@ -169,7 +178,7 @@ class _Inference:
 
     def estimate(self, k: int) -> tuple[float, float]:
         """Debias one standardised coefficient, or the intercept on the covariates' own origin."""
-        core, fit, x = self._core, self._fit, self._x
+        core, fit, x = self.core, self._fit, self.x
         if k >= 0 and k not in core:
             core = np.append(core, k)
             fit = self._refit(core, np.append(fit.coef, 0))
@@ -199,23 +208,55 @@ class _Inference:
         return start + v @ fit.residual / information, np.sqrt(variance) / information
 
 
-def debias(setup: Setup, beta: Floats, columns: Sequence[int], robust: bool) -> Debiased:
+def debias(
+    setup: Setup,
+    beta: Floats,
+    names: Sequence[str],
+    columns: Sequence[int],
+    robust: bool,
+    use_source: bool,
+) -> Debiased:
     """Debias some columns of the rule ``beta``; -1 is the intercept."""
-    inference = _Inference(setup, beta, robust)
-    position = {-1: -1, **{int(k): at for at, k in enumerate(inference.scaling.kept)}}
+    sample, inference = setup.sample, _Inference(setup, beta, robust)
+    scaling, own = inference.scaling, sample.labelled
+    checks = Estimability(
+        inference.x, sample.y[own], sample.family, [names[k] for k in scaling.kept]
+    )
+    position = {-1: -1, **{int(k): at for at, k in enumerate(scaling.kept)}}
+    if use_source:
+        asked = [position[k] for k in columns if k >= 0 and k in position]
+        few = EVENTS_PER_COLUMN * len(asked) <= own.sum()
+        predictors = np.union1d(inference.core, asked if few else []).astype(int)
+        covariates = dense_columns(scaling.take(sample.x, np.arange(len(own))), predictors)
+        inference = _Inference(setup, beta, True, stand_in(setup, covariates))
+    copies = {**{first: other for other, first in scaling.twins.items()}, **scaling.twins}
     setup.workers.advance(planned=len(columns))
 
-    def one(column: int) -> Floats:
-        found = inference.estimate(position[column]) if column in position else (np.nan, np.nan)
+    def one(column: int) -> tuple[float, float, str]:
         setup.workers.advance(done=1)
-        return np.array(found) / (1 if column < 0 else inference.scaling.scale[column])
+        if column in copies:
+            return np.nan, np.nan, f"it is a copy of {names[copies[column]]!r}"
+        if column not in position:
+            return np.nan, np.nan, "it is constant on the rows with a target"
+        if column >= 0 and (reason := checks.reason(position[column])):
+            return np.nan, np.nan, reason
+        value, se = np.array(inference.estimate(position[column])) / (
+            1 if column < 0 else scaling.scale[column]
+        )
+        return (
+            value,
+            se,
+            "the other columns leave too little information on it" * bool(np.isnan(value)),
+        )
 
-    estimate, se = np.transpose(setup.workers.map(one, columns))
+    estimate, se, reasons = zip(*setup.workers.map(one, columns), strict=True)
     return Debiased(
-        estimate,
-        se,
+        np.array(estimate),
+        np.array(se),
         inference.whole_model,
         inference.converged,
         inference.dispersion,
         inference.freedom,
+        reasons,
+        int((~own).sum()) * use_source,
     )

@@ -101,8 +101,9 @@ METHODS = {
     "adaptive": Method(
         adaptive,
         "extension",
-        frozenset({"sparse", "select_aux"}),
-        "several penalised regressions were fitted, and were averaged with weights set by their "
+        frozenset({"sparse", "max_terms", "select_aux"}),
+        "lasso, ridge and forward-selection regressions were fitted to the target and to any "
+        "auxiliary outcomes, and were averaged with weights set by their "
         "out-of-fold loss on the target",
         weighs=True,
     ),

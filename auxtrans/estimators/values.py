@@ -56,6 +56,7 @@ class Settings:
     orient: bool
     select_aux: bool
     sparse: bool
+    max_terms: int | None
     unpenalized: tuple[int, ...]
     varying: tuple[int, ...]
 
@@ -129,13 +130,25 @@ class Direction:
 
 
 @dataclass(frozen=True)
+class Borrowing:
+    """What borrowing did to the adaptive rule, beside the same rule from the target alone."""
+
+    share: float  #: of the score's variance, that the other rule does not explain
+    gain: float  #: the fall in held-out loss
+    se: float
+    helpful: bool
+
+
+@dataclass(frozen=True)
 class Estimate:
     """All that a method returns."""
 
     components: tuple[Component, ...]
     verdicts: Verdicts | None = None
     directions: tuple[Direction, ...] = ()
-    helpful: tuple[int, ...] = ()  #: the auxiliaries in the adaptive rule's helpful pool
+    borrowing: Borrowing | None = None
+    index_weights: tuple[float, ...] = ()  #: of each auxiliary
+    helpful: tuple[int, ...] = ()  #: the index's main auxiliaries, if borrowing was helpful
 
     @property
     def converged(self) -> bool:

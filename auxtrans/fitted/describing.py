@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,7 +54,7 @@ class Describing(Fitted):
 
     @property
     def lambda_cal(self) -> pd.Series:
-        """The calibration penalty of each half; NaN if the method has none."""
+        """The correction's penalty of each half; NaN if the method has none."""
         return self._by_half("lambda_cal")
 
     @property
@@ -90,6 +91,15 @@ class Describing(Fitted):
     def directions(self) -> pd.DataFrame | None:
         """With ``method="adaptive"``: each direction, its held-out loss and its weight."""
         return frames.directions(self._record)
+
+    @property
+    def borrowing(self) -> pd.Series | None:
+        """With ``method="adaptive"``: the ``share`` borrowed, the held-out ``gain`` and its ``se``.
+
+        ``helpful`` is true only if that gain is evidence in favour of borrowing.
+        """
+        found = self._record.estimate.borrowing
+        return None if found is None else pd.Series(asdict(found), dtype=object, name="borrowing")
 
     @property
     def bse(self) -> pd.Series:

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Ints
-from ..errors import OptionError, UnavailableError, check_count
+from ..errors import OptionError, UnavailableError, check_count, check_flag
 from ..estimators.detection import with_kept_sources
 from ..estimators.inference import debias
 from ..estimators.methods import METHODS, Method
 from ..estimators.setup import Setup
 from ..estimators.values import Component
 from ..options import design_columns
-from ..results.debiased import DebiasedResults, usual_steps
+from ..results.debiased import DebiasedResults, check_source, usual_steps
 from ..runtime import workers
 from .base import Fitted
 
@@ -27,7 +27,12 @@ class Inferring(Fitted):
     """Intervals and cvxpy problems."""
 
     def debiased(
-        self, terms: Any = None, *, n_jobs: int | None = None, progress: bool | None = None
+        self,
+        terms: Any = None,
+        use_source: bool = False,
+        *,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
     ) -> DebiasedResults:
         """Estimate the target's regression model without shrinkage, with standard errors.
 
@@ -39,12 +44,16 @@ class Inferring(Fitted):
         ----------
         terms : str or list of str, optional
             Terms or design columns. By default, the intercept and every column.
+        use_source : bool
+            Let the rows without a target narrow the intervals, through their auxiliaries. This
+            assumes that chance alone decided which rows have a target.
         n_jobs, progress
             As in :meth:`AuxTransfer.fit`.
 
         Returns
         -------
         DebiasedResults
+            A term that the data cannot estimate is NaN there, and ``reasons`` says why.
         """
         self._require_likelihood("debiased() needs", "Fit again with loss='logistic'.")
         training, names = (
@@ -62,16 +71,22 @@ class Inferring(Fitted):
                 raise OptionError(
                     "terms is empty. Name at least one covariate, or pass None for all."
                 )
-        robust = training.data.weights is not None or training.data.groups is not None
+        check_flag("use_source", use_source)
+        unlike = check_source(training) if use_source else []
+        robust = use_source or training.data.weights is not None or training.data.groups is not None
         with workers(n_jobs, progress, "Debiasing") as threads:
             found = debias(
                 replace(training.setup, workers=threads),
                 self._rule.coefficients[self._rule.positions],
+                names[1:],
                 columns,
                 robust,
+                use_source,
             )
         steps = usual_steps(training.data, columns)
-        return DebiasedResults(self._record, [names[k + 1] for k in columns], found, robust, steps)
+        return DebiasedResults(
+            self._record, [names[k + 1] for k in columns], found, robust, steps, unlike
+        )
 
     def _step(self, half: int, penalty: str) -> tuple[Setup, Ints, Component, Method]:
         training, estimate = self._rows_for("A cvxpy problem"), self._record.estimate

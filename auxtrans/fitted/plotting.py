@@ -31,25 +31,30 @@ class Plotting(Describing):
 
     def plot_cv(self, ax: Axes | None = None) -> Axes:
         """Draw each tuned step's held-out loss, less its minimum, with its standard error."""
-        return plots.cross_validation(self.cv_results, ax)
+        return plots.cross_validation(self.cv_results, ax, relative=not self._rule.family.binary)
 
     def plot_candidates(self, ax: Axes | None = None) -> Axes:
         """Draw the other half's loss for each candidate k, by name."""
         return plots.candidates(self.candidates, ax)
 
-    def plot_roc(self, data: Any, endog: Any = None, ax: Axes | None = None) -> Axes:
+    def plot_roc(self, data: Any, endog: Any = None, ax: Axes | None = None, **rows: Any) -> Axes:
         """Draw the ROC curve on new rows, with its band; the arguments are :meth:`evaluate`'s."""
         self._require_classes("A ROC curve needs", "Use plot_calibration.")
-        return performance_plots.roc(self._heldout(data, endog), self.method, ax)
+        return performance_plots.roc(self._heldout(data, endog, **rows), self.method, ax)
 
     def plot_calibration(
-        self, data: Any, endog: Any = None, bins: int = 10, ax: Axes | None = None
+        self, data: Any, endog: Any = None, bins: int = 10, ax: Axes | None = None, **rows: Any
     ) -> Axes:
-        """Draw observed against predicted on new rows; see :meth:`Validation.plot_calibration`."""
+        """Draw observed against predicted on new rows; see :meth:`Validation.plot_calibration`.
+
+        ``weights``, ``offset`` and ``unseen`` are as in :meth:`evaluate`.
+        """
         self._require_likelihood("A calibration plot needs", "Use plot_roc.")
         check_count("bins", bins, 2)
-        return performance_plots.calibration(self._heldout(data, endog), bins, self.method, ax)
+        return performance_plots.calibration(
+            self._heldout(data, endog, **rows), bins, self.method, ax
+        )
 
-    def _heldout(self, data: Any, endog: Any) -> list[Heldout]:
-        rows = self._scored(data, endog)
+    def _heldout(self, data: Any, endog: Any, **given: Any) -> list[Heldout]:
+        rows = self._scored(data, endog, **given)
         return [Heldout(self._rule.family, rows.y, rows.score, rows.offset, rows.weights)]

@@ -14,16 +14,20 @@ from ..arrays import Floats, as_dense
 from ..design.dataset import Dataset
 from ..errors import (
     ConvergenceWarning,
+    DataError,
     OptionError,
     UnavailableError,
     check_choice,
     check_count,
     check_fraction,
+    counted,
     listing,
     warn,
 )
 from ..estimators.inference import Debiased
+from ..estimators.surrogate import differences
 from . import plots
+from .fitting import Training
 from .record import Record
 
 if TYPE_CHECKING:
@@ -44,6 +48,21 @@ def usual_steps(data: Dataset, columns: Sequence[int]) -> Floats:
     return steps
 
 
+def check_source(training: Training) -> list[str]:
+    """Require source-only rows, and name the columns in which they plainly differ from the rest."""
+    data = training.data
+    if data.labelled.all():
+        raise DataError(
+            "use_source=True needs rows that have auxiliaries but no target, and this fit has "
+            "none. "
+            "Fit with source=, or leave use_source out."
+        )
+    if data.offset is not None and np.isnan(data.offset).any():
+        raise DataError("use_source=True needs the offset in every row. Fill its gaps.")
+    names = [*data.covariates.names, *(each.name for each in data.auxiliaries)]
+    return [names[k] for k in np.flatnonzero(np.concatenate(differences(training.setup)))]
+
+
 class DebiasedResults:
     """Estimates of the target's regression model, from :meth:`AuxTransferResults.debiased`.
 
@@ -51,8 +70,9 @@ class DebiasedResults:
     ----------
     params, bse, tvalues, pvalues : Series
         Coefficients (log odds ratios for a binary target), standard errors, test statistics and
-        unadjusted two-sided p-values. They are NaN for a column that is constant or a combination
-        of others.
+        unadjusted two-sided p-values. They are NaN for a column that the data cannot estimate.
+    reasons : Series
+        For each such column, why: it is too rare, separates the classes, or repeats others.
     nobs : int
         The rows with a target.
     converged : bool
@@ -60,7 +80,13 @@ class DebiasedResults:
     """
 
     def __init__(
-        self, record: Record, terms: list[str], found: Debiased, robust: bool, steps: Floats
+        self,
+        record: Record,
+        terms: list[str],
+        found: Debiased,
+        robust: bool,
+        steps: Floats,
+        unlike: Sequence[str] = (),
     ) -> None:
         self._record, self._robust, self._found = record, robust, found
         self._family = record.rule.family
@@ -69,15 +95,32 @@ class DebiasedResults:
         self.tvalues = self.params / self.bse
         self.pvalues = 2 * stdtr(found.freedom, -self.tvalues.abs())
         self.nobs, self.converged = record.nobs, found.converged
-        if len(unknown := self.params.index[self.params.isna()]):
+        self.reasons = pd.Series(found.reasons, terms, name="reason")[lambda said: said != ""]
+        self._doubt = bool(unlike) * (
+            f"The rows with a target differ from the rest in {listing(unlike)}, so chance alone "
+            "did "
+            "not choose them, and these intervals may be wrong. Use use_source=False."
+        )
+        if self._doubt:
+            warn(self._doubt)
+        if len(self.reasons):
             warn(
-                f"{listing(unknown)} has no estimate: on the rows with a target it is constant "
-                "or a combination of other columns. Leave it out of terms."
+                f"{' '.join(self._unestimated(3))} Merge rare levels, drop redundant columns, or "
+                "leave these out of terms."
             )
         if not found.converged:
             warn(
                 "A solve in debiased() did not converge. Try fewer covariates.", ConvergenceWarning
             )
+
+    def _unestimated(self, most: int | None) -> list[str]:
+        said = [
+            f"{term!r} has no estimate: {why}." for term, why in self.reasons.iloc[:most].items()
+        ]
+        more = len(self.reasons) - len(said)
+        return said + [f"The attribute reasons explains {counted(more, 'other term')}."] * bool(
+            more
+        )
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -212,6 +255,7 @@ class DebiasedResults:
             ]
             for term in self._strongest(max_rows)
         ]
+        source = self._found.source_rows
         header = [
             ["Target:", target.name, "Rows with a target:", f"{self.nobs:,}"],
             ["Positive class:", str(target.classes[1]), "Events:", f"{self._record.events:,}"]
@@ -219,16 +263,27 @@ class DebiasedResults:
             else ["Family:", target.family, "Dispersion:", f"{self._found.dispersion:.4g}"],
             [
                 "Estimator:",
-                "maximum likelihood" if self._found.whole_model else "decorrelated score",
+                "prediction-powered"
+                if source
+                else "maximum likelihood"
+                if self._found.whole_model
+                else "decorrelated score",
                 "Standard errors:",
                 "sandwich" if self._robust else "model-based",
             ],
         ]
         notes = [
             f"'{adjust}' adjusts for all {len(self._record.rule.names):,} design columns. Use it "
-            "for "
-            "terms chosen after looking."
+            "for terms chosen after looking.",
+            *self._unestimated(None if max_rows is None else 5),
         ]
+        if source:
+            notes.append(
+                f"The estimates also use {counted(source, 'source-only row')}. They assume that "
+                "chance "
+                "alone decided which rows have a target."
+            )
+        notes += [self._doubt] if self._doubt else []
         if self._family.name == "poisson" and self._found.dispersion > 1 and not self._robust:
             notes.append("The counts are overdispersed, so the errors are quasi-Poisson.")
         if len(rows) < len(self.params):
@@ -258,7 +313,7 @@ class DebiasedResults:
         step: Any = "iqr",
     ) -> Axes:
         """Draw the effects with their intervals; see :meth:`summary` and :meth:`odds_ratios`."""
-        terms = self._strongest(max_rows).drop("Intercept", errors="ignore")
+        terms = self._strongest(max_rows).drop(["Intercept", *self.reasons.index], errors="ignore")
         total, sizes = len(self.params.drop("Intercept", errors="ignore")), self._step_sizes(step)
         names = [term if sizes[term] == 1 else f"{term}, per {sizes[term]:.3g}" for term in terms]
         said = "the interquartile range" if step == "iqr" else "the step shown"

@@ -121,9 +121,9 @@ def _notes(record: Record, setup: Setup) -> list[str]:
         record.indicators[j] for j in sorted({j for c in components for j in c.set_aside})
     ]:
         which = listing(
-            dict.fromkeys(f"{i.outcome} {i.event}" if i.values else i.outcome for i in aside), 3
+            dict.fromkeys(each.outcome for each in aside), 3
         )
-        notes.append(f"Constant in one half, and set aside there: {which}.")
+        notes.append(f"A cut of {which} is constant in one half, and was set aside there.")
     folds = [curve.folds for each in components for curve in each.curves.values()]
     if folds and min(folds) < setup.settings.cv:
         cause = "A class is small" if record.rule.family.binary else "Few rows tell of the target"
@@ -168,7 +168,15 @@ def warn_of_trouble(setup: Setup, estimate: Estimate) -> None:
 
 def _described(cohort: Cohort, data: Dataset, setup: Setup) -> dict[str, Any]:
     settings = setup.settings
-    simple = ("l1_ratio", "lambda_rule", "standardize", "orient", "select_aux", "sparse")
+    simple = (
+        "l1_ratio",
+        "lambda_rule",
+        "standardize",
+        "orient",
+        "select_aux",
+        "sparse",
+        "max_terms",
+    )
     return {
         **{name: getattr(settings, name) for name in simple},
         "missing": cohort.reading.gaps,

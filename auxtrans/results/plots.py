@@ -75,14 +75,17 @@ def coefficients(tidy: pd.DataFrame, most: int, ax: Axes | None) -> Axes:
     return ax
 
 
-def cross_validation(table: pd.DataFrame, ax: Axes | None) -> Axes:
-    """Draw the curves above their minima, since the steps' losses are on different scales."""
+def cross_validation(table: pd.DataFrame, ax: Axes | None, relative: bool = False) -> Axes:
+    """Draw the curves above their minima; if ``relative``, in each one's own standard errors."""
     if table.empty:
         raise UnavailableError(
             "No penalty was tuned, so there is no curve. Leave the penalties out."
         )
     ax, steps = axes(ax, (7.6, 4.2)), list(table["step"].unique())
     for (step, half), curve in table[table["half"] <= 2].groupby(["step", "half"], sort=False):
+        if relative:  # the steps' losses have different units
+            unit = curve["se"][curve["chosen"]].iloc[0] or 1
+            curve = curve.assign(loss=curve["loss"] / unit, se=curve["se"] / unit)
         colour, rise = (
             COLOURS[steps.index(step) % len(COLOURS)],
             curve["loss"] - curve["loss"].min(),
@@ -100,7 +103,7 @@ def cross_validation(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.set(
         xscale="log",
         xlabel="Penalty (dots: chosen)",
-        ylabel="Held-out loss above its minimum, ± 1 SE",
+        ylabel=f"Held-out loss above its minimum, {'in SEs' if relative else '± 1 SE'}",
     )
     _plain_log_ticks(ax)
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))

@@ -10,7 +10,15 @@ import numpy as np
 
 from ..errors import DisclosureWarning, warn
 from ..estimators.methods import DERIVED, METHODS
-from ..estimators.values import Candidates, Component, Curve, Direction, Estimate, Verdicts
+from ..estimators.values import (
+    Borrowing,
+    Candidates,
+    Component,
+    Curve,
+    Direction,
+    Estimate,
+    Verdicts,
+)
 from ..rule.disclosure import disclosure_message, for_sharing
 from ..rule.files import Field, Format, or_null, sparse_vector
 from ..rule.rule import FEWEST_ROWS, Rule
@@ -81,7 +89,10 @@ def _read_component(field: Field, size: int) -> Component:
 def _write_indicator(each: Indicator) -> dict[str, Any]:
     few = min(each.prevalence, 1 - each.prevalence) * each.count < FEWEST_ROWS - 1e-9
     if few:
-        each = replace(each, cut=None if each.cut is None else WITHHELD, prevalence=np.nan)
+        cut, values = None if each.cut is None else WITHHELD, each.values
+        if values and each.origin >= 0 and not set(values) <= {0, 1}:
+            cut, values = WITHHELD, ()  # the rarer value may be one patient's
+        each = replace(each, cut=cut, values=values, prevalence=np.nan)
     return {**asdict(each), "values": list(each.values), "prevalence": or_null(each.prevalence)}
 
 
@@ -111,12 +122,22 @@ def _read_estimate(field: Field, rule: Rule, origins: list[int]) -> Estimate:
         numbers = (each[key].number() for key in ("penalty", "heldout_loss", "weight"))
         return Direction(each["outcomes"].text(), each["norm"].text(), *numbers)
 
+    def borrowing(each: Field) -> Borrowing:
+        share, gain, se = (each[key].number() for key in ("share", "gain", "se"))
+        return Borrowing(share, gain, se, each["helpful"].flag())
+
+    weights = field["index_weights"].optional(Field.numbers)
+    field["index_weights"].require(
+        weights is None or len(weights) > max(origins, default=0), "one for each auxiliary"
+    )
     size, components = len(rule.names), field["components"].items()
     field["components"].require(0 < len(components) * size <= _MOST_COEFFICIENTS, "fewer, but some")
     estimate = Estimate(
         components=tuple(_read_component(each, size) for each in components),
         verdicts=field["verdicts"].optional(verdicts),
         directions=tuple(map(direction, field["directions"].items())),
+        borrowing=field["borrowing"].optional(borrowing),
+        index_weights=() if weights is None else tuple(weights.tolist()),
         helpful=tuple(field["helpful"].positions(max(origins, default=0) + 1).tolist()),
     )
     with np.errstate(all="ignore"):
@@ -146,6 +167,8 @@ def to_content(record: Record) -> tuple[dict[str, Any], Rule]:
         "components": list(map(_write_component, estimate.components)),
         "verdicts": verdicts and {k: np.asarray(v).tolist() for k, v in asdict(verdicts).items()},
         "directions": list(map(asdict, estimate.directions)),
+        "borrowing": estimate.borrowing and asdict(estimate.borrowing),
+        "index_weights": list(estimate.index_weights) or None,
         "helpful": list(estimate.helpful),
         "notes": notes,
     }

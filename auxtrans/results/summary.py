@@ -74,8 +74,23 @@ def _halves(record: Record, most: int | None, notes: list[str]) -> Table:
 
 def _directions(record: Record, notes: list[str]) -> Table:
     notes.append("The adaptive method is an extension in auxtrans; it is not in the paper.")
+    if found := record.estimate.borrowing:
+        change = "lowered" if found.gain >= 0 else "raised"
+        verdict = "so it was helpful" if found.helpful else "which does not show a gain"
+        notes.append(
+            f"Borrowed: {found.share:.0%} of the score's variance is not explained by the same "
+            "method "
+            f"on the target alone. Borrowing {change} the held-out loss by {abs(found.gain):.3g} "
+            f"(standard error {found.se:.2g}), {verdict}."
+        )
     rows = [
-        [d.outcomes, d.norm, number(d.penalty), f"{d.heldout_loss:.4f}", f"{d.weight:.3f}"]
+        [
+            d.outcomes,
+            d.norm,
+            number(d.penalty or np.nan),
+            f"{d.heldout_loss:.4f}",
+            f"{d.weight:.3f}",
+        ]
         for d in record.estimate.directions
     ]
     return Table(rows, ["direction", "penalty", "lambda", "held-out loss", "weight"], "llrrr")
@@ -83,7 +98,7 @@ def _directions(record: Record, notes: list[str]) -> Table:
 
 def _auxiliaries(record: Record, most: int | None, notes: list[str]) -> Table | None:
     verdicts, helpful = record.estimate.verdicts, record.estimate.helpful
-    rows = []
+    rows, weights = [], record.estimate.index_weights
     for at, auxiliary in enumerate(sorted({each.origin for each in record.indicators} - {-1})):
         own = [each for each in record.indicators if each.origin == auxiliary]
         events = [own[0].event, *(indicator.event.split(" ", 1)[1] for indicator in own[1:])]
@@ -99,14 +114,16 @@ def _auxiliaries(record: Record, most: int | None, notes: list[str]) -> Table | 
                 f"{verdicts.noise[at]:.3f}",
                 "yes" if verdicts.kept[at] else "no",
             ]
-        if record.estimate.directions:
+        if weights:
+            row.append(f"{weights[auxiliary]:.3f}")
+        if helpful:
             row.append("yes" if auxiliary in helpful else "no")
         rows.append(row)
     if not rows:
         return None
     headers = ["auxiliary", "pooled as", "flipped", "rows"]
     headers += ["change", "noise", "kept"] if verdicts else []
-    headers += ["helpful"] if record.estimate.directions else []
+    headers += ["in index"] * bool(weights) + ["helpful"] * bool(helpful)
     if most is not None and len(rows) > most:
         flipped = [row[0] for row in rows[most:] if row[2] == "yes"]
         also = f" (flipped: {listing(flipped, 3)})" if flipped else ""

@@ -198,6 +198,8 @@ def migrated(content: Field, context: Mapping[str, Any]) -> Field:
         "components": components,
         "verdicts": _listed(estimate["verdicts"]),
         "directions": list(estimate["directions"]),
+        "borrowing": None,
+        "index_weights": None,
         "helpful": [],  # version 1 said so without held-out evidence
     }
     rule = {

@@ -69,6 +69,11 @@ def _in_expression(computed: Computed) -> Iterator[str]:
     expression = computed.expression
     for name, known in computed.types.items():
         yield from _rare_levels(name, known.levels, known.counts)
+    for name, (seen, unusual) in computed.support.items():
+        if unusual < FEWEST_ROWS and (expression.learned or expression.summaries):
+            yield f"what {expression.text} learned from {name!r}"
+        if seen < FEWEST_ROWS and computed.types[name].fill is not None:
+            yield f"the value that fills the gaps of {name!r}"
     stated = [*expression.program.literals, *filter(np.isscalar, expression.externals.values())]
     for learned in (expression.learned or {}).values():
         knots = learned.get("knots", ())
@@ -86,7 +91,8 @@ def _in_expression(computed: Computed) -> Iterator[str]:
 
 def disclosures(spec: Covariates, others: Iterable[Computed | None] = ()) -> list[str]:
     """List what a design, and some other expressions, hold that rests on few rows."""
-    found: list[str] = []
+    few = [name for name in spec.numbers if spec.seen.get(name, FEWEST_ROWS) < FEWEST_ROWS]
+    found = [f"the value that fills the gaps of {name!r}" for name in few]
     for factor, levels in spec.levels.items():
         found += _rare_levels(label(factor), levels.values, levels.counts)
     for computed in filter(None, (*spec.computed.values(), *others)):

@@ -28,6 +28,7 @@ from .primitives import (
     dot,
     loss_value,
     multiply,
+    of_fold,
     shorter_step,
     solve_lower,
     solve_upper,
@@ -196,7 +197,7 @@ def _record_heldout(
 def solve_folds(
     folds: Ints,
     x: Columns,
-    terms: Terms,
+    all_terms: Terms,
     fold_weights: Floats,
     coefs: Floats,
     frees: Floats,
@@ -213,7 +214,7 @@ def solve_folds(
 ) -> None:
     """Solve these folds over the columns whose ``strengths`` (gradient sizes) reach ``bar``."""
     private_helpers()
-    n, count = len(terms.offset), frees.shape[1]
+    n, count = len(all_terms.offset), frees.shape[1]
     # The first three vectors by row, and the first of each other kind, are the helpers'.
     by_row, by_column, by_free = scratch.by_row, scratch.by_column, scratch.by_free
     eta, eta_move, curve = by_row[3], by_row[4], by_row[5]
@@ -222,6 +223,7 @@ def solve_folds(
     free_slope, free_move, whitened = by_free[1], by_free[2], by_free[3]
 
     for fold in folds:
+        terms = of_fold(all_terms, fold)
         weights, coef, free, residual = (
             fold_weights[fold],
             coefs[fold],

@@ -34,14 +34,15 @@ def _columns(x: Matrix) -> Columns:
     return Columns(dense, np.empty(0), np.empty(0, np.uint32), np.empty(0, np.int64))
 
 
-def _terms(problem: Problem) -> Terms:
+def _terms(problem: Problem, by_fold: bool) -> Terms:
     outcomes, family = problem.outcomes, problem.outcomes.family
     assert family.code is not None
+    values = problem.fold_values if by_fold and problem.fold_values is not None else outcomes.values
     marks = outcomes.observed * (2 * outcomes.values - 1 if family.binary else 1)
     return Terms(
         family=family.code,
         marks=np.ascontiguousarray(marks, np.int8),
-        values=np.empty((0, 0)) if family.binary else np.array(outcomes.values, float, order="C"),
+        values=np.empty((0, 0)) if family.binary else np.array(values, float, order="C"),
         unit=problem.unit,
         offset=np.array(problem.offset, float),
         lasso=np.array(problem.penalty.lasso, float),
@@ -100,7 +101,7 @@ class PathSolver:
         check: Callable[[], None] = lambda: None,
     ) -> None:
         self._problem, self._check = problem, check
-        self._x, self._terms = _columns(problem.x), _terms(problem)
+        self._x, self._terms = _columns(problem.x), _terms(problem, folds is not None)
         self._weights = problem.fold_weights(folds)
         count, (n, p), outcomes = len(self._weights), problem.x.shape, len(problem.outcomes)
         lead = (count, outcomes) if problem.penalty.grouped else (count,)

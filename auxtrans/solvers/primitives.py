@@ -28,7 +28,7 @@ class Terms(NamedTuple):
     family: int
     #: Outcomes by rows: 0 where not observed, -1 for a binary outcome's 0, and otherwise 1.
     marks: Ints
-    values: Floats  #: likewise, for the families that are not binary
+    values: Floats  #: likewise, if they are not binary; or one outcome, by folds and rows
     unit: float
     offset: Floats
     lasso: Floats
@@ -47,6 +47,16 @@ class Scratch(NamedTuple):
     positions: Ints  #: by column
     cross: Floats  #: columns by unpenalised coefficients
     square: Floats  #: as large as a written-out Hessian
+
+
+@helper
+def of_fold(terms: Terms, fold: int) -> Terms:
+    """Take the outcome as one fold has it."""
+    first = fold if len(terms.values) > len(terms.marks) else 0
+    return Terms(
+        terms.family, terms.marks, terms.values[first:], terms.unit, terms.offset, terms.lasso,
+        terms.ridge, terms.free, terms.common, terms.restraint,
+    )  # fmt: skip
 
 
 @helper

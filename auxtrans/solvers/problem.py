@@ -81,6 +81,8 @@ class Problem:
     offset: Floats  #: (rows,)
     #: (common + separate count,): ridge weights, 0 unless a coefficient would be left open
     restraint: Floats
+    #: (folds, rows): the first outcome as each fold has it, if it was itself estimated
+    fold_values: Floats | None = None
 
     @classmethod
     def regression(
