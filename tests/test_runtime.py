@@ -185,6 +185,7 @@ LAYERS = [
     {"rule"},
     {"results"},
     {"validation"},
+    {"report"},
     {"fitted"},
     {"model"},
     {"studies", "classifier", "quickstart"},

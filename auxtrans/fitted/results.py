@@ -16,9 +16,10 @@ from .checking import Checking
 from .inferring import Inferring
 from .plotting import Plotting
 from .predicting import Predicting
+from .reporting import Reporting
 
 
-class AuxTransferResults(Predicting, Checking, Inferring, Plotting):
+class AuxTransferResults(Predicting, Checking, Inferring, Plotting, Reporting):
     """A fitted rule. Get one from :func:`fit`, :meth:`AuxTransfer.fit` or :func:`load`.
 
     Attributes

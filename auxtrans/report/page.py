@@ -1,0 +1,101 @@
+"""Putting the page together, and writing it."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from importlib import resources
+from typing import Any
+
+from ..errors import DisclosureWarning, warn
+from ..results.fitting import Training
+from ..results.record import Record
+from ..rule.disclosure import disclosure_message, for_sharing
+from ..rule.files import as_path, write_atomically
+from ..rule.rule import FEWEST_ROWS, Rule
+from .calculator import calculator
+from .candidates import candidates
+from .coefficients import coefficients
+from .counts import FEW, WITHHELD
+from .evidence import Evidence
+from .markup import Html, alert, joined, note, tag
+from .methods import methods
+from .performance import headline, performance
+from .software import software
+from .study import study
+
+
+def _asset(name: str) -> tuple[Html, str]:
+    """Read the script or the style, with the hash that lets it, and nothing else, run."""
+    text = resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+    digest = base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
+    return Html(text), f"'sha256-{digest}'"
+
+
+def _sections(
+    record: Record, shared: Rule, training: Training | None, evidence: Evidence | None
+) -> dict[str, tuple[str, Html]]:
+    has_rows, counted = training is not None, "Patients" if record.events is None else "Events"
+    return {
+        "data": ("The data", study(record, training)),
+        "terms": (f"{counted} for each candidate term", candidates(record, training)),
+        "rule": ("The rule", coefficients(shared)),
+        "validation": ("Validation", performance(evidence, has_rows)),
+        "calculator": ("Calculator", calculator(shared)),
+        "methods": ("Methods", tag("p", methods(record, evidence))),
+        "software": ("Software and seed", software(record, evidence, has_rows)),
+    }
+
+
+def _privacy(discloses: bool) -> Html:
+    needed = (
+        " The rule itself needs some values that may rest on fewer, such as the name of a rare "
+        "level or the ends of a spline."
+    )
+    return note(
+        f"This page holds no patient's row. A count of fewer than {FEWEST_ROWS} patients is "
+        f"written “{FEW}”, and a figure that would give one away is “{WITHHELD}”.",
+        needed * discloses,
+    )
+
+
+def _page(
+    record: Record, shared: Rule, training: Training | None, evidence: Evidence | None
+) -> Html:
+    (script, script_hash), (style, style_hash) = _asset("calculator.js"), _asset("style.css")
+    policy = (
+        f"default-src 'none'; img-src data:; script-src {script_hash}; style-src {style_hash}; "
+        "base-uri 'none'; form-action 'none'"
+    )
+    title = f"A prediction rule for {shared.target.name}"
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=policy),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", title),
+        tag("style", style),
+    )
+    sections = _sections(record, shared, training, evidence)
+    unconverged = alert("The solver stopped before it converged, so the rule may be inaccurate.")
+    header = tag(
+        "header",
+        tag("h1", title),
+        headline(evidence),
+        "" if record.estimate.converged else unconverged,
+        _privacy(disclosure_message(shared) is not None),
+        tag("nav", *(tag("a", name, href=f"#{key}") for key, (name, _) in sections.items())),
+    )
+    main = (tag("section", tag("h2", name), body, id=key) for key, (name, body) in sections.items())
+    body = tag("body", header, tag("main", *main), tag("script", script))
+    return joined([Html("<!DOCTYPE html>\n"), tag("html", head, body, lang="en"), "\n"])
+
+
+def write(record: Record, training: Training | None, path: Any, validation: Any) -> None:
+    """Write a rule's page, and say what in it rests on few patients."""
+    file = as_path(path)
+    evidence = None if validation is None else Evidence(validation, record)
+    shared = for_sharing(record.rule, record.rule.coefficients != 0)
+    write_atomically(file, _page(record, shared, training, evidence))
+    if message := disclosure_message(shared):
+        warn(message, DisclosureWarning)
