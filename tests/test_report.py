@@ -68,7 +68,8 @@ class Browser:
     def receive(self):
         while b"\0" not in self.unread:
             assert select.select([self.process.stdout], [], [], 60)[0], "chromium is silent"
-            assert (more := self.process.stdout.read(1 << 20)), "chromium has stopped"
+            more = self.process.stdout.read(1 << 20)
+            assert more, "chromium has stopped"
             self.unread += more
         message, self.unread = self.unread.split(b"\0", 1)
         self.events.append(json.loads(message))
@@ -115,7 +116,7 @@ class Browser:
 def typed(value, options):
     if (value := label_of(value)) is None or not options:
         return "" if value is None else str(1 * value)
-    names = [str(value), {0: "no (0)", 1: "yes (1)"}.get(value), "(any other)"]
+    names = [str(value), str(value).title(), {0: "no (0)", 1: "yes (1)"}.get(value), "(any other)"]
     return str(options.index(next(name for name in names if name in options)))
 
 
@@ -196,6 +197,7 @@ def assert_calculates(browser, file, res, rows, entered=None, **options):
 def test_the_calculator_matches_predict_for_old_and_new_rules(browser, file, name):
     (formula, options), rows = CASES[name], new_rows()
     entered = rows.assign(**dict.fromkeys(["decades(age)", "C(decades(age))"], rows.age // 10))
+    entered["I(site >= 'north')"] = rows.site.map({"east": 0, "north": 1, "west": 1})
     if name == "functions":
         rows, entered = (each[rows.age.between(50, 79)].reset_index() for each in (rows, entered))
     if name == "hashed":

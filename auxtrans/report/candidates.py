@@ -25,12 +25,12 @@ _MOST_LEVELS = 30
 
 def _per_column(record: Record) -> str:
     columns = counted(len(record.rule.names), "candidate column")
-    count, noun = record.events, "events"
+    count, noun, unit = record.events, "events", "events"
     if count is None:
-        count, noun = record.nobs, "patients"
+        count, noun, unit = record.nobs, "patients", "patients"
     elif record.rule.family.binary and record.nobs < 2 * count:
         count, noun = record.nobs - count, "patients without the event (the smaller class)"
-    unit = "events" if noun.startswith("patients without") else noun
+        unit = "non-events"
     if count < FEWEST_ROWS:
         return f"There were {FEW} {noun} for {columns}."
     if "update" in record.settings:

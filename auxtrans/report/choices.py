@@ -13,7 +13,7 @@ from ..design.columns import Column, read_column
 from ..design.computed import Computed
 from ..design.covariates import MISSING_LEVEL, Covariates
 from ..design.formula import Code
-from ..design.labels import fold, parse_number
+from ..design.labels import fold, label_of, parse_number
 from ..rule.expression_schema import rare_positions
 
 ANY_OTHER = "(any other)"
@@ -39,7 +39,8 @@ def as_column(name: str, values: Sequence[Any]) -> Column:
 
 
 def _listed(values: Sequence[Any]) -> list[Choice]:
-    return [Choice(str(value), value) for value in values if value != MISSING_LEVEL]
+    # A version-1 file may hold a float32 with its error, which nobody would type.
+    return [Choice(str(x), x) for x in map(label_of, values) if x != MISSING_LEVEL]
 
 
 def _tested_only(name: str, readers: list[Computed]) -> list[Choice]:

@@ -15,8 +15,14 @@ def coefficients(rule: Rule) -> Html:
     family, used = rule.family, np.flatnonzero(rule.coefficients)
     with np.errstate(over="ignore"):
         ratios = np.exp(rule.coefficients)
+    with_ratio = np.ones(len(rule.names), bool)
+    for term, at in rule.spans().items():
+        # One column of a spline or a polynomial cannot change alone.
+        with_ratio[at] = len(at) == 1 or any(factor in rule.covariates.levels for factor in term)
     rows = [["Intercept", f"{rule.intercept:.4g}", ""]]
-    rows += [[rule.names[k], f"{rule.coefficients[k]:.4g}", f"{ratios[k]:#.4g}"] for k in used]
+    for k in used:
+        ratio = f"{ratios[k]:#.4g}".rstrip(".") if with_ratio[k] else ""
+        rows.append([rule.names[k], f"{rule.coefficients[k]:.4g}", ratio])
     headers = ["Column", "Coefficient", *([family.ratio.capitalize()] if family.ratio else [])]
     lead = f"The rule uses {len(used):,} of {counted(len(rule.names), 'candidate column')}."
     if family.has_likelihood:

@@ -69,17 +69,17 @@ class Tally:
     @classmethod
     def of(cls, codes: Ints, cells: int, y: Floats, family: Family) -> Tally:
         """Count the patients whose cells are ``codes``."""
-        sides = [y > 0, y == 0] if family.binary else [y > 0] if family.ratio else [y == y]
+        sides = [y > 0, y == 0] if family.binary else [y > 0] if family.ratio else [np.isfinite(y)]
         return cls(
             np.bincount(codes, minlength=cells),
-            np.bincount(codes, y, cells),
+            np.bincount(codes, y, cells).astype(float),
             np.array([np.bincount(codes, side, cells) for side in sides]),
         )
 
     @property
     def thin(self) -> Mask:
         """Mark the cells with few patients, few events, or few patients without the event."""
-        return (self.sides < FEWEST_ROWS).any(axis=0)
+        return self.sides.min(axis=0) < FEWEST_ROWS
 
     def written(self, rare: Mask | None = None, told: Mask | None = None) -> list[tuple[str, str]]:
         """Write each cell's patients and events. A ``rare`` cell counts as few patients."""

@@ -55,7 +55,7 @@ def _gaps(record: Record) -> Iterator[str]:
             "a categorical one was given a level of its own or the commonest level."
         )
         if settings.get("flag_missing") and "update" not in settings:
-            yield "Each covariate that was filled also had a candidate flag for being missing."
+            yield "Each numeric covariate with gaps also had a candidate flag for being missing."
     elif "missing" in settings:
         yield "Covariates were not imputed, apart from any filling that the formula states."
     if record.dropped:
@@ -65,8 +65,6 @@ def _gaps(record: Record) -> Iterator[str]:
 def _cut(own: list[Indicator]) -> str:
     """Say what became of one outcome."""
     name, cuts = own[0].outcome, list(map(shareable_event, own))
-    if own[0].values:
-        return f"{name} was binary"
     if own[0].cut is None:
         return f"{name} was left uncut and rescaled"
     if None in cuts:
@@ -94,22 +92,26 @@ def _auxiliaries(record: Record) -> Iterator[str]:
         yield from ["No auxiliary outcome was used."] * bool(offered)
         return
     yield f"The fit drew on {_names(used)}."
-    if len(used) <= _MOST_NAMED:
-        yield f"For pooling, {'; '.join(map(_cut, used))}."
-    elif cut := [own for own in used if own[0].cut is not None]:
+    many_valued = [own for own in used if not own[0].values]
+    if 0 < len(many_valued) <= _MOST_NAMED:
+        yield f"For pooling, {'; '.join(map(_cut, many_valued))}."
+    elif cut := [own for own in many_valued if own[0].cut is not None]:
         yield (
-            f"For pooling, {len(cut):,} of them {'were' if len(cut) > 1 else 'was'} cut into "
+            f"For pooling, {len(cut):,} of them were cut into "
             f"{counted(sum(map(len, cut)), 'binary indicator')}."
         )
-    elif not all(own[0].values for own in used):
+    elif many_valued:
         yield "For pooling, they were left uncut and rescaled."
+    if len(many_valued) < len(used):
+        yield f"Each {'of the others ' * bool(many_valued)}was binary already."
     if flipped := [own for own in used if own[0].flipped]:
         yield f"We reversed {_names(flipped)}, to run in the direction of the target."
     target = [each for each in record.indicators if each.origin < 0]
     if target and not target[0].pooled:
         yield "The target itself was left out of the pool."
-    elif target and target[0].cut is not None:
-        yield f"In the pool, the target {_cut(target)}."
+    elif target and target[0].cut is not None and not target[0].values:
+        net = ", after allowing for its offset" * (record.rule.offset is not None)
+        yield f"In the pool, the target {_cut(target)}{net}."
 
 
 def _estimation(record: Record) -> Iterator[str]:
@@ -179,8 +181,8 @@ def _validation(evidence: Evidence | None) -> str:
         patients = some(evidence.validation.nobs, "patient")
         return f"The rule was validated, unchanged, on a separate set of {patients}."
     return (
-        f"Performance was estimated by {evidence.scheme.description}, with the procedure described here "
-        "run again each time without the held-out patients."
+        f"Performance was estimated by {evidence.scheme.description}, with this procedure run "
+        "again each time without the held-out patients."
     )
 
 

@@ -53,7 +53,7 @@ class Model:
     def __init__(self, rule: Rule) -> None:
         self._rule, self._spec = rule, rule.covariates
         self._imputes = self._spec.medians is not None
-        self._choices = find_choices(self._spec, rule.offset and rule.offset.computed)
+        self._choices = find_choices(self._spec, rule.offset.computed if rule.offset else None)
         self._entries: dict[str, Entry] = {}
         self._factors = list(dict.fromkeys(f for term in self._spec.terms for f in term))
         with collected_warnings():  # they would be about the values that are tried, not the user's

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..results.measures import MEASURES
@@ -20,8 +22,9 @@ _SHARES = {
 }
 
 
-def _estimate(estimate: float, lower: float, upper: float, style: str = "") -> tuple[str, str]:
+def _estimate(found: Iterable[float], style: str = "") -> tuple[str, str]:
     """Write an estimate and its interval."""
+    estimate, lower, upper = found
     if np.isnan(estimate):
         return "undefined", ""
     size = np.nanmax(np.abs([estimate, lower, upper]))
@@ -30,8 +33,8 @@ def _estimate(estimate: float, lower: float, upper: float, style: str = "") -> t
     return f"{estimate:{style}}", interval
 
 
-def _stacked(estimate: float, lower: float, upper: float, style: str = "") -> Html:
-    value, interval = _estimate(estimate, lower, upper, style)
+def _stacked(found: Iterable[float], style: str = "") -> Html:
+    value, interval = _estimate(found, style)
     return joined([value, tag("small", interval)])
 
 
@@ -44,7 +47,7 @@ def headline(evidence: Evidence | None) -> Html:
     if evidence.total.thin[0]:
         return alert("This rule was validated on too few patients or events to report.")
     measures = evidence.validation.table(overall=True)
-    value, interval = _estimate(*measures.iloc[0])
+    value, interval = _estimate(measures.iloc[0])
     return tag(
         "p",
         f"{MEASURES[measures.index[0]].title}: ",
@@ -79,7 +82,7 @@ def _subgroups(evidence: Evidence, measures: list[str]) -> Html:
         [
             level,
             *(patients, events)[: len(counts)],
-            *(WITHHELD if found is None else _stacked(*found.loc[each]) for each in chosen),
+            *(WITHHELD if found is None else _stacked(found.loc[each]) for each in chosen),
         ]
         for level, patients, events, found in evidence.subgroups()
     ]
@@ -108,10 +111,10 @@ def _decisions(evidence: Evidence) -> Html:
         [
             f"{100 * at:g}%",
             *(
-                _stacked(*shares.loc[at, [name, f"{name}_lower", f"{name}_upper"]], style=".0%")
+                _stacked(shares.loc[at, [name, f"{name}_lower", f"{name}_upper"]], style=".0%")
                 for name in _SHARES
             ),
-            _stacked(*benefit.loc[at, ["rule", "lower", "upper"]], style="z.3f"),
+            _stacked(benefit.loc[at, ["rule", "lower", "upper"]], style="z.3f"),
             f"{benefit.loc[at, 'treat_all']:z.3f}",
         ]
         for at in thresholds
@@ -139,7 +142,7 @@ def performance(evidence: Evidence | None, has_rows: bool) -> Html:
         notes.append("One class has fewer than 20 patients, so the intervals are rough.")
     measures = validation.table(overall=True)
     rows = [
-        [MEASURES[name].title, *_estimate(*row), MEASURES[name].ideal]
+        [MEASURES[name].title, *_estimate(row), MEASURES[name].ideal]
         for name, row in measures.iterrows()
     ]
     return joined(

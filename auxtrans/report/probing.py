@@ -16,10 +16,12 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..design.backend.transforms import Coded
+from ..design.columns import read_column
 from ..design.computed import Computed
 from ..design.expressions import Expression
 from ..design.labels import label_of
 from ..design.program import Program
+from ..design.table import as_series
 from ..errors import AuxTransError
 from .choices import Choice, as_column
 
@@ -129,7 +131,10 @@ def steps(function: Callable[[Any], Any], edges: Any) -> dict[str, Any]:
         raise UntranslatableError
     reach = 1 + np.abs(edges).max()
     between = np.r_[edges[0] - reach, (edges[1:] + edges[:-1]) / 2, edges[-1] + reach]
-    at, inside, (gap,) = (list(map(cell, function(x))) for x in (edges, between, [np.nan]))
+    at, inside, (gap,) = (
+        list(map(cell, read_column("", as_series(function(x))).cells))
+        for x in (edges, between, [np.nan])
+    )
     return {"edges": edges.tolist(), "at": at, "between": inside, "gap": gap}
 
 

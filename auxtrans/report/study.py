@@ -79,7 +79,7 @@ def _gaps(record: Record, training: Training | None) -> Html:
     if training is None:
         return tag("p", "This rule holds no training rows, so its gaps cannot be counted.")
     if not (rows := _gap_rows(record, training)):
-        return tag("p", "No patient who is counted above had a gap in a covariate.")
+        return tag("p", "No patient with the target had a gap in a covariate that was read.")
     more = f"{len(rows) - _MOST_ROWS:,} more columns had gaps."
     return joined(
         [
@@ -104,7 +104,7 @@ def _auxiliaries(record: Record) -> Html:
     return joined(
         [
             tag("h3", "Auxiliary outcomes"),
-            tag("p", "These helped to fit the rule, and are not needed to use it."),
+            tag("p", "These were offered to the fit, and are not needed to use the rule."),
             table(["Auxiliary", "Taken as", "Used", "Patients with a value"], rows, "lllr"),
         ]
     )
