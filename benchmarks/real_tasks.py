@@ -1,71 +1,88 @@
-"""The methods on the real tasks' fixed splits, and the adaptive one with useless auxiliaries.
+"""The methods on the real tasks' fixed splits; short rules; and useless auxiliaries.
 
-python benchmarks/real_tasks.py DATA_FOLDER
+python benchmarks/real_tasks.py [--folder DATA] [--splits 20] [--runs NAME ...]
 """
 
-import argparse
-import time
+import warnings
 
 import joblib
 import numpy as np
 import pandas as pd
-from common import load_tasks, show
+from common import options, show
+from studies import load_tasks
 
 import auxtrans
 
-SIMULATED = "Scenario I"
+ADAPTIVE = {"method": "adaptive"}
+#: For each run, what becomes of the auxiliaries, and the options.
+RUNS = {
+    "lasso": ("kept", {"method": "target_only"}),
+    "crossfit": ("kept", {}),
+    "adaptive": ("kept", ADAPTIVE),
+    "alone": ("dropped", ADAPTIVE),
+    "shuffled": ("shuffled", ADAPTIVE),
+    "misleading": ("misleading", ADAPTIVE),
+    "sparse": ("kept", {**ADAPTIVE, "sparse": True}),
+    "10 terms": ("kept", {**ADAPTIVE, "max_terms": 10}),
+    "5 terms": ("kept", {**ADAPTIVE, "max_terms": 5}),
+}
 
 
 def spoil(train, kind, rng):
-    """Replace the auxiliaries with noise, or with outcomes of five random covariates each."""
+    """Shuffle the auxiliaries' rows, or replace each with an outcome of five random covariates."""
     x, names = train.filter(regex="^x"), list(train.filter(regex="^a"))
-    values = rng.normal(size=(len(train), len(names)))
-    if kind == "other covariates":
+    if kind in ("kept", "dropped"):
+        return train if kind == "kept" else train.drop(columns=names)
+    values = rng.permutation(train[names].to_numpy()).T
+    if kind == "misleading":
         x = x.loc[:, x.std() > 0]
         x = ((x - x.mean()) / x.std()).to_numpy()
-        for j in range(len(names)):
-            values[:, j] += x[:, rng.choice(x.shape[1], 5)] @ rng.choice([-1, 1], 5)
-    return train.assign(**dict(zip(names, values.T, strict=True)))
+        values = [
+            rng.normal(size=len(x)) + x[:, rng.choice(x.shape[1], 5)] @ rng.choice([-1, 1], 5)
+            for _ in names
+        ]
+    return train.assign(**dict(zip(names, values, strict=True)))
 
 
-def one_split(name, formula, train, test, seed):
-    rng = np.random.default_rng(seed)
-    runs = {method: (method, train) for method in ("target_only", "crossfit", "adaptive")}
-    runs |= {kind: ("adaptive", spoil(train, kind, rng)) for kind in ("noise", "other covariates")}
-    auxtrans.fit(formula, train, method="target_only", lambda_cal=1)  # loads the compiled solver
+def one_split(name, formula, train, test, seed, runs):
     rows = []
-    for label, (method, data) in runs.items():
-        start = time.perf_counter()
-        res = auxtrans.fit(formula, data, method=method, random_state=seed, n_jobs=1)
-        seconds = time.perf_counter() - start
-        rows.append({"task": name, "run": label, "seconds": seconds, **res.evaluate(test)})
+    for run in runs:
+        kind, settings = RUNS[run]
+        data = spoil(train, kind, np.random.default_rng(seed))
+        with warnings.catch_warnings(action="ignore", category=auxtrans.AuxTransWarning):
+            text = "y ~ ." if kind == "dropped" else formula
+            res = auxtrans.fit(text, data, random_state=seed, n_jobs=1, **settings)
+            measures = dict(res.evaluate(test))
+        helpful = res.borrowing is not None and res.borrowing["helpful"]
+        terms = np.count_nonzero(res.params) - 1
+        rows.append({"task": name, "run": run, "terms": terms, "helpful": helpful, **measures})
     return rows
 
 
-def jobs(folder):
-    for name, build in load_tasks(folder).items():
-        task = build()
-        frame = task.frame()
-        for seed, (train, test) in enumerate(task.splits()):
-            yield joblib.delayed(one_split)(
-                name, task.formula(), frame.iloc[train], frame.iloc[test], seed
-            )
-    for seed in range(20):  # a sparse truth, where the lasso is hard to match
-        drawn = auxtrans.simulate(1, 1 + seed % 2, 350, 0, random_state=seed)
-        names = {"Y0": "y", "Y1": "a0"}
-        train, test = (rows.rename(columns=names) for rows in (drawn.data, drawn.test[:3000]))
-        yield joblib.delayed(one_split)(SIMULATED, "y ~ . | a0", train, test, seed)
-
-
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder")
-    rows = joblib.Parallel(-1)(jobs(parser.parse_args().folder))
-    scores = pd.DataFrame([row for each in rows for row in each])
-    for measure in ("auc", "log_loss", "calibration_slope", "seconds"):
-        table = scores.pivot_table(measure, "task", "run", sort=False)
-        table.loc["mean of the real tasks"] = table.drop(SIMULATED).mean()
-        show(measure, table, 4 if measure == "auc" else 3)
+    chosen = options(__doc__, splits=20, runs=[])
+    runs = chosen.runs or list(RUNS)
+    found = joblib.Parallel(-1)(
+        joblib.delayed(one_split)(
+            name, task.formula(), frame.iloc[train], frame.iloc[test], seed, runs
+        )
+        for name, build in load_tasks(chosen.folder).items()
+        for task in [build()]
+        for frame in [task.frame()]
+        for seed, (train, test) in enumerate(task.splits(chosen.splits))
+    )
+    scores = pd.DataFrame([row for each in found for row in each])
+    table = scores.pivot_table("auc", "task", "run", sort=False)
+    table.loc["mean"] = table.mean()
+    show("Test AUC", table, 4)
+    means = {
+        "auc": "mean",
+        "log_loss": "mean",
+        "calibration_slope": "median",
+        "terms": "median",
+        "helpful": "mean",
+    }
+    show("Over all tasks", scores.groupby("run", sort=False).agg(means))
 
 
 if __name__ == "__main__":

@@ -95,7 +95,7 @@ def test_adaptive_tells_sparse_truths_from_dense_ones():
             random_state=0,
         )
         ridge = res.directions.groupby("norm")["weight"].sum()["ridge"]
-        assert ridge > 0.7 if dense else ridge < 0.2
+        assert ridge > 0.3 if dense else ridge < 0.02
         assert res.directions["weight"].sum() == pytest.approx(1)
 
 
@@ -172,3 +172,20 @@ def test_a_short_rule_is_short_and_still_good():
     assert card.predict(data).mean() == pytest.approx(data.y.mean(), abs=0.02)
     with pytest.raises(auxtrans.OptionError, match="max_terms"):
         adaptive(formula, data, max_terms=1, unpenalized=["x1", "x2"])
+
+
+def test_the_default_method_says_when_it_did_badly(tmp_path):
+    def cautions(formula, targets):
+        for seed in range(6):
+            data = planted(800, seed)
+            res = auxtrans.fit(
+                formula, data.assign(y=data.y.where(data.index < targets)), random_state=seed
+            )
+            before = res.params
+            yield "CAUTION" in str(res.summary())
+            assert res.params.equals(before)
+        res.save(tmp_path / "rule.json")
+        assert str(auxtrans.load(tmp_path / "rule.json").summary()) == str(res.summary())
+
+    assert sum(cautions("y ~ . - good | useless + harmful", 100)) >= 4
+    assert sum(cautions("y ~ . - useless - harmful | good", 100)) <= 1

@@ -282,3 +282,13 @@ def test_an_auxiliarys_rare_value_is_not_saved(tmp_path):
 def test_what_was_learned_from_few_patients_is_listed(formula, options, said, tmp_path):
     with pytest.warns(auxtrans.DisclosureWarning, match=said):
         saved_text(formula, tmp_path / "rule.json", **options)
+
+
+def test_an_updated_rule_hides_the_rare_levels_that_it_does_not_use(tmp_path):
+    data = one_patients_values()
+    with warnings.catch_warnings(action="ignore"):
+        res = auxtrans.fit(
+            "y ~ age + ward", data, family="gaussian", method="target_only", lambda_cal=0.3
+        )
+    res.update(data[1:], "slope").save(tmp_path / "rule.json")
+    assert "secret" not in (tmp_path / "rule.json").read_text()

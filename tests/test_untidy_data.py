@@ -440,7 +440,7 @@ def test_nine_events_fit_with_fewer_folds(patients):
 def test_an_auxiliary_that_is_constant_in_one_half_is_set_aside_there(patients):
     first = np.arange(160) < 80
     res = quick(patients.assign(rare=patients.failed & first), f"{FORMULA} + rare", split=first)
-    assert "Constant in one half, and set aside there: 'rare = True'" in " ".join(res.notes)
+    assert "A cut of 'rare' is constant in one half" in " ".join(res.notes)
     assert_allclose(res.w[2], quick(patients, split=first).w[2], atol=1e-6)
 
 

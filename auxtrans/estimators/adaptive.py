@@ -33,7 +33,8 @@ TEMPERATURE = 4.0
 RELATED = 2.0
 #: Borrowing is called helpful if it lowers the held-out loss by this many standard errors.
 HELPFUL = 1.28
-#: A short rule stops at this share of the long one's variance, or at this share of the lasso's size.
+#: A short rule stops at this share of the long one's variance, or at this share of the lasso's
+#: size.
 ENOUGH, OF_LASSO = 0.95, 0.75
 SHRINKAGE = 0.1  #: of the covariance by which columns stand in for each other
 
@@ -126,7 +127,7 @@ class Judge:
         best = losses[int(np.argmin(np.where(allowed, np.dot(losses, self.weights), np.inf)))]
         gap, noise = np.transpose([self.difference(each, best) for each in losses])
         share = np.exp(-((gap / noise) ** 2) / TEMPERATURE) * allowed
-        share[share < 0.01] = 0  # so that a sparse truth gets a sparse rule
+        share[share < 0.015 * share.sum()] = 0  # so that a sparse truth gets a sparse rule
         share /= share.sum()
         factors = share * [each.scale for each in self.alone]
         together = self._rescale(factors @ self._scores)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,10 @@ from ..design.remarks import Remarks
 from ..design.rows import per_row, read_weights, row_values
 from ..design.sheet import Sheet
 from ..errors import DataError, OptionError, UnavailableError, check_choice, counted
+from ..estimators.signs import signs_of_trouble
 from ..results.fitting import Training
 from ..results.record import Record
+from ..runtime import serial_blas
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,20 @@ class Fitted:
                 "remove_data() removes. Pass data where that is possible, or fit again."
             )
         return self._training
+
+    def _with_signs(self) -> Record:
+        """Give the record for people to read. Refits are never read, so they skip this work."""
+        record, training = self._record, self._training
+        if (
+            record.signs is None
+            and training
+            and record.method.chooses_k
+            and len(training.component_rows) > 1
+        ):
+            with serial_blas():
+                signs = signs_of_trouble(training.setup, record.estimate, training.component_rows)
+            self._record = replace(record, signs=signs)
+        return self._record
 
     def _require_likelihood(self, subject: str, remedy: str) -> None:
         if not self._rule.family.has_likelihood:

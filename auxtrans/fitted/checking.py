@@ -177,7 +177,7 @@ class Checking(Fitted):
             self._rule.family, scored.y, scored.score, scored.offset, scored.weights, clusters
         )
         notes = [f"Left out {counted(len(sheet) - len(rows), 'row')}."] * (len(rows) < len(sheet))
-        if self._training is not None and self._is_training(heldout):
+        if flattered := self._training is not None and self._is_training(heldout):
             notes.append(
                 "These are the training rows, which flatter the rule. Call validate() with no data."
             )
@@ -189,7 +189,7 @@ class Checking(Fitted):
         return Validation(
             self._rule,
             self.method,
-            Scheme("applying the rule to other patients", False, None, tuple(notes)),
+            Scheme("applying the rule to other patients", False, None, tuple(notes), flattered),
             sheet.data.index[rows],
             [(np.arange(len(rows)), heldout)],
             _subgroups("by", by, sheet, rows),

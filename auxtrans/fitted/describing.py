@@ -139,7 +139,7 @@ class Describing(Fitted):
 
         if max_rows is not None:
             check_count("max_rows", max_rows, 1)
-        return summarise(self._record, self.tidy(), max_rows)
+        return summarise(self._with_signs(), self.tidy(), max_rows)
 
     def equation(self, format: str = "text", digits: int = 4) -> str:
         """Write the rule on the covariates' own scale, for use without Python.

@@ -62,13 +62,14 @@ class AuxTransferResults(Predicting, Checking, Inferring, Plotting, Reporting):
         path : str or Path
             An existing file is replaced whole, or not at all. Read it with :func:`load`.
         """
-        storage.write(self._record, path)
+        storage.write(self._with_signs(), path)
 
     def remove_data(self) -> None:
         """Drop the training rows, in place. Predicting on new data and summarising still work.
 
         A warning names any function of yours in the formula that still holds data.
         """
+        self._with_signs()
         self._training = None
         if names := holding_data(self._rule):
             warn(

@@ -17,9 +17,6 @@ from ..rule.rule import FEWEST_ROWS, Rule
 from ..validation.validation import Validation
 from .counts import FEW, WITHHELD, Tally
 
-#: How ``validate`` notes that it was given the rule's own patients.
-_FLATTERED = "These are the training rows"
-
 
 def _identity(rule: Rule) -> tuple[object, ...]:
     """Give what two rules share if they predict alike; saving and loading keeps it."""
@@ -50,7 +47,7 @@ class Evidence:
             record.rule.family,
         )
         self._repeats = validation._repeats
-        self.flattered = any(each.startswith(_FLATTERED) for each in validation.notes)
+        self.flattered = validation._scheme.flattered
         self.stability = validation._stability
         self.gives_risks = self.family.binary and self.family.has_likelihood
         self.total = self._tally([self._repeats[0]])

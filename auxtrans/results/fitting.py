@@ -120,9 +120,7 @@ def _notes(record: Record, setup: Setup) -> list[str]:
     if aside := [
         record.indicators[j] for j in sorted({j for c in components for j in c.set_aside})
     ]:
-        which = listing(
-            dict.fromkeys(each.outcome for each in aside), 3
-        )
+        which = listing(dict.fromkeys(each.outcome for each in aside), 3)
         notes.append(f"A cut of {which} is constant in one half, and was set aside there.")
     folds = [curve.folds for each in components for curve in each.curves.values()]
     if folds and min(folds) < setup.settings.cv:

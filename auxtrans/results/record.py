@@ -58,6 +58,8 @@ class Record:
     notes: tuple[str, ...]
     #: How it was fitted, as far as a methods paragraph needs; empty if that is not known.
     settings: dict[str, Any] = field(default_factory=dict)
+    #: Which signs of a poor fit the default method shows; None until they have been looked for.
+    signs: tuple[str, ...] | None = None
 
     @property
     def method(self) -> Method:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import DisclosureWarning, warn
 from ..estimators.methods import DERIVED, METHODS
+from ..estimators.signs import SIGNS
 from ..estimators.values import (
     Borrowing,
     Candidates,
@@ -171,6 +172,7 @@ def to_content(record: Record) -> tuple[dict[str, Any], Rule]:
         "index_weights": list(estimate.index_weights) or None,
         "helpful": list(estimate.helpful),
         "notes": notes,
+        "signs": list(record.signs or ()),
     }
     return {**write_rule(rule), "fit": fit}, rule
 
@@ -198,6 +200,7 @@ def from_content(content: Field, context: Mapping[str, Any]) -> Record:
         indicators=indicators,
         estimate=_read_estimate(fit, rule, sorted(set(origins) - {-1})),
         notes=fit["notes"].texts(distinct=False),
+        signs=tuple(each.text(SIGNS) for each in fit["signs"].items()),
         settings={
             key: each.optional(Field.label) for key, each in fit["settings"].entries().items()
         },

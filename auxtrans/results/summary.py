@@ -11,6 +11,11 @@ from .record import Record
 from .tables import Summary, Table
 
 _MOST_HALVES = 4
+_SIGNS = {
+    "gamma": "the pooled direction got no positive weight (gamma) in a half",
+    "halves": "the two halves disagree",
+    "heldout": "its held-out loss is worse than the lasso's on the target alone",
+}
 
 
 def number(value: float) -> str:
@@ -147,6 +152,12 @@ def _coefficients(tidy: pd.DataFrame, most: int | None, notes: list[str]) -> Tab
 def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
     """Build the summary, with at most ``most`` auxiliaries and coefficients."""
     notes = [] if record.estimate.converged else ["NOT CONVERGED: the rule may be inaccurate."]
+    if record.signs:
+        notes.append(
+            "CAUTION: this rule may be poor, as "
+            f"{', and '.join(_SIGNS[sign] for sign in record.signs)}. "
+            "Fit again with method='adaptive', and check it with validate()."
+        )
     tables = [
         _header(record, len(largest(tidy, None))),
         _directions(record, notes) if record.estimate.directions else _halves(record, most, notes),

@@ -21,6 +21,7 @@ from ..estimators.separation import separates
 from ..estimators.setup import Setup
 from ..estimators.values import Component, Estimate
 from ..options import FitOptions
+from ..rule.disclosure import for_sharing
 from ..rule.rule import ColumnSummary, Rule
 from ..runtime import serial_blas
 from .fitting import Training, make_rule, warn_of_trouble
@@ -153,7 +154,9 @@ class Update:
     def _rule(self, data: Dataset, setup: Setup, component: Component) -> tuple[Rule, Component]:
         """Put the result on the old rule's columns, and on any that are new."""
         old, local = self.record.rule, data.covariates.names
-        position = {name: at for at, name in enumerate(dict.fromkeys([*old.names, *local]))}
+        # The factors that are left behind could no longer hide their rare levels' names.
+        names = for_sharing(old, old.coefficients != 0).names
+        position = {name: at for at, name in enumerate(dict.fromkeys([*names, *local]))}
         at, fresh = [position[name] for name in local], component.w == 0
 
         def placed(
@@ -217,6 +220,7 @@ class Update:
             events=None if old.events is None else round(data.y.sum()),
             dropped=data.dropped,
             indicators=(),
+            signs=(),
             estimate=Estimate((component,)),
             notes=(f"{origin}; on these, {UPDATES[self.how]}.", *remarks.notes),
             settings={

@@ -191,6 +191,7 @@ def migrated(content: Field, context: Mapping[str, Any]) -> Field:
         **{key: old[key] for key in ("nobs_source", "events", "dropped")},
         **{key: list(old[key]) for key in ("auxiliaries", "notes")},
         "settings": {},
+        "signs": [],
         "indicators": [
             {**each, "values": list(each["values"]), "origin": origin, "pooled": pooled}
             for each, origin, pooled in outcomes

@@ -34,6 +34,7 @@ class Scheme:
     internal: bool  #: they are the training patients, and the procedure was refitted without them
     random_state: int | None = None
     notes: tuple[str, ...] = ()
+    flattered: bool = False  #: the patients are the rule's own
 
 
 class Validation:
