@@ -6,6 +6,7 @@ Start with :func:`fit`: ``auxtrans.fit("failed ~ . | pain + sleep", patients)``.
 from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING, Any
 
+from . import sites
 from .errors import (
     AuxTransError,
     AuxTransWarning,
@@ -57,6 +58,7 @@ __all__ = [
     "load",
     "run_study",
     "simulate",
+    "sites",
 ]
 _NEED_SKLEARN = ("AuxTransferClassifier", "AuxTransferRegressor")
 if _find_spec("sklearn") is None:  # so that a star import works without the extra

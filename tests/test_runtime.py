@@ -188,8 +188,8 @@ LAYERS = [
     {"report"},
     {"fitted"},
     {"model"},
-    {"studies", "classifier", "quickstart"},
-    {"__init__"},
+    {"studies", "sites", "treatment", "classifier", "quickstart"},
+    {"__init__", "__main__"},
 ]
 
 

@@ -71,8 +71,13 @@ class Covariates:
     seen: dict[str, int] = field(default_factory=dict)  #: the training rows behind each fill
     as_stored: bool = False  #: from a version-1 file, which took a float32 with its error
 
-    def build(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Design:
-        """Build the design of the rows that have every covariate."""
+    def build(
+        self, sheet: Sheet, remarks: Remarks, unseen: str = "raise", least: int = 0
+    ) -> Design:
+        """Build the design of the rows that have every covariate.
+
+        A level that fewer than ``least`` of them have counts as their commonest.
+        """
         block = sheet.numbers(self.numbers)
         self._check_values(sheet, block, remarks)
         inputs = Inputs(
@@ -100,6 +105,10 @@ class Covariates:
             if unknown:
                 report_unseen(label(factor), unknown, levels.values, unseen, remarks)
                 keep &= (codes[factor] != UNKNOWN) | (unseen == "commonest")
+            if least:
+                settled = levels.settle(codes[factor])
+                counts = np.bincount(settled)
+                codes[factor] = np.where(counts[settled] < least, counts.argmax(), settled)
         x = self.assemble(inputs.numbers(rows), values, codes)
         x = x if keep.all() else take_rows(x, np.flatnonzero(keep))
         return Design(x, rows[keep], inputs.gap_counts())

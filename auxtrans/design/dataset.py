@@ -92,14 +92,15 @@ class Dataset:
         """Mark the rows that have a target."""
         return ~np.isnan(self.y)
 
+    def take(self, rows: Ints) -> Dataset:
+        """Keep some rows, with the design that was learned from all."""
+        names = ("y", "offset", "weights", "groups", "rows")
+        kept = {name: values[rows] for name in names if (values := getattr(self, name)) is not None}
+        return replace(self, **kept, x=take_rows(self.x, rows), aux=self.aux[:, rows])
+
     def without_auxiliaries(self) -> Dataset:
         """Keep the target alone, and the rows that have it."""
-        own = np.flatnonzero(self.labelled)
-        names = ("y", "offset", "weights", "groups", "rows")
-        kept = {name: values[own] for name in names if (values := getattr(self, name)) is not None}
-        return replace(
-            self, **kept, x=take_rows(self.x, own), auxiliaries=(), aux=self.aux[:0, own]
-        )
+        return replace(self, auxiliaries=(), aux=self.aux[:0]).take(np.flatnonzero(self.labelled))
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,8 @@ class Cohort:
         positive = target.classes and target.classes[1]
         return replace(self, reading=replace(self.reading, positive=positive))
 
-    def _variable(self, factor: Factor, sheet: Sheet, remarks: Remarks, probe: bool) -> Variable:
+    def variable(self, factor: Factor, sheet: Sheet, remarks: Remarks, probe: bool) -> Variable:
+        """Learn an outcome or an offset from these rows."""
         expression = self.formula.expressions[factor] if isinstance(factor, Code) else None
         limit = self.reading.limit(sheet)
         return Variable.learn(label(factor), expression, sheet, limit, remarks, probe)
@@ -134,8 +136,8 @@ class Cohort:
         """Read the outcomes. Outside these rows one may be unreadable, and no median sees it."""
         if self.outcomes is not None:
             return Variable(self.outcomes[0].name), [c.take(sheet.rows) for c in self.outcomes]
-        variable = self._variable(self.formula.target, sheet, remarks, probe=True)
-        others = [self._variable(f, sheet, remarks, probe=False) for f in self.formula.auxiliaries]
+        variable = self.variable(self.formula.target, sheet, remarks, probe=True)
+        others = [self.variable(f, sheet, remarks, probe=False) for f in self.formula.auxiliaries]
         target, *auxiliaries = (each.read(sheet, remarks) for each in (variable, *others))
         if not self.source_has_target:
             target = replace(target, values=target.values.mask(sheet.in_source))
@@ -146,7 +148,7 @@ class Cohort:
             return None, None
         if isinstance(self.offset, Column):
             return Variable("offset", replayable=False), self.offset.take(sheet.rows).numbers()
-        variable = self._variable(self.offset, sheet, remarks, probe=True)
+        variable = self.variable(self.offset, sheet, remarks, probe=True)
         if not variable.replayable:
             raise FormulaError(
                 f"A row's offset {variable.name} depends on the other rows. Compute it as a column."

@@ -41,6 +41,11 @@ class Remarks:
         """Record what may not be what the user meant, likewise."""
         self._warnings.setdefault(kind or message, {}).setdefault(column, message)
 
+    def withdraw(self, kind: str) -> list[str]:
+        """Take back the remarks of one kind, and give the warnings among them."""
+        self._notes.pop(kind, None)
+        return list(self._warnings.pop(kind, {}).values())
+
     def has(self, kind: str) -> bool:
         """Tell whether there is a warning of this kind."""
         return kind in self._warnings

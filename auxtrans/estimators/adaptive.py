@@ -8,7 +8,7 @@ averaged, and one that is clearly worse vanishes.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -25,7 +25,7 @@ from .regression import regress
 from .rescaling import Rescaled, rescale
 from .setup import Setup
 from .tuning import mean_and_se
-from .values import Borrowing, Component, Direction, Estimate
+from .values import Borrowing, Component, Direction, Estimate, Sample
 
 OWN = "target"
 TEMPERATURE = 4.0
@@ -41,6 +41,17 @@ SHRINKAGE = 0.1  #: of the covariance by which columns stand in for each other
 Plan = dict[tuple[str, str], Callable[[], Fitted]]
 
 
+def latent_unit(sample: Sample) -> float:
+    """Size one standard deviation of what lies behind the target, on the scale of the score."""
+    family, y = sample.family, sample.target.seen()
+    return 1.7 if family.binary else family.unit(y) if family == GAUSSIAN else y.std() / y.mean()
+
+
+def shared_folds(setup: Setup) -> Ints:
+    """Deal the folds that all directions use."""
+    return setup.folds(np.arange(len(setup.sample.y)), setup.sample.target, setup.rng(0, 0))
+
+
 def _plan(setup: Setup, x: Matrix, folds: Ints) -> tuple[Plan, Index | None, Ints]:
     """List the directions, each in about the target's own units."""
     sample, scaling, pooled, rows = setup.sample, setup.scaling, setup.pooled, np.arange(len(folds))
@@ -50,13 +61,8 @@ def _plan(setup: Setup, x: Matrix, folds: Ints) -> tuple[Plan, Index | None, Int
         # Ridge cannot drop a rare column, so its tiny spread must not buy it a large weight.
         factors = factors * np.maximum(1, scaling.reach / (3 * scaling.scale))[scaling.kept]
     basis, steadied, y = Basis.of(x, factors), steadied_target(sample), sample.target.seen()
-    # What one standard deviation of the target is worth on the scale of the score.
-    worth = (
-        sample.family.unit(y)
-        if sample.family == GAUSSIAN
-        else y.std() / sample.family.variance(y.mean())
-    )
-    latent = 1.7 if sample.family.binary else worth
+    latent = latent_unit(sample)
+    worth = 1 / y.std() if sample.family.binary else latent  # of one SD of the target itself
 
     def scaled(
         factor: float, fit: Callable[..., Fitted], *arguments: object
@@ -113,6 +119,7 @@ class Judge:
             offset=sample.offset[own],
         )
         self._least = 1e-9 * sample.family.unit(sample.y[own]) ** 2
+        self._priors = np.array([each.prior for each in fits])
         self._scores = np.array([each.heldout[own] for each in fits])
         self.alone = [self._rescale(score) for score in self._scores]
 
@@ -126,7 +133,7 @@ class Judge:
         losses = [each.losses for each in self.alone]
         best = losses[int(np.argmin(np.where(allowed, np.dot(losses, self.weights), np.inf)))]
         gap, noise = np.transpose([self.difference(each, best) for each in losses])
-        share = np.exp(-((gap / noise) ** 2) / TEMPERATURE) * allowed
+        share = np.exp(-((gap / noise) ** 2) / TEMPERATURE) * allowed * self._priors
         share[share < 0.015 * share.sum()] = 0  # so that a sparse truth gets a sparse rule
         share /= share.sum()
         factors = share * [each.scale for each in self.alone]
@@ -213,20 +220,20 @@ def average(
     return Estimate((component,), directions=directions, borrowing=borrowing)
 
 
-def adaptive(setup: Setup) -> Estimate:
-    """Fit the directions on the same folds, and average them."""
-    rows = np.arange(len(setup.sample.y))
-    x, folds = setup.standardised(rows), setup.folds(rows, setup.sample.target, setup.rng(0, 0))
+def adaptive(setup: Setup, outside: Mapping[tuple[str, str], Fitted] | None = None) -> Estimate:
+    """Fit the directions on the same folds, and average them with any from ``outside``."""
+    x, folds = setup.standardised(np.arange(len(setup.sample.y))), shared_folds(setup)
     plan, index, auxiliaries = _plan(setup, x, folds)
     # The slowest come last in the plan, and should start first.
     fits = dict(
         zip(plan, setup.workers.map(lambda fit: fit(), reversed(plan.values()))[::-1], strict=True)
     )
+    fits.update(outside or {})
     if index is None:
-        return average(setup, x, fits, None)
+        return average(setup, x, fits, True if outside else None)
     # Auxiliaries that are unrelated to the target cannot be why a direction did well.
     related = np.abs(index.association) > ndtri(1 - 0.025 / len(auxiliaries))
-    estimate = average(setup, x, fits, bool(related.any()))
+    estimate = average(setup, x, fits, bool(related.any() or outside))
     weights = np.zeros(len(setup.sample.auxiliaries))
     weights[auxiliaries] = index.weights
     telling = related & (np.abs(index.weights) >= np.abs(index.weights[related]).max(initial=0) / 4)

@@ -54,6 +54,7 @@ class Fitted:
     curve: Curve | None = None
     converged: bool = True
     separated: bool = False
+    prior: float = 1.0  #: its weight, where held-out loss cannot tell it from the others
 
     def times(self, factor: float) -> Fitted:
         """Change its units."""

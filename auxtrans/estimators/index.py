@@ -53,7 +53,7 @@ def filled_scores(scores: Floats, weights: Floats) -> Floats:
     return filled
 
 
-def _associations(scores: Floats, y: Floats, weights: Floats) -> Floats:
+def associations(scores: Floats, y: Floats, weights: Floats) -> Floats:
     """Give each auxiliary's z statistic against the target."""
     share = weights / weights.sum()
     deviation, spread = weights * (y - share @ y), scores**2 @ share - (scores @ share) ** 2
@@ -107,7 +107,7 @@ def build_index(sample: Sample, auxiliaries: Ints, signs: Floats, folds: Ints) -
     scores = np.array([normal_scores(values, sample.weights) for values in uncut])
     apart = np.count_nonzero(~np.isnan(uncut[:, own]), axis=1) < FEWEST_COMMON_ROWS
     y, unit = (sample.y[own], _LOGIT_PER_PROBIT) if binary else (steadied_target(sample)[own], 1.0)
-    association = _associations(np.nan_to_num(scores[:, own]), y, sample.weights[own])
+    association = associations(np.nan_to_num(scores[:, own]), y, sample.weights[own])
     design = np.column_stack([np.ones(len(own)), filled_scores(scores, sample.weights).T])
     kept = folds[own] != np.r_[np.arange(folds.max() + 1), -1][:, None]
     prior = unit * signs * apart / (((signs * apart) @ design[:, 1:].T).std() or 1)

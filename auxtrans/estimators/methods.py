@@ -119,6 +119,13 @@ DERIVED = {
         "an existing rule was adapted to these patients",
         borrows=False,
     ),
+    "sites": Method(
+        adaptive,
+        "extension",
+        frozenset(),
+        "other sites sent derivatives of their pooled loss and no rows; a penalised direction was "
+        "fitted to those and to this site's rows, and was then adapted to this site's target",
+    ),
 }
 
 

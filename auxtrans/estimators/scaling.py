@@ -29,7 +29,7 @@ class Scaling:
     rows: int
     mean: Floats
     scale: Floats
-    floored: Mask  #: the scale is not the spread, but was set by the reach
+    spread: Floats  #: the standard deviation
     reach: Floats  #: the largest distance from the mean
     #: The solvers' columns. Their order comes from their values, so that reordering the data
     #: changes no step of a solver.
@@ -38,6 +38,11 @@ class Scaling:
     twins: dict[int, int]  #: a column that repeats an earlier one, up to scale and shift
     #: What is subtracted: the mean, or 0 where that would fill in a sparse column.
     shift: Floats
+
+    @property
+    def floored(self) -> Mask:
+        """Mark the columns whose scale is not their spread, but was set by their reach."""
+        return (self.scale > self.spread) & (self.spread > 0)
 
     def take(self, x: Matrix, rows: Ints) -> Matrix:
         """Standardise some rows."""
@@ -121,5 +126,5 @@ def learn_scaling(x: Matrix, weights: Floats, rows: Mask, favoured: Sequence[int
     constant = np.flatnonzero(~varies)
     shift = mean * (np.diff(x.indptr) == n) if is_sparse(x) else mean
     return Scaling(
-        n, mean, scale, scale > spread, reach, kept, constant, dict(sorted(twins.items())), shift
+        n, mean, scale, spread * varies, reach, kept, constant, dict(sorted(twins.items())), shift
     )

@@ -14,7 +14,8 @@ from .directions import Fitted, penalised
 from .setup import Setup
 from .values import Estimate
 
-SIGNS = ("gamma", "halves", "heldout")
+#: A γ of 0 or less is no sign: it is nearly as common in fits that do well.
+SIGNS = ("halves", "heldout")
 #: The halves disagree if their scores correlate less than this.
 AGREEMENT = 0.1
 #: The held-out loss is worse if it is this many paired standard errors above the lasso's.
@@ -48,7 +49,6 @@ def signs_of_trouble(
         with contextlib.suppress(DataError):  # too few events to tune the lasso
             worse = _behind_the_lasso(setup, heldout)
     shown = (
-        np.mean([each.gamma <= 0 for each in parts]) >= 0.5,
         bool(pairs) and np.mean([np.corrcoef(pair)[0, 1] for pair in pairs]) < AGREEMENT,
         worse,
     )

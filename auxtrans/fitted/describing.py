@@ -102,6 +102,12 @@ class Describing(Fitted):
         return None if found is None else pd.Series(asdict(found), dtype=object, name="borrowing")
 
     @property
+    def sites(self) -> pd.DataFrame | None:
+        """From :func:`sites.fit`: each site's rows, outcomes, withheld columns and agreement."""
+        found = self._record.sites
+        return pd.DataFrame(found).set_index("name").rename_axis("site") if found else None
+
+    @property
     def bse(self) -> pd.Series:
         """Not available: see :meth:`debiased`."""
         raise UnavailableError(

@@ -28,4 +28,4 @@ class Reporting(Fitted):
             What this rule's :meth:`validate` returned. Without it none is run, and the page says
             that the rule has not been validated. Its plots need matplotlib.
         """
-        page.write(self._record, self._training, path, validation)
+        page.write(self._with_signs(), self._training, path, validation)

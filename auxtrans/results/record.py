@@ -40,6 +40,19 @@ class Indicator:
 
 
 @dataclass(frozen=True)
+class SiteUse:
+    """One site's part in a rule."""
+
+    name: str
+    rows: int
+    outcomes: tuple[str, ...]  #: those that were used
+    against: tuple[str, ...]  #: those that were left out for running against the other sites
+    withheld: int  #: design columns
+    replaced: int  #: figures that stood in for ones with a small cell
+    agreement: float  #: a z statistic, along the other sites' direction
+
+
+@dataclass(frozen=True)
 class Record:
     """A rule with the diagnostics of its fit. This is what a saved file holds."""
 
@@ -60,6 +73,7 @@ class Record:
     settings: dict[str, Any] = field(default_factory=dict)
     #: Which signs of a poor fit the default method shows; None until they have been looked for.
     signs: tuple[str, ...] | None = None
+    sites: tuple[SiteUse, ...] = ()
 
     @property
     def method(self) -> Method:

@@ -25,7 +25,7 @@ from ..rule.files import Field, Format, or_null, sparse_vector
 from ..rule.rule import FEWEST_ROWS, Rule
 from ..rule.schema import read_rule, write_rule
 from . import version1
-from .record import WITHHELD, Indicator, Record
+from .record import WITHHELD, Indicator, Record, SiteUse
 
 VERSION = 2
 FILE = Format(
@@ -112,6 +112,20 @@ def _read_indicator(field: Field, auxiliaries: int) -> Indicator:
     )
 
 
+def _read_site(field: Field) -> SiteUse:
+    outcomes, against = (field[key].texts(distinct=False) for key in ("outcomes", "against"))
+    rows, withheld, replaced = (field[key].count() for key in ("rows", "withheld", "replaced"))
+    return SiteUse(
+        field["name"].text(),
+        rows,
+        outcomes,
+        against,
+        withheld,
+        replaced,
+        field["agreement"].number(),
+    )
+
+
 def _read_estimate(field: Field, rule: Rule, origins: list[int]) -> Estimate:
     def verdicts(each: Field) -> Verdicts:
         each["auxiliaries"].require(each["auxiliaries"].value == origins, "the pooled auxiliaries")
@@ -172,6 +186,9 @@ def to_content(record: Record) -> tuple[dict[str, Any], Rule]:
         "index_weights": list(estimate.index_weights) or None,
         "helpful": list(estimate.helpful),
         "notes": notes,
+        "sites": [
+            {**asdict(s), "outcomes": [*s.outcomes], "against": [*s.against]} for s in record.sites
+        ],
         "signs": list(record.signs or ()),
     }
     return {**write_rule(rule), "fit": fit}, rule
@@ -201,6 +218,7 @@ def from_content(content: Field, context: Mapping[str, Any]) -> Record:
         estimate=_read_estimate(fit, rule, sorted(set(origins) - {-1})),
         notes=fit["notes"].texts(distinct=False),
         signs=tuple(each.text(SIGNS) for each in fit["signs"].items()),
+        sites=tuple(map(_read_site, fit["sites"].items())),
         settings={
             key: each.optional(Field.label) for key, each in fit["settings"].entries().items()
         },

@@ -12,7 +12,6 @@ from .tables import Summary, Table
 
 _MOST_HALVES = 4
 _SIGNS = {
-    "gamma": "the pooled direction got no positive weight (gamma) in a half",
     "halves": "the two halves disagree",
     "heldout": "its held-out loss is worse than the lasso's on the target alone",
 }
@@ -136,6 +135,34 @@ def _auxiliaries(record: Record, most: int | None, notes: list[str]) -> Table | 
     return Table(rows[:most], headers, "ll" + "r" * (len(headers) - 2))
 
 
+def _sites(record: Record, notes: list[str]) -> Table | None:
+    if not record.sites:
+        return None
+    notes.append(
+        "Sites: 'withheld' counts design columns, and 'replaced' counts sums that would have shown "
+        "a few patients. 'agreement' is a z statistic along the other sites' direction."
+    )
+    notes += [
+        f"LEFT OUT: {listing(each.against)} at {each.name!r} runs against the other sites."
+        for each in record.sites
+        if each.against
+    ]
+    rows = [
+        [
+            s.name,
+            f"{s.rows:,}",
+            f"{len(s.outcomes)}",
+            f"{s.withheld:,}",
+            f"{s.replaced:,}",
+            f"{s.agreement:.1f}",
+        ]
+        for s in record.sites
+    ]
+    return Table(
+        rows, ["site", "rows", "outcomes used", "withheld", "replaced", "agreement"], "lrrrrr"
+    )
+
+
 def _coefficients(tidy: pd.DataFrame, most: int | None, notes: list[str]) -> Table:
     selected = largest(tidy, None)
     shown = pd.concat([tidy.iloc[:1], selected.iloc[:most]])
@@ -149,19 +176,22 @@ def _coefficients(tidy: pd.DataFrame, most: int | None, notes: list[str]) -> Tab
     return Table(rows, ["", "coef", "shared", "correction", "per sd"], "lrrrr")
 
 
+def cautions(record: Record) -> list[str]:
+    """Say which signs of a poor fit the default method shows, and what to do next."""
+    reasons = ", and ".join(_SIGNS[sign] for sign in record.signs or ())
+    remedy = "Fit again with method='adaptive', and check it with validate()."
+    return [f"CAUTION: this rule may be poor, as {reasons}. {remedy}"] if reasons else []
+
+
 def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
     """Build the summary, with at most ``most`` auxiliaries and coefficients."""
     notes = [] if record.estimate.converged else ["NOT CONVERGED: the rule may be inaccurate."]
-    if record.signs:
-        notes.append(
-            "CAUTION: this rule may be poor, as "
-            f"{', and '.join(_SIGNS[sign] for sign in record.signs)}. "
-            "Fit again with method='adaptive', and check it with validate()."
-        )
+    notes += cautions(record)
     tables = [
         _header(record, len(largest(tidy, None))),
         _directions(record, notes) if record.estimate.directions else _halves(record, most, notes),
         _auxiliaries(record, most, notes) if record.method.borrows else None,
+        _sites(record, notes),
         _coefficients(tidy, most, notes),
     ]
     rule, settings = record.rule, record.settings

@@ -221,6 +221,7 @@ class Update:
             dropped=data.dropped,
             indicators=(),
             signs=(),
+            sites=(),
             estimate=Estimate((component,)),
             notes=(f"{origin}; on these, {UPDATES[self.how]}.", *remarks.notes),
             settings={

@@ -192,6 +192,7 @@ def migrated(content: Field, context: Mapping[str, Any]) -> Field:
         **{key: list(old[key]) for key in ("auxiliaries", "notes")},
         "settings": {},
         "signs": [],
+        "sites": [],
         "indicators": [
             {**each, "values": list(each["values"]), "origin": origin, "pooled": pooled}
             for each, origin, pooled in outcomes

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..arrays import Mask
 from ..design.computed import Computed
 from ..design.covariates import MISSING_LEVEL, Covariates
 from ..design.expressions import LONGEST_CONSTANT
-from ..design.formula import label
+from ..design.formula import Factor, label
 from ..errors import listing
 from .expression_schema import rare_positions
 from .rule import FEWEST_ROWS, Rule
@@ -26,17 +26,38 @@ from .rule import FEWEST_ROWS, Rule
 _OF_ALL_ROWS = re.compile(r"learned_(nan)?(mean|average|median|std|var|quantile|percentile|sum)_")
 
 
+def veiled(levels: tuple[Any, ...], rare: Collection[int]) -> tuple[Any, ...]:
+    """Put a number in place of each rare level's name."""
+    return tuple(
+        f"(rare level {at + 1})" if at in rare and level != MISSING_LEVEL else level
+        for at, level in enumerate(levels)
+    )
+
+
+def renamed_columns(spec: Covariates, levels: Mapping[Factor, tuple[Any, ...]]) -> tuple[str, ...]:
+    """Name the design's columns as if some factors' levels were called so."""
+    names = list(spec.names)
+    for term, span in spec.spans().items() if levels else ():
+        for factor in (f for f in term if f in levels):
+            for old, new in zip(spec.levels[factor].values, levels[factor], strict=True):
+                pattern = rf"({re.escape(label(factor))}\[(?:\w\.)?){re.escape(str(old))}\]"
+                for k in span if old != new else ():
+                    names[k] = re.sub(pattern, rf"\1{new}]", names[k])
+    return tuple(names)
+
+
 def _without_rare_levels(rule: Rule, kept: Covariates) -> tuple[str, ...]:
     """Rename the design columns that would name a rare level of a factor that is not used."""
-    names, spec = list(rule.names), rule.covariates
-    for term, span in spec.spans().items():
-        for factor in (f for f in term if f in spec.levels and f not in kept.levels):
-            levels = spec.levels[factor]
-            for at in rare_positions(levels.counts, len(levels.values)):
-                if (level := levels.values[at]) != MISSING_LEVEL:
-                    pattern = rf"({re.escape(label(factor))}\[(?:\w\.)?){re.escape(str(level))}\]"
-                    for k in rule.positions[span]:
-                        names[k] = re.sub(pattern, rf"\1(rare level {at + 1})]", names[k])
+    spec = rule.covariates
+    unused = {factor: levels for factor, levels in spec.levels.items() if factor not in kept.levels}
+    names = np.array(rule.names, object)
+    names[rule.positions] = renamed_columns(
+        spec,
+        {
+            f: veiled(each.values, rare_positions(each.counts, len(each.values)))
+            for f, each in unused.items()
+        },
+    )
     return tuple(names)
 
 
@@ -65,14 +86,14 @@ def _rare_levels(name: str, levels: tuple[object, ...], counts: tuple[int, ...])
         yield f"the name of the level {listing(rare)} of {name}{doubt}"
 
 
-def _in_expression(computed: Computed) -> Iterator[str]:
+def _in_expression(computed: Computed, least: int) -> Iterator[str]:
     expression = computed.expression
     for name, known in computed.types.items():
         yield from _rare_levels(name, known.levels, known.counts)
     for name, (seen, unusual) in computed.support.items():
-        if unusual < FEWEST_ROWS and (expression.learned or expression.summaries):
+        if unusual < least and (expression.learned or expression.summaries):
             yield f"what {expression.text} learned from {name!r}"
-        if seen < FEWEST_ROWS and computed.types[name].fill is not None:
+        if seen < least and computed.types[name].fill is not None:
             yield f"the value that fills the gaps of {name!r}"
     stated = [*expression.program.literals, *filter(np.isscalar, expression.externals.values())]
     for learned in (expression.learned or {}).values():
@@ -89,14 +110,16 @@ def _in_expression(computed: Computed) -> Iterator[str]:
             yield f"the training {name.split('_')[1]} of {listing(expression.columns)}"
 
 
-def disclosures(spec: Covariates, others: Iterable[Computed | None] = ()) -> list[str]:
+def disclosures(
+    spec: Covariates, others: Iterable[Computed | None] = (), least: int = FEWEST_ROWS
+) -> list[str]:
     """List what a design, and some other expressions, hold that rests on few rows."""
-    few = [name for name in spec.numbers if spec.seen.get(name, FEWEST_ROWS) < FEWEST_ROWS]
+    few = [name for name in spec.numbers if spec.seen.get(name, least) < least]
     found = [f"the value that fills the gaps of {name!r}" for name in few]
     for factor, levels in spec.levels.items():
         found += _rare_levels(label(factor), levels.values, levels.counts)
     for computed in filter(None, (*spec.computed.values(), *others)):
-        found += _in_expression(computed)
+        found += _in_expression(computed, least)
     return list(dict.fromkeys(found))
 
 

@@ -30,16 +30,22 @@ FEWEST_ROWS = 5
 _MOVED = 4
 
 
-def supporting_rows(x: Matrix) -> Ints:
-    """Count each column's rows that differ from its usual value; exact below ``FEWEST_ROWS``."""
+def supporting_rows(x: Matrix, least: int = FEWEST_ROWS) -> Ints:
+    """Count each column's rows that differ from its usual value; exact below ``least``."""
     # If so few rows differ, the median of this many is the usual value.
-    usual = np.median(as_dense(x[: 2 * FEWEST_ROWS + 1]), axis=0)
+    usual = np.median(as_dense(x[: 2 * least + 1]), axis=0)
     if not sparse.issparse(x):
         return np.count_nonzero(x != usual, axis=0)
     counts = (x != 0).sum(axis=0)
     for k in np.flatnonzero(usual).tolist():
         counts[k] = x.shape[0] - np.count_nonzero(stored_values(x, k)[0] == usual[k])
     return counts
+
+
+def rounded_centre(mean: Floats, spread: Floats) -> Floats:
+    """Round means so far that their sums and differences give no patient away."""
+    step = 10.0 ** np.floor(np.log10(spread / 3))
+    return np.round(mean / step) * step + 0.0
 
 
 @dataclass(frozen=True)
@@ -68,8 +74,7 @@ class ColumnSummary:
             # The others' spreads would give the rare one's by subtraction.
             if len(term) > 1 and rare[span].any():
                 shareable[span] = False
-        step = 10.0 ** np.floor(np.log10(spread / 3))
-        return cls(rows, np.round(mean / step) * step + 0.0, spread, rare, shareable)
+        return cls(rows, rounded_centre(mean, spread), spread, rare, shareable)
 
     @property
     def reference(self) -> Floats:

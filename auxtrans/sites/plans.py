@@ -1,0 +1,242 @@
+"""The plan that the lead sends, and its file. docs/sites.md lists what it holds."""
+
+from __future__ import annotations
+
+import functools
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..design.columns import ColumnType
+from ..design.computed import Computed
+from ..design.covariates import Covariates
+from ..design.outcomes import Target, Variable
+from ..errors import DataError, OptionError, counted, listing
+from ..rule.disclosure import disclosures, renamed_columns, veiled
+from ..rule.expression_schema import NotRunnableError
+from ..rule.files import Field, Format, checksum, sparse_vector
+from ..rule.rule import FEWEST_ROWS
+from ..rule.schema import (
+    read_design,
+    read_target,
+    read_variable,
+    write_design,
+    write_target,
+    write_variable,
+)
+
+FILE = Format("auxtrans plan", "plan", 1, "Ask the lead to send it again.")
+#: The most columns that a Hessian may have, which bounds the size of a reply.
+MOST_COLUMNS = 300
+WITHHELD_LEVEL = re.compile(r"\(rare level \d+\)")
+
+
+def _veiled(levels: tuple[Any, ...], counts: tuple[int, ...], least: int) -> tuple[Any, ...]:
+    return veiled(levels, {at for at, count in enumerate(counts) if 0 < count < least})
+
+
+def _uncounted(size: int, commonest: int, least: int) -> tuple[int, ...]:
+    return tuple(max(least, FEWEST_ROWS) + (at == commonest) for at in range(size))
+
+
+def veil_computed(computed: Computed, least: int) -> Computed:
+    """Hide the names of an expression's rare levels, unless the expression itself says them."""
+
+    def veil(known: ColumnType) -> ColumnType:
+        if not known.levels:
+            return known
+        pairs = zip(known.levels, _veiled(known.levels, known.counts, least), strict=True)
+        levels = tuple(old if old in computed.expression.quoted else new for old, new in pairs)
+        fill = known.fill and dict(zip(known.levels, levels, strict=True)).get(
+            known.fill, known.fill
+        )
+        return replace(
+            known,
+            levels=levels,
+            counts=_uncounted(len(levels), int(np.argmax(known.counts)), least),
+            fill=fill,
+        )
+
+    return replace(computed, types={name: veil(known) for name, known in computed.types.items()})
+
+
+def veil_design(spec: Covariates, least: int) -> Covariates:
+    """Hide the names of levels that fewer than ``least`` of the lead's patients have."""
+    values = {f: _veiled(known.values, known.counts, least) for f, known in spec.levels.items()}
+    levels = {
+        f: replace(
+            known, values=values[f], counts=_uncounted(len(known.values), known.commonest, least)
+        )
+        for f, known in spec.levels.items()
+    }
+    computed = {code: veil_computed(each, least) for code, each in spec.computed.items()}
+    return replace(spec, names=renamed_columns(spec, values), levels=levels, computed=computed)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """What the lead asks of the sites. Get one from :func:`plan` or :func:`refine`.
+
+    Attributes
+    ----------
+    formula : str
+    round : int
+        From 1.
+    min_count : int
+        No figure may rest on fewer patients.
+    change : float
+        After :func:`refine`, the largest change in a standardised coefficient of the direction.
+    """
+
+    formula: str
+    min_count: int
+    random_state: int
+    lambda_pool: float | None
+    flag_missing: bool
+    covariates: Covariates
+    target: Target
+    auxiliaries: tuple[Variable, ...]
+    #: Rounded, so that a site can check its units; NaN where few of the lead's patients differ.
+    centre: Floats
+    spread: Floats
+    working: Ints  #: the columns that get a Hessian, the most wanted first
+    w: Floats  #: where the derivatives are taken, on the covariates' own scale
+    signs: Floats  #: of the target and the auxiliaries; all 0 until replies have settled them
+    round: int = 1
+    change: float = 0.0
+    earlier: tuple[str, ...] = ()  #: the identifiers of the rounds before
+
+    @property
+    def outcomes(self) -> list[Variable]:
+        """List the target and the auxiliaries."""
+        return [self.target.variable, *self.auxiliaries]
+
+    @property
+    def columns(self) -> list[str]:
+        """List the data's columns that a site may need."""
+        outcomes = (name for each in self.outcomes for name in each.columns)
+        return list(dict.fromkeys([*self.covariates.columns, *outcomes]))
+
+    @functools.cached_property
+    def _content(self) -> dict[str, Any]:
+        plain = (
+            "formula",
+            "round",
+            "min_count",
+            "random_state",
+            "lambda_pool",
+            "flag_missing",
+            "change",
+        )
+        known = ~np.isnan(self.spread)
+        return {
+            **{key: getattr(self, key) for key in plain},
+            "earlier": list(self.earlier),
+            "target": write_target(self.target, needed=True),
+            "auxiliaries": [write_variable(each, needed=True) for each in self.auxiliaries],
+            "design": write_design(self.covariates),
+            "centre": sparse_vector(self.centre, known),
+            "spread": sparse_vector(self.spread, known),
+            "working": self.working.tolist(),
+            "w": sparse_vector(self.w),
+            "signs": self.signs.tolist(),
+        }
+
+    @functools.cached_property
+    def identifier(self) -> str:
+        """A hash of its content, which every reply repeats."""
+        return checksum(self._content)[:16]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan {self.identifier}, round {self.round}: {self.formula}; "
+            f"{counted(len(self.w), 'design column')}, min_count={self.min_count}>"
+        )
+
+    def save(self, path: Any) -> None:
+        """Write the plan to a JSON file, for the sites. An existing file is replaced whole."""
+        FILE.write(self._content, path)
+
+
+def _read(field: Field) -> Plan:
+    design = read_design(field["design"], {})
+    auxiliaries = tuple(
+        read_variable(each, {}, needed=True) for each in field["auxiliaries"].items()
+    )
+    size, signs = len(design.names), field["signs"].numbers(len(auxiliaries) + 1)
+    working = field["working"].positions(size, increasing=False)
+    field["working"].require(0 < len(working) <= MOST_COLUMNS, f"at most {MOST_COLUMNS} columns")
+    field["signs"].require(np.isin(signs, (-1, 0, 1)).all(), "signs")
+    plan = Plan(
+        formula=field["formula"].text(),
+        min_count=field["min_count"].count(),
+        random_state=field["random_state"].count(np.inf),
+        lambda_pool=field["lambda_pool"].optional(lambda each: each.number(0)),
+        flag_missing=field["flag_missing"].flag(),
+        covariates=design,
+        target=read_target(field["target"], {}, needed=True),
+        auxiliaries=auxiliaries,
+        centre=field["centre"].vector(size, np.nan),
+        spread=field["spread"].vector(size, np.nan),
+        working=working,
+        w=field["w"].vector(size),
+        signs=signs,
+        round=field["round"].count(),
+        change=field["change"].number(0),
+        earlier=field["earlier"].texts(),
+    )
+    vars(plan)["_content"] = field.value  # so that its identifier is the same in every version
+    return plan
+
+
+def as_sent(plan: Plan) -> Plan:
+    """Check that a plan may leave the lead, and give it as a site will read it."""
+    others = (each.computed for each in plan.outcomes)
+    if found := disclosures(plan.covariates, others, plan.min_count) if plan.min_count > 1 else []:
+        raise DataError(
+            f"The plan would hold {'; '.join(found)}, which may rest on fewer than "
+            f"{plan.min_count} "
+            "patients. State such values in the formula, as with a spline's lower_bound and "
+            "upper_bound, or leave the term out."
+        )
+    own = (
+        *plan.covariates.computed.values(),
+        *filter(None, (each.computed for each in plan.outcomes)),
+    )
+    if passed := [
+        name for each in own for name, value in each.expression.externals.items() if callable(value)
+    ]:
+        raise NotRunnableError(
+            f"The formula calls {listing(passed)}, and a plan holds no code. Have every site "
+            "compute "
+            "that term as a column."
+        )
+    return _read(Field(plan._content, "plan"))
+
+
+def load_plan(path: Any) -> Plan:
+    """Read a plan's file. It can run only what a saved rule can.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    Plan
+    """
+    content, _ = FILE.read(path)
+    with FILE.checking(path):
+        return _read(content)
+
+
+def as_plan(plan: Any) -> Plan:
+    """Take a plan, or its file's name."""
+    if not isinstance(plan, Plan | str) and not hasattr(plan, "__fspath__"):
+        raise OptionError(
+            f"plan, the first argument, must be a Plan or its path; got {type(plan).__name__}."
+        )
+    return plan if isinstance(plan, Plan) else load_plan(plan)
