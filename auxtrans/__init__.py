@@ -18,13 +18,17 @@ from .errors import (
     OptionError,
     StorageError,
 )
-from .fitted.results import AuxTransferResults, load
+from .fitted.results import AuxTransferResults
+from .loading import load
 from .model import AuxTransfer, fit
 from .results.debiased import DebiasedResults
 from .studies.comparing import compare
 from .studies.comparison import Comparison
 from .studies.simulation import Simulation, simulate
 from .studies.study import Study, run_study
+from .treatment.fitting import treatment_rule
+from .treatment.results import TreatmentRule
+from .treatment.validation import TreatmentValidation
 from .validation.stability import Stability
 from .validation.validation import Validation
 
@@ -52,6 +56,8 @@ __all__ = [
     "Stability",
     "StorageError",
     "Study",
+    "TreatmentRule",
+    "TreatmentValidation",
     "Validation",
     "compare",
     "fit",
@@ -59,6 +65,7 @@ __all__ = [
     "run_study",
     "simulate",
     "sites",
+    "treatment_rule",
 ]
 _NEED_SKLEARN = ("AuxTransferClassifier", "AuxTransferRegressor")
 if _find_spec("sklearn") is None:  # so that a star import works without the extra

@@ -189,6 +189,7 @@ LAYERS = [
     {"fitted"},
     {"model"},
     {"studies", "sites", "treatment", "classifier", "quickstart"},
+    {"loading"},
     {"__init__", "__main__"},
 ]
 

@@ -104,6 +104,13 @@ class Mixture:
     together: Rescaled
 
 
+def shares(z: Floats, priors: Floats | float = 1.0) -> Floats:
+    """Weigh some rules by how many standard errors each is behind the best."""
+    share = np.exp(-(z**2) / TEMPERATURE) * priors
+    share[share < 0.015 * share.sum()] = 0  # so that a sparse truth gets a sparse rule
+    return share / share.sum()
+
+
 class Judge:
     """Weighs directions by their held-out loss on the target."""
 
@@ -133,9 +140,7 @@ class Judge:
         losses = [each.losses for each in self.alone]
         best = losses[int(np.argmin(np.where(allowed, np.dot(losses, self.weights), np.inf)))]
         gap, noise = np.transpose([self.difference(each, best) for each in losses])
-        share = np.exp(-((gap / noise) ** 2) / TEMPERATURE) * allowed * self._priors
-        share[share < 0.015 * share.sum()] = 0  # so that a sparse truth gets a sparse rule
-        share /= share.sum()
+        share = shares(gap / noise, allowed * self._priors)
         factors = share * [each.scale for each in self.alone]
         together = self._rescale(factors @ self._scores)
         return Mixture(share, factors * together.scale, together)

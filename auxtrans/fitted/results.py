@@ -1,17 +1,14 @@
-"""The results of a fit, and saving and loading them."""
+"""The results of a fit, and saving them."""
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..errors import DisclosureWarning, OptionError, listing, warn
+from ..errors import DisclosureWarning, listing, warn
 from ..results import storage
 from ..rule.disclosure import holding_data
-from ..rule.files import LARGEST_FILE_MB
 from .checking import Checking
 from .inferring import Inferring
 from .plotting import Plotting
@@ -77,30 +74,3 @@ class AuxTransferResults(Predicting, Checking, Inferring, Plotting, Reporting):
                 "these results would carry. Share the rule with save(), which stores no function.",
                 DisclosureWarning,
             )
-
-
-def load(
-    path: Any, context: Mapping[str, Any] | None = None, *, max_mb: float = LARGEST_FILE_MB
-) -> AuxTransferResults:
-    """Read a rule written by :meth:`AuxTransferResults.save`.
-
-    Parameters
-    ----------
-    path : str or Path
-        The file.
-    context : dict, optional
-        The formula's own functions, by the names that it uses. Without them a file can run
-        only arithmetic, formulaic's transforms and NumPy's elementwise functions.
-    max_mb : float
-        A larger file is refused before it is read.
-
-    Returns
-    -------
-    AuxTransferResults
-        It predicts and summarises as the original does, and has no training rows.
-    """
-    if not isinstance(context, Mapping | None):
-        raise OptionError(f"context must be a dict of names; got {type(context).__name__}.")
-    if not isinstance(max_mb, numbers.Real) or not max_mb > 0:
-        raise OptionError(f"max_mb must be a positive number; got {max_mb!r}.")
-    return AuxTransferResults(storage.read(path, context or {}, max_mb))

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
+from ..rule.rule import Rule
 from .record import Record
 
 
@@ -14,15 +16,19 @@ def halves(record: Record) -> pd.Index:
 
 
 def tidy(record: Record) -> pd.DataFrame:
+    """List a fit's coefficients."""
+    return coefficients(record.rule, record.estimate.borrowed, record.estimate.correction)
+
+
+def coefficients(rule: Rule, shared: Floats, correction: Floats) -> pd.DataFrame:
     """List the intercept and every coefficient with its two parts."""
-    rule, estimate = record.rule, record.estimate
     standardized = np.where(rule.coefficients == 0, 0, rule.coefficients * rule.summary.spread)
     return pd.DataFrame(
         {
             "term": ["Intercept", *rule.names],
             "estimate": np.r_[rule.intercept, rule.coefficients],
-            "shared": np.r_[np.nan, estimate.borrowed],
-            "correction": np.r_[np.nan, estimate.correction],
+            "shared": np.r_[np.nan, shared],
+            "correction": np.r_[np.nan, correction],
             "standardized": np.r_[np.nan, standardized],
         }
     )

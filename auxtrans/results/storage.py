@@ -20,7 +20,7 @@ from ..estimators.values import (
     Estimate,
     Verdicts,
 )
-from ..rule.disclosure import disclosure_message, for_sharing
+from ..rule.disclosure import disclosure_message, for_sharing, with_shared_names
 from ..rule.files import Field, Format, or_null, sparse_vector
 from ..rule.rule import FEWEST_ROWS, Rule
 from ..rule.schema import read_rule, write_rule
@@ -164,13 +164,7 @@ def _read_estimate(field: Field, rule: Rule, origins: list[int]) -> Estimate:
 
 def to_content(record: Record) -> tuple[dict[str, Any], Rule]:
     """Write a record; give also the rule as it was written."""
-    rule, estimate, notes = (
-        for_sharing(record.rule, record.used),
-        record.estimate,
-        list(record.notes),
-    )
-    for old, new in zip(record.rule.names, rule.names, strict=True):
-        notes = notes if old == new else [note.replace(repr(old), repr(new)) for note in notes]
+    rule, estimate = for_sharing(record.rule, record.used), record.estimate
     verdicts = estimate.verdicts
     fit = {
         "formula": record.formula,
@@ -185,7 +179,7 @@ def to_content(record: Record) -> tuple[dict[str, Any], Rule]:
         "borrowing": estimate.borrowing and asdict(estimate.borrowing),
         "index_weights": list(estimate.index_weights) or None,
         "helpful": list(estimate.helpful),
-        "notes": notes,
+        "notes": with_shared_names(record.notes, record.rule, rule),
         "sites": [
             {**asdict(s), "outcomes": [*s.outcomes], "against": [*s.against]} for s in record.sites
         ],

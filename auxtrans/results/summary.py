@@ -163,13 +163,14 @@ def _sites(record: Record, notes: list[str]) -> Table | None:
     )
 
 
-def _coefficients(tidy: pd.DataFrame, most: int | None, notes: list[str]) -> Table:
+def coefficient_table(tidy: pd.DataFrame, most: int | None, notes: list[str]) -> Table:
+    """Lay out the largest coefficients, and note if there are more."""
     selected = largest(tidy, None)
     shown = pd.concat([tidy.iloc[:1], selected.iloc[:most]])
     if len(shown) <= len(selected):
         notes.append(
             f"Shown: the {most} largest of {counted(len(selected), 'standardised coefficient')}; "
-            "see res.tidy()."
+            "see tidy()."
         )
     values = shown[["estimate", "shared", "correction", "standardized"]].to_numpy()
     rows = [[term, *map(number, row)] for term, row in zip(shown["term"], values, strict=True)]
@@ -192,7 +193,7 @@ def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
         _directions(record, notes) if record.estimate.directions else _halves(record, most, notes),
         _auxiliaries(record, most, notes) if record.method.borrows else None,
         _sites(record, notes),
-        _coefficients(tidy, most, notes),
+        coefficient_table(tidy, most, notes),
     ]
     rule, settings = record.rule, record.settings
     if rule.family.has_likelihood:

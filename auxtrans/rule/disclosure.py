@@ -79,6 +79,14 @@ def for_sharing(rule: Rule, used: Mask) -> Rule:
     )
 
 
+def with_shared_names(notes: Iterable[str], rule: Rule, shared: Rule) -> list[str]:
+    """Rename in some notes the columns that :func:`for_sharing` renamed."""
+    notes = list(notes)
+    for old, new in zip(rule.names, shared.names, strict=True):
+        notes = notes if old == new else [note.replace(repr(old), repr(new)) for note in notes]
+    return notes
+
+
 def _rare_levels(name: str, levels: tuple[object, ...], counts: tuple[int, ...]) -> Iterator[str]:
     rare = [levels[at] for at in rare_positions(counts, len(levels))]
     if rare := [level for level in rare if level != MISSING_LEVEL]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import json
 import math
@@ -9,7 +10,6 @@ import os
 import secrets
 import shutil
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -211,7 +211,18 @@ class Format:
         """Save a document."""
         write_atomically(as_path(path), self.dumps(content))
 
-    @contextmanager
+    def names(self, path: Any) -> bool:
+        """Tell whether a file says, at its start or its end, that it is of this kind."""
+        file, wanted = as_path(path), json.dumps(self.name).encode()
+        with contextlib.suppress(OSError):  # read() will say why
+            if file.is_file():
+                with file.open("rb") as opened:
+                    start = opened.read(200)
+                    opened.seek(max(file.stat().st_size - 200, 0))
+                    return wanted in start + opened.read()
+        return False
+
+    @contextlib.contextmanager
     def checking(self, source: Any) -> Iterator[None]:
         """Turn whatever goes wrong while content is read into one error."""
         try:

@@ -1,0 +1,43 @@
+"""Opening a saved rule of either kind."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+from .errors import OptionError
+from .fitted.results import AuxTransferResults
+from .results import storage
+from .rule.files import LARGEST_FILE_MB
+from .treatment import record
+from .treatment.results import TreatmentRule
+
+
+def load(
+    path: Any, context: Mapping[str, Any] | None = None, *, max_mb: float = LARGEST_FILE_MB
+) -> Any:
+    """Read a rule written by :meth:`AuxTransferResults.save` or :meth:`TreatmentRule.save`.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+    context : dict, optional
+        The formula's own functions, by the names that it uses. Without them a file can run
+        only arithmetic, formulaic's transforms and NumPy's elementwise functions.
+    max_mb : float
+        A larger file is refused before it is read.
+
+    Returns
+    -------
+    AuxTransferResults or TreatmentRule
+        It predicts and summarises as the original does, and has no training rows.
+    """
+    if not isinstance(context, Mapping | None):
+        raise OptionError(f"context must be a dict of names; got {type(context).__name__}.")
+    if not isinstance(max_mb, numbers.Real) or not max_mb > 0:
+        raise OptionError(f"max_mb must be a positive number; got {max_mb!r}.")
+    if record.FILE.names(path):
+        return TreatmentRule(record.read(path, context or {}, max_mb))
+    return AuxTransferResults(storage.read(path, context or {}, max_mb))

@@ -1,0 +1,1 @@
+"""Treatment rules: learned from a registry, and corrected on a trial."""

@@ -1,0 +1,215 @@
+"""Fitting a treatment rule from a formula, a trial and perhaps a registry."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..design import cohorts
+from ..design.columns import outcome_labels
+from ..design.dataset import Cohort, Dataset, Reading
+from ..design.remarks import Remarks
+from ..design.table import Table
+from ..errors import (
+    ConvergenceWarning,
+    DataError,
+    FormulaError,
+    OptionError,
+    check_flag,
+    counted,
+    listing,
+    warn,
+)
+from ..estimators.benefit import Patients, first_step, second_step
+from ..estimators.scaling import learn_scaling
+from ..model import formula_context
+from ..rule.rule import FEWEST_ROWS, ColumnSummary, Rule, supporting_rows
+from ..runtime import resolve_seed, serial_blas
+from ..solvers.families import GAUSSIAN
+from .arms import Arms
+from .record import TreatmentRecord
+from .results import TreatmentRule, Trial
+
+_MUCH_TRIMMED = 0.25
+
+
+def _dataset(cohort: Cohort, arms: Arms, treated: Floats, remarks: Remarks) -> Dataset:
+    """Read the rows that have an arm. An outcome with two values is binary."""
+    formula = cohort.formula
+    if arms.name in (*formula.covariate_columns, *formula.outcome_columns):
+        raise FormulaError(
+            f"The formula names the treatment {arms.name!r}. Leave it out: every covariate is "
+            "already asked whether it changes the treatment's effect."
+        )
+    rows = np.flatnonzero(~np.isnan(treated))
+    sheet = cohort.sheet.take(rows)
+    outcome = cohort.variable(formula.target, sheet, Remarks(), probe=False).read(sheet, Remarks())
+    if len(outcome_labels(outcome).categories) > 2:
+        cohort = replace(cohort, reading=replace(cohort.reading, family="gaussian"))
+    return replace(cohort, source_has_target=True).dataset(remarks, rows)
+
+
+def _check_outcomes(data: Dataset, patients: Patients, in_trial: Mask, remarks: Remarks) -> None:
+    own, other = (patients.y[side & data.labelled] for side in (in_trial, ~in_trial))
+    if not len(own) or np.ptp(own) == 0:
+        raise DataError(
+            f"The outcome {data.target.name!r} does not vary in trial. Check its coding."
+        )
+    if len(other) and not data.target.classes and not 0.2 < other.std() / own.std() < 5:
+        remarks.warn(
+            f"{data.target.name!r} has SD {own.std():.3g} in trial but {other.std():.3g} in "
+            "observational. "
+            "Check that its units are the same."
+        )
+    if lost := int((in_trial & ~data.labelled).sum()):
+        remarks.note(f"Dropped {counted(lost, 'trial row')} with no {data.target.name!r}.")
+
+
+def treatment_rule(
+    formula: str,
+    trial: Any,
+    treatment: str = "arm",
+    observational: Any = None,
+    propensity: Any = None,
+    higher_is_better: bool = True,
+    random_state: Any = None,
+    *,
+    treated: Any = None,
+    positive: Any = None,
+    missing: str = Reading.missing,
+    flag_missing: bool = Reading.flag_missing,
+    context: Mapping[str, Any] | None = None,
+) -> TreatmentRule:
+    r"""Learn who benefits from a treatment, from a trial and perhaps a confounded registry.
+
+    With :math:`e` the chance of treatment and :math:`m` the outcome predicted out of fold, step one
+    fits a lasso :math:`\hat w` for the benefit in the registry. Step two solves, on the trial,
+
+    .. math:: \min_{\delta, \gamma, c} \sum_i \{y_i - m_i - (a_i - e_i)
+        (x_i^\top \delta + \gamma x_i^\top \hat w + c)\}^2 + \lambda \|\delta\|_1
+
+    Parameters
+    ----------
+    formula : str
+        ``"outcome ~ covariates"``, and perhaps ``"| auxiliaries"``. The outcome is a measurement or
+        has two values. The covariates must be known before treatment; ``.`` leaves the treatment
+        out.
+    trial : DataFrame
+        Randomised patients.
+    treatment : str
+        The column with the two arms, in any coding.
+    observational : DataFrame, optional
+        Patients whose treatment was chosen, with the same columns.
+    propensity : float, str or array_like, optional
+        The trial's chance of the treated arm: a number, or a column. By default, the share treated.
+    higher_is_better : bool
+        Whether a higher outcome, or a higher chance of its positive class, is good.
+    random_state : int, optional
+        The seed of the folds.
+    treated : optional
+        The treated arm's label. By default the later one, unless that is a word such as "placebo".
+    positive, missing, flag_missing, context
+        As in :meth:`AuxTransfer.from_formula`.
+
+    Returns
+    -------
+    TreatmentRule
+    """
+    cohorts.check_formula(formula)
+    check_flag("higher_is_better", higher_is_better)
+    if not isinstance(treatment, str):
+        raise OptionError(f"treatment must be a column's name; got {type(treatment).__name__}.")
+    seed, reading = (
+        resolve_seed(random_state),
+        Reading(missing=missing, flag_missing=flag_missing, positive=positive),
+    )
+    table, registry = (
+        Table(trial, "trial"),
+        None if observational is None else Table(observational, "observational"),
+    )
+    with Remarks() as remarks:
+        arms, reserved = (
+            Arms.learn(table, treatment, treated),
+            [treatment, *[propensity] * isinstance(propensity, str)],
+        )
+        cohort = cohorts.from_tables(
+            formula, table, registry, formula_context(context), reading, remarks, reserved
+        )
+        if registry is not None and (
+            absent := [
+                c for c in cohort.formula.columns([cohort.formula.target]) if c not in registry
+            ]
+        ):
+            remarks.warn(
+                f"observational has no column {listing(absent)}, so only its auxiliaries can be "
+                "used. Check its name."
+            )
+        given = np.concatenate([arms.read(each, remarks) for each in cohort.sheet.tables])
+        chance = np.full(len(given), np.nan)
+        chance[: len(table)] = arms.chances(propensity, table, given[: len(table)], remarks)
+        data, sign = _dataset(cohort, arms, given, remarks), 1 if higher_is_better else -1
+        in_trial, everyone = data.rows < len(table), np.ones(len(data.y))
+        scaling = learn_scaling(data.x, everyone, everyone > 0)
+        if not len(scaling.kept):
+            raise DataError(
+                "Every covariate is constant, so no rule can be learned. Add one that varies."
+            )
+        x = scaling.take(data.x, np.arange(len(data.y)))
+        patients = Patients(x, given[data.rows], sign * data.y, data.aux, chance[data.rows])
+        own = np.flatnonzero(in_trial & data.labelled)
+        randomised, first = patients.take(own), None
+        arms.check_sizes(randomised.treated, "trial")
+        _check_outcomes(data, patients, in_trial, remarks)
+        with serial_blas():
+            if registry is not None:
+                chosen = patients.take(np.flatnonzero(~in_trial))
+                arms.check_sizes(chosen.treated, "observational")
+                first = first_step(chosen, randomised, np.random.default_rng([seed, 0, 0]))
+                if first.trimmed > _MUCH_TRIMMED * len(chosen.y):
+                    remarks.warn(
+                        f"{first.trimmed:,} of {len(chosen.y):,} rows of observational were "
+                        "trimmed, since their "
+                        "covariates all but decide their arm. Check for a covariate that records "
+                        "the treatment."
+                    )
+            second = second_step(randomised, first, np.random.default_rng([seed, 0, 1]))
+    benefit, trimmed = second.benefit, first.trimmed if first else 0
+    if not benefit.converged:
+        warn("The solver stopped before it converged. Try fewer covariates.", ConvergenceWarning)
+    w = scaling.restore(benefit.along) * bool(benefit.gamma)
+    coefficients = scaling.restore(benefit.coef) + benefit.gamma * w
+    rare = supporting_rows(data.x) < FEWEST_ROWS
+    rule = Rule(
+        covariates=data.covariates,
+        names=data.covariates.names,
+        intercept=scaling.intercept(benefit.intercept, coefficients),
+        coefficients=coefficients,
+        target=replace(data.target, family=GAUSSIAN.name, classes=None),
+        family=GAUSSIAN,
+        summary=ColumnSummary.of(
+            data.covariates, scaling.rows, scaling.mean, scaling.scale, rare, ~scaling.floored
+        ),
+    )
+    record = TreatmentRecord(
+        rule=rule,
+        outcome=data.target,
+        arms=arms,
+        higher_is_better=bool(higher_is_better),
+        formula=formula,
+        w=w,
+        gamma=float(benefit.gamma),
+        slope=second.slope,
+        share_treated=float(np.mean(benefit(randomised.x) > 0)),
+        converged=bool(benefit.converged),
+        random_state=seed,
+        nobs=len(own),
+        nobs_treated=int(randomised.treated.sum()),
+        nobs_observational=int((~in_trial).sum()) - trimmed,
+        trimmed=trimmed,
+        notes=remarks.notes,
+    )
+    return TreatmentRule(record, Trial(randomised, cohort.sheet.take(data.rows[own]), first))

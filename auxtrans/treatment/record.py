@@ -1,0 +1,108 @@
+"""What outlives a treatment rule's rows, and its file. See docs/file_format.md."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..design.outcomes import Target
+from ..errors import DisclosureWarning, warn
+from ..rule.disclosure import disclosure_message, for_sharing, with_shared_names
+from ..rule.files import Field, Format, or_null, sparse_vector
+from ..rule.rule import Rule
+from ..rule.schema import read_rule, read_target, write_rule, write_target
+from .arms import Arms
+
+FILE = Format(
+    "auxtrans treatment rule", "rule", 1, "Restore it from a copy, or fit and save it again."
+)
+_COUNTS = ("random_state", "nobs", "nobs_treated", "nobs_observational", "trimmed")
+
+
+@dataclass(frozen=True)
+class TreatmentRecord:
+    """A rule whose score is the benefit, with what its summary says."""
+
+    rule: Rule
+    outcome: Target
+    arms: Arms
+    higher_is_better: bool
+    formula: str
+    w: Floats
+    gamma: float
+    #: The trial's benefit for each unit that step one predicts, and its standard error; or NaN.
+    slope: tuple[float, float]
+    share_treated: float
+    converged: bool
+    random_state: int
+    nobs: int
+    nobs_treated: int
+    nobs_observational: int
+    trimmed: int
+    notes: tuple[str, ...]
+    verdict: str | None = None  #: what cross-validation showed, once it has been run
+
+    @property
+    def aim(self) -> str:
+        """Say in words what counts as a benefit."""
+        name, classes = self.outcome.name, self.outcome.classes
+        what = f"chance of {name} = {classes[1]!r}" if classes else name
+        control, treated = self.arms.labels
+        word, verb = ("higher", "raises") if self.higher_is_better else ("lower", "lowers")
+        return (
+            f"A {word} {what} is better. The benefit is how much {self.arms.name} = {treated!r} "
+            f"{verb} it, "
+            f"beside {control!r}."
+        )
+
+
+def write(record: TreatmentRecord, path: Any) -> None:
+    """Save a record, and say what in it rests on few patients."""
+    rule = for_sharing(record.rule, record.rule.coefficients != 0)
+    treatment = {
+        "outcome": write_target(record.outcome),
+        "name": record.arms.name,
+        "arms": list(record.arms.labels),
+        **{
+            key: getattr(record, key)
+            for key in ("higher_is_better", "formula", "gamma", "converged", "verdict", *_COUNTS)
+        },
+        "share_treated": round(record.share_treated, 2),
+        "w": sparse_vector(record.w),
+        "slope": list(map(or_null, record.slope)),
+        "notes": with_shared_names(record.notes, record.rule, rule),
+    }
+    FILE.write({**write_rule(rule), "treatment": treatment}, path)
+    if message := disclosure_message(rule):
+        warn(message, DisclosureWarning)
+
+
+def read(path: Any, context: Mapping[str, Any], max_mb: float) -> TreatmentRecord:
+    """Load a record."""
+    content, _ = FILE.read(path, max_mb)
+    with FILE.checking(path):
+        rule, field = read_rule(content, context), content["treatment"]
+        (control, treated), (slope, se) = (
+            field["arms"].labels(),
+            map(Field.number_or_nan, field["slope"].items(2)),
+        )
+        field["slope"].require(np.isnan(slope) == np.isnan(se), "two numbers, or none")
+        return TreatmentRecord(
+            rule=rule,
+            outcome=read_target(field["outcome"], context),
+            arms=Arms(field["name"].text(), (control, treated)),
+            higher_is_better=field["higher_is_better"].flag(),
+            formula=field["formula"].text(),
+            w=field["w"].vector(len(rule.names)),
+            gamma=field["gamma"].number(),
+            slope=(slope, se),
+            share_treated=field["share_treated"].number(0),
+            converged=field["converged"].flag(),
+            notes=field["notes"].texts(distinct=False),
+            verdict=field["verdict"].optional(Field.text),
+            **{key: field[key].count(np.inf) for key in _COUNTS},
+        )
