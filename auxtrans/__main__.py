@@ -44,6 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     name = re.sub(r"[^\w-]+", "_", given.site)
     out = Path(given.out or f"reply-{name}.json")
     try:
+        if given.data.endswith(".json") and not given.plan.endswith(".json"):
+            raise StorageError("The plan comes first, and then your data. Swap the two.")
         if out.resolve() in (Path(given.plan).resolve(), Path(given.data).resolve()):
             raise StorageError(f"The reply would replace {out}. Give --out another name.")
         with collected_warnings() as warnings:
@@ -57,22 +59,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
             )
         reply.save(out)
     except AuxTransError as error:
+        advice = "No reply was written. Correct the file; only the lead can change the formula."
         print(
-            f"Error: {error}",
-            *getattr(error, "__notes__", ()),
-            "No reply was written.",
-            sep="\n",
-            file=sys.stderr,
+            f"Error: {error}", *getattr(error, "__notes__", ()), advice, sep="\n", file=sys.stderr
         )
         return 1
-    print(
-        reply,
-        f"\nWrote {out}. Read the above, then send that file to the lead.",
-        sep="\n",
-        flush=True,
+    print(reply, *(f"\nWarning: {message}" for message in warnings), sep="\n")
+    step = (
+        "Check the warnings, and run this again if you correct the data. Then"
+        if warnings
+        else "Read the above, then"
     )
-    for message in warnings:
-        print(f"Warning: {message}", file=sys.stderr)
+    print(f"\nWrote {out}. {step} send that file to the lead.")
     return 0
 
 

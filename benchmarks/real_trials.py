@@ -37,7 +37,7 @@ def trials(folder):
     ]
     yield "ACTG 175", before.assign(y=aids["cd420"], arm=aids["arms"]), 200
     stroke = pd.read_csv(folder / "ist.csv.gz", low_memory=False).query("OCCODE in (1, 2, 3, 4)")
-    before = stroke.loc[:, "RDELAY":"STYPE"].fillna("missing")
+    before = stroke.loc[:, "RDELAY":"STYPE"].fillna("missing").rename(columns={"AGE": "age"})
     yield "IST, aspirin", before.assign(y=1 * (stroke["OCCODE"] > 2), arm=stroke["RXASP"]), 1000
 
 

@@ -153,6 +153,16 @@ def test_what_the_data_cannot_estimate_gets_a_reason(columns):
     assert "'lone' has no estimate" in str(found.summary())
 
 
+def test_a_near_copy_does_not_take_its_twins_effect():
+    data = awkward(60).loc[:, :"y"]
+    data["months"] = 12 * data.x0 + np.random.default_rng(0).uniform(size=200)
+    found = auxtrans.fit("y ~ .", data, method="target_only", random_state=0).debiased(
+        ["x0", "months"]
+    )
+    exact = sm.Logit(data.y, sm.add_constant(data[["x0", "months"]])).fit(disp=0)
+    assert_allclose(found.bse, exact.bse[1:], rtol=0.3)
+
+
 def partly_labelled(seed, family="binomial", columns=3):
     rng = np.random.default_rng(seed)
     data = pd.DataFrame(rng.normal(size=(3000, columns))).add_prefix("x")

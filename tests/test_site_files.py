@@ -59,6 +59,10 @@ WRITERS = {
     "unicode.txt": lambda rows, path: rows.to_csv(path, sep="\t", encoding="utf-16"),
     "quoted.csv": lambda rows, path: rows.to_csv(path, decimal=","),
     "packed.csv.gz": lambda rows, path: rows.to_csv(path),
+    "capitals.dta": lambda rows, path: rows.rename(columns=str.upper).to_stata(path, version=118),
+    "unknown.dta": lambda rows, path: rows.fillna(9).to_stata(
+        path, version=118, value_labels={"score": {9: "Unknown"}}
+    ),
     "titled.csv": titled,
     "thousands.csv": with_thousands,
     "book.xlsx": workbook,

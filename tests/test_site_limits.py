@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import auxtrans
 from auxtrans import sites
-from auxtrans.sites.limits import guarded_products
+from auxtrans.sites.limits import guarded_products, well_supported
 
 
 def with_flags(rows, **members):
@@ -63,6 +63,17 @@ def test_few_events_among_a_flags_patients_are_not_shown():
     assert_allclose(entries, [2 - 6, 2 - 6, 2 - 6, 9 - 6])
 
 
+def test_few_events_in_a_reference_level_are_not_shown():
+    rows, implied = hospital(210, 1).assign(ward=np.repeat(["east", "north", "süd"], 70)), []
+    for events in (0, 1, 4, 9):
+        reply, names = sent(
+            with_flags(rows, early=[*range(events), *range(70, 100 - events), *range(140, 170)])
+        )
+        levels = [k for k, name in enumerate(names) if name.startswith("ward")]
+        implied.append(60 - (reply.figures.association[1] + 60 * reply.figures.mean)[levels].sum())
+    assert_allclose(implied, [2, 2, 2, 9])
+
+
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.floats(0.15, 0.85), st.floats(0.15, 0.85))
 def test_a_product_is_sent_only_if_all_four_cells_are_large(seed, first, second):
@@ -77,12 +88,13 @@ def test_a_product_is_sent_only_if_all_four_cells_are_large(seed, first, second)
 def test_columns_and_outcomes_that_single_out_a_few_are_withheld():
     rows = with_flags(hospital(200, 1), a=range(50), b=range(52))
     rows["x4"] = rows.x2 + rows.x3 + (rows.index == 9)
-    rows.loc[0, "x1"] = 500
     rows["score"] = rows.early.mask(rows.index == 5, 1 - rows.early)
     reply, names = sent(rows)
     assert set(reply.withheld["alike"]) == {"b", "x4"}
-    assert set(reply.withheld["few"]) == {"x1", "score"}
-    assert not {"b", "x4", "x1"} & set(names)
+    assert reply.withheld["few"] == ("score",)
+    assert not {"b", "x4"} & set(names)
+    rows.loc[0, "x1"] = 500
+    assert well_supported(rows[["x0", "x1"]].to_numpy(), 5).tolist() == [True, False]
 
 
 def test_a_rare_outcome_is_withheld():

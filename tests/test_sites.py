@@ -116,6 +116,7 @@ def test_replies_that_do_not_belong_are_refused_by_name(study, tmp_path):
         ),
         (plan, [*answers, sites.reply(plan, others["site 1"], "York")], "'York' repeats"),
         (plan, [damaged], "leeds.json is damaged"),
+        (plan, [sites.reply(plan, lead, "me")], "the lead's own rows"),
         (plan, [], "at least one"),
     ]
     for asked, given, said in cases:
@@ -139,6 +140,7 @@ def test_a_sites_mistakes_are_named_at_the_site(study):
     for name, values in {
         "x0": 100 * rows.x0,
         "x1": rows.x1 + 32,
+        "x2": rows.x2.mask(rows.index < 8, 999),
         "smoker": rows.smoker + 1,
     }.items():
         with pytest.warns(auxtrans.DataWarning, match=f"'{name}'"):

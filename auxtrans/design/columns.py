@@ -326,14 +326,15 @@ def is_number(column: Column, remarks: Remarks) -> bool:
     return False
 
 
-def _no_answers(levels: Collection[Any]) -> list[str]:
+def no_answers(levels: Collection[Any]) -> list[str]:
+    """List the labels that say that there was no answer."""
     return [x for x in levels if isinstance(x, str) and _NO_ANSWER.search(fold(x))]
 
 
 def check_scale(column: Column, mentioned: Collection[Any], remarks: Remarks) -> None:
     """Stop an answer that was not given from taking a place on an ordered scale."""
     name, labels = column.name, column.labels()
-    if unanswered := [x for x in _no_answers(labels.categories) if x not in mentioned]:
+    if unanswered := [x for x in no_answers(labels.categories) if x not in mentioned]:
         raise DataError(
             f"{name!r} is an ordered scale, on which {listing(unanswered)} would count as a "
             f"score. Make it a gap with column.cat.remove_categories({unanswered!r}), or rename "
@@ -375,7 +376,7 @@ def input_type(column: Column, mentioned: Collection[Any], remarks: Remarks) -> 
         raise DataError(_labelled_number_advice(column.name, words))
     if labels.ordered:
         counts = zip(column.values.cat.categories, level_counts(column.values.array), strict=True)
-        kept = {x: int(count) for x, count in counts if count or not _no_answers([x])}
+        kept = {x: int(count) for x, count in counts if count or not no_answers([x])}
         return ColumnType("ordered", tuple(kept), tuple(kept.values()))
     if _is_identifier(labels):
         return ColumnType("text")

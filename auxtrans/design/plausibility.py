@@ -61,10 +61,11 @@ def warn_of_identifiers(
 
 def warn_of_gap_codes(
     names: Sequence[str], block: Matrix, remarks: Remarks, ends: Floats | None = None
-) -> None:
-    """Warn of values such as 999 far from the rest of their column, and of a 9 among 0 and 1."""
+) -> list[int]:
+    """Warn of values such as 999 far from the rest, and of a 9 among 0 and 1; list the columns."""
+    found: list[int] = []
     if not all(block.shape):
-        return
+        return found
     ends = column_ends(block) if ends is None else ends
     for k in np.flatnonzero(np.isin(ends, [*_GAP_CODES, *_FLAG_CODES]).any(axis=0)).tolist():
         values = np.unique(as_dense(block[:, [k]]))
@@ -83,6 +84,8 @@ def warn_of_gap_codes(
                 "gap code",
                 names[k],
             )
+            found.append(k)
+    return found
 
 
 def holds_only_flags(block: Matrix, ends: Floats) -> Mask:

@@ -14,6 +14,7 @@ from .scaling import dense_columns
 #: A coefficient must rest on this many rows.
 FEWEST_ROWS = 5
 _EXACT = 1e-10  # the share of a column's variance that rounding leaves
+_NEARLY = 0.25
 _MOST_PARTS, _NEIGHBOURS, _LARGEST_GRAM = 60, 3, 2000
 
 
@@ -89,6 +90,14 @@ class Estimability:
                 return tied[tied != k]
         return tied[:0]
 
+    def neighbours(self, k: int) -> Ints:
+        """Find the few columns that nearly determine this one, if there are any.
+
+        A lasso would leave part of their effect in its estimate, with too small an error.
+        """
+        parts, residual = self._explain(k)
+        return parts[:_NEIGHBOURS] if residual @ residual < _NEARLY * self._total[k] else parts[:0]
+
     def reason(self, k: int) -> str:
         """Say why a column has no estimate; "" if it can have one."""
         (values,) = dense_columns(self._x, [k])
@@ -103,5 +112,8 @@ class Estimability:
         rows = _unusual_rows(residual, 0.3)
         if rows < FEWEST_ROWS and residual @ residual < self._total[k] / 2:
             copied = listing([self._names[j] for j in parts], 3)
+            factor, bracket, _ = self._names[k].partition("[")
+            if bracket and all(self._names[j].startswith(f"{factor}[") for j in parts):
+                return f"the reference level of {factor} has only {counted(rows, 'row')}"
             return f"it repeats {copied} in all but {counted(rows, 'row')}"
         return ""

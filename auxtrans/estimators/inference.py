@@ -176,12 +176,12 @@ class _Inference:
         self.converged &= solution.converged
         return residual - spread * problem.scores(solution)[0]
 
-    def estimate(self, k: int) -> tuple[float, float]:
+    def estimate(self, k: int, neighbours: Ints) -> tuple[float, float]:
         """Debias one standardised coefficient, or the intercept on the covariates' own origin."""
         core, fit, x = self.core, self._fit, self.x
-        if k >= 0 and k not in core:
-            core = np.append(core, k)
-            fit = self._refit(core, np.append(fit.coef, 0))
+        if k >= 0 and len(added := np.setdiff1d([k, *neighbours], core)):
+            core = np.r_[core, added]
+            fit = self._refit(core, np.r_[fit.coef, np.zeros(len(added))])
         design, at = self._design(core), 0 if k < 0 else 1 + core.tolist().index(k)
         start = fit.coef[at]
         if k < 0:
@@ -240,7 +240,8 @@ def debias(
             return np.nan, np.nan, "it is constant on the rows with a target"
         if column >= 0 and (reason := checks.reason(position[column])):
             return np.nan, np.nan, reason
-        value, se = np.array(inference.estimate(position[column])) / (
+        near = checks.neighbours(position[column]) if column >= 0 else np.empty(0, int)
+        value, se = np.array(inference.estimate(position[column], near)) / (
             1 if column < 0 else scaling.scale[column]
         )
         return (

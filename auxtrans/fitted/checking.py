@@ -182,6 +182,7 @@ class Checking(Fitted):
                 "These are the training rows, which flatter the rule. Call validate() with no data."
             )
             warn(notes[-1])
+        whose = "its own" if flattered else "other"
         unsaid = {"weighted": ("weights", weights), "grouped": ("groups", groups)}
         for key, (name, given) in unsaid.items():
             if self._record.settings.get(key) and given is None:
@@ -189,7 +190,7 @@ class Checking(Fitted):
         return Validation(
             self._rule,
             self.method,
-            Scheme("applying the rule to other patients", False, None, tuple(notes), flattered),
+            Scheme(f"applying the rule to {whose} patients", False, None, tuple(notes), flattered),
             sheet.data.index[rows],
             [(np.arange(len(rows)), heldout)],
             _subgroups("by", by, sheet, rows),

@@ -192,8 +192,9 @@ class DebiasedResults:
         method : str
             A method of statsmodels' ``multipletests``, such as ``"holm"`` or ``"fdr_bh"``.
         family : {"all", "terms"}
-            Adjust for every design column, which is safe for terms chosen after looking at
-            the fit; or for the requested terms alone, if they were chosen beforehand.
+            Adjust for every design column but those found to have no estimate,
+            which is safe for terms chosen after looking at the fit; or
+            for the requested terms alone, if they were chosen beforehand.
 
         Returns
         -------
@@ -255,7 +256,8 @@ class DebiasedResults:
             ]
             for term in self._strongest(max_rows)
         ]
-        source = self._found.source_rows
+        source, family = self._found.source_rows, len(self._record.rule.names) - len(self.reasons)
+        but = " that may have an estimate" * bool(len(self.reasons))
         header = [
             ["Target:", target.name, "Rows with a target:", f"{self.nobs:,}"],
             ["Positive class:", str(target.classes[1]), "Events:", f"{self._record.events:,}"]
@@ -273,7 +275,8 @@ class DebiasedResults:
             ],
         ]
         notes = [
-            f"'{adjust}' adjusts for all {len(self._record.rule.names):,} design columns. Use it "
+            f"'{adjust}' adjusts for {len(self._record.rule.names) - len(self.reasons):,} design "
+            "columns. Use it "
             "for terms chosen after looking.",
             *self._unestimated(None if max_rows is None else 5),
         ]

@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..design.columns import no_answers
 from ..design.formula import Code
-from ..design.labels import label_of, match_levels, read_labels
+from ..design.labels import fold, label_of, match_levels, read_labels
 from ..design.remarks import Remarks
 from ..errors import AuxTransError, DataError, MissingExtraError, counted, listing
 from ..rule.files import as_path
@@ -93,6 +94,19 @@ def _header(rows: Iterable[Sequence[Any]], wanted: Collection[str]) -> tuple[int
     return max(counts, default=0), int(np.argmax([*counts, 0]))
 
 
+def _respelt(names: Sequence[Any], wanted: Collection[str], remarks: Remarks) -> list[Any]:
+    """Give columns the plan's names where they differ only in case or spacing, as Stata's do."""
+    folded, present = [fold(str(name)) for name in names], set(names)
+    absent = {fold(name): name for name in wanted if name not in present}
+    found = [
+        absent[key] if key in absent and name not in wanted and folded.count(key) == 1 else name
+        for name, key in zip(names, folded, strict=True)
+    ]
+    if changed := [new for old, new in zip(names, found, strict=True) if old != new]:
+        remarks.note(f"The names of {listing(changed)} were matched without regard to case.")
+    return found
+
+
 def _under_header(
     rows: Sequence[Sequence[Any]], wanted: Collection[str], remarks: Remarks
 ) -> pd.DataFrame:
@@ -108,8 +122,7 @@ def _under_header(
         remarks.note(
             f"The columns' names are in row {at + 1} of the file; what is above was skipped."
         )
-    spelling = {label_of(name): name for name in wanted}
-    names = [spelling.get(name, name) for name in (label_of(str(cell)) for cell in rows[at])]
+    names = [label_of(str(cell)) for cell in rows[at]]
     for number, row in enumerate(rows[at + 1 :], at + 2):
         if any(label_of(cell) is not None for cell in row[len(names) :]):
             raise DataError(
@@ -126,7 +139,7 @@ def _under_header(
             f"The file has {counted(cut, 'row')} with fewer cells than the header. Check that it "
             "is whole."
         )
-    body = body.set_axis(names, axis=1).loc[
+    body = body.set_axis(_respelt(names, wanted, remarks), axis=1).loc[
         body.notna().any(axis=1), [name is not None for name in names]
     ]
     return body.reset_index(drop=True)
@@ -240,8 +253,15 @@ def _read_workbook(raw: bytes, labels: Labels, remarks: Remarks, sheet: str | No
     return _with_numbers(_under_header(sheets[best[0]], labels, remarks), labels, ".", remarks)
 
 
-def _with_value_labels(codes: pd.DataFrame, worded: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+def _with_value_labels(
+    codes: pd.DataFrame, worded: pd.DataFrame, labels: Labels, remarks: Remarks
+) -> pd.DataFrame:
     """Take each labelled column's words or its codes, whichever the plan knows."""
+    codes.columns = worded.columns = _respelt(list(codes.columns), labels, remarks)
+    for name in (name for name in codes if name in labels and not labels[name]):
+        if unanswered := no_answers(worded[name].unique()):
+            codes[name] = codes[name].mask(worded[name].isin(unanswered))
+            remarks.note(f"In {name!r}, the label {listing(unanswered)} was read as a gap.")
 
     def matches(values: pd.Series) -> int:
         name = str(values.name)
@@ -264,10 +284,10 @@ def _read(
         codes, worded = (
             read(str(file), apply_value_formats=use, encoding=encoding)[0] for use in (False, True)
         )
-        return _with_value_labels(codes, worded, labels)
+        return _with_value_labels(codes, worded, labels, remarks)
     if suffix == ".dta" or raw.startswith(b"<stata_dta>"):
         codes, worded = (pd.read_stata(file, convert_categoricals=use) for use in (False, True))
-        return _with_value_labels(codes, worded, labels)
+        return _with_value_labels(codes, worded, labels, remarks)
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _read_workbook(raw, labels, remarks, sheet)
     if raw.startswith(b"\x1f\x8b"):

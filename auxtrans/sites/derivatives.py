@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..estimators.outcomes import quartile_cuts
 from ..estimators.regression import regress
-from .limits import from_usual, guarded_products, nearly_alike, well_supported
+from .limits import from_usual, guarded_products, nearly_alike, reference_shifts, well_supported
 
 #: No row's curvature counts as less than this share of the mean, so no plan can single out a few.
 _LEAST_CURVATURE = 0.05
@@ -77,9 +78,19 @@ def fitted_cuts(levels: Floats, signs: Floats, score: Floats) -> list[Cut]:
 
 
 def differentiate(
-    x: Floats, columns: Ints, block: int, levels: Floats, signs: Floats, w: Floats, least: int
+    x: Floats,
+    columns: Ints,
+    block: int,
+    levels: Floats,
+    signs: Floats,
+    w: Floats,
+    least: int,
+    factors: Sequence[Ints],
 ) -> Derivatives:
-    """Summarise ``x``, which holds these ``columns``. The first ``block`` get a Hessian."""
+    """Summarise ``x``, which holds these ``columns``. The first ``block`` get a Hessian.
+
+    ``factors`` lists, among them, the dummies of each categorical.
+    """
     rows, shifted = len(x), from_usual(x)
     association, gradient = np.zeros((2, len(levels), len(columns)))
     information, curvature, replaced, absorbed = np.zeros(len(levels)), np.zeros(rows), 0, []
@@ -87,7 +98,9 @@ def differentiate(
         # An outcome with gaps has fewer patients behind each column.
         own = shifted if cut.seen.all() else from_usual(x[cut.seen])
         enough = True if cut.seen.all() else well_supported(own, least)
-        (products,), hidden = guarded_products(cut.above[:, None], own, np.ones(len(own)), least)
+        above, ones = cut.above[:, None], np.ones(len(own))
+        (products,), hidden = guarded_products(above, own, ones, least)
+        products += reference_shifts(above, x[cut.seen], factors, ones, least, hidden)[0]
         sign = -1 if signs[cut.outcome] < 0 else 1
         association[cut.outcome] += enough * (products - cut.above.mean() * own.sum(axis=0))
         gradient[cut.outcome] += enough * (cut.slope @ own - sign * (products - cut.above @ own))
@@ -98,7 +111,9 @@ def differentiate(
     means = np.array(absorbed)
     diagonal = np.maximum(curvature @ shifted**2 - (means**2).sum(axis=0), 0)
     products, hidden = guarded_products(shifted[:, :block], shifted[:, :block], curvature, least)
-    hessian = np.tril(products - means[:, :block].T @ means[:, :block], -1)
+    inside = [each[each < block] for each in factors]
+    shifts = reference_shifts(shifted[:, :block], x, inside, curvature, least, hidden)
+    hessian = np.tril(products + shifts + shifts.T - means[:, :block].T @ means[:, :block], -1)
     noise = [
         np.nansum((each - np.nanmean(each)) ** 2) if used else 0.0
         for each, used in zip(levels, information, strict=True)

@@ -298,7 +298,15 @@ def _prepare(
         method, random_state=plan.random_state, lambda_pool=penalty, orient=False, **options
     )
     found = gathered(plan, replies)
-    return _NetworkFit(plan, *_read_again(plan, lead_data), found, chosen)
+    cohort, data = _read_again(plan, lead_data)
+    for each in found:
+        alike = np.isclose(each.figures.mean, data.x.mean(axis=0)[each.figures.columns], rtol=1e-8)
+        if each.rows == len(data.y) and alike.mean() > 0.5:
+            raise DataError(
+                f"The reply of {each.site!r} is from the lead's own rows, which would count twice. "
+                "Leave it out."
+            )
+    return _NetworkFit(plan, cohort, data, found, chosen)
 
 
 def refine(plan: Any, lead_data: Any, replies: Any, *, lambda_pool: float | None = None) -> Plan:

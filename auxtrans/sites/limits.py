@@ -6,6 +6,7 @@ Columns come here less their usual value, so a patient counts towards one where 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -107,3 +108,21 @@ def guarded_products(a: Floats, b: Floats, weights: Floats, least: int) -> tuple
         result[small] += sign_a * sign_b * (share * mass_a * mass_b / mass - inside)[small]
         replaced |= small
     return result, replaced
+
+
+def reference_shifts(
+    a: Floats, x: Floats, factors: Sequence[Ints], weights: Floats, least: int, replaced: Mask
+) -> Floats:
+    """Find what to add to the products of ``a`` and ``x`` to hide a reference level's small cell.
+
+    Such a level has no column, but its product is the total less those of its factor's columns.
+    If one of these was ``replaced``, that difference is blurred already.
+    """
+    shifts = np.zeros(replaced.shape)
+    for columns in factors:
+        reference = np.where(x[:, columns].any(axis=1, keepdims=True), 0.0, 1.0)
+        if np.ptp(reference):
+            excess = guarded_products(a, reference, weights, least)[0] - (a.T * weights) @ reference
+            largest = columns[x[:, columns].sum(axis=0).argmax()]
+            shifts[:, largest] -= excess[:, 0] * ~replaced[:, columns].any(axis=1)
+    return shifts

@@ -11,6 +11,7 @@ from ..arrays import Floats, Ints, Mask, as_dense
 from ..design.formula import Code
 from ..design.labels import UNKNOWN, match_levels
 from ..design.outcomes import read_auxiliary
+from ..design.plausibility import warn_of_gap_codes
 from ..design.remarks import Remarks
 from ..design.sheet import Sheet
 from ..design.table import Table
@@ -83,7 +84,7 @@ def _outcomes(plan: Plan, sheet: Sheet, remarks: Remarks) -> tuple[Floats, Mask]
 
 def _other_coding(plan: Plan, x: Floats, remarks: Remarks) -> Mask:
     """Mark the plain numeric columns that are far from the lead's."""
-    spec, (mean, spread) = plan.covariates, (x.mean(axis=0), x.std(axis=0))
+    spec, spread = plan.covariates, x.std(axis=0)
     flags, numbers = np.zeros((2, x.shape[1]), bool)
     for term, span in spec.spans().items():
         numbers[span] = not any(factor in spec.levels for factor in term)
@@ -94,17 +95,26 @@ def _other_coding(plan: Plan, x: Floats, remarks: Remarks) -> Mask:
     far |= (quartiles > _STRETCHED * 1.35 * plan.spread) | (
         (quartiles > 0) & (spread * _STRETCHED < plan.spread)
     )
-    doubted = wrong | (far & numbers & ~flags)
-    for k in np.flatnonzero(doubted):
-        theirs = (
-            "is 0 or 1"
-            if wrong[k]
-            else f"has mean {plan.centre[k]:.3g} and SD {plan.spread[k]:.2g}"
-        )
+    far |= spread > _STRETCHED * plan.spread
+    far[warn_of_gap_codes(spec.names, x, Remarks())] = True
+    doubted, lowest = wrong | (far & numbers & ~flags), x.min(axis=0)
+    for k in np.flatnonzero(
+        ~doubted & (lowest < 0) & (lowest < plan.centre - _STRETCHED * plan.spread)
+    ):
         remarks.warn(
-            f"{spec.names[k]!r} has mean {mean[k]:.3g} and SD {spread[k]:.2g} here, but {theirs} "
+            f"{spec.names[k]!r} holds the value {lowest[k]:g}, far below the lead's. If it marks a "
+            "gap, empty those cells.",
+            "low value",
+            spec.names[k],
+        )
+    for k in np.flatnonzero(doubted):
+        theirs = f"has mean {plan.centre[k]:.3g} and SD {plan.spread[k]:.2g}"
+        theirs = "is 0 or 1" if wrong[k] else "differs" if np.isnan(plan.spread[k]) else theirs
+        remarks.warn(
+            f"{spec.names[k]!r} runs from {lowest[k]:.4g} to {x[:, k].max():.4g} here, but "
+            f"{theirs} "
             "at the lead, so it "
-            "was withheld. Check its units and coding, and reply again.",
+            "was withheld. Check its units and any codes for gaps, and reply again.",
             "other coding",
             spec.names[k],
         )
@@ -139,6 +149,17 @@ def _choose_columns(
         "coding": np.flatnonzero(doubted),
     }
     return np.r_[block, rest[:room]], len(block), left_out
+
+
+def _factors(plan: Plan, columns: Ints) -> list[Ints]:
+    """Find, among the columns that are sent, the dummies of each categorical that has several."""
+    spec = plan.covariates
+    spans = (
+        s
+        for (f, *rest), s in spec.spans().items()
+        if not rest and f in spec.levels and spec.is_dummy_coded(f)
+    )
+    return [found for span in spans if len(found := np.flatnonzero(np.isin(columns, span))) > 1]
 
 
 def _too_few(rows: int, least: int, what: str) -> DataError:
@@ -185,9 +206,11 @@ def reply(
         raise OptionError(f"site must be the site's name; got {site!r}.")
     least, spec = max(int(min_count), plan.min_count), plan.covariates
     with Remarks() as remarks, serial_blas():
+        called = "site_data"
         if isinstance(site_data, str | os.PathLike):
+            called = os.fspath(site_data)
             site_data = read_file(site_data, plan, remarks, sheet, encoding)
-        table = Table(site_data, "site_data")
+        table = Table(site_data, called)
         table.require(spec.columns, plan.columns)
         if len(table) < (fewest := limits.ROWS_PER_COLUMN * max(least, 1)):
             raise _too_few(len(table), least, "nothing can be sent")
@@ -215,7 +238,14 @@ def reply(
         if not len(columns):
             raise _too_few(len(x), least, "no covariate can be sent")
         figures = differentiate(
-            x[:, columns], columns, block, levels[:, kept], plan.signs, plan.w, least
+            x[:, columns],
+            columns,
+            block,
+            levels[:, kept],
+            plan.signs,
+            plan.w,
+            least,
+            _factors(plan, columns),
         )
     names, sent = np.array([each.name for each in plan.outcomes], object), figures.information > 0
     withheld = {reason: [spec.names[k] for k in at] for reason, at in left_out.items()}
