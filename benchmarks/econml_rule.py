@@ -13,6 +13,7 @@ for file in Path(sys.argv[1]).glob("*.npz"):
     data, found = np.load(file), []
     for rows in (slice(data["trial_rows"]), slice(None)):
         learner = SparseLinearDRLearner(
+            alpha_cov=0.05,  # tuning it for each covariate takes most of the time
             model_regression=LassoCV(cv=3),
             model_propensity=LogisticRegressionCV(Cs=5, cv=3),
             random_state=0,

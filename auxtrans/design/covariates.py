@@ -191,6 +191,8 @@ class Covariates:
 
     def columns_from(self, chosen: Collection[str]) -> dict[int, str]:
         """Find the design columns of some main effects, each with its data column."""
+        if len(self.numbers) == len(self.terms) == len(self.names) and self.numbers == self.names:
+            return {k: name for k, name in enumerate(self.names) if name in chosen}
         found: dict[int, str] = {}
         for term, width, end in zip(
             self.terms, self.widths, itertools.accumulate(self.widths), strict=True

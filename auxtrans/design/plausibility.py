@@ -48,6 +48,9 @@ def warn_of_identifiers(
     """Warn of identifiers and dates that are stored as numbers."""
     head = as_dense(block[:_GLANCE])
     possible = (head == np.round(head)).all(axis=0) & (head.max(axis=0) > 1)
+    if possible.any():  # an identifier has at least 20 values, and a date has eight digits
+        ends = column_ends(block)
+        possible &= (ends[1] - ends[0] >= 19) | (ends[1] > 1e7)
     for k in np.flatnonzero(possible).tolist():
         if names[k] in swept and _looks_coded(names[k], stored_values(block, k)[0]):
             remarks.warn(
@@ -91,7 +94,7 @@ def warn_of_gap_codes(
 def holds_only_flags(block: Matrix, ends: Floats) -> Mask:
     """Mark the columns that hold 0 and 1 and nothing else."""
     found = (ends.T == [0, 1]).all(axis=1)
-    if (ends.T == [0, 2]).all(axis=1).sum() > max(found.sum(), 10):
+    if not found.any() or (ends.T == [0, 2]).all(axis=1).sum() > max(found.sum(), 10):
         return found & False  # among genotypes, these are the ones whose 2 is rare
     for chosen in np.array_split(np.flatnonzero(found), 1 + block.size // 1_000_000):
         part = block[:, chosen]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Matrix
 from ..solvers.problem import Solution
 from .pooling import Pool
 from .setup import Setup
@@ -31,9 +31,11 @@ class Calibration:
         rng: np.random.Generator,
         fixed_scale: bool = False,
     ) -> None:
-        self._setup, self._pool, self._fixed_scale = setup, pool, fixed_scale
+        self._setup, self._pool, self._fixed_scale = setup, replace(pool, x=None), fixed_scale
         rows = rows[setup.sample.labelled[rows]]
-        x = setup.standardised(rows)
+        x: Matrix = pool.x
+        if x is None or x.shape[0] != len(rows):
+            x = setup.standardised(rows)
         score = x @ pool.w
         self._centre, self._spread = float(score.mean()), float(score.std())
         self._scaled = (
@@ -63,7 +65,8 @@ class Calibration:
         weights[heldout] = (sample.weights * sample.labelled)[heldout]
 
         def judge(component: Component) -> tuple[float, int, float]:
-            score = sample.x @ component.beta + component.intercept + sample.offset
+            used = np.flatnonzero(beta := component.beta)
+            score = sample.x[:, used] @ beta[used] + component.intercept + sample.offset
             loss = np.average(sample.family.loss(sample.y, score), weights=weights)
             return component.gamma, int(np.count_nonzero(component.delta)), float(loss)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Matrix
 from .setup import Setup
 from .tuning import Tuned
 
@@ -19,6 +19,7 @@ class Pool:
     tuned: Tuned | None = None  #: None if nothing was pooled
     set_aside: tuple[int, ...] = ()
     separated: bool = False
+    x: Matrix | None = None  #: the standardised rows, which step two may need again
 
     @property
     def support(self) -> Ints:
@@ -31,9 +32,8 @@ def pool(setup: Setup, rows: Ints, rng: np.random.Generator, one_intercept: bool
     outcomes, set_aside = setup.pooled_outcomes(rows)
     if not len(outcomes):
         return Pool(np.zeros(len(setup.scaling.kept)), set_aside=set_aside)
-    layout = setup.pooled_layout(
-        setup.standardised(rows), rows, outcomes, one_intercept=one_intercept
-    )
+    x = setup.standardised(rows)
+    layout = setup.pooled_layout(x, rows, outcomes, one_intercept=one_intercept)
     tuned = setup.tune(layout.problem, rows, setup.settings.lambda_pool, rng)
     separated = bool(layout.problem.restraint.any())
-    return Pool(layout.coefficients(tuned.solution), tuned, set_aside, separated)
+    return Pool(layout.coefficients(tuned.solution), tuned, set_aside, separated, x)

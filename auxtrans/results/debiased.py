@@ -275,9 +275,8 @@ class DebiasedResults:
             ],
         ]
         notes = [
-            f"'{adjust}' adjusts for {len(self._record.rule.names) - len(self.reasons):,} design "
-            "columns. Use it "
-            "for terms chosen after looking.",
+            f"'{adjust}' adjusts for all {family:,} design columns{but}. Use it for terms chosen "
+            "after looking.",
             *self._unestimated(None if max_rows is None else 5),
         ]
         if source:

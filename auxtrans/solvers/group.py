@@ -21,6 +21,7 @@ from .primitives import (
     column_square,
     derivatives,
     dot,
+    extrapolate,
     loss_value,
     multiply,
     shorter_step,
@@ -138,6 +139,8 @@ def solve_group_folds(
     iterations: int,
     scratch: Scratch,
     space: GroupScratch,
+    step_along: float,
+    previous: tuple[Floats, Floats],
 ) -> None:
     """Do what ``solve_folds`` does, with a row of ``coefs`` and ``residuals`` for each outcome."""
     private_helpers()
@@ -155,6 +158,10 @@ def solve_group_folds(
             frees[fold],
             residuals[fold],
         )
+        if step_along >= 0.0:
+            for j in range(outcomes):
+                extrapolate(coef[j], previous[0][fold, j], step_along, len(terms.lasso))
+            extrapolate(free, previous[1][fold], step_along, 0)
         watched = 0
         for k in range(p):
             wanted = strengths[fold, k] >= bar * terms.lasso[k]

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 from .compiling import helper, kernel, private_helpers
+from .odds import odds_curve, odds_heldout, odds_slopes, row_odds, shares_odds
 from .primitives import (
     Columns,
     Scratch,
@@ -26,21 +27,24 @@ from .primitives import (
     column_square,
     derivatives,
     dot,
+    extrapolate,
     loss_value,
     multiply,
     of_fold,
+    paired_dots,
     shorter_step,
     solve_lower,
     solve_upper,
 )
 from .quadratic import descend_on_gram, descend_on_rows
+from .screening import Screen, any_violation, estimate_gradients
 
 
 class Memory(NamedTuple):
     """What each fold (the first axis) remembers of its last Hessian."""
 
     members: Ints  #: the working set first, then columns that are only watched
-    counts: Ints  #: members; those with a Hessian row; iterations lost to the Hessian's age
+    counts: Ints  #: members; those with a Hessian row; iterations lost to its age; watched
     eta: Floats  #: where the Hessian was taken
     free: Floats
     factor: Floats  #: Cholesky factor of the unpenalised block
@@ -71,14 +75,18 @@ def _slopes(
     """Differentiate with respect to ``eta`` and to the unpenalised coefficients."""
     separate = len(terms.free) - terms.common
     score, slope, curve = scratch.by_row[0], scratch.by_row[1], scratch.by_row[2]
-    clear(residual)
-    for j in range(len(terms.marks)):
-        _outcome_score(score, terms, eta, free, j)
-        derivatives(slope, curve, terms, j, score, weights)
-        add_scaled(residual, 1.0, slope)
-        for z in range(terms.common, len(terms.free)):
-            f = z + j * separate
-            free_slope[f] = dot(slope, terms.free[z]) + terms.restraint[z] * free[f]
+    if shares_odds(terms, free):
+        row_odds(score, eta)
+        odds_slopes(residual, free_slope, terms, weights, score, free)
+    else:
+        clear(residual)
+        for j in range(len(terms.marks)):
+            _outcome_score(score, terms, eta, free, j)
+            derivatives(slope, curve, terms, j, score, weights)
+            add_scaled(residual, 1.0, slope)
+            for z in range(terms.common, len(terms.free)):
+                f = z + j * separate
+                free_slope[f] = dot(slope, terms.free[z]) + terms.restraint[z] * free[f]
     for z in range(terms.common):
         free_slope[z] = dot(residual, terms.free[z]) + terms.restraint[z] * free[z]
 
@@ -103,10 +111,16 @@ def _free_blocks(
     clear(total)
     for f in range(len(factor)):
         clear(factor[f])
+    shared = shares_odds(terms, free)
+    if shared:
+        row_odds(score, eta)
     for j in range(outcomes + 1):  # the last round serves the common columns
         if j < outcomes:
-            _outcome_score(score, terms, eta, free, j)
-            derivatives(weighted, curve, terms, j, score, weights)
+            if shared:
+                odds_curve(curve, terms, j, weights, score, free)
+            else:
+                _outcome_score(score, terms, eta, free, j)
+                derivatives(weighted, curve, terms, j, score, weights)
             add_scaled(total, 1.0, curve)
             first, last, shift = terms.common, len(terms.free), j * separate
         else:
@@ -133,12 +147,19 @@ def _extend_gram(
     members: Ints,
     curve: Floats,
     cross: Floats,
-    weighted: Floats,
+    by_row: Floats,
 ) -> None:
-    for a in range(built, len(members)):
+    weighted, next_weighted, size = by_row[0], by_row[1], len(members)
+    paired = built + (size - built) // 2 * 2 * (len(x.dense) > 0)
+    for a in range(built, paired, 2):
+        multiply(weighted, x.dense[members[a]], curve)
+        multiply(next_weighted, x.dense[members[a + 1]], curve)
+        paired_dots(gram[a], gram[a + 1], x.dense, members[: a + 2], weighted, next_weighted)
+    for a in range(paired, size):
         clear(weighted)
         add_weighted_column(weighted, 1.0, x, members[a], curve)
         column_dots(gram[a], x, members[: a + 1], weighted)
+    for a in range(built, size):
         gram[a, a] = gram[a, a] * (1.0 + 1e-12) + 1e-14
         for b in range(a + 1):
             value = gram[a, b]
@@ -211,8 +232,19 @@ def solve_folds(
     iterations: int,
     scratch: Scratch,
     memory: Memory,
-) -> None:
-    """Solve these folds over the columns whose ``strengths`` (gradient sizes) reach ``bar``."""
+    step_along: float,
+    previous: tuple[Floats, Floats],
+    screen: Screen,
+    screened: Ints,
+    violated: Mask,
+) -> bool:
+    """Solve these folds over the columns whose ``strengths`` (gradient sizes) reach ``bar``.
+
+    Unless ``step_along`` is negative, each first continues its ``previous`` move that far.
+    Afterwards, each ``screened`` fold is marked as ``violated`` if another column should enter.
+    One call does all three, so that a thread seldom waits for the interpreter. It tells whether
+    some folds were screened, and nothing is left to do for them.
+    """
     private_helpers()
     n, count = len(all_terms.offset), frees.shape[1]
     # The first three vectors by row, and the first of each other kind, are the helpers'.
@@ -230,6 +262,9 @@ def solve_folds(
             frees[fold],
             residuals[fold],
         )
+        if step_along >= 0.0:
+            extrapolate(coef, previous[0][fold], step_along, len(terms.lasso))
+            extrapolate(free, previous[1][fold], step_along, 0)
         factor, gram, counts = memory.factor[fold], memory.gram[fold], memory.counts[fold]
         size, built, lost = counts[0], counts[1], counts[2]
         watched = _watch(
@@ -289,7 +324,7 @@ def solve_folds(
                 model_slope[a] = slope[a] - dot(whitened, cross[a])
             goal = max(0.25 * tol, 0.02 * violation)
             if explicit:
-                _extend_gram(gram, built, x, working, curve, cross, by_row[0])
+                _extend_gram(gram, built, x, working, curve, cross, by_row)
                 built = size
                 for a in range(size):  # the ridge changes with the penalty, so it is not kept
                     diagonal[a] = gram[a, a]
@@ -346,6 +381,22 @@ def solve_folds(
             for a in range(size):
                 coef[working[a]] = point[a] if step == 1.0 else coef[working[a]] + step * move[a]
 
-        counts[0], counts[1], counts[2] = size, built, lost
+        counts[0], counts[1], counts[2], counts[3] = size, built, lost, watched
         violations[fold] = violation
-        _record_heldout(heldout, terms, weights, eta, free)
+        if shares_odds(terms, free):  # the last slopes left the odds in the first vector
+            odds_heldout(heldout, terms, weights, eta, by_row[0], free, by_free[0])
+        else:
+            _record_heldout(heldout, terms, weights, eta, free)
+
+    if len(screened):
+        estimate_gradients(screen, x, residuals)
+        for k in range(len(limit)):
+            limit[k] = lam * all_terms.lasso[k] + 1.01 * tol
+    finished = len(screened) > 0
+    for fold in screened:
+        checked = memory.members[fold][: memory.counts[fold, 3]]
+        violated[fold] = any_violation(
+            strengths[fold], screen, fold, x, residuals[fold], limit, checked
+        )
+        finished &= violations[fold] <= tol and not violated[fold]
+    return finished

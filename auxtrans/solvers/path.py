@@ -1,21 +1,23 @@
 """The path solver: all folds move down the penalties together.
 
-A compiled kernel solves each fold on the columns that the strong rule keeps. One matrix
-product then checks the optimality conditions of every column in every fold.
+A compiled kernel solves each fold on the columns that the strong rule keeps. The optimality
+conditions of every column in every fold are then checked at once.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Matrix, is_sparse
-from .families import POISSON
+from ..arrays import Floats, Ints, Mask, Matrix, is_sparse
+from .families import BINOMIAL, POISSON
 from .group import GroupScratch, solve_group_folds
 from .newton import Memory, solve_folds
 from .primitives import Columns, Scratch, Terms
 from .problem import Problem, Solution, magnitude
+from .screening import Screen
 
 #: Largest violation of the optimality conditions in a reported fit, on standardised columns.
 PRECISE_TOLERANCE = 1e-8
@@ -24,6 +26,8 @@ TUNING_TOLERANCE = 2e-3
 MAX_ITERATIONS = 200
 _ITERATIONS_PER_CALL = 5  # on large problems, so that Ctrl-C is noticed between calls
 _LARGE = 1_000_000
+#: The penalty, the gradient at which a column is watched, and the tolerance.
+Goal = tuple[float, float, float]
 
 
 def _columns(x: Matrix) -> Columns:
@@ -50,6 +54,13 @@ def _terms(problem: Problem, by_fold: bool) -> Terms:
         free=np.ascontiguousarray(np.vstack([problem.common, problem.separate])),
         common=len(problem.common),
         restraint=np.array(problem.restraint, float),
+        intercepts_only=bool(
+            family == BINOMIAL
+            and len(problem.separate) == 1
+            and (problem.separate == 1).all()
+            and not problem.offset.any()
+            and not problem.restraint[-1]
+        ),
     )
 
 
@@ -60,12 +71,12 @@ def _memory(problem: Problem, folds: int, free: int) -> Memory:
     room = 0 if problem.penalty.grouped or not problem.penalty.l1_ratio else room
     return Memory(
         members=np.zeros((folds, p), np.int64),
-        counts=np.zeros((folds, 3), np.int64),
+        counts=np.zeros((folds, 4), np.int64),
         eta=np.empty((folds, n)),
         free=np.empty((folds, free)),
         factor=np.empty((folds, free, free)),
         cross=np.empty((folds, room, free)),
-        gram=np.empty((folds, room, room)),
+        gram=np.zeros((folds, room, room)),
     )
 
 
@@ -73,7 +84,7 @@ def _scratch(problem: Problem, memory: Memory) -> Scratch:
     (n, p), (_, room, free) = problem.x.shape, memory.cross.shape
     return Scratch(
         by_row=np.empty((6, n)),
-        by_column=np.empty((8, p)),
+        by_column=np.zeros((8, p)),
         by_free=np.empty((4, free)),
         positions=np.empty((2, p), np.int64),
         cross=np.empty((p, free)),
@@ -113,6 +124,13 @@ class PathSolver:
         memory = _memory(problem, count, self._free.shape[1])
         extra = _group_scratch(problem) if problem.penalty.grouped else memory
         self._space = _scratch(problem, memory), extra
+        self._violated, self._folds = np.zeros(count, bool), np.arange(count)
+        rounded = (
+            count > 2
+            and problem.penalty.l1_ratio
+            and not (problem.penalty.grouped or is_sparse(problem.x))
+        )
+        self._screen = Screen.empty(n, p if rounded else 0, count)
         self._heldout = np.zeros((2, n))
         self.heldout_loss, self.heldout_score = self._heldout
         self.converged = True
@@ -120,8 +138,8 @@ class PathSolver:
         factors = problem.penalty.factors
         usable = factors[np.isfinite(factors)]
         self._typical_penalty = float(np.median(usable)) if len(usable) else 1.0
-        self._lam = np.inf
-        self._previous: tuple[float, Floats, Floats] | None = None
+        self._lam = self._lam_before = np.inf
+        self._previous = np.zeros_like(self._coef), np.zeros_like(self._free)
         if start is not None:
             self._coef[:] = np.where(np.isfinite(factors), start.coef, 0)
             self._free[:] = np.concatenate([start.common, start.separate.ravel()])
@@ -140,25 +158,23 @@ class PathSolver:
         tol = min(max(TUNING_TOLERANCE * lam * scale, PRECISE_TOLERANCE * noise), loosest)
         # The strong rule, kept from watching every column after a long step.
         bar = min(lam, max(2 * lam - self._lam, 0.8 * lam)) if lam < self._lam < np.inf else lam
-        self._extrapolate(lam)
-        limit = (
-            lam * self._terms.lasso + 1.01 * tol
-            if 0 < lam < np.inf
-            else np.where(np.isinf(self._terms.lasso), np.inf, lam + 1.01 * tol)
-        )
+        # Start from the line through the last two solutions, which is nearly the path.
+        before, last, along = self._lam_before, self._lam, 0.0
+        if np.inf > before > last > lam > 0:
+            along = min(math.log(last / lam) / math.log(before / last), 1.0)
+        self._lam_before, self._lam = last, lam
 
-        folds = np.arange(len(self._weights))
+        folds, rounded = self._folds, self._screen.sums.size > 0 and 0 < lam < np.inf
         for _ in range(MAX_ITERATIONS):
-            self._run(folds, float(lam), float(bar), tol)
-            solved = self._violation[folds] <= tol
+            if self._run(folds, (float(lam), float(bar), tol), along, rounded):
+                return
+            solved, along = self._violation[folds] <= tol, -1.0
             self.converged &= bool(solved.all())
             if ridge:  # no column was screened out
                 return
-            excess = self._measure(folds) > limit
-            if penalty.l1_ratio < 1:  # the kernel checked these, with their ridge part
-                held = self._coef[folds] != 0
-                excess &= ~(held.any(axis=1) if penalty.grouped else held)
-            folds = folds[solved & excess.any(axis=1)]
+            folds = folds[
+                solved & (self._violated[folds] if rounded else self._violates(folds, lam, tol))
+            ]
             if not len(folds):
                 return
         self.converged = False
@@ -175,41 +191,47 @@ class PathSolver:
         self._lam = self._problem.largest_penalty(self._strength[0])
         return self._lam
 
-    def _extrapolate(self, lam: float) -> None:
-        """Start from the line through the last two solutions, which is nearly the path."""
-        previous, last = self._previous, self._lam
-        self._previous, self._lam = (last, self._coef.copy(), self._free.copy()), lam
-        if previous is not None and np.inf > previous[0] > last > lam > 0:
-            share = min(np.log(last / lam) / np.log(previous[0] / last), 1.0)
-            guess = self._coef + share * (self._coef - previous[1])
-            np.multiply(guess, guess * self._coef > 0, out=self._coef)
-            self._free += share * (self._free - previous[2])
-
-    def _run(self, folds: Ints, lam: float, bar: float, tol: float) -> None:
-        def call(chosen: Ints, iterations: int) -> None:
-            self._check()
-            state = (
-                chosen, self._x, self._terms, self._weights, self._coef, self._free,
-                self._strength, self._residual, self._heldout, self._violation,
-            )  # fmt: skip
-            if self._problem.penalty.grouped:
-                solve_group_folds(*state, lam, bar, tol, iterations, *self._space)
-            else:
-                solve_folds(*state, lam, bar, tol, iterations, *self._space)
-
-        if self._problem.x.size < _LARGE:
-            return call(folds, MAX_ITERATIONS)
-        for fold in folds[:, None]:
-            for _ in range(MAX_ITERATIONS // _ITERATIONS_PER_CALL):
-                call(fold, _ITERATIONS_PER_CALL)
-                if self._violation[fold[0]] <= tol:
-                    break
-
-    def _measure(self, folds: Ints) -> Floats:
-        """Update and return the size of these folds' gradients in every column."""
-        residual = self._residual if len(folds) == len(self._residual) else self._residual[folds]
-        gradient = residual.reshape(-1, residual.shape[-1]) @ self._problem.x
+    def _call(self, folds: Ints, goal: Goal, iterations: int, along: float, screened: Ints) -> bool:
+        self._check()
+        state = (
+            folds, self._x, self._terms, self._weights, self._coef, self._free, self._strength,
+            self._residual, self._heldout, self._violation, *goal, iterations, *self._space, along,
+            self._previous,
+        )  # fmt: skip
         if self._problem.penalty.grouped:
+            return bool(solve_group_folds(*state))
+        return solve_folds(*state, self._screen, screened, self._violated)
+
+    def _run(self, folds: Ints, goal: Goal, along: float, rounded: bool) -> bool:
+        """Solve these folds; tell if ``rounded`` screening found that nothing is left to do."""
+        size, none = self._problem.x.size, folds[:0]
+        if size < _LARGE:
+            return self._call(folds, goal, MAX_ITERATIONS, along, folds if rounded else none)
+        # Several folds to a call, as far as Ctrl-C would still be noticed soon.
+        for part in np.array_split(folds, min(len(folds), 1 + size // _LARGE // 4)):
+            for attempt in range(MAX_ITERATIONS // _ITERATIONS_PER_CALL):
+                self._call(part, goal, _ITERATIONS_PER_CALL, -1.0 if attempt else along, none)
+                if not len(part := part[self._violation[part] > goal[2]]):
+                    break
+        return rounded and self._call(none, goal, 0, -1.0, folds)
+
+    def _violates(self, folds: Ints, lam: float, tol: float) -> Mask:
+        """Update these folds' gradient sizes in float64; mark those where a column should enter."""
+        residual = self._residual if len(folds) == len(self._residual) else self._residual[folds]
+        gradient, penalty = (
+            residual.reshape(-1, residual.shape[-1]) @ self._problem.x,
+            self._problem.penalty,
+        )
+        if penalty.grouped:
             gradient = np.linalg.norm(gradient.reshape(*residual.shape[:2], -1), axis=1)
         self._strength[folds] = strength = np.abs(gradient)
-        return strength
+        limit = (
+            lam * penalty.lasso
+            if 0 < lam < np.inf
+            else np.where(np.isinf(penalty.lasso), np.inf, lam)
+        )
+        excess = strength > limit + 1.01 * tol
+        if penalty.l1_ratio < 1:  # the kernel checked these, with their ridge part
+            held = self._coef[folds] != 0
+            excess &= ~(held.any(axis=1) if penalty.grouped else held)
+        return np.count_nonzero(excess, axis=1) > 0

@@ -36,6 +36,7 @@ class Terms(NamedTuple):
     free: Floats
     common: int
     restraint: Floats
+    intercepts_only: bool  #: the outcomes are logistic, and their scores differ by a constant
 
 
 class Scratch(NamedTuple):
@@ -55,7 +56,7 @@ def of_fold(terms: Terms, fold: int) -> Terms:
     first = fold if len(terms.values) > len(terms.marks) else 0
     return Terms(
         terms.family, terms.marks, terms.values[first:], terms.unit, terms.offset, terms.lasso,
-        terms.ridge, terms.free, terms.common, terms.restraint,
+        terms.ridge, terms.free, terms.common, terms.restraint, terms.intercepts_only,
     )  # fmt: skip
 
 
@@ -159,10 +160,52 @@ def column_dots(out: Floats, x: Columns, chosen: Ints, v: Floats) -> None:
 
 
 @helper
-def add_columns(out: Floats, x: Columns, chosen: Ints, factors: Floats) -> None:
-    """Add ``x[:, chosen] @ factors`` to ``out``."""
+def paired_dots(
+    first: Floats, second: Floats, x: Floats, chosen: Ints, u: Floats, v: Floats
+) -> None:
+    """Set ``first`` and ``second`` to dense columns' products with ``u`` and ``v``, in one pass."""
     never_inline()
-    for a in range(len(chosen)):
+    last = len(chosen) - 1
+    for a in range(0, len(chosen), 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        x0, x1, x2, x3 = x[chosen[a]], x[chosen[b]], x[chosen[c]], x[chosen[d]]
+        s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
+        for i in range(len(u)):
+            s0, s1, s2, s3 = (
+                s0 + x0[i] * u[i],
+                s1 + x1[i] * u[i],
+                s2 + x2[i] * u[i],
+                s3 + x3[i] * u[i],
+            )
+            t0, t1, t2, t3 = (
+                t0 + x0[i] * v[i],
+                t1 + x1[i] * v[i],
+                t2 + x2[i] * v[i],
+                t3 + x3[i] * v[i],
+            )
+        first[a], first[b], first[c], first[d] = s0, s1, s2, s3
+        second[a], second[b], second[c], second[d] = t0, t1, t2, t3
+
+
+@helper
+def add_columns(out: Floats, x: Columns, chosen: Ints, factors: Floats) -> None:
+    """Add ``x[:, chosen] @ factors`` to ``out``; four dense columns share each write."""
+    never_inline()
+    count = len(chosen)
+    while count and factors[count - 1] == 0.0:
+        count -= 1
+    blocked = count // 4 * 4 if len(x.dense) else 0
+    for a in range(0, blocked, 4):
+        x0, x1, x2, x3 = (
+            x.dense[chosen[a]],
+            x.dense[chosen[a + 1]],
+            x.dense[chosen[a + 2]],
+            x.dense[chosen[a + 3]],
+        )
+        f0, f1, f2, f3 = factors[a], factors[a + 1], factors[a + 2], factors[a + 3]
+        for i in range(len(out)):
+            out[i] += f0 * x0[i] + f1 * x1[i] + f2 * x2[i] + f3 * x3[i]
+    for a in range(blocked, count):
         k, factor = chosen[a], factors[a]
         if factor == 0.0:
             continue
@@ -247,6 +290,16 @@ def shorter_step(step: float, first: float, last: float, reach: float) -> float:
     if last <= 0.0 or (last <= -0.5 * first and step * reach <= 1.0) or not step * reach >= 1e-10:
         return step
     return step * min(max(first / (first - last), 0.1), 0.9)
+
+
+@helper
+def extrapolate(now: Floats, before: Floats, share: float, penalised: int) -> None:
+    """Continue a ``share`` of the last move. The first ``penalised`` values stop at 0."""
+    never_inline()
+    for k in range(len(now)):
+        old = now[k]
+        guess = old + share * (old - before[k])
+        now[k], before[k] = 0.0 if k < penalised and guess * old <= 0.0 else guess, old
 
 
 @helper

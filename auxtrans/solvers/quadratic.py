@@ -65,6 +65,8 @@ def descend_on_gram(
 ) -> None:
     """Descend with ``H`` written out: a coordinate costs O(working set)."""
     period = 8 + len(point) // 4  # sweeps that cost about as much as one exact solve
+    # A whole number of vectors is quicker than a remainder, and the extra slopes are never read.
+    padded = min((len(point) + 15) // 16 * 16, len(gram))
     for sweep in range(1, MAX_SWEEPS + 1):
         worst = 0.0
         for a in range(len(point)):
@@ -73,8 +75,9 @@ def descend_on_gram(
             if abs(move) * gram[a, a] > 0.1 * tol or (best * point[a] <= 0.0 and point[a] != 0.0):
                 point[a] = best
                 worst = max(worst, abs(move) * gram[a, a])
-                for b in range(len(point)):
-                    slope[b] += move * gram[a, b]
+                row = gram[a]
+                for b in range(padded):
+                    slope[b] += move * row[b]
         if worst <= tol:
             return
         if sweep % period == 0:
