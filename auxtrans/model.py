@@ -38,7 +38,7 @@ class AuxTransfer:
     .. math:: \min_{w, c} \frac1N \sum_i \sum_j \phi\{y_{ij}(x_i^\top w + c_j)\}
               + \lambda \|w\|_1,
 
-    then calibrates on the target, for each :math:`k` in the support of :math:`\hat w`,
+    then rescales and corrects on the target, for each :math:`k` in the support of :math:`\hat w`,
 
     .. math:: \min_{\delta_k = 0, \gamma, c} \frac1n \sum_i
               \phi\{y_{i0}(x_i^\top \delta + \gamma x_i^\top \hat w + c)\}
@@ -180,7 +180,7 @@ class AuxTransfer:
         random_state : int, optional
             The seed of the halves and folds. By default a fresh one, kept on the results.
         lambda_pool, lambda_cal : float or sequence of float, optional
-            A number fixes the penalty of pooling or of calibration; a sequence is the grid to
+            A number fixes the penalty of pooling or of the correction; a sequence is the grid to
             tune over. ``"target_only"`` takes ``lambda_cal``, and the other methods with one
             penalty take ``lambda_pool``.
         l1_ratio : float

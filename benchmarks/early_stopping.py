@@ -1,18 +1,18 @@
 """How often ending a path early changes the chosen penalty, and what that costs.
 
-python benchmarks/early_stopping.py DATA_FOLDER
+python benchmarks/early_stopping.py [--folder DATA] [--count 10]
 """
 
-import argparse
 import itertools
 from dataclasses import replace
 from unittest import mock
 
 import pandas as pd
-from common import load_tasks, show
+from common import options, show
+from studies import load_tasks
 
 import auxtrans
-from auxtrans.estimators import workspace
+from auxtrans.estimators import setup
 
 
 def cases(folder, count):
@@ -28,14 +28,11 @@ def cases(folder, count):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder")
-    parser.add_argument("--count", type=int, default=10, help="data sets of each kind")
-    arguments = parser.parse_args()
+    arguments = options(__doc__, count=10)
     rows = []
     for seed, (kind, formula, train, test) in enumerate(cases(arguments.folder, arguments.count)):
         early = auxtrans.fit(formula, train, random_state=seed)
-        with mock.patch.object(workspace, "FINE", replace(workspace.FINE, patience=200)):
+        with mock.patch.object(setup, "FINE", replace(setup.FINE, patience=200)):
             full = auxtrans.fit(formula, train, random_state=seed)
         change = early.evaluate(test) - full.evaluate(test)
         pool = early.lambda_pool != full.lambda_pool
@@ -43,7 +40,7 @@ def main():
             {
                 "data": kind,
                 "pooling penalty changed": pool.mean(),
-                "calibration penalty changed": (early.lambda_cal != full.lambda_cal)[~pool].mean(),
+                "correction penalty changed": (early.lambda_cal != full.lambda_cal)[~pool].mean(),
                 "steps walked": len(early.cv_results) / len(full.cv_results),
                 "change in test AUC": change["auc"],
                 "change in test log-loss": change["log_loss"],

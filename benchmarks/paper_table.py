@@ -1,23 +1,20 @@
-"""The paper's Table 1, on 202 hip patients and on 202 knee patients.
+"""The paper's Table 1, on 202 patients: of the hip and knee tasks, or else of two built-in ones.
 
-python benchmarks/paper_table.py DATA_FOLDER [--splits 100]
+python benchmarks/paper_table.py [--folder DATA] [--splits 100]
 """
 
-import argparse
 import time
 
-from common import hardware, load_tasks
+from common import hardware, options
+from studies import load_tasks
 
 import auxtrans
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder")
-    parser.add_argument("--splits", type=int, default=100)
-    arguments = parser.parse_args()
+    arguments = options(__doc__, splits=100)
     tasks = load_tasks(arguments.folder)
-    for name in ("hip", "knee"):
+    for name in ("hip", "knee") if arguments.folder else ("depression", "walking"):
         task = tasks[name]()
         patients = task.frame().sample(202, random_state=0)
         start = time.perf_counter()

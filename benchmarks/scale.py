@@ -47,12 +47,16 @@ def timed(function, *arguments, **options):
 def growth():
     def seconds(*shape):
         data = dense(*shape)
-        return np.median([timed(auxtrans.fit, FORMULA, data, random_state=s)[0] for s in range(3)])
+        return np.median([timed(auxtrans.fit, FORMULA, data, random_state=s)[0] for s in range(5)])
 
-    base = seconds(500, 1000)
-    for shape in ((5000, 1000), (500, 10_000)):
-        found = seconds(*shape)
-        print(f"{shape}: {found:.2f} s, {found / base:.1f} times the {base:.2f} s of (500, 1000)")
+    for rows, columns in ((500, 1000), (500, 2000)):
+        base = seconds(rows, columns)
+        for shape in ((10 * rows, columns), (rows, 10 * columns)):
+            found = seconds(*shape)
+            print(
+                f"{shape}: {found:.2f} s, {found / base:.1f} times the {base:.3f} s of "
+                f"{rows, columns}"
+            )
 
 
 def memory():

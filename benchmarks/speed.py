@@ -1,10 +1,16 @@
-"""A default fit beside the same algorithm on glmnet, and one path beside adelie.
+"""Fits beside glmnet, joinet and an earlier auxtrans; and one path beside adelie. It needs R.
 
-python benchmarks/speed.py ALGORITHM1.R DATA_FOLDER [--adelie PYTHON] [--runs 3]
+python benchmarks/speed.py [--folder DATA] [--baseline CHECKOUT] [--adelie PYTHON] [--runs 3]
+
+--baseline names a checkout of another commit, and --adelie the Python of an environment with
+adelie.
 """
 
-import argparse
+import json
+import os
+import pickle
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -12,26 +18,32 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from auxtrans.solvers.losses import LOGISTIC
-from common import hardware, load_tasks, show
+from common import hardware, options, show
+from peers import run_peers
 from scipy.special import expit
+from studies import load_tasks
 from threadpoolctl import threadpool_limits
 
 import auxtrans
 from auxtrans.solvers import path
-from auxtrans.solvers.problem import Problem
+from auxtrans.solvers.families import BINOMIAL, Outcomes
+from auxtrans.solvers.problem import Penalty, Problem
+
+HERE = Path(__file__).parent
 
 
 def workloads(folder):
     for scenario, alpha in ((1, 0.25), (2, 0.1)):
         drawn = auxtrans.simulate(scenario, 2, 500, alpha, random_state=0)
-        yield f"Scenario {'I' * scenario}", drawn.data, drawn.test
-    frame = load_tasks(folder)["hip"]().frame().sample(10_000, random_state=0)
+        yield f"Scenario {'I' * scenario}", drawn.data, drawn.test[:3000]
+    name, size = ("hip", 5000) if folder else ("depression", 3000)
+    frame = load_tasks(folder)[name]().frame().sample(frac=1, random_state=0)[: 2 * size]
     aux = frame.filter(regex="^a")
-    # The script does not orient: a small gain in an item goes with failure.
-    frame[aux.columns] = (aux <= aux.median()).astype(float).where(aux.notna())
+    # The script neither cuts nor orients.
+    above = (aux > aux.median()).astype(float)
+    frame[aux.columns] = (above - (above.corrwith(frame["y"]) < 0)).abs().where(aux.notna())
     frame = frame.rename(columns={"y": "Y0"} | {a: f"Y{j + 1}" for j, a in enumerate(aux)})
-    yield "5,000 hip patients", frame[:5000], frame[5000:]
+    yield f"{size:,} {name} patients", frame[:size], frame[size:]
 
 
 def violation(gradient, coef, limit):
@@ -40,64 +52,66 @@ def violation(gradient, coef, limit):
     ).max()
 
 
-def worst_violations(fit):
+def worst_violations(formula, data):
     """Recompute the optimality conditions of every solve in a fit, outside the solver."""
     worst, solve = {True: 0.0, False: 0.0}, path.PathSolver.solve
 
     def checked(solver, lam, precise=False):
         solve(solver, lam, precise)
         problem = solver._problem
-        usable = np.isfinite(problem.penalty)
+        usable = np.isfinite(problem.penalty.lasso)
         for fold, weights in enumerate(solver._weights if lam < np.inf else ()):
             solution = solver.solution(fold)
             gradient = problem.gradient(solution, weights)[usable]
-            found = violation(gradient, solution.coef[usable], lam * problem.penalty[usable])
+            found = violation(gradient, solution.coef[usable], lam * problem.penalty.lasso[usable])
             worst[precise] = max(worst[precise], found)
 
-    with mock.patch.object(path.PathSolver, "solve", checked):
-        fit(0, n_jobs=1)
+    with mock.patch.multiple(path.PathSolver, solve=checked, walk=path.walk_by_steps):
+        auxtrans.fit(formula, data, random_state=0, n_jobs=1)
     return f"{worst[True]:.0e}", f"{worst[False]:.0e}"
 
 
-def run_script(script, data, runs, folder):
-    """Give the script's own timing, and the rule of its last run."""
-    data.to_csv(folder / "data.csv", index=False)
-    text = script.read_text().replace(
-        "suppressWarnings(algorithm1(x, y))", "rule <<- suppressWarnings(algorithm1(x, y))"
-    )
-    (folder / "script.R").write_text(text + '\ncat(rule, "\\n")\n')
-    command = ["Rscript", folder / "script.R", folder / "data.csv", str(runs)]
-    seconds, *rule = map(
-        float, subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
-    )
-    return seconds, np.array(rule)
+def timed_versions(work, baseline, folder):
+    """Give the median seconds and test log-loss of each version. They take turns, three times."""
+    (folder / "work.pickle").write_bytes(pickle.dumps(work))
+    versions, found = {"now": HERE.parent, **({"baseline": baseline} if baseline else {})}, {}
+    for name, checkout in [*versions.items()] * 3:
+        command = [sys.executable, HERE / "timed_fits.py", folder / "work.pickle"]
+        printed = subprocess.check_output(command, env={**os.environ, "PYTHONPATH": str(checkout)})
+        found.setdefault(name, []).extend(json.loads(printed))
+    medians = {name: np.median(runs, axis=0) for name, runs in found.items()}
+    return {
+        f"{name}, {what}": values[at]
+        for at, what in enumerate(("s", "log-loss"))
+        for name, values in medians.items()
+    }
 
 
-def against_glmnet(name, data, test, arguments, folder):
+def against_glmnet(name, data, test, chosen, folder):
     formula = "Y0 ~ . | " + " + ".join(data.filter(regex="^Y[1-9]"))
-
-    def fit(seed, **options):
-        start = time.perf_counter()
-        res = auxtrans.fit(formula, data, random_state=seed, **options)
-        return time.perf_counter() - start, res
-
-    final, tuning = worst_violations(fit)
-    seconds, fits = zip(*map(fit, range(7)), strict=True)
-    adaptive = np.median([fit(seed, method="adaptive")[0] for seed in range(3)])
-    theirs, rule = run_script(arguments.script, data, arguments.runs, folder)
-    margin = (2 * test["Y0"] - 1) * (test.filter(regex="^x") @ rule[1:] + rule[0])
-    losses = [res.evaluate(test)["log_loss"] for res in fits]
+    ours = timed_versions((formula, data, test, "crossfit"), chosen.baseline, folder)
+    data.to_csv(folder / "data.csv", index=False)
+    command = ["Rscript", HERE / "glmnet_algorithm1.R", folder / "data.csv", str(chosen.runs)]
+    runs = np.loadtxt(subprocess.check_output(command, text=True).splitlines(), ndmin=2)
+    margins = (runs[:, 2:] @ test.filter(regex="^x").to_numpy().T + runs[:, 1:2]) * (
+        2 * test["Y0"].to_numpy() - 1
+    )
     return {
         "work": name,
-        "script, s": theirs,
-        "auxtrans, s": np.median(seconds),
-        "times faster": round(theirs / np.median(seconds)),
-        "violation, rule": final,
-        "violation, tuning": tuning,
-        "test log-loss, script": np.logaddexp(0, -margin).mean(),
-        "test log-loss, auxtrans": np.median(losses),
-        "adaptive, s": adaptive,
+        "script, s": np.median(runs[:, 0]),
+        "times faster": round(np.median(runs[:, 0]) / ours["now, s"]),
+        **ours,
+        "script, log-loss": np.median(np.logaddexp(0, -margins).mean(axis=1)),
+        "violation: rule, tuning": ", ".join(worst_violations(formula, data)),
     }
+
+
+def against_joinet(name, chosen, folder):
+    task = load_tasks(chosen.folder)[name]()
+    train, test = (task.frame().iloc[rows] for rows in next(task.splits()))
+    ours = timed_versions((task.formula(), train, test[:1000], "adaptive"), chosen.baseline, folder)
+    theirs = run_peers(train, test[:200], ["joinet_lasso"])["seconds"]
+    return {"task": name, **theirs.add_suffix(", s"), **ours}
 
 
 def against_adelie(python, folder):
@@ -105,17 +119,14 @@ def against_adelie(python, folder):
     x, y = data.filter(regex="^x").to_numpy(), data["Y0"].to_numpy(float)
     x = np.asfortranarray((x - x.mean(axis=0)) / x.std(axis=0))
     penalties = np.abs((y - y.mean()) @ x).max() / 500 * np.geomspace(1, 0.01, 100)
-    ones, signs = np.ones((1, 500)), (2 * y[None] - 1).astype(np.int8)
-    problem = Problem(
-        x, signs, ones[0], np.ones(1000), ones[:0], ones, 0 * y, LOGISTIC, np.zeros(1)
-    )
+    problem = Problem.regression(x, Outcomes.of(y, BINOMIAL), np.ones(500), Penalty(np.ones(1000)))
 
     def ours():
         start, solver, rules = time.perf_counter(), path.PathSolver(problem), []
         for lam in penalties:
             solver.solve(lam, precise=True)
             solution = solver.solution()
-            rules.append(np.r_[solution.own[0], solution.coef])
+            rules.append(np.r_[solution.separate[0], solution.coef])
         return time.perf_counter() - start, np.array(rules)
 
     def row(name, seconds, rules):
@@ -129,7 +140,7 @@ def against_adelie(python, folder):
             seconds, rules = zip(*(ours() for _ in range(5)), strict=True)
         rows.append(row(f"auxtrans, tol={tol:g}", np.median(seconds), rules[0]))
     np.savez(folder / "path.npz", x=x, y=y, penalties=penalties)
-    script = Path(__file__).with_name("adelie_path.py")
+    script = HERE / "adelie_path.py"
     subprocess.run([python, script, folder / "path.npz", folder / "adelie.npz"], check=True)
     for tol, found in np.load(folder / "adelie.npz").items():
         rows.append(row(f"adelie, tol={tol}", found[0, 0], found[:, 1:]))
@@ -137,22 +148,19 @@ def against_adelie(python, folder):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("script", type=Path)
-    parser.add_argument("folder")
-    parser.add_argument("--adelie", help="the Python of an environment that has adelie")
-    parser.add_argument("--runs", type=int, default=3, help="runs of the R script")
-    arguments = parser.parse_args()
+    chosen = options(__doc__, baseline="", adelie="", runs=3)
     print(hardware())
     with tempfile.TemporaryDirectory() as scratch:
-        if arguments.adelie:
-            show(
-                "One path, 500 x 1,000, one thread", against_adelie(arguments.adelie, Path(scratch))
-            )
-        rows = [
-            against_glmnet(*work, arguments, Path(scratch)) for work in workloads(arguments.folder)
-        ]
+        folder = Path(scratch)
+        rows = [against_glmnet(*work, chosen, folder) for work in workloads(chosen.folder)]
         show("A default fit", pd.DataFrame(rows))
+        names = ("nrti", "mice", "hip") if chosen.folder else ("depression", "gums")
+        show(
+            "An adaptive fit",
+            pd.DataFrame([against_joinet(name, chosen, folder) for name in names]),
+        )
+        if chosen.adelie:
+            show("One path, 500 x 1,000, one thread", against_adelie(chosen.adelie, folder))
 
 
 if __name__ == "__main__":

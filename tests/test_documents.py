@@ -18,6 +18,15 @@ README = (ROOT / "README.md").read_text(encoding="utf-8")
 render = runpy.run_path(str(ROOT / "vignettes" / "render.py"))
 
 
+def says_the_same(printed, stored):
+    """Compare two texts, but let a decimal's last digit round the other way on another machine."""
+    (ours, theirs) = (re.split(r"(\d+\.\d+)", " ".join(text.split())) for text in (printed, stored))
+    return ours[::2] == theirs[::2] and all(
+        abs(float(a) - float(b)) < 1.5 * 10 ** -len(a.split(".")[1])
+        for a, b in zip(ours[1::2], theirs[1::2], strict=True)
+    )
+
+
 def test_docstring_examples():
     modules = [
         importlib.import_module(m.name)
@@ -28,28 +37,40 @@ def test_docstring_examples():
     assert not sum(result.failed for result in results)
 
 
-def test_the_readme_shows_what_the_quickstart_prints(capsys):
-    quickstart.main()
-    assert capsys.readouterr().out in README
+def run_examples(page, **names):
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), names)
+    return names
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/getting_started.md"])
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_the_readme_shows_what_its_code_and_the_quickstart_print(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
-    names = {"patients": make_patients(), "new_patients": make_patients(seed=1)}
-    exec("\n".join(blocks), names)
-    assert names["res"].converged
+    run_examples(README)
+    printed, (shown,) = capsys.readouterr().out, re.findall(r"```text\n(.*?)```", README, re.S)
+    assert says_the_same(printed, shown)
+    quickstart.main()
+    assert printed in capsys.readouterr().out
+    assert (tmp_path / "quickstart.png").is_file()
+
+
+def test_getting_started_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "getting_started.md").read_text(encoding="utf-8")
+    assert run_examples(page, patients=make_patients(), new_patients=make_patients(seed=1))[
+        "res"
+    ].converged
 
 
 @pytest.mark.parametrize("source", render["SOURCES"], ids=lambda path: path.stem)
 def test_a_vignette_runs_and_its_page_is_current(source, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
-    cells = render["shown"](render["run"](source))
-    page = (render["RENDERED"] / f"{source.stem}.md").read_text(encoding="utf-8")
-    for cell in cells:
-        assert cell.source in page, "run vignettes/render.py"
-    figures = sum(
-        "image/png" in out.get("data", {}) for cell in cells for out in cell.get("outputs", [])
-    )
-    assert figures == page.count("![") > 0
+    text, figures = render["page"](source)
+    stored = (render["RENDERED"] / f"{source.stem}.md").read_text(encoding="utf-8")
+    assert says_the_same(text, stored), "run vignettes/render.py"
+    assert all((render["RENDERED"] / name).is_file() for name in figures)
+
+
+def test_a_page_that_differs_is_noticed():
+    assert says_the_same("AUC  0.712\n", "AUC 0.713")
+    assert not says_the_same("AUC 0.712", "AUC 0.715")
+    assert not says_the_same("12 rows", "13 rows")
+    assert not says_the_same("AUC 0.712", "Brier 0.712")

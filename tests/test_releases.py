@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from saved_cases import CASES, CONTEXT, PAPER_FITS, TERMS, make_rows
 
 import auxtrans
+from auxtrans.results.storage import VERSION
 
 DATA = Path(__file__).parent / "data"
 pytestmark = pytest.mark.filterwarnings("ignore::auxtrans.DataWarning")
@@ -18,13 +19,37 @@ def coefficients(version, name):
     return table.loc[name].reset_index(drop=True)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_a_version_1_file_predicts_as_it_did(name):
-    folder = DATA / "format1" / "cases"
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [
+        (v, name)
+        for v in range(1, VERSION + 1)
+        for name in pd.read_csv(DATA / f"format{v}/cases/scores.csv")
+    ],
+)
+def test_a_saved_file_predicts_as_it_did(version, name):
+    folder = DATA / f"format{version}" / "cases"
     res = auxtrans.load(folder / f"{name}.json", CONTEXT)
     expected = pd.read_csv(folder / "scores.csv")[name]
     assert_allclose(res.predict(make_rows(30, seed=1), "linear"), expected, rtol=1e-10)
-    pd.testing.assert_frame_equal(res.tidy(), coefficients(1, name))
+    # Later files withhold rare levels' names and rare columns' spreads.
+    shown = slice(None) if version == 1 else slice("estimate", "correction")
+    pd.testing.assert_frame_equal(
+        res.tidy().loc[:, shown], coefficients(version, name).loc[:, shown]
+    )
+
+
+def test_plans_replies_and_treatment_rules_of_version_1_still_work():
+    folder = DATA / "exchange1"
+    lead, scores = pd.read_csv(folder / "lead.csv"), pd.read_csv(folder / "scores.csv")
+    for name in scores:
+        assert_allclose(auxtrans.load(folder / f"{name}.json").predict(lead), scores[name])
+    assert (
+        auxtrans.sites.reply(folder / "plan1.json", lead, "Leeds").plan
+        == auxtrans.sites.load_reply(folder / "reply10.json").plan
+    )
+    res = auxtrans.sites.fit(folder / "plan2.json", lead, folder.glob("reply2*"))
+    assert_allclose(res.predict(lead), scores["rule"], atol=1e-5)
 
 
 @pytest.mark.parametrize("name", [*PAPER_FITS, *(name for name in TERMS if name != "float32")])

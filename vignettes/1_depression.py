@@ -49,7 +49,7 @@ formula = "depressed ~ . | " + " + ".join(names)
 
 # %%
 try:
-    auxtrans.fit(formula, study)
+    auxtrans.fit(formula, study, method="adaptive")
 except auxtrans.AuxTransError as error:
     print(error)
 
@@ -69,7 +69,7 @@ keep = [
 study, others = (
     part[keep].replace([5555, 6666, 7777, 9999], float("nan")).round(6) for part in (study, others)
 )
-res = auxtrans.fit(formula, study, missing="impute", random_state=0)
+res = auxtrans.fit(formula, study, method="adaptive", missing="impute", random_state=0)
 print(res.summary())
 
 # %% [markdown]
@@ -80,21 +80,20 @@ print(res.summary())
 # target, and *Dropped rows* could not be used; here there are none of either. *Selected columns*
 # counts the non-zero coefficients, and *Random state* reproduces the fit.
 #
-# **The halves.** The rows are split in two, each half gives a rule, and the rules are averaged.
-# A half first fits one lasso to all outcomes together, with penalty `lambda_pool`. That gives a
-# direction w with `|w|` non-zero entries. It then fits the target alone, as `gamma` times that
-# direction plus a lasso correction with penalty `lambda_cal` and `|delta|` non-zero entries.
-# `k*` is a column whose correction is held at zero, to pin `gamma` down. `tied` says how many of
-# the candidates for it gave the very same rule. `k*` is a device, not a finding.
+# **The directions** are the rules that were averaged. Some were fitted to the target alone. Others
+# were fitted to an *index* that combines the target with the nine items, or to all the outcomes in
+# one *pool*. Each gets a weight from how well it predicted the target of held-out people.
 #
-# **The auxiliaries** are cut at their quartiles: `> 0, 1` means the two indicators "above 0" and
-# "above 1". One that runs against the target would be *flipped*; none is. *rows* counts its values.
+# **The auxiliaries** each have a weight *in index*, with its own sign. For the pool they are cut at
+# their quartiles, so `> 0, 1` means the two indicators "above 0" and "above 1". One that runs
+# against the target would be *flipped*, and none is.
 #
-# **The coefficients** are log odds ratios on each covariate's own scale. `shared` comes from all
-# outcomes, `correction` from the target alone, and they add up to `coef`. `per sd` is the effect
+# **The coefficients** are log odds ratios on each covariate's own scale. `shared` comes from the
+# directions that borrowed, `correction` from the others, and they add up to `coef`.
+# `per sd` is the effect
 # of one standard deviation, and sets the order. They are shrunken, so they have no p-values.
 #
-# **The notes** list all that was filled or set aside.
+# **The notes** say how much of the rule is borrowed, and list all that was filled or set aside.
 
 # %% tags=["check"]
 assert res.nobs == 300
@@ -105,61 +104,73 @@ assert "> 0, 1" in str(res.summary())
 ax = res.plot_coefficients(max_terms=12)
 
 # %% [markdown]
-# ## Did the auxiliaries help?
+# ## How good is the rule?
 #
-# `compare` refits on repeated 70/30 splits of the study, against the lasso that ignores them.
+# `validate` repeats the whole fit without a tenth of the people at a time, and predicts those.
 
 # %%
-found = auxtrans.compare(
-    formula, study, ["crossfit", "adaptive"], splits=15, missing="impute", random_state=0
-)
+found = res.validate(repeats=2)
 print(found)
-ax = found.plot()
-
-# %% [markdown]
-# Both methods have the higher AUC on average. With so few events the corrected interval for
-# `crossfit` still includes zero, which is what a small study should expect. Here we can do what
-# a real study cannot, and test on thousands of other people.
-
-# %%
-alone = auxtrans.fit(formula, study, missing="impute", method="target_only", random_state=0)
-test = pd.DataFrame({each.method: each.evaluate(others) for each in (res, alone)})
-print(test.round(3))
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4.4), layout="constrained")
-for each in (res, alone):
-    each.plot_roc(others, ax=left)
-    each.plot_calibration(others, ax=right)
+found.plot_calibration(ax=left)
+ax = found.plot_net_benefit(ax=right)
 
 # %% [markdown]
-# The rule that borrowed ranks people better. Its calibration slope is below 1, though: its
-# probabilities are too extreme, as those of `crossfit` often are in a small study. If you will
-# report risks, use `method="adaptive"`, which had the lowest log-loss above.
+# The intervals are wide, as they must be with so few events. The left plot sets observed against
+# predicted risk. The right one shows at which thresholds acting on the rule beats both acting on
+# everyone and acting on no one. Here is what two thresholds would mean.
+
+# %%
+found.thresholds([0.1, 0.2]).round(2)
+
+# %% [markdown]
+# ## Did the auxiliaries help?
+#
+# A real study would ask `auxtrans.compare(formula, study)`, and with so few events the answer is
+# often that the data cannot tell. Here we can test on thousands of other people.
+
+# %%
+alone = "depressed ~ . - " + " - ".join(names)
+rules = {
+    "with auxiliaries": res,
+    "without": auxtrans.fit(alone, study, method="adaptive", missing="impute", random_state=0),
+    "lasso": auxtrans.fit(alone, study, method="target_only", missing="impute", random_state=0),
+}
+test = pd.DataFrame({name: rule.evaluate(others) for name, rule in rules.items()})
+test.round(3)
+
+# %% [markdown]
+# The rule that borrowed ranks people best, and its AUC on the others lies within the interval that
+# `validate` gave. This is one draw, and [the accuracy page](../accuracy.md) averages many.
 
 # %% tags=["check"]
-auc = found.table().loc["auc"]
-assert (auc.loc[["crossfit", "adaptive"], "difference"] > 0).all()
-assert auc.loc["crossfit", "lower"] < 0
-assert test.loc["calibration_slope", "crossfit"] < 0.9
-assert found.table().loc["log_loss", "mean"].idxmin() == "adaptive"
-assert test.loc["auc", "crossfit"] > test.loc["auc", "target_only"]
+assert test.loc["auc"].idxmax() == "with auxiliaries"
+assert (
+    found.table().loc["auc", "lower"] < test.iloc[:, 0]["auc"] < found.table().loc["auc", "upper"]
+)
 
 # %% [markdown]
-# ## Predicting and saving
+# ## Predicting, reporting and sharing
 #
-# New people need no outcome columns. The saved file holds no rows of the study.
+# New people need no outcome columns. Neither the report nor the saved file holds a row of the
+# study, and a warning names anything in them that rests on fewer than five people.
 
 # %%
 newcomers = others.drop(columns=["depressed", *names]).head(3)
 with tempfile.TemporaryDirectory() as folder:
+    res.report(Path(folder) / "depression.html", validation=found)
     res.save(Path(folder) / "depression.json")
     rule = auxtrans.load(Path(folder) / "depression.json")
 rule.predict(newcomers).round(3)
 
 # %% [markdown]
-# For a reader with no Python, `res.equation()` writes the whole rule out, and
-# `res.summary().as_latex()` gives the table for a paper.
+# This rule uses nearly every column. For a questionnaire you may want a short one, which costs some
+# accuracy and needs its own validation. `equation()` writes it out for a reader with no Python.
 
 # %%
-score, rest = (part.splitlines() for part in res.equation(digits=3).split("\nP("))
-print(*score[:4], "      ...", score[-1], f"P({rest[0]}", *rest[1:4], "  ...", sep="\n")
+short = auxtrans.fit(
+    formula, study, method="adaptive", max_terms=5, missing="impute", random_state=0
+)
+print(short.equation(digits=3))
+print(f"\nAUC on the others: {short.evaluate(others)['auc']:.3f}")

@@ -1,6 +1,8 @@
 # %% [markdown]
 # # How it works
 #
+# This page follows the paper's algorithm, which is what `fit` runs by default.
+#
 # Fit one logistic lasso to several related outcomes at once, and you get a direction $w$ that is
 # precise, because it has seen more outcomes, but biased, because they are not the target. The
 # target's own coefficients $\beta$ can differ from it in two ways:
@@ -76,24 +78,26 @@ pooled.solve(solver=cp.CLARABEL)
 pd.DataFrame({"cvxpy": pooled.var_dict["w"].value, "fit": res.w[1]}).head(7).round(4)
 
 # %% [markdown]
-# ## Step 2: calibrate
+# ## Step 2: rescale and correct
 #
-# Equation 4 uses the target alone. Any $\gamma$ could be made up for by some $\delta$, so the
+# The paper calls this step calibration, but it is not about the calibration of risks. Its
+# equation 4 uses the target alone.
+# Any $\gamma$ could be made up for by some $\delta$, so the
 # paper holds one entry of $\delta$ at zero, which pins $\gamma$ down:
 #
 # $$\min_{\delta_k = 0, \gamma, c} \frac1n \sum_i \phi\{y_{i0}(x_i^\top \delta
 # + \gamma x_i^\top \hat w + c)\} + \tilde\lambda \|\delta\|_1.$$
 
 # %%
-calibration = res.calibration_problem(half=1)
-calibration.solve(solver=cp.CLARABEL)
+correction = res.calibration_problem(half=1)
+correction.solve(solver=cp.CLARABEL)
 print(
-    f"gamma from cvxpy: {calibration.var_dict['gamma'].value:.4f}, from the fit: {res.gamma[1]:.4f}"
+    f"gamma from cvxpy: {correction.var_dict['gamma'].value:.4f}, from the fit: {res.gamma[1]:.4f}"
 )
 
 # %% tags=["check"]
 assert np.allclose(pooled.var_dict["w"].value, res.w[1], atol=1e-3)
-assert abs(calibration.var_dict["gamma"].value - res.gamma[1]) < 1e-3
+assert abs(correction.var_dict["gamma"].value - res.gamma[1]) < 1e-3
 
 # %% [markdown]
 # Both penalties are chosen by cross-validation within the half. A curve ends once it has clearly
@@ -119,4 +123,14 @@ for _, tried in res.candidates.groupby("half"):
     assert tried["loss"].value_counts().iloc[0] > len(tried) / 2
 
 # %% [markdown]
-# The halves then swap roles, and the two rules are averaged.
+# All this was done on one half of the rows. The halves then swap roles, and the two rules are
+# averaged. The summary has a line for each half.
+
+# %%
+print(res.summary(max_rows=4))
+
+# %% [markdown]
+# `lambda_pool` and `lambda_cal` are the two steps' penalties, and `|w|` and `|delta|` count their
+# non-zero coefficients. `tied` says how many candidates for `k*` gave the very same rule, so `k*`
+# is
+# a device and not a finding.

@@ -17,7 +17,9 @@ import auxtrans
 drawn = auxtrans.simulate("II", "II", n_total=1060, alpha=0.1, p=300, random_state=0)
 labelled, registry = drawn.data[:60], drawn.data[60:].drop(columns="Y0")
 
-res = auxtrans.fit("Y0 ~ . | Y1 + Y2 + Y3 + Y4", labelled, source=registry, random_state=0)
+res = auxtrans.fit(
+    "Y0 ~ . | Y1 + Y2 + Y3 + Y4", labelled, source=registry, method="adaptive", random_state=0
+)
 print(res.summary(max_rows=6))
 
 # %% [markdown]
@@ -42,8 +44,10 @@ ax.set(xlabel="Source-only rows", ylabel="AUC on 10,000 new rows")
 plt.show()
 
 # %% [markdown]
-# The target-only lasso cannot use the source, so its line is flat. Both other methods gain from
-# it, and most of the gain has come by 250 rows. That is one data set. `run_study` repeats the
+# The target-only lasso cannot use the source, so its line is flat. With no source at all,
+# `crossfit` is no better than chance, because each of its halves has only 30 patients for 300
+# covariates. Both methods that borrow gain from the source, and most of the gain has come by
+# 250 rows. That is one data set. `run_study` repeats the
 # draw, here with a fifth of 300 rows labelled, as the auxiliaries grow noisier with α.
 
 # %% tags=["check"]
@@ -54,6 +58,7 @@ assert set(res.tidy().set_index("term")["standardized"].abs().nlargest(4).index)
     "x4",
 }
 assert auc["target_only"].nunique() == 1
+assert auc.loc[0, "crossfit"] < 0.55
 gain = (auc - auc.loc[0])[["crossfit", "adaptive"]]
 assert (gain.loc[250] > gain.loc[1000] / 2).all()
 assert (gain.loc[1000] > 0).all()
@@ -76,7 +81,7 @@ ax = study.plot(ax=plt.subplots()[1])
 # ## What to check
 #
 # The source's covariates must mean what yours do, in the same units and with the same levels.
-# Its patients may be sicker or healthier, since calibration refits the intercept on the labelled
+# Its patients may be sicker or healthier, since the intercept is fitted to the labelled
 # rows. With so few of those, trust the ranking more than the probabilities.
 
 # %% tags=["check"]

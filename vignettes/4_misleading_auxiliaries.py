@@ -45,8 +45,8 @@ auc.round(3)
 
 # %% [markdown]
 # These are test AUCs, averaged over eight studies of 200 rows. Plain pooling does worst.
-# Calibration repairs part of the harm, but `crossfit` still loses to ignoring the auxiliaries. The
-# last two lines are the remedies, and both beat the target alone.
+# The paper's correction step repairs part of the harm, but `crossfit` still loses to ignoring the
+# auxiliaries. The last two lines are the remedies, and both beat the target alone.
 
 # %% tags=["check"]
 assert (
@@ -81,14 +81,14 @@ res = auxtrans.fit(formula, study, method="adaptive", random_state=0)
 print(res.summary(max_rows=6))
 
 # %% [markdown]
-# Most weight goes to the lasso on the helpful outcomes, and next to none to pooling everything.
+# The index rests mostly on `related`, so the misleading auxiliaries do little harm. The note says
+# how much was borrowed, and whether held-out patients show that it helped.
 
 # %% tags=["check"]
 assert detected.sources.loc["related", "change"] < 0
 assert list(detected.sources.loc[["related", "other1", "other2"], "kept"]) == [True, False, False]
-weight = res.directions.set_index(["outcomes", "norm"])["weight"]
-assert weight["helpful outcomes", "lasso"] > 0.5
-assert weight["all outcomes"].sum() < 0.05
+related, *others = np.abs(res._record.estimate.index_weights)
+assert related > 2 * max(others)
 
 # %% [markdown]
 # ## Honest intervals

@@ -24,25 +24,39 @@ def shown(notebook):
     return [cell for cell in notebook.cells if "check" not in cell.metadata.get("tags", [])]
 
 
-def write(source):
-    blocks, figures = [], 0
+def is_text(output):
+    """Leave out plots, and what goes to stderr, since a warning names a temporary file."""
+    return output.get("name") != "stderr" and "image/png" not in output.get("data", {})
+
+
+def page(source):
+    """Run a vignette; give its page, and its plots by file name."""
+    blocks, figures = [], {}
     for cell in shown(run(source)):
         if cell.cell_type == "markdown":
             blocks.append(cell.source)
             continue
         blocks.append(f"```python\n{cell.source}\n```")
-        for output in cell.outputs:
-            data = output.get("data", {})
-            if "image/png" in data:
-                figures += 1
-                name = f"{source.stem}_{figures}.png"
-                (RENDERED / name).write_bytes(base64.b64decode(data["image/png"]))
-                blocks.append(f"![The plot that the code above draws]({name})")
-            elif output.get("name") != "stderr":
-                blocks.append(
-                    f"```text\n{(output.get('text') or data['text/plain']).rstrip()}\n```"
-                )
-    (RENDERED / f"{source.stem}.md").write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
+        printed = [
+            out.get("text") or out["data"]["text/plain"] + "\n"
+            for out in cell.outputs
+            if is_text(out)
+        ]
+        blocks += [f"```text\n{''.join(printed).rstrip()}\n```"] * bool(printed)
+        for data in (out["data"] for out in cell.outputs if "image/png" in out.get("data", {})):
+            name = f"{source.stem}_{len(figures) + 1}.png"
+            figures[name] = base64.b64decode(data["image/png"])
+            blocks.append(f"![The plot that the code above draws]({name})")
+    return "\n\n".join(blocks) + "\n", figures
+
+
+def write(source):
+    text, figures = page(source)
+    for old in RENDERED.glob(f"{source.stem}_*.png"):
+        old.unlink()
+    for name, image in figures.items():
+        (RENDERED / name).write_bytes(image)
+    (RENDERED / f"{source.stem}.md").write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":

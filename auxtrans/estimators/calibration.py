@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Matrix
+from ..arrays import Floats, Ints
 from ..solvers.problem import Solution
 from .pooling import Pool
 from .setup import Setup
@@ -33,9 +33,7 @@ class Calibration:
     ) -> None:
         self._setup, self._pool, self._fixed_scale = setup, replace(pool, x=None), fixed_scale
         rows = rows[setup.sample.labelled[rows]]
-        x: Matrix = pool.x
-        if x is None or x.shape[0] != len(rows):
-            x = setup.standardised(rows)
+        x = setup.standardised(rows) if pool.x is None else pool.x
         score = x @ pool.w
         self._centre, self._spread = float(score.mean()), float(score.std())
         self._scaled = (

@@ -19,7 +19,7 @@ class Pool:
     tuned: Tuned | None = None  #: None if nothing was pooled
     set_aside: tuple[int, ...] = ()
     separated: bool = False
-    x: Matrix | None = None  #: the standardised rows, which step two may need again
+    x: Matrix | None = None  #: the standardised rows, if step two has the same
 
     @property
     def support(self) -> Ints:
@@ -36,4 +36,10 @@ def pool(setup: Setup, rows: Ints, rng: np.random.Generator, one_intercept: bool
     layout = setup.pooled_layout(x, rows, outcomes, one_intercept=one_intercept)
     tuned = setup.tune(layout.problem, rows, setup.settings.lambda_pool, rng)
     separated = bool(layout.problem.restraint.any())
-    return Pool(layout.coefficients(tuned.solution), tuned, set_aside, separated, x)
+    return Pool(
+        layout.coefficients(tuned.solution),
+        tuned,
+        set_aside,
+        separated,
+        x if setup.sample.labelled[rows].all() else None,
+    )

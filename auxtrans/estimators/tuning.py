@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -37,6 +38,7 @@ QUICK = Grid(25, patience=3)
 COARSE = Grid(8, patience=2)
 #: Held-out loss has turned once it exceeds its minimum by this many paired standard errors.
 TURN = 1.5
+_MOST_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -88,16 +90,24 @@ def _cross_validate(
     record: list[tuple[float, float, float]] = []
     best = 0
     workers.advance(planned=grid.size)
-    for step, lam in enumerate(penalties):
-        solver.solve(lam)
+
+    def steps() -> Iterator[tuple[float, Floats]]:
+        """Take at once all the steps before the path could end."""
+        while True:
+            count = min(best + grid.patience + 1, grid.size) - len(record)
+            batch = list(itertools.islice(penalties, min(max(count, 1), _MOST_AT_ONCE)))
+            if not batch:
+                return
+            yield from zip(batch, solver.walk(batch), strict=True)
+
+    for step, (lam, (losses, score)) in enumerate(steps()):
         workers.advance(done=step < grid.size)
-        losses = solver.heldout_loss
         if first_only:
-            losses = first.losses(solver.heldout_score)[0]
+            losses = first.losses(score)[0]
         record.append((lam, *mean_and_se(losses, weights)))
         # Ties, up to the solver's tolerance, go to the larger penalty.
         if step == 0 or record[step][1] < record[best][1] - tie:
-            best, best_losses, best_score = step, losses.copy(), solver.heldout_score.copy()
+            best, best_losses, best_score = step, losses, score
         elif step + 1 >= grid.size:
             break
         elif step - best >= grid.patience:

@@ -128,7 +128,9 @@ class Inferring(Fitted):
         return problems.pooled_problem(*self._step(half, "lambda_pool"))
 
     def calibration_problem(self, half: int = 1, k: str | None = None) -> CvxpyProblem:
-        """State the calibration problem (the paper's equation 4) at the penalty that was used.
+        """State the correction step (the paper's equation 4) at the penalty that was used.
+
+        The paper calls this step calibration. It is not about the calibration of risks.
 
         Parameters
         ----------

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, stored_values
+from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, is_sparse, stored_values
 from ..design.cohorts import covariate_table
 from ..design.columns import read_column
 from ..design.covariates import Covariates, Design
@@ -34,12 +33,12 @@ def supporting_rows(x: Matrix, least: int = FEWEST_ROWS) -> Ints:
     """Count each column's rows that differ from its usual value; exact below ``least``."""
     # If so few rows differ, the median of this many is the usual value.
     usual = np.sort(as_dense(x[: 2 * least + 1]), axis=0)[min(least, x.shape[0] // 2)]
-    if not sparse.issparse(x):
+    if not is_sparse(x):
         counts = np.count_nonzero(x[: 4 * least] != usual, axis=0)
         unsure = np.flatnonzero(counts < max(least, 1))
         counts[unsure] = np.count_nonzero(x[:, unsure] != usual[unsure], axis=0)
         return counts
-    counts = (x != 0).sum(axis=0)
+    counts = np.diff(x.indptr) if x.data.all() else (x != 0).sum(axis=0)
     for k in np.flatnonzero(usual).tolist():
         counts[k] = x.shape[0] - np.count_nonzero(stored_values(x, k)[0] == usual[k])
     return counts

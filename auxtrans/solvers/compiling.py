@@ -39,6 +39,11 @@ def helper(function: F) -> F:
     return numba.njit(**_PUBLIC, **_PRIVATE, **hidden)(function)
 
 
+def inlined(function: F) -> F:
+    """Compile a long helper inside its one caller, so that it is not optimised twice."""
+    return numba.njit(inline="always", **_PUBLIC)(function)
+
+
 def _hint(change: Callable[[Any, Any], None]) -> Callable[[], None]:
     """Make a call that changes how its caller is compiled, and on another numba does nothing."""
     if not _TUNED:

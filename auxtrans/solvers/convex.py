@@ -13,7 +13,7 @@ from ..arrays import Floats, Ints
 from ..errors import AuxTransError
 from ..runtime import ForkSafeLock
 from .families import BINOMIAL
-from .problem import Problem, Solution, magnitude
+from .problem import Problem, Solution, magnitude, walk_by_steps
 
 _LOSSES = {
     "logistic": lambda y, score: cp.logistic(cp.multiply(1 - 2 * y, score)),
@@ -132,6 +132,10 @@ class ConvexSolver:
             scores = problem.scores(solution)
             self.heldout_loss[held] = problem.outcomes.losses(scores).sum(axis=0)[held]
             self.heldout_score[held] = scores[0, held]
+
+    def walk(self, penalties: Sequence[float]) -> Floats:
+        """Move through some penalties; give the held-out loss and score at each."""
+        return walk_by_steps(self, penalties)
 
     def solution(self, fold: int = 0) -> Solution:
         """Copy out one fold's current coefficients."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .compiling import helper, kernel, private_helpers
+from .newton import State
 from .primitives import (
     Columns,
     Scratch,
@@ -126,24 +127,16 @@ def solve_group_folds(
     folds: Ints,
     x: Columns,
     terms: Terms,
-    fold_weights: Floats,
-    coefs: Floats,
-    frees: Floats,
-    strengths: Floats,
-    residuals: Floats,
-    heldout: Floats,
-    violations: Floats,
-    lam: float,
-    bar: float,
-    tol: float,
+    state: State,
+    goals: Floats,
     iterations: int,
+    heldouts: Floats,
     scratch: Scratch,
     space: GroupScratch,
-    step_along: float,
-    previous: tuple[Floats, Floats],
 ) -> None:
-    """Do what ``solve_folds`` does, with a row of ``coefs`` and ``residuals`` for each outcome."""
+    """Take these folds to one goal, with a row of coefficients and residuals for each outcome."""
     private_helpers()
+    lam, bar, tol, along, heldout = goals[0, 0], goals[0, 1], goals[0, 2], goals[0, 3], heldouts[0]
     outcomes, n = terms.marks.shape
     p, separate = len(terms.lasso), len(terms.free)
     eta, eta_move, curve = space.by_row[1], space.by_row[2], space.by_row[3]
@@ -153,18 +146,18 @@ def solve_group_folds(
 
     for fold in folds:
         weights, coef, free, residual = (
-            fold_weights[fold],
-            coefs[fold],
-            frees[fold],
-            residuals[fold],
+            state.weights[fold],
+            state.coefs[fold],
+            state.frees[fold],
+            state.residuals[fold],
         )
-        if step_along >= 0.0:
+        if along >= 0.0:
             for j in range(outcomes):
-                extrapolate(coef[j], previous[0][fold, j], step_along, len(terms.lasso))
-            extrapolate(free, previous[1][fold], step_along, 0)
+                extrapolate(coef[j], state.previous_coefs[fold, j], along, len(terms.lasso))
+            extrapolate(free, state.previous_frees[fold], along, 0)
         watched = 0
         for k in range(p):
-            wanted = strengths[fold, k] >= bar * terms.lasso[k]
+            wanted = state.strengths[fold, k] >= bar * terms.lasso[k]
             for j in range(outcomes):
                 wanted |= coef[j, k] != 0.0
             if wanted:
@@ -263,7 +256,7 @@ def solve_group_folds(
                         point[a, j] if step == 1.0 else old + step * (point[a, j] - old)
                     )
 
-        violations[fold] = violation
+        state.violations[fold] = violation
         for i in range(n):
             if weights[i] == 0.0:
                 heldout[0, i], heldout[1, i] = 0.0, eta[0, i]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from .compiling import helper, kernel, private_helpers
+from .compiling import helper, inlined, kernel, private_helpers
 from .odds import odds_curve, odds_heldout, odds_slopes, row_odds, shares_odds
 from .primitives import (
     Columns,
@@ -214,189 +214,215 @@ def _record_heldout(
                     heldout[1, i] = score
 
 
-@kernel
-def solve_folds(
-    folds: Ints,
+class State(NamedTuple):
+    """Where each fold (the first axis) stands."""
+
+    weights: Floats
+    coefs: Floats
+    frees: Floats
+    strengths: Floats  #: the size of each column's gradient
+    residuals: Floats
+    violations: Floats  #: the largest, among the watched columns
+    violated: Mask  #: a column that was not watched should enter
+    previous_coefs: Floats
+    previous_frees: Floats
+
+
+@inlined
+def _solve_fold(
+    fold: int,
     x: Columns,
-    all_terms: Terms,
-    fold_weights: Floats,
-    coefs: Floats,
-    frees: Floats,
-    strengths: Floats,
-    residuals: Floats,
-    heldout: Floats,
-    violations: Floats,
-    lam: float,
-    bar: float,
-    tol: float,
+    terms: Terms,
+    state: State,
+    goal: Floats,
     iterations: int,
+    heldout: Floats,
     scratch: Scratch,
     memory: Memory,
-    step_along: float,
-    previous: tuple[Floats, Floats],
-    screen: Screen,
-    screened: Ints,
-    violated: Mask,
-) -> bool:
-    """Solve these folds over the columns whose ``strengths`` (gradient sizes) reach ``bar``.
-
-    Unless ``step_along`` is negative, each first continues its ``previous`` move that far.
-    Afterwards, each ``screened`` fold is marked as ``violated`` if another column should enter.
-    One call does all three, so that a thread seldom waits for the interpreter. It tells whether
-    some folds were screened, and nothing is left to do for them.
-    """
-    private_helpers()
-    n, count = len(all_terms.offset), frees.shape[1]
+) -> float:
+    """Solve one fold over the columns that the strong rule keeps; give the violation left."""
+    weights, coef, free = state.weights[fold], state.coefs[fold], state.frees[fold]
+    strength, residual = state.strengths[fold], state.residuals[fold]
+    lam, bar, tol, along = goal[0], goal[1], goal[2], goal[3]
+    n, count = len(weights), len(free)
     # The first three vectors by row, and the first of each other kind, are the helpers'.
     by_row, by_column, by_free = scratch.by_row, scratch.by_column, scratch.by_free
     eta, eta_move, curve = by_row[3], by_row[4], by_row[5]
     slope, model_slope, point, limit = by_column[1], by_column[2], by_column[3], by_column[4]
     move, diagonal, ridge = by_column[5], by_column[6], by_column[7]
     free_slope, free_move, whitened = by_free[1], by_free[2], by_free[3]
+    if along >= 0.0:
+        extrapolate(coef, state.previous_coefs[fold], along, len(coef))
+        extrapolate(free, state.previous_frees[fold], along, 0)
 
-    for fold in folds:
-        terms = of_fold(all_terms, fold)
-        weights, coef, free, residual = (
-            fold_weights[fold],
-            coefs[fold],
-            frees[fold],
-            residuals[fold],
-        )
-        if step_along >= 0.0:
-            extrapolate(coef, previous[0][fold], step_along, len(terms.lasso))
-            extrapolate(free, previous[1][fold], step_along, 0)
-        factor, gram, counts = memory.factor[fold], memory.gram[fold], memory.counts[fold]
-        size, built, lost = counts[0], counts[1], counts[2]
-        watched = _watch(
-            memory.members[fold], size, strengths[fold], terms.lasso, bar, by_column[0]
-        )
-        members = memory.members[fold][:watched]
+    factor, gram, counts = memory.factor[fold], memory.gram[fold], memory.counts[fold]
+    size, built, lost = counts[0], counts[1], counts[2]
+    watched = _watch(memory.members[fold], size, strength, terms.lasso, bar, by_column[0])
+    members = memory.members[fold][:watched]
 
-        clear(eta)
+    clear(eta)
+    for a in range(watched):
+        point[a] = coef[members[a]]
+    add_columns(eta, x, members, point)
+    for z in range(terms.common):
+        add_scaled(eta, free[z], terms.free[z])
+    _slopes(residual, free_slope, terms, weights, eta, free, scratch)
+
+    violation = before = np.inf
+    for iteration in range(iterations + 1):
+        column_dots(slope, x, members, residual)
+        violation = 0.0
+        for f in range(count):
+            violation = max(violation, abs(free_slope[f]))
         for a in range(watched):
-            point[a] = coef[members[a]]
-        add_columns(eta, x, members, point)
-        for z in range(terms.common):
-            add_scaled(eta, free[z], terms.free[z])
-        _slopes(residual, free_slope, terms, weights, eta, free, scratch)
-
-        violation = before = np.inf
-        for iteration in range(iterations + 1):
-            column_dots(slope, x, members, residual)
-            violation = 0.0
-            for f in range(count):
-                violation = max(violation, abs(free_slope[f]))
-            for a in range(watched):
-                k = members[a]
-                if coef[k] == 0.0:
-                    violation = max(violation, abs(slope[a]) - lam * terms.lasso[k])
-                else:
-                    slope[a] += lam * terms.ridge[k] * coef[k]
-                    pull = math.copysign(lam * terms.lasso[k], coef[k])
-                    violation = max(violation, abs(slope[a] + pull))
-            size = _admit(members, slope, size, coef, terms.lasso, lam, tol)
-            if violation <= tol or iteration == iterations:
-                break
-
-            lost += iteration > 0
-            rebuild = built == 0 or size > len(gram) or lost > 1 + size // 8
-            if rebuild or (iteration > 1 and violation > 0.5 * before):
-                built = lost = np.int64(0)
-                size = _admit(members, slope, int(built), coef, terms.lasso, lam, tol)
-                assign(memory.eta[fold], eta)
-                assign(memory.free[fold], free)
-            before = violation
-            working = members[:size]
-            explicit = size <= len(gram)
-            cross = memory.cross[fold] if explicit else scratch.cross
-            if built < size or built == 0:
-                _free_blocks(
-                    curve, factor, cross[built:], x, working[built:], terms, weights,
-                    memory.eta[fold], memory.free[fold], scratch,
-                )  # fmt: skip
-
-            assign(whitened, free_slope)
-            solve_lower(factor, whitened)
-            for a in range(size):
-                point[a] = coef[working[a]]
-                limit[a] = lam * terms.lasso[working[a]]
-                ridge[a] = lam * terms.ridge[working[a]]
-                model_slope[a] = slope[a] - dot(whitened, cross[a])
-            goal = max(0.25 * tol, 0.02 * violation)
-            if explicit:
-                _extend_gram(gram, built, x, working, curve, cross, by_row)
-                built = size
-                for a in range(size):  # the ridge changes with the penalty, so it is not kept
-                    diagonal[a] = gram[a, a]
-                    gram[a, a] += ridge[a]
-                descend_on_gram(point[:size], model_slope, limit, gram, goal, scratch)
-                for a in range(size):
-                    gram[a, a] = diagonal[a]
+            k = members[a]
+            if coef[k] == 0.0:
+                violation = max(violation, abs(slope[a]) - lam * terms.lasso[k])
             else:
-                for a in range(size):
-                    square = column_square(x, working[a], curve) * (1.0 + 1e-12) + 1e-14
-                    diagonal[a] = square - dot(cross[a], cross[a]) + ridge[a]
-                descend_on_rows(
-                    point[:size],
-                    model_slope,
-                    limit,
-                    x,
-                    working,
-                    curve,
-                    cross,
-                    diagonal,
-                    ridge,
-                    goal,
-                    scratch,
-                )
+                slope[a] += lam * terms.ridge[k] * coef[k]
+                pull = math.copysign(lam * terms.lasso[k], coef[k])
+                violation = max(violation, abs(slope[a] + pull))
+        size = _admit(members, slope, size, coef, terms.lasso, lam, tol)
+        if violation <= tol or iteration == iterations:
+            break
 
-            # Along the move, the penalty's slope is at most `linear + step * quadratic`.
-            linear = quadratic = reach = 0.0
+        lost += iteration > 0
+        rebuild = built == 0 or size > len(gram) or lost > 1 + size // 8
+        if rebuild or (iteration > 1 and violation > 0.5 * before):
+            built = lost = np.int64(0)
+            size = _admit(members, slope, int(built), coef, terms.lasso, lam, tol)
+            assign(memory.eta[fold], eta)
+            assign(memory.free[fold], free)
+        before = violation
+        working = members[:size]
+        explicit = size <= len(gram)
+        cross = memory.cross[fold] if explicit else scratch.cross
+        if built < size or built == 0:
+            _free_blocks(
+                curve, factor, cross[built:], x, working[built:], terms, weights,
+                memory.eta[fold], memory.free[fold], scratch,
+            )  # fmt: skip
+
+        assign(whitened, free_slope)
+        solve_lower(factor, whitened)
+        for a in range(size):
+            point[a] = coef[working[a]]
+            limit[a] = lam * terms.lasso[working[a]]
+            ridge[a] = lam * terms.ridge[working[a]]
+            model_slope[a] = slope[a] - dot(whitened, cross[a])
+        accuracy = max(0.25 * tol, 0.02 * violation)
+        if explicit:
+            _extend_gram(gram, built, x, working, curve, cross, by_row)
+            built = size
+            for a in range(size):  # the ridge changes with the penalty, so it is not kept
+                diagonal[a] = gram[a, a]
+                gram[a, a] += ridge[a]
+            descend_on_gram(point[:size], model_slope, limit, gram, accuracy, scratch)
             for a in range(size):
-                old = coef[working[a]]
-                move[a] = point[a] - old
-                add_scaled(whitened, move[a], cross[a])
-                linear += limit[a] * (abs(point[a]) - abs(old)) + ridge[a] * old * move[a]
-                quadratic += ridge[a] * move[a] * move[a]
-            solve_upper(factor, whitened)
-            clear(eta_move)
-            add_columns(eta_move, x, working, move)
-            for f in range(count):
-                free_move[f] = -whitened[f]
-                reach = max(reach, abs(free_move[f]))
-            first = linear + dot(free_slope, free_move) + dot(residual, eta_move)
-            for i in range(n):
-                reach = max(reach, abs(eta_move[i]))
-
-            taken, step = 0.0, 1.0
-            while step != taken:
-                add_scaled(eta, step - taken, eta_move)
-                add_scaled(free, step - taken, free_move)
-                for z in range(terms.common):
-                    add_scaled(eta, (step - taken) * free_move[z], terms.free[z])
-                _slopes(residual, free_slope, terms, weights, eta, free, scratch)
-                last = linear + step * quadratic + dot(residual, eta_move)
-                last += dot(free_slope, free_move)
-                taken, step = step, shorter_step(step, first, last, reach / terms.unit)
-            for a in range(size):
-                coef[working[a]] = point[a] if step == 1.0 else coef[working[a]] + step * move[a]
-
-        counts[0], counts[1], counts[2], counts[3] = size, built, lost, watched
-        violations[fold] = violation
-        if shares_odds(terms, free):  # the last slopes left the odds in the first vector
-            odds_heldout(heldout, terms, weights, eta, by_row[0], free, by_free[0])
+                gram[a, a] = diagonal[a]
         else:
-            _record_heldout(heldout, terms, weights, eta, free)
+            for a in range(size):
+                square = column_square(x, working[a], curve) * (1.0 + 1e-12) + 1e-14
+                diagonal[a] = square - dot(cross[a], cross[a]) + ridge[a]
+            descend_on_rows(
+                point[:size],
+                model_slope,
+                limit,
+                x,
+                working,
+                curve,
+                cross,
+                diagonal,
+                ridge,
+                accuracy,
+                scratch,
+            )
 
-    if len(screened):
-        estimate_gradients(screen, x, residuals)
-        for k in range(len(limit)):
-            limit[k] = lam * all_terms.lasso[k] + 1.01 * tol
-    finished = len(screened) > 0
-    for fold in screened:
-        checked = memory.members[fold][: memory.counts[fold, 3]]
-        violated[fold] = any_violation(
-            strengths[fold], screen, fold, x, residuals[fold], limit, checked
-        )
-        finished &= violations[fold] <= tol and not violated[fold]
-    return finished
+        # Along the move, the penalty's slope is at most `linear + step * quadratic`.
+        linear = quadratic = reach = 0.0
+        for a in range(size):
+            old = coef[working[a]]
+            move[a] = point[a] - old
+            add_scaled(whitened, move[a], cross[a])
+            linear += limit[a] * (abs(point[a]) - abs(old)) + ridge[a] * old * move[a]
+            quadratic += ridge[a] * move[a] * move[a]
+        solve_upper(factor, whitened)
+        clear(eta_move)
+        add_columns(eta_move, x, working, move)
+        for f in range(count):
+            free_move[f] = -whitened[f]
+            reach = max(reach, abs(free_move[f]))
+        first = linear + dot(free_slope, free_move) + dot(residual, eta_move)
+        for i in range(n):
+            reach = max(reach, abs(eta_move[i]))
+
+        taken, step = 0.0, 1.0
+        while step != taken:
+            add_scaled(eta, step - taken, eta_move)
+            add_scaled(free, step - taken, free_move)
+            for z in range(terms.common):
+                add_scaled(eta, (step - taken) * free_move[z], terms.free[z])
+            _slopes(residual, free_slope, terms, weights, eta, free, scratch)
+            last = linear + step * quadratic + dot(residual, eta_move)
+            last += dot(free_slope, free_move)
+            taken, step = step, shorter_step(step, first, last, reach / terms.unit)
+        for a in range(size):
+            coef[working[a]] = point[a] if step == 1.0 else coef[working[a]] + step * move[a]
+
+    counts[0], counts[1], counts[2], counts[3] = size, built, lost, watched
+    if shares_odds(terms, free):  # the last slopes left the odds in the first vector
+        odds_heldout(heldout, terms, weights, eta, by_row[0], free, by_free[0])
+    else:
+        _record_heldout(heldout, terms, weights, eta, free)
+    return violation
+
+
+@kernel
+def solve_folds(
+    folds: Ints,
+    x: Columns,
+    terms: Terms,
+    state: State,
+    goals: Floats,
+    iterations: int,
+    heldout: Floats,
+    scratch: Scratch,
+    memory: Memory,
+    screen: Screen,
+    screened: Ints,
+) -> int:
+    """Take these folds to one goal after another, and count the goals that were reached in full.
+
+    A goal is a penalty, the gradient at which a column is watched, a tolerance, and how far to
+    continue the last move first. After each, the ``screened`` folds' other columns are checked.
+    One call does many, so that a thread seldom waits for the interpreter.
+    """
+    private_helpers()
+    limit = scratch.by_column[4]
+    for step in range(len(goals)):
+        goal, finished = goals[step], len(screened) > 0
+        for fold in folds:
+            state.violations[fold] = _solve_fold(
+                fold,
+                x,
+                of_fold(terms, fold),
+                state,
+                goal,
+                iterations,
+                heldout[step],
+                scratch,
+                memory,
+            )
+        if finished:
+            estimate_gradients(screen, x, state.residuals)
+            for k in range(len(limit)):
+                limit[k] = goal[0] * terms.lasso[k] + 1.01 * goal[2]
+        for fold in screened:
+            checked = memory.members[fold][: memory.counts[fold, 3]]
+            state.violated[fold] = any_violation(
+                state.strengths[fold], screen, fold, x, state.residuals[fold], limit, checked
+            )
+            finished &= state.violations[fold] <= goal[2] and not state.violated[fold]
+        if not finished:
+            return step
+    return len(goals)

@@ -6,17 +6,18 @@ conditions of every column in every fold are then checked at once.
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, is_sparse
 from .families import BINOMIAL, POISSON
 from .group import GroupScratch, solve_group_folds
-from .newton import Memory, solve_folds
+from .newton import Memory, State, solve_folds
 from .primitives import Columns, Scratch, Terms
-from .problem import Problem, Solution, magnitude
+from .problem import Problem, Solution, magnitude, walk_by_steps
 from .screening import Screen
 
 #: Largest violation of the optimality conditions in a reported fit, on standardised columns.
@@ -26,8 +27,7 @@ TUNING_TOLERANCE = 2e-3
 MAX_ITERATIONS = 200
 _ITERATIONS_PER_CALL = 5  # on large problems, so that Ctrl-C is noticed between calls
 _LARGE = 1_000_000
-#: The penalty, the gradient at which a column is watched, and the tolerance.
-Goal = tuple[float, float, float]
+_FEW_COLUMNS = 256
 
 
 def _columns(x: Matrix) -> Columns:
@@ -101,9 +101,6 @@ def _group_scratch(problem: Problem) -> GroupScratch:
 class PathSolver:
     """A :class:`~auxtrans.solvers.problem.Solver` for the smooth losses."""
 
-    heldout_loss: Floats
-    heldout_score: Floats
-
     def __init__(
         self,
         problem: Problem,
@@ -118,28 +115,27 @@ class PathSolver:
         lead = (count, outcomes) if problem.penalty.grouped else (count,)
         self._coef = np.zeros((*lead, p))
         self._free = np.zeros((count, len(problem.common) + outcomes * len(problem.separate)))
-        self._residual = np.zeros((*lead, n))
-        self._strength = np.zeros((count, p))
-        self._violation = np.zeros(count)
-        memory = _memory(problem, count, self._free.shape[1])
-        extra = _group_scratch(problem) if problem.penalty.grouped else memory
-        self._space = _scratch(problem, memory), extra
-        self._violated, self._folds = np.zeros(count, bool), np.arange(count)
-        rounded = (
+        self._residual, self._strength = np.zeros((*lead, n)), np.zeros((count, p))
+        self._state = State(
+            self._weights, self._coef, self._free, self._strength, self._residual, np.zeros(count),
+            np.zeros(count, bool), np.zeros_like(self._coef), np.zeros_like(self._free),
+        )  # fmt: skip
+        self._folds, self._heldout = np.arange(count), np.zeros((1, 2, n))
+        self.heldout_loss, self.heldout_score = self._heldout[0]
+        # A rounded copy pays for several folds, but not for the memory of a long, narrow design.
+        narrow = problem.x.size >= _LARGE and p < _FEW_COLUMNS
+        self._rounds = (
             count > 2
-            and problem.penalty.l1_ratio
-            and not (problem.penalty.grouped or is_sparse(problem.x))
+            and problem.penalty.l1_ratio > 0
+            and not (problem.penalty.grouped or is_sparse(problem.x) or narrow)
         )
-        self._screen = Screen.empty(n, p if rounded else 0, count)
-        self._heldout = np.zeros((2, n))
-        self.heldout_loss, self.heldout_score = self._heldout
+        self._screen = Screen.empty(n, p * self._rounds, count)
         self.converged = True
 
         factors = problem.penalty.factors
         usable = factors[np.isfinite(factors)]
         self._typical_penalty = float(np.median(usable)) if len(usable) else 1.0
         self._lam = self._lam_before = np.inf
-        self._previous = np.zeros_like(self._coef), np.zeros_like(self._free)
         if start is not None:
             self._coef[:] = np.where(np.isfinite(factors), start.coef, 0)
             self._free[:] = np.concatenate([start.common, start.separate.ravel()])
@@ -149,33 +145,64 @@ class PathSolver:
             rate = problem.outcomes.seen().sum() / np.exp(problem.offset).sum()
             self._free[:, len(problem.common)] = np.log(rate) if 0 < rate < np.inf else 0
 
-    def solve(self, lam: float, precise: bool = False) -> None:
-        """Move to this penalty. Infinity fits the unpenalised part alone."""
+    @functools.cached_property
+    def _space(self) -> tuple[Scratch, Memory | GroupScratch]:
+        problem = self._problem
+        memory = _memory(problem, *self._free.shape)
+        return _scratch(problem, memory), _group_scratch(
+            problem
+        ) if problem.penalty.grouped else memory
+
+    def _goal(self, lam: float, precise: bool) -> list[float]:
+        """Plan the move to the next penalty, in the terms of ``solve_folds``."""
         penalty, noise = self._problem.penalty, self._problem.noise
         ridge = not penalty.l1_ratio and lam < np.inf
         loosest = noise * (PRECISE_TOLERANCE if precise else 1e-4 if ridge else 1e-3)
         scale = self._typical_penalty * (penalty.l1_ratio or self._problem.unit)
         tol = min(max(TUNING_TOLERANCE * lam * scale, PRECISE_TOLERANCE * noise), loosest)
-        # The strong rule, kept from watching every column after a long step.
-        bar = min(lam, max(2 * lam - self._lam, 0.8 * lam)) if lam < self._lam < np.inf else lam
-        # Start from the line through the last two solutions, which is nearly the path.
         before, last, along = self._lam_before, self._lam, 0.0
+        # The strong rule, kept from watching every column after a long step.
+        bar = min(lam, max(2 * lam - last, 0.8 * lam)) if lam < last < np.inf else lam
+        # Start from the line through the last two solutions, which is nearly the path.
         if np.inf > before > last > lam > 0:
             along = min(math.log(last / lam) / math.log(before / last), 1.0)
         self._lam_before, self._lam = last, lam
+        return [lam, bar, tol, along]
 
-        folds, rounded = self._folds, self._screen.sums.size > 0 and 0 < lam < np.inf
+    def solve(self, lam: float, precise: bool = False) -> None:
+        """Move to this penalty. Infinity fits the unpenalised part alone."""
+        goal, rounded = (
+            np.array([self._goal(lam, precise)], float),
+            self._rounds and 0 < lam < np.inf,
+        )
+        if not self._run(self._folds, goal, self._heldout, rounded):
+            self._finish(goal, self._heldout, rounded)
+
+    def walk(self, penalties: Sequence[float]) -> Floats:
+        """Move through some penalties; give the held-out loss and score at each."""
+        if not (self._rounds and self._problem.x.size < _LARGE and min(penalties) > 0):
+            return walk_by_steps(self, penalties)
+        goals = np.array([self._goal(lam, False) for lam in penalties], float)
+        heldout, done = np.zeros((len(goals), *self._heldout.shape[1:])), 0
+        while done < len(goals):
+            done += self._run(self._folds, goals[done:], heldout[done:], True)
+            if done < len(goals):
+                self._finish(goals[done : done + 1], heldout[done:], True)
+                done += 1
+        return heldout
+
+    def _finish(self, goal: Floats, heldout: Floats, rounded: bool) -> None:
+        """Solve again each fold where a column that was not watched should enter."""
+        folds, (lam, _, tol, _), goal[0, 3] = self._folds, goal[0].tolist(), -1
         for _ in range(MAX_ITERATIONS):
-            if self._run(folds, (float(lam), float(bar), tol), along, rounded):
-                return
-            solved, along = self._violation[folds] <= tol, -1.0
+            solved = self._state.violations[folds] <= tol
             self.converged &= bool(solved.all())
-            if ridge:  # no column was screened out
+            if not self._problem.penalty.l1_ratio and lam < np.inf:  # ridge watches every column
                 return
-            folds = folds[
-                solved & (self._violated[folds] if rounded else self._violates(folds, lam, tol))
-            ]
-            if not len(folds):
+            violated = self._state.violated[folds] if rounded else self._violates(folds, lam, tol)
+            if not len(folds := folds[solved & violated]) or self._run(
+                folds, goal, heldout, rounded
+            ):
                 return
         self.converged = False
 
@@ -189,31 +216,32 @@ class PathSolver:
         """Fit the unpenalised part alone, and find where the first coefficient enters."""
         self.solve(np.inf, precise=True)
         self._lam = self._problem.largest_penalty(self._strength[0])
+        del self._space  # it holds nothing yet, and the folds may need the room
         return self._lam
 
-    def _call(self, folds: Ints, goal: Goal, iterations: int, along: float, screened: Ints) -> bool:
+    def _call(
+        self, folds: Ints, goals: Floats, iterations: int, heldout: Floats, screened: Ints
+    ) -> int:
         self._check()
-        state = (
-            folds, self._x, self._terms, self._weights, self._coef, self._free, self._strength,
-            self._residual, self._heldout, self._violation, *goal, iterations, *self._space, along,
-            self._previous,
-        )  # fmt: skip
+        given = (folds, self._x, self._terms, self._state, goals, iterations, heldout, *self._space)
         if self._problem.penalty.grouped:
-            return bool(solve_group_folds(*state))
-        return solve_folds(*state, self._screen, screened, self._violated)
+            solve_group_folds(*given)
+            return 0
+        return solve_folds(*given, self._screen, screened)
 
-    def _run(self, folds: Ints, goal: Goal, along: float, rounded: bool) -> bool:
-        """Solve these folds; tell if ``rounded`` screening found that nothing is left to do."""
+    def _run(self, folds: Ints, goals: Floats, heldout: Floats, rounded: bool) -> int:
+        """Solve these folds; count the goals where ``rounded`` screening left nothing to do."""
         size, none = self._problem.x.size, folds[:0]
         if size < _LARGE:
-            return self._call(folds, goal, MAX_ITERATIONS, along, folds if rounded else none)
+            return self._call(folds, goals, MAX_ITERATIONS, heldout, folds if rounded else none)
+        again = goals * [1, 1, 1, 0] - [0, 0, 0, 1]
         # Several folds to a call, as far as Ctrl-C would still be noticed soon.
         for part in np.array_split(folds, min(len(folds), 1 + size // _LARGE // 4)):
             for attempt in range(MAX_ITERATIONS // _ITERATIONS_PER_CALL):
-                self._call(part, goal, _ITERATIONS_PER_CALL, -1.0 if attempt else along, none)
-                if not len(part := part[self._violation[part] > goal[2]]):
+                self._call(part, again if attempt else goals, _ITERATIONS_PER_CALL, heldout, none)
+                if not len(part := part[self._state.violations[part] > goals[0, 2]]):
                     break
-        return rounded and self._call(none, goal, 0, -1.0, folds)
+        return rounded and self._call(none, goals, 0, heldout, folds)
 
     def _violates(self, folds: Ints, lam: float, tol: float) -> Mask:
         """Update these folds' gradient sizes in float64; mark those where a column should enter."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -172,8 +173,20 @@ class Solver(Protocol):
     def solve(self, lam: float, precise: bool = False) -> None:
         """Move to this penalty. Infinity fits the unpenalised part alone."""
 
+    def walk(self, penalties: Sequence[float]) -> Floats:
+        """Move through some penalties; give the held-out loss and score at each."""
+
     def solution(self, fold: int = 0) -> Solution:
         """Copy out one fold's current coefficients."""
 
     def largest_penalty(self) -> float:
         """Fit the unpenalised part alone, and find where the first coefficient enters."""
+
+
+def walk_by_steps(solver: Solver, penalties: Sequence[float]) -> Floats:
+    """Walk with one solve for each penalty."""
+    heldout = np.empty((len(penalties), 2, len(solver.heldout_loss)))
+    for at, lam in enumerate(penalties):
+        solver.solve(lam)
+        heldout[at] = solver.heldout_loss, solver.heldout_score
+    return heldout

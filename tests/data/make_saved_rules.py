@@ -20,7 +20,10 @@ folder.mkdir(parents=True)
 scores, tables = {}, {}
 warnings.simplefilter("ignore", auxtrans.AuxTransWarning)
 for name, (formula, options) in CASES.items():
-    res = auxtrans.fit(formula, make_rows(), context=CONTEXT, **options)
+    try:
+        res = auxtrans.fit(formula, make_rows(), context=CONTEXT, **options)
+    except auxtrans.FormulaError:  # only version 1 accepted it
+        continue
     res.save(folder / f"{name}.json")
     scores[name], tables[name] = res.predict(make_rows(30, seed=1), "linear"), res.tidy()
 pd.DataFrame(scores).to_csv(folder / "scores.csv", index=False)

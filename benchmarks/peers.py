@@ -1,0 +1,52 @@
+"""glmnet and joinet on the real tasks' fixed splits. It needs R, with glmnet and perhaps joinet.
+
+python benchmarks/peers.py [--folder DATA] [--splits 20] [--tasks NAME ...] [--methods NAME ...]
+"""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import joblib
+import pandas as pd
+from common import options, show
+from sklearn.metrics import roc_auc_score
+from studies import load_tasks
+
+METHODS = ["glmnet_lasso", "glmnet_ridge", "joinet_lasso", "joinet_ridge"]
+
+
+def run_peers(train, test, methods):
+    """Give each method's seconds and test AUC."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder) / f"{name}.csv" for name in ("train", "test", "scores")]
+        train.to_csv(files[0], index=False)
+        test.to_csv(files[1], index=False)
+        subprocess.run(["Rscript", Path(__file__).with_suffix(".R"), *files, *methods], check=True)
+        found = pd.read_csv(files[2])
+    return pd.DataFrame(
+        {
+            "seconds": found.iloc[0],
+            "auc": found[1:].apply(lambda score: roc_auc_score(test["y"], score)),
+        }
+    )
+
+
+def main():
+    chosen, table = options(__doc__, splits=20, tasks=[], methods=[]), {}
+    for name, build in load_tasks(chosen.folder).items():
+        if name in chosen.tasks or not chosen.tasks:
+            task = build()
+            frame = task.frame()
+            found = joblib.Parallel(-1, prefer="threads")(
+                joblib.delayed(run_peers)(
+                    frame.iloc[train], frame.iloc[test], chosen.methods or METHODS
+                )
+                for train, test in task.splits(chosen.splits)
+            )
+            table[name] = (sum(found) / len(found))["auc"]
+    show("Test AUC", pd.DataFrame(table).T.rename_axis("task"))
+
+
+if __name__ == "__main__":
+    main()
