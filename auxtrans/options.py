@@ -224,7 +224,7 @@ class FitOptions:
             )
             raise kind(
                 f"method={self.method!r} needs auxiliary outcomes. Give them {place}, or use "
-                "method='target_only'."
+                "method='adaptive' or method='target_only', which need none."
             )
         if family not in method.families:
             takers = [key for key, each in METHODS.items() if family in each.families]

@@ -146,6 +146,37 @@ def test_it_saves_and_loads(rule, tmp_path):
     assert_allclose(loaded.tidy()[1:].eval("shared + correction"), rule.params[1:])
 
 
+def test_what_would_bias_a_rule_is_warned_of():
+    trial, registry = patients(300, 0), patients(600, 1, 0)
+    cases = {
+        "'later' differs between": {
+            "trial": trial.assign(later=trial.x9 + 2 * trial.arm - trial.x8)
+        },
+        "So unequal a loss": {
+            "trial": trial.assign(y=trial.y.mask((trial.arm == 1) & (trial.x3 < 0)))
+        },
+        "300 rows of observational": {
+            "trial": trial,
+            "observational": pd.concat([registry, trial]),
+        },
+    }
+    for said, arguments in cases.items():
+        with pytest.warns(auxtrans.DataWarning, match=said):
+            fit(**arguments)
+    trial, registry = (rows.assign(y=rows.y + 2 * rows.arm) for rows in (trial, registry))
+    swapped = registry.assign(arm=1 - registry.arm)
+    found = fit(trial, observational=swapped)
+    assert "other way round" in found.notes[0]
+    with pytest.raises(auxtrans.DataError, match="the registry's rows"):
+        found.validate(swapped)
+
+
+@pytest.mark.parametrize("control", ["Placebo arm", "no aspirin", "SOC", "usual_care", "Absent"])
+def test_a_control_arm_is_known_by_its_name(control):
+    trial = TRIAL.assign(arm=np.where(TRIAL.arm, "Active", control))
+    assert fit(trial)._record.arms.labels == (control, "Active")
+
+
 TRIAL = patients(100, 0, columns=5)
 
 
@@ -157,6 +188,7 @@ TRIAL = patients(100, 0, columns=5)
         (TRIAL, {"observational": TRIAL.assign(arm=TRIAL.arm + 1)}, "has 2 in observational"),
         (TRIAL, {"observational": TRIAL.drop(columns="arm")}, "observational has no column 'arm'"),
         (TRIAL, {"observational": TRIAL.drop(columns="x1")}, "observational has no column 'x1'"),
+        (TRIAL.assign(given=1 - TRIAL.arm), {}, "'given' all but copies"),
         (TRIAL, {"formula": "y ~ x0 * arm"}, "names the treatment"),
         (TRIAL, {"treatment": "Arm"}, "Did you mean 'arm'"),
         (TRIAL, {"propensity": 50}, "between 0 and 1"),

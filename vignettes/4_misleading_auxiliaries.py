@@ -91,7 +91,7 @@ related, *others = np.abs(res._record.estimate.index_weights)
 assert related > 2 * max(others)
 
 # %% [markdown]
-# ## Honest intervals
+# ## Intervals
 #
 # The coefficients above are shrunken, and chosen for prediction. `debiased()` estimates the
 # target's own logistic model instead. The fitted rule is only its starting point, so a covariate

@@ -103,10 +103,12 @@ print(auc.round(3).to_string())
 ax = res.plot_calibration(new)
 
 # %% [markdown]
-# One exchange recovers the gain of pooling the rows. The level of the risks still rests on the
-# lead's 80 patients. [The manual](../sites.md) says what the files hold, and what that protects.
+# One exchange recovers most of the gain of pooling the rows. The scale of the risks still rests on
+# the lead's 80 patients, and in this draw the plot shows that they came out too extreme.
+# [The manual](../sites.md) says what the files hold, and what that protects.
 
 # %% tags=["check"]
 assert res.sites["against"].to_dict() == {"Bonn": (), "Leeds": (), "York": ("discharged",)}
 assert res.directions.query("outcomes == 'sites'")["weight"].sum() > 0.5
+assert res.evaluate(new)["calibration_slope"] < 0.8
 assert auc.iloc[1] > max(auc.iloc[0] + 0.01, auc.iloc[2] - 0.01)

@@ -9,7 +9,6 @@ import numpy as np
 from ..results.fitting import Training
 from ..results.record import WITHHELD as WITHHELD_CUT
 from ..results.record import Indicator, Record
-from ..results.summary import cautions
 from ..rule.rule import FEWEST_ROWS
 from .counts import FEW, WITHHELD, cover, is_few, shareable_notes, shown
 from .markup import Html, joined, note, table, tag
@@ -124,6 +123,6 @@ def study(record: Record, training: Training | None) -> Html:
             tag("h3", "Gaps"),
             _gaps(record, training),
             _auxiliaries(record),
-            *map(note, [*cautions(record), *notes]),
+            *map(note, [*record.cautions, *notes]),
         ]
     )

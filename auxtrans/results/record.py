@@ -13,6 +13,10 @@ from ..estimators.values import Estimate
 from ..rule.rule import Rule
 
 WITHHELD = "(withheld)"
+_SIGNS = {
+    "halves": "the two halves disagree",
+    "heldout": "its held-out loss is worse than the lasso's on the target alone",
+}
 
 
 @dataclass(frozen=True)
@@ -85,3 +89,10 @@ class Record:
         """Mark the design columns that any component has a coefficient for."""
         vectors = [v for each in self.estimate.components for v in (each.w, each.delta)]
         return np.any(vectors, axis=0)
+
+    @property
+    def cautions(self) -> list[str]:
+        """Say which signs of a poor fit the default method shows, and what to do next."""
+        reasons = ", and ".join(_SIGNS[sign] for sign in self.signs or ())
+        remedy = "Fit again with method='adaptive', and check it with validate()."
+        return [f"CAUTION: this rule may be poor, as {reasons}. {remedy}"] if reasons else []

@@ -11,10 +11,6 @@ from .record import Record
 from .tables import Summary, Table
 
 _MOST_HALVES = 4
-_SIGNS = {
-    "halves": "the two halves disagree",
-    "heldout": "its held-out loss is worse than the lasso's on the target alone",
-}
 
 
 def number(value: float) -> str:
@@ -177,17 +173,10 @@ def coefficient_table(tidy: pd.DataFrame, most: int | None, notes: list[str]) ->
     return Table(rows, ["", "coef", "shared", "correction", "per sd"], "lrrrr")
 
 
-def cautions(record: Record) -> list[str]:
-    """Say which signs of a poor fit the default method shows, and what to do next."""
-    reasons = ", and ".join(_SIGNS[sign] for sign in record.signs or ())
-    remedy = "Fit again with method='adaptive', and check it with validate()."
-    return [f"CAUTION: this rule may be poor, as {reasons}. {remedy}"] if reasons else []
-
-
 def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
     """Build the summary, with at most ``most`` auxiliaries and coefficients."""
     notes = [] if record.estimate.converged else ["NOT CONVERGED: the rule may be inaccurate."]
-    notes += cautions(record)
+    notes += record.cautions
     tables = [
         _header(record, len(largest(tidy, None))),
         _directions(record, notes) if record.estimate.directions else _halves(record, most, notes),

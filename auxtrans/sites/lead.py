@@ -238,7 +238,8 @@ class _NetworkFit:
         for reply, z, kept in zip(self.replies, verdict.agreement, verdict.kept, strict=True):
             found, sent = reply.figures, reply.figures.information > 0
             withheld = len(self.plan.w) - len(found.columns)
-            agreement = float(z[sent].sum() / np.sqrt(sent.sum()))
+            counted = sent & kept if (sent & kept).any() else sent
+            agreement = float(z[counted].sum() / np.sqrt(counted.sum()))
             uses.append(
                 SiteUse(
                     reply.site,

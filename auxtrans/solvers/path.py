@@ -27,6 +27,7 @@ TUNING_TOLERANCE = 2e-3
 MAX_ITERATIONS = 200
 _ITERATIONS_PER_CALL = 5  # on large problems, so that Ctrl-C is noticed between calls
 _LARGE = 1_000_000
+_ONE_FOLD = 4_000_000  # for each this many values, a call takes fewer folds
 _FEW_COLUMNS = 256
 
 
@@ -236,7 +237,7 @@ class PathSolver:
             return self._call(folds, goals, MAX_ITERATIONS, heldout, folds if rounded else none)
         again = goals * [1, 1, 1, 0] - [0, 0, 0, 1]
         # Several folds to a call, as far as Ctrl-C would still be noticed soon.
-        for part in np.array_split(folds, min(len(folds), 1 + size // _LARGE // 4)):
+        for part in np.array_split(folds, min(len(folds), 1 + size // _ONE_FOLD)):
             for attempt in range(MAX_ITERATIONS // _ITERATIONS_PER_CALL):
                 self._call(part, again if attempt else goals, _ITERATIONS_PER_CALL, heldout, none)
                 if not len(part := part[self._state.violations[part] > goals[0, 2]]):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,20 +19,14 @@ from ..design.table import Table
 from ..errors import DataError, OptionError, check_fraction, counted, listing
 from ..estimators.benefit import FEWEST_IN_ARM
 
-_CONTROLS = {
-    "control",
-    "placebo",
-    "sham",
-    "none",
-    "no",
-    "n",
-    "usual care",
-    "usual",
-    "standard",
-    "standard care",
-    "untreated",
-    "comparator",
-}
+_CONTROL = re.compile(
+    r"\b(controls?|ctrl|placebo|pbo|sham|none|no|not|non|without|usual|standard|soc|tau|untreated"
+    r"|comparator|wait(ing)? ?list|observation)\b"
+)
+
+
+def _is_control(label: Any) -> bool:
+    return bool(_CONTROL.search(fold(str(label)).replace("_", " ")))
 
 
 def _labels(table: Table, name: str) -> pd.Categorical:
@@ -61,7 +56,7 @@ class Arms:
                 f"{', '.join(sizes)}. "
                 "Pass the rows of two arms, or merge arms."
             )
-        at = int(fold(str(levels[1])) not in _CONTROLS)
+        at = int(_is_control(levels[0]) or not _is_control(levels[1]))
         if treated is not None:
             (at,), _ = match_levels(
                 read_labels("treated", pd.Series([treated], dtype=object)), levels

@@ -20,7 +20,6 @@ from ..errors import (
     FormulaError,
     OptionError,
     check_flag,
-    counted,
     listing,
     warn,
 )
@@ -30,6 +29,7 @@ from ..model import formula_context
 from ..rule.rule import FEWEST_ROWS, ColumnSummary, Rule, supporting_rows
 from ..runtime import resolve_seed, serial_blas
 from ..solvers.families import GAUSSIAN
+from . import checks
 from .arms import Arms
 from .record import TreatmentRecord
 from .results import TreatmentRule, Trial
@@ -65,8 +65,6 @@ def _check_outcomes(data: Dataset, patients: Patients, in_trial: Mask, remarks: 
             "observational. "
             "Check that its units are the same."
         )
-    if lost := int((in_trial & ~data.labelled).sum()):
-        remarks.note(f"Dropped {counted(lost, 'trial row')} with no {data.target.name!r}.")
 
 
 def treatment_rule(
@@ -164,11 +162,22 @@ def treatment_rule(
         randomised, first = patients.take(own), None
         arms.check_sizes(randomised.treated, "trial")
         _check_outcomes(data, patients, in_trial, remarks)
+        checks.check_balance(
+            randomised, [data.covariates.names[k] for k in scaling.kept], arms, remarks
+        )
+        checks.report_losses(given[: len(table)], randomised.treated, arms, remarks)
+        chosen = patients.take(np.flatnonzero(~in_trial))
+        others = chosen.y[~np.isnan(chosen.y)]
         with serial_blas():
             if registry is not None:
-                chosen = patients.take(np.flatnonzero(~in_trial))
+                chosen = chosen.take(
+                    np.flatnonzero(~checks.repeats_the_trial(chosen, randomised, remarks))
+                )
                 arms.check_sizes(chosen.treated, "observational")
                 first = first_step(chosen, randomised, np.random.default_rng([seed, 0, 0]))
+                checks.note_opposite_effects(
+                    randomised, float(first.benefit(randomised.x).mean()), remarks
+                )
                 if first.trimmed > _MUCH_TRIMMED * len(chosen.y):
                     remarks.warn(
                         f"{first.trimmed:,} of {len(chosen.y):,} rows of observational were "
@@ -177,6 +186,10 @@ def treatment_rule(
                         "the treatment."
                     )
             second = second_step(randomised, first, np.random.default_rng([seed, 0, 1]))
+        if data.auxiliaries and registry is None and not second.benefit.gamma:
+            remarks.note(
+                "The auxiliaries showed no pattern of benefit that held, so they were not used."
+            )
     benefit, trimmed = second.benefit, first.trimmed if first else 0
     if not benefit.converged:
         warn("The solver stopped before it converged. Try fewer covariates.", ConvergenceWarning)
@@ -208,8 +221,10 @@ def treatment_rule(
         random_state=seed,
         nobs=len(own),
         nobs_treated=int(randomised.treated.sum()),
-        nobs_observational=int((~in_trial).sum()) - trimmed,
+        nobs_observational=len(chosen.y) - trimmed,
         trimmed=trimmed,
         notes=remarks.notes,
     )
-    return TreatmentRule(record, Trial(randomised, cohort.sheet.take(data.rows[own]), first))
+    return TreatmentRule(
+        record, Trial(randomised, cohort.sheet.take(data.rows[own]), first, others)
+    )

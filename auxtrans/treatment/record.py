@@ -52,11 +52,11 @@ class TreatmentRecord:
         name, classes = self.outcome.name, self.outcome.classes
         what = f"chance of {name} = {classes[1]!r}" if classes else name
         control, treated = self.arms.labels
-        word, verb = ("higher", "raises") if self.higher_is_better else ("lower", "lowers")
+        word, change = ("higher", "rise") if self.higher_is_better else ("lower", "fall")
         return (
-            f"A {word} {what} is better. The benefit is how much {self.arms.name} = {treated!r} "
-            f"{verb} it, "
-            f"beside {control!r}."
+            f"A {word} {what} is better. The benefit is its {change} when {self.arms.name} is "
+            f"{treated!r} "
+            f"and not {control!r}."
         )
 
 

@@ -14,6 +14,7 @@ from ..design.remarks import Remarks
 from ..design.sheet import Sheet
 from ..errors import (
     ConvergenceWarning,
+    DataError,
     OptionError,
     UnavailableError,
     check_choice,
@@ -42,6 +43,7 @@ class Trial:
     patients: Patients
     sheet: Sheet
     registry: FirstStep | None
+    registry_outcomes: Floats  #: by which its rows are known if they come again
 
 
 class TreatmentRule:
@@ -127,6 +129,7 @@ class TreatmentRule:
         arms = pd.Series(record.arms.labels, name=record.arms.name).iloc[
             (benefit > 0).to_numpy(int)
         ]
+        arms = arms.astype(object) if benefit.isna().any() else arms  # or 1 would become 1.0
         return arms.set_axis(benefit.index).where(benefit.notna().to_numpy())
 
     def tidy(self) -> pd.DataFrame:
@@ -216,6 +219,11 @@ class TreatmentRule:
                 remarks.warn(
                     "These are the trial's own rows, which flatter the rule. Call validate() with "
                     "no data."
+                )
+            if self._trial and np.array_equal(y[rows], self._trial.registry_outcomes):
+                raise DataError(
+                    "These are the registry's rows, which are neither new nor randomised. Call "
+                    "validate() with no data."
                 )
         trial = Patients(np.empty((len(y), 0)), treated, y, np.empty((0, len(y))), chance).take(
             rows

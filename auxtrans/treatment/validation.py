@@ -155,6 +155,14 @@ class TreatmentValidation:
             "treated "
             f"{np.mean(self._benefit > 0):.0%} of them.",
         ]
+        if (
+            min(np.mean(self._benefit > 0), np.mean(self._benefit <= 0)) * len(self.predictions)
+            < _LEAST_DIFFERING
+        ):
+            notes.append(
+                "The rule nearly always gave one arm. That gain's interval allows for a few "
+                "patients differing."
+            )
         table = Table(
             rows, [f"Mean {self._record.outcome.name}", "estimate", "[0.025", "0.975]"], "lrrr"
         )

@@ -144,5 +144,8 @@ def refit_all(
         )
         warn(notes[-1], ConvergenceWarning)
     if any(each.unseen for each in found):
-        notes.append("A level that only held-out rows had counted as the commonest level.")
+        notes.append(
+            "Some held-out patients had a level that their refit had not seen; it was treated as "
+            "the commonest level."
+        )
     return [each for each in found if not each.error], notes
