@@ -63,6 +63,7 @@ WRITERS = {
     "unknown.dta": lambda rows, path: rows.fillna(9).to_stata(
         path, version=118, value_labels={"score": {9: "Unknown"}}
     ),
+    "stray.csv": lambda rows, path: path.write_bytes(b"\xe9\0\n" + rows.to_csv().encode()),
     "titled.csv": titled,
     "thousands.csv": with_thousands,
     "book.xlsx": workbook,

@@ -134,6 +134,42 @@ def test_each_fold_is_solved_and_scored_without_its_own_rows(grouped):
         assert_allclose(solver.heldout_loss[held], losses[held], atol=1e-9)
 
 
+@settings(max_examples=25)
+@given(
+    st.integers(0, 10**6), st.sampled_from([31, 90, 2100]), st.integers(1, 70), st.integers(3, 11)
+)
+def test_rounded_screening_misses_no_column_in_any_fold(seed, rows, columns, count):
+    problem = random_problem(seed, rows, columns, 2, "logistic", 1, False, False)
+    folds = np.arange(rows) % count
+    solver, steps = (path.PathSolver(problem, folds) for _ in range(2))
+    penalties = np.geomspace(0.3, 0.02, 5).tolist()  # long steps, which the strong rule gets wrong
+    assert_allclose(solver.walk(penalties), path.walk_by_steps(steps, penalties), atol=1e-12)
+    for fold, weights in enumerate(problem.fold_weights(folds)):
+        exact = np.abs(problem.gradient(solver.solution(fold), weights))
+        assert_allclose(solver._strength[fold], exact, atol=2e-4)
+        assert violation(problem, solver.solution(fold), 0.02, weights) < 3e-3 * 0.02 * 2
+
+
+@pytest.mark.parametrize("outcomes", [1, 30])
+def test_shared_odds_give_what_the_general_loss_gives(outcomes):
+    rng = np.random.default_rng(0)
+    x = np.asfortranarray(rng.normal(size=(120, 8)))
+    values = 1.0 * (
+        3 * x[:, 0] + rng.logistic(size=(outcomes, 120)) > rng.normal(size=(outcomes, 1))
+    )
+    values[rng.random(values.shape) < 0.1] = np.nan
+    shared = Problem.regression(
+        x, Outcomes.of(values, LOSSES["logistic"]), np.ones(120), Penalty(np.ones(8))
+    )
+    general = replace(shared, separate=2 * shared.separate)  # the same model, by the other route
+    one, other = (path.PathSolver(each, np.arange(120) % 4) for each in (shared, general))
+    assert (one._terms.intercepts_only, other._terms.intercepts_only) == (True, False)
+    for solver in (one, other):
+        solver.solve(0.01, precise=True)
+    assert_allclose(one.heldout_loss, other.heldout_loss, atol=1e-5)
+    assert_allclose(one.heldout_score, other.heldout_score, atol=1e-5)
+
+
 def test_large_problems_are_solved_in_pieces_to_the_same_rule(patients, monkeypatch):
     whole = quick(patients)
     monkeypatch.setattr(path, "_LARGE", 0)

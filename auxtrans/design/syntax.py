@@ -14,7 +14,8 @@ _NATURAL_SPLINE = "cr(x, df=4, constraints='center')"
 #: R's functions and constants, with what to write in their place.
 _FROM_R = {
     **dict.fromkeys(("factor", "as.factor", "ordered", "as.ordered", "catg", "strata"), "C(x)"),
-    **dict.fromkeys(("ns", "rcs", "s", "pspline"), _NATURAL_SPLINE),
+    **dict.fromkeys(("ns", "s", "pspline"), _NATURAL_SPLINE),
+    "rcs": f"{_NATURAL_SPLINE} for five knots",
     **dict.fromkeys(("as.numeric", "as.double"), "I(x)"),
     **dict.fromkeys(("TRUE", "T", "true"), "True"),
     **dict.fromkeys(("FALSE", "F", "false"), "False"),

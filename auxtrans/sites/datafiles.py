@@ -26,6 +26,7 @@ from .plans import Plan
 
 _ENCODINGS = (
     "cp1252",
+    "utf-8",  # but for a stray byte
     "cp1250",
     "mac_roman",
     "cp850",
@@ -33,9 +34,9 @@ _ENCODINGS = (
     "cp1253",
     "cp1254",
     "cp1257",
-    "shift_jis",
+    "cp932",
     "gb18030",
-    "euc_kr",
+    "cp949",
     "latin-1",
 )
 _MARKS = (
@@ -147,7 +148,7 @@ def _under_header(
 
 def _decoded(raw: bytes, labels: Labels, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and not marked and b"\0" in raw[:200]:
+    if encoding is None and not marked and raw[:200].count(0) > len(raw[:200]) / 4:
         marked = "utf-16-le" if raw[0] else "utf-16-be"
     try:
         return raw.decode(encoding or marked or "utf-8").removeprefix("\ufeff")

@@ -227,7 +227,8 @@ def reply(
             many = spec.medians is None and len(design.rows) < 0.9 * len(whole)
             (remarks.warn if many else remarks.note)(f"{done} gaps in {gap_report(design.gaps)}.")
         if kept.sum() < fewest:
-            raise _too_few(len(design.rows), least, "no outcome can be sent")
+            gaps = f" (gaps: {gap_report(design.gaps, 3)})" * bool(design.gaps)
+            raise _too_few(len(design.rows), least, f"no outcome can be sent{gaps}")
         if not kept.all():
             remarks.note(f"Left out {counted(int((~kept).sum()), 'row')} with no outcome.")
         # Built again, since which levels are rare depends on the rows that are left.
