@@ -1,0 +1,290 @@
+"""A rule's whole life, on a generated study. Each step must give finite numbers, or be refused."""
+
+import re
+import tempfile
+import traceback
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.testing import assert_allclose
+from study_generator import chance, pick
+
+import auxtrans
+from auxtrans import sites
+
+#: Small samples meet levels that training never saw.
+UNSEEN = {"unseen": "commonest"}
+#: How the package refuses to build a rule of NaN. A note about a failed refit would quote it.
+NOT_FINITE = "not finite"
+#: The studies are valid, so only a lack of data is a reason to refuse one. Any other is a fault.
+LACK_OF_DATA = re.compile(
+    "too few events|Only one (row|group) of a class|has only one class|has only the value"
+    "|does not vary|has no slope|each arm needs|This site cannot reply"
+)
+
+
+def finite(values):
+    assert np.isfinite(np.asarray(values, float)).all(), f"not finite:\n{values}"
+
+
+def finite_or_undefined(table, undefined):
+    """Require finite estimates, but for the measures that may be ``undefined``."""
+    assert not np.isinf(np.asarray(table, float)).any(), f"infinite:\n{table}"
+    estimates = table if table.ndim == 1 else table["estimate"]
+    finite(estimates.drop(undefined, errors="ignore"))
+
+
+def readable(text):
+    text = str(text)
+    found = re.search(rf"\b(nan|inf|{NOT_FINITE})\b", text)
+    assert not found, f"prints {text[max(found.start() - 60, 0) : found.end() + 20]!r}"
+
+
+def undefined_measures(observed):
+    """List what may be undefined: a slope for a constant score, and more for a constant target."""
+    if observed.nunique() > 1:
+        return ["calibration_slope"]
+    return ["calibration_slope", "calibration_intercept", "auc", "r2", "d2"]
+
+
+@dataclass
+class Life:
+    """What happened to one study."""
+
+    study: object
+    folder: Path
+    res: object = None
+    validation: object = None
+    done: list = field(default_factory=list)
+    refusals: dict = field(default_factory=dict)
+    faults: dict = field(default_factory=dict)
+
+    def attempt(self, step):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", auxtrans.AuxTransWarning)
+            try:
+                step(self)
+            except auxtrans.AuxTransError as error:
+                record = self.refusals if LACK_OF_DATA.search(str(error)) else self.faults
+                record[step.__name__] = str(error)
+            except Exception:
+                self.faults[step.__name__] = traceback.format_exc()
+            else:
+                self.done.append(step.__name__)
+
+    def reloaded(self, rule):
+        rule.save(self.folder / "rule.json")
+        return auxtrans.load(self.folder / "rule.json")
+
+    @property
+    def complete(self):
+        """Mark the new patients who have every covariate."""
+        return self.study.new[["x0", "age", "ward"]].notna().all(axis=1)
+
+    def check_rule(self, res):
+        """Require a finite rule that predicts the same once it has been saved."""
+        finite(res.params)
+        readable(res.summary())
+        score = res.predict(self.study.new, "linear", **UNSEEN)
+        finite(score[self.complete])
+        loaded = self.reloaded(res)
+        try:
+            again = loaded.predict(self.study.new, "linear", **UNSEEN)
+        except auxtrans.AuxTransError as error:
+            raise AssertionError("the loaded rule refuses what the fitted one takes") from error
+        assert_allclose(again, score, rtol=1e-9, atol=1e-12)
+        return loaded
+
+
+def fit(life):
+    study = life.study
+    options = {**study.reading, **study.fitting}
+    res = auxtrans.fit(study.formula, study.data, random_state=study.seed, n_jobs=1, **options)
+    finite(res.params)
+    life.res = res
+
+
+def predict(life):
+    res, new = life.res, life.study.new
+    score = res.predict(new, "linear", **UNSEEN)[life.complete]
+    finite(score)
+    finite(res.fittedvalues)
+    terms = res.predict(new, "terms", **UNSEEN)[life.complete]
+    assert_allclose(terms.sum(axis=1), score, atol=1e-8 * (1 + terms.abs().max().max()))
+    if "hinge" not in res.loss:
+        finite(res.predict(new, **UNSEEN)[life.complete])
+    if res.family == "binomial":
+        classes = res.predict(new, "class", **UNSEEN)[life.complete]
+        assert classes.isin(life.study.population.classes).all()
+
+
+def evaluate(life):
+    new = life.study.new[life.complete]
+    undefined = undefined_measures(new["y"]) + ["log_loss", "brier"] * ("hinge" in life.res.loss)
+    finite_or_undefined(life.res.evaluate(new, **UNSEEN), undefined)
+
+
+def summary(life):
+    readable(life.res.summary())
+    readable(life.res.summary(max_rows=None).as_latex())
+    finite(life.res.tidy().iloc[1:, 1:])
+
+
+def equation(life):
+    readable(life.res.equation())
+    readable(life.res.equation("latex"))
+
+
+def save_and_load(life):
+    loaded = life.check_rule(life.res)
+    assert loaded.equation() == life.res.equation()
+    life.check_rule(loaded)
+
+
+def _check_validation(found):
+    observed = found.predictions["observed"]
+    finite(found.predictions["linear"])
+    undefined = undefined_measures(observed)
+    if found.predictions.groupby("fold")["observed"].nunique().max() < 2:
+        undefined.append("auc")  # it compares only the patients of one fold
+    finite_or_undefined(found.table(overall=True), undefined)
+    assert not np.isinf(found.table().to_numpy()).any()
+    readable(found)
+
+
+def validate(life):
+    rng = life.study.rng("validate")
+    scheme = {"leave_out": "hospital"} if chance(rng, 0.2) else {"folds": 3, "repeats": 1}
+    found = life.res.validate(**scheme, by=pick(rng, [None, None, "smoker", "ward"]), n_jobs=1)
+    _check_validation(found)
+    finite(found.stability.terms)
+    if life.res.loss == "logistic":
+        finite(found.net_benefit())
+        finite(found.thresholds()[["sensitivity", "specificity", "flagged"]])
+    if "hinge" not in life.res.loss:
+        finite(found.calibration_curve())
+    life.validation = found
+
+
+def validate_on_new_rows(life):
+    _check_validation(life.reloaded(life.res).validate(life.study.new, **UNSEEN))
+
+
+def update(life):
+    rng = life.study.rng("update")
+    res = life.reloaded(life.res) if chance(rng, 0.5) else life.res
+    which = pick(rng, ["intercept", "slope", "coefficients"])
+    updated = res.update(life.study.new, which, **UNSEEN)
+    life.check_rule(updated)
+    if chance(rng, 0.3):
+        _check_validation(updated.validate(folds=3, repeats=1, n_jobs=1))
+
+
+def debiased(life):
+    use_source = bool(life.res.nobs_source) and chance(life.study.rng("debiased"), 0.5)
+    terms = list(life.res.params.index[:8])
+    found = life.res.debiased(terms, use_source, n_jobs=1)
+    estimated = found.params.index.difference(found.reasons.index)
+    finite(found.conf_int().loc[estimated])
+    finite(found.pvalues[estimated])
+    readable(found.summary(adjust="fdr_bh"))  # statsmodels takes a fifth of a second over Holm's
+
+
+def report(life):
+    # Drawing takes longer than all the other steps together.
+    drawn = chance(life.study.rng("report"), 0.12)
+    life.res.report(life.folder / "report.html", life.validation if drawn else None)
+    page = (life.folder / "report.html").read_text(encoding="utf-8")
+    readable(re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", page, flags=re.S))
+
+
+def compare(life):
+    study = life.study
+    options = {**study.reading, **study.fitting}
+    methods = [options.pop("method")]
+    options.pop("split", None)
+    found = auxtrans.compare(
+        study.formula, study.data, methods, splits=2, random_state=study.seed, n_jobs=1, **options
+    )
+    assert not np.isinf(found.scores.iloc[:, 2:].to_numpy(float)).any()
+    readable(found)
+
+
+def borrow_from_sites(life):
+    study, rng = life.study, life.study.rng("sites")
+    taken = ("family", "missing", "flag_missing", "positive")
+    options = {name: study.reading[name] for name in taken if name in study.reading}
+    penalty = pick(rng, [None, None, 0.05])
+    # A spline's boundary knots are patients' values, which a plan may not hold.
+    least = 1 if re.search(r"\b(bs|cr)\(", study.formula) else 5
+    plan = sites.plan(study.formula, study.data, least, study.seed, lambda_pool=penalty, **options)
+    hospitals = [study.population.draw(pick(rng, [40, 150]), rng) for _ in range(2)]
+
+    def replies(plan):
+        return [sites.reply(plan, rows, f"site {at}") for at, rows in enumerate(hospitals)]
+
+    if chance(rng, 0.3):
+        plan = sites.refine(plan, study.data, replies(plan))
+    answers = replies(plan)
+    readable(answers[0])
+    res = sites.fit(plan, study.data, answers)
+    life.check_rule(res)
+    finite(res.sites["agreement"])
+    if chance(rng, 0.2):
+        _check_validation(res.validate(folds=3, repeats=1, n_jobs=1))
+
+
+def treatment_rule(life):
+    study, rng = life.study, life.study.rng("treatment")
+    taken = ("missing", "flag_missing")
+    options = {name: study.reading[name] for name in taken if name in study.reading}
+    chances = pick(rng, [(0.5, 0.5), (0.5, 0.5), (0.7, 0.4)])
+    if chances[0] != chances[1]:
+        options["propensity"] = "propensity"
+    if chance(rng, 0.5):
+        options["observational"] = study.trial(500, rng, pick(rng, [(0.8, 0.3), (0.06, 0.04)]))
+    trial = study.trial(pick(rng, [50, 120]), rng, chances)
+    rule = auxtrans.treatment_rule(study.formula, trial, random_state=study.seed, **options)
+    finite(rule.params)
+    benefit = rule.predict(study.new, **UNSEEN)
+    finite(benefit[life.complete])
+    finite(rule.validate(folds=2, repeats=1).table())
+    if chance(rng, 0.15):  # saving cross-validates thirty times
+        rule = life.reloaded(rule)
+        readable(rule.summary())
+        assert_allclose(rule.predict(study.new, **UNSEEN), benefit, rtol=1e-9, atol=1e-12)
+    found = rule.validate(study.trial(80, rng, chances), **UNSEEN)
+    finite(found.table())
+    readable(found)
+
+
+EVERY_RULE = [
+    predict,
+    evaluate,
+    summary,
+    equation,
+    save_and_load,
+    validate,
+    validate_on_new_rows,
+    report,
+]
+NEED_A_LIKELIHOOD = [update, debiased]
+#: These make fits of their own, so each study takes one of them.
+OTHER_FITS = [compare, borrow_from_sites, treatment_rule]
+STEPS = [fit, *EVERY_RULE, *NEED_A_LIKELIHOOD, *OTHER_FITS]
+
+
+def live(study):
+    """Take a study through every step that applies to it."""
+    with tempfile.TemporaryDirectory() as folder:
+        life = Life(study, Path(folder))
+        life.attempt(fit)
+        if life.res is not None:
+            for step in EVERY_RULE + NEED_A_LIKELIHOOD * ("hinge" not in life.res.loss):
+                life.attempt(step)
+        others = OTHER_FITS if study.population.auxiliaries else [compare, treatment_rule]
+        life.attempt(pick(study.rng("other fits"), others))
+    return life
