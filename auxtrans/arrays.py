@@ -24,6 +24,16 @@ def as_dense(block: Matrix) -> Floats:
     return block.toarray() if is_sparse(block) else block
 
 
+def rounding_error(*parts: Floats | float) -> float:
+    """Bound the error that rounding leaves in a sum or a difference of such numbers."""
+    return 1e-14 * max(float(np.abs(part).max(initial=0)) for part in parts)
+
+
+def is_constant(values: Floats, *parts: Floats | float) -> bool:
+    """Tell whether values differ only by rounding. They may be a difference of larger ``parts``."""
+    return bool(np.ptp(values) <= rounding_error(values, *parts))
+
+
 def column_ends(block: Matrix) -> Floats:
     """Stack each column's least value over its greatest, leaving out gaps."""
     if is_sparse(block):

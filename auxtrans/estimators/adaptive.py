@@ -23,8 +23,10 @@ from .index import Index, build_index, steadied_target
 from .outcomes import TARGET
 from .regression import regress
 from .rescaling import Rescaled, rescale
+from .scaling import dense_columns
 from .setup import Setup
 from .tuning import mean_and_se
+from .unpenalised import explained_by_unpenalised, fit_unpenalised
 from .values import Borrowing, Component, Direction, Estimate, Sample
 
 OWN = "target"
@@ -43,8 +45,15 @@ Plan = dict[tuple[str, str], Callable[[], Fitted]]
 
 def latent_unit(sample: Sample) -> float:
     """Size one standard deviation of what lies behind the target, on the scale of the score."""
-    family, y = sample.family, sample.target.seen()
-    return 1.7 if family.binary else family.unit(y) if family == GAUSSIAN else y.std() / y.mean()
+    family, y, offset = sample.family, sample.target.seen(), sample.offset[sample.labelled]
+    if family.binary:
+        return 1.7
+    if family.additive:
+        return family.unit(y, offset)
+    # The rates' coefficient of variation, in which each row counts by its exposure.
+    exposure = np.exp(offset - offset.max())
+    expected = exposure * y.sum() / exposure.sum()
+    return float(np.sqrt(np.sum((y - expected) ** 2 / np.maximum(expected, 1e-12)) / y.sum()))
 
 
 def shared_folds(setup: Setup) -> Ints:
@@ -125,7 +134,7 @@ class Judge:
             family=sample.family,
             offset=sample.offset[own],
         )
-        self._least = 1e-9 * sample.family.unit(sample.y[own]) ** 2
+        self._least = 1e-9 * sample.family.unit(sample.y[own], sample.offset[own]) ** 2
         self._priors = np.array([each.prior for each in fits])
         self._scores = np.array([each.heldout[own] for each in fits])
         self.alone = [self._rescale(score) for score in self._scores]
@@ -151,15 +160,16 @@ def _shortened(
 ) -> tuple[Floats, float]:
     """Project the rule on few columns, and match the long rule's level and scale."""
     sample, settings = setup.sample, setup.settings
-    forced = setup.scaling.positions((*settings.unpenalized, *settings.varying))
+    forced = setup.forced
+    lasso_size = len(np.union1d(np.flatnonzero(lasso.coef), forced))
     most, enough = settings.max_terms or len(lasso.coef), 0.999
     if settings.sparse:
         most, enough = (
-            min(most, max(int(OF_LASSO * np.count_nonzero(lasso.coef)), len(forced) + 3)),
+            min(most, max(int(OF_LASSO * lasso_size), len(forced) + 3)),
             ENOUGH,
         )
     long = x @ parts.sum(axis=0) + intercept + sample.offset
-    if not settings.sparse and np.count_nonzero(parts.any(axis=0)) <= most:
+    if not settings.sparse and len(np.union1d(np.flatnonzero(parts.any(axis=0)), forced)) <= most:
         return parts, intercept
     short = shorten(x, parts, sample.weights, forced, most, enough, SHRINKAGE)
     own, score = sample.labelled, x @ short.sum(axis=0)
@@ -175,6 +185,35 @@ def _shortened(
     )
     slope = fit.coef[1] if len(fit.coef) > 1 else 0.0
     return slope * short, fit.coef[0] - slope * score[own].mean()
+
+
+def _beyond_unpenalised(setup: Setup, x: Matrix, fit: Fitted) -> Fitted:
+    """Take from a direction what the unpenalised covariates explain, since they are refitted."""
+    scores = np.array([x @ fit.coef, fit.heldout])
+    slopes, heldout_slopes = explained_by_unpenalised(setup, x, scores)
+    coef = fit.coef.copy()
+    coef[setup.forced] -= slopes
+    heldout = fit.heldout - heldout_slopes @ dense_columns(x, setup.forced)
+    return replace(fit, coef=coef, heldout=heldout)
+
+
+def _refit_unpenalised(setup: Setup, x: Matrix, component: Component) -> Component:
+    """Give the unpenalised covariates and the intercept their best values beside the rest."""
+    scaling = setup.scaling
+    penalised_columns = ~np.isin(np.arange(len(component.w)), scaling.kept[setup.forced])
+    w = component.w * penalised_columns + 0.0
+    delta = component.delta * penalised_columns
+    rest = x @ ((w + delta) * scaling.scale)[scaling.kept]
+    fit = fit_unpenalised(setup, x, rest)
+    delta = delta + scaling.restore(fit.coef)
+    return replace(
+        component,
+        w=w,
+        delta=delta,
+        intercept=scaling.intercept(fit.intercept, w + delta),
+        converged=component.converged and fit.converged,
+        separated=fit.separated,
+    )
 
 
 def assess_borrowing(
@@ -225,15 +264,18 @@ def average(
     return Estimate((component,), directions=directions, borrowing=borrowing)
 
 
-def adaptive(setup: Setup, outside: Mapping[tuple[str, str], Fitted] | None = None) -> Estimate:
-    """Fit the directions on the same folds, and average them with any from ``outside``."""
-    x, folds = setup.standardised(np.arange(len(setup.sample.y))), shared_folds(setup)
+def _fit_and_average(
+    setup: Setup, x: Matrix, outside: Mapping[tuple[str, str], Fitted] | None
+) -> Estimate:
+    folds = shared_folds(setup)
     plan, index, auxiliaries = _plan(setup, x, folds)
     # The slowest come last in the plan, and should start first.
     fits = dict(
         zip(plan, setup.workers.map(lambda fit: fit(), reversed(plan.values()))[::-1], strict=True)
     )
     fits.update(outside or {})
+    if len(setup.forced):
+        fits = {name: _beyond_unpenalised(setup, x, fit) for name, fit in fits.items()}
     if index is None:
         return average(setup, x, fits, True if outside else None)
     # Auxiliaries that are unrelated to the target cannot be why a direction did well.
@@ -244,3 +286,19 @@ def adaptive(setup: Setup, outside: Mapping[tuple[str, str], Fitted] | None = No
     telling = related & (np.abs(index.weights) >= np.abs(index.weights[related]).max(initial=0) / 4)
     helpful = auxiliaries[telling & bool(estimate.borrowing and estimate.borrowing.helpful)]
     return replace(estimate, index_weights=tuple(weights.tolist()), helpful=tuple(helpful.tolist()))
+
+
+def adaptive(setup: Setup, outside: Mapping[tuple[str, str], Fitted] | None = None) -> Estimate:
+    """Fit the directions on the same folds, and average them with any from ``outside``.
+
+    Averaging would shrink an unpenalised covariate. So the directions explain only what those
+    covariates leave, and their coefficients are fitted last, by maximum likelihood.
+    """
+    x = setup.standardised(np.arange(len(setup.sample.y)))
+    if setup.taken_off is None:
+        return _fit_and_average(setup, x, outside)
+    # They have been taken off the target but not off the auxiliaries, so each outcome has its own.
+    settings = replace(setup.settings, unpenalized=(), varying=setup.settings.forced)
+    residual = replace(setup, sample=setup.residual_sample, settings=settings, taken_off=None)
+    estimate = _fit_and_average(residual, x, outside)
+    return replace(estimate, components=(_refit_unpenalised(setup, x, *estimate.components),))

@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from ..arrays import Floats, Ints, Mask, Matrix, take_rows
 from ..errors import DataError
@@ -22,8 +22,9 @@ from .folds import deal
 from .index import associations, normal_scores
 from .tuning import QUICK, mean_and_se, tune
 
-#: Registry rows whose chance of either arm is below this are trimmed.
-OVERLAP = 0.05
+#: Registry rows are trimmed if their odds of treatment are this many times those of the whole
+#: registry, or as many times less. With half treated, that keeps chances from 5% to 95%.
+OVERLAP = 19
 FEWEST_IN_ARM = 10
 _FOLDS = 5
 #: Step two is fitted twice. The second time, the penalty on step one's strongest column is this
@@ -127,6 +128,23 @@ def _pooled_outcomes(rows: Patients, trial: Patients) -> Floats:
     return np.array(pooled)
 
 
+def _check_overlap(treated: Floats, kept: Mask) -> None:
+    """Refuse a registry that trimming leaves with too small an arm, and say which is to blame."""
+    for arm in (treated, 1 - treated):
+        if (left := arm @ kept) >= FEWEST_IN_ARM:
+            continue
+        if left > arm.sum() / 2:
+            raise DataError(
+                f"One arm of observational has too few patients: {arm.sum():.0f}, of whom "
+                f"{left:.0f} are like patients in the other arm, and each arm needs "
+                f"{FEWEST_IN_ARM}. Find more, or use the trial alone."
+            )
+        raise DataError(
+            "In observational the covariates all but decide the treatment, so its arms cannot be "
+            "compared. Leave out any covariate that records the treatment, or use the trial alone."
+        )
+
+
 def first_step(rows: Patients, trial: Patients, rng: np.random.Generator) -> FirstStep:
     """Regress the pooled pseudo-outcomes on the covariates, estimating the chances if need be."""
     folds, chance, fits = rows.folds(_FOLDS, rng), rows.chance, []
@@ -134,14 +152,8 @@ def first_step(rows: Patients, trial: Patients, rng: np.random.Generator) -> Fir
     if np.isnan(chance).any():
         fits.append(_lasso(rows.x, rows.treated, folds, family=BINOMIAL))
         chance = expit(fits[0].heldout)
-        kept = np.abs(chance - 0.5) <= 0.5 - OVERLAP
-        if min(rows.treated @ kept, (1 - rows.treated) @ kept) < FEWEST_IN_ARM:
-            raise DataError(
-                "In observational the covariates all but decide the treatment, so its arms cannot "
-                "be "
-                "compared. Leave out any covariate that records the treatment, or use the trial "
-                "alone."
-            )
+        kept = np.abs(fits[0].heldout - logit(rows.treated.mean())) <= np.log(OVERLAP)
+        _check_overlap(rows.treated, kept)
     outcome, residuals = None, []
     for j, values in enumerate(_pooled_outcomes(rows, trial)):
         if np.count_nonzero(~np.isnan(values)) >= 2 * FEWEST_IN_ARM:

@@ -35,6 +35,8 @@ def multitask(setup: Setup, grouped: bool) -> Estimate:
     tuned = setup.tune(layout.problem, rows, setup.settings.lambda_pool, setup.rng(0, 0), grouped)
     common = scaling.restore(layout.coefficients(tuned.solution))
     separate = scaling.restore(layout.target_coefficients(tuned.solution))
+    if setup.taken_off is not None:  # the pool had the target without it
+        separate += scaling.restore(setup.taken_off.coef)
     component = Component(
         w=np.zeros_like(common) if grouped else common,
         delta=common + separate if grouped else separate,

@@ -22,13 +22,14 @@ def detect_sources(setup: Setup) -> Verdicts:
     Folds are whole rows and the same for every auxiliary, so a held-out patient is held out
     of all outcomes and the comparison is paired. The noise is its standard error.
     """
-    sample, settings = setup.sample, setup.settings
+    sample, settings = setup.residual_sample, setup.settings
     rows, labelled = np.arange(len(sample.weights)), sample.labelled
     x = setup.standardised(rows)
     folds = setup.folds(rows, sample.target, setup.rng())
     weights = sample.weights[labelled] / sample.weights[labelled].sum()
     groups = setup.groups(np.flatnonzero(labelled))
-    origin, unit = setup.pooled.origin, sample.family.unit(sample.target.seen())
+    origin = setup.pooled.origin
+    unit = sample.family.unit(sample.y[labelled], sample.offset[labelled])
     auxiliaries = np.unique(origin[origin != TARGET])
 
     def heldout(auxiliary: int) -> tuple[Floats, bool]:
@@ -37,7 +38,8 @@ def detect_sources(setup: Setup) -> Verdicts:
         grid = QUICK if settings.solver == "path" else COARSE
         tuned = tune(problem, settings.solver, grid, folds, setup.workers, precise=False)
         assert tuned.heldout_score is not None
-        score = tuned.heldout_score[labelled] * unit / problem.unit
+        # Indicators were fitted on the logit scale, and uncut outcomes on the target's own.
+        score = tuned.heldout_score[labelled] * (unit if problem.outcomes.family.binary else 1)
         found = rescale(score, sample.y[labelled], weights, sample.family, sample.offset[labelled])
         return found.losses, tuned.solution.converged
 

@@ -85,11 +85,10 @@ def penalised(setup: Setup, layout: Layout, folds: Ints, basis: Basis | None = N
 
 def relaxed(setup: Setup, x: Matrix, responses: Floats, weights: Floats, folds: Ints) -> Fitted:
     """Select columns forwards and refit them, for each fold's response and then for all rows'."""
-    settings, count = setup.settings, int(folds.max()) + 1
-    forced = setup.scaling.positions((*settings.unpenalized, *settings.varying))
+    count = int(folds.max()) + 1
     kept = weights * (folds != np.r_[np.arange(count), -1][:, None])
     coefs, intercepts = select_forward(
-        x, np.broadcast_to(responses, kept.shape), kept, forced, setup.workers.check
+        x, np.broadcast_to(responses, kept.shape), kept, setup.forced, setup.workers.check
     )
     used = np.flatnonzero(coefs.any(axis=0))
     scores = x[:, used] @ coefs[:, used].T + intercepts

@@ -58,7 +58,10 @@ def select_forward(
         size = np.sqrt(
             (weights * column**2).sum(axis=1) + _WEAK_RIDGE * (combination**2).sum(axis=1)
         )
-        column, combination = (v * (entering / size)[:, None] for v in (column, combination))
+        # A selection that has ended is offered a column that it may already have, of size 0.
+        unit_length = np.divide(1, size, out=np.zeros(count), where=entering)[:, None]
+        column *= unit_length
+        combination *= unit_length
         basis.append((column, combination, (weights * column) @ x + _WEAK_RIDGE * combination))
         amount = (pull * column).sum(axis=1, keepdims=True) - _WEAK_RIDGE * (
             coefs * combination

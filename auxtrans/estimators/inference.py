@@ -55,7 +55,7 @@ class _Inference:
         self, setup: Setup, beta: Floats, robust: bool, response: Floats | None = None
     ) -> None:
         sample, settings = setup.sample, setup.settings
-        rows, given = np.flatnonzero(sample.labelled), (*settings.unpenalized, *settings.varying)
+        rows, given = np.flatnonzero(sample.labelled), settings.forced
         self.scaling = learn_scaling(sample.x, sample.weights, sample.labelled, given)
         self._stands_in, y = response is not None, sample.y
         if response is not None:

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from ..errors import DataError
 from ..runtime import Workers
 from .adaptive import adaptive
@@ -15,7 +17,8 @@ from .detection import detect_sources, with_kept_sources
 from .outcomes import cut_outcomes, opposed, rescaled_outcomes
 from .scaling import learn_scaling
 from .setup import Setup
-from .values import Estimate, Sample, Settings
+from .unpenalised import dominates, fit_unpenalised
+from .values import Estimate, Sample, Settings, UnpenalisedFit
 
 _PENALTY = frozenset({"l1_ratio", "lambda_rule"})
 _POOLING = _PENALTY | {"lambda_pool", "select_aux"}
@@ -129,16 +132,34 @@ DERIVED = {
 }
 
 
+def _taken_off(setup: Setup, method: Method) -> UnpenalisedFit | None:
+    """Fit the unpenalised covariates alone, if the method is to work on what they leave.
+
+    The adaptive method always does. The paper's methods cut the target as it is, unless those
+    covariates dominate it.
+    """
+    if not len(setup.forced) or not (method.weighs or setup.sample.family.additive):
+        return None
+    fit = fit_unpenalised(setup, setup.standardised(np.arange(len(setup.sample.y))))
+    return fit if method.weighs or dominates(setup, fit) else None
+
+
 def set_up(sample: Sample, settings: Settings, method: Method) -> Setup:
     """Scale the covariates, and cut and orient the outcomes."""
     uncut = method.fixed_scale and not sample.family.binary
-    pooled = (rescaled_outcomes if uncut else cut_outcomes)(sample)
-    sample = replace(sample, weights=sample.weights / sample.weights.mean())
-    favoured = (*settings.unpenalized, *settings.varying)
-    scaling = learn_scaling(sample.x, sample.weights, sample.labelled | method.borrows, favoured)
+    pool = rescaled_outcomes if uncut else cut_outcomes
+    # A weighted quartile can rest on an exact tie, so the cuts take the weights as they were given.
+    pooled, weights = pool(sample), sample.weights
+    sample = replace(sample, weights=weights / weights.mean())
+    rows = sample.labelled | method.borrows
+    scaling = learn_scaling(sample.x, sample.weights, rows, settings.forced)
+    setup = Setup(sample, pooled, scaling, settings, Workers())
+    if taken_off := _taken_off(setup, method):
+        setup = replace(setup, taken_off=taken_off)
+        pooled = pool(replace(setup.residual_sample, weights=weights))
     if settings.orient and method.borrows:
         pooled = pooled.turned(opposed(pooled, sample, scaling))
-    return Setup(sample, pooled, scaling, settings, Workers())
+    return replace(setup, pooled=pooled)
 
 
 def estimate(setup: Setup, method: Method) -> Estimate:

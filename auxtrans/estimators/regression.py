@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, rounding_error
 from ..solvers.families import BINOMIAL, POISSON, Family
 
 
@@ -41,12 +41,13 @@ def regress(
     start: Floats | None = None,
 ) -> Regression:
     """Solve the score equations by damped Newton steps. ``design`` starts with its constant."""
-    coef, unit = np.zeros(design.shape[1]) if start is None else start, family.unit(y)
+    coef = np.zeros(design.shape[1]) if start is None else start
     if start is None and family == POISSON and y.any():
         coef[0] = np.log(weights @ y / np.sum(weights * np.exp(offset)))
     curved = family in (BINOMIAL, POISSON)
     for _ in range(200):
-        mean = family.mean(design @ coef + offset)
+        score = design @ coef + offset
+        mean = family.mean(score)
         variance = family.variance(mean) + 1e-12
         curvature, residual = weights * variance, weights * (y - mean)
         inverse = np.linalg.inv(_information(design, curvature))
@@ -58,8 +59,8 @@ def regress(
             step = np.linalg.solve(augmented, residual @ design)
         else:
             step = inverse @ (residual @ design)
-        reach = np.abs(design @ step).max() / unit
-        if reach < 1e-6:
+        reach = np.abs(design @ step).max()
+        if reach < max(1e-6 * family.unit(y, score), rounding_error(score, offset)):
             return Regression(coef + step, inverse, residual, curvature, True)
         coef = coef + step * (min(1.0, (4 if family.binary else 2) / reach) if curved else 1)
     return Regression(coef, inverse, residual, curvature, False)

@@ -26,13 +26,20 @@ def rescale(score: Floats, y: Floats, weights: Floats, family: Family, offset: F
     """
     from scipy.optimize import minimize  # slow to import, and a default fit does not need it
 
+    known: Floats
+    if family.additive:  # so that a large offset or mean leaves no rounding error in the loss
+        base = weights @ (y - offset)
+        y = y - offset - base
+        known = np.zeros(len(y))
+    else:
+        base = 0.0 if family.binary else family.link(weights @ family.per_offset(y, offset))
+        known = base + offset
     centre, prior, unit = weights @ score, weights @ weights, family.unit(y)
     design = np.stack([np.full(len(score), unit), score - centre])
     size = family.noise(y) ** 2
-    base = 0.0 if family.binary else family.link(weights @ family.per_offset(y, offset))
 
     def objective(theta: Floats) -> tuple[float, Floats]:
-        fitted, excess = theta @ design + base + offset, theta[1] - 1
+        fitted, excess = theta @ design + known, theta[1] - 1
         gradient = design @ (weights * family.slope(y, fitted)) / size
         value = weights @ family.loss(y, fitted) / size
         return value + prior * excess**2 / 2, gradient + np.array([0, prior * excess])
@@ -41,5 +48,5 @@ def rescale(score: Floats, y: Floats, weights: Floats, family: Family, offset: F
     theta = minimize(
         objective, [0, 1], jac=True, bounds=[(None, None), (0, None)], options=options
     ).x
-    losses = family.loss(y, theta @ design + base + offset)
+    losses = family.loss(y, theta @ design + known)
     return Rescaled(base + unit * theta[0] - theta[1] * centre, theta[1], losses)

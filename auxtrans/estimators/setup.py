@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .outcomes import TARGET, PooledOutcomes
 from .scaling import Scaling, dense_columns
 from .separation import undetermined
 from .tuning import COARSE, FINE, Tuned, tune
-from .values import Sample, Settings
+from .values import Sample, Settings, UnpenalisedFit
 
 #: Prior variance of a standardised, unpenalised coefficient that the data leave open.
 SEPARATED_VARIANCE = 25.0
@@ -55,6 +55,20 @@ class Setup:
     scaling: Scaling
     settings: Settings
     workers: Workers
+    #: What was taken off the target, like an offset, before it was cut or judged; often nothing.
+    taken_off: UnpenalisedFit | None = None
+
+    @functools.cached_property
+    def residual_sample(self) -> Sample:
+        """Give the sample with what was ``taken_off`` as a part of its offset."""
+        if self.taken_off is None:
+            return self.sample
+        return replace(self.sample, offset=self.sample.offset + self.taken_off.score)
+
+    @property
+    def forced(self) -> Ints:
+        """Find the unpenalised covariates among the solvers' columns."""
+        return self.scaling.positions(self.settings.forced)
 
     def rng(self, *purpose: int) -> np.random.Generator:
         """Give each purpose a stream of its own, so that threads cannot change the draws."""
@@ -95,7 +109,9 @@ class Setup:
     ) -> Layout:
         """State the target's problem on ``x``, the standardised ``rows``."""
         outcomes, offset = self.sample.target.take(rows=rows), self.sample.offset[rows] + offset
-        return self.layout(x, rows, outcomes, offset, direction=direction)
+        layout = self.layout(x, rows, outcomes, offset, direction=direction)
+        problem = replace(layout.problem, known=self.residual_sample.offset[rows])
+        return replace(layout, problem=problem)
 
     def pooled_layout(
         self,
@@ -140,7 +156,7 @@ class Setup:
         free = np.vstack([for_all, varying])
         left_open = np.array([undetermined(free, outcomes, j) for j in range(len(outcomes))])
         # Any outcome can pin down a common coefficient, but each must pin down its own.
-        restrained = np.concatenate(
+        restrained: Floats = np.concatenate(
             [
                 np.zeros(int(one_intercept)),
                 left_open[:, : len(for_all)].all(axis=0),

@@ -26,20 +26,22 @@ def stand_in(setup: Setup, covariates: Floats) -> Floats:
     # One that only one kind of row has would make f mean two different things.
     usable = sample.auxiliaries[shares.min(axis=0) > shares.max(axis=0) / 2]
     scores = np.reshape([normal_scores(each, sample.weights) for each in usable], (-1, len(own)))
-    offset = (sample.offset - sample.offset.mean()) / (sample.offset.std() or 1)
+    # What is known of a measurement is taken off first, or the ridge would shrink it.
+    known = setup.residual_sample.offset * sample.family.additive
+    y = sample.y - known
+    offset = sample.offset * (not sample.family.additive)
+    offset = (offset - offset.mean()) / (offset.std() or 1)
     design = np.vstack(
         [np.ones(len(own)), filled_scores(scores, sample.weights), covariates, offset]
     ).T
     rows, binary = np.flatnonzero(own), sample.family.binary
     folds = setup.folds(rows, sample.target.take(rows=rows), setup.rng(0, 1))
     kept = sample.weights[own] * (folds != np.arange(folds.max() + 1)[:, None])
-    coef = ridge_fits(design[own], sample.y[own], kept, np.zeros(design.shape[1] - 1), binary)
+    coef = ridge_fits(design[own], y[own], kept, np.zeros(design.shape[1] - 1), binary)
     predicted = expit(coef @ design.T) if binary else coef @ design.T
     values, heldout = predicted.mean(axis=0), predicted[folds, rows]
-    values[own] = (
-        heldout + (sample.y[own] - heldout) * sample.weights.sum() / sample.weights[own].sum()
-    )
-    return values
+    values[own] = heldout + (y[own] - heldout) * sample.weights.sum() / sample.weights[own].sum()
+    return values + known
 
 
 def plainly_differ(x: Matrix, own: Mask) -> Mask:

@@ -87,6 +87,9 @@ def _cross_validate(
     first, tie = problem.outcomes.take([0]), 1e-7 * problem.unit**2
     weights = problem.weights * first.observed[0] if first_only else problem.weights
     weights = weights / weights.sum()
+    # A count's loss varies from row to row with the count itself, however good the fit is.
+    judged = first if first_only else problem.outcomes
+    least = sum(map(judged.family.saturated_loss, judged.values))
     record: list[tuple[float, float, float]] = []
     best = 0
     workers.advance(planned=grid.size)
@@ -104,7 +107,7 @@ def _cross_validate(
         workers.advance(done=step < grid.size)
         if first_only:
             losses = first.losses(score)[0]
-        record.append((lam, *mean_and_se(losses, weights)))
+        record.append((lam, float(weights @ losses), mean_and_se(losses - least, weights)[1]))
         # Ties, up to the solver's tolerance, go to the larger penalty.
         if step == 0 or record[step][1] < record[best][1] - tie:
             best, best_losses, best_score = step, losses, score

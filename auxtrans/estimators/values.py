@@ -60,6 +60,22 @@ class Settings:
     unpenalized: tuple[int, ...]
     varying: tuple[int, ...]
 
+    @property
+    def forced(self) -> tuple[int, ...]:
+        """List the columns that are in the rule without a penalty."""
+        return tuple(dict.fromkeys((*self.unpenalized, *self.varying)))
+
+
+@dataclass(frozen=True)
+class UnpenalisedFit:
+    """The target's regression on the unpenalised covariates, on the solvers' columns."""
+
+    coef: Floats
+    intercept: float
+    score: Floats  #: of every row, without the intercept and the offset
+    converged: bool
+    separated: bool  #: a coefficient had to be held by a weak ridge
+
 
 @dataclass(frozen=True)
 class Curve:

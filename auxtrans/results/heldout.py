@@ -39,10 +39,10 @@ class Heldout:
 
     def covariance(self, influence: Floats) -> Floats:
         """Estimate the covariance of the columns' sums, from each row's or group's part in them."""
-        totals = influence.reshape(len(self.y), -1)
+        totals: Floats = influence.reshape(len(self.y), -1)
         if self.groups is not None:
             group = np.unique(self.groups, return_inverse=True)[1]
-            totals = np.array([np.bincount(group, column) for column in totals.T]).T
+            totals = np.array([np.bincount(group, column) for column in totals.T], float).T
         return totals.T @ totals * (len(totals) / (len(totals) - 1) if len(totals) > 1 else np.nan)
 
     def average(self, values: Floats) -> tuple[float, Floats]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
 
-from ..arrays import Floats
+from ..arrays import Floats, is_constant
 from ..estimators.regression import regress
 from ..estimators.separation import separates
 from .curves import coefficient_covariance
@@ -106,7 +106,7 @@ def _slope(rows: Heldout) -> tuple[float, float]:
     )
     if (
         not np.var(within) > np.var(score) / 2
-        or np.ptp(score) == 0
+        or is_constant(score, rows.offset)
         or separates(score[None], rows.y, rows.family)[0]
     ):
         return _UNDEFINED

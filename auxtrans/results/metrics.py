@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import xlogy
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Mask, is_constant
 from ..estimators.regression import regress
 from ..estimators.separation import separates
 from ..solvers.families import Family
@@ -23,7 +23,7 @@ def calibration_slope(
 ) -> float:
     """Regress the target on the score without its ``offset``."""
     score = score - offset
-    if np.ptp(score) == 0 or separates(score[None], y, family)[0]:
+    if is_constant(score, offset) or separates(score[None], y, family)[0]:
         return np.nan  # a constant or separating score has no finite slope
     design = np.column_stack([np.ones(len(score)), score - score.mean()])
     fit = regress(design, y, weights / weights.mean(), family, offset=offset)

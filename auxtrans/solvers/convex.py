@@ -189,5 +189,6 @@ def _in_units(problem: Problem, lam: float) -> tuple[Problem, float]:
         problem,
         outcomes=replace(problem.outcomes, values=problem.outcomes.values / unit),
         offset=problem.offset / unit,
+        known=None,
         penalty=replace(problem.penalty, l1_ratio=lasso / (lasso + ridge)),
     ), lam * (lasso + ridge)

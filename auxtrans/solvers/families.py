@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, xlogy
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, rounding_error
 
 LOGISTIC_CODE, SQUARED_HINGE_CODE, GAUSSIAN_CODE, POISSON_CODE = range(4)
 #: A Poisson mean stops growing here, so that one wild step cannot overflow.
@@ -23,6 +23,8 @@ class Family:
     loss_name: ClassVar[str]
     code: ClassVar[int | None]  #: its branch in the compiled solvers; None if it is not smooth
     binary: ClassVar[bool] = False
+    #: The score is on the outcome's own scale, so a known part of it can be subtracted.
+    additive: ClassVar[bool] = False
     has_likelihood: ClassVar[bool] = True  #: the score stands for a mean, such as a risk
     coefficients: ClassVar[str] = ""  #: what its coefficients are
     ratio: ClassVar[str | None] = None  #: what their exponential is
@@ -47,13 +49,20 @@ class Family:
         """Give the loss's curvature, where the score has this mean."""
         raise NotImplementedError
 
-    def unit(self, y: Floats) -> float:
-        """Size one unit of the score, so that no tolerance depends on an outcome's units."""
+    def saturated_loss(self, y: Floats) -> Floats:
+        """Give the least loss that each row could have. The rest is half its deviance."""
+        return np.zeros(len(y))
+
+    def unit(self, y: Floats, known: Floats | float = 0.0) -> float:
+        """Size one unit of the score, beyond its ``known`` part.
+
+        Tolerances are shares of it, so they follow what is left to explain.
+        """
         return 1.0
 
-    def noise(self, y: Floats) -> float:
-        """Size the loss's slope, likewise."""
-        return self.unit(y)
+    def noise(self, y: Floats, known: Floats | float = 0.0) -> float:
+        """Size the loss's gradient, likewise."""
+        return self.unit(y, known)
 
     def per_offset(self, y: Floats, offset: Floats) -> Floats:
         """Give what is left of the outcome once its offset is allowed for, such as a rate."""
@@ -120,6 +129,7 @@ class Gaussian(Family):
 
     name, loss_name, code = "gaussian", "squared_error", GAUSSIAN_CODE
     coefficients = "differences in the mean"
+    additive = True
 
     def loss(self, y: Floats, score: Floats) -> Floats:
         return (y - score) ** 2 / 2
@@ -133,9 +143,9 @@ class Gaussian(Family):
     def variance(self, mean: Floats) -> Floats:
         return np.ones(np.shape(mean))
 
-    def unit(self, y: Floats) -> float:
-        # Far from 0, rounding sets the limit.
-        return float(max(y.std(), 1e-5 * abs(y.mean()))) or 1.0
+    def unit(self, y: Floats, known: Floats | float = 0.0) -> float:
+        # Where nothing is left, rounding errors must not pass for something to explain.
+        return float(max((y - known).std(), 100 * rounding_error(y, known))) or 1.0
 
     def per_offset(self, y: Floats, offset: Floats) -> Floats:
         return y - offset
@@ -162,7 +172,10 @@ class Poisson(Family):
     def variance(self, mean: Floats) -> Floats:
         return mean
 
-    def noise(self, y: Floats) -> float:
+    def saturated_loss(self, y: Floats) -> Floats:
+        return y - xlogy(y, y)
+
+    def noise(self, y: Floats, known: Floats | float = 0.0) -> float:
         return float(np.sqrt(y.mean())) or 1.0
 
     def per_offset(self, y: Floats, offset: Floats) -> Floats:

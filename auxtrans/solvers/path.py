@@ -161,6 +161,7 @@ class PathSolver:
         loosest = noise * (PRECISE_TOLERANCE if precise else 1e-4 if ridge else 1e-3)
         scale = self._typical_penalty * (penalty.l1_ratio or self._problem.unit)
         tol = min(max(TUNING_TOLERANCE * lam * scale, PRECISE_TOLERANCE * noise), loosest)
+        tol = max(tol, self._problem.resolution)
         before, last, along = self._lam_before, self._lam, 0.0
         # The strong rule, kept from watching every column after a long step.
         bar = min(lam, max(2 * lam - last, 0.8 * lam)) if lam < last < np.inf else lam

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Matrix
+from ..arrays import Floats, Ints, Matrix, rounding_error
 from .families import GAUSSIAN, Outcomes
 
 #: A path is laid out as if its penalty had at least this much of a lasso.
@@ -84,6 +84,9 @@ class Problem:
     restraint: Floats
     #: (folds, rows): the first outcome as each fold has it, if it was itself estimated
     fold_values: Floats | None = None
+    #: (rows,): the part of the first outcome's score that is not left to explain, if that is not
+    #: the offset. It sets the tolerances, and is no part of the objective.
+    known: Floats | None = None
 
     @classmethod
     def regression(
@@ -114,18 +117,26 @@ class Problem:
         return cls.regression(x, Outcomes.of(response, GAUSSIAN), weights, penalty, free)
 
     @functools.cached_property
+    def _first(self) -> tuple[Floats, Floats]:
+        """Give the first outcome that has values, and the known part of its score."""
+        outcome = int(np.argmax(self.outcomes.observed.any(axis=1)))
+        known = self.offset if self.known is None else self.known
+        return self.outcomes.seen(outcome), known[self.outcomes.observed[outcome]] * (outcome == 0)
+
+    @functools.cached_property
     def unit(self) -> float:
-        """Size one unit of the score."""
-        return self.outcomes.family.unit(self._first)
+        """Size one unit of the score, by what is left to explain."""
+        return self.outcomes.family.unit(*self._first)
 
     @functools.cached_property
     def noise(self) -> float:
-        """Size the loss's slope."""
-        return self.outcomes.family.noise(self._first)
+        """Size the loss's gradient, likewise."""
+        return self.outcomes.family.noise(*self._first)
 
-    @property
-    def _first(self) -> Floats:
-        return self.outcomes.seen(int(np.argmax(self.outcomes.observed.any(axis=1))))
+    @functools.cached_property
+    def resolution(self) -> float:
+        """Give the smallest gradient that rounding lets a solver tell from 0."""
+        return rounding_error(*self._first)
 
     def largest_penalty(self, gradient: Floats) -> float:
         """Find where the first coefficient enters, from the gradient's sizes at 0."""
