@@ -12,8 +12,9 @@ from scipy.special import expit
 
 from .arrays import Floats
 from .design.columns import outcome_labels, read_column
-from .design.table import Table, as_series
-from .errors import DataError, MissingExtraError, check_choice, warn
+from .design.dates import temporal_columns
+from .design.table import Table, as_frame, as_series
+from .errors import DataError, MissingExtraError, check_choice, listing, warn
 from .estimators.methods import METHODS
 from .model import AuxTransfer
 from .options import SPECIFIC, FitOptions
@@ -33,6 +34,19 @@ def _are_two_classes(labels: pd.Series) -> bool:
         return len(outcome_labels(read_column("y", labels)).categories) == 2
     except DataError:
         return False
+
+
+def _refuse_dates(**given: Any) -> None:
+    """Stop scikit-learn from reading a date as a count of whichever unit stores it."""
+    for argument, values in given.items():
+        if type(values).__module__.startswith(("polars", "pyarrow")):
+            values = as_frame(values, argument) if hasattr(values, "columns") else as_series(values)
+        if names := temporal_columns(values):
+            where = f" in {listing(names)}" if np.ndim(values) == 2 else ""
+            raise DataError(
+                f"{argument} holds dates or times{where}. Turn them into numbers, such as "
+                "days with column.dt.days."
+            )
 
 
 @dataclass(eq=False, repr=False)
@@ -99,6 +113,7 @@ class _Estimator(BaseEstimator):
 
     def _score(self, X: Any) -> Floats:
         check_is_fitted(self)
+        _refuse_dates(X=X)
         X = validate_data(self, X, accept_sparse="csr", reset=False)
         return X @ np.ravel(self.coef_) + np.ravel(self.intercept_)[0]
 
@@ -170,6 +185,7 @@ class AuxTransferClassifier(ClassifierMixin, _Estimator):
         AuxTransferClassifier
         """
         name = getattr(y, "name", None)
+        _refuse_dates(X=X, y=y, sample_weight=sample_weight)
         X, y = validate_data(self, X, y, accept_sparse="csc", dtype=float, ensure_min_samples=2)
         check_classification_targets(y)
         self.classes_, event = np.unique(y, return_inverse=True)
@@ -181,7 +197,9 @@ class AuxTransferClassifier(ClassifierMixin, _Estimator):
         labels = pd.Series(pd.Categorical.from_codes(event, self.classes_), name=name)
         if not _are_two_classes(labels):  # such as "a" and "A", which the package reads as one
             labels = pd.Series(event, name=name)
-        params = self._fit(X, labels, aux, sample_weight, groups)
+        # scikit-learn's convention settles which class is positive, and classes_ states it.
+        positive = labels[event == 1].iloc[0]
+        params = self._fit(X, labels, aux, sample_weight, groups, positive=positive)
         self.intercept_, self.coef_ = params[:1], params[None, 1:]
         return self
 
@@ -234,6 +252,7 @@ class AuxTransferRegressor(RegressorMixin, _Estimator):
         """Fit the rule; the arguments are as in :meth:`AuxTransferClassifier.fit`."""
         check_choice("family", self.family, [k for k, each in FAMILIES.items() if not each.binary])
         name = getattr(y, "name", None)
+        _refuse_dates(X=X, y=y, sample_weight=sample_weight)
         X, y = validate_data(
             self, X, y, accept_sparse="csc", dtype=float, ensure_min_samples=2, y_numeric=True
         )

@@ -6,7 +6,7 @@ import difflib
 import numbers
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -41,6 +41,10 @@ class StorageError(AuxTransError, ValueError):
 
 class UnavailableError(AuxTransError, AttributeError):
     """The results do not have what was asked for."""
+
+
+class NumericalError(AuxTransError, ArithmeticError):
+    """A fit gave a number that is not finite."""
 
 
 class MissingExtraError(AuxTransError, ImportError):
@@ -85,6 +89,13 @@ def warn(message: str, category: type[AuxTransWarning] = DataWarning) -> None:
         collecting.append(message)
     else:
         warnings.warn(message, category, stacklevel=caller()[1])
+
+
+def warn_of_unused(given: Mapping[str, Any], reason: str) -> None:
+    """Name the arguments that were given, as anything but None, although they can do nothing."""
+    if names := [name for name, value in given.items() if value is not None]:
+        them = "them" if len(names) > 1 else "it"
+        warn(f"{' and '.join(names)} had no effect: {reason}. Leave {them} out.", AuxTransWarning)
 
 
 @contextmanager
@@ -136,6 +147,12 @@ def check_fraction(name: str, value: Any) -> None:
     """Require a number strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise OptionError(f"{name} must be a number between 0 and 1; got {value!r}.")
+
+
+def check_share(name: str, value: Any) -> None:
+    """Require a number from 0 to 1, both included."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
+        raise OptionError(f"{name} must be a number from 0 to 1; got {value!r}.")
 
 
 def check_flag(name: str, value: Any) -> None:

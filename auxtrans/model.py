@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
@@ -11,22 +10,13 @@ import numpy as np
 
 from .arrays import Floats, Matrix
 from .design import cohorts
+from .design.arguments import formula_context
 from .design.dataset import Reading
 from .design.remarks import Remarks
-from .errors import OptionError, caller, reject_unknown
+from .errors import OptionError, reject_unknown
 from .fitted.results import AuxTransferResults
 from .options import FIT_OPTIONS, READ_OPTIONS, FitOptions, shows_options
 from .results.fitting import fit_dataset
-
-
-def formula_context(context: Mapping[str, Any] | None) -> Mapping[str, Any]:
-    """Give the names that a formula may use: those passed, or else the caller's own."""
-    if context is None:
-        frame = caller()[0]
-        return ChainMap(dict(frame.f_locals), frame.f_globals)
-    if not isinstance(context, Mapping):
-        raise OptionError(f"context must be a dict of names; got {type(context).__name__}.")
-    return context
 
 
 class AuxTransfer:
@@ -83,8 +73,8 @@ class AuxTransfer:
     @shows_options(Reading)
     def __init__(self, endog: Any, exog: Any, aux: Any = None, **options: Any) -> None:
         reject_unknown(options, [option.name for option in fields(Reading)])
-        self._cohort = cohorts.from_arrays(endog, exog, aux, Reading(**options))
         with Remarks() as remarks:
+            self._cohort = cohorts.from_arrays(endog, exog, aux, Reading(**options), remarks)
             self._data = self._cohort.dataset(remarks)
 
     @classmethod
@@ -110,15 +100,16 @@ class AuxTransfer:
             More source-only rows, with the covariates and at least one auxiliary.
         family : {"binomial", "gaussian", "poisson"}
             The target has two classes, is a measurement, or is a count.
-        offset : str or array_like, optional
+        offset : str, float or array_like, optional
             A known part of the target's score: a column, an expression such as
-            ``"np.log(years)"``, or a number for each row.
+            ``"np.log(years)"``, a number for each row, or one for all.
         subset : array_like, optional
             A boolean for each row of ``data``, or the index labels of the rows to use.
         weights : str or array_like, optional
-            Row weights, or their column. Only their ratios matter.
-        groups : str or array_like, optional
-            Labels, or their column. Rows with one label stay in one half and one fold.
+            Row weights, their column or an expression. Only their ratios matter.
+        groups : str, list of str or array_like, optional
+            Labels, their column or an expression; a list of several is crossed. Rows with one
+            label stay in one half and one fold.
         missing : {"drop", "raise", "impute"}
             What a gap in a covariate does. Imputing uses the training median, or a level of
             its own, in prediction too.
@@ -204,7 +195,7 @@ class AuxTransfer:
         select_aux : bool
             Pool only the auxiliaries that do not worsen the target's held-out loss.
         unpenalized : str or list of str, optional
-            Covariates that are never shrunk.
+            Covariates that are always in the rule, and are never shrunk.
         varying : str or list of str, optional
             Covariates with an unpenalised coefficient for each outcome (the paper's Remark 1).
         sparse : bool
@@ -212,7 +203,7 @@ class AuxTransfer:
         max_terms : int, optional
             The most design columns that the rule of ``method="adaptive"`` may have.
         n_jobs : int, optional
-            Threads; by default one for each core. The fit does not depend on it.
+            Threads; by default one for each core that may be used. The fit does not depend on it.
         progress : bool, optional
             Show a progress bar; by default only on long work in a terminal or notebook.
 
@@ -227,6 +218,7 @@ class AuxTransfer:
         reject_unknown(options, FIT_OPTIONS)
         chosen = FitOptions(method, **options)
         record, training = fit_dataset(self.formula, self._cohort, self._data, chosen)
+        chosen.warn_of_unused()
         return AuxTransferResults(record, replace(training, model=self))
 
 

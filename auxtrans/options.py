@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -12,8 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .arrays import Ints
+from .design.columns import read_categories
 from .design.dataset import Dataset, Reading
-from .design.labels import read_labels
+from .design.remarks import Remarks
 from .design.rows import per_row, row_mask
 from .errors import (
     DataError,
@@ -22,9 +22,11 @@ from .errors import (
     check_choice,
     check_count,
     check_flag,
+    check_share,
     counted,
     listing,
     suggestion,
+    warn_of_unused,
 )
 from .estimators.methods import METHODS
 from .estimators.values import Sample, Settings
@@ -78,11 +80,6 @@ def _first_half(split: Any, dataset: Dataset) -> Ints | None:
     return first
 
 
-def _check_share(name: str, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
-        raise OptionError(f"{name} must be a number from 0 to 1; got {value!r}.")
-
-
 def _check_cv(name: str, value: Any) -> None:
     if isinstance(value, str) or not np.iterable(value):
         check_count(name, value, 2)
@@ -97,7 +94,8 @@ def _given_folds(cv: Any, data: Dataset) -> Ints | None:
         if not np.array_equal(np.sort(np.concatenate([[], *tests])), np.arange(len(data.index))):
             raise OptionError("The test rows of cv must cover each row once. Give such splits.")
         cv = np.repeat(np.arange(len(cv)), list(map(len, tests)))[np.argsort(np.concatenate(tests))]
-    codes = read_labels("cv", per_row("cv", cv, data.index)).codes.astype(int)
+    with Remarks() as remarks:
+        codes = read_categories("cv", per_row("cv", cv, data.index), remarks).codes.astype(int)
     if codes.min() < 0 or codes.max() < 1:
         raise OptionError("cv must give every row a fold, and have two or more. Correct it.")
     # The rows of a source are dealt out in turn.
@@ -126,7 +124,7 @@ class FitOptions:
     random_state: Any = None
     lambda_pool: Any = _option(None, _penalties)
     lambda_cal: Any = _option(None, _penalties)
-    l1_ratio: float = _option(1.0, _check_share)
+    l1_ratio: float = _option(1.0, check_share)
     lambda_rule: str = _option("min", partial(check_choice, choices=("min", "1se")))
     split: Any = None
     repeats: int = _option(1, partial(check_count, least=1))
@@ -170,6 +168,22 @@ class FitOptions:
                 f"method={self.method!r} needs the default loss and solver. Leave them out."
             )
 
+    @property
+    def _tunes(self) -> bool:
+        """Tell whether any penalty is left to be chosen."""
+        names = METHODS[self.method].options & {"lambda_pool", "lambda_cal"}
+        grids = [_penalties(name, getattr(self, name)) for name in names]
+        return not grids or any(grid is None or len(grid) > 1 for grid in grids)
+
+    def warn_of_unused(self) -> None:
+        """Name the options of tuning, if nothing is tuned."""
+        if not self._tunes:
+            given = {
+                "cv": None if self.select_aux else self.cv,
+                "lambda_rule": None if self.lambda_rule == "min" else self.lambda_rule,
+            }
+            warn_of_unused(given, "every penalty is fixed")
+
     def resolve(self, data: Dataset, formula: str | None) -> tuple[Sample, Settings]:
         """Resolve the options against the data, refusing those that the data cannot support."""
         family, rows = FAMILIES[data.target.family], len(data.y)
@@ -180,9 +194,7 @@ class FitOptions:
             target=Outcomes.of(data.y, family),
             auxiliaries=data.aux,
             weights=np.ones(rows) if data.weights is None else data.weights,
-            offset=np.zeros(rows)
-            if data.offset is None
-            else np.where(data.labelled, data.offset, 0),
+            offset=np.zeros(rows) if data.offset is None else np.nan_to_num(data.offset),
             groups=data.groups,
         )
         on_path = self.solver != "cvxpy" and family.code is not None
@@ -204,14 +216,12 @@ class FitOptions:
             varying=design_columns("varying", self.varying, data),
             **{name: bool(getattr(self, name)) for name in flags},
         )
-        if self.max_terms and self.max_terms < (
-            forced := len({*settings.unpenalized, *settings.varying})
-        ):
+        if self.max_terms and self.max_terms < (forced := len(settings.forced)):
             raise OptionError(
                 f"max_terms is {self.max_terms}, but unpenalized and varying keep {forced} "
                 "columns. Raise it."
             )
-        self._check_size(data, sample, settings)
+        self._check_size(data, sample)
         return sample, settings
 
     def _check_method(self, data: Dataset, formula: str | None) -> None:
@@ -235,14 +245,10 @@ class FitOptions:
         if not FAMILIES[family].binary and self.loss != FitOptions.loss:
             raise OptionError(f"loss is for a binary target, not family={family!r}. Leave it out.")
 
-    def _check_size(self, data: Dataset, sample: Sample, settings: Settings) -> None:
-        options = METHODS[self.method].options
-        grids = [getattr(settings, name) for name in options & {"lambda_pool", "lambda_cal"}]
-        tuned = not grids or any(grid is None or len(grid) > 1 for grid in grids)
-        needed, found = (
-            (1 + ("split" in options)) * (1 + tuned),
-            sample.target.information(data.groups),
-        )
+    def _check_size(self, data: Dataset, sample: Sample) -> None:
+        halves = 2 if "split" in METHODS[self.method].options else 1
+        needed = halves * (2 if self._tunes else 1)
+        found = sample.target.information(data.groups)
         if found < needed:
             unit, remedy = (
                 ("row", "define the target more broadly")

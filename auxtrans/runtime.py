@@ -36,13 +36,16 @@ def resolve_seed(random_state: Any) -> int:
 
 
 def resolve_jobs(n_jobs: Any) -> int:
-    """Count workers: None and -1 mean every core, -2 all but one."""
+    """Count workers: None and -1 mean every core that may be used, -2 all but one."""
     if n_jobs is None:
         n_jobs = -1
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
         raise OptionError(f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}.")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(n_jobs) if int(n_jobs) > 0 else max(1, (cores or 1) + 1 + int(n_jobs))
+    if int(n_jobs) > 0:
+        return int(n_jobs)
+    import joblib  # slow to import; unlike os, it knows a container's CPU quota
+
+    return max(1, joblib.cpu_count() + 1 + int(n_jobs))
 
 
 def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:

@@ -26,6 +26,11 @@ def make_rows(n=160, seed=0):
     return rows
 
 
+def with_dates(rows):
+    days = pd.to_timedelta(rows.walk.round(1), unit="D").astype("m8[s]")
+    return rows.assign(stay=days, seen=pd.Timestamp("2024-01-01") + 30 * days[::-1].to_numpy())
+
+
 def _terms(covariates, **options):
     return f"result ~ {covariates} | pain + sleep", {**FIXED, "lambda_pool": 0.004, **options}
 
@@ -91,4 +96,21 @@ CASES = {
     "adaptive_sparse": _method("adaptive", sparse=True),
     **TERMS,
     **MISREAD,
+}
+#: Terms that version 2 computed wrongly, or could not save.
+SINCE_VERSION_3 = {
+    "clipped": _terms("np.clip(age, 2 * bmi, 70) + I(walk.clip(stage, 4))"),
+    "durations": _terms("I(stay.dt.days) + I((seen - seen.min()) / pd.Timedelta(weeks=1)) + age"),
+}
+#: Ridge keeps every term in the rule.
+RIDGE = {"method": "target_only", "l1_ratio": 0, "lambda_cal": 0.05, "random_state": 0}
+#: Terms as format 2 computed them. It got the first three wrong.
+OLD_READINGS = {
+    "reversed": "np.clip(age, 2 * bmi, 70)",
+    "reversed_method": "I(age.clip(lower=2 * bmi, upper=70))",
+    "resolution": "I(stay.astype('int64'))",
+    "constants": "np.clip(age, 60, 70)",
+    "upper_column": "np.clip(age, 60, 2.5 * bmi)",
+    "swapped": "np.clip(age, 70, 60)",
+    "missing_bound": "I(age.clip(upper=2.5 * bmi) + bmi.isna())",
 }

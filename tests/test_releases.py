@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from saved_cases import CASES, CONTEXT, PAPER_FITS, TERMS, make_rows
+from saved_cases import CASES, CONTEXT, PAPER_FITS, TERMS, make_rows, with_dates
 
 import auxtrans
 from auxtrans.results.storage import VERSION
@@ -31,7 +31,7 @@ def test_a_saved_file_predicts_as_it_did(version, name):
     folder = DATA / f"format{version}" / "cases"
     res = auxtrans.load(folder / f"{name}.json", CONTEXT)
     expected = pd.read_csv(folder / "scores.csv")[name]
-    assert_allclose(res.predict(make_rows(30, seed=1), "linear"), expected, rtol=1e-10)
+    assert_allclose(res.predict(with_dates(make_rows(30, seed=1)), "linear"), expected, rtol=1e-10)
     # Later files withhold rare levels' names and rare columns' spreads.
     shown = slice(None) if version == 1 else slice("estimate", "correction")
     pd.testing.assert_frame_equal(
@@ -39,8 +39,9 @@ def test_a_saved_file_predicts_as_it_did(version, name):
     )
 
 
-def test_plans_replies_and_treatment_rules_of_version_1_still_work():
-    folder = DATA / "exchange1"
+@pytest.mark.parametrize("version", [1, 2])
+def test_plans_replies_and_treatment_rules_of_each_version_still_work(version):
+    folder = DATA / f"exchange{version}"
     lead, scores = pd.read_csv(folder / "lead.csv"), pd.read_csv(folder / "scores.csv")
     for name in scores:
         assert_allclose(auxtrans.load(folder / f"{name}.json").predict(lead), scores[name])

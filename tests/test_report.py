@@ -1,12 +1,7 @@
 """The report: its calculator in a real browser, its words, and what it keeps to itself."""
 
 import html
-import json
-import os
 import re
-import select
-import shutil
-import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -14,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from chromium import ENTRIES
 from numpy.testing import assert_allclose
 from samples import FIXED, FORMULA, make_outcomes, make_patients, quick
-from saved_cases import CASES, CONTEXT, MISREAD, TERMS, make_rows
+from saved_cases import CASES, CONTEXT, MISREAD, RIDGE, TERMS, make_rows
 
 import auxtrans
 from auxtrans import AuxTransWarning, DisclosureWarning, OptionError, StorageError
-from auxtrans.design.labels import label_of
 from auxtrans.estimators.methods import METHODS
 
 pytestmark = [
@@ -28,105 +23,6 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::auxtrans.DataWarning"),
 ]
 OLD_FILES = Path(__file__).parent / "data" / "format1" / "cases"
-#: Ridge keeps every term in the rule, so that the calculator has to compute them all.
-EVERY_TERM = {"method": "target_only", "l1_ratio": 0, "lambda_cal": 0.05, "random_state": 0}
-FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-FLAGS += " --disable-component-update --disable-sync --remote-debugging-pipe"
-TYPE_IN = """(rows) => rows.map((row) => {
-  row.forEach((text, at) => { document.getElementById(`entry-${at}`).value = text; });
-  document.dispatchEvent(new Event("input"));
-  return {
-    value: document.getElementById("prediction").dataset.value ?? "nan",
-    shown: document.getElementById("prediction").textContent,
-    message: document.getElementById("message").textContent,
-    parts: [...document.querySelectorAll("#contributions .r")].map((x) => +x.dataset.value),
-  };
-})"""
-ENTRIES = """[...document.querySelectorAll(".entry")].map((entry) => [
-  entry.querySelector("label").textContent,
-  [...entry.querySelectorAll("option")].slice(1).map((option) => option.textContent),
-])"""
-
-
-class Browser:
-    """Chromium, driven over a pipe, so that a page runs as written and under its own policy."""
-
-    def __init__(self, program, folder):
-        flags = [*FLAGS.split(), f"--user-data-dir={folder}", *["--no-sandbox"] * (not os.getuid())]
-        self.process = subprocess.Popen(
-            ["sh", "-c", 'exec "$@" 3<&0 4>&1 >/dev/null 2>&1', "sh", program, *flags],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,
-        )
-        self.sent, self.unread, self.events, self.tab = 0, b"", [], {}
-        target = self.call("Target.createTarget", url="about:blank")
-        self.tab = self.call("Target.attachToTarget", flatten=True, **target)
-        for domain in ("Page", "Runtime", "Log"):
-            self.call(f"{domain}.enable")
-
-    def receive(self):
-        while b"\0" not in self.unread:
-            assert select.select([self.process.stdout], [], [], 60)[0], "chromium is silent"
-            more = self.process.stdout.read(1 << 20)
-            assert more, "chromium has stopped"
-            self.unread += more
-        message, self.unread = self.unread.split(b"\0", 1)
-        self.events.append(json.loads(message))
-        return self.events[-1]
-
-    def send(self, method, **params):
-        self.sent += 1
-        message = {"id": self.sent, "method": method, "params": params, **self.tab}
-        self.process.stdin.write(json.dumps(message).encode() + b"\0")
-
-    def call(self, method, **params):
-        self.send(method, **params)
-        while (message := self.receive()).get("id") != self.sent:
-            pass
-        return message["result"]
-
-    def heard(self, *methods):
-        return [event for event in self.events if event.get("method") in methods]
-
-    def open(self, path):
-        self.events.clear()
-        self.call("Page.navigate", url=path.as_uri())
-        while not self.heard("Page.loadEventFired"):
-            self.receive()
-
-    def run(self, code):
-        result = self.call("Runtime.evaluate", expression=code, returnByValue=True)
-        assert "exceptionDetails" not in result, result
-        assert not self.heard("Runtime.exceptionThrown", "Log.entryAdded")
-        return result["result"].get("value")
-
-    def enter(self, frame):
-        """Type each row into the calculator, and give what it shows."""
-        entries = self.run(ENTRIES)
-        rows = [[typed(row[name], options) for name, options in entries] for row in frame]
-        return pd.DataFrame(self.run(f"({TYPE_IN})({json.dumps(rows)})"))
-
-    def close(self):
-        self.tab = {}
-        self.send("Browser.close")
-        self.process.communicate(timeout=30)
-
-
-def typed(value, options):
-    if (value := label_of(value)) is None or not options:
-        return "" if value is None else str(1 * value)
-    names = [str(value), str(value).title(), {0: "no (0)", 1: "yes (1)"}.get(value), "(any other)"]
-    return str(options.index(next(name for name in names if name in options)))
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    if not (program := shutil.which("chromium")):
-        pytest.skip("needs chromium")
-    opened = Browser(program, tmp_path_factory.mktemp("profile"))
-    yield opened
-    opened.close()
 
 
 @pytest.fixture
@@ -206,9 +102,7 @@ def test_the_calculator_matches_predict_for_old_and_new_rules(browser, file, nam
     rules = [auxtrans.load(OLD_FILES / f"{name}.json", CONTEXT)]
     if name in TERMS:
         missing = options.get("missing", "drop")
-        rules += [
-            auxtrans.fit(formula, make_rows(), context=CONTEXT, missing=missing, **EVERY_TERM)
-        ]
+        rules += [auxtrans.fit(formula, make_rows(), context=CONTEXT, missing=missing, **RIDGE)]
     for res in rules:
         assert_calculates(browser, file, res, rows, entered)
 
@@ -257,7 +151,7 @@ EXPRESSIONS = {
 def test_the_calculator_computes_expressions_itself(browser, file, name, options):
     context = {"points": points, "pd": pd, "sqrt": np.sqrt}
     formula = f"result ~ {EXPRESSIONS[name]}"
-    res = auxtrans.fit(formula, make_rows(), context=context, **options, **EVERY_TERM)
+    res = auxtrans.fit(formula, make_rows(), context=context, **options, **RIDGE)
     assert_calculates(browser, file, res, new_rows())
     assert "cannot compute" not in file.read_text(encoding="utf-8")
 
@@ -276,7 +170,7 @@ def test_families_offsets_and_updates(browser, file, family, offset):
 
 def test_a_rule_fitted_on_arrays_and_a_rule_of_no_terms(browser, file, patients):
     x = patients[["age", "bmi"]].to_numpy()
-    res = auxtrans.AuxTransfer(patients.failed.to_numpy(), x).fit(**EVERY_TERM)
+    res = auxtrans.AuxTransfer(patients.failed.to_numpy(), x).fit(**RIDGE)
     assert_calculates(browser, file, res, pd.DataFrame(x[:9], columns=res.params.index[1:]))
     empty = quick(patients, lambda_pool=9, lambda_cal=9)
     assert_calculates(browser, file, empty, patients[:3])
@@ -288,7 +182,7 @@ def test_the_calculator_asks_only_for_what_it_needs_and_explains_itself(browser,
         return np.column_stack([np.sin(x), np.cos(x)])
 
     formula = "failed ~ age + bs(bmi, df=3) + bends(walk)"
-    res = auxtrans.fit(formula, make_patients(), context={"bends": bends}, **EVERY_TERM)
+    res = auxtrans.fit(formula, make_patients(), context={"bends": bends}, **RIDGE)
     rows = make_patients(4, seed=2).assign(age=[60, 600, 60, 60], bmi=[25, 25, 90, 25])
     names = ["bends(walk)[0]", "bends(walk)[1]"]
     entered = rows.assign(**dict(zip(names, bends(rows.walk).T, strict=True)))
@@ -502,7 +396,7 @@ def test_counts_that_subtraction_would_give_away_are_withheld(page, no_plots):
     rows["bad"] = rows.failed & (rows.index < 60) | (rows.index == rows.failed.idxmin())
     low, high = np.sort(rows.walk)[[100, 102]]
     terms = f"usual + bad + I(walk > {low}) + I(walk > {high}) + age"
-    res = auxtrans.fit(f"failed ~ {terms}", rows, **EVERY_TERM)
+    res = auxtrans.fit(f"failed ~ {terms}", rows, **RIDGE)
     new = make_patients(90, seed=1).assign(usual=True, bad=False)
     text = page(res, res.validate(new))
     usual, bad, first, second = (row[4:] for row in cells(text, "terms")[1:5])
@@ -517,7 +411,7 @@ def test_counts_that_subtraction_would_give_away_are_withheld(page, no_plots):
 
 
 def test_it_warns_as_save_does_of_the_rare_values_that_it_needs(page, file):
-    res = auxtrans.fit("failed ~ site + bs(age, df=4)", with_a_rare_site(), **EVERY_TERM)
+    res = auxtrans.fit("failed ~ site + bs(age, df=4)", with_a_rare_site(), **RIDGE)
     with pytest.warns(DisclosureWarning) as saving:
         res.save(file)
     with pytest.warns(DisclosureWarning) as reporting:
@@ -531,6 +425,6 @@ def test_it_warns_as_save_does_of_the_rare_values_that_it_needs(page, file):
 def test_a_level_that_is_only_tested_against_needs_no_rare_name(browser, file):
     rows = with_a_rare_site().assign(code=[f"c{k % 120 if k % 2 else 0}" for k in range(300)])
     rows["code"] += np.where(rows.index > 200, "x", "")
-    res = auxtrans.fit("failed ~ I(site == 'west') + I(code == 'c0') + walk", rows, **EVERY_TERM)
+    res = auxtrans.fit("failed ~ I(site == 'west') + I(code == 'c0') + walk", rows, **RIDGE)
     assert_calculates(browser, file, res, rows[:20])
     assert not re.search("Zanzibar|c11", file.read_text(encoding="utf-8"))

@@ -149,7 +149,7 @@ def test_what_could_not_be_loaded_is_not_saved(patients, file):
         (lambda text: "", "damaged"),
         (lambda text: "[1, 2]", "not a saved auxtrans rule"),
         (lambda text: text.replace('"nobs": 160', '"nobs": 161'), "checksum"),
-        (lambda text: text.replace('"version": 2', '"version": 99'), "newer auxtrans.*Upgrade"),
+        (lambda text: text.replace('"version": ', '"version": 99', 1), "newer auxtrans.*Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_file_is_refused(patients, file, spoil, message):

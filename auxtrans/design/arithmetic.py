@@ -7,8 +7,11 @@ with no order cannot be compared. NumPy and pandas each do otherwise, and withou
 from __future__ import annotations
 
 import ast
+import datetime
+import functools
 import operator
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -50,6 +53,8 @@ OPERATORS: dict[Any, str] = {
 }
 _ROUNDING = 1e-12
 _KNOWS_GAPS = (np.isnan, np.isfinite, np.fmax, np.fmin)
+#: Set while an expression from a file of format 2 runs: a list that notes each reversed bound.
+format2_reading: ContextVar[list[bool] | None] = ContextVar("format2_reading", default=None)
 
 
 class MisreadError(TypeError):
@@ -61,6 +66,9 @@ def _is_column(value: Any) -> bool:
 
 
 def _plain(value: Any) -> Any:
+    """Give an operand as pandas expects it, which is not how Python keeps a calendar date."""
+    if type(value) is datetime.date:
+        return pd.Timestamp(value)
     return pd.Series(value, copy=False) if isinstance(value, Values) else value
 
 
@@ -134,7 +142,7 @@ def _nearly(left: Any, right: Any, opposite: bool = False) -> Any:
 
 def _logic(name: str, operands: tuple[Any, ...], strict: bool) -> Any:
     """Follow three-valued logic: False and a gap is False, and True or a gap is True."""
-    if name == "xor" and not all(map(_is_column, operands)):
+    if name == "xor" and strict and not all(map(_is_column, operands)):
         raise TypeError("^ is not a power")
     first, *rest = (_truth(operand, strict) for operand in operands)
     if name == "invert":
@@ -156,7 +164,8 @@ def _check_bounded(name: str, operands: tuple[Any, ...]) -> None:
         count = next(each for each in operands if each is not sequences[0])
         if isinstance(count, int) and len(sequences[0]) * count <= 1000:
             return
-    objects = any(np.asarray(each).dtype.kind in "OUST" for each in map(_counted, operands))
+    counted = (_counted(each) for each in operands if not isinstance(each, datetime.timedelta))
+    objects = any(np.asarray(each).dtype.kind in "OUST" for each in counted)
     if objects or (name == "mul" and sequences):
         raise TooLargeError("it repeats or formats text, or uses a huge constant")
     if name != "mod" and all(isinstance(each, int) for each in operands):
@@ -203,14 +212,45 @@ def apply(name: str, *operands: Any, strict: bool = True) -> Any:
     return _like(_with_gaps(result, *plain), operands)
 
 
-def call(function: Callable[..., Any], args: tuple[Any, ...], as_stored: bool = False) -> Any:
+def _clip_between_columns(values: pd.Series, lower: Any, upper: Any) -> pd.Series:
+    """Raise values to the lower bound, then cut them to the upper. A missing bound is no bound."""
+    raised = values if lower is None else values.mask(values < lower, lower)
+    if upper is None:
+        return raised
+    noted = format2_reading.get()
+    if noted is None:
+        return raised.mask(raised > upper, upper)
+    if not _is_column(upper):  # format 2 took it for a second lower bound
+        noted.append(True)
+        return raised.mask(raised < upper, upper)
+    beyond = (values > upper) | (pd.isna(upper) & pd.notna(upper).any())
+    return raised.mask(beyond, upper)
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, **bounds: Any) -> Any:
+    """Give ``np.clip`` its own meaning. NumPy would hand a column to pandas, whose rules differ."""
+    lower, upper = bounds.pop("min", a_min), bounds.pop("max", a_max)
+    if bounds:
+        raise TypeError(f"clip takes no argument {next(iter(bounds))!r} here")
+    categorical = isinstance(getattr(a, "dtype", None), pd.CategoricalDtype)
+    if isinstance(a, Values) and (categorical or format2_reading.get() is not None):
+        return a.clip(lower, upper)
+    above = a if lower is None else call(np.maximum, (a, lower))
+    return above if upper is None else call(np.minimum, (above, upper))
+
+
+def call(
+    function: Callable[..., Any], args: tuple[Any, ...], as_stored: bool = False, **options: Any
+) -> Any:
     """Call one of NumPy's elementwise functions, by the same rules as the operators."""
     name = OPERATORS.get(function)
     if isinstance(function, np.ufunc) and len(args) != function.nin:
         raise TypeError(f"{function.__name__} takes {function.nin} argument(s)")
     if as_stored:
         _check_bounded(name or "", args)
-        return function(*args)
+        return function(*args, **options)
+    if function is np.clip:
+        return _clip(*args, **options)
     if name:
         return apply(name, *args, strict=not function.__name__.startswith("logical"))
     plain = tuple(map(_plain, args))
@@ -218,10 +258,13 @@ def call(function: Callable[..., Any], args: tuple[Any, ...], as_stored: bool = 
         condition = _truth(plain[0], strict=False)
         return _with_gaps(np.where(condition == 1, *plain[1:]), condition)
     if function in (np.isin, np.digitize):
-        return _with_gaps(function(*plain), plain[0])
+        found = function(*plain, **options)
+        # Format 2 lost a missing value here if an argument was named.
+        lost = not plain or (options and format2_reading.get() is not None)
+        return found if lost else _with_gaps(found, plain[0])
     if function in (np.maximum, np.minimum, np.fmax, np.fmin) and any(map(_is_text, plain)):
         return apply("lt", *plain)
-    result = function(*map(_counted, plain))
+    result = function(*map(_counted, plain), **options)
     if function not in _KNOWS_GAPS and getattr(result, "dtype", None) == np.bool_:
         result = _with_gaps(result, *plain)
     return _like(result, args)
@@ -243,6 +286,26 @@ class Values(pd.Series):
         """Tell whether each value is among some; a gap stays a gap."""
         return _like(_with_gaps(_plain(self).isin(values), self), (self,))
 
+    # pandas builds these two from comparisons, in ways that it is free to change.
+    def clip(self, lower: Any = None, upper: Any = None, **options: Any) -> Values:
+        """Limit the values. As in pandas, a missing bound is no bound."""
+        values, lower, upper = (_counted(_plain(each)) for each in (self, lower, upper))
+        if _is_column(lower) or _is_column(upper):
+            clipped = _clip_between_columns(values, lower, upper)
+        else:
+            clipped = values.clip(lower, upper)
+        if options.get("inplace"):
+            self[:] = clipped
+        return _like(clipped, (self,))
+
+    def between(self, left: Any, right: Any, inclusive: str = "both") -> Values:
+        """Tell whether each value lies between two others; a gap stays a gap."""
+        if inclusive not in ("both", "left", "right", "neither"):
+            raise ValueError("inclusive must be 'both', 'left', 'right' or 'neither'")
+        above = apply("ge" if inclusive in ("both", "left") else "gt", self, left)
+        below = apply("le" if inclusive in ("both", "right") else "lt", self, right)
+        return apply("and", above, below)
+
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Values:
         """Convert the values; a gap stays a gap."""
         plain = _plain(self)
@@ -257,9 +320,12 @@ class Values(pd.Series):
 
 
 def _method(name: str, inherited: str, reflected: bool = False) -> Callable[..., Any]:
+    @functools.wraps(getattr(pd.Series, inherited))
     def method(self: Values, *others: Any, **options: Any) -> Any:
         if options or len(others) > 1:
-            return getattr(_counted(_plain(self)), inherited)(*map(_counted, others), **options)
+            return getattr(_counted(_plain(self)), inherited)(
+                *(_counted(_plain(each)) for each in others), **options
+            )
         return apply(name, *others, self) if reflected else apply(name, self, *others)
 
     return method

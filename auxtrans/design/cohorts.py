@@ -12,51 +12,49 @@ from scipy import sparse
 
 from ..arrays import as_dense
 from ..errors import DataError, FormulaError, counted, listing
+from .arguments import Arguments
 from .columns import Column, complex_error, read_column
 from .dataset import Cohort, Reading
 from .expressions import Expression
-from .formula import Code, Factor, Formula, bind, parse
+from .formula import Code, Factor, Formula, parse
 from .remarks import Remarks
-from .rows import per_row, read_groups, row_values, subset_rows
+from .rows import per_row, subset_rows
 from .sheet import Sheet
 from .table import Table, as_frame, shape_of
 
 
 def _offset(
-    reading: Reading, data: Table, source: Table | None, context: Mapping[str, Any]
+    reading: Reading, arguments: Arguments
 ) -> tuple[Factor | Column | None, dict[Code, Expression]]:
-    """Read ``offset``, which is a column's name, an expression or a number for each row."""
+    """Read ``offset``. New rows can replay a column's name or an expression, but not numbers."""
     given = reading.offset
-    if given is None or (isinstance(given, str) and given in data):
-        return given, {}
+    if given is None:
+        return None, {}
     if not isinstance(given, str):
-        return read_column("offset", row_values("offset", given, data, source)), {}
-    try:
-        expression = bind(given, data.names, context, data.names)
-    except FormulaError as error:
-        raise FormulaError(f"offset={given!r} cannot be read. {error}") from None
+        return read_column("offset", arguments.values("offset", given)), {}
+    expression = arguments.expression("offset", given)
+    if expression is None:
+        return given, {}
     return Code(expression.text), {Code(expression.text): expression}
 
 
-def _reserved(
-    reading: Reading, offset: Factor | Column | None, expressions: dict[Code, Expression]
-) -> set[str]:
+def _reserved(reading: Reading, arguments: Arguments) -> set[str]:
     """List the columns that options use, which ``.`` leaves out."""
-    named = {given for given in (reading.weights, reading.groups, offset) if isinstance(given, str)}
-    return named.union(*(expression.columns for expression in expressions.values()))
+    options = ("weights", "groups", "offset")
+    return {name for each in options for name in arguments.columns(each, getattr(reading, each))}
 
 
 def _cohort(
-    formula: Formula, sheet: Sheet, reading: Reading, offset: Factor | Column | None
+    formula: Formula,
+    sheet: Sheet,
+    reading: Reading,
+    offset: Factor | Column | None,
+    arguments: Arguments,
 ) -> Cohort:
-    source = sheet.tables[1] if sheet.tables[1:] else None
-    weights, groups = (
-        None if given is None else row_values(name, given, sheet.data, source)
-        for name, given in (("weights", reading.weights), ("groups", reading.groups))
-    )
+    weights = None if reading.weights is None else arguments.values("weights", reading.weights)
+    groups = arguments.groups(reading.groups)
     rows = subset_rows(reading.subset, sheet.data.index, len(sheet))
-    numbered = None if groups is None else read_groups(groups)
-    return Cohort(formula, sheet, reading, rows, weights, numbered, offset)
+    return Cohort(formula, sheet, reading, rows, weights, groups, offset)
 
 
 def _check_source(formula: Formula, source: Table, remarks: Remarks) -> None:
@@ -87,10 +85,11 @@ def from_tables(
     if not len(data):
         raise DataError(f"{data.argument} has no rows. Check how it was read or filtered.")
     sheet = Sheet(data, source)
-    offset, expressions = _offset(reading, data, source, context)
+    arguments = Arguments(sheet.tables, remarks, context)
+    offset, expressions = _offset(reading, arguments)
     # An auxiliary may be in the source alone, but '.' means the data's columns.
     extra = [name for name in source.names if name not in data] if source is not None else []
-    hidden = {*_reserved(reading, offset, expressions), *reserved, *extra}
+    hidden = {*_reserved(reading, arguments), *reserved, *extra}
     formula = parse(
         text, [*data.names, *extra], hidden, context, reading.limit(sheet).check, remarks
     )
@@ -99,7 +98,7 @@ def from_tables(
         table.require(columns, formula.outcome_columns)
     if expressions:
         formula = replace(formula, expressions={**formula.expressions, **expressions})
-    return _cohort(formula, sheet, reading, offset)
+    return _cohort(formula, sheet, reading, offset, arguments)
 
 
 def check_formula(text: Any) -> None:
@@ -166,7 +165,7 @@ def covariate_table(exog: Any, argument: str, names: list[str] | None = None) ->
     return Table(pd.DataFrame(exog, columns=names).infer_objects(), argument)
 
 
-def from_arrays(endog: Any, exog: Any, aux: Any, reading: Reading) -> Cohort:
+def from_arrays(endog: Any, exog: Any, aux: Any, reading: Reading, remarks: Remarks) -> Cohort:
     """Read the target, the covariates and the auxiliaries from separate containers."""
     table = covariate_table(exog.to_frame() if isinstance(exog, pd.Series) else exog, "exog")
     labelled = [part for part in (exog, endog, aux) if isinstance(part, pd.Series | pd.DataFrame)]
@@ -189,8 +188,9 @@ def from_arrays(endog: Any, exog: Any, aux: Any, reading: Reading) -> Cohort:
     for name, values in zip([target, *(name for name, _ in columns)], outcomes, strict=True):
         if name in table and table.column(name).equals(values):
             raise DataError(f"{name!r} is both an outcome and a column of exog. Drop it from exog.")
-    offset, expressions = _offset(reading, table, None, {})
-    reserved = _reserved(reading, offset, expressions)
+    arguments = Arguments([table], remarks, {})
+    offset, expressions = _offset(reading, arguments)
+    reserved = _reserved(reading, arguments)
     names = [name for name in table.names if name not in reserved]
     if not names or not len(table):
         raise DataError("exog is empty. Give at least one covariate.")
@@ -199,4 +199,4 @@ def from_arrays(endog: Any, exog: Any, aux: Any, reading: Reading) -> Cohort:
     auxiliaries = tuple(name for name, _ in columns)
     formula = Formula(target, tuple(zip(names)), auxiliaries, expressions, swept)
     given = tuple(map(read_column, (target, *auxiliaries), outcomes))
-    return replace(_cohort(formula, Sheet(table), reading, offset), outcomes=given)
+    return replace(_cohort(formula, Sheet(table), reading, offset, arguments), outcomes=given)

@@ -18,11 +18,13 @@ import pandas as pd
 
 from ..arrays import Floats, Ints, Mask
 from ..errors import DataError, counted, listing
+from .dates import is_temporal, storage_of
 from .labels import (
     fold,
     is_truth_word,
     label_of,
     level_counts,
+    merge_numbers,
     merge_spellings,
     parse_number,
     read_labels,
@@ -126,6 +128,7 @@ class ColumnType:
     levels: tuple[Any, ...] = ()  #: empty for text that can take any value
     counts: tuple[int, ...] = ()  #: the training rows of each level
     fill: Any = None  #: what stands in for a gap
+    storage: str | None = None  #: a date's or a duration's dtype, such as "timedelta64[s]"
 
 
 def date_error(name: str) -> DataError:
@@ -149,16 +152,9 @@ def infinity_error(names: list[str]) -> DataError:
     )
 
 
-def _is_temporal(raw: pd.Series) -> bool:
-    if raw.dtype.kind in "mM" or isinstance(raw.dtype, pd.PeriodDtype):
-        return True
-    temporal = ("date", "datetime", "datetime64", "time", "timedelta")
-    return raw.dtype.kind == "O" and pd.api.types.infer_dtype(raw, skipna=True) in temporal
-
-
 def read_column(name: str, raw: pd.Series, as_stored: bool = False) -> Column:
     """Reduce a column to its content. ``as_stored`` keeps a float32's rounding error."""
-    if _is_temporal(raw):
+    if is_temporal(raw):
         return Column(name, raw)
     if raw.dtype.kind == "c":
         raise complex_error(repr(name))
@@ -356,7 +352,7 @@ def check_scale(column: Column, mentioned: Collection[Any], remarks: Remarks) ->
 def input_type(column: Column, mentioned: Collection[Any], remarks: Remarks) -> ColumnType:
     """Decide how an expression reads a column. ``mentioned`` is the text that it quotes."""
     if column.holds == "dates":
-        return ColumnType("date")
+        return ColumnType("date", storage=storage_of(column.values))
     labels = None if column.holds == "numbers" else column.labels()
     if labels is None or (
         not any(isinstance(level, str) for level in labels.categories)
@@ -409,6 +405,14 @@ def tidy_levels(
             name,
         )
     return merged
+
+
+def read_categories(name: str, values: pd.Series, remarks: Remarks) -> pd.Categorical:
+    """Read labels that divide the rows, such as hospitals, as they would be read as a covariate."""
+    labels = read_labels(name, values)
+    if isinstance(values.dtype, pd.CategoricalDtype) or values.dtype.kind in "biufmM":
+        return labels
+    return merge_numbers(tidy_levels(name, labels, remarks))
 
 
 def _is_identifier(labels: pd.Categorical) -> bool:

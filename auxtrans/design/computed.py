@@ -22,6 +22,7 @@ from .columns import (
     input_type,
     read_column,
 )
+from .dates import in_another_resolution, stored_as
 from .expressions import Expression
 from .labels import fold, ignores_case, label_of, match_levels
 from .plausibility import warn_of_gap_codes
@@ -35,6 +36,15 @@ def _with_fill(found: ColumnType, values: pd.Series) -> ColumnType:
         return found
     fill = values.median() if found.kind == "number" else values.mode().iloc[0]
     return replace(found, fill=fill if isinstance(fill, str) else float(fill))
+
+
+def _same_cells(one: Any, other: Any, size: float = 0.0) -> bool:
+    """Compare two computed arrays, allowing for the rounding of numbers of this ``size``."""
+    if one.shape != other.shape or one.dtype != other.dtype:
+        return False
+    if one.dtype == object:
+        return np.array_equal(one, other)
+    return np.allclose(one, other, rtol=1e-9, atol=1e-12 * size, equal_nan=True)
 
 
 def _support(values: Floats) -> tuple[int, int]:
@@ -125,7 +135,7 @@ class Computed:
         """Read one input as it was read in training; list its labels that training never saw."""
         name, known = column.name, self.types[column.name]
         if known.kind == "date":
-            return column.values, []
+            return stored_as(name, column.values, known.storage), []
         if known.kind in ("number", "flag"):
             return pd.Series(column.numbers()), []
         if column.holds == "dates" and known.kind != "category":
@@ -185,33 +195,58 @@ class Computed:
             raise infinity_error([self.expression.text])
         return values
 
+    def depends_on_resolution(self, inputs: Mapping[str, pd.Series], rows: Ints) -> bool:
+        """Tell whether it counts a date or a duration in the unit that happens to store it."""
+        dated = [name for name, values in inputs.items() if values.dtype.kind in "mM"]
+        if self.constant or not dated:
+            return False
+        # Whole seconds are the same in every resolution.
+        whole = {
+            name: inputs[name].dt.as_unit("s").dt.as_unit(inputs[name].dt.unit) for name in dated
+        }
+        one = {**inputs, **whole}
+        other = {name: in_another_resolution(values) for name, values in one.items()}
+        try:
+            first, second = self._cells(one, rows), self._cells(other, rows)
+        except (FormulaError, DataError):
+            return False
+        return not _same_cells(first, second)
+
+    def warn_of_resolution(
+        self, inputs: Mapping[str, pd.Series], rows: Ints, remarks: Remarks
+    ) -> None:
+        """Warn if the same dates or durations, stored otherwise, would have given another fit."""
+        if self.depends_on_resolution(inputs, rows):
+            stored = [f"{n!r} is {t.storage}" for n, t in self.types.items() if t.storage]
+            remarks.warn(
+                f"{self.expression.text} depends on the resolution in which dates or durations are "
+                f"stored ({'; '.join(stored)}). New rows are converted to that, but it is safer to "
+                "state the unit, as in x.dt.days or x / pd.Timedelta(hours=1).",
+                "resolution",
+                self.expression.text,
+            )
+
+    def _cells(self, inputs: Mapping[str, pd.Series], rows: Ints) -> Any:
+        """Compute it as an array of numbers or of labels."""
+        values = self._run(inputs, rows)
+        if isinstance(values, Numeric):
+            return values.values
+        return np.array([label_of(cell) for cell in values.data.cells], object)
+
     def is_rowwise(self, inputs: Mapping[str, pd.Series], rows: Ints) -> bool:
         """Tell whether each row gets the same value beside other rows, and alone."""
         if self.constant or self.expression.is_plainly_rowwise:
             return True
-
-        def cells(chosen: Ints) -> Any:
-            values = self._run(inputs, rows[chosen])
-            if isinstance(values, Numeric):
-                return values.values
-            return np.array([label_of(cell) for cell in values.data.cells], object)
-
-        whole = cells(np.arange(len(rows)))
+        whole = self._cells(inputs, rows)
+        size = 0 if whole.dtype == object else np.abs(whole[np.isfinite(whole)]).max(initial=0)
         for part in self._trial_rows(inputs, rows):
             try:
-                piece = cells(part)
+                piece = self._cells(inputs, rows[part])
             except (FormulaError, DataError):
                 if len(part) == 1:  # it would fail for one new patient too, and so mislead nobody
                     continue
                 return False
-            if piece.shape != whole[part].shape or piece.dtype != whole.dtype:
-                return False
-            if whole.dtype == object:
-                same = np.array_equal(piece, whole[part])
-            else:
-                least = 1e-12 * np.abs(whole[np.isfinite(whole)]).max(initial=0)
-                same = np.allclose(piece, whole[part], rtol=1e-9, atol=least, equal_nan=True)
-            if not same:
+            if not _same_cells(piece, whole[part], size):
                 return False
         return True
 

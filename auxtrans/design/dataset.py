@@ -16,7 +16,7 @@ from .columns import Column
 from .covariates import Covariates
 from .formula import Code, Factor, Formula, label
 from .outcomes import Auxiliary, Target, Variable, read_auxiliary
-from .plausibility import warn_of_leaks, warn_of_unlogged_offset
+from .plausibility import warn_of_leaks
 from .remarks import Remarks
 from .rows import read_weights
 from .sheet import Sheet
@@ -200,8 +200,8 @@ class Cohort:
                 f"offset has a gap in {counted(gaps, 'row')} with a target. Fill them, or leave "
                 "those rows out."
             )
-        if offset is not None and reading.family != "gaussian":
-            warn_of_unlogged_offset(offset, remarks)
+        if offset_variable is not None and offset is not None:
+            target.check_offset(offset_variable.name, offset, y, remarks)
         return Dataset(
             covariates=covariates,
             target=target,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import builtins
+import contextlib
 import datetime
 import functools
 import numbers
@@ -27,7 +28,7 @@ from .syntax import dotted
 #: The most values that a constant, or a summary of the training rows, may have.
 LONGEST_CONSTANT = 20
 _SUMMARY = "learned"
-_ELEMENTWISE = (np.where, np.isin, np.digitize)
+_ELEMENTWISE = (np.where, np.isin, np.digitize, np.clip)
 
 
 def _typed(value: Any) -> Any:
@@ -67,6 +68,7 @@ class Expression:
     #: What each transform learned, by its place among the names; None before training.
     learned: dict[int, Learned] | None = None
     as_stored: bool = False  #: from a version-1 file, whose operators were Python's own
+    as_format2: bool = False  #: from a version-2 file, whose ``clip`` could reverse a bound
 
     @classmethod
     def bind(
@@ -107,7 +109,8 @@ class Expression:
     def __reduce__(self) -> tuple[Any, ...]:
         # pickle refuses lambdas and local functions, and cannot find those of __main__ again.
         packed = cloudpickle.dumps(self.externals)
-        return _unpickle, (self.text, self.columns, packed, self.learned, self.as_stored)
+        readings = self.as_stored, self.as_format2
+        return _unpickle, (self.text, self.columns, packed, self.learned, *readings)
 
     @functools.cached_property
     def program(self) -> Program:
@@ -218,6 +221,13 @@ class Expression:
         """Run it, replaying what it has learned."""
         return _Run(self, columns, None).result()
 
+    def reverses_a_bound(self, columns: Mapping[str, Any]) -> bool:
+        """Tell, by running it, whether it takes an upper bound for a lower one."""
+        run = _Run(self, columns, None)
+        with contextlib.suppress(AuxTransError):
+            run.result()
+        return bool(run.clips)
+
 
 @functools.lru_cache(maxsize=512)
 def _program(text: str, columns: tuple[str, ...]) -> Program:
@@ -244,6 +254,7 @@ class _Run:
         )
         self.learned = {} if check_size else dict(expression.learned or {})
         self.summaries: dict[tuple[int, int], Any] = {}
+        self.clips: list[bool] = []  #: one for each bound that the reading of format 2 reversed
         program, known = expression.program, expression.externals
         self.scope: dict[str, Any] = {
             "_call": self._call,
@@ -260,6 +271,7 @@ class _Run:
     def result(self) -> Any:
         """Run the whole expression."""
         text = self._expression.text
+        token = arithmetic.format2_reading.set(self.clips if self._expression.as_format2 else None)
         try:
             with np.errstate(all="ignore"):  # the callers report gaps and infinities by name
                 return transforms.unwrap(eval(self._expression.program.code, self.scope))
@@ -278,6 +290,8 @@ class _Run:
             raise FormulaError(
                 f"{text} could not be computed ({type(error).__name__}: {reason}). {hint}"
             ) from error
+        finally:
+            arithmetic.format2_reading.reset(token)
 
     def _chain(self, value: Any, *steps: Any) -> Any:
         for name, operand in zip(steps[::2], steps[1::2], strict=True):
@@ -298,10 +312,10 @@ class _Run:
             value, self.learned[index] = transforms.run(
                 function, name, self.learned.get(index), args, options
             )
-        elif not options and (
-            isinstance(function, np.ufunc) or any(function is f for f in _ELEMENTWISE)
+        elif any(function is f for f in _ELEMENTWISE) or (
+            isinstance(function, np.ufunc) and not options
         ):
-            value = arithmetic.call(function, args, self._expression.as_stored)
+            value = arithmetic.call(function, args, self._expression.as_stored, **options)
         elif isinstance(function, np.ufunc) and name:
             raise TypeError(f"{name} takes no named arguments here")
         else:

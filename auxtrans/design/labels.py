@@ -35,6 +35,8 @@ def label_of(value: Any) -> Any:
         return label_of(value.decode(errors="replace"))
     if isinstance(value, bool | np.bool_):
         return bool(value)
+    if isinstance(value, np.timedelta64):  # NumPy counts it among the whole numbers
+        return label_of(pd.Timedelta(value))
     if isinstance(value, numbers.Integral):
         return int(value)
     if isinstance(value, numbers.Real | decimal.Decimal):
@@ -79,12 +81,13 @@ def ignores_case(text: str) -> bool:
 
 
 def merge_spellings(labels: pd.Categorical, words_only: bool = False) -> pd.Categorical:
-    """Merge levels that differ only in case under their most common spelling."""
+    """Merge levels that differ only in case or in storage, under their most common spelling."""
     counts = Counter(labels.codes.tolist())
     families: dict[Any, list[int]] = {}
     for code, level in enumerate(labels.categories):
-        foldable = isinstance(level, str) and (not words_only or ignores_case(level))
-        families.setdefault(fold(level) if foldable else (level,), []).append(code)
+        text = str(level)  # so that 7 and "7" are one level
+        foldable = not words_only or ignores_case(text)
+        families.setdefault(fold(text) if foldable else (text,), []).append(code)
     recode = np.full(len(labels.categories) + 1, -1)
     for at, family in enumerate(families.values()):
         recode[family] = at
@@ -94,6 +97,23 @@ def merge_spellings(labels: pd.Categorical, words_only: bool = False) -> pd.Cate
     return pd.Categorical.from_codes(
         recode[labels.codes], pd.Index(levels, dtype=object), labels.ordered
     )
+
+
+def merge_numbers(labels: pd.Categorical) -> pd.Categorical:
+    """If every level is a number, merge those that spell the same one, such as 7 and "7.0"."""
+    if None in map(parse_number, labels.categories):
+        return labels
+
+    def exact(level: Any) -> Any:
+        try:  # a float would merge long identifiers
+            return decimal.Decimal(str(level))
+        except decimal.InvalidOperation:
+            return parse_number(level)
+
+    first: dict[Any, Any] = {}
+    spelt = [first.setdefault(exact(level), level) for level in labels.categories]
+    levels = pd.Index(list(first.values()), dtype=object)
+    return pd.Categorical.from_codes(np.r_[levels.get_indexer(spelt), -1][labels.codes], levels)
 
 
 def parse_number(label: Any) -> float | None:

@@ -15,17 +15,12 @@ from .backend.transforms import Coded
 from .columns import Column, outcome_labels, outcome_numbers, outcome_scale
 from .computed import Computed
 from .expressions import Expression
-from .labels import fold, match_levels, read_labels
-from .plausibility import warn_of_gap_codes, warn_of_other_coding
+from .labels import match_levels, read_labels
+from .plausibility import warn_of_gap_codes, warn_of_other_coding, warn_of_unlogged_offset
 from .remarks import Remarks
 from .sheet import Sheet
 from .training import match_stated_levels
-
-#: Pairs of classes whose second is seldom the event that was meant.
-_BACKWARDS = {
-    ("yes", "no"), ("y", "n"), ("true", "false"), ("present", "absent"), ("positive", "negative"),
-    ("case", "control"), ("died", "survived"), ("dead", "alive"),
-}  # fmt: skip
+from .wording import denies_the_event
 
 
 def _inputs(
@@ -76,6 +71,7 @@ class Variable:
         if not len(rows):
             return cls(name, computed)
         computed = computed.learn(inputs, rows, limit.check)
+        computed.warn_of_resolution(inputs, rows, remarks)
         return cls(name, computed, not probe or computed.is_rowwise(inputs, rows))
 
     @property
@@ -143,7 +139,7 @@ def _classes(column: Column, positive: Any, remarks: Remarks) -> tuple[Any, Any]
             "needed; check its coding, subset=, and gaps in the covariates."
         )
     if positive is None:
-        if tuple(fold(str(level)) for level in levels) in _BACKWARDS:
+        if denies_the_event(levels[1], levels[0]):
             remarks.warn(
                 f"The rule predicts {name} = {levels[1]!r}, since that class comes last. Pass "
                 f"positive={levels[0]!r} to predict the other, or positive={levels[1]!r} to "
@@ -182,13 +178,23 @@ class Target:
                 f"The target {column.name!r} has {held} in the rows that can be used. Check its "
                 "coding, subset=, and gaps in the covariates."
             )
-        warn_of_gap_codes([column.name], values[:, None], remarks)
-        if family == "poisson" and (seen != np.round(seen)).any():
+        target.check(values, remarks)
+        return target
+
+    def check(self, values: Floats, remarks: Remarks) -> None:
+        """Warn of values that are unlikely to be a measurement or a count, in any rows."""
+        seen = values[~np.isnan(values)]
+        warn_of_gap_codes([self.name], seen[:, None], remarks)
+        if self.family == "poisson" and (seen != np.round(seen)).any():
             remarks.warn(
-                f"The target {column.name!r} has fractions, and family='poisson' is for counts. "
+                f"The target {self.name!r} has fractions, and family='poisson' is for counts. "
                 "For a rate, give the count as the target and offset='np.log(time)'."
             )
-        return target
+
+    def check_offset(self, name: str, offset: Floats, y: Floats | None, remarks: Remarks) -> None:
+        """Warn of an offset that is not on the score's scale. The target's values help to tell."""
+        if self.family != "gaussian":
+            warn_of_unlogged_offset(name, offset, y if self.family == "poisson" else None, remarks)
 
     @property
     def name(self) -> str:

@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import xlogy
 
 from ..arrays import Floats, Mask, Matrix, as_dense, column_ends, stored_values, take_rows
 from ..errors import listing
@@ -27,6 +28,8 @@ _GAP_CODES = [-9, 99.9, 999.9] + [
     for code in ("7" * width + "7", "8" * width + "8", *("9" * width + last for last in "789"))
 ]
 _FLAG_CODES = [7, 8, 9]
+#: A fall in deviance that the right model loses by in fewer than 1 study in 20,000.
+_CLEARLY_BETTER = 20
 _GLANCE = 8  # rows that rule out nearly every column, so that few are read in full
 
 
@@ -198,11 +201,47 @@ def warn_of_leaks(
         )
 
 
-def warn_of_unlogged_offset(offset: Floats, remarks: Remarks) -> None:
+def _poisson_misfit(y: Floats, offset: Floats) -> tuple[float, float]:
+    """Give the deviance of counts that are proportional to exp(offset), and their dispersion."""
+    expected = np.exp(offset - offset.max())
+    expected = np.maximum(expected * y.sum() / expected.sum(), 1e-100)
+    deviance = 2 * np.sum(xlogy(y, y / expected))
+    return float(deviance), float(np.mean((y - expected) ** 2 / expected))
+
+
+def _counts_follow_offset_itself(y: Floats, offset: Floats) -> bool:
+    """Tell whether counts are clearly more nearly proportional to the offset than to its exp."""
+    seen = ~np.isnan(y + offset) & ((offset != 0) | (y != 0))
+    y, offset = y[seen], offset[seen]
+    if not y.any() or offset.min() <= 0:
+        return False
+    as_given, _ = _poisson_misfit(y, offset)
+    logged, dispersion = _poisson_misfit(y, np.log(offset))
+    return as_given - logged > _CLEARLY_BETTER * max(dispersion, 1)
+
+
+def says_it_is_logged(name: str) -> bool:
+    """Tell whether an offset's name, or its expression, has a logarithm in it."""
+    return bool(re.search(r"(?<![a-z])(log|ln(?![a-z]))", name.lower()))
+
+
+def warn_of_unlogged_offset(
+    name: str, offset: Floats, counts: Floats | None, remarks: Remarks
+) -> None:
     """Catch an exposure that was given as it is. On a log scale, 25 is a factor of 7e10."""
-    if (reach := np.nanmax(offset) - np.nanmin(offset)) > 25:
-        remarks.warn(
-            f"offset spans {reach:.3g} units, and it is added to the score on the log scale, so a "
-            "few "
-            "rows will dominate. For an exposure, pass its logarithm, as in offset='np.log(years)'."
-        )
+    seen = offset[~np.isnan(offset)]
+    if len(seen) and np.ptp(seen) > 25:
+        sign = f"offset spans {np.ptp(seen):.3g} units"
+    elif (
+        counts is not None
+        and not says_it_is_logged(name)
+        and _counts_follow_offset_itself(counts, offset)
+    ):
+        sign = "The counts rise in proportion to the offset itself"
+    else:
+        return
+    remarks.warn(
+        f"{sign}, but an offset is added to the score on the log scale. For an exposure, pass its "
+        "logarithm, as in offset='np.log(years)'.",
+        "unlogged offset",
+    )

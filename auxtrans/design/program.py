@@ -9,6 +9,7 @@ from collections.abc import Container
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from . import arithmetic, syntax
 from .backend import transforms
@@ -16,10 +17,12 @@ from .syntax import dotted
 
 _NUMPY = [name for name, value in vars(np).items() if isinstance(value, np.ufunc)]
 _NUMPY += ["where", "clip", "round", "isin", "nan_to_num", "digitize", "pi", "e", "nan", "inf"]
+_NUMPY += ["timedelta64", "datetime64"]
 #: What a formula may name without the caller's help, in a saved file too.
 PROVIDED: dict[str, Any] = {
     **{f"{module}.{name}": getattr(np, name) for module in ("np", "numpy") for name in _NUMPY},
     **{function.__name__: function for function in (abs, round, bool, int, float, str)},
+    **{f"pd.{kind.__name__}": kind for kind in (pd.Timedelta, pd.Timestamp)},
     **transforms.TRANSFORMS,
 }
 GAP_METHODS = {"fillna", "isna", "isnull", "notna", "notnull"}

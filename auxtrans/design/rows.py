@@ -1,4 +1,4 @@
-"""Arguments that give one value for each row."""
+"""Lining up vectors with the rows of the data."""
 
 from __future__ import annotations
 
@@ -10,9 +10,8 @@ import pandas as pd
 from ..arrays import Floats, Ints, Mask
 from ..errors import DataError, OptionError, listing
 from .columns import read_column
-from .labels import read_labels
 from .remarks import Remarks
-from .table import Table, as_series, shape_of
+from .table import as_series, shape_of
 
 
 def per_row(argument: str, values: Any, index: pd.Index) -> pd.Series:
@@ -84,22 +83,6 @@ def subset_rows(subset: Any, index: pd.Index, total: int) -> Ints:
     return np.flatnonzero(keep)
 
 
-def row_values(argument: str, given: Any, data: Table, source: Table | None) -> pd.Series:
-    """Read a column name or a vector. Source rows that it does not cover get gaps."""
-    tables = [data] if source is None else [data, source]
-    total = sum(map(len, tables))
-    if isinstance(given, str):
-        data.require([given])
-        values = pd.concat([t.column(given) for t in tables if given in t], ignore_index=True)
-    elif source is not None and shape_of(given) == (total,):
-        values = as_series(given)
-    else:
-        values = per_row(argument, given, data.index)
-    if values.isna().any():
-        raise DataError(f"{argument} has gaps. Fill them, or leave those rows out of the data.")
-    return values if len(values) == total else values.astype(object).reindex(range(total))
-
-
 def read_weights(values: pd.Series, remarks: Remarks) -> Floats:
     """Check row weights."""
     weights = read_column("weights", values).numbers().copy()
@@ -109,9 +92,3 @@ def read_weights(values: pd.Series, remarks: Remarks) -> Floats:
     if not np.isfinite(weights).all() or weights.min() < 0 or weights.max() == 0:
         raise DataError("weights must be finite, not negative, and not all zero. Correct them.")
     return weights
-
-
-def read_groups(values: pd.Series) -> Ints:
-    """Give each group a number. A source row with no label is a group of its own."""
-    codes = read_labels("groups", values).codes.astype(np.int64)
-    return np.where(codes < 0, codes.max() + 1 + np.arange(len(codes)), codes)

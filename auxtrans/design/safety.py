@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,20 @@ import pandas as pd
 from ..errors import AuxTransError, collected_warnings
 from . import syntax
 from .backend.transforms import TooLargeError
+from .columns import ColumnType
 from .computed import Computed
+from .dates import stored_as
 from .expressions import Expression
 from .program import GAP_METHODS
 
 LONGEST_EXPRESSION = 50_000
 _METHODS = {"abs", "astype", "between", "clip", "isin", "round", *GAP_METHODS}
+_SUMMARIES = ("mean", "median", "std", "var", "quantile", "percentile", "sum", "min", "max")
+#: What may follow ``.dt``. None depends on the resolution in which a date is stored.
+_DATE_PARTS = {
+    "days", "seconds", "year", "quarter", "month", "day", "hour", "minute", "second", "weekday",
+    "dayofweek", "day_of_week", "dayofyear", "day_of_year", "days_in_month", "total_seconds",
+}  # fmt: skip
 _TYPES = {"bool", "int", "float", "str", "category", "int64", "float64", "int32", "float32", "int8"}
 _SYNTAX = (
     ast.Expression, ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple, ast.Dict, ast.Call,
@@ -38,29 +47,51 @@ def _unsafe_node(node: ast.AST) -> str | None:
     return None
 
 
-def unsafe_syntax(expression: Expression) -> str | None:
-    """Describe the first construct that a saved file may not hold."""
+def unsafe_syntax(expression: Expression, methods: Collection[str] = ()) -> str | None:
+    """Describe the first construct that a saved file may not hold, but for further ``methods``."""
     if len(expression.text) > LONGEST_EXPRESSION:
         return f"over {LONGEST_EXPRESSION:,} characters"
     # Attributes that are left once names such as np.log are resolved belong to values.
     nodes = list(ast.walk(expression.program.tree))
     calls = (n for n in nodes if isinstance(n, ast.Call) and syntax.dotted(n.func) == "_call")
     called = {call.args[1] for call in calls}
-    for node in nodes:
-        if isinstance(node, ast.Attribute) and (node.attr not in _METHODS or node not in called):
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    allowed: set[ast.AST] = {n for n in called if getattr(n, "attr", "") in {*_METHODS, *methods}}
+    for node in attributes:
+        if node.attr in _DATE_PARTS and getattr(node.value, "attr", "") == "dt":
+            allowed.update((node, node.value))
+    for node in attributes:
+        if node not in allowed:
             return f"the attribute .{node.attr}"
     return next(filter(None, map(_unsafe_node, ast.walk(syntax.parse(expression.text)[0]))), None)
 
 
+def is_safe_but_for_summaries(expression: Expression) -> bool:
+    """Tell whether it does only what a file may, and perhaps takes a mean or a quantile."""
+    summaries = [getattr(np, prefix + name) for name in _SUMMARIES for prefix in ("", "nan")]
+    functions = filter(callable, expression.externals.values())
+    own = [function for function in functions if not any(function is f for f in summaries)]
+    return not own and unsafe_syntax(expression, _SUMMARIES) is None
+
+
+def made_up_row(computed: Computed, storage: str = "timedelta64[s]") -> dict[str, pd.Series]:
+    """Give each input one value of its kind. ``storage`` is for a date that has none saved."""
+
+    def value(name: str, known: ColumnType) -> pd.Series:
+        if known.kind == "text":
+            return pd.Series(known.levels[:1] or ["a"], dtype=object)
+        if known.kind != "date":
+            return pd.Series([1.0])
+        dtype = known.storage or storage
+        cell = "3 days" if dtype.startswith("timedelta") else "2020-02-03"
+        return stored_as(name, pd.Series([cell], dtype=object), dtype)
+
+    return {name: value(name, known) for name, known in computed.types.items()}
+
+
 def is_unbounded(computed: Computed) -> bool:
     """Tell whether it asks for unbounded work, by trying it on one made-up row."""
-    row = {
-        name: pd.Series(
-            known.levels[:1] or ["a"] if known.kind == "text" else [1.0],
-            dtype=object if known.kind == "text" else float,
-        )
-        for name, known in computed.types.items()
-    }
+    row = made_up_row(computed)
     try:
         with collected_warnings(), np.errstate(all="ignore"):
             computed.expression.evaluate(row)

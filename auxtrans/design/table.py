@@ -53,6 +53,8 @@ def _from_polars(data: Any) -> pd.DataFrame:
             columns[column.name] = pd.Categorical(column.to_list(), levels, ordered=True)
         elif column.dtype.is_nested() or type(column.dtype).__name__.endswith("128"):
             columns[column.name] = pd.Series(column.to_list(), dtype=object)  # NumPy has no match
+        elif zone := getattr(column.dtype, "time_zone", None):  # NumPy gets it in UTC
+            columns[column.name] = pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
         else:
             columns[column.name] = column.to_numpy()
     return pd.DataFrame(columns)

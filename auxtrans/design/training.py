@@ -157,6 +157,8 @@ def learn_covariates(
         terms = (*terms, *zip(flags))
         inputs.flag(flags)
     computed, values, rows = _learn_expressions(inputs, computed, missing, limit)
+    for code, each in computed.items():
+        each.warn_of_resolution(inputs.operands[code], rows, remarks)
     inputs.warn_of_empty_rows(columns)
     gaps = inputs.gap_counts()
     if len(sheet) - len(rows) > 0.1 * len(sheet):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
+from ..design.arguments import Arguments
 from ..design.columns import read_column
 from ..design.inputs import UNSEEN
 from ..design.remarks import Remarks
-from ..design.rows import per_row, read_weights, row_values
+from ..design.rows import per_row
 from ..design.sheet import Sheet
-from ..errors import DataError, OptionError, UnavailableError, check_choice, counted
+from ..errors import DataError, OptionError, UnavailableError, check_choice, counted, listing
 from ..estimators.signs import signs_of_trouble
 from ..results.fitting import Training
 from ..results.record import Record
@@ -31,6 +33,14 @@ class Scored:
     weights: Floats
     rows: Ints
     sheet: Sheet
+
+
+def refuse_without_data(given: Mapping[str, Any]) -> None:
+    """Refuse the arguments that describe new rows, where there are none."""
+    if names := [name for name, value in given.items() if value is not None]:
+        raise OptionError(
+            f"{listing(names)} is for new data. The training rows keep what the fit was given."
+        )
 
 
 class Fitted:
@@ -81,13 +91,14 @@ class Fitted:
         return self._rule.sheet(data, self._record.auxiliaries)
 
     def _truth(self, sheet: Sheet, data: Any, endog: Any, remarks: Remarks) -> Floats:
+        target = self._rule.target
         if endog is None:
-            return self._rule.truth(sheet, remarks)
-        target, given = (
-            self._rule.target,
-            endog if isinstance(data, pd.DataFrame) else np.asarray(endog),
-        )
-        return target.values(read_column(target.name, per_row("endog", given, sheet.data.index)))
+            y = self._rule.truth(sheet, remarks)
+        else:
+            given = endog if isinstance(data, pd.DataFrame) else np.asarray(endog)
+            y = target.values(read_column(target.name, per_row("endog", given, sheet.data.index)))
+        target.check(y, remarks)
+        return y
 
     def _scored(
         self,
@@ -101,6 +112,7 @@ class Fitted:
         check_choice("unseen", unseen, UNSEEN)
         rule = self._rule
         if data is None:
+            refuse_without_data({"endog": endog, "weights": weights, "offset": offset})
             training = self._rows_for("This")
             used, sample = training.data, training.setup.sample
             rows, score = np.flatnonzero(used.labelled), rule.linear(used.x) + sample.offset
@@ -109,12 +121,11 @@ class Fitted:
         sheet = self._sheet(data)
         with Remarks() as remarks:
             y = self._truth(sheet, data, endog, remarks)
-            offsets = rule.offsets(sheet, remarks, offset)
+            offsets = rule.offsets(sheet, remarks, offset, y)
             score = rule.score(sheet, remarks, unseen) + offsets
-            mass: Floats = np.ones(len(sheet))
             usable = ~np.isnan(y) & ~np.isnan(score)
-            if weights is not None:
-                mass = read_weights(row_values("weights", weights, sheet.data, None), remarks)
+            mass = Arguments(sheet.tables, remarks).weights(weights)
+            mass = np.ones(len(sheet)) if mass is None else mass
             if not len(rows := np.flatnonzero(usable & (mass > 0))):
                 raise DataError(
                     f"No row of data has both the target {rule.target.name!r} and every covariate."

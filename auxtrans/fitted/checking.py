@@ -9,38 +9,41 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Ints
+from ..design.arguments import Arguments
+from ..design.covariates import MISSING_LEVEL
 from ..design.inputs import UNSEEN
 from ..design.remarks import Remarks
-from ..design.rows import read_groups, read_weights, row_values
-from ..design.sheet import Sheet
-from ..errors import OptionError, check_choice, check_count, counted, listing, warn
+from ..errors import OptionError, check_choice, check_count, counted, warn, warn_of_unused
 from ..options import FitOptions
 from ..results.fitting import Training
 from ..results.heldout import Heldout
 from ..results.updating import UPDATES, Update
 from ..runtime import resolve_seed
 from ..validation import resampling
-from ..validation.resampling import Refitted, row_labels
+from ..validation.resampling import Refitted
+from ..validation.runner import check_idle_runner
 from ..validation.stability import measure_stability
 from ..validation.validation import Scheme, Validation
-from .base import Fitted
+from .base import Fitted, refuse_without_data
 
 _MOST_SUBGROUPS = 100
+_FOLDS, _REPEATS = 10, 5
 
 
-def _subgroups(argument: str, given: Any, sheet: Sheet, rows: Ints) -> pd.Series | None:
+def _subgroups(given: Any, arguments: Arguments, rows: Ints) -> pd.Series | None:
     if given is None:
         return None
-    labels = row_labels(argument, given, sheet)[rows].remove_unused_categories()
-    if len(labels.categories) > min(_MOST_SUBGROUPS, max(len(rows) / 4, 2)) and argument == "by":
+    labels = arguments.labels("by", given)[rows].remove_unused_categories()
+    if len(labels.categories) > min(_MOST_SUBGROUPS, max(len(rows) / 4, 2)):
         raise OptionError(
             f"by has {len(labels.categories):,} different values, too many to be subgroups. Cut it "
-            "first, for example with by=data['age'] >= 70."
+            "first, for example with by='age >= 70'."
         )
     if labels.isna().any():
-        labels = labels.add_categories("(missing)").fillna("(missing)")
-    name = given if isinstance(given, str) else getattr(given, "name", None)
-    return pd.Series(labels, name="subgroup" if name in (None, "measure") else str(name))
+        labels = labels.set_categories(list(dict.fromkeys([*labels.categories, MISSING_LEVEL])))
+        labels = labels.fillna(MISSING_LEVEL)
+    name = arguments.name(given)
+    return pd.Series(labels, name="subgroup" if name in (None, "measure") else name)
 
 
 def _by_repeat(training: Training, refits: Sequence[Refitted]) -> list[tuple[Ints, Heldout]]:
@@ -67,8 +70,8 @@ class Checking(Fitted):
         self,
         data: Any = None,
         *,
-        folds: int = 10,
-        repeats: int = 5,
+        folds: int = _FOLDS,
+        repeats: int = _REPEATS,
         by: Any = None,
         leave_out: Any = None,
         random_state: Any = None,
@@ -93,16 +96,20 @@ class Checking(Fitted):
             Other patients, with the target. This also works on a loaded rule.
         folds, repeats : int
             Fewer folds are used if a class has fewer patients than that.
-        by : str or array_like, optional
-            A column, or a label for each row. The table is then given for each subgroup.
-        leave_out : str or array_like, optional
+        by : str, list of str or array_like, optional
+            A column, an expression such as ``"age >= 70"``, or a label for each row; a list of
+            several is crossed. The table is then given for each subgroup.
+        leave_out : str, list of str or array_like, optional
             Likewise, such as the hospital. Each is held out in turn, in place of random folds.
         random_state : int, optional
             The seed of the folds and the refits; by default, the fit's own.
         n_jobs, client, progress
             As in :func:`compare`. They do not change the numbers.
-        endog, weights, offset, unseen
+        endog, weights, offset
             With ``data``, as in :meth:`evaluate`.
+        unseen : {"raise", "missing", "commonest"}
+            With ``data``, as in :meth:`predict`. In cross-validation, a level that a refit has not
+            seen counts as the commonest, unless this is ``"missing"``.
         groups : str or array_like, optional
             With ``data``, the clusters that its intervals allow for.
 
@@ -121,42 +128,48 @@ class Checking(Fitted):
         if isinstance(data, int):
             raise OptionError(f"The first argument is for new patients. Write folds={data}.")
         if data is not None:
-            if leave_out is not None or (folds, repeats) != (10, 5):
+            if leave_out is not None or (folds, repeats) != (_FOLDS, _REPEATS):
                 raise OptionError(
                     "folds, repeats and leave_out are for cross-validation, and new data are not "
                     "split. Leave them out; by= gives a table for each hospital."
                 )
+            check_idle_runner(random_state, n_jobs, client, progress)
             return self._validate_on(data, by, endog, weights, groups, offset, unseen)
-        given = {"endog": endog, "weights": weights, "groups": groups, "offset": offset}
-        if names := [name for name, value in given.items() if value is not None]:
-            raise OptionError(
-                f"{listing(names)} is for new data. Cross-validation uses what the fit was given."
-            )
+        refuse_without_data(
+            {"endog": endog, "weights": weights, "groups": groups, "offset": offset}
+        )
+        check_choice("unseen", unseen, UNSEEN)
         check_count("folds", folds, 2)
         check_count("repeats", repeats, 1)
         seed = resolve_seed(self.random_state if random_state is None else random_state)
         training = self._rows_for("Cross-validation")
         used, sheet = training.data, training.sheet
         rows = used.rows[used.labelled]
-        subgroups = _subgroups("by", by, sheet, rows)
-        if leave_out is None:
+        with Remarks() as remarks:
+            arguments = Arguments(sheet.tables, remarks)
+            subgroups = _subgroups(by, arguments, rows)
+            clusters = None if leave_out is None else arguments.labels("leave_out", leave_out)
+        if clusters is None:
             splits = resampling.random_splits(training, folds, repeats, seed)
             description = f"{len(splits) // repeats}-fold cross-validation"
             description += f", repeated {repeats} times" * (repeats > 1)
         else:
-            splits = resampling.splits_by_label(
-                training, row_labels("leave_out", leave_out, sheet), seed
-            )
-            name = leave_out if isinstance(leave_out, str) else "group"
+            unused = {
+                "folds": None if folds == _FOLDS else folds,
+                "repeats": None if repeats in (1, _REPEATS) else repeats,
+            }
+            warn_of_unused(unused, "leave_out holds out each of its labels once")
+            splits = resampling.splits_by_label(training, clusters, seed)
+            name = arguments.name(leave_out) or "group"
             description = f"holding out each {name} in turn ({len(splits)} in all)"
-        refits, notes = resampling.refit_all(training, splits, n_jobs, client, progress)
+        refits, notes = resampling.refit_all(training, splits, unseen, n_jobs, client, progress)
         if leave_out is None and len(splits) < folds * repeats:
             notes.insert(0, f"There are too few events, or groups, for {folds} folds.")
         index, whole = used.index[rows], self._scored(None)
         return Validation(
             self._rule,
             self.method,
-            Scheme(description, True, seed, (*notes, *training.caveats)),
+            Scheme(description, True, seed, (*remarks.notes, *notes, *training.caveats)),
             index,
             _by_repeat(training, refits),
             subgroups,
@@ -168,15 +181,16 @@ class Checking(Fitted):
     ) -> Validation:
         scored = self._scored(data, endog, weights, offset, unseen)
         sheet, rows = scored.sheet, scored.rows
-        clusters = (
-            None
-            if groups is None
-            else read_groups(row_values("groups", groups, sheet.data, None))[rows]
-        )
+        with Remarks() as remarks:
+            arguments = Arguments(sheet.tables, remarks)
+            clusters = arguments.groups(groups)
+            subgroups = _subgroups(by, arguments, rows)
+        clusters = None if clusters is None else clusters[rows]
         heldout = Heldout(
             self._rule.family, scored.y, scored.score, scored.offset, scored.weights, clusters
         )
         notes = [f"Left out {counted(len(sheet) - len(rows), 'row')}."] * (len(rows) < len(sheet))
+        notes += remarks.notes
         if flattered := self._training is not None and self._is_training(heldout):
             notes.append(
                 "These are the training rows, which flatter the rule. Call validate() with no data."
@@ -193,7 +207,7 @@ class Checking(Fitted):
             Scheme(f"applying the rule to {whose} patients", False, None, tuple(notes), flattered),
             sheet.data.index[rows],
             [(np.arange(len(rows)), heldout)],
-            _subgroups("by", by, sheet, rows),
+            subgroups,
         )
 
     def _is_training(self, rows: Heldout) -> bool:
@@ -228,8 +242,12 @@ class Checking(Fitted):
             column that was a term of its own.
         endog, weights, offset, unseen
             As in :meth:`evaluate`.
-        groups, lambda_cal, random_state
+        groups : str, list of str or array_like, optional
+            As in :func:`fit`, for tuning and for the new rule's ``validate()``.
+        lambda_cal : float or sequence of float, optional
             With ``"coefficients"``, as in :func:`fit`.
+        random_state : int, optional
+            The seed of the folds; by default, the fit's own.
 
         Returns
         -------
@@ -242,18 +260,14 @@ class Checking(Fitted):
         if which != "coefficients" and lambda_cal is not None:
             raise OptionError("lambda_cal is for which='coefficients'. Leave it out.")
         penalty = lambda_cal if which == "coefficients" else 0  # a fixed one asks for no folds
-        options = FitOptions("target_only", lambda_cal=penalty, random_state=random_state)
+        seed = self.random_state if random_state is None else random_state
+        options = FitOptions("target_only", lambda_cal=penalty, random_state=seed)
         sheet = self._sheet(data)
         with Remarks() as remarks:
-            y, table = self._truth(sheet, data, endog, remarks), sheet.data
-            mass = (
-                None
-                if weights is None
-                else read_weights(row_values("weights", weights, table, None), remarks)
-            )
-            labels = (
-                None if groups is None else read_groups(row_values("groups", groups, table, None))
-            )
-            offsets = self._rule.offsets(sheet, remarks, offset)
+            y = self._truth(sheet, data, endog, remarks)
+            arguments = Arguments(sheet.tables, remarks)
+            mass = arguments.weights(weights)
+            labels = arguments.groups(groups)
+            offsets = self._rule.offsets(sheet, remarks, offset, y)
             update = Update(self._record, which, sheet, y, offsets, mass, labels, options, unseen)
             return type(self)(*update.run(remarks))

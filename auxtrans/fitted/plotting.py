@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..errors import check_count
+from ..errors import check_count, reject_unknown
 from ..results import performance_plots, plots
 from ..results.heldout import Heldout
 from .describing import Describing
@@ -56,5 +56,6 @@ class Plotting(Describing):
         )
 
     def _heldout(self, data: Any, endog: Any, **given: Any) -> list[Heldout]:
+        reject_unknown(given, ("weights", "offset", "unseen"))
         rows = self._scored(data, endog, **given)
         return [Heldout(self._rule.family, rows.y, rows.score, rows.offset, rows.weights)]

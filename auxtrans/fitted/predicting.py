@@ -7,11 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..design.columns import read_column
 from ..design.inputs import UNSEEN
 from ..design.remarks import Remarks
-from ..errors import OptionError, check_choice, check_fraction, reject_unknown
+from ..design.rows import per_row
+from ..design.sheet import Sheet
+from ..design.table import shape_of
+from ..errors import OptionError, check_choice, check_share, reject_unknown
 from ..results.metrics import measure
+from ..validation.decisions import above_threshold
 from .base import Fitted
 
 
@@ -25,11 +30,21 @@ class Predicting(Fitted):
 
     def _is_flagged(self, score: Floats, threshold: float | None) -> Any:
         if threshold is not None:
-            check_fraction("threshold", threshold)
-        if threshold in (None, 0.5):
+            check_share("threshold", threshold)
+        if threshold is None or threshold == 0.5:
             return score > 0
         self._require_likelihood("A threshold needs", "Leave it out.")
-        return self._rule.family.mean(score) > threshold
+        return above_threshold(self._rule.family.mean(score), threshold)
+
+    def _other_offsets(self, offset: Any, rows: Ints) -> Floats:
+        """Read an offset that is given for these ``rows`` of the training data, or for all."""
+        sheet = Sheet(self._rows_for("predict() with no data").sheet.data)
+        if len(rows) < len(sheet) and shape_of(offset) == rows.shape:
+            values = read_column("offset", per_row("offset", offset, sheet.data.index[rows]))
+            offset = np.full(len(sheet), values.numbers()[0])  # for the rows that were dropped
+            offset[rows] = values.numbers()
+        with Remarks() as remarks:
+            return self._rule.offsets(sheet, remarks, offset)[rows]
 
     def predict(
         self,
@@ -54,8 +69,9 @@ class Predicting(Fitted):
             each term adds to it.
         threshold : float, optional
             With ``"class"``, the risk above which the positive class is predicted; by default 0.5.
-        offset : str or array_like, optional
-            The new rows' offset, if the fit was given its offset as numbers.
+        offset : str, float or array_like, optional
+            The rows' offset, in place of the fit's: a column, an expression, a number for each
+            row, or one for all. New rows need it if the fit was given its offset as numbers.
         unseen : {"raise", "missing", "commonest"}
             What a level that training never saw does. The last two warn.
 
@@ -80,6 +96,8 @@ class Predicting(Fitted):
             own = np.flatnonzero(used.rows < len(used.index))
             x, rows, index = used.x[own], np.arange(len(own)), used.index[used.rows[own]]
             offsets = np.zeros(len(own)) if used.offset is None else used.offset[own]
+            if offset is not None:
+                offsets = self._other_offsets(offset, used.rows[own])
         else:
             sheet = self._sheet(data)
             with Remarks() as remarks:
@@ -119,7 +137,7 @@ class Predicting(Fitted):
         endog : array_like, optional
             The target, if ``data`` does not hold it.
         weights : str or array_like, optional
-            Row weights, or their column.
+            Row weights, their column or an expression.
         offset, unseen
             As in :meth:`predict`.
 

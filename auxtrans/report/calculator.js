@@ -24,6 +24,18 @@
   const fromCell = (run, cell) =>
     cell === false ? refuse(`${run.name} is undefined for these values.`) : (cell ?? NaN);
 
+  const isNegative = (a) => a < 0 || Object.is(a, -0);
+
+  // Neighbouring numbers of one sign have neighbouring bit patterns.
+  function nextAfter(a, towards) {
+    if (isGap(a + 0 * Math.sign(towards))) return NaN;
+    if (a === towards) return towards;
+    if (a === 0) return Math.sign(towards) * Number.MIN_VALUE;
+    const bits = new BigInt64Array(new Float64Array([a]).buffer);
+    bits[0] += a < towards === a > 0 ? 1n : -1n;
+    return new Float64Array(bits.buffer)[0];
+  }
+
   // A table of `edges`, with a value `at` each of them and one `between` each pair.
   function locate(table, x) {
     const below = table.edges.filter((edge) => edge < x).length;
@@ -64,6 +76,13 @@
     pos: (a) => a,
     exp2: (a) => 2 ** a,
     logaddexp: (a, b) => Math.max(a, b) + Math.log1p(Math.exp(-Math.abs(a - b))),
+    logaddexp2: (a, b) => Math.max(a, b) + Math.log1p(2 ** -Math.abs(a - b)) / Math.LN2,
+    ldexp: (a, b) => a * 2 ** b,
+    conjugate: (a) => a,
+    copysign: (a, b) => (isNegative(b) ? -Math.abs(a) : Math.abs(a)),
+    signbit: (a) => (isGap(a) ? NaN : +isNegative(a)),
+    nextafter: nextAfter,
+    spacing: (a) => nextAfter(a, a < 0 ? -Infinity : Infinity) - a,
     square: (a) => a * a,
     reciprocal: (a) => 1 / a,
     absolute: Math.abs,
@@ -72,6 +91,8 @@
     round: (a, d) => (d < 0 ? rint(a / 10 ** -d) * 10 ** -d : rint(a * 10 ** d) / 10 ** d),
     deg2rad: (a) => a * (Math.PI / 180),
     radians: (a) => a * (Math.PI / 180),
+    rad2deg: (a) => a * (180 / Math.PI),
+    degrees: (a) => a * (180 / Math.PI),
     heaviside: (a, b) => (isGap(a) ? NaN : a === 0 ? b : +(a > 0)),
     maximum: Math.max,
     minimum: Math.min,
@@ -82,6 +103,8 @@
     isinf: (a) => (isGap(a) ? NaN : +!Number.isFinite(a)),
     truth: (a) => (isGap(a) ? NaN : +(a !== 0)),
     fillna: (a, b) => (isGap(a) ? b : a),
+    nan_to_num: (a, nan, top, bottom) =>
+      isGap(a) ? nan : a === Infinity ? top : a === -Infinity ? bottom : a,
     unless_gap: (a, b) => (isGap(a) ? NaN : b),
     where: (test, a, b) => (isGap(test) ? NaN : test ? a : b),
     isin: (a, ...members) => (isGap(a) ? NaN : +members.includes(a)),
@@ -98,6 +121,7 @@
     PLAIN[`arc${name}`] = Math[`a${name}`];
   }
   PLAIN.arctan2 = Math.atan2;
+  PLAIN.float_power = PLAIN.pow;
 
   const WITH_RUN = {
     add: (run, a, b) => (nearly(run, a, -b) ? 0 : a + b),

@@ -8,7 +8,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ class _Part(Expression):
 
 def part(whole: Expression, node: ast.expr) -> Expression:
     """Make one node of an expression's program an expression of its own."""
-    return _Part(whole.text, whole.columns, whole.externals, whole.learned, whole.as_stored, node)
+    return _Part(**{each.name: getattr(whole, each.name) for each in fields(Expression)}, node=node)
 
 
 def cell(value: Any) -> float | str | None:

@@ -10,6 +10,7 @@ import ast
 import math
 import numbers
 import re
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,7 @@ from ..design.arithmetic import OPERATORS
 from ..design.backend.transforms import SCALINGS, SPLINES
 from ..design.computed import Computed
 from ..errors import AuxTransError
+from ..rule.old_readings import reverses_a_bound
 from . import probing
 from .choices import Choice
 from .probing import UntranslatableError
@@ -28,18 +30,20 @@ from .probing import UntranslatableError
 _COMPARISONS = {"eq", "ne", "lt", "le", "gt", "ge"}
 _LOGIC = {"and", "or", "xor", "invert"}
 _ARITHMETIC = {"add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "neg", "pos"}
-_TESTS = {"isnan", "isfinite", "isinf"}
+_TESTS = {"isnan", "isfinite", "isinf", "signbit"}
 _UFUNCS = {
     *("exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "logaddexp", "sqrt", "cbrt"),
     *("square", "reciprocal", "absolute", "fabs", "sign", "floor", "ceil", "trunc", "rint"),
     *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2", "hypot", "deg2rad", "radians"),
     *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh", "heaviside", "fmod"),
+    *("float_power", "copysign", "rad2deg", "degrees", "logaddexp2", "conjugate", "ldexp"),
+    *("nextafter", "spacing"),
     *("maximum", "minimum", "fmax", "fmin", *_TESTS),
 }
 _BOUNDS = {"a_min": "lower", "min": "lower", "a_max": "upper", "max": "upper"}  # np.clip's
 #: Functions that do what the column method of this name does.
 _AS_METHODS = (
-    *((abs, "abs"), (round, "round"), (np.round, "round"), (np.clip, "clip"), (np.isin, "isin")),
+    *((abs, "abs"), (round, "round"), (np.round, "round"), (np.clip, "np.clip"), (np.isin, "isin")),
     *((pd.isna, "isna"), (pd.notna, "notna"), (np.nan_to_num, "nan_to_num")),
 )
 
@@ -191,16 +195,20 @@ class Translator:
                 return Value(["invert", ["isnan", x]], "flag")
             case "fillna":
                 return Value(["fillna", x, self._number(*given("value")).tree], value.kind)
-            case "nan_to_num" if not args:
-                return Value(["fillna", x, _literal(self._constant(given("nan")[0], 0)).tree])
+            case "nan_to_num":
+                _, *fills = given("copy", "nan", "posinf", "neginf")
+                defaults = (0, sys.float_info.max, -sys.float_info.max)
+                values = map(self._constant, fills, defaults)
+                return Value(["nan_to_num", x, *(_literal(each).tree for each in values)])
             case "round":
-                return Value(["round", x, int(self._constant(given("decimals")[0], 0))])
-            case "clip":
+                digits = given(
+                    "ndigits" if keywords and keywords[0].arg == "ndigits" else "decimals"
+                )
+                return Value(["round", x, int(self._constant(digits[0], 0))])
+            case "clip" | "np.clip":
                 keywords = [ast.keyword(_BOUNDS.get(str(k.arg), k.arg), k.value) for k in keywords]
-                for side, bound in zip(("fmax", "fmin"), given("lower", "upper"), strict=True):
-                    if bound is not None and getattr(bound, "value", 0) is not None:
-                        x = [side, x, self._number(bound).tree]
-                return Value(["unless_gap", value.tree, x])
+                lower, upper = given("lower", "upper")
+                return self._clipped(value, lower, upper, by_numpy=name == "np.clip")
             case "between":
                 low, high, inclusive = given("left", "right", "inclusive")
                 ends = self._constant(inclusive, "both")
@@ -212,16 +220,43 @@ class Translator:
                     self._operator(below, value, self._number(high)),
                 )
             case "isin":
-                members = self._constant(*given("values"))
+                listed, _, invert = given("values", "assume_unique", "invert")
+                members = self._constant(listed)
                 if not np.iterable(members):
                     raise UntranslatableError
                 trees = [_literal(each).tree for each in members]
-                return Value(self._without_gaps(["isin", x, *trees], False), "flag")
+                found = self._without_gaps(["isin", x, *trees], False)
+                return Value(["invert", found] if self._constant(invert, False) else found, "flag")
             case "astype":
                 return self._converted(value, self._constant(*given("dtype")))
             case _ if name in _COMPARISONS | _ARITHMETIC:
                 return self._operator(name, value, self._number(*given("other")))
         raise UntranslatableError
+
+    def _clipped(
+        self, value: Value, lower: ast.expr | None, upper: ast.expr | None, by_numpy: bool
+    ) -> Value:
+        """Clip. To NumPy a missing bound gives a missing value, and to pandas it is no bound."""
+        expression = self._expression
+        by_numpy &= not (expression.as_stored or expression.as_format2)
+        above, below = ("maximum", "minimum") if by_numpy else ("fmax", "fmin")
+        low, high = (
+            None if each is None or getattr(each, "value", 0) is None else self._number(each).tree
+            for each in (lower, upper)
+        )
+        low_varies, high_varies = (
+            each is not None and self._reads(each) for each in (lower, upper)
+        )
+        if low_varies and not high_varies and reverses_a_bound(self._computed):
+            below = above
+        elif not (by_numpy or low_varies or high_varies or low is None or high is None):
+            low, high = ["fmin", low, high], ["fmax", low, high]  # pandas puts constants in order
+        tree = value.tree if low is None else [above, value.tree, low]
+        if expression.as_format2 and high_varies:
+            tree = ["where", ["le", value.tree, high], tree, high]
+        elif high is not None:
+            tree = [below, tree, high]
+        return Value(["unless_gap", value.tree, tree])
 
     def _converted(self, value: Value, dtype: Any) -> Value:
         match str(pd.api.types.pandas_dtype(dtype)):

@@ -181,7 +181,7 @@ def _described(cohort: Cohort, data: Dataset, setup: Setup) -> dict[str, Any]:
         "flag_missing": bool(cohort.reading.flag_missing),
         "weighted": data.weights is not None,
         "grouped": data.groups is not None,
-        "unpenalized": len({*settings.unpenalized, *settings.varying}),
+        "unpenalized": len(settings.forced),
     }
 
 
@@ -195,8 +195,9 @@ def make_record(
 ) -> Record:
     """Gather a fit's record, and warn if it did not converge."""
     sample, chosen = setup.sample, methods.METHODS[method]
+    rule = make_rule(data, setup, estimate, by_position=formula is None)
     record = Record(
-        rule=make_rule(data, setup, estimate, by_position=formula is None),
+        rule=rule.with_ranges(cohort.sheet.take(data.rows), data.offset),
         formula=formula,
         method_name=method,
         solver=setup.settings.solver,

@@ -22,12 +22,13 @@ from ..estimators.values import (
 )
 from ..rule.disclosure import disclosure_message, for_sharing, with_shared_names
 from ..rule.files import Field, Format, or_null, sparse_vector
+from ..rule.old_readings import marked_as_format2, warn_of_old_readings
 from ..rule.rule import FEWEST_ROWS, Rule
 from ..rule.schema import read_rule, write_rule
 from . import version1
 from .record import WITHHELD, Indicator, Record, SiteUse
 
-VERSION = 2
+VERSION = 3
 FILE = Format(
     "auxtrans rule", "rule", VERSION, "Restore it from a copy, or fit and save the rule again."
 )
@@ -231,10 +232,12 @@ def read(path: Any, context: Mapping[str, Any], max_mb: float) -> Record:
     """Load a record of any version."""
     content, version = FILE.read(path, max_mb)
     with FILE.checking(path):
-        if version > 1:
-            return from_content(content, context)
-        record = version1.finished(
-            from_content(version1.migrated(content, context), context), content
-        )
-    version1.warn_of_corrected_readings(record.rule)
+        if version == 1:
+            record = from_content(version1.migrated(content, context), context)
+            record = version1.finished(record, content)
+        else:
+            record = from_content(marked_as_format2(content) if version == 2 else content, context)
+    if version == 1:
+        version1.warn_of_corrected_readings(record.rule)
+    warn_of_old_readings(record.rule.expressions, "rule")
     return record

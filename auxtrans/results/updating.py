@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, stacked, take_rows
+from ..arrays import Floats, Ints, Mask, is_constant, stacked, take_rows
 from ..design.covariates import Covariates
 from ..design.dataset import Dataset, Reading
 from ..design.formula import Formula
@@ -59,7 +59,7 @@ def _recalibrate(setup: Setup, score: Floats, how: str, remarks: Remarks) -> tup
     if how == "intercept":
         fit = regress(ones, sample.y, sample.weights, sample.family, offset=sample.offset + score)
         return float(fit.coef[0]), 1.0
-    if np.ptp(score) == 0:
+    if is_constant(score):
         raise DataError(
             "The rule gives all these rows one score, so it has no slope. Use 'intercept'."
         )
@@ -182,7 +182,7 @@ class Update:
             coefficients=component.beta + 0.0,
             summary=summary,
         )
-        return rule, component
+        return rule.with_ranges(self.sheet.take(data.rows), data.offset), component
 
     def run(self, remarks: Remarks, rows: Ints | None = None) -> tuple[Record, Training]:
         """Update the rule."""
@@ -197,6 +197,11 @@ class Update:
             if self.how == "coefficients" and len(setup.scaling.kept):
                 component = _step_two(setup, w)
             else:
+                if self.how == "coefficients":
+                    remarks.warn(
+                        "None of the columns that could be corrected varies in these rows, so only "
+                        "the intercept was refitted."
+                    )
                 how = self.how if self.how == "slope" else "intercept"
                 shift, slope = _recalibrate(setup, data.x @ w + old.rule.intercept, how, remarks)
                 component = Component(w, 0 * w, slope, shift + slope * old.rule.intercept, True)

@@ -133,8 +133,7 @@ def disclosures(
 
 def disclosure_message(rule: Rule) -> str | None:
     """Say what a rule that is ready for sharing still holds about few patients."""
-    variables = filter(None, (rule.target.variable, rule.offset))
-    found = disclosures(rule.covariates, (each.computed for each in variables))
+    found = disclosures(rule.covariates, rule.expressions)
     if rule.summary.rare.any():
         names = [rule.names[k] for k in np.flatnonzero(rule.summary.rare)]
         found.append(f"the coefficient of {listing(names, 10)}")
@@ -170,11 +169,8 @@ class _DataFinder(cloudpickle.Pickler):
 
 def holding_data(rule: Rule) -> list[str]:
     """Name the caller's functions and constants that have captured rows of data."""
-    variables = filter(None, (rule.target.variable, rule.offset))
     names = []
-    for computed in filter(
-        None, (*rule.covariates.computed.values(), *(v.computed for v in variables))
-    ):
+    for computed in rule.expressions:
         for name, value in computed.expression.externals.items():
             finder = _DataFinder(io.BytesIO())
             with contextlib.suppress(Exception):  # what cannot be pickled is not carried

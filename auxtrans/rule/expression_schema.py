@@ -12,6 +12,7 @@ import pandas as pd
 from ..design.backend.transforms import SCALINGS, SPLINES, Learned, learns
 from ..design.columns import ColumnType
 from ..design.computed import Computed
+from ..design.dates import DATES, DURATIONS, STORAGE
 from ..design.expressions import LONGEST_CONSTANT, Expression
 from ..design.program import PROVIDED
 from ..design.safety import LONGEST_EXPRESSION, is_unbounded, unsafe_syntax
@@ -34,11 +35,16 @@ def is_constant(value: Any) -> bool:
         return value.size <= LONGEST_CONSTANT and value.dtype.kind in _DTYPES
     if isinstance(value, list | tuple):
         return len(value) <= LONGEST_CONSTANT and all(map(is_constant, value))
-    return value is None or isinstance(value, bool | int | float | str | np.number | np.bool_)
+    plain = bool | int | float | str | np.number | np.bool_
+    return value is None or isinstance(value, (plain, *DATES, *DURATIONS))
 
 
 def write_value(value: Any) -> Any:
     """Write a Python value as JSON; anything that JSON lacks is an object with a "type"."""
+    if isinstance(value, DURATIONS):
+        return {"type": "duration", "value": str(pd.Timedelta(value))}
+    if isinstance(value, DATES):
+        return {"type": "date", "value": pd.Timestamp(value).isoformat()}
     if isinstance(value, np.number | np.bool_):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -75,6 +81,10 @@ def read_value(value: Any) -> Any:
     match fields["type"]:
         case "float":
             return float(fields["value"])
+        case "duration":
+            return pd.Timedelta(fields["value"])
+        case "date":
+            return pd.Timestamp(fields["value"])
         case "list":
             return list(fields["items"])
         case "dict":
@@ -99,6 +109,8 @@ def read_counts(field: Field, size: int, commonest: int = 0) -> tuple[int, ...]:
 
 def _write_type(known: ColumnType) -> dict[str, Any]:
     written: dict[str, Any] = {"kind": known.kind, "fill": known.fill}
+    if known.storage:
+        written["storage"] = known.storage
     if known.levels:
         written.update(
             levels=list(known.levels),
@@ -112,8 +124,10 @@ def _read_type(field: Field) -> ColumnType:
     kind, levels = field["kind"].text(_KINDS), field.get("levels", []).labels()
     fill = field["fill"].optional(Field.number if kind in ("number", "flag") else Field.label)
     field.require(kind != "ordered" or (levels and fill in (None, *levels)), "an ordered scale")
+    storage = field.get("storage").optional(Field.text)
+    field.require(storage is None or STORAGE.fullmatch(storage), "stored as a date or a duration")
     if not levels:
-        return ColumnType(kind, fill=fill)  # type: ignore[arg-type]
+        return ColumnType(kind, fill=fill, storage=storage)  # type: ignore[arg-type]
     counts = read_counts(field["rare"], len(levels), field["commonest"].count(len(levels)))
     return ColumnType(kind, levels, counts, fill)  # type: ignore[arg-type]
 
@@ -170,6 +184,7 @@ def write_computed(computed: Computed) -> dict[str, Any]:
         },
         "constant": computed.constant,
         "as_stored": expression.as_stored,
+        **({"as_format2": True} if expression.as_format2 else {}),
     }
 
 
@@ -197,7 +212,8 @@ def read_expression(field: Field, context: Mapping[str, Any]) -> Expression:
         )
     field["columns"].require({*stored.program.columns} <= {*stored.columns}, "the code's columns")
     externals = {**{name: context[name] for name in needed}, **constants}
-    return Expression(text, stored.columns, externals, {}, field["as_stored"].flag())
+    readings = field["as_stored"].flag(), field.get("as_format2", False).flag()
+    return Expression(text, stored.columns, externals, {}, *readings)
 
 
 def read_computed(field: Field, context: Mapping[str, Any], typed: bool = True) -> Computed:

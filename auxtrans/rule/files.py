@@ -79,6 +79,10 @@ class Field:
         self.require(isinstance(self.value, dict), "an object")
         return Field(self.value.get(key, default), f"{self._place}.{key}")
 
+    def changed(self, change: Callable[[Any], Any]) -> Field:
+        """Give the same place with another value, as a migration does."""
+        return Field(change(self.value), self._place)
+
     def optional(self, read: Callable[[Field], T]) -> T | None:
         """Read a value that may be null."""
         return None if self.value is None else read(self)

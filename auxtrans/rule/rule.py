@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, is_sparse, stored_values
+from ..design.arguments import Arguments
 from ..design.cohorts import covariate_table
-from ..design.columns import read_column
+from ..design.computed import Computed
 from ..design.covariates import Covariates, Design
 from ..design.formula import Term, term_label
 from ..design.outcomes import Target, Variable
-from ..design.plausibility import warn_of_gap_codes
+from ..design.plausibility import says_it_is_logged, warn_of_gap_codes
 from ..design.remarks import Remarks
-from ..design.rows import row_values
 from ..design.sheet import Sheet
 from ..design.table import Table
-from ..errors import DataError, OptionError, listing
+from ..errors import DataError, NumericalError, OptionError, listing
 from ..solvers.families import Family
+from .ranges import Ranges, beyond_any_tail
 
 #: A file holds no statistic that rests on fewer rows than this, unless predicting needs it.
 FEWEST_ROWS = 5
@@ -97,6 +99,17 @@ class Rule:
     summary: ColumnSummary
     offset: Variable | None = None
     by_position: bool = False  #: it was fitted on arrays, so a matrix's columns go by position
+    ranges: Ranges = field(default_factory=Ranges)
+
+    def __post_init__(self) -> None:
+        finite = np.isfinite(np.r_[self.intercept, self.coefficients])
+        if not finite.all():
+            names = itertools.compress(("Intercept", *self.names), ~finite)
+            raise NumericalError(
+                f"The fit gave {listing(names)} a coefficient that is not finite, so there is no "
+                "rule. Look for extreme values in those columns, the target, the weights and the "
+                "offset, and change their units."
+            )
 
     @functools.cached_property
     def positions(self) -> Ints:
@@ -105,6 +118,13 @@ class Rule:
             return np.arange(len(self.names))
         position = {name: at for at, name in enumerate(self.names)}
         return np.array([position[name] for name in self.covariates.names], int)
+
+    @property
+    def expressions(self) -> list[Computed]:
+        """List the expressions of its terms, its target and its offset."""
+        variables = filter(None, (self.target.variable, self.offset))
+        own = (*self.covariates.computed.values(), *(each.computed for each in variables))
+        return list(filter(None, own))
 
     def spans(self, wanted: Mask | None = None) -> dict[Term, Ints]:
         """Give the place among ``names`` of each term that has a coefficient other than 0."""
@@ -116,14 +136,21 @@ class Rule:
         }
 
     @functools.cached_property
+    def _used(self) -> Covariates:
+        """Keep the terms that can move the score."""
+        return self.covariates.only(self.spans())
+
+    def with_ranges(self, sheet: Sheet, offset: Floats | None = None) -> Rule:
+        """Add the plausible values of what it reads, from its training rows and their offsets."""
+        logged = None if offset is None or self.family.additive else offset[~np.isnan(offset)]
+        found = Ranges.learn(self._used, sheet, self.offset, logged)
+        limits = {**self.ranges.limits, **found.limits}
+        return replace(self, ranges=Ranges(limits, found.offset or self.ranges.offset))
+
+    @functools.cached_property
     def _checked(self) -> Covariates:
         """Leave out the checks on columns that cannot move the score."""
-        spec = self.covariates
-        return (
-            replace(spec, binary=spec.binary.intersection(spec.reads(self.spans())))
-            if spec.binary
-            else spec
-        )
+        return replace(self.covariates, binary=self._used.binary)
 
     def sheet(self, data: Any, outcomes: Collection[str] = (), argument: str = "data") -> Sheet:
         """Open new rows. No hint for an absent covariate proposes one of the ``outcomes``."""
@@ -138,13 +165,14 @@ class Rule:
         """Build the design of the rows that can be predicted."""
         design = self._checked.build(sheet, remarks, unseen)
         if len(design.rows):
-            self._warn_if_far_outside(design.x, remarks)
+            reported = self._warn_if_far_outside(design.x, remarks)
+            self.ranges.check_covariates(self._used, sheet.take(design.rows), remarks, reported)
         return design
 
-    def _warn_if_far_outside(self, x: Matrix, remarks: Remarks) -> None:
-        """Catch codes such as 9999, and changed units. No training value is half this far out."""
+    def _warn_if_far_outside(self, x: Matrix, remarks: Remarks) -> set[str]:
+        """Catch codes such as 9999, and changed units, in the design; name the inputs in doubt."""
         summary, at = self.summary, self.positions
-        limit = max(25, 2 * np.sqrt(summary.rows))
+        limit = beyond_any_tail(summary.rows)
         used, ends = self.coefficients[at] != 0, column_ends(x)
         with np.errstate(over="ignore"):
             low, high = (ends - summary.centre[at]) / summary.spread[at]
@@ -155,15 +183,20 @@ class Rule:
                 "predictions. Check its units, and look for codes such as 9999."
             )
         moved = used & ~far & (low < high) & (np.maximum(low, -high) > _MOVED)
-        if x.shape[0] >= 10 and moved.any():
+        moved &= x.shape[0] >= 10
+        if moved.any():
             remarks.warn(
                 f"{listing([self.names[k] for k in at[moved]])} is over {_MOVED} standard "
                 "deviations "
                 "from its training mean in every row. Check its units and its coding."
             )
         plain = set(self.covariates.numbers) - self.covariates.binary
-        near = np.flatnonzero(used & ~far & [self.names[k] in plain for k in at])
-        warn_of_gap_codes([self.names[k] for k in at[near]], x[:, near], remarks, ends[:, near])
+        is_plain = np.array([self.names[k] in plain for k in at], bool)
+        near = np.flatnonzero(used & ~far & is_plain)
+        names = [self.names[k] for k in at[near]]
+        coded = warn_of_gap_codes(names, x[:, near], remarks, ends[:, near])
+        doubted = np.isin(np.arange(len(self.names)), np.r_[at[far | moved], at[near[coded]]])
+        return set(self.covariates.reads(self.spans(doubted))) if doubted.any() else set()
 
     def linear(self, x: Matrix) -> Floats:
         """Score a design, without the offset. A saved rule sums in the same order."""
@@ -174,20 +207,33 @@ class Rule:
                 used
             ] + self.intercept
 
-    def offsets(self, sheet: Sheet, remarks: Remarks, given: Any = None) -> Floats:
-        """Give each row's offset, from what the caller passed or as training computed it."""
+    def offsets(
+        self, sheet: Sheet, remarks: Remarks, given: Any = None, y: Floats | None = None
+    ) -> Floats:
+        """Give each row's offset, from what the caller passed or as training computed it.
+
+        It is checked as in training, for which the rows' target ``y`` helps.
+        """
         if self.offset is None:
             if given is not None:
                 raise OptionError("This rule was fitted without an offset. Leave offset out.")
             return np.zeros(len(sheet))
         if given is not None:
-            return read_column("offset", row_values("offset", given, sheet.data, None)).numbers()
-        if not self.offset.replayable:
+            name = given if isinstance(given, str) else "offset"
+            values = Arguments(sheet.tables, remarks).numbers("offset", given)
+        elif self.offset.replayable:
+            name = self.offset.name
+            values = self.offset.read(sheet, remarks).numbers()
+            self.ranges.check_offset_inputs(self.offset, sheet, remarks)
+        else:
             raise DataError(
                 "This rule's offset was given as numbers, so new rows need their own. Pass "
                 "offset=, or fit with the offset as a column's name."
             )
-        return self.offset.read(sheet, remarks).numbers()
+        self.target.check_offset(name, values, y, remarks)
+        if not ("(" in name and says_it_is_logged(name)):  # a column's name can be wrong
+            self.ranges.check_offset(values, remarks)
+        return values
 
     def score(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Floats:
         """Score every row without its offset; NaN where that cannot be done."""

@@ -21,6 +21,7 @@ from .expression_schema import (
     write_computed,
 )
 from .files import Field, sparse_vector
+from .ranges import Ranges
 from .rule import ColumnSummary, Rule
 
 
@@ -207,8 +208,24 @@ def write_rule(rule: Rule) -> dict[str, Any]:
             "centre": sparse_vector(summary.centre, known),
             "spread": sparse_vector(summary.spread, known),
             "rare": np.flatnonzero(summary.rare).tolist(),
+            "limits": {name: list(pair) for name, pair in rule.ranges.limits.items()},
+            "offset": rule.ranges.offset and list(rule.ranges.offset),
         },
     }
+
+
+def _read_ranges(field: Field) -> Ranges:
+    """Read the plausible values, which a file before version 3 does not have."""
+
+    def pair(each: Field) -> tuple[float, float]:
+        first, second = each.numbers(2).tolist()
+        return first, second
+
+    limits = {name: pair(each) for name, each in field.get("limits", {}).entries().items()}
+    field.require(all(low < high for low, high in limits.values()), "limits that rise")
+    offset = field.get("offset").optional(pair)
+    field.require(offset is None or offset[1] > 0, "an offset's positive standard deviation")
+    return Ranges(limits, offset)
 
 
 def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
@@ -228,6 +245,7 @@ def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
         summary=ColumnSummary(training["rows"].count(), centre, spread, rare, ~np.isnan(spread)),
         offset=field["offset"].optional(lambda each: read_variable(each, context, needed=True)),
         by_position=field["by_position"].flag(),
+        ranges=_read_ranges(training),
     )
     field["loss"].require(rule.family.name == rule.target.family, "one of the target's family")
     known = set(names)

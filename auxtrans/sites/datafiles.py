@@ -20,7 +20,7 @@ from ..design.columns import no_answers
 from ..design.formula import Code
 from ..design.labels import fold, label_of, match_levels, read_labels
 from ..design.remarks import Remarks
-from ..errors import AuxTransError, DataError, MissingExtraError, counted, listing
+from ..errors import AuxTransError, DataError, MissingExtraError, counted, listing, warn_of_unused
 from ..rule.files import as_path
 from .plans import Plan
 
@@ -64,9 +64,7 @@ def expected_labels(plan: Plan) -> dict[str, Sequence[Any]]:
     """Give the labels that the plan knows for each column; none for a number or an auxiliary."""
     spec = plan.covariates
     found: dict[str, Sequence[Any]] = dict.fromkeys(plan.columns, ())
-    for computed in filter(
-        None, (*spec.computed.values(), *(each.computed for each in plan.outcomes))
-    ):
+    for computed in plan.expressions:
         found.update({name: known.levels for name, known in computed.types.items()})
     for factor, levels in spec.levels.items():
         if not isinstance(factor, Code):
@@ -130,11 +128,9 @@ def _under_header(
                 f"Row {number} has {len(row)} cells, but the header has {len(names)}. Put quotes "
                 "around cells that hold the separator."
             )
-    body = (
-        pd.DataFrame(rows[at + 1 :], dtype=object)
-        .reindex(columns=range(len(names)))
-        .map(label_of, na_action="ignore")
-    )
+    padded = [[*row, *[None] * len(names)][: len(names)] for row in rows[at + 1 :]]
+    body = pd.DataFrame(padded, columns=range(len(names)), dtype=object)
+    body = body.map(label_of, na_action="ignore")
     if cut := sum(1 < len(row) < len(names) and any(row) for row in rows[at + 1 :]):
         remarks.warn(
             f"The file has {counted(cut, 'row')} with fewer cells than the header. Check that it "
@@ -280,16 +276,22 @@ def _read(
     file: Path, labels: Labels, remarks: Remarks, sheet: str | None, encoding: str | None
 ) -> pd.DataFrame:
     raw, suffix = file.read_bytes(), file.suffix.lower()
+    is_workbook = raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    is_stata = suffix == ".dta" or raw.startswith(b"<stata_dta>")
+    if not is_workbook:
+        warn_of_unused({"sheet": sheet}, "the file is not a workbook")
+    if is_workbook or is_stata:
+        warn_of_unused({"encoding": encoding}, "the file states its own")
     if raw.startswith((b"$FL2", b"$FL3")):
         read = _library("pyreadstat").read_sav
         codes, worded = (
             read(str(file), apply_value_formats=use, encoding=encoding)[0] for use in (False, True)
         )
         return _with_value_labels(codes, worded, labels, remarks)
-    if suffix == ".dta" or raw.startswith(b"<stata_dta>"):
+    if is_stata:
         codes, worded = (pd.read_stata(file, convert_categoricals=use) for use in (False, True))
         return _with_value_labels(codes, worded, labels, remarks)
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if is_workbook:
         return _read_workbook(raw, labels, remarks, sheet)
     if raw.startswith(b"\x1f\x8b"):
         raw = gzip.decompress(raw)
@@ -305,7 +307,7 @@ def read_file(
         return _read(file, expected_labels(plan), remarks, sheet, encoding)
     except DataError as error:
         raise DataError(f"{file} cannot be used. {error}") from None
-    except AuxTransError:
+    except (AuxTransError, Warning):
         raise
     except OSError as error:
         raise DataError(

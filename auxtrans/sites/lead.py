@@ -10,9 +10,11 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix
 from ..design import cohorts
+from ..design.arguments import formula_context
 from ..design.dataset import Cohort, Dataset, Reading
 from ..design.outcomes import Variable
 from ..design.remarks import Remarks
+from ..design.safety import is_safe_but_for_summaries
 from ..errors import DataError, FormulaError, OptionError, StorageError, check_count, listing, warn
 from ..estimators import methods
 from ..estimators.adaptive import adaptive, latent_unit, shared_folds
@@ -23,10 +25,10 @@ from ..estimators.scaling import learn_scaling
 from ..estimators.setup import Setup
 from ..estimators.values import Estimate
 from ..fitted.results import AuxTransferResults
-from ..model import formula_context
 from ..options import FitOptions
 from ..results.fitting import Training, make_record
 from ..results.record import Record, SiteUse
+from ..rule.old_readings import reverses_a_bound, without_readings
 from ..rule.rule import FEWEST_ROWS, rounded_centre, supporting_rows
 from ..rule.schema import write_design
 from ..runtime import resolve_seed, serial_blas
@@ -155,11 +157,12 @@ def plan(
 def _read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
     """Read the lead's rows as they were read for the plan."""
     spec, target, remarks = plan.covariates, plan.target, Remarks()  # plan() gave the warnings
-    vetted = [
-        each.expression
-        for each in (*spec.computed.values(), *(v.computed for v in plan.outcomes))
-        if each
-    ]
+    if any(map(reverses_a_bound, plan.expressions)):
+        raise StorageError(
+            "The sites computed this plan's clip wrongly, so their replies do not match the lead's "
+            "rows. Write the plan again, and ask for new replies."
+        )
+    vetted = [each.expression for each in plan.expressions]
     constants = {name: value for each in vetted for name, value in each.externals.items()}
     missing, positive = (
         "drop" if spec.medians is None else "impute",
@@ -170,16 +173,20 @@ def _read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
     )
     cohort = cohorts.from_formula(plan.formula, lead_data, None, constants, reading, remarks)
     # Parsing has run nothing, and the formula's text is the one part of a plan that is not vetted.
+    # A summary such as a median was replaced by its value, so there the two texts differ.
+    named = [(code.text, computed) for code, computed in spec.computed.items()]
+    named += [(variable.name, variable.computed) for variable in plan.outcomes if variable.computed]
+    summarising = [name for name, computed in named if computed.expression.summaries]
     for each in cohort.formula.expressions.values():
-        if each.text not in [known.text for known in vetted] or any(
-            map(callable, each.externals.values())
-        ):
+        known = each.text in [known.text for known in vetted] or each.text in summarising
+        if not known or not is_safe_but_for_summaries(each):
             raise StorageError(
                 f"The plan is damaged: its formula has {each.text}, and its design does not. Write "
                 "it again."
             )
     data = _dataset(cohort, remarks)
-    if write_design(veil_design(data.covariates, plan.min_count)) != plan._content["design"]:
+    design = write_design(veil_design(data.covariates, plan.min_count))
+    if without_readings(design) != without_readings(plan._content["design"]):
         raise DataError(
             "lead_data do not give the design that the plan has: their columns, levels or medians "
             "differ. Pass the rows that the plan was written from."

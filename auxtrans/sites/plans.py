@@ -18,6 +18,7 @@ from ..errors import DataError, OptionError, counted, listing
 from ..rule.disclosure import disclosures, renamed_columns, veiled
 from ..rule.expression_schema import NotRunnableError
 from ..rule.files import Field, Format, checksum, sparse_vector
+from ..rule.old_readings import marked_as_format2, warn_of_old_readings
 from ..rule.rule import FEWEST_ROWS
 from ..rule.schema import (
     read_design,
@@ -28,7 +29,7 @@ from ..rule.schema import (
     write_variable,
 )
 
-FILE = Format("auxtrans plan", "plan", 1, "Ask the lead to send it again.")
+FILE = Format("auxtrans plan", "plan", 2, "Ask the lead to send it again.")
 #: The most columns that a Hessian may have, which bounds the size of a reply.
 MOST_COLUMNS = 300
 WITHHELD_LEVEL = re.compile(r"\(rare level \d+\)")
@@ -115,6 +116,12 @@ class Plan:
         return [self.target.variable, *self.auxiliaries]
 
     @property
+    def expressions(self) -> list[Computed]:
+        """List the expressions of the covariates and the outcomes."""
+        of_outcomes = filter(None, (each.computed for each in self.outcomes))
+        return [*self.covariates.computed.values(), *of_outcomes]
+
+    @property
     def columns(self) -> list[str]:
         """List the data's columns that a site may need."""
         outcomes = (name for each in self.outcomes for name in each.columns)
@@ -146,6 +153,10 @@ class Plan:
         }
 
     @functools.cached_property
+    def _format(self) -> Format:
+        return FILE
+
+    @functools.cached_property
     def identifier(self) -> str:
         """A hash of its content, which every reply repeats."""
         return checksum(self._content)[:16]
@@ -158,7 +169,7 @@ class Plan:
 
     def save(self, path: Any) -> None:
         """Write the plan to a JSON file, for the sites. An existing file is replaced whole."""
-        FILE.write(self._content, path)
+        self._format.write(self._content, path)
 
 
 def _read(field: Field) -> Plan:
@@ -188,27 +199,23 @@ def _read(field: Field) -> Plan:
         change=field["change"].number(0),
         earlier=field["earlier"].texts(),
     )
-    vars(plan)["_content"] = field.value  # so that its identifier is the same in every version
+    vars(plan)["_content"] = field.value
     return plan
 
 
 def as_sent(plan: Plan) -> Plan:
     """Check that a plan may leave the lead, and give it as a site will read it."""
-    others = (each.computed for each in plan.outcomes)
-    if found := disclosures(plan.covariates, others, plan.min_count) if plan.min_count > 1 else []:
+    if plan.min_count > 1 and (
+        found := disclosures(plan.covariates, plan.expressions, plan.min_count)
+    ):
         raise DataError(
             f"The plan would hold {'; '.join(found)}, which may rest on fewer than "
             f"{plan.min_count} "
             "patients. State such values in the formula, as with a spline's lower_bound and "
             "upper_bound, or leave the term out."
         )
-    own = (
-        *plan.covariates.computed.values(),
-        *filter(None, (each.computed for each in plan.outcomes)),
-    )
-    if passed := [
-        name for each in own for name, value in each.expression.externals.items() if callable(value)
-    ]:
+    externals = (item for each in plan.expressions for item in each.expression.externals.items())
+    if passed := [name for name, value in externals if callable(value)]:
         raise NotRunnableError(
             f"The formula calls {listing(passed)}, and a plan holds no code. Have every site "
             "compute "
@@ -228,9 +235,13 @@ def load_plan(path: Any) -> Plan:
     -------
     Plan
     """
-    content, _ = FILE.read(path)
+    content, version = FILE.read(path)
     with FILE.checking(path):
-        return _read(content)
+        plan = _read(marked_as_format2(content) if version == 1 else content)
+    # As it was written, so that its identifier, and its meaning when saved, stay the same.
+    vars(plan).update(_content=content.value, _format=replace(FILE, version=version))
+    warn_of_old_readings(plan.expressions, "plan")
+    return plan
 
 
 def as_plan(plan: Any) -> Plan:

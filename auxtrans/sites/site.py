@@ -16,7 +16,15 @@ from ..design.remarks import Remarks
 from ..design.sheet import Sheet
 from ..design.table import Table
 from ..design.training import gap_report
-from ..errors import DataError, OptionError, check_count, counted, listing, suggestion
+from ..errors import (
+    DataError,
+    OptionError,
+    check_count,
+    counted,
+    listing,
+    suggestion,
+    warn_of_unused,
+)
 from ..rule.rule import FEWEST_ROWS
 from ..runtime import serial_blas
 from . import limits
@@ -210,6 +218,8 @@ def reply(
         if isinstance(site_data, str | os.PathLike):
             called = os.fspath(site_data)
             site_data = read_file(site_data, plan, remarks, sheet, encoding)
+        else:
+            warn_of_unused({"sheet": sheet, "encoding": encoding}, "site_data is not a file")
         table = Table(site_data, called)
         table.require(spec.columns, plan.columns)
         if len(table) < (fewest := limits.ROWS_PER_COLUMN * max(least, 1)):

@@ -135,7 +135,8 @@ def compare(
     n_jobs : int, optional
         Worker processes; by default one for each core. The scores do not depend on it.
     client : dask.distributed.Client, optional
-        Run on this cluster.
+        Run on this cluster, whatever its size. An ``n_jobs`` above 1 then limits how many tasks
+        run at once.
     progress : bool, optional
         Show a progress bar; by default only on long work in a terminal or notebook.
     **options

@@ -3,30 +3,46 @@
 from __future__ import annotations
 
 import numbers
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
+from ..design.arguments import Arguments
 from ..design.columns import outcome_labels, read_column
-from ..design.labels import fold, level_counts, match_levels, read_labels
+from ..design.labels import level_counts, match_levels, parse_number, read_labels
 from ..design.remarks import Remarks
-from ..design.rows import row_values
 from ..design.table import Table
+from ..design.wording import names_a_control, names_a_treatment
 from ..errors import DataError, OptionError, check_fraction, counted, listing
 from ..estimators.benefit import FEWEST_IN_ARM
 
-_CONTROL = re.compile(
-    r"\b(controls?|ctrl|placebo|pbo|sham|none|no|not|non|without|usual|standard|soc|tau|untreated"
-    r"|comparator|wait(ing)? ?list|observation)\b"
-)
+#: Standard errors by which the count of treated patients may differ from what the chances give.
+_BY_CHANCE = 4.0
 
 
-def _is_control(label: Any) -> bool:
-    return bool(_CONTROL.search(fold(str(label)).replace("_", " ")))
+def _treated_arm(levels: list[Any]) -> tuple[int, bool]:
+    """Choose the later arm, unless it alone is called a control; say whether that is clear."""
+    first, second = levels
+    if not isinstance(first, str) and not isinstance(second, str):
+        return 1, first == 0 or (first, second) == (-1, 1)
+    controls = names_a_control(first, second), names_a_control(second, first)
+    if controls[0] != controls[1]:
+        return int(controls[0]), True
+    if list(map(parse_number, levels)) == [0, 1]:
+        return 1, True
+    return 1, not any(controls) and names_a_treatment(second) and not names_a_treatment(first)
+
+
+def _strata(chance: Floats) -> list[Mask]:
+    """List the rows in which to check the chances: all, and then runs of similar chances."""
+    everyone, levels = np.ones(len(chance), bool), np.unique(chance)
+    if len(levels) <= 10:
+        return [everyone, *(chance == level for level in levels)]
+    quarter = np.digitize(chance, np.quantile(chance, (0.25, 0.5, 0.75)))
+    return [everyone, quarter < 2, quarter >= 2, *(quarter == k for k in range(4))]
 
 
 def _labels(table: Table, name: str) -> pd.Categorical:
@@ -42,7 +58,7 @@ class Arms:
     labels: tuple[Any, Any]
 
     @classmethod
-    def learn(cls, trial: Table, name: str, treated: Any) -> Arms:
+    def learn(cls, trial: Table, name: str, treated: Any, remarks: Remarks) -> Arms:
         """Find the two arms. The later one is treated, unless it is called a control."""
         found = _labels(trial, name)
         levels = list(found.categories)
@@ -56,8 +72,15 @@ class Arms:
                 f"{', '.join(sizes)}. "
                 "Pass the rows of two arms, or merge arms."
             )
-        at = int(_is_control(levels[0]) or not _is_control(levels[1]))
-        if treated is not None:
+        if treated is None:
+            at, clear = _treated_arm(levels)
+            if not clear:
+                remarks.warn(
+                    f"The labels of {name!r} do not say which arm is the control, so "
+                    f"{levels[at]!r} was taken as treated. Pass treated={levels[at]!r} to confirm "
+                    f"that, or treated={levels[1 - at]!r}."
+                )
+        else:
             (at,), _ = match_levels(
                 read_labels("treated", pd.Series([treated], dtype=object)), levels
             )
@@ -95,29 +118,36 @@ class Arms:
                     "and covariates."
                 )
 
-    def chances(self, propensity: Any, trial: Table, treated: Floats, remarks: Remarks) -> Floats:
+    def chances(self, propensity: Any, arguments: Arguments, treated: Floats) -> Floats:
         """Give each trial row's chance of treatment."""
         if propensity is None:
-            return np.full(len(trial), np.nanmean(treated))
+            return np.full(len(treated), np.nanmean(treated) if np.isfinite(treated).any() else 0.5)
         if isinstance(propensity, numbers.Real):
             check_fraction("propensity", propensity)
-            chance = np.full(len(trial), float(propensity))
-        else:
-            chance = read_column(
-                "propensity", row_values("propensity", propensity, trial, None)
-            ).numbers()
-            if not ((chance > 0) & (chance < 1)).all():
-                raise DataError(
-                    f"propensity must lie strictly between 0 and 1, but runs from {chance.min():g} "
-                    f"to {chance.max():g}. "
-                    "Give chances, not percentages, and leave out rows that were not randomised."
-                )
-        known = chance[~np.isnan(treated)]
-        if abs(np.nansum(treated) - known.sum()) > 4 * np.sqrt(known @ (1 - known)):
-            remarks.warn(
-                f"propensity averages {known.mean():.2f}, but {np.nanmean(treated):.0%} of "
-                f"{trial.argument} had "
-                f"{self.name} = {self.labels[1]!r}. It must be the chance of that arm; treated= "
-                "names another."
+        chance = arguments.numbers("propensity", propensity)
+        if not ((chance > 0) & (chance < 1)).all():
+            raise DataError(
+                f"propensity must lie strictly between 0 and 1, but runs from {chance.min():g} to "
+                f"{chance.max():g}. Give chances, not percentages, and leave out rows that were "
+                "not randomised."
             )
+        known = ~np.isnan(treated)
+        self._check_chances(chance[known], treated[known], arguments)
         return chance
+
+    def _check_chances(self, chance: Floats, treated: Floats, arguments: Arguments) -> None:
+        """Warn if the arms do not bear the chances out, in all rows or where the chances differ."""
+        for rows in _strata(chance) if len(chance) else ():
+            stated = chance[rows]
+            # The continuity correction keeps a small stratum from warning by chance.
+            excess = abs(treated[rows].sum() - stated.sum()) - 0.5 * (not rows.all())
+            if excess > _BY_CHANCE * np.sqrt(stated @ (1 - stated)):
+                table = arguments.tables[0].argument
+                where = "" if rows.all() else f" in {counted(len(stated), 'row')} of {table}"
+                arguments.remarks.warn(
+                    f"propensity averages {stated.mean():.2f}{where}, but "
+                    f"{treated[rows].mean():.0%} of {'those' if where else table} had "
+                    f"{self.name} = {self.labels[1]!r}. It must be each row's chance of that arm, "
+                    "whichever arm the row had; treated= names another."
+                )
+                return

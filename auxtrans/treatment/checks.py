@@ -2,20 +2,36 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Floats, Mask, is_sparse
+from ..design.covariates import Covariates
+from ..design.dataset import Reading
+from ..design.formula import Formula
 from ..design.remarks import Remarks
-from ..errors import DataError, counted, listing
+from ..design.sheet import Sheet
+from ..design.training import learn_covariates
+from ..errors import DataError, collected_warnings, counted, listing
 from ..estimators.benefit import Patients
+from ..estimators.scaling import learn_scaling
 from .arms import Arms
 
 _COPIES, _IMBALANCED, _CLEAR = 0.9, 5.0, 3.0
 
 
-def check_balance(trial: Patients, names: Sequence[str], arms: Arms, remarks: Remarks) -> None:
+def check_outcome_varies(y: Floats, name: str, argument: str) -> None:
+    """Refuse a trial in which every patient had the same outcome."""
+    if not len(y) or np.ptp(y) == 0:
+        raise DataError(f"The outcome {name!r} does not vary in {argument}. Check its coding.")
+
+
+def check_balance(
+    trial: Patients, names: Sequence[str], arms: Arms, remarks: Remarks, argument: str
+) -> None:
     """Refuse a covariate that records the arm, and warn of one that randomising would balance."""
     surprise, x = trial.treated - trial.chance, trial.x
     surprise = surprise - surprise.mean()
@@ -25,18 +41,35 @@ def check_balance(trial: Patients, names: Sequence[str], arms: Arms, remarks: Re
     if len(copies := np.flatnonzero(correlation > _COPIES)):
         raise DataError(
             f"{listing([names[k] for k in copies.tolist()])} all but copies the treatment "
-            f"{arms.name!r} in "
-            "trial, "
-            "and would hide its effect. Leave it out of the formula."
+            f"{arms.name!r} in {argument}, and would hide its effect. Leave it out of the formula."
         )
     if len(unequal := np.flatnonzero(correlation * np.sqrt(len(surprise)) > _IMBALANCED)):
         remarks.warn(
             f"{listing([names[k] for k in unequal.tolist()])} differs between the trial's arms far "
-            "more "
-            "than "
-            "chance allows. Leave it out if it was measured after treatment; if the chance of "
-            "treatment varied, pass propensity=."
+            "more than chance allows. Leave it out if it was measured after treatment; if the "
+            "chance of treatment varied, pass propensity=."
         )
+
+
+def check_balance_of_rows(
+    spec: Covariates, sheet: Sheet, trial: Patients, arms: Arms, remarks: Remarks
+) -> None:
+    """Check another trial on every covariate, even those that a saved rule only names."""
+    unheard = Remarks()  # predicting has said what there is to say of these rows
+    with collected_warnings():
+        designs = [(spec, spec.build(sheet, unheard, "commonest"))]
+        if spec.spare:
+            formula = Formula(arms.name, tuple(zip(spec.spare)), (), {})
+            limit = Reading().limit(sheet)
+            with contextlib.suppress(DataError):  # the rule does not need them to be readable
+                designs.append(learn_covariates(formula, sheet, "impute", False, limit, unheard))
+    for covariates, design in designs:
+        if covariates.names and len(design.rows) == len(sheet):
+            everyone = np.ones(len(sheet))
+            scaling = learn_scaling(design.x, everyone, everyone > 0)
+            standardised = replace(trial, x=scaling.take(design.x, design.rows))
+            names = [covariates.names[k] for k in scaling.kept]
+            check_balance(standardised, names, arms, remarks, sheet.data.argument)
 
 
 def report_losses(randomised: Floats, used: Floats, arms: Arms, remarks: Remarks) -> None:

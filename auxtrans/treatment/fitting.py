@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..design import cohorts
+from ..design.arguments import Arguments, formula_context
 from ..design.columns import outcome_labels
 from ..design.dataset import Cohort, Dataset, Reading
 from ..design.remarks import Remarks
@@ -25,7 +26,6 @@ from ..errors import (
 )
 from ..estimators.benefit import Patients, first_step, second_step
 from ..estimators.scaling import learn_scaling
-from ..model import formula_context
 from ..rule.rule import FEWEST_ROWS, ColumnSummary, Rule, supporting_rows
 from ..runtime import resolve_seed, serial_blas
 from ..solvers.families import GAUSSIAN
@@ -55,10 +55,7 @@ def _dataset(cohort: Cohort, arms: Arms, treated: Floats, remarks: Remarks) -> D
 
 def _check_outcomes(data: Dataset, patients: Patients, in_trial: Mask, remarks: Remarks) -> None:
     own, other = (patients.y[side & data.labelled] for side in (in_trial, ~in_trial))
-    if not len(own) or np.ptp(own) == 0:
-        raise DataError(
-            f"The outcome {data.target.name!r} does not vary in trial. Check its coding."
-        )
+    checks.check_outcome_varies(own, data.target.name, "trial")
     if len(other) and not data.target.classes and not 0.2 < other.std() / own.std() < 5:
         remarks.warn(
             f"{data.target.name!r} has SD {own.std():.3g} in trial but {other.std():.3g} in "
@@ -103,13 +100,15 @@ def treatment_rule(
     observational : DataFrame, optional
         Patients whose treatment was chosen, with the same columns.
     propensity : float, str or array_like, optional
-        The trial's chance of the treated arm: a number, or a column. By default, the share treated.
+        The trial's chance of the treated arm: a number, a column, an expression or a number for
+        each row. By default, the share treated.
     higher_is_better : bool
         Whether a higher outcome, or a higher chance of its positive class, is good.
     random_state : int, optional
         The seed of the folds.
     treated : optional
         The treated arm's label. By default the later one, unless that is a word such as "placebo".
+        If the labels leave it open, as "A" and "B" or 1 and 2 do, a warning asks for it.
     positive, missing, flag_missing, context
         As in :meth:`AuxTransfer.from_formula`.
 
@@ -130,13 +129,13 @@ def treatment_rule(
         None if observational is None else Table(observational, "observational"),
     )
     with Remarks() as remarks:
-        arms, reserved = (
-            Arms.learn(table, treatment, treated),
-            [treatment, *[propensity] * isinstance(propensity, str)],
-        )
-        cohort = cohorts.from_tables(
-            formula, table, registry, formula_context(context), reading, remarks, reserved
-        )
+        arms = Arms.learn(table, treatment, treated, remarks)
+        names = formula_context(context)
+        arguments = Arguments([table], remarks, names)
+        # Chances that are computed from covariates leave those in the rule.
+        column = propensity if isinstance(propensity, str) and propensity in table else None
+        reserved = [treatment] if column is None else [treatment, column]
+        cohort = cohorts.from_tables(formula, table, registry, names, reading, remarks, reserved)
         if registry is not None and (
             absent := [
                 c for c in cohort.formula.columns([cohort.formula.target]) if c not in registry
@@ -148,7 +147,7 @@ def treatment_rule(
             )
         given = np.concatenate([arms.read(each, remarks) for each in cohort.sheet.tables])
         chance = np.full(len(given), np.nan)
-        chance[: len(table)] = arms.chances(propensity, table, given[: len(table)], remarks)
+        chance[: len(table)] = arms.chances(propensity, arguments, given[: len(table)])
         data, sign = _dataset(cohort, arms, given, remarks), 1 if higher_is_better else -1
         in_trial, everyone = data.rows < len(table), np.ones(len(data.y))
         scaling = learn_scaling(data.x, everyone, everyone > 0)
@@ -162,9 +161,8 @@ def treatment_rule(
         randomised, first = patients.take(own), None
         arms.check_sizes(randomised.treated, "trial")
         _check_outcomes(data, patients, in_trial, remarks)
-        checks.check_balance(
-            randomised, [data.covariates.names[k] for k in scaling.kept], arms, remarks
-        )
+        kept = [data.covariates.names[k] for k in scaling.kept]
+        checks.check_balance(randomised, kept, arms, remarks, "trial")
         checks.report_losses(given[: len(table)], randomised.treated, arms, remarks)
         chosen = patients.take(np.flatnonzero(~in_trial))
         others = chosen.y[~np.isnan(chosen.y)]
@@ -208,7 +206,7 @@ def treatment_rule(
         ),
     )
     record = TreatmentRecord(
-        rule=rule,
+        rule=rule.with_ranges(cohort.sheet.take(data.rows)),
         outcome=data.target,
         arms=arms,
         higher_is_better=bool(higher_is_better),
@@ -224,6 +222,8 @@ def treatment_rule(
         nobs_observational=len(chosen.y) - trimmed,
         trimmed=trimmed,
         notes=remarks.notes,
+        chances_vary=bool(np.ptp(randomised.chance) > 0),
+        propensity=column,
     )
     return TreatmentRule(
         record, Trial(randomised, cohort.sheet.take(data.rows[own]), first, others)

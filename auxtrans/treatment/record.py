@@ -13,12 +13,13 @@ from ..design.outcomes import Target
 from ..errors import DisclosureWarning, warn
 from ..rule.disclosure import disclosure_message, for_sharing, with_shared_names
 from ..rule.files import Field, Format, or_null, sparse_vector
+from ..rule.old_readings import marked_as_format2, warn_of_old_readings
 from ..rule.rule import Rule
 from ..rule.schema import read_rule, read_target, write_rule, write_target
 from .arms import Arms
 
 FILE = Format(
-    "auxtrans treatment rule", "rule", 1, "Restore it from a copy, or fit and save it again."
+    "auxtrans treatment rule", "rule", 2, "Restore it from a copy, or fit and save it again."
 )
 _COUNTS = ("random_state", "nobs", "nobs_treated", "nobs_observational", "trimmed")
 
@@ -45,6 +46,8 @@ class TreatmentRecord:
     trimmed: int
     notes: tuple[str, ...]
     verdict: str | None = None  #: what cross-validation showed, once it has been run
+    chances_vary: bool = False  #: the trial's patients had different chances of treatment
+    propensity: str | None = None  #: the column that held those chances, if one did
 
     @property
     def aim(self) -> str:
@@ -71,6 +74,8 @@ def write(record: TreatmentRecord, path: Any) -> None:
             key: getattr(record, key)
             for key in ("higher_is_better", "formula", "gamma", "converged", "verdict", *_COUNTS)
         },
+        "chances_vary": record.chances_vary,
+        "propensity": record.propensity,
         "share_treated": round(record.share_treated, 2),
         "w": sparse_vector(record.w),
         "slope": list(map(or_null, record.slope)),
@@ -83,15 +88,16 @@ def write(record: TreatmentRecord, path: Any) -> None:
 
 def read(path: Any, context: Mapping[str, Any], max_mb: float) -> TreatmentRecord:
     """Load a record."""
-    content, _ = FILE.read(path, max_mb)
+    content, version = FILE.read(path, max_mb)
     with FILE.checking(path):
+        content = marked_as_format2(content) if version < 2 else content
         rule, field = read_rule(content, context), content["treatment"]
         (control, treated), (slope, se) = (
             field["arms"].labels(),
             map(Field.number_or_nan, field["slope"].items(2)),
         )
         field["slope"].require(np.isnan(slope) == np.isnan(se), "two numbers, or none")
-        return TreatmentRecord(
+        record = TreatmentRecord(
             rule=rule,
             outcome=read_target(field["outcome"], context),
             arms=Arms(field["name"].text(), (control, treated)),
@@ -104,5 +110,9 @@ def read(path: Any, context: Mapping[str, Any], max_mb: float) -> TreatmentRecor
             converged=field["converged"].flag(),
             notes=field["notes"].texts(distinct=False),
             verdict=field["verdict"].optional(Field.text),
+            chances_vary=field.get("chances_vary", False).flag(),
+            propensity=field.get("propensity").optional(Field.text),
             **{key: field[key].count(np.inf) for key in _COUNTS},
         )
+    warn_of_old_readings([*rule.expressions, record.outcome.variable.computed], "rule")
+    return record

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..design.arguments import Arguments
 from ..design.inputs import UNSEEN
 from ..design.remarks import Remarks
 from ..design.sheet import Sheet
@@ -21,10 +22,13 @@ from ..errors import (
     check_count,
     counted,
     warn,
+    warn_of_unused,
 )
 from ..estimators.benefit import FirstStep, Patients
 from ..results import frames, plots
 from ..runtime import resolve_seed, serial_blas
+from ..validation.runner import check_idle_runner
+from . import checks
 from . import record as storage
 from .record import TreatmentRecord
 from .validation import TreatmentValidation, cross_validate
@@ -166,14 +170,24 @@ class TreatmentRule:
             Another randomised trial, in place of cross-validation. This works on a loaded rule.
         folds, repeats, random_state, n_jobs, client, progress
             As in :meth:`AuxTransferResults.validate`.
-        propensity, unseen
-            With ``data``, as in :func:`treatment_rule` and :meth:`predict`.
+        propensity : float, str or array_like, optional
+            With ``data``, as in :func:`treatment_rule`. By default the column that the fit read,
+            or else the share treated.
+        unseen
+            With ``data``, as in :meth:`predict`.
 
         Returns
         -------
         TreatmentValidation
         """
+        check_choice("unseen", unseen, UNSEEN)
         if data is not None:
+            unused = {
+                "folds": None if folds == _FOLDS else folds,
+                "repeats": None if repeats == _REPEATS else repeats,
+            }
+            warn_of_unused(unused, "new data are not split")
+            check_idle_runner(random_state, n_jobs, client, progress)
             return self._validate_on(data, propensity, unseen)
         if propensity is not None:
             raise OptionError(
@@ -191,43 +205,63 @@ class TreatmentRule:
             )
         if not converged:
             warn("A refit did not converge. Try fewer covariates.", ConvergenceWarning)
-        how = f"{folds}-fold cross-validation" + f", repeated {repeats} times" * (repeats > 1)
+        how = f"{min(folds, self.nobs)}-fold cross-validation" + f", repeated {repeats} times" * (
+            repeats > 1
+        )
         return TreatmentValidation(
             self._record, trial.patients, predicted, trial.sheet.data.index[trial.sheet.rows], how
         )
 
-    def _validate_on(self, data: Any, propensity: Any, unseen: str) -> TreatmentValidation:
+    def _chances(self, propensity: Any, sheet: Sheet, treated: Floats, remarks: Remarks) -> Floats:
+        """Read another trial's chances as the first trial's were read, unless they are given."""
         record = self._record
-        sheet = record.rule.sheet(data, [record.arms.name])
+        if propensity is None and record.propensity in sheet.data:
+            propensity = record.propensity
+        elif propensity is None and record.chances_vary:
+            remarks.warn(
+                "The chance of treatment varied in the rule's own trial, but data does not state "
+                "it, so every row was given the share treated. Pass propensity=, as a column if it "
+                "varied here too, or as a number if it did not."
+            )
+        return record.arms.chances(propensity, Arguments(sheet.tables, remarks), treated)
+
+    def _refuse_known_rows(self, y: Floats, remarks: Remarks) -> None:
+        if self._trial and np.array_equal(y, self._trial.patients.y):
+            remarks.warn(
+                "These are the trial's own rows, which flatter the rule. Call validate() with no "
+                "data."
+            )
+        if self._trial and np.array_equal(y, self._trial.registry_outcomes):
+            raise DataError(
+                "These are the registry's rows, which are neither new nor randomised. Call "
+                "validate() with no data."
+            )
+
+    def _validate_on(self, data: Any, propensity: Any, unseen: str) -> TreatmentValidation:
+        record, arms = self._record, self._record.arms
+        sheet = record.rule.sheet(data, [arms.name])
         with Remarks() as remarks:
-            y = replace(record.rule, target=record.outcome).truth(sheet, remarks) * (
-                1 if record.higher_is_better else -1
-            )
-            treated, benefit = (
-                record.arms.read(sheet.data, remarks),
-                self._benefit(sheet, remarks, unseen),
-            )
-            chance = record.arms.chances(propensity, sheet.data, treated, remarks)
+            y = replace(record.rule, target=record.outcome).truth(sheet, remarks)
+            record.outcome.check(y, remarks)
+            y = y if record.higher_is_better else -y
+            treated = arms.read(sheet.data, remarks)
+            benefit = self._benefit(sheet, remarks, unseen)
+            chance = self._chances(propensity, sheet, treated, remarks)
             rows = np.flatnonzero(~np.isnan(y + treated + benefit))
-            record.arms.check_sizes(treated[rows], "data")
+            arms.check_sizes(treated[rows], "data")
             if len(rows) < len(y):
                 remarks.warn(
                     f"Left out {counted(len(y) - len(rows), 'row')} with no arm, outcome or "
                     "prediction."
                 )
-            if self._trial and np.array_equal(y[rows], self._trial.patients.y):
-                remarks.warn(
-                    "These are the trial's own rows, which flatter the rule. Call validate() with "
-                    "no data."
-                )
-            if self._trial and np.array_equal(y[rows], self._trial.registry_outcomes):
-                raise DataError(
-                    "These are the registry's rows, which are neither new nor randomised. Call "
-                    "validate() with no data."
-                )
-        trial = Patients(np.empty((len(y), 0)), treated, y, np.empty((0, len(y))), chance).take(
-            rows
-        )
+            self._refuse_known_rows(y[rows], remarks)
+            everyone = Patients(np.empty((len(y), 0)), treated, y, np.empty((0, len(y))), chance)
+            trial = everyone.take(rows)
+            checks.check_outcome_varies(trial.y, record.outcome.name, "data")
+            checks.check_balance_of_rows(
+                record.rule.covariates, sheet.take(rows), trial, arms, remarks
+            )
+            checks.report_losses(treated, trial.treated, arms, remarks)
         predicted = np.array([[benefit[rows]], [np.full(len(rows), trial.y.mean())]])
         return TreatmentValidation(
             record, trial, predicted, sheet.data.index[rows], "applying the rule to another trial"

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ..errors import counted
-from ..estimators.benefit import OVERLAP
 from ..results.summary import coefficient_table
 from ..results.tables import Summary, Table
 from .record import TreatmentRecord
@@ -71,9 +70,8 @@ def summarise(record: TreatmentRecord, tidy: pd.DataFrame, most: int | None) -> 
     ]
     if record.trimmed:
         notes.append(
-            f"Trimmed {counted(record.trimmed, 'registry row')} for poor overlap: their estimated "
-            "chance of one arm "
-            f"is below {OVERLAP:.0%}."
+            f"Trimmed {counted(record.trimmed, 'registry row')} for poor overlap: few patients "
+            "like them had the other arm."
         )
     tables = [Table(header, None, "lllr"), coefficient_table(tidy, most, notes)]
     return Summary("Treatment Rule", tables, [*filter(None, notes), *record.notes])

@@ -21,11 +21,16 @@ def read_thresholds(thresholds: Any) -> pd.Index:
         values = np.atleast_1d(np.asarray(thresholds, float))
     except (TypeError, ValueError):
         values = np.empty(0)
-    if values.ndim != 1 or not len(values) or not ((values > 0) & (values < 1)).all():
+    if values.ndim != 1 or not len(values) or not ((values >= 0) & (values <= 1)).all():
         raise OptionError(
-            f"thresholds must be risks between 0 and 1, such as [0.1, 0.2]; got {thresholds!r}."
+            f"thresholds must be risks from 0 to 1, such as [0.1, 0.2]; got {thresholds!r}."
         )
     return pd.Index(values, name="threshold")
+
+
+def above_threshold(risk: Floats, threshold: float) -> Mask:
+    """Mark the patients who are flagged. At 0 all are, even if a risk has been rounded to 0."""
+    return risk >= 0 if threshold == 0 else risk > threshold
 
 
 def _share(rows: Heldout, counted: Mask, among: Mask) -> tuple[float, float, float]:
@@ -55,7 +60,7 @@ def threshold_table(
     for threshold in thresholds:
         found: dict[str, list[tuple[float, float, float]]] = {}
         for rows in repeats:
-            event, flagged = rows.y > 0, rows.mean > threshold
+            event, flagged = rows.y > 0, above_threshold(rows.mean, threshold)
             for name, (counted, among) in {
                 "sensitivity": (flagged, event),
                 "specificity": (~flagged, ~event),
@@ -78,12 +83,17 @@ def net_benefit_table(
     repeats: Sequence[Heldout], thresholds: pd.Index, alpha: float | None
 ) -> pd.DataFrame:
     """Count true positives less false ones, weighed by the threshold's odds, for each patient."""
+    if thresholds.max() == 1:
+        raise OptionError(
+            "At a threshold of 1 a needless treatment does infinite harm, so there is no net "
+            "benefit. Give thresholds below 1."
+        )
     table = []
     for threshold in thresholds:
         of_rule, of_all = [], []
         for rows in repeats:
             gain = rows.y - (1 - rows.y) * threshold / (1 - threshold)
-            mean, influence = rows.average(gain * (rows.mean > threshold))
+            mean, influence = rows.average(gain * above_threshold(rows.mean, threshold))
             of_rule.append((mean, rows.covariance(influence).item()))
             of_all.append(rows.average(gain)[0])
         estimate, se = combine(of_rule)

@@ -10,9 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask
-from ..design.labels import read_labels
 from ..design.remarks import Remarks
-from ..design.rows import per_row
 from ..design.sheet import Sheet
 from ..errors import (
     AuxTransError,
@@ -28,17 +26,6 @@ from .runner import run_tasks
 
 #: With more of the refits failed than this, the rest would not speak for the procedure.
 _MOST_FAILED = 0.2
-
-
-def row_labels(argument: str, given: Any, sheet: Sheet) -> pd.Categorical:
-    """Read a column's name, or a label for each row of the data; the source's rows may be gaps."""
-    if isinstance(given, str):
-        sheet.data.require([given])
-        return sheet.column(given).labels()
-    values = per_row(argument, given, sheet.data.index)
-    if len(values) < len(sheet):
-        values = values.astype("category").reindex(range(len(sheet)))
-    return read_labels(argument, values)
 
 
 @dataclass(frozen=True)
@@ -107,14 +94,14 @@ class Refitted:
     error: str | None = None
 
 
-def _refit(task: tuple[Refit, Sheet, Ints, Mask, Split]) -> Refitted:
-    refit, sheet, rows, labelled, split = task
+def _refit(task: tuple[Refit, Sheet, Ints, Mask, Split, str]) -> Refitted:
+    refit, sheet, rows, labelled, split, unseen = task
     # The whole data have had their warnings; a fold's would only be of its own making.
     with collected_warnings():
         try:
             record, remarks = refit(rows[~split.barred], split.seed), Remarks()
             rule = record.rule
-            score = rule.score(sheet.take(rows[labelled]), remarks, "commonest")
+            score = rule.score(sheet.take(rows[labelled]), remarks, unseen)
         except AuxTransError as error:
             return Refitted(split, error=str(error))
     chosen = {rule.names[k]: float(rule.coefficients[k]) for k in np.flatnonzero(rule.coefficients)}
@@ -122,11 +109,19 @@ def _refit(task: tuple[Refit, Sheet, Ints, Mask, Split]) -> Refitted:
 
 
 def refit_all(
-    training: Training, splits: list[Split], n_jobs: int | None, client: Any, progress: bool | None
+    training: Training,
+    splits: list[Split],
+    unseen: str,
+    n_jobs: int | None,
+    client: Any,
+    progress: bool | None,
 ) -> tuple[list[Refitted], list[str]]:
     """Run every split; give those that worked, and what there is to say of the others."""
     data = training.data
-    tasks = [(training.refit, training.sheet, data.rows, data.labelled, split) for split in splits]
+    # A fold's lack of a rare level is no fault of the data, so it never raises an error.
+    unseen = "missing" if unseen == "missing" else "commonest"
+    shared = (training.refit, training.sheet, data.rows, data.labelled)
+    tasks = [(*shared, split, unseen) for split in splits]
     found = sorted(
         run_tasks(_refit, tasks, n_jobs, client, progress, "Validating"),
         key=lambda each: (each.split.repeat, each.split.fold),
@@ -144,8 +139,6 @@ def refit_all(
         )
         warn(notes[-1], ConvergenceWarning)
     if any(each.unseen for each in found):
-        notes.append(
-            "Some held-out patients had a level that their refit had not seen; it was treated as "
-            "the commonest level."
-        )
+        done = "they were left out" if unseen == "missing" else "it counted as the commonest level"
+        notes.append(f"Some held-out patients had a level that their refit had not seen; {done}.")
     return [each for each in found if not each.error], notes

@@ -1,16 +1,63 @@
-"""The one runner of many fits, through joblib: on local processes, or on a Dask cluster."""
+"""The one runner of many fits: on local processes through joblib, or on a Dask cluster."""
 
 from __future__ import annotations
 
+import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
 from typing import Any, TypeVar
 
-from ..errors import OptionError
-from ..runtime import progress_bar, resolve_jobs
+from ..errors import OptionError, check_flag, warn_of_unused
+from ..runtime import progress_bar, resolve_jobs, resolve_seed
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+
+def check_idle_runner(
+    random_state: Any, n_jobs: int | None, client: Any, progress: bool | None
+) -> None:
+    """Check a runner's arguments where nothing is refitted.
+
+    The numbers are then the same for any seed and any number of processes, as was asked.
+    """
+    resolve_seed(random_state)
+    resolve_jobs(n_jobs)
+    if progress is not None:
+        check_flag("progress", progress)
+    warn_of_unused({"client": client}, "nothing is refitted on new data")
+
+
+def _on_processes(
+    function: Callable[[T], R], tasks: Sequence[T], n_jobs: int | None
+) -> Iterator[R]:
+    import joblib  # slow to import
+
+    # -1 also means all of a cluster that was set with joblib.parallel_config.
+    jobs = -1 if n_jobs is None else resolve_jobs(n_jobs)
+    parallel = joblib.Parallel(jobs, return_as="generator_unordered")
+    return parallel(joblib.delayed(function)(task) for task in tasks)
+
+
+def _on_cluster(
+    function: Callable[[T], R], tasks: Sequence[T], n_jobs: int | None, client: Any
+) -> Iterator[R]:
+    """Submit the tasks ourselves, since joblib keeps them at home if a cluster has one thread."""
+    if not hasattr(client, "scheduler_info"):
+        raise OptionError(f"client must be a dask.distributed.Client; got {type(client).__name__}.")
+    from distributed import as_completed
+
+    def submit(task: T) -> Any:
+        # Dask would look inside a task that came as an argument, and run what it found there.
+        return client.submit(functools.partial(function, task), pure=False)
+
+    resolve_jobs(n_jobs)
+    at_once = n_jobs if n_jobs is not None and n_jobs > 1 else len(tasks)
+    waiting = iter(tasks)
+    running = as_completed(list(map(submit, itertools.islice(waiting, at_once))), loop=client.loop)
+    for future in running:
+        running.update(list(map(submit, itertools.islice(waiting, 1))))
+        yield future.result()
 
 
 def run_tasks(
@@ -22,19 +69,11 @@ def run_tasks(
     label: str,
 ) -> Iterator[R]:
     """Yield each task's result as it finishes. Each fit must use one thread."""
-    import joblib  # slow to import, and a single fit does not need it
-
-    with ExitStack() as stack:
-        jobs = resolve_jobs(n_jobs)
-        if client is not None:
-            if not hasattr(client, "scheduler_info"):
-                raise OptionError(
-                    f"client must be a dask.distributed.Client; got {type(client).__name__}."
-                )
-            stack.enter_context(joblib.parallel_config(backend="dask", client=client))
-        # All of a cluster, whether it was passed or set with joblib.parallel_config.
-        parallel = joblib.Parallel(-1 if n_jobs is None else jobs, return_as="generator_unordered")
-        bar = stack.enter_context(progress_bar(progress, label, total=len(tasks)))
-        for result in parallel(joblib.delayed(function)(task) for task in tasks):
+    with progress_bar(progress, label, total=len(tasks)) as bar:
+        if client is None:
+            results = _on_processes(function, tasks, n_jobs)
+        else:
+            results = _on_cluster(function, tasks, n_jobs, client)
+        for result in results:
             yield result
             bar.update()

@@ -28,6 +28,7 @@ class Stability:
     patients : DataFrame
         For each patient, what the rule ``predicted``; the ``lower`` and ``upper`` ends of the
         middle 95% of the refits' predictions; and their mean absolute ``change`` from the rule's.
+        With a hinge loss, these are scores.
     """
 
     terms: pd.DataFrame
@@ -64,8 +65,10 @@ def measure_stability(
         pd.Index(rule.names, name="term"),
     )
     size = np.nan_to_num(np.abs(rule.coefficients * rule.summary.spread))
-    predicted = rule.family.mean(score + offset)
-    moved = pd.DataFrame([rule.family.mean(each.score + offset) for each in refits])
+    # A hinge loss gives no risk, so there it is the score that moves.
+    predict = rule.family.mean if rule.family.has_likelihood else np.asarray
+    predicted = predict(score + offset)
+    moved = pd.DataFrame([predict(each.score + offset) for each in refits])
     lower, upper = moved.quantile([0.025, 0.975]).to_numpy()
     change = (moved - predicted).abs().mean().to_numpy()
     patients = {"predicted": predicted, "lower": lower, "upper": upper, "change": change}

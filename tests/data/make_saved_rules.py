@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 sys.path.insert(0, ".")
-from saved_cases import CASES, CONTEXT, make_rows
+from saved_cases import CASES, CONTEXT, SINCE_VERSION_3, make_rows, with_dates
 
 import auxtrans
 from auxtrans.results.storage import VERSION
@@ -19,12 +19,14 @@ folder = Path("data") / f"format{VERSION}" / "cases"
 folder.mkdir(parents=True)
 scores, tables = {}, {}
 warnings.simplefilter("ignore", auxtrans.AuxTransWarning)
-for name, (formula, options) in CASES.items():
+for name, (formula, options) in {**CASES, **SINCE_VERSION_3}.items():
+    rows = with_dates(make_rows()) if name in SINCE_VERSION_3 else make_rows()
     try:
-        res = auxtrans.fit(formula, make_rows(), context=CONTEXT, **options)
+        res = auxtrans.fit(formula, rows, context=CONTEXT, **options)
     except auxtrans.FormulaError:  # only version 1 accepted it
         continue
     res.save(folder / f"{name}.json")
-    scores[name], tables[name] = res.predict(make_rows(30, seed=1), "linear"), res.tidy()
+    scores[name] = res.predict(with_dates(make_rows(30, seed=1)), "linear")
+    tables[name] = res.tidy()
 pd.DataFrame(scores).to_csv(folder / "scores.csv", index=False)
 pd.concat(tables, names=["case", "row"]).to_csv(folder / "coefficients.csv")

@@ -1,0 +1,171 @@
+"""Arguments such as ``offset``, ``groups`` and ``by``, which give a value to each row.
+
+Each may be a column's name, an expression or a vector. Numbers may also be one for all rows, and
+labels may be a list of several, which are crossed.
+"""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..errors import DataError, FormulaError, OptionError, caller
+from .assembly import DEFAULT_MAX_GB, SizeLimit
+from .columns import read_categories, read_column
+from .expressions import Expression
+from .formula import bind
+from .outcomes import Variable
+from .remarks import Remarks
+from .rows import per_row, read_weights
+from .sheet import Sheet
+from .table import Table, as_series, shape_of
+
+_OPERATOR = re.compile(r"[-+*/%()<>=&|~`]")
+_MOST_CROSSED = 10
+
+
+def formula_context(context: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    """Give the names that an expression may use: those passed, or else the caller's own."""
+    if context is None:
+        frame = caller()[0]
+        return ChainMap(dict(frame.f_locals), frame.f_globals)
+    if not isinstance(context, Mapping):
+        raise OptionError(f"context must be a dict of names; got {type(context).__name__}.")
+    return context
+
+
+def _crossed(parts: Sequence[pd.Categorical]) -> pd.Categorical:
+    """Give each combination of labels that occurs a label of its own."""
+    codes = np.column_stack([part.codes for part in parts])
+    complete = (codes >= 0).all(axis=1)
+    cells, cell_of_row = np.unique(codes[complete], axis=0, return_inverse=True)
+    levels = [[part.categories[at] for part, at in zip(parts, cell, strict=True)] for cell in cells]
+    names = [", ".join(map(str, each)) for each in levels]
+    if len(set(names)) < len(names):  # the labels have commas of their own
+        names = [", ".join(map(repr, each)) for each in levels]
+    crossed = np.full(len(codes), -1)
+    crossed[complete] = cell_of_row.ravel()
+    return pd.Categorical.from_codes(crossed, pd.Index(names, dtype=object))
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """Reads arguments against the rows of the data, followed by those of any source.
+
+    A source row that an argument does not cover gets a missing value.
+    """
+
+    tables: Sequence[Table]
+    remarks: Remarks
+    context: Mapping[str, Any] | None = None  #: None stands for the caller's own names
+
+    @property
+    def _total(self) -> int:
+        return sum(map(len, self.tables))
+
+    def expression(self, argument: str, text: str) -> Expression | None:
+        """Read text as an expression; None if it is the name of a column."""
+        data = self.tables[0]
+        if text in data or not _OPERATOR.search(text):
+            data.require([text])
+            return None
+        try:
+            return bind(text, data.names, formula_context(self.context), data.names)
+        except FormulaError as error:
+            raise FormulaError(f"{argument}={text!r} cannot be read. {error}") from None
+
+    def _parts(self, given: Any) -> list[Any]:
+        """Split a list of several columns, expressions or vectors."""
+        if isinstance(given, pd.DataFrame) and given.shape[1]:
+            return [column for _, column in given.items()]
+        if not isinstance(given, list | tuple) or len(given) in (len(self.tables[0]), self._total):
+            return [given]
+        several = all(isinstance(part, str) or len(shape_of(part)) == 1 for part in given)
+        return list(given) if several and 0 < len(given) <= _MOST_CROSSED else [given]
+
+    def columns(self, argument: str, given: Any) -> set[str]:
+        """List the columns that an argument reads."""
+        found: set[str] = set()
+        for text in (part for part in self._parts(given) if isinstance(part, str)):
+            expression = self.expression(argument, text)
+            found.update(expression.columns if expression else [text])
+        return found
+
+    def name(self, given: Any) -> str | None:
+        """Say what some labels are labels of, if that is known."""
+        parts = self._parts(given)
+        names = [part if isinstance(part, str) else getattr(part, "name", None) for part in parts]
+        return None if None in names else ", ".join(map(str, names))
+
+    def _computed(self, expression: Expression, table: Table) -> pd.Series:
+        sheet = Sheet(table)
+        limit = SizeLimit(len(sheet), 8 * len(sheet), DEFAULT_MAX_GB)
+        variable = Variable.learn(expression.text, expression, sheet, limit, self.remarks, False)
+        column = variable.read(sheet, self.remarks)
+        return column.cells if column.boolean else column.values
+
+    def _covered(self, argument: str, given: Any) -> pd.Series:
+        """Read the values of as many rows as the argument covers."""
+        if isinstance(given, str):
+            expression = self.expression(argument, given)
+            needed = expression.columns if expression else [given]
+            tables = [table for table in self.tables if all(name in table for name in needed)]
+            parts = [
+                self._computed(expression, t) if expression else t.column(given) for t in tables
+            ]
+            return pd.concat(parts, ignore_index=True)
+        if len(self.tables) > 1 and shape_of(given) == (self._total,):
+            return as_series(given)
+        return per_row(argument, given, self.tables[0].index)
+
+    def values(self, argument: str, given: Any) -> pd.Series:
+        """Read an argument that stands for numbers, and that may have no missing value."""
+        if isinstance(given, numbers.Real | np.ndarray) and not shape_of(given):
+            given = np.full(self._total, given)
+        values = self._covered(argument, given)
+        if values.isna().any():
+            raise _missing_error(argument)
+        if len(values) == self._total:
+            return values
+        return values.astype(object).reindex(range(self._total))
+
+    def numbers(self, argument: str, given: Any) -> Floats:
+        """Read a number for each row."""
+        return read_column(argument, self.values(argument, given)).numbers()
+
+    def weights(self, given: Any) -> Floats | None:
+        """Read row weights, if there are any."""
+        return None if given is None else read_weights(self.values("weights", given), self.remarks)
+
+    def labels(self, argument: str, given: Any, complete: bool = False) -> pd.Categorical:
+        """Read labels as a covariate's are read. If ``complete``, none may be missing."""
+        parts = []
+        for part in self._parts(given):
+            name = part if isinstance(part, str) else argument
+            labels = read_categories(name, self._covered(argument, part), self.remarks)
+            if complete and labels.isna().any():
+                raise _missing_error(argument)
+            uncovered = np.full(self._total - len(labels), -1)
+            parts.append(
+                pd.Categorical.from_codes(np.r_[labels.codes, uncovered], labels.categories)
+            )
+        return parts[0] if len(parts) == 1 else _crossed(parts)
+
+    def groups(self, given: Any) -> Ints | None:
+        """Give each group a number. A source row with no label is a group of its own."""
+        if given is None:
+            return None
+        codes = self.labels("groups", given, complete=True).codes.astype(np.int64)
+        return np.where(codes < 0, codes.max() + 1 + np.arange(len(codes)), codes)
+
+
+def _missing_error(argument: str) -> DataError:
+    return DataError(f"{argument} has gaps. Fill them, or leave those rows out of the data.")

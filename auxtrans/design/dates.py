@@ -1,0 +1,127 @@
+"""Dates and durations: recognising them in any storage, and storing new ones as in training."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing
+
+STORAGE = re.compile(r"(datetime64|timedelta64)\[(s|ms|us|ns)(?:, (.{1,60}))?\]")
+UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+DATES = (datetime.date, np.datetime64)
+DURATIONS = (datetime.timedelta, np.timedelta64)
+_INFERRED = ("date", "datetime", "datetime64", "time", "timedelta", "timedelta64")
+
+
+def is_temporal(raw: pd.Series) -> bool:
+    """Tell whether a column holds dates, times of day or durations."""
+    if raw.dtype.kind in "mM" or isinstance(raw.dtype, pd.PeriodDtype):
+        return True
+    if isinstance(raw.dtype, pd.CategoricalDtype) or raw.dtype.kind != "O":
+        return False
+    return pd.api.types.infer_dtype(raw, skipna=True) in _INFERRED
+
+
+def as_native(values: pd.Series) -> pd.Series:
+    """Store dates and durations in pandas' own dtypes. Periods and times of day stay."""
+    if isinstance(values.dtype, pd.ArrowDtype):
+        converted = values.array.__arrow_array__().to_pandas(date_as_object=False)
+        return converted.set_axis(values.index)
+    if values.dtype != object or not len(seen := values.dropna()):
+        return values
+    if isinstance(seen.iloc[0], DURATIONS):
+        return pd.to_timedelta(values)
+    if isinstance(seen.iloc[0], DATES):
+        zones = {getattr(cell, "tzinfo", None) for cell in seen}
+        return pd.to_datetime(values, utc=len(zones) > 1)
+    return values
+
+
+def storage_of(values: pd.Series) -> str | None:
+    """Name the resolution and any time zone, as in ``datetime64[s, Europe/London]``."""
+    name = str(as_native(values).dtype)
+    return name if STORAGE.fullmatch(name) else None
+
+
+def _from_text(name: str, cells: pd.Series, kind: str) -> pd.Series:
+    """Read ISO dates, or durations that state their unit, as a CSV file holds them."""
+    seen = cells.dropna()
+    # A bare number would be taken as nanoseconds, or as a year.
+    stated = all(isinstance(cell, str) and re.search(r"\d[- :]?[^\d.]", cell) for cell in seen)
+    try:
+        if stated and kind == "timedelta64":
+            return pd.to_timedelta(cells)
+        if stated:
+            return pd.to_datetime(cells, format="ISO8601")
+    except ValueError:
+        pass
+    held, remedy = ("dates", "pd.to_datetime(column, format=...)")
+    if kind == "timedelta64":
+        held, remedy = ("durations", "pd.to_timedelta(column, unit=...)")
+    raise DataError(
+        f"{name!r} held {held} in training, but holds {listing(seen.unique()[:2])} here. Convert "
+        f"it with {remedy}."
+    )
+
+
+def stored_as(name: str, values: pd.Series, storage: str | None) -> pd.Series:
+    """Give dates or durations the ``storage`` that training had, if that is known."""
+    values = as_native(values)
+    if not (match := STORAGE.fullmatch(storage or "")):
+        return values
+    kind, unit, zone = match.groups()
+    if not str(values.dtype).startswith(kind):
+        values = _from_text(name, values.astype(object).where(values.notna(), None), kind)
+    if kind == "datetime64":
+        values = _in_zone(name, values, zone)
+    try:
+        return values.dt.as_unit(unit)
+    except (OverflowError, ValueError):
+        raise DataError(
+            f"{name!r} has a value too far out to be counted in {UNITS[unit]}, as it was in "
+            "training. Look for a code such as 9999-12-31."
+        ) from None
+
+
+def _in_zone(name: str, values: pd.Series, zone: str | None) -> pd.Series:
+    """Move times to a zone. Where either side has none, the time on the clock is kept."""
+    if zone is None:
+        return values.dt.tz_localize(None)
+    if str(values.dt.tz) == zone:
+        return values
+    try:
+        return values.dt.tz_localize(zone) if values.dt.tz is None else values.dt.tz_convert(zone)
+    except Exception:  # each library of time zones has errors of its own
+        raise DataError(
+            f"{name!r} cannot be put in the time zone {zone!r}, which it had in training. Do that "
+            "yourself, with column.dt.tz_localize or column.dt.tz_convert."
+        ) from None
+
+
+def in_another_resolution(values: pd.Series) -> pd.Series:
+    """Store the same dates or durations in another unit. Anything else stays as it is."""
+    if values.dtype.kind not in "mM":
+        return values
+    return values.dt.as_unit({"s": "ms", "ms": "us"}.get(values.dt.unit, "ms"))
+
+
+def temporal_columns(data: Any) -> list[str]:
+    """Name the columns of a frame or an array that hold dates or durations, even in a few cells."""
+    if isinstance(data, list | tuple):
+        data = np.array(data, dtype=object)
+    if isinstance(data, np.ndarray) and data.dtype.kind in "mMO" and data.ndim in (1, 2):
+        data = pd.DataFrame(data).rename(columns=lambda at: f"x{at + 1}")
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        return []
+    frame = pd.DataFrame(data)
+    return [
+        str(frame.columns[at])
+        for at, dtype in enumerate(frame.dtypes)
+        if dtype.kind in "mM"
+        or (dtype.kind == "O" and any(isinstance(x, DATES + DURATIONS) for x in frame.iloc[:, at]))
+    ]

@@ -1,0 +1,104 @@
+"""Rules that select nothing, selections that end early, and numbers that are not finite."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from samples import make_outcomes, make_patients, quick
+from scipy import sparse
+
+import auxtrans
+from auxtrans import sites
+from auxtrans.estimators.forward import select_forward
+
+FAMILIES = ["binomial", "gaussian", "poisson"]
+
+
+def empty_rule(family, tmp_path=None, **options):
+    data = make_outcomes(family)
+    res = auxtrans.fit(
+        "y ~ . - known - a - b", data, family=family, method="target_only", lambda_cal=99, **options
+    )
+    assert not res.params.iloc[1:].any()
+    if tmp_path is None:
+        return res
+    res.save(tmp_path / "rule.json")
+    return auxtrans.load(tmp_path / "rule.json")
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("options", [{}, {"missing": "impute"}])
+def test_a_loaded_empty_rule_predicts_the_training_mean(family, options, tmp_path):
+    res, new = empty_rule(family, tmp_path, **options), make_outcomes(family, 40, seed=1)
+    assert_allclose(res.predict(new), make_outcomes(family).y.mean(), rtol=1e-7)
+    assert list(res.predict(new, "terms")) == ["baseline"]
+    assert res.predict(new.iloc[:0]).empty
+    table = res.validate(new).table()
+    assert table["estimate"].drop("calibration_slope").notna().all()
+    res.report(tmp_path / "report.html", res.validate(new))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("loaded", [False, True])
+def test_an_empty_rule_can_be_updated(family, loaded, tmp_path):
+    res, new = empty_rule(family, tmp_path if loaded else None), make_outcomes(family, seed=1)
+    assert_allclose(res.update(new).predict(new), new.y.mean(), rtol=1e-6)
+    lasso = auxtrans.fit(
+        "y ~ . - known - a - b", new, family=family, method="target_only", lambda_cal=0.02
+    )
+    assert_allclose(
+        res.update(new, "coefficients", lambda_cal=0.02).params, lasso.params, atol=1e-6
+    )
+    with pytest.raises(auxtrans.DataError, match=r"no slope. Use 'intercept'"):
+        res.update(new, "slope")
+
+
+def test_an_update_with_nothing_to_correct_says_so(patients):
+    res = quick(patients, "failed ~ log(age) | pain", lambda_pool=9, lambda_cal=9)
+    with pytest.warns(auxtrans.DataWarning, match="only the intercept was refitted"):
+        updated = res.update(patients, "coefficients")
+    assert_allclose(updated.predict(patients), patients.failed.mean(), rtol=1e-6)
+
+
+def test_an_empty_rule_on_a_sparse_matrix_survives_its_file(tmp_path):
+    rng = np.random.default_rng(0)
+    x, y = sparse.csc_array(1.0 * (rng.random((80, 6)) < 0.3)), rng.random(80) < 0.4
+    auxtrans.AuxTransfer(y, x).fit("target_only", lambda_cal=9).save(tmp_path / "rule.json")
+    assert_allclose(auxtrans.load(tmp_path / "rule.json").predict(x), y.mean(), rtol=1e-7)
+
+
+def test_selections_that_end_at_different_steps_match_separate_runs():
+    rng = np.random.default_rng(0)
+    x, weights = rng.normal(size=(80, 4)), np.ones((3, 80))
+    # The first selection takes column 0 and ends, while the others go on.
+    responses = np.array([5 * x[:, 0], x @ [3, 3, 3, 0], 0 * x[:, 0]]) + rng.normal(size=(3, 80))
+    none = np.empty(0, int)
+    together, _ = select_forward(x, responses, weights, none, lambda: None)
+    alone = [select_forward(x, y[None], weights[:1], none, lambda: None)[0][0] for y in responses]
+    assert_allclose(together, alone, atol=1e-12)
+    assert np.count_nonzero(together, axis=1).tolist() == [1, 3, 0]
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_no_rule_holds_a_number_that_is_not_finite(patients, value):
+    rule = quick(patients)._rule
+    with pytest.raises(auxtrans.AuxTransError, match="'bmi' a coefficient that is not finite"):
+        replace(rule, coefficients=np.where(np.array(rule.names) == "bmi", value, 0))
+
+
+@pytest.mark.parametrize("loss", ["squared_hinge", "hinge"])
+def test_a_hinge_rule_can_be_cross_validated(patients, loss):
+    res = quick(patients, method="unsplit", loss=loss)
+    found = res.validate(folds=2, repeats=1, n_jobs=1)
+    assert found.table().loc["auc", "estimate"] > 0.7
+    assert_allclose(found.stability.patients["predicted"], res.fittedvalues)
+
+
+@pytest.mark.parametrize("term", ["I(age - age.median())", "I(age > np.quantile(age, 0.5))"])
+def test_a_plan_may_hold_a_summary_of_the_leads_rows(term):
+    lead, other = make_patients(), make_patients(300, seed=1)
+    plan = sites.plan(f"failed ~ {term} + bmi | I(pain > pain.mean())", lead, random_state=0)
+    res = sites.fit(plan, lead, [sites.reply(plan, other, "York")])
+    assert res.params.iloc[1] > 0
+    assert res.nobs_source == 300
