@@ -22,7 +22,11 @@ _LABELLED = [
     "RacehispanicOrigin",
     "MaritalStatus",
 ]
-_NO_ANSWER = [5555, 6666, 7777, 9999]
+_NO_ANSWER = [7777, 9999]
+#: The codes for more than 21 meals a week and more than 90 a month, with the least that they mean.
+_MORE_THAN = {5555: 22, 6666: 91}
+#: These were cut from the question's last words, "good, fair or poor?".
+_HEALTH = {"Fair or": "Fair", "Poor?": "Poor"}
 
 
 def adults() -> pd.DataFrame:
@@ -37,7 +41,9 @@ def adults() -> pd.DataFrame:
     asked = rows.loc[:, rows.notna().mean() > 0.8]
     # The export left its zeros as 5e-79.
     numbers = asked.select_dtypes("number").replace(_NO_ANSWER, float("nan")).round(6)
-    return numbers.join(asked[_LABELLED])
+    meals = numbers.filter(regex="^Of.*(Meals|Foods)").columns
+    numbers[meals] = numbers[meals].replace(_MORE_THAN)
+    return numbers.join(asked[_LABELLED].replace({"GeneralHealthCondition": _HEALTH}))
 
 
 def survey() -> pd.DataFrame:

@@ -56,8 +56,9 @@ except auxtrans.AuxTransError as error:
 # %% [markdown]
 # Some counts are top-coded as text, and bedtimes are text too. We keep the numeric columns and
 # three categorical ones. The survey writes "refused" and "don't know" as 7777 and 9999, which we
-# turn into gaps, and its export left zeros as 5e-79, which we round. Few people answered
-# everything, so we let the fit fill the gaps.
+# turn into gaps. Its 5555 and 6666 mean more than 21 and more than 90 meals, so they become 22 and
+# 91. The export left zeros as 5e-79, which we round, and two labels with bits of the question in
+# them. Few people answered everything, so we let the fit fill the gaps.
 
 # %%
 keep = [
@@ -66,9 +67,9 @@ keep = [
     "GeneralHealthCondition",
     "HowHealthyIsTheDiet",
 ]
-study, others = (
-    part[keep].replace([5555, 6666, 7777, 9999], float("nan")).round(6) for part in (study, others)
-)
+codes = {5555: 22, 6666: 91, 7777: float("nan"), 9999: float("nan")}
+labels = {"Fair or": "Fair", "Poor?": "Poor"}
+study, others = (part[keep].replace(codes).replace(labels).round(6) for part in (study, others))
 res = auxtrans.fit(formula, study, method="adaptive", missing="impute", random_state=0)
 print(res.summary())
 
