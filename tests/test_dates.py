@@ -157,3 +157,29 @@ def test_a_duration_is_refused_as_a_target_a_weight_or_an_offset():
     for call in calls:
         with pytest.raises(DataError, match="holds dates or times"):
             call()
+
+
+NEW_YEAR = datetime.date(2024, 1, 1)
+
+
+def days_to_new_year(dates):
+    return dates.map(lambda date: (NEW_YEAR - date).days) * (dates < NEW_YEAR)
+
+
+@pytest.mark.parametrize("term", ["days_to_new_year(seen)", "I(seen < NEW_YEAR)", "C(seen)"])
+def test_pythons_own_dates_work_with_its_own_constants_and_functions(term, tmp_path):
+    data = stays().assign(seen=lambda d: np.tile(d.seen[:4], 20))
+    res = auxtrans.fit(f"sleep ~ {term}", _as_objects(data), **OPTIONS)
+    res.save(tmp_path / "rule.json")
+    loaded = auxtrans.load(tmp_path / "rule.json", {"days_to_new_year": days_to_new_year})
+    assert res.fittedvalues.nunique() > 1
+    for rows in (data, _as_objects(data)):
+        assert_allclose(loaded.predict(rows), res.fittedvalues)
+
+
+def test_a_missing_date_is_not_said_to_be_imputed():
+    data = stays().assign(
+        stay=lambda d: d.stay.mask(d.index < 2), age=lambda d: d.age.mask(d.index == 9)
+    )
+    res = auxtrans.fit("sleep ~ age + I(stay.dt.days)", data, missing="impute", **OPTIONS)
+    assert res.notes == ("Imputed 1 gap in 'age' (1).", "Dropped 2 rows for gaps in 'stay' (2).")

@@ -231,3 +231,30 @@ def test_a_score_that_is_all_offset_has_no_calibration_slope():
     new = make_outcomes("gaussian", seed=1)
     assert np.isnan(res.evaluate(new)["calibration_slope"])
     assert res.validate(new).table().loc["calibration_slope"].isna().all()
+
+
+@pytest.mark.parametrize("method", ["unsplit", "fixed_scale"])
+def test_cvxpy_is_not_troubled_by_a_target_far_from_0(method):
+    data = make_outcomes("gaussian")
+    options = {"solver": "cvxpy", "lambda_pool": 0.1, "lambda_cal": 0.1}
+    found = fit(data.assign(y=data.y + 1e9), method, **options).params
+    assert_allclose(found.iloc[1:], fit(data, method, **options).params.iloc[1:], atol=1e-4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_target_that_is_all_offset_leaves_an_empty_rule_or_is_refused(method):
+    data = make_outcomes("gaussian").assign(known=np.arange(150.0), y=np.arange(150.0) + 2)
+    if method in ("pooled", "group_lasso"):
+        with pytest.raises(auxtrans.DataError, match="does not vary once its offset"):
+            fit(data, method, offset="known")
+    else:
+        assert_allclose(fit(data, method, offset="known").params, [2] + [0] * 10, atol=1e-9)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_source_only_rows_keep_their_offset_in_the_intervals(family):
+    data = make_outcomes(family, 4000).assign(known=lambda d: d.known + 1)
+    complete = fit(data, "target_only", family=family, offset="known").debiased("Intercept")
+    data.loc[1000:, "y"] = np.nan
+    found = fit(data, "adaptive", family=family, offset="known").debiased("Intercept", True)
+    assert found.params.item() == pytest.approx(complete.params.item(), abs=2.5 * found.bse.item())

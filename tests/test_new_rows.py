@@ -92,6 +92,21 @@ def test_an_unlogged_exposure_warns_in_training(offset):
         counts(offset)
 
 
+@pytest.mark.parametrize("method", ["target_only", "crossfit", "adaptive"])
+@pytest.mark.parametrize("longest", [12, 60, 290, 2000])
+@pytest.mark.filterwarnings("ignore::auxtrans.ConvergenceWarning")
+def test_an_unlogged_exposure_of_any_size_is_named_and_breaks_nothing(method, longest):
+    data = people().assign(days=lambda d: d.years / 5 * longest)
+
+    def fit():
+        options = {"family": "poisson", "method": method, "offset": "days", "random_state": 0}
+        return auxtrans.fit("falls ~ z | crp", data, **options).summary()
+
+    noticed = pytest.raises if longest > 300 else pytest.warns
+    with noticed(auxtrans.DataError if longest > 300 else DataWarning, match="logarithm"):
+        fit()
+
+
 def test_a_logged_exposure_does_not_warn_although_it_is_positive():
     for seed in range(30):
         data = people(60, seed)

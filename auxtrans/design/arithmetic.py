@@ -66,9 +66,6 @@ def _is_column(value: Any) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    """Give an operand as pandas expects it, which is not how Python keeps a calendar date."""
-    if type(value) is datetime.date:
-        return pd.Timestamp(value)
     return pd.Series(value, copy=False) if isinstance(value, Values) else value
 
 
@@ -189,6 +186,9 @@ def apply(name: str, *operands: Any, strict: bool = True) -> Any:
             )
         return as_written(name, *operands)
     plain = tuple(map(_plain, operands))
+    if any(getattr(getattr(each, "dtype", None), "kind", "") == "M" for each in plain):
+        # pandas does not mix its own dates with Python's.
+        plain = tuple(pd.Timestamp(x) if type(x) is datetime.date else x for x in plain)
     if name in _LOGIC:
         return _like(_logic(name, plain, strict), operands)
     if name not in _COMPARISONS:

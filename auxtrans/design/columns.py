@@ -349,10 +349,15 @@ def check_scale(column: Column, mentioned: Collection[Any], remarks: Remarks) ->
         )
 
 
-def input_type(column: Column, mentioned: Collection[Any], remarks: Remarks) -> ColumnType:
-    """Decide how an expression reads a column. ``mentioned`` is the text that it quotes."""
+def input_type(
+    column: Column, mentioned: Collection[Any], remarks: Remarks, own_code: bool = False
+) -> ColumnType:
+    """Decide how an expression reads a column.
+
+    ``mentioned`` is the text that it quotes, and ``own_code`` says that it runs the caller's code.
+    """
     if column.holds == "dates":
-        return ColumnType("date", storage=storage_of(column.values))
+        return ColumnType("date", storage=storage_of(column.values, keep_objects=own_code))
     labels = None if column.holds == "numbers" else column.labels()
     if labels is None or (
         not any(isinstance(level, str) for level in labels.categories)

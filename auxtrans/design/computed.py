@@ -73,7 +73,8 @@ class Computed:
             if expression.transform == "C" and name == expression.columns[0]:
                 types[name] = ColumnType("category")
                 continue
-            types[name] = found = input_type(column, expression.quoted, remarks)
+            found = input_type(column, expression.quoted, remarks, expression.runs_own_code)
+            types[name] = found
             if found.kind == "ordered" and not program.only_tests(name):
                 check_scale(column, expression.quoted, remarks)
         if expression.transform == "hashed":  # made for levels that training never saw

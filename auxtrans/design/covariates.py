@@ -49,6 +49,7 @@ class Design:
     x: Matrix
     rows: Ints
     gaps: dict[str, int]  #: how many gaps each column had, whether dropped or filled
+    unfilled: frozenset[str] = frozenset()  #: in training, the columns whose gaps cost their rows
 
 
 @dataclass(frozen=True)

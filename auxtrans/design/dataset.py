@@ -178,13 +178,12 @@ class Cohort:
         covariates, design = learn_covariates(
             self.formula, chosen, reading.gaps, reading.flag_missing, reading.limit(chosen), remarks
         )
-        if design.gaps and reading.gaps == "impute":
-            total = counted(sum(design.gaps.values()), "gap")
-            remarks.note(f"Imputed {total} in {gap_report(design.gaps)}.")
+        filled = {name: n for name, n in design.gaps.items() if name not in design.unfilled}
+        unfilled = {name: n for name, n in design.gaps.items() if name in design.unfilled}
+        if filled and reading.gaps == "impute":
+            remarks.note(f"Imputed {counted(sum(filled.values()), 'gap')} in {gap_report(filled)}.")
         if lost := len(used) - len(design.rows):
-            remarks.note(
-                f"Dropped {counted(lost, 'row')} for gaps in {gap_report(design.gaps, 3)}."
-            )
+            remarks.note(f"Dropped {counted(lost, 'row')} for gaps in {gap_report(unfilled, 3)}.")
         used = used[design.rows]
         chosen, outcomes = sheet.take(used), [column.take(used) for column in outcomes]
 

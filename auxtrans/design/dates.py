@@ -12,6 +12,8 @@ import pandas as pd
 from ..errors import DataError, listing
 
 STORAGE = re.compile(r"(datetime64|timedelta64)\[(s|ms|us|ns)(?:, (.{1,60}))?\]")
+#: The storage of Python's own dates, which are kept as they are for the caller's own functions.
+CALENDAR = "date"
 UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 DATES = (datetime.date, np.datetime64)
 DURATIONS = (datetime.timedelta, np.timedelta64)
@@ -42,8 +44,10 @@ def as_native(values: pd.Series) -> pd.Series:
     return values
 
 
-def storage_of(values: pd.Series) -> str | None:
+def storage_of(values: pd.Series, keep_objects: bool = False) -> str | None:
     """Name the resolution and any time zone, as in ``datetime64[s, Europe/London]``."""
+    if keep_objects and values.dtype == object and pd.api.types.infer_dtype(values) == "date":
+        return CALENDAR
     name = str(as_native(values).dtype)
     return name if STORAGE.fullmatch(name) else None
 
@@ -71,9 +75,11 @@ def _from_text(name: str, cells: pd.Series, kind: str) -> pd.Series:
 
 def stored_as(name: str, values: pd.Series, storage: str | None) -> pd.Series:
     """Give dates or durations the ``storage`` that training had, if that is known."""
-    values = as_native(values)
+    if storage == CALENDAR:
+        return stored_as(name, values, "datetime64[s]").dt.date
     if not (match := STORAGE.fullmatch(storage or "")):
         return values
+    values = as_native(values)
     kind, unit, zone = match.groups()
     if not str(values.dtype).startswith(kind):
         values = _from_text(name, values.astype(object).where(values.notna(), None), kind)

@@ -141,6 +141,13 @@ class Expression:
         return self.function_at(0) if direct and dotted(call.func) == "_call" else None
 
     @property
+    def runs_own_code(self) -> bool:
+        """Tell whether it has a function of the caller's, a lambda or a loop."""
+        nodes = ast.walk(self.program.tree)
+        written = any(isinstance(node, ast.Lambda | ast.comprehension) for node in nodes)
+        return written or any(map(callable, self.externals.values()))
+
+    @property
     def is_plainly_rowwise(self) -> bool:
         """Tell, without running it, that no row's value can depend on another row."""
         program = self.program

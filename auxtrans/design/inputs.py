@@ -65,6 +65,7 @@ class Inputs:
         self._block, self._impute, self._size = block, medians is not None, len(sheet)
         self._remarks, self._unseen = remarks, unseen
         self.gaps: dict[str, Mask] = {}  #: by column, whether they were filled or not
+        self.unfilled: set[str] = set()  #: the columns in which a gap cost a row
         self._lost = np.zeros(len(sheet), bool)
         self._read_numbers(numbers, medians)
         factors = dict.fromkeys(itertools.chain.from_iterable(terms))
@@ -133,6 +134,7 @@ class Inputs:
         if gap.any():
             self.gaps[name] = gap | self.gaps.get(name, False)
             self._lost |= gap & (not filled)
+            self.unfilled.update([] if filled else [name])
 
     def gap_counts(self) -> dict[str, int]:
         """Count each column's gaps, the most first."""

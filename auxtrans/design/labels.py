@@ -133,7 +133,8 @@ def match_levels(labels: pd.Categorical, levels: Sequence[Any]) -> tuple[Ints, l
 
     def loosely(level: Any) -> Any:
         number = parse_number(level)
-        return fold(level) if number is None else typed_number(number)
+        # A date is one level, whether or not it was stored with its midnight.
+        return fold(level).removesuffix(" 00:00:00") if number is None else typed_number(number)
 
     exact = {level: at for at, level in enumerate(levels)}
     tally = Counter(map(loosely, levels))

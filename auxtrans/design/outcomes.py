@@ -22,6 +22,9 @@ from .sheet import Sheet
 from .training import match_stated_levels
 from .wording import denies_the_event
 
+#: Beyond this, the square of a rate overflows.
+_LARGEST_LOG_EXPOSURE = 300
+
 
 def _inputs(
     computed: Computed, sheet: Sheet, remarks: Remarks
@@ -193,6 +196,13 @@ class Target:
 
     def check_offset(self, name: str, offset: Floats, y: Floats | None, remarks: Remarks) -> None:
         """Warn of an offset that is not on the score's scale. The target's values help to tell."""
+        largest = np.nanmax(np.abs(offset), initial=0)
+        if self.family == "poisson" and largest > _LARGEST_LOG_EXPOSURE:
+            raise DataError(
+                f"offset reaches {largest:.4g}, and it is added to the score on the log scale, "
+                "where no exposure is that large. Pass the exposure's logarithm, as in "
+                "offset='np.log(days)'."
+            )
         if self.family != "gaussian":
             warn_of_unlogged_offset(name, offset, y if self.family == "poisson" else None, remarks)
 

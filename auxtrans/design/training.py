@@ -192,4 +192,5 @@ def learn_covariates(
         binary=binary,
         seen={name: len(sheet) - count for name, count in gaps.items()} if impute else {},
     )
-    return covariates, Design(covariates.assemble(block, values, codes), rows, gaps)
+    x = covariates.assemble(block, values, codes)
+    return covariates, Design(x, rows, gaps, frozenset(inputs.unfilled))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..errors import DataError
 from .calibration import Calibration
 from .pooling import Pool, pool
 from .setup import Setup
@@ -31,6 +32,11 @@ def multitask(setup: Setup, grouped: bool) -> Estimate:
     """
     rows, scaling = np.arange(len(setup.sample.weights)), setup.scaling
     outcomes, set_aside = setup.pooled_outcomes(rows)
+    if not len(outcomes):
+        raise DataError(
+            "The target does not vary once its offset and the unpenalised covariates are taken "
+            "off, so there is nothing to pool. Check that none of them was computed from it."
+        )
     layout = setup.pooled_layout(setup.standardised(rows), rows, outcomes, grouped)
     tuned = setup.tune(layout.problem, rows, setup.settings.lambda_pool, setup.rng(0, 0), grouped)
     common = scaling.restore(layout.coefficients(tuned.solution))

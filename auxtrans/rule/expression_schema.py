@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 from ..design.backend.transforms import SCALINGS, SPLINES, Learned, learns
 from ..design.columns import ColumnType
 from ..design.computed import Computed
-from ..design.dates import DATES, DURATIONS, STORAGE
+from ..design.dates import CALENDAR, DATES, DURATIONS, STORAGE
 from ..design.expressions import LONGEST_CONSTANT, Expression
 from ..design.program import PROVIDED
 from ..design.safety import LONGEST_EXPRESSION, is_unbounded, unsafe_syntax
@@ -43,8 +44,10 @@ def write_value(value: Any) -> Any:
     """Write a Python value as JSON; anything that JSON lacks is an object with a "type"."""
     if isinstance(value, DURATIONS):
         return {"type": "duration", "value": str(pd.Timedelta(value))}
+    if type(value) is datetime.date:
+        return {"type": "date", "value": value.isoformat()}
     if isinstance(value, DATES):
-        return {"type": "date", "value": pd.Timestamp(value).isoformat()}
+        return {"type": "time", "value": pd.Timestamp(value).isoformat()}
     if isinstance(value, np.number | np.bool_):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -84,6 +87,8 @@ def read_value(value: Any) -> Any:
         case "duration":
             return pd.Timedelta(fields["value"])
         case "date":
+            return datetime.date.fromisoformat(fields["value"])
+        case "time":
             return pd.Timestamp(fields["value"])
         case "list":
             return list(fields["items"])
@@ -125,7 +130,8 @@ def _read_type(field: Field) -> ColumnType:
     fill = field["fill"].optional(Field.number if kind in ("number", "flag") else Field.label)
     field.require(kind != "ordered" or (levels and fill in (None, *levels)), "an ordered scale")
     storage = field.get("storage").optional(Field.text)
-    field.require(storage is None or STORAGE.fullmatch(storage), "stored as a date or a duration")
+    known = storage in (None, CALENDAR) or STORAGE.fullmatch(storage or "")
+    field.require(known, "stored as a date or a duration")
     if not levels:
         return ColumnType(kind, fill=fill, storage=storage)  # type: ignore[arg-type]
     counts = read_counts(field["rare"], len(levels), field["commonest"].count(len(levels)))

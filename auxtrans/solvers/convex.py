@@ -118,6 +118,7 @@ class ConvexSolver:
         check: Callable[[], None] = lambda: None,
     ) -> None:
         self._problem, self._check = problem, check
+        self._centred, self._shift = _centred(problem)
         self._weights = problem.fold_weights(folds)
         self.heldout_loss, self.heldout_score = np.zeros((2, problem.x.shape[0]))
         self.converged = True
@@ -156,13 +157,15 @@ class ConvexSolver:
         self._check()
         problem, penalty, unit = self._problem, self._problem.penalty, self._problem.unit
         with _one_at_a_time:
-            statement = state(*_in_units(problem, lam), weights)
+            statement = state(*_in_units(self._centred, lam, unit), weights)
             solver = _optimise(statement.problem)
-        separate = statement.separate
+        common = np.array([float(a.value) for a in statement.common])
+        none = np.empty((len(problem.outcomes), 0))
+        separate = none if statement.separate is None else statement.separate.value
         found = Solution(
             unit * statement.coef.value.T,
-            unit * np.array([float(a.value) for a in statement.common]),
-            np.empty((len(problem.outcomes), 0)) if separate is None else unit * separate.value,
+            unit * common + self._shift[: len(common)],
+            unit * separate + self._shift[len(common) :],
         )
         excluded = np.isinf(penalty.factors) | np.isinf(lam)
         zero = excluded | (magnitude(found.coef) < 1e-7 * unit) & (penalty.l1_ratio > 0)
@@ -179,9 +182,20 @@ class ConvexSolver:
         return replace(found, coef=np.where(zero, 0, found.coef), converged=converged)
 
 
-def _in_units(problem: Problem, lam: float) -> tuple[Problem, float]:
+def _centred(problem: Problem) -> tuple[Problem, Floats]:
+    """Take a measurement's mean off it; give also what to add to the unpenalised coefficients."""
+    outcomes = problem.outcomes
+    is_intercept = (np.vstack([problem.common, problem.separate]) == 1).all(axis=1)
+    if not outcomes.family.additive or is_intercept.sum() != 1:
+        return problem, np.zeros(len(is_intercept))
+    mean = np.mean(outcomes.seen() - problem.offset[outcomes.observed[0]])
+    centred = replace(outcomes, values=(outcomes.values - mean) * outcomes.observed)
+    return replace(problem, outcomes=centred), mean * is_intercept
+
+
+def _in_units(problem: Problem, lam: float, unit: float) -> tuple[Problem, float]:
     """Restate a problem so that its score has unit size, which cvxpy's tolerances assume."""
-    unit, ratio = problem.unit, problem.penalty.l1_ratio
+    ratio = problem.penalty.l1_ratio
     if unit == 1:
         return problem, lam
     lasso, ridge = ratio / unit, 1 - ratio
@@ -189,6 +203,5 @@ def _in_units(problem: Problem, lam: float) -> tuple[Problem, float]:
         problem,
         outcomes=replace(problem.outcomes, values=problem.outcomes.values / unit),
         offset=problem.offset / unit,
-        known=None,
         penalty=replace(problem.penalty, l1_ratio=lasso / (lasso + ridge)),
     ), lam * (lasso + ridge)
