@@ -218,7 +218,7 @@ class AuxTransfer:
         reject_unknown(options, FIT_OPTIONS)
         chosen = FitOptions(method, **options)
         record, training = fit_dataset(self.formula, self._cohort, self._data, chosen)
-        chosen.warn_of_unused()
+        chosen.warn_of_unused(self._data)
         return AuxTransferResults(record, replace(training, model=self))
 
 

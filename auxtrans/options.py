@@ -175,8 +175,10 @@ class FitOptions:
         grids = [_penalties(name, getattr(self, name)) for name in names]
         return not grids or any(grid is None or len(grid) > 1 for grid in grids)
 
-    def warn_of_unused(self) -> None:
-        """Name the options of tuning, if nothing is tuned."""
+    def warn_of_unused(self, data: Dataset) -> None:
+        """Name the options that had nothing to act on."""
+        if not self.orient and not (data.auxiliaries and METHODS[self.method].borrows):
+            warn_of_unused({"orient": False}, "no auxiliary is used")
         if not self._tunes:
             given = {
                 "cv": None if self.select_aux else self.cv,

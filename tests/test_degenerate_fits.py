@@ -102,3 +102,12 @@ def test_a_plan_may_hold_a_summary_of_the_leads_rows(term):
     res = sites.fit(plan, lead, [sites.reply(plan, other, "York")])
     assert res.params.iloc[1] > 0
     assert res.nobs_source == 300
+
+
+def test_a_site_is_not_taken_for_the_lead_because_one_mean_agrees():
+    lead = make_patients()
+    twin = make_patients(seed=1).assign(smoker=lead.smoker)
+    plan = sites.plan("failed ~ smoker | pain", lead, random_state=0)
+    assert sites.fit(plan, lead, [sites.reply(plan, twin, "York")]).nobs_source == 160
+    with pytest.raises(auxtrans.DataError, match="the lead's own rows"):
+        sites.fit(plan, lead, [sites.reply(plan, lead, "York")])

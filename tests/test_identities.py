@@ -11,7 +11,7 @@ from study_generator import draw_study
 import auxtrans
 from auxtrans.estimators.methods import METHODS
 
-pytestmark = pytest.mark.filterwarnings("ignore::auxtrans.DataWarning", "ignore:cv had no effect")
+pytestmark = pytest.mark.filterwarnings("ignore::auxtrans.DataWarning", "ignore:.* had no effect")
 FORMULA = "y ~ . - known | a + b"
 FOLDS = np.arange(150) % 5
 #: The tolerance of a fit is 1e-8, but a tuned one can stop anywhere within that of each fold.
@@ -258,3 +258,33 @@ def test_source_only_rows_keep_their_offset_in_the_intervals(family):
     data.loc[1000:, "y"] = np.nan
     found = fit(data, "adaptive", family=family, offset="known").debiased("Intercept", True)
     assert found.params.item() == pytest.approx(complete.params.item(), abs=2.5 * found.bse.item())
+
+
+def test_the_signs_of_auxiliaries_do_not_depend_on_the_origin_of_the_target():
+    for seed in range(8):
+        data = make_outcomes("gaussian", seed=seed).assign(y=lambda d: d.y + 1e10, b=lambda d: -d.b)
+        flipped = fit(data, "pooled", lambda_pool=0.1).outcomes.set_index("outcome")["flipped"]
+        assert flipped[["a", "b"]].tolist() == [False, True]
+
+
+@pytest.mark.parametrize("options", [{}, {"unpenalized": "u"}])
+def test_a_few_large_counts_do_not_hide_the_other_covariates(options):
+    found = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame(rng.normal(size=(200, 4)), columns=["u", "x", "a", "b"])
+        data["y"] = rng.poisson(np.exp(3 + 3 * data.u + 0.3 * data.x))
+        res = auxtrans.fit(
+            "y ~ .", data, family="poisson", method="adaptive", random_state=0, **options
+        )
+        found.append(res.params["x"])
+    assert_allclose(found, 0.3, atol=0.02)
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1e-3, 1e6])
+def test_a_comparison_prints_its_figures_in_any_units(scale):
+    data = make_outcomes("gaussian").assign(y=lambda d: d.y * scale)
+    found = auxtrans.compare(FORMULA, data, "unsplit", 3, 0.3, 0, family="gaussian", n_jobs=1)
+    line = next(line for line in str(found).splitlines() if line.startswith("unsplit"))
+    printed = [float(word) for word in line.split()[1:] if word != "to"]
+    assert_allclose(printed, found.gain().loc["mse", "unsplit"], rtol=6e-3)

@@ -1,5 +1,7 @@
 """Labels are read one way, wherever they appear."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,14 +106,17 @@ def labelled(event, other):
         ("Abnormal", "Normal"),
         ("Death", "Survival"),
         ("Case", "Control"),
+        ("HIV+", "HIV-"),
+        ("+ve", "-ve"),
+        ("current", "nonsmoker"),
     ],
 )
 def test_a_negation_is_not_taken_as_the_event_in_silence(event, other):
     data = labelled(event, other)
-    with pytest.warns(DataWarning, match=f"Pass positive='{event}'"):
+    with pytest.warns(DataWarning, match=re.escape(f"Pass positive='{event}'")):
         quick(data)
     assert_series_equal(quick(data, positive=event).params, quick(labelled(1, 0)).params)
-    with pytest.warns(DataWarning, match=f"Pass positive='{event}'"):
+    with pytest.warns(DataWarning, match=re.escape(f"Pass positive='{event}'")):
         auxtrans.treatment_rule("failed ~ age", data, "smoker")
 
 
@@ -167,6 +172,10 @@ def test_a_clear_control_arm_needs_no_question(pair):
         ("Aspirin", "Warfarin"),
         ("No surgery", "Usual care"),
         ("Active", "Waiting"),
+        ("Intensive control", "Conventional"),
+        ("Non-VKA", "Warfarin"),
+        ("Non-opioid", "Opioid"),
+        ("Opioid", "Opioid-free"),
     ],
 )
 def test_an_unclear_control_arm_is_asked_for(pair):

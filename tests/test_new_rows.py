@@ -51,7 +51,7 @@ def test_an_impossible_value_warns_under_any_term(term, value, tmp_path):
         assert rule.predict(new).notna().all()
         for call in (rule.predict, rule.evaluate, rule.validate, rule.update):
             with pytest.warns(
-                DataWarning, match=f"'age' holds the value {value}, far|age.*standard dev"
+                DataWarning, match=rf"^'age' (holds the value {value}|has values).* in row 3,"
             ):
                 call(odd)
 
@@ -105,6 +105,18 @@ def test_an_unlogged_exposure_of_any_size_is_named_and_breaks_nothing(method, lo
     noticed = pytest.raises if longest > 300 else pytest.warns
     with noticed(auxtrans.DataError if longest > 300 else DataWarning, match="logarithm"):
         fit()
+
+
+@pytest.mark.parametrize("longest", [60, 290, 2000])
+@pytest.mark.filterwarnings("ignore:'logged' holds the value")
+def test_an_unlogged_exposure_of_any_size_is_named_on_new_rows(longest):
+    res, new = counts("logged"), people(seed=1).assign(logged=lambda d: d.years / 5 * longest)
+    with pytest.warns(DataWarning, match="logarithm"):
+        assert np.isfinite(res.predict(new)).all()
+    noticed = pytest.raises if longest > 300 else pytest.warns
+    for call in (res.evaluate, res.update, lambda rows: repr(res.validate(rows))):
+        with noticed(auxtrans.DataError if longest > 300 else DataWarning, match="logarithm"):
+            call(new)
 
 
 def test_a_logged_exposure_does_not_warn_although_it_is_positive():

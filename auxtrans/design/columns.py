@@ -134,8 +134,8 @@ class ColumnType:
 def date_error(name: str) -> DataError:
     """Refuse a date."""
     return DataError(
-        f"{name!r} holds dates or times. Turn it into a number, such as days since a start "
-        f"date, or leave it out with `- {name}`."
+        f"{name!r} holds dates or times. Turn it into a number, such as a duration's .dt.days. "
+        f"If it is a covariate that you do not need, leave it out with `- {name}`."
     )
 
 

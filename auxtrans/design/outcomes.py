@@ -197,7 +197,7 @@ class Target:
     def check_offset(self, name: str, offset: Floats, y: Floats | None, remarks: Remarks) -> None:
         """Warn of an offset that is not on the score's scale. The target's values help to tell."""
         largest = np.nanmax(np.abs(offset), initial=0)
-        if self.family == "poisson" and largest > _LARGEST_LOG_EXPOSURE:
+        if self.family == "poisson" and y is not None and largest > _LARGEST_LOG_EXPOSURE:
             raise DataError(
                 f"offset reaches {largest:.4g}, and it is added to the score on the log scale, "
                 "where no exposure is that large. Pass the exposure's logarithm, as in "

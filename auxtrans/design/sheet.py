@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Ints, Mask, Matrix, stacked, take_rows
+from ..errors import listing
 from .columns import Column, read_column, stack
 from .table import Table
 
@@ -39,6 +40,13 @@ class Sheet:
         part = copy.copy(self)
         part.rows, part._whole = self.rows[rows], False
         return part
+
+    def describe_row(self, row: int) -> str:
+        """Name one of its rows as the user knows it."""
+        at = int(self.rows[row])
+        if at >= len(self.data):
+            return f"row {listing(self.tables[1].index[[at - len(self.data)]])} of the source"
+        return f"row {listing(self.data.index[[at]])}"
 
     def is_plain(self, name: str) -> bool:
         """Tell whether a covariate can skip :meth:`column` and go straight into a matrix."""

@@ -5,17 +5,26 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from .labels import fold
+from .labels import fold, parse_number
 
 _NEGATION = r"no|not|non|none|never|neither|nil|without|w/o|free|absent|absence|negative|neg|false"
 #: "Unstable" is a negation only beside "Stable", and "Inpatient" is none beside "Outpatient".
 _PREFIXES = ("non", "not", "no", "un", "in", "im", "ir", "dis", "a")
 _NO_EVENT = re.compile(
-    rf"\b({_NEGATION}|normal|healthy|well|controls?|alive|living|lived|surviv\w+|censored)\b|^n$"
+    rf"\b({_NEGATION}|non\w+|normal|healthy|well|controls?|alive|living|lived|surviv\w+|censored)\b"
+    r"|^n$"
 )
+_MINUS = re.compile(r"[-−](ve)?$", re.IGNORECASE)  # as in "HIV-"
+#: Words that a control's name may have. So may a treatment's, as in "Tight control".
+_CONTROL_WORD = re.compile(
+    r"\b(controls?|ctrl|placebo|pbo|sham|none|no|not|non|without|usual|standard|soc|tau|untreated"
+    r"|comparator|wait(ing)? ?list|observation)\b"
+)
+#: Names that only a control has.
 _CONTROL = re.compile(
-    rf"\b({_NEGATION}|controls?|ctrl|placebo|pbo|sham|usual|standard|soc|tau|untreated|comparator"
-    r"|wait(ing)? ?list|observation)\b|^n$"
+    r"\b(placebo|pbo|sham|untreated|comparator|wait(ing)? ?list)\b|^(no|not|without) "
+    r"|^(controls?|ctrl|usual|standard|observation)\b|\b(as usual|usual care|standard (of )?care)\b"
+    r"|^(none|no|n|false|absent|never|soc|tau)$"
 )
 _TREATED = re.compile(r"\b(treat\w*|intervention|active|experimental|drug|exposed|yes|true)\b")
 
@@ -32,19 +41,33 @@ def _negates(label: Any, other: Any) -> bool:
     return len(stem) > 2 and any(joined == prefix + stem for prefix in _PREFIXES)
 
 
+def _reads_as_absence(label: Any) -> bool:
+    return isinstance(label, str) and bool(_NO_EVENT.search(_words(label)) or _MINUS.search(label))
+
+
 def denies_the_event(label: Any, other: Any) -> bool:
     """Tell whether, of two classes, this one reads as the absence of the other."""
-    if not isinstance(label, str):
-        return False
-    denying, other_denying = (bool(_NO_EVENT.search(_words(each))) for each in (label, other))
-    return _negates(label, other) or (denying and not other_denying)
+    return _negates(label, other) or (_reads_as_absence(label) and not _reads_as_absence(other))
 
 
-def names_a_control(label: Any, other: Any) -> bool:
-    """Tell whether, of two arms, this one has the name of a control."""
-    return isinstance(label, str) and bool(_CONTROL.search(_words(label)) or _negates(label, other))
+def _is_plainly_control(label: Any, other: Any) -> bool:
+    # "Non-opioid" may be the new treatment, but "Unexposed" is not.
+    negated = _negates(label, other) and _TREATED.search(_words(other))
+    return bool(negated or _CONTROL.search(_words(label)))
 
 
-def names_a_treatment(label: Any) -> bool:
-    """Tell whether an arm's name says that it is the treated one."""
-    return isinstance(label, str) and bool(_TREATED.search(_words(label)))
+def treated_arm(first: Any, second: Any) -> tuple[int, bool]:
+    """Choose the position of the treated arm, and say whether the labels make that clear.
+
+    Where they do not, it is the second, unless that alone has a word that a control may have.
+    """
+    numbers = parse_number(first), parse_number(second)
+    if None not in numbers:
+        return 1, numbers[0] == 0 or numbers == (-1, 1)
+    controls = _is_plainly_control(first, second), _is_plainly_control(second, first)
+    if controls[0] != controls[1]:
+        return int(controls[0]), True
+    hints = [bool(_CONTROL_WORD.search(fold(str(x)).replace("_", " "))) for x in (first, second)]
+    at = int(hints[0] or not hints[1])
+    named = [bool(_TREATED.search(_words(each))) for each in (first, second)]
+    return at, named[at] and not named[1 - at] and not any(controls)

@@ -16,21 +16,22 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import Floats, Ints, Mask, Matrix
-from ..solvers.families import GAUSSIAN, Outcomes
+from ..solvers.families import GAUSSIAN, POISSON, Outcomes
 from .directions import Basis, Fitted, penalised, relaxed
 from .forward import shorten
 from .index import Index, build_index, steadied_target
 from .outcomes import TARGET
 from .regression import regress
 from .rescaling import Rescaled, rescale
-from .scaling import dense_columns
 from .setup import Setup
 from .tuning import mean_and_se
-from .unpenalised import explained_by_unpenalised, fit_unpenalised
+from .unpenalised import beside, beyond_unpenalised, on_residuals, refit_unpenalised
 from .values import Borrowing, Component, Direction, Estimate, Sample
 
 OWN = "target"
 TEMPERATURE = 4.0
+#: For counts, a standard error may be this many times the model's, as it can be with groups.
+MOST_EXCESS = 3.0
 #: An auxiliary joins the pool if its z statistic against the target is beyond this.
 RELATED = 2.0
 #: Borrowing is called helpful if it lowers the held-out loss by this many standard errors.
@@ -135,6 +136,8 @@ class Judge:
             offset=sample.offset[own],
         )
         self._least = 1e-9 * sample.family.unit(sample.y[own], sample.offset[own]) ** 2
+        counts = sample.family == POISSON
+        self._saturated = sample.family.saturated_loss(sample.y[own]) if counts else None
         self._priors = np.array([each.prior for each in fits])
         self._scores = np.array([each.heldout[own] for each in fits])
         self.alone = [self._rescale(score) for score in self._scores]
@@ -144,11 +147,24 @@ class Judge:
         mean, se = mean_and_se(one - other, self.weights, self._groups)
         return mean, se + self._least
 
+    def _largest_se(self, gap: Floats, deviance: Floats) -> Floats:
+        """Bound the standard error of a ``gap`` in loss by what is left to explain of the counts.
+
+        A few large counts can make up all of a gap. It would then be no larger than its own
+        standard error, however bad the direction. The model gives it the variance
+        ``2 * gap * dispersion / rows``, and the best direction's ``deviance`` gives the dispersion.
+        """
+        dispersion = max(float(self.weights @ deviance), 1)
+        variance = 2 * np.abs(gap) * dispersion * (self.weights @ self.weights)
+        return MOST_EXCESS * np.sqrt(variance) + self._least
+
     def mix(self, allowed: Mask) -> Mixture:
         """Weigh the ``allowed`` directions."""
         losses = [each.losses for each in self.alone]
         best = losses[int(np.argmin(np.where(allowed, np.dot(losses, self.weights), np.inf)))]
         gap, noise = np.transpose([self.difference(each, best) for each in losses])
+        if self._saturated is not None:
+            noise = np.minimum(noise, self._largest_se(gap, 2 * (best - self._saturated)))
         share = shares(gap / noise, allowed * self._priors)
         factors = share * [each.scale for each in self.alone]
         together = self._rescale(factors @ self._scores)
@@ -185,35 +201,6 @@ def _shortened(
     )
     slope = fit.coef[1] if len(fit.coef) > 1 else 0.0
     return slope * short, fit.coef[0] - slope * score[own].mean()
-
-
-def _beyond_unpenalised(setup: Setup, x: Matrix, fit: Fitted) -> Fitted:
-    """Take from a direction what the unpenalised covariates explain, since they are refitted."""
-    scores = np.array([x @ fit.coef, fit.heldout])
-    slopes, heldout_slopes = explained_by_unpenalised(setup, x, scores)
-    coef = fit.coef.copy()
-    coef[setup.forced] -= slopes
-    heldout = fit.heldout - heldout_slopes @ dense_columns(x, setup.forced)
-    return replace(fit, coef=coef, heldout=heldout)
-
-
-def _refit_unpenalised(setup: Setup, x: Matrix, component: Component) -> Component:
-    """Give the unpenalised covariates and the intercept their best values beside the rest."""
-    scaling = setup.scaling
-    penalised_columns = ~np.isin(np.arange(len(component.w)), scaling.kept[setup.forced])
-    w = component.w * penalised_columns + 0.0
-    delta = component.delta * penalised_columns
-    rest = x @ ((w + delta) * scaling.scale)[scaling.kept]
-    fit = fit_unpenalised(setup, x, rest)
-    delta = delta + scaling.restore(fit.coef)
-    return replace(
-        component,
-        w=w,
-        delta=delta,
-        intercept=scaling.intercept(fit.intercept, w + delta),
-        converged=component.converged and fit.converged,
-        separated=fit.separated,
-    )
 
 
 def assess_borrowing(
@@ -264,23 +251,10 @@ def average(
     return Estimate((component,), directions=directions, borrowing=borrowing)
 
 
-def _fit_and_average(
-    setup: Setup, x: Matrix, outside: Mapping[tuple[str, str], Fitted] | None
+def _name_the_helpful(
+    setup: Setup, estimate: Estimate, index: Index, auxiliaries: Ints, related: Mask
 ) -> Estimate:
-    folds = shared_folds(setup)
-    plan, index, auxiliaries = _plan(setup, x, folds)
-    # The slowest come last in the plan, and should start first.
-    fits = dict(
-        zip(plan, setup.workers.map(lambda fit: fit(), reversed(plan.values()))[::-1], strict=True)
-    )
-    fits.update(outside or {})
-    if len(setup.forced):
-        fits = {name: _beyond_unpenalised(setup, x, fit) for name, fit in fits.items()}
-    if index is None:
-        return average(setup, x, fits, True if outside else None)
-    # Auxiliaries that are unrelated to the target cannot be why a direction did well.
-    related = np.abs(index.association) > ndtri(1 - 0.025 / len(auxiliaries))
-    estimate = average(setup, x, fits, bool(related.any() or outside))
+    """Record each auxiliary's weight in the index, and the main ones if borrowing was helpful."""
     weights = np.zeros(len(setup.sample.auxiliaries))
     weights[auxiliaries] = index.weights
     telling = related & (np.abs(index.weights) >= np.abs(index.weights[related]).max(initial=0) / 4)
@@ -294,11 +268,26 @@ def adaptive(setup: Setup, outside: Mapping[tuple[str, str], Fitted] | None = No
     Averaging would shrink an unpenalised covariate. So the directions explain only what those
     covariates leave, and their coefficients are fitted last, by maximum likelihood.
     """
-    x = setup.standardised(np.arange(len(setup.sample.y)))
-    if setup.taken_off is None:
-        return _fit_and_average(setup, x, outside)
-    # They have been taken off the target but not off the auxiliaries, so each outcome has its own.
-    settings = replace(setup.settings, unpenalized=(), varying=setup.settings.forced)
-    residual = replace(setup, sample=setup.residual_sample, settings=settings, taken_off=None)
-    estimate = _fit_and_average(residual, x, outside)
-    return replace(estimate, components=(_refit_unpenalised(setup, x, *estimate.components),))
+    x, folds = setup.standardised(np.arange(len(setup.sample.y))), shared_folds(setup)
+    plan, index, auxiliaries = _plan(on_residuals(setup), x, folds)
+    # The slowest come last in the plan, and should start first.
+    fits = dict(
+        zip(plan, setup.workers.map(lambda fit: fit(), reversed(plan.values()))[::-1], strict=True)
+    )
+    fits.update(outside or {})
+    judging = setup
+    if len(setup.forced):
+        judging = beside(setup, x, fits[OWN, "lasso"])
+        fits = {name: beyond_unpenalised(setup, x, fit) for name, fit in fits.items()}
+    if index is None:
+        estimate = average(judging, x, fits, True if outside else None)
+    else:
+        # Auxiliaries that are unrelated to the target cannot be why a direction did well.
+        related = np.abs(index.association) > ndtri(1 - 0.025 / len(auxiliaries))
+        estimate = average(judging, x, fits, bool(related.any() or outside))
+        estimate = _name_the_helpful(setup, estimate, index, auxiliaries, related)
+    if len(setup.forced):
+        estimate = replace(
+            estimate, components=(refit_unpenalised(setup, x, *estimate.components),)
+        )
+    return estimate

@@ -116,7 +116,9 @@ def opposed(pooled: PooledOutcomes, sample: Sample, scaling: Scaling) -> Mask:
         level, seen = np.nan_to_num(level), ~np.isnan(level)
         both = seen & sample.labelled
         if both.sum() >= FEWEST_COMMON_ROWS and np.ptp(target[both]) and np.ptp(level[both]):
-            association = float(_weighted_deviation(target, sample.weights * both) @ level)
+            # Both are centred, or rounding would decide the sign for outcomes far from 0.
+            deviation = _weighted_deviation(target, sample.weights * both)
+            association = float(deviation @ (level - level[both].mean()))
             association = association if abs(association) > least else 0
         else:
             profiles = [

@@ -27,8 +27,9 @@ def rescale(score: Floats, y: Floats, weights: Floats, family: Family, offset: F
     from scipy.optimize import minimize  # slow to import, and a default fit does not need it
 
     known: Floats
+    base: float
     if family.additive:  # so that a large offset or mean leaves no rounding error in the loss
-        base = weights @ (y - offset)
+        base = float(weights @ (y - offset))
         y = y - offset - base
         known = np.zeros(len(y))
     else:

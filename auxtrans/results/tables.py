@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import html
 import io
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -15,6 +16,12 @@ from statsmodels.iolib.table import SimpleTable
 from . import escaping
 
 WIDTH = 78
+_FIGURES = re.compile(r"[-+]?\d[-+.,e\d]*( to [-+]?\d[-+.,e\d]*)?")
+
+
+def _fitted(cell: str, width: int) -> str:
+    """Shorten a name, but never a figure, which would then read as another."""
+    return cell if _FIGURES.fullmatch(cell) else escaping.shortened(cell, width)
 
 
 def _csv(rows: Sequence[Sequence[str]]) -> str:
@@ -37,7 +44,7 @@ class Table(SimpleTable):
     def as_text(self, **_: Any) -> str:
         """Lay the table out to the summary's width."""
         for longest in range(48, 16, -2):  # shorten names only as far as the width needs
-            cells = [[escaping.shortened(cell, longest) for cell in row] for row in self._cells]
+            cells = [[_fitted(cell, longest) for cell in row] for row in self._cells]
             widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
             if sum(widths) + 2 * (len(widths) - 1) <= WIDTH:
                 break

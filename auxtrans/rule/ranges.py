@@ -19,9 +19,9 @@ from ..design.outcomes import Variable
 from ..design.remarks import Remarks
 from ..design.sheet import Sheet
 
-#: Past a short tail, a value is impossible this many times as far out as a normal sample reaches.
-#: That is 10 standard deviations for 60 rows, and 13 for 1,000.
-_BEYOND_A_SHORT_TAIL = 3.5
+#: Past a short tail, a value is impossible this many times as far out as normal data reach in all
+#: the columns together. That is 10 standard deviations for 100 values, and 16 for 100,000.
+_BEYOND_A_SHORT_TAIL = 3.3
 #: A tail is short if the skewness towards it, and its last value's z, are below these.
 _SKEWNESS, _LAST_VALUE = 1.0, 4.5
 #: A long tail of positive values may reach this many standard deviations of their logarithm.
@@ -35,7 +35,7 @@ def beyond_any_tail(rows: int) -> float:
     return max(25, 2 * np.sqrt(rows))
 
 
-def _limits(block: Floats) -> Floats:
+def _limits(block: Floats, columns: int) -> Floats:
     """Stack each column's least plausible value over its greatest; NaN where few rows tell."""
     seen = ~np.isnan(block)
     rows = seen.sum(axis=0)
@@ -51,7 +51,7 @@ def _limits(block: Floats) -> Floats:
         side = np.array([[-1], [1]])
         last = side * column_ends(z)
         short = (side * mean(z * z * z) < _SKEWNESS) & (last < _LAST_VALUE)
-        normal_reach = np.sqrt(2 * np.log(rows))
+        normal_reach = np.sqrt(2 * np.log(rows * columns))
         distance = np.where(short, _BEYOND_A_SHORT_TAIL * normal_reach, beyond_any_tail(len(block)))
         limits = centre + side * distance * sd
         for k in np.flatnonzero(~short[1] & (column_ends(block)[0] > 0)):
@@ -118,7 +118,7 @@ class Ranges:
         names = [name for name in inputs if name not in used.binary]
         limits = {}
         for chosen, block in _blocks(sheet, names, expressions):
-            pairs = zip(chosen, _limits(block).T.tolist(), strict=True)
+            pairs = zip(chosen, _limits(block, len(names)).T.tolist(), strict=True)
             limits.update({name: (low, high) for name, (low, high) in pairs if low < high})
         if log_offset is None or len(log_offset) < _FEWEST_VALUES:
             return cls(limits)
@@ -134,10 +134,11 @@ class Ranges:
             least, greatest = column_ends(block)
             for k in np.flatnonzero((least < low) | (greatest > high)).tolist():
                 value = least[k] if least[k] < low[k] else greatest[k]
+                row = sheet.describe_row(int(np.argmax(block[:, k] == value)))
                 remarks.warn(
-                    f"{chosen[k]!r} holds the value {value:g}, far outside its training values, so "
-                    "the rule may not hold for that row. Check its units, and look for codes such "
-                    "as 9999.",
+                    f"{chosen[k]!r} holds the value {value:g} in {row}, far outside its training "
+                    "values, so the rule may not hold there. Check its units, and look for codes "
+                    "such as 9999.",
                     "out of range",
                     chosen[k],
                 )

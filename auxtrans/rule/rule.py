@@ -165,11 +165,17 @@ class Rule:
         """Build the design of the rows that can be predicted."""
         design = self._checked.build(sheet, remarks, unseen)
         if len(design.rows):
-            reported = self._warn_if_far_outside(design.x, remarks)
-            self.ranges.check_covariates(self._used, sheet.take(design.rows), remarks, reported)
+            rows = sheet.take(design.rows)
+            reported = self._warn_if_far_outside(design.x, rows, remarks)
+            self.ranges.check_covariates(self._used, rows, remarks, reported)
         return design
 
-    def _warn_if_far_outside(self, x: Matrix, remarks: Remarks) -> set[str]:
+    def _inputs_of(self, columns: Ints) -> list[str]:
+        """List the data's columns behind some positions among ``names``."""
+        chosen = np.isin(np.arange(len(self.names)), columns)
+        return self.covariates.reads(self.spans(chosen)) if len(columns) else []
+
+    def _warn_if_far_outside(self, x: Matrix, sheet: Sheet, remarks: Remarks) -> set[str]:
         """Catch codes such as 9999, and changed units, in the design; name the inputs in doubt."""
         summary, at = self.summary, self.positions
         limit = beyond_any_tail(summary.rows)
@@ -177,26 +183,31 @@ class Rule:
         with np.errstate(over="ignore"):
             low, high = (ends - summary.centre[at]) / summary.spread[at]
         if (far := used & (np.maximum(-low, high) > limit)).any():
-            remarks.warn(
-                f"{listing([self.names[k] for k in at[far]])} has values over {limit:.0f} "
-                "standard deviations from its training mean, which will dominate those rows' "
-                "predictions. Check its units, and look for codes such as 9999."
-            )
+            k = np.flatnonzero(far)[0]
+            row = np.abs(as_dense(x[:, [k]]) - summary.centre[at[k]]).argmax()
+            first = self._inputs_of(at[[k]])
+            within = "" if first == [self.names[at[k]]] else f" in {self.names[at[k]]}"
+            for name in (*first, *self._inputs_of(at[far])):
+                remarks.warn(
+                    f"{name!r} has values over {limit:.0f} standard deviations from the training "
+                    f"mean{within}, as in {sheet.describe_row(row)}, which will dominate those "
+                    "rows' predictions. Check its units, and look for codes such as 9999.",
+                    "far",
+                    name,
+                )
         moved = used & ~far & (low < high) & (np.maximum(low, -high) > _MOVED)
         moved &= x.shape[0] >= 10
         if moved.any():
             remarks.warn(
                 f"{listing([self.names[k] for k in at[moved]])} is over {_MOVED} standard "
-                "deviations "
-                "from its training mean in every row. Check its units and its coding."
+                "deviations from its training mean in every row. Check its units and its coding."
             )
         plain = set(self.covariates.numbers) - self.covariates.binary
         is_plain = np.array([self.names[k] in plain for k in at], bool)
         near = np.flatnonzero(used & ~far & is_plain)
         names = [self.names[k] for k in at[near]]
         coded = warn_of_gap_codes(names, x[:, near], remarks, ends[:, near])
-        doubted = np.isin(np.arange(len(self.names)), np.r_[at[far | moved], at[near[coded]]])
-        return set(self.covariates.reads(self.spans(doubted))) if doubted.any() else set()
+        return set(self._inputs_of(np.r_[at[far | moved], at[near[coded]]]))
 
     def linear(self, x: Matrix) -> Floats:
         """Score a design, without the offset. A saved rule sums in the same order."""

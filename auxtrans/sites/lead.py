@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, Matrix
+from ..arrays import Floats, Ints, Mask, Matrix, as_dense
 from ..design import cohorts
 from ..design.arguments import formula_context
 from ..design.dataset import Cohort, Dataset, Reading
@@ -32,11 +32,14 @@ from ..rule.old_readings import reverses_a_bound, without_readings
 from ..rule.rule import FEWEST_ROWS, rounded_centre, supporting_rows
 from ..rule.schema import write_design
 from ..runtime import resolve_seed, serial_blas
+from .derivatives import quartile_levels
 from .network import Network, pooled_scaling
 from .plans import MOST_COLUMNS, Plan, as_plan, as_sent, veil_computed, veil_design
 from .replies import Reply, gathered
 
 _LOGIT = 1.7  # standard deviations of a latent normal
+#: Two sites of one size do not have this many equal means by chance.
+_TELLING_MEANS = 5
 
 
 def _check_penalty(value: Any) -> float | None:
@@ -294,6 +297,22 @@ class _NetworkFit:
         return record, setup
 
 
+def _is_from_these_rows(reply: Reply, data: Dataset) -> bool:
+    """Tell whether a reply was computed from the lead's own rows."""
+    figures = reply.figures
+    alike = np.isclose(figures.mean, data.x.mean(axis=0)[figures.columns], rtol=1e-8)
+    if reply.rows != len(data.y) or alike.mean() <= 0.5:
+        return False
+    if alike.sum() >= _TELLING_MEANS:
+        return True
+    # The means of a few indicators can agree by chance, so the outcomes must agree too.
+    levels = quartile_levels(np.vstack([data.y, data.aux]), max(reply.min_count, 1))
+    centred = np.ma.masked_invalid(levels).anom(axis=1).filled(0)
+    association = centred @ as_dense(data.x[:, figures.columns])
+    sent = figures.information > 0
+    return bool(np.isclose(figures.association, association, atol=1e-6)[sent].mean() > 0.5)
+
+
 def _prepare(
     plan: Any, lead_data: Any, replies: Any, lambda_pool: Any, **options: Any
 ) -> _NetworkFit:
@@ -308,8 +327,7 @@ def _prepare(
     found = gathered(plan, replies)
     cohort, data = _read_again(plan, lead_data)
     for each in found:
-        alike = np.isclose(each.figures.mean, data.x.mean(axis=0)[each.figures.columns], rtol=1e-8)
-        if each.rows == len(data.y) and alike.mean() > 0.5:
+        if _is_from_these_rows(each, data):
             raise DataError(
                 f"The reply of {each.site!r} is from the lead's own rows, which would count twice. "
                 "Leave it out."

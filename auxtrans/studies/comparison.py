@@ -29,7 +29,9 @@ _PAPERS = ("accuracy", "auc")
 def _written(value: float, like: float, sign: str = "") -> str:
     """Write three decimals, or as many as a measure of this size needs."""
     size = np.floor(np.log10(abs(like))) if np.isfinite(like) and like else 0
-    return f"{value:{sign}.{int(np.clip(2 - size, 0, 12)) if not -2 <= size <= 0 else 3}f}"
+    if not -4 <= size <= 5:
+        return f"{value:{sign}.2e}"
+    return f"{value:{sign}.{3 if -2 <= size <= 0 else int(max(2 - size, 0))}f}"
 
 
 class Comparison:

@@ -12,28 +12,15 @@ import pandas as pd
 from ..arrays import Floats, Mask
 from ..design.arguments import Arguments
 from ..design.columns import outcome_labels, read_column
-from ..design.labels import level_counts, match_levels, parse_number, read_labels
+from ..design.labels import level_counts, match_levels, read_labels
 from ..design.remarks import Remarks
 from ..design.table import Table
-from ..design.wording import names_a_control, names_a_treatment
+from ..design.wording import treated_arm
 from ..errors import DataError, OptionError, check_fraction, counted, listing
 from ..estimators.benefit import FEWEST_IN_ARM
 
 #: Standard errors by which the count of treated patients may differ from what the chances give.
 _BY_CHANCE = 4.0
-
-
-def _treated_arm(levels: list[Any]) -> tuple[int, bool]:
-    """Choose the later arm, unless it alone is called a control; say whether that is clear."""
-    first, second = levels
-    if not isinstance(first, str) and not isinstance(second, str):
-        return 1, first == 0 or (first, second) == (-1, 1)
-    controls = names_a_control(first, second), names_a_control(second, first)
-    if controls[0] != controls[1]:
-        return int(controls[0]), True
-    if list(map(parse_number, levels)) == [0, 1]:
-        return 1, True
-    return 1, not any(controls) and names_a_treatment(second) and not names_a_treatment(first)
 
 
 def _strata(chance: Floats) -> list[Mask]:
@@ -73,7 +60,7 @@ class Arms:
                 "Pass the rows of two arms, or merge arms."
             )
         if treated is None:
-            at, clear = _treated_arm(levels)
+            at, clear = treated_arm(*levels)
             if not clear:
                 remarks.warn(
                     f"The labels of {name!r} do not say which arm is the control, so "

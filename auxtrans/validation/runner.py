@@ -17,15 +17,18 @@ R = TypeVar("R")
 def check_idle_runner(
     random_state: Any, n_jobs: int | None, client: Any, progress: bool | None
 ) -> None:
-    """Check a runner's arguments where nothing is refitted.
-
-    The numbers are then the same for any seed and any number of processes, as was asked.
-    """
+    """Check a runner's arguments where nothing is refitted, and name those that ask for more."""
     resolve_seed(random_state)
     resolve_jobs(n_jobs)
     if progress is not None:
         check_flag("progress", progress)
-    warn_of_unused({"client": client}, "nothing is refitted on new data")
+    given = {
+        "random_state": random_state,
+        "n_jobs": None if n_jobs == 1 else n_jobs,
+        "client": client,
+        "progress": progress or None,
+    }
+    warn_of_unused(given, "nothing is refitted on new data")
 
 
 def _on_processes(
