@@ -85,12 +85,18 @@ def test_a_count_in_the_stored_unit_warns_and_is_replayed_in_that_unit(term, tmp
         assert_allclose(loaded.predict(store(stays())), res.fittedvalues)
 
 
-def test_a_time_is_read_in_the_zone_of_training():
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", datetime.timezone(datetime.timedelta(hours=2))])
+def test_a_time_is_read_in_the_zone_of_training(zone, tmp_path):
     data = stays().assign(seen=lambda d: d.seen + pd.to_timedelta(d.days % 24, unit="h"))
-    data["seen"] = data.seen.dt.tz_localize("Asia/Tokyo")
-    res = auxtrans.fit("sleep ~ I(seen.dt.hour)", pl.from_pandas(data), **OPTIONS)
+    data["seen"] = data.seen.dt.tz_localize(zone)
+    rows = pl.from_pandas(data) if isinstance(zone, str) else data
+    res = auxtrans.fit("sleep ~ I(seen.dt.hour)", rows, **OPTIONS)
+    res.save(tmp_path / "rule.json")
+    loaded = auxtrans.load(tmp_path / "rule.json")
     assert_allclose(res.model.exog[:, 0], data.days % 24)
-    assert_allclose(res.predict(data.assign(seen=data.seen.dt.tz_convert("UTC"))), res.fittedvalues)
+    assert_allclose(
+        loaded.predict(data.assign(seen=data.seen.dt.tz_convert("UTC"))), res.fittedvalues
+    )
 
 
 @pytest.mark.parametrize(

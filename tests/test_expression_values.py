@@ -198,3 +198,8 @@ def test_an_older_plan_works_unless_its_sites_computed_a_term_wrongly(tmp_path):
         plan = sites.load_plan(OLD / "plan_reversed.json")
     with pytest.raises(auxtrans.StorageError, match="Write the plan again"):
         sites.fit(plan, lead, [OLD / "reply_reversed.json"])
+
+
+def test_a_bound_under_a_name_that_clip_does_not_know_is_refused():
+    with pytest.raises(auxtrans.FormulaError, match="no argument 'min'"):
+        auxtrans.AuxTransfer.from_formula("y ~ I(a.clip(min=0))", arguments(0), family="gaussian")

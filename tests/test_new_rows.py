@@ -75,10 +75,14 @@ def test_a_column_or_a_code_that_cannot_move_the_score_is_not_checked():
 def test_the_saved_limits_give_no_patient_away(tmp_path):
     data = people()
     data.loc[0, "z"] = 500.0  # it makes up most of the standard deviation
-    reloaded(auxtrans.fit("y ~ I(age > 70) + I(z > 0) + I(crp > 5)", data, **RIDGE), tmp_path)
+    data["dose"] = np.where(data.index < 4, 7.5, 0)
+    formula = "y ~ I(age > 70) + I(z > 0) + I(crp > 5) + I(dose + years > 2)"
+    reloaded(auxtrans.fit(formula, data, **RIDGE), tmp_path)
     limits = json.loads((tmp_path / "rule.json").read_text())["rule"]["training"]["limits"]
-    assert set(limits) == {"age", "crp"}
-    assert all(float(f"{value:.3g}") == value for pair in limits.values() for value in pair)
+    assert set(limits) == {"age", "crp", "years"}
+    assert all(
+        float(f"{value:.3g}") == pytest.approx(value) for pair in limits.values() for value in pair
+    )
 
 
 def counts(offset, data=None):

@@ -289,6 +289,8 @@ class Values(pd.Series):
     # pandas builds these two from comparisons, in ways that it is free to change.
     def clip(self, lower: Any = None, upper: Any = None, **options: Any) -> Values:
         """Limit the values. As in pandas, a missing bound is no bound."""
+        if unknown := set(options) - {"axis", "inplace", "out"}:  # NumPy passes out=None
+            raise TypeError(f"clip takes no argument {unknown.pop()!r}")
         values, lower, upper = (_counted(_plain(each)) for each in (self, lower, upper))
         if _is_column(lower) or _is_column(upper):
             clipped = _clip_between_columns(values, lower, upper)
@@ -323,9 +325,8 @@ def _method(name: str, inherited: str, reflected: bool = False) -> Callable[...,
     @functools.wraps(getattr(pd.Series, inherited))
     def method(self: Values, *others: Any, **options: Any) -> Any:
         if options or len(others) > 1:
-            return getattr(_counted(_plain(self)), inherited)(
-                *(_counted(_plain(each)) for each in others), **options
-            )
+            values, *operands = (_counted(_plain(each)) for each in (self, *others))
+            return getattr(values, inherited)(*operands, **options)
         return apply(name, *others, self) if reflected else apply(name, self, *others)
 
     return method

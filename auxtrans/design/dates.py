@@ -11,7 +11,8 @@ import pandas as pd
 
 from ..errors import DataError, listing
 
-STORAGE = re.compile(r"(datetime64|timedelta64)\[(s|ms|us|ns)(?:, (.{1,60}))?\]")
+_ZONE = r"(?!dateutil)[A-Za-z][\w+:/-]{0,59}"  # a name or an offset, and never a file
+STORAGE = re.compile(rf"(datetime64|timedelta64)\[(s|ms|us|ns)(?:, ({_ZONE}))?\]")
 #: The storage of Python's own dates, which are kept as they are for the caller's own functions.
 CALENDAR = "date"
 UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}

@@ -231,7 +231,7 @@ class Expression:
     def reverses_a_bound(self, columns: Mapping[str, Any]) -> bool:
         """Tell, by running it, whether it takes an upper bound for a lower one."""
         run = _Run(self, columns, None)
-        with contextlib.suppress(AuxTransError):
+        with contextlib.suppress(AuxTransError, Warning):
             run.result()
         return bool(run.clips)
 

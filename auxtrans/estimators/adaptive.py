@@ -287,7 +287,6 @@ def adaptive(setup: Setup, outside: Mapping[tuple[str, str], Fitted] | None = No
         estimate = average(judging, x, fits, bool(related.any() or outside))
         estimate = _name_the_helpful(setup, estimate, index, auxiliaries, related)
     if len(setup.forced):
-        estimate = replace(
-            estimate, components=(refit_unpenalised(setup, x, *estimate.components),)
-        )
+        refitted = refit_unpenalised(setup, x, *estimate.components)
+        estimate = replace(estimate, components=(refitted,))
     return estimate

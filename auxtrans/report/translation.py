@@ -201,10 +201,8 @@ class Translator:
                 values = map(self._constant, fills, defaults)
                 return Value(["nan_to_num", x, *(_literal(each).tree for each in values)])
             case "round":
-                digits = given(
-                    "ndigits" if keywords and keywords[0].arg == "ndigits" else "decimals"
-                )
-                return Value(["round", x, int(self._constant(digits[0], 0))])
+                decimals, ndigits = given("decimals", "ndigits")  # NumPy's name, and Python's
+                return Value(["round", x, int(self._constant(decimals or ndigits, 0))])
             case "clip" | "np.clip":
                 keywords = [ast.keyword(_BOUNDS.get(str(k.arg), k.arg), k.value) for k in keywords]
                 lower, upper = given("lower", "upper")

@@ -19,6 +19,8 @@ from ..design.outcomes import Variable
 from ..design.remarks import Remarks
 from ..design.sheet import Sheet
 
+#: A file holds no statistic that rests on fewer rows than this, unless predicting needs it.
+FEWEST_ROWS = 5
 #: Past a short tail, a value is impossible this many times as far out as normal data reach in all
 #: the columns together. That is 10 standard deviations for 100 values, and 16 for 100,000.
 _BEYOND_A_SHORT_TAIL = 3.3
@@ -63,6 +65,10 @@ def _limits(block: Floats, columns: int) -> Floats:
         limits = side * np.ceil(side * limits / step) * step + 0.0
         # The standard deviation would give away a value that makes up most of it.
         shareable = (rows >= _FEWEST_VALUES) & (last.max(axis=0) ** 2 < rows / 2)
+        # If few rows differ from the rest, one of them is at least this far out.
+        for k in np.flatnonzero(shareable & (last.max(axis=0) ** 2 >= rows / FEWEST_ROWS)):
+            values = block[seen[:, k], k]
+            shareable[k] = np.count_nonzero(values != np.median(values)) >= FEWEST_ROWS
     return np.where(shareable & np.isfinite(limits).all(axis=0), limits, np.nan)
 
 
@@ -74,7 +80,7 @@ def _blocks(
         -value if f"-{value}" in each.expression.text else value
         for each in expressions
         for value in each.expression.program.literals
-        if type(value) in (int, float) and value >= 9
+        if type(value) in (int, float) and 9 <= value < 1e15
     ]
     width = max(_VALUES_AT_ONCE // max(len(sheet), 1), 1)
     for start in range(0, len(names), width):

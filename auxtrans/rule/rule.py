@@ -24,10 +24,8 @@ from ..design.sheet import Sheet
 from ..design.table import Table
 from ..errors import DataError, NumericalError, OptionError, listing
 from ..solvers.families import Family
-from .ranges import Ranges, beyond_any_tail
+from .ranges import FEWEST_ROWS, Ranges, beyond_any_tail
 
-#: A file holds no statistic that rests on fewer rows than this, unless predicting needs it.
-FEWEST_ROWS = 5
 _MOVED = 4
 
 

@@ -205,9 +205,8 @@ def _read(field: Field) -> Plan:
 
 def as_sent(plan: Plan) -> Plan:
     """Check that a plan may leave the lead, and give it as a site will read it."""
-    if plan.min_count > 1 and (
-        found := disclosures(plan.covariates, plan.expressions, plan.min_count)
-    ):
+    found = disclosures(plan.covariates, plan.expressions, plan.min_count)
+    if found and plan.min_count > 1:
         raise DataError(
             f"The plan would hold {'; '.join(found)}, which may rest on fewer than "
             f"{plan.min_count} "
