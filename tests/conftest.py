@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 
 import pytest
 from chromium import Browser
@@ -9,6 +10,14 @@ from samples import make_patients
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    """Close each test's figures, since matplotlib warns once twenty are open."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

@@ -193,6 +193,8 @@ def test_an_argument_that_can_do_nothing_is_named(res, patients, tmp_path):
         "folds and repeats": lambda: res.validate(leave_out="site", folds=4, repeats=2, n_jobs=1),
         "client": lambda: res.validate(NEW, client=object()),
         "random_state and n_jobs": lambda: res.validate(NEW, random_state=1, n_jobs=2),
+        "alpha": lambda: res.validate(NEW).thresholds(0.2, alpha=0.1),
+        "max_terms": lambda: res.validate(**SHORT).plot_stability("patients", 5),
         "orient": lambda: quick(patients, method="target_only", lambda_pool=None, orient=False),
         "cv and lambda_rule": lambda: quick(patients, cv=5, lambda_rule="1se"),
         "sheet": lambda: sites.reply(plan, tmp_path / "site.csv", "York", sheet="2024"),

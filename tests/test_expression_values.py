@@ -97,7 +97,7 @@ def by_numpy(text, data):
     return np.asarray(value, float)
 
 
-def check(pairs, browser, tmp_path):
+def check(pairs, request, tmp_path):
     """Compare each term with NumPy on arrays, and the rule of them all with its calculator."""
     data, new = arguments(0), arguments(1)
     for term, reference in pairs:
@@ -113,20 +113,21 @@ def check(pairs, browser, tmp_path):
     columns = np.column_stack([by_numpy(reference, new) + new.p for _, reference in pairs])
     expected = rule.params.iloc[0] + columns @ rule.params.iloc[1:]
     assert_allclose(rule.predict(new), expected, rtol=1e-10)
+    browser = request.getfixturevalue("browser")  # only now, so that the above runs without one
     rule.report(tmp_path / "report.html")
     browser.open(tmp_path / "report.html")
     assert_allclose(browser.enter(new.to_dict("records")).value.astype(float), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("name", sorted(UFUNCS.keys() - NOT_ELEMENTWISE - OF_INTEGERS))
-def test_an_elementwise_function_has_numpys_value(name, browser, tmp_path):
-    check([(call, call) for call in calls_of(name)], browser, tmp_path)
+def test_an_elementwise_function_has_numpys_value(name, request, tmp_path):
+    check([(call, call) for call in calls_of(name)], request, tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore:.*(is undefined in|rows were dropped)")
 @pytest.mark.parametrize("case", OTHERS, ids=str)
-def test_any_other_function_has_numpys_value(case, browser, tmp_path):
-    check([(case, case) if isinstance(case, str) else case], browser, tmp_path)
+def test_any_other_function_has_numpys_value(case, request, tmp_path):
+    check([(case, case) if isinstance(case, str) else case], request, tmp_path)
 
 
 @pytest.mark.parametrize("name", sorted(UFUNCS.keys() & (NOT_ELEMENTWISE | OF_INTEGERS)))

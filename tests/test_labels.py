@@ -76,6 +76,13 @@ def test_short_codes_that_differ_in_case_are_kept_apart_with_a_warning(use):
     assert_frame_equal(pd.DataFrame(found), pd.DataFrame(USES[use](confirmed)))
 
 
+@pytest.mark.parametrize("use", ["groups", "cv", "by", "leave_out"])
+def test_categories_that_are_one_word_are_kept_apart_with_a_warning(use):
+    untidy = TIDY.assign(ward=TIDY.ward.mask(SOME, TIDY.ward.str.upper()).astype("category"))
+    with pytest.warns(DataWarning, match="categories that differ only in case"):
+        USES[use](untidy)
+
+
 def test_long_identifiers_stay_apart():
     identifiers = [str(10**20 + row // 2) for row in range(160)]
     assert_series_equal(tuned(TIDY, groups=identifiers), tuned(TIDY, groups=np.arange(160) // 2))

@@ -415,9 +415,20 @@ def tidy_levels(
 def read_categories(name: str, values: pd.Series, remarks: Remarks) -> pd.Categorical:
     """Read labels that divide the rows, such as hospitals, as they would be read as a covariate."""
     labels = read_labels(name, values)
-    if isinstance(values.dtype, pd.CategoricalDtype) or values.dtype.kind in "biufmM":
+    if values.dtype.kind in "biufmM":
         return labels
-    return merge_numbers(tidy_levels(name, labels, remarks))
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return merge_numbers(tidy_levels(name, labels, remarks))
+    present = labels.remove_unused_categories()
+    if len(merge_spellings(present, words_only=True).categories) < len(present.categories):
+        remarks.warn(
+            f"{name!r} has categories that differ only in case, among "
+            f"{listing(present.categories, 8)}. They were kept apart, as its dtype asks. If they "
+            "are one, pass it as text, with astype(object).",
+            "spellings",
+            name,
+        )
+    return labels
 
 
 def _is_identifier(labels: pd.Categorical) -> bool:

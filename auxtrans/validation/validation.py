@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Ints
-from ..errors import UnavailableError, check_choice, check_count, check_flag, check_fraction
+from ..errors import (
+    UnavailableError,
+    check_choice,
+    check_count,
+    check_flag,
+    check_fraction,
+    warn_of_unused,
+)
 from ..results import performance_plots
 from ..results.curves import calibration_curve
 from ..results.heldout import Heldout
@@ -163,6 +170,8 @@ class Validation:
         self._require_risks(subject)
         check_flag("intervals", intervals)
         check_fraction("alpha", alpha)
+        if not intervals and alpha != 0.05:
+            warn_of_unused({"alpha": alpha}, "there are no intervals without intervals=True")
         thresholds = self._usual_thresholds(9) if thresholds is None else thresholds
         return self._repeats, read_thresholds(thresholds), alpha if intervals else None
 
@@ -293,5 +302,7 @@ class Validation:
         check_count("max_terms", max_terms, 1)
         if which == "terms":
             return performance_plots.selection(self.stability.terms, max_terms, ax)
+        if max_terms != 20:
+            warn_of_unused({"max_terms": max_terms}, "this plot is of patients")
         self._require_means()
         return performance_plots.movement(self.stability.patients, self._family.binary, ax)
