@@ -68,8 +68,9 @@ def test_an_empty_rule_on_a_sparse_matrix_survives_its_file(tmp_path):
     assert_allclose(auxtrans.load(tmp_path / "rule.json").predict(x), y.mean(), rtol=1e-7)
 
 
-def test_selections_that_end_at_different_steps_match_separate_runs():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(10))  # whether 0/0 arises depends on the rounding
+def test_selections_that_end_at_different_steps_match_separate_runs(seed):
+    rng = np.random.default_rng(seed)
     x, weights = rng.normal(size=(80, 4)), np.ones((3, 80))
     # The first selection takes column 0 and ends, while the others go on.
     responses = np.array([5 * x[:, 0], x @ [3, 3, 3, 0], 0 * x[:, 0]]) + rng.normal(size=(3, 80))
@@ -77,7 +78,8 @@ def test_selections_that_end_at_different_steps_match_separate_runs():
     together, _ = select_forward(x, responses, weights, none, lambda: None)
     alone = [select_forward(x, y[None], weights[:1], none, lambda: None)[0][0] for y in responses]
     assert_allclose(together, alone, atol=1e-12)
-    assert np.count_nonzero(together, axis=1).tolist() == [1, 3, 0]
+    assert together[0, 0] == pytest.approx(5, abs=0.5)
+    assert together[1, :3].all()
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
@@ -111,3 +113,12 @@ def test_a_site_is_not_taken_for_the_lead_because_one_mean_agrees():
     assert sites.fit(plan, lead, [sites.reply(plan, twin, "York")]).nobs_source == 160
     with pytest.raises(auxtrans.DataError, match="the lead's own rows"):
         sites.fit(plan, lead, [sites.reply(plan, lead, "York")])
+
+
+def test_the_stability_plots_of_an_empty_rule_show_what_little_there_is():
+    found = empty_rule("gaussian").validate(folds=3, repeats=1, n_jobs=1)
+    assert found.plot_stability().get_title("left") == "No refit chose any column"
+    ax, patient = found.plot_stability("patients"), found.stability.patients.iloc[0]
+    (line,) = ax.collections[-1].get_segments()
+    assert_allclose(line[:, 1], patient[["lower", "upper"]])
+    assert ax.get_xlim() == ax.get_ylim()

@@ -213,6 +213,7 @@ def test_an_unpenalised_covariate_that_separates_the_classes_stays_finite_and_is
     res = fit(data, "adaptive", family="binomial", unpenalized="x9")
     assert 1 < res.params["x9"] < 20
     assert any("weak ridge" in note for note in res.notes)
+    assert "but for 1 unpenalised column" in str(res.summary())
 
 
 def test_the_one_standard_error_rule_for_counts_follows_the_deviance():

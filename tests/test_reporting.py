@@ -16,12 +16,6 @@ from statsmodels.iolib.summary import Summary
 import auxtrans
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def test_the_summary_fits_one_screen_and_has_no_p_values():
     study = auxtrans.simulate(1, 2, 300, 0.25, random_state=0)
     res = auxtrans.fit(study.formula, study.data, random_state=0)

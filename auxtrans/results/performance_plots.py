@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..arrays import is_constant
 from ..errors import UnavailableError
 from ..rule.rule import FEWEST_ROWS
 from .curves import calibration_curve, roc_band
@@ -127,7 +128,10 @@ def selection(terms: pd.DataFrame, most: int, ax: Axes | None) -> Axes:
     negative = shown["selected"] - shown["positive"]
     ax.barh(rows, negative, left=shown["positive"], color=COLOURS[0], label="negative")
     ax.set(xlabel="Share of refits that chose it", xlim=(0, 1))
-    ax.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+    if len(shown):
+        ax.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+    else:
+        ax.set_title("No refit chose any column", loc="left")
     return ax
 
 
@@ -145,5 +149,9 @@ def movement(patients: pd.DataFrame, binary: bool, ax: Axes | None) -> Axes:
         means["predicted"], means["lower"], means["upper"], color=colour, alpha=0.3, linewidth=0,
         label="95% of refits",
     )  # fmt: skip
+    if is_constant(means["predicted"].to_numpy()):  # the band of an empty rule has no width
+        ax.vlines(middle, means["lower"].min(), means["upper"].max(), color=colour, linewidth=3)
+        ax.set_xlim(ax.get_ylim())
+        ax.locator_params(nbins=4)
     ax.legend(frameon=False, loc="upper left")
     return ax

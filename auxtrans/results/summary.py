@@ -186,8 +186,10 @@ def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
     ]
     rule, settings = record.rule, record.settings
     if rule.family.has_likelihood:
+        free = settings.get("unpenalized") or None
+        but = f", but for {counted(free, 'unpenalised column')}" if type(free) is int else ""
         notes.append(
-            f"Coefficients are shrunken {rule.family.coefficients}. For intervals, use "
+            f"Coefficients are shrunken {rule.family.coefficients}{but}. For intervals, use "
             "res.debiased()."
         )
     if rule.offset is not None:
