@@ -68,18 +68,18 @@ def test_an_empty_rule_on_a_sparse_matrix_survives_its_file(tmp_path):
     assert_allclose(auxtrans.load(tmp_path / "rule.json").predict(x), y.mean(), rtol=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(10))  # whether 0/0 arises depends on the rounding
-def test_selections_that_end_at_different_steps_match_separate_runs(seed):
-    rng = np.random.default_rng(seed)
-    x, weights = rng.normal(size=(80, 4)), np.ones((3, 80))
-    # The first selection takes column 0 and ends, while the others go on.
-    responses = np.array([5 * x[:, 0], x @ [3, 3, 3, 0], 0 * x[:, 0]]) + rng.normal(size=(3, 80))
-    none = np.empty(0, int)
+def test_selections_that_end_at_different_steps_match_separate_runs():
+    rng, none = np.random.default_rng(0), np.empty(0, int)
+    x, weights = rng.normal(size=(80, 4)), rng.uniform(0.5, 2, (200, 80))
+    # All but the first take column 0 and end. Rounding decides which of them then meet 0/0.
+    responses = 5 * x[:, 0] + rng.normal(size=(200, 80))
+    responses[0] += x @ [0, 3, 3, 0]
     together, _ = select_forward(x, responses, weights, none, lambda: None)
-    alone = [select_forward(x, y[None], weights[:1], none, lambda: None)[0][0] for y in responses]
-    assert_allclose(together, alone, atol=1e-12)
-    assert together[0, 0] == pytest.approx(5, abs=0.5)
-    assert together[1, :3].all()
+    for y, own, found in zip(responses, weights, together, strict=True):
+        alone, _ = select_forward(x, y[None], own[None], none, lambda: None)
+        assert_allclose(found, alone[0], atol=1e-12)
+    assert_allclose(together[:, 0], 5, atol=0.7)
+    assert together[0, :3].all()
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])

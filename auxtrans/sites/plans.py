@@ -199,7 +199,7 @@ def _read(field: Field) -> Plan:
         change=field["change"].number(0),
         earlier=field["earlier"].texts(),
     )
-    vars(plan)["_content"] = field.value
+    vars(plan)["_content"] = field.value  # so that its identifier is that of what was written
     return plan
 
 

@@ -205,9 +205,8 @@ class TreatmentRule:
             )
         if not converged:
             warn("A refit did not converge. Try fewer covariates.", ConvergenceWarning)
-        how = f"{min(folds, self.nobs)}-fold cross-validation" + f", repeated {repeats} times" * (
-            repeats > 1
-        )
+        how = f"{min(folds, self.nobs)}-fold cross-validation"
+        how += f", repeated {repeats} times" * (repeats > 1)
         return TreatmentValidation(
             self._record, trial.patients, predicted, trial.sheet.data.index[trial.sheet.rows], how
         )
