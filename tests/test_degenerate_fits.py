@@ -11,6 +11,9 @@ from scipy import sparse
 import auxtrans
 from auxtrans import sites
 from auxtrans.estimators.forward import select_forward
+from auxtrans.results.curves import calibration_curve
+from auxtrans.results.heldout import Heldout
+from auxtrans.solvers.families import BINOMIAL
 
 FAMILIES = ["binomial", "gaussian", "poisson"]
 
@@ -71,14 +74,15 @@ def test_an_empty_rule_on_a_sparse_matrix_survives_its_file(tmp_path):
 def test_selections_that_end_at_different_steps_match_separate_runs():
     rng, none = np.random.default_rng(0), np.empty(0, int)
     x, weights = rng.normal(size=(80, 4)), rng.uniform(0.5, 2, (200, 80))
+    x[:, 0] = x[:, 0] > 0
     # All but the first take column 0 and end. Rounding decides which of them then meet 0/0.
-    responses = 5 * x[:, 0] + rng.normal(size=(200, 80))
+    responses = 9 * x[:, 0] + rng.normal(size=(200, 80))
     responses[0] += x @ [0, 3, 3, 0]
     together, _ = select_forward(x, responses, weights, none, lambda: None)
     for y, own, found in zip(responses, weights, together, strict=True):
         alone, _ = select_forward(x, y[None], own[None], none, lambda: None)
         assert_allclose(found, alone[0], atol=1e-12)
-    assert_allclose(together[:, 0], 5, atol=0.7)
+    assert_allclose(together[:, 0], 9, atol=2)
     assert together[0, :3].all()
 
 
@@ -122,3 +126,21 @@ def test_the_stability_plots_of_an_empty_rule_show_what_little_there_is():
     (line,) = ax.collections[-1].get_segments()
     assert_allclose(line[:, 1], patient[["lower", "upper"]])
     assert ax.get_xlim() == ax.get_ylim()
+
+
+@pytest.mark.parametrize("counts", [(20, 0, 20), (4, 0, 36), (8, 28, 4), (0, 40, 0)])
+@pytest.mark.parametrize("groups", [None, np.arange(40) // 2])
+def test_a_calibration_curve_has_no_more_knots_than_the_score_has_values(counts, groups):
+    rng = np.random.default_rng(0)
+    score = np.repeat([0.3, 0.47, 1.2], counts) + 1e-15 * rng.normal(size=40)
+    y = 1.0 * (np.arange(40) % 2)
+    curve = calibration_curve([Heldout(BINOMIAL, y, score, np.zeros(40), np.ones(40), groups)])
+    assert curve.empty == (counts == (0, 40, 0))
+    assert_allclose(curve["observed"], 0.5, atol=1e-6)
+    assert (curve["upper"] - curve["lower"] < 0.9).all()
+
+
+def test_the_smallest_trial_with_auxiliaries_can_be_validated():
+    trial = make_patients(20).assign(arm=np.arange(20) % 2)
+    rule = auxtrans.treatment_rule("sleep ~ age + bmi | pain", trial, random_state=0)
+    assert np.isfinite(rule.validate(repeats=1).table()).all(axis=None)

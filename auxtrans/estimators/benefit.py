@@ -204,7 +204,9 @@ def second_step(trial: Patients, first: FirstStep | None, rng: np.random.Generat
     outcome = _lasso(trial.x, trial.y, folds, along=first.outcome if first else None)
     response, weights = (trial.y - outcome.heldout) / surprise, surprise**2 / (surprise @ surprise)
     fits, slope = [_lasso(trial.x, response, folds, weights)], (np.nan, np.nan)
-    seen = first is None and not np.isnan(trial.auxiliaries).all()
+    # A refit of the smallest trial has too few rows for step one, and does without it.
+    enough = len(trial.y) >= 2 * FEWEST_IN_ARM
+    seen = first is None and enough and not np.isnan(trial.auxiliaries).all()
     first = first_step(trial, trial, rng) if seen else first
     if first and first.benefit.coef.any():
         size = np.abs(first.benefit.coef)

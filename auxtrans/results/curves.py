@@ -34,14 +34,31 @@ def _natural_spline(x: Floats, knots: Floats) -> Floats:
     return np.column_stack([np.ones(len(x)), x, bends[:, :-1] - bends[:, -1:]])
 
 
+def _distinct(values: Floats, resolution: float) -> Floats:
+    """Sort the values, and keep one of any run that lies closer together than ``resolution``."""
+    ordered = np.sort(values)
+    return ordered[np.diff(ordered, prepend=-np.inf) > resolution]
+
+
+def _knots(repeats: Sequence[Heldout]) -> Floats:
+    """Place knots at quantiles of the score, but no more than it has values to fit them with."""
+    scores = np.concatenate([each.score for each in repeats])
+    # Refits that select nothing give the same score, but for their solvers' tolerance.
+    resolution = max(1e-6 * np.ptp(scores), 1e-7 * repeats[0].family.unit(repeats[0].y))
+    many = repeats[0].family.information(repeats[0].y) >= 100
+    quantiles = np.quantile(scores, (0.05, 0.35, 0.65, 0.95) if many else (0.1, 0.5, 0.9))
+    knots = _distinct(quantiles, resolution)
+    values = min(len(_distinct(each.score, resolution)) for each in repeats)
+    return knots if len(knots) <= values else knots[[0, -1]][:values]
+
+
 def calibration_curve(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.DataFrame:
     """Regress the target on a spline of the score; empty if the score hardly varies.
 
     Repeats are averaged, and so are their variances, since they add no patients.
     """
     family, scores = repeats[0].family, np.concatenate([each.score for each in repeats])
-    many = family.information(repeats[0].y) >= 100
-    knots = np.unique(np.quantile(scores, (0.05, 0.35, 0.65, 0.95) if many else (0.1, 0.5, 0.9)))
+    knots = _knots(repeats)
     if len(knots) < 2 or np.ptp(repeats[0].y) == 0:
         return pd.DataFrame(columns=["predicted", "observed", "lower", "upper"], dtype=float)
     grid = np.linspace(np.quantile(scores, 0.02), np.quantile(scores, 0.98), 80)
@@ -50,7 +67,8 @@ def calibration_curve(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.Dat
         design, weights = _natural_spline(rows.score, knots), rows.weights / rows.weights.mean()
         fit = regress(design, rows.y, weights, family, firth=True)
         fitted.append(basis @ fit.coef)
-        variance.append((basis @ coefficient_covariance(rows, design, fit) * basis).sum(axis=1))
+        covariance = coefficient_covariance(rows, design, fit)
+        variance.append(np.maximum((basis @ covariance * basis).sum(axis=1), 0))
     middle, margin = (
         np.mean(fitted, axis=0),
         ndtri(1 - alpha / 2) * np.sqrt(np.mean(variance, axis=0)),
