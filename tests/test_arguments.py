@@ -4,7 +4,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from clusters import local_client
 from networks import FORMULA as NETWORK_FORMULA
 from networks import hospital
 from numpy.testing import assert_allclose
@@ -215,10 +215,7 @@ def test_a_cluster_of_one_thread_does_the_work(res, patients):
         (2, lambda **how: rule.validate(folds=2, repeats=1, **how).predictions),
         (2, lambda **how: auxtrans.compare(FORMULA, patients, "unsplit", 2, 0.3, 0, **how).scores),
     ]
-    cluster = LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    with cluster, Client(cluster) as client:
+    with local_client(workers=1) as client:
 
         def executed():
             return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())

@@ -1,7 +1,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from clusters import local_client
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from samples import FORMULA, make_outcomes, make_patients, quick
@@ -273,9 +273,6 @@ def test_processes_and_a_dask_cluster_match_a_serial_run(study, comparison):
         assert_frame_equal(res.validate(repeats=1, **where).predictions, serial, check_exact=True)
 
     same(n_jobs=2)
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None
-    )
-    with cluster, Client(cluster) as client:
+    with local_client(workers=2) as client:
         same(client=client)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
