@@ -140,7 +140,7 @@ class Expression:
         direct = [dotted(node) for node in getattr(call, "args", [])[1:3]] == ["_n0", "_x0"]
         return self.function_at(0) if direct and dotted(call.func) == "_call" else None
 
-    @property
+    @functools.cached_property
     def runs_own_code(self) -> bool:
         """Tell whether it has a function of the caller's, a lambda or a loop."""
         nodes = ast.walk(self.program.tree)

@@ -170,8 +170,10 @@ class Rule:
 
     def _inputs_of(self, columns: Ints) -> list[str]:
         """List the data's columns behind some positions among ``names``."""
+        if not len(columns):
+            return []
         chosen = np.isin(np.arange(len(self.names)), columns)
-        return self.covariates.reads(self.spans(chosen)) if len(columns) else []
+        return self.covariates.reads(self.spans(chosen))
 
     def _warn_if_far_outside(self, x: Matrix, sheet: Sheet, remarks: Remarks) -> set[str]:
         """Catch codes such as 9999, and changed units, in the design; name the inputs in doubt."""
