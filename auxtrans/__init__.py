@@ -7,6 +7,8 @@ from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING, Any
 
 from . import sites
+from .comparison.compare import compare
+from .comparison.results import Comparison
 from .errors import (
     AuxTransError,
     AuxTransWarning,
@@ -18,12 +20,10 @@ from .errors import (
     OptionError,
     StorageError,
 )
-from .fitted.results import AuxTransferResults
 from .loading import load
 from .model import AuxTransfer, fit
 from .results.debiased import DebiasedResults
-from .studies.comparing import compare
-from .studies.comparison import Comparison
+from .results.results import AuxTransferResults
 from .studies.simulation import Simulation, simulate
 from .studies.study import Study, run_study
 from .treatment.fitting import treatment_rule

@@ -11,14 +11,14 @@ from scipy import sparse as sp
 from scipy.special import expit
 
 from .arrays import Floats
-from .design.columns import outcome_labels, read_column
-from .design.dates import temporal_columns
-from .design.table import Table, as_frame, as_series
+from .data.columns import outcome_labels, read_column
+from .data.dates import temporal_columns
+from .data.table import Table, as_frame, as_series
 from .errors import DataError, MissingExtraError, check_choice, listing, warn
 from .estimators.methods import METHODS
+from .families.base import FAMILIES
 from .model import AuxTransfer
 from .options import SPECIFIC, FitOptions
-from .solvers.families import FAMILIES
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin

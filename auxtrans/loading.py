@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from .errors import OptionError
-from .fitted.results import AuxTransferResults
-from .results import storage
-from .rule.files import LARGEST_FILE_MB
+from .results.results import AuxTransferResults
+from .storage import fit_schema
+from .storage.json_files import LARGEST_FILE_MB
 from .treatment import record
 from .treatment.results import TreatmentRule
 
@@ -40,4 +40,4 @@ def load(
         raise OptionError(f"max_mb must be a positive number; got {max_mb!r}.")
     if record.FILE.names(path):
         return TreatmentRule(record.read(path, context or {}, max_mb))
-    return AuxTransferResults(storage.read(path, context or {}, max_mb))
+    return AuxTransferResults(fit_schema.read(path, context or {}, max_mb))

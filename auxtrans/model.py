@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Matrix
+from .data.remarks import Remarks
 from .design import cohorts
 from .design.arguments import formula_context
 from .design.dataset import Reading
-from .design.remarks import Remarks
 from .errors import OptionError, reject_unknown
-from .fitted.results import AuxTransferResults
+from .fitting.fit import fit_dataset
 from .options import FIT_OPTIONS, READ_OPTIONS, FitOptions, shows_options
-from .results.fitting import fit_dataset
+from .results.results import AuxTransferResults
 
 
 class AuxTransfer:

@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .arrays import Ints
-from .design.columns import read_categories
+from .data.columns import read_categories
+from .data.remarks import Remarks
+from .data.rows import per_row, row_mask
 from .design.dataset import Dataset, Reading
-from .design.remarks import Remarks
-from .design.rows import per_row, row_mask
 from .errors import (
     DataError,
     FormulaError,
@@ -30,8 +30,8 @@ from .errors import (
 )
 from .estimators.methods import METHODS
 from .estimators.values import Sample, Settings
+from .families.base import FAMILIES, LOSSES, Outcomes
 from .runtime import resolve_jobs, resolve_seed
-from .solvers.families import FAMILIES, LOSSES, Outcomes
 
 
 def _penalties(name: str, value: Any) -> tuple[float, ...] | None:

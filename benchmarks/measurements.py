@@ -14,7 +14,7 @@ from common import options, show
 from studies import load_tasks
 
 import auxtrans
-from auxtrans.estimators import methods, outcomes
+from auxtrans.estimators import cutting, methods
 
 
 def uncut_tasks(folder):
@@ -61,7 +61,7 @@ def one(name, formula, train, test, seed):
     alone = f"y ~ . - {' - '.join(train.filter(regex='^a'))}"
     row = {"task": name, "lasso": error("target_only"), "adaptive, alone": error("adaptive", alone)}
     row |= {method: error(method) for method in ("adaptive", "crossfit", "unsplit")}
-    with mock.patch.object(methods, "cut_outcomes", outcomes.rescaled_outcomes):
+    with mock.patch.object(methods, "cut_outcomes", cutting.rescaled_outcomes):
         row["unsplit, uncut"] = error("unsplit")
     return row | {"pooled, uncut": error("pooled")}
 

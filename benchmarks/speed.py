@@ -25,8 +25,8 @@ from studies import load_tasks
 from threadpoolctl import threadpool_limits
 
 import auxtrans
+from auxtrans.families.base import BINOMIAL, Outcomes
 from auxtrans.solvers import path
-from auxtrans.solvers.families import BINOMIAL, Outcomes
 from auxtrans.solvers.problem import Penalty, Problem
 
 HERE = Path(__file__).parent

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from auxtrans.estimators.methods import METHODS
-from auxtrans.solvers.families import FAMILIES
+from auxtrans.families.base import FAMILIES
 
 CLASSES = [(0, 1), (False, True), ("no", "yes"), ("good", "poor")]
 ARMS = [(0, 1), ("control", "drug"), ("placebo", "aspirin")]

@@ -10,10 +10,10 @@ from scipy import sparse
 
 import auxtrans
 from auxtrans import sites
-from auxtrans.estimators.forward import select_forward
-from auxtrans.results.curves import calibration_curve
-from auxtrans.results.heldout import Heldout
-from auxtrans.solvers.families import BINOMIAL
+from auxtrans.estimators.adaptive.forward import select_forward
+from auxtrans.families.base import BINOMIAL
+from auxtrans.validation.curves import calibration_curve
+from auxtrans.validation.heldout import Heldout
 
 FAMILIES = ["binomial", "gaussian", "poisson"]
 

@@ -11,9 +11,9 @@ from saved_cases import OLD_READINGS, RIDGE, make_rows, with_dates
 
 import auxtrans
 from auxtrans import sites
-from auxtrans.design.backend.transforms import TRANSFORMS
-from auxtrans.design.program import PROVIDED
-from auxtrans.design.safety import _METHODS
+from auxtrans.formula.backend.transforms import TRANSFORMS
+from auxtrans.formula.program import PROVIDED
+from auxtrans.formula.safety import _METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::auxtrans.DisclosureWarning")
 ROWS = 40

@@ -11,8 +11,8 @@ from study_life import Life, live
 
 import auxtrans
 from auxtrans.estimators.methods import METHODS
+from auxtrans.families.base import FAMILIES
 from auxtrans.options import FIT_OPTIONS, READ_OPTIONS
-from auxtrans.solvers.families import FAMILIES
 
 #: Two turns of every method and family.
 SEEDS = range(48)

@@ -10,7 +10,7 @@ from scipy import sparse
 from statsmodels.stats.multitest import multipletests
 
 import auxtrans
-from auxtrans.estimators.regression import regress
+from auxtrans.solvers.regression import regress
 
 
 @pytest.fixture(scope="module")

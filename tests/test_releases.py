@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from saved_cases import CASES, CONTEXT, PAPER_FITS, TERMS, make_rows, with_dates
 
 import auxtrans
-from auxtrans.results.storage import VERSION
+from auxtrans.storage.fit_schema import VERSION
 
 DATA = Path(__file__).parent / "data"
 pytestmark = pytest.mark.filterwarnings("ignore::auxtrans.DataWarning")

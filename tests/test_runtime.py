@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import auxtrans
 from auxtrans.runtime import Workers, serial_blas
-from auxtrans.solvers import compiling
+from auxtrans.solvers.kernels import compiling
 
 
 def test_progress_shows_only_when_asked(patients, capsys):
@@ -77,7 +77,7 @@ def toy(tmp_path):
     """A copy of the package with a tiny kernel whose helper is in another file."""
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(auxtrans.__file__).parent, tmp_path / "auxtrans", ignore=ignored)
-    solvers = tmp_path / "auxtrans" / "solvers"
+    solvers = tmp_path / "auxtrans" / "solvers" / "kernels"
     (solvers / "toy.py").write_text(
         "from .compiling import kernel\nfrom .part import part\n@kernel\ndef toy():\n    return "
         "part()"
@@ -87,7 +87,7 @@ def toy(tmp_path):
         (solvers / "part.py").write_text(
             f"from .compiling import helper\n@helper\ndef part():\n    return {value}"
         )
-        code = "from auxtrans.solvers.toy import toy; print(toy())"
+        code = "from auxtrans.solvers.kernels.toy import toy; print(toy())"
         done = python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
         return int(done.stdout), "compiling" in done.stderr
 

@@ -15,7 +15,7 @@ from samples import FORMULA, make_patients, quick
 import auxtrans
 from auxtrans import StorageError
 from auxtrans.estimators.methods import METHODS
-from auxtrans.rule import files
+from auxtrans.storage import json_files
 
 RICH = (
     "failed ~ bs(age, df=4) + poly(bmi, 2) + cc(walk, df=3) + site * scale(walk) + "
@@ -129,7 +129,7 @@ def test_a_file_cannot_run_other_code(patients, file, code, monkeypatch):
     monkeypatch.chdir(file.parent)
     quick(patients, "failed ~ log(age) | pain").save(file)
     document = json.loads(file.read_text().replace('"log(age)"', json.dumps(code)))
-    document["sha256"] = files.checksum(document["rule"])
+    document["sha256"] = json_files.checksum(document["rule"])
     file.write_text(json.dumps(document))
     with pytest.raises(StorageError, match="saved term"):
         auxtrans.load(file)

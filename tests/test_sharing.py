@@ -15,7 +15,7 @@ from saved_cases import CASES, CONTEXT, MISREAD, make_rows
 
 import auxtrans
 from auxtrans import DisclosureWarning, StorageError
-from auxtrans.rule.files import checksum
+from auxtrans.storage.json_files import checksum
 
 OLD = Path(__file__).parent / "data" / "format1"
 

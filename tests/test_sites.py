@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import auxtrans
 from auxtrans import sites
-from auxtrans.rule.files import checksum
+from auxtrans.storage.json_files import checksum
 
 
 @pytest.fixture(scope="module")

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.special import expit
 
 import auxtrans
+from auxtrans.families.base import LOSSES, Outcomes
 from auxtrans.solvers import path
-from auxtrans.solvers.families import LOSSES, Outcomes
 from auxtrans.solvers.problem import Penalty, Problem
 
 DATA = Path(__file__).parent / "data"

@@ -12,7 +12,7 @@ from sklearn import metrics
 from statsmodels.stats.proportion import proportion_confint
 
 import auxtrans
-from auxtrans.results import fitting
+from auxtrans.fitting import fit as fitting
 
 DATA = Path(__file__).parent / "data"
 QUICK = {"folds": 4, "repeats": 2, "n_jobs": 1}

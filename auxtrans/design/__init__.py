@@ -1,1 +1,1 @@
-"""From a formula and a frame to arrays, in a way that can be replayed on new rows."""
+"""From a formula and rows to arrays: the design matrix, the outcomes, weights and offsets."""

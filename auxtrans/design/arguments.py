@@ -17,16 +17,16 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
+from ..data.columns import read_categories, read_column
+from ..data.remarks import Remarks
+from ..data.rows import per_row, read_weights
+from ..data.sheet import Sheet
+from ..data.table import Table, as_series, shape_of
 from ..errors import DataError, FormulaError, OptionError, caller
+from ..formula.expressions import Expression
+from ..formula.terms import bind
 from .assembly import DEFAULT_MAX_GB, SizeLimit
-from .columns import read_categories, read_column
-from .expressions import Expression
-from .formula import bind
 from .outcomes import Variable
-from .remarks import Remarks
-from .rows import per_row, read_weights
-from .sheet import Sheet
-from .table import Table, as_series, shape_of
 
 _OPERATOR = re.compile(r"[-+*/%()<>=&|~`]")
 _MOST_CROSSED = 10

@@ -16,10 +16,10 @@ from scipy import sparse
 
 from ..arrays import Ints, Matrix, stacked
 from ..errors import DataError
-from .backend import contrasts
-from .backend.contrasts import Block, Coding
-from .backend.transforms import Coded, Numeric
-from .formula import Factor, Term, label, term_label
+from ..formula.backend import contrasts
+from ..formula.backend.contrasts import Block, Coding
+from ..formula.backend.transforms import Coded, Numeric
+from ..formula.terms import Factor, Term, label, term_label
 
 DEFAULT_MAX_GB = 4.0
 _BYTES_PER_NAME = 1000  # a column's name, term and coefficients

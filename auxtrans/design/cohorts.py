@@ -11,16 +11,16 @@ import pandas as pd
 from scipy import sparse
 
 from ..arrays import as_dense
+from ..data.columns import Column, complex_error, read_column
+from ..data.remarks import Remarks
+from ..data.rows import per_row, subset_rows
+from ..data.sheet import Sheet
+from ..data.table import Table, as_frame, shape_of
 from ..errors import DataError, FormulaError, counted, listing
+from ..formula.expressions import Expression
+from ..formula.terms import Code, Factor, Formula, parse
 from .arguments import Arguments
-from .columns import Column, complex_error, read_column
 from .dataset import Cohort, Reading
-from .expressions import Expression
-from .formula import Code, Factor, Formula, parse
-from .remarks import Remarks
-from .rows import per_row, subset_rows
-from .sheet import Sheet
-from .table import Table, as_frame, shape_of
 
 
 def _offset(

@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Matrix, take_rows
+from ..data.columns import Column
+from ..data.labels import GAP, UNKNOWN, match_levels
+from ..data.plausibility import warn_of_impossible_flags
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
 from ..errors import DataError
+from ..formula.backend.contrasts import Block
+from ..formula.backend.transforms import Coded, Numeric
+from ..formula.computed import Computed
+from ..formula.terms import Code, Factor, Gap, Term, label, term_label
 from .assembly import assemble
-from .backend.contrasts import Block
-from .backend.transforms import Coded, Numeric
-from .columns import Column
-from .computed import Computed
-from .formula import Code, Factor, Gap, Term, label, term_label
 from .inputs import Inputs, report_unseen
-from .labels import GAP, UNKNOWN, match_levels
-from .plausibility import warn_of_impossible_flags
-from .remarks import Remarks
-from .sheet import Sheet
 
 MISSING_LEVEL = "(missing)"
 

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix, take_rows
+from ..data.columns import Column
+from ..data.plausibility import warn_of_leaks
+from ..data.remarks import Remarks
+from ..data.rows import read_weights
+from ..data.sheet import Sheet
 from ..errors import DataError, FormulaError, OptionError, check_choice, check_flag, counted
+from ..formula.terms import Code, Factor, Formula, label
 from .assembly import DEFAULT_MAX_GB, SizeLimit
-from .columns import Column
 from .covariates import Covariates
-from .formula import Code, Factor, Formula, label
+from .learning import gap_report, learn_covariates
 from .outcomes import Auxiliary, Target, Variable, read_auxiliary
-from .plausibility import warn_of_leaks
-from .remarks import Remarks
-from .rows import read_weights
-from .sheet import Sheet
-from .training import gap_report, learn_covariates
 
 FAMILY_NAMES = ("binomial", "gaussian", "poisson")
 

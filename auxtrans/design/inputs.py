@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix, stored_values, take_rows
+from ..data.columns import infinity_error
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
 from ..errors import DataError, counted, listing
-from .backend.transforms import Coded, Numeric
-from .columns import infinity_error
-from .computed import Computed
-from .formula import Code, Factor, Gap, Term
-from .remarks import Remarks
-from .sheet import Sheet
+from ..formula.backend.transforms import Coded, Numeric
+from ..formula.computed import Computed
+from ..formula.terms import Code, Factor, Gap, Term
 
 UNSEEN = ("raise", "missing", "commonest")
 

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
+from ..data.columns import Column, outcome_labels, outcome_numbers, outcome_scale
+from ..data.labels import match_levels, read_labels
+from ..data.plausibility import warn_of_gap_codes, warn_of_other_coding, warn_of_unlogged_offset
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
+from ..data.wording import denies_the_event
 from ..errors import DataError, FormulaError, OptionError, counted, listing
+from ..formula.backend.transforms import Coded
+from ..formula.computed import Computed
+from ..formula.expressions import Expression
 from .assembly import SizeLimit
-from .backend.transforms import Coded
-from .columns import Column, outcome_labels, outcome_numbers, outcome_scale
-from .computed import Computed
-from .expressions import Expression
-from .labels import match_levels, read_labels
-from .plausibility import warn_of_gap_codes, warn_of_other_coding, warn_of_unlogged_offset
-from .remarks import Remarks
-from .sheet import Sheet
-from .training import match_stated_levels
-from .wording import denies_the_event
+from .learning import match_stated_levels
 
 #: Beyond this, the square of a rate overflows.
 _LARGEST_LOG_EXPOSURE = 300

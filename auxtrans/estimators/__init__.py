@@ -1,1 +1,1 @@
-"""The estimators: arrays in, frozen values out."""
+"""The methods, and the steps that they share. Arrays go in, and frozen values come out."""

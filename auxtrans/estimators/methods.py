@@ -10,13 +10,13 @@ import numpy as np
 
 from ..errors import DataError
 from ..runtime import Workers
-from .adaptive import adaptive
-from .comparators import multitask, target_only, unsplit
-from .crossfit import crossfit
-from .detection import detect_sources, with_kept_sources
-from .outcomes import cut_outcomes, opposed, rescaled_outcomes
+from .adaptive.method import adaptive
+from .cutting import cut_outcomes, opposed, rescaled_outcomes
+from .paper.comparators import multitask, target_only, unsplit
+from .paper.crossfit import crossfit
 from .scaling import learn_scaling
 from .setup import Setup
+from .source_detection import detect_sources, with_kept_sources
 from .unpenalised import dominates, fit_unpenalised
 from .values import Estimate, Sample, Settings, UnpenalisedFit
 

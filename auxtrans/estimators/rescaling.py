@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..solvers.families import Family
+from ..families.base import Family
 
 
 @dataclass(frozen=True)

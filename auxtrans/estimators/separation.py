@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..solvers.families import BINOMIAL, POISSON, Family, Outcomes
-from .regression import regress
+from ..families.base import BINOMIAL, POISSON, Family, Outcomes
+from ..solvers.regression import regress
 
 _BOUNDLESS = 1e6  # a standardised coefficient's variance, times the number of rows
 

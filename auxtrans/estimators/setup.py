@@ -9,11 +9,11 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Matrix
 from ..errors import DataError
+from ..families.base import Outcomes
 from ..runtime import Workers
-from ..solvers.families import Outcomes
 from ..solvers.problem import Penalty, Problem, Solution
+from .cutting import TARGET, PooledOutcomes
 from .folds import deal
-from .outcomes import TARGET, PooledOutcomes
 from .scaling import Scaling, dense_columns
 from .separation import undetermined
 from .tuning import COARSE, FINE, Tuned, tune

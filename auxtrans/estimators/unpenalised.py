@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Matrix
-from .directions import Fitted
+from .adaptive.directions import Fitted
 from .scaling import dense_columns
 from .setup import Setup
 from .tuning import make_solver

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix
-from ..solvers.families import Family, Outcomes
+from ..families.base import Family, Outcomes
 
 
 @dataclass(frozen=True)

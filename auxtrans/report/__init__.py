@@ -1,1 +1,1 @@
-"""One HTML page about a rule, for a reader who has no Python and may see no patient."""
+"""The HTML report."""

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..errors import counted
-from ..rule.rule import FEWEST_ROWS
-from ..solvers.families import Family
+from ..families.base import Family
+from ..rule.small_counts import FEWEST_ROWS
 
 FEW = f"<{FEWEST_ROWS}"
 WITHHELD = "withheld"

@@ -9,11 +9,12 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import OptionError
-from ..results.heldout import Heldout
-from ..results.measures import measure_table
-from ..results.record import Record
+from ..fitting.record import Record
 from ..rule.disclosure import for_sharing
-from ..rule.rule import FEWEST_ROWS, Rule
+from ..rule.rule import Rule
+from ..rule.small_counts import FEWEST_ROWS
+from ..validation.heldout import Heldout
+from ..validation.measures import measure_table
 from ..validation.validation import Validation
 from .counts import FEW, WITHHELD, Tally
 

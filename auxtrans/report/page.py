@@ -7,22 +7,23 @@ import hashlib
 from importlib import resources
 from typing import Any
 
+from ..data.paths import as_path, write_atomically
 from ..errors import DisclosureWarning, warn
-from ..results.fitting import Training
-from ..results.record import Record
+from ..fitting.fit import Training
+from ..fitting.record import Record
 from ..rule.disclosure import disclosure_message, for_sharing
-from ..rule.files import as_path, write_atomically
-from ..rule.rule import FEWEST_ROWS, Rule
-from .calculator import calculator
-from .candidates import candidates
-from .coefficients import coefficients
+from ..rule.rule import Rule
+from ..rule.small_counts import FEWEST_ROWS
+from .calculator.form import calculator
 from .counts import FEW, WITHHELD
 from .evidence import Evidence
 from .markup import Html, alert, joined, note, tag
-from .methods import methods
-from .performance import headline, performance
-from .software import software
-from .study import study
+from .sections.candidates import candidates
+from .sections.coefficients import coefficients
+from .sections.data import study
+from .sections.methods_paragraph import methods
+from .sections.performance import headline, performance
+from .sections.software import software
 
 
 def _asset(name: str) -> tuple[Html, str]:
@@ -62,7 +63,10 @@ def _privacy(discloses: bool) -> Html:
 def _page(
     record: Record, shared: Rule, training: Training | None, evidence: Evidence | None
 ) -> Html:
-    (script, script_hash), (style, style_hash) = _asset("calculator.js"), _asset("style.css")
+    (script, script_hash), (style, style_hash) = (
+        _asset("calculator/calculator.js"),
+        _asset("style.css"),
+    )
     policy = (
         f"default-src 'none'; img-src data:; script-src {script_hash}; style-src {style_hash}; "
         "base-uri 'none'; form-action 'none'"

@@ -1,1 +1,1 @@
-"""What a fit shows: its record, tables, plots and file."""
+"""The objects that a fit returns. They check arguments, and hand each job on."""

@@ -12,6 +12,7 @@ from scipy.special import stdtr, stdtrit
 
 from ..arrays import Floats, as_dense
 from ..design.dataset import Dataset
+from ..display import plots
 from ..errors import (
     ConvergenceWarning,
     DataError,
@@ -24,11 +25,10 @@ from ..errors import (
     listing,
     warn,
 )
-from ..estimators.inference import Debiased
-from ..estimators.surrogate import differences
-from . import plots
-from .fitting import Training
-from .record import Record
+from ..fitting.fit import Training
+from ..fitting.record import Record
+from ..inference.debiasing import Debiased
+from ..inference.surrogate import differences
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -240,8 +240,8 @@ class DebiasedResults:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from .summary import number
-        from .tables import Summary, Table
+        from ..display.summary import number
+        from ..display.tables import Summary, Table
 
         limits, adjusted, target = (
             self.conf_int(alpha),

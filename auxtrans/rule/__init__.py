@@ -1,1 +1,1 @@
-"""What predicts, and its place in a file."""
+"""What predicts: the rule, its checks of new rows, and what it may disclose."""

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Mask
-from ..design.computed import Computed
 from ..design.covariates import MISSING_LEVEL, Covariates
-from ..design.expressions import LONGEST_CONSTANT
-from ..design.formula import Factor, label
 from ..errors import listing
-from .expression_schema import rare_positions
-from .rule import FEWEST_ROWS, Rule
+from ..formula.computed import Computed
+from ..formula.expressions import LONGEST_CONSTANT
+from ..formula.terms import Factor, label
+from .rule import Rule
+from .small_counts import FEWEST_ROWS, rare_positions
 
 #: Summaries that rest on all rows. Any other, such as a maximum, may be one patient's value.
 _OF_ALL_ROWS = re.compile(r"learned_(nan)?(mean|average|median|std|var|quantile|percentile|sum)_")

@@ -13,14 +13,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats, as_dense, column_ends
-from ..design.computed import Computed
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
 from ..design.covariates import Covariates
 from ..design.outcomes import Variable
-from ..design.remarks import Remarks
-from ..design.sheet import Sheet
+from ..formula.computed import Computed
+from .small_counts import FEWEST_ROWS
 
-#: A file holds no statistic that rests on fewer rows than this, unless predicting needs it.
-FEWEST_ROWS = 5
 #: Past a short tail, a value is impossible this many times as far out as normal data reach in all
 #: the columns together. That is 10 standard deviations for 100 values, and 16 for 100,000.
 _BEYOND_A_SHORT_TAIL = 3.3

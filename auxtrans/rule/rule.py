@@ -11,43 +11,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, is_sparse, stored_values
+from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends
+from ..data.plausibility import says_it_is_logged, warn_of_gap_codes
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
+from ..data.table import Table
 from ..design.arguments import Arguments
 from ..design.cohorts import covariate_table
-from ..design.computed import Computed
 from ..design.covariates import Covariates, Design
-from ..design.formula import Term, term_label
 from ..design.outcomes import Target, Variable
-from ..design.plausibility import says_it_is_logged, warn_of_gap_codes
-from ..design.remarks import Remarks
-from ..design.sheet import Sheet
-from ..design.table import Table
 from ..errors import DataError, NumericalError, OptionError, listing
-from ..solvers.families import Family
-from .ranges import FEWEST_ROWS, Ranges, beyond_any_tail
+from ..families.base import Family
+from ..formula.computed import Computed
+from ..formula.terms import Term, term_label
+from .ranges import Ranges, beyond_any_tail
+from .small_counts import rounded_centre
 
 _MOVED = 4
-
-
-def supporting_rows(x: Matrix, least: int = FEWEST_ROWS) -> Ints:
-    """Count each column's rows that differ from its usual value; exact below ``least``."""
-    # If so few rows differ, the median of this many is the usual value.
-    usual = np.sort(as_dense(x[: 2 * least + 1]), axis=0)[min(least, x.shape[0] // 2)]
-    if not is_sparse(x):
-        counts = np.count_nonzero(x[: 4 * least] != usual, axis=0)
-        unsure = np.flatnonzero(counts < max(least, 1))
-        counts[unsure] = np.count_nonzero(x[:, unsure] != usual[unsure], axis=0)
-        return counts
-    counts = np.diff(x.indptr) if x.data.all() else (x != 0).sum(axis=0)
-    for k in np.flatnonzero(usual).tolist():
-        counts[k] = x.shape[0] - np.count_nonzero(stored_values(x, k)[0] == usual[k])
-    return counts
-
-
-def rounded_centre(mean: Floats, spread: Floats) -> Floats:
-    """Round means so far that their sums and differences give no patient away."""
-    step = 10.0 ** np.floor(np.log10(spread / 3))
-    return np.round(mean / step) * step + 0.0
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..estimators.outcomes import quartile_cuts
-from ..estimators.regression import regress
+from ..estimators.cutting import quartile_cuts
+from ..solvers.regression import regress
 from .limits import from_usual, guarded_products, nearly_alike, reference_shifts, well_supported
 
 #: No row's curvature counts as less than this share of the mean, so no plan can single out a few.

@@ -9,29 +9,29 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, as_dense
+from ..data.remarks import Remarks
 from ..design import cohorts
 from ..design.arguments import formula_context
 from ..design.dataset import Cohort, Dataset, Reading
 from ..design.outcomes import Variable
-from ..design.remarks import Remarks
-from ..design.safety import is_safe_but_for_summaries
 from ..errors import DataError, FormulaError, OptionError, StorageError, check_count, listing, warn
 from ..estimators import methods
-from ..estimators.adaptive import adaptive, latent_unit, shared_folds
-from ..estimators.calibration import Calibration
-from ..estimators.outcomes import TARGET
-from ..estimators.pooling import Pool
+from ..estimators.adaptive.method import adaptive, latent_unit, shared_folds
+from ..estimators.cutting import TARGET
+from ..estimators.paper.calibration import Calibration
+from ..estimators.paper.pooling import Pool
 from ..estimators.scaling import learn_scaling
 from ..estimators.setup import Setup
 from ..estimators.values import Estimate
-from ..fitted.results import AuxTransferResults
+from ..fitting.fit import Training, make_record
+from ..fitting.record import Record, SiteUse
+from ..formula.safety import is_safe_but_for_summaries
 from ..options import FitOptions
-from ..results.fitting import Training, make_record
-from ..results.record import Record, SiteUse
-from ..rule.old_readings import reverses_a_bound, without_readings
-from ..rule.rule import FEWEST_ROWS, rounded_centre, supporting_rows
-from ..rule.schema import write_design
+from ..results.results import AuxTransferResults
+from ..rule.small_counts import FEWEST_ROWS, rounded_centre, supporting_rows
 from ..runtime import resolve_seed, serial_blas
+from ..storage.rule_schema import write_design
+from ..storage.version2 import reverses_a_bound, without_readings
 from .derivatives import quartile_levels
 from .network import Network, pooled_scaling
 from .plans import MOST_COLUMNS, Plan, as_plan, as_sent, veil_computed, veil_design

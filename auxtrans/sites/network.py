@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, as_dense
-from ..estimators.directions import RIDGE, Fitted
-from ..estimators.index import associations
+from ..estimators.adaptive.directions import RIDGE, Fitted
+from ..estimators.adaptive.index import associations
 from ..estimators.rescaling import rescale
 from ..estimators.scaling import Scaling
 from ..estimators.setup import Setup

@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..design.columns import ColumnType
-from ..design.computed import Computed
+from ..data.columns import ColumnType
 from ..design.covariates import Covariates
 from ..design.outcomes import Target, Variable
 from ..errors import DataError, OptionError, counted, listing
+from ..formula.computed import Computed
 from ..rule.disclosure import disclosures, renamed_columns, veiled
-from ..rule.expression_schema import NotRunnableError
-from ..rule.files import Field, Format, checksum, sparse_vector
-from ..rule.old_readings import marked_as_format2, warn_of_old_readings
-from ..rule.rule import FEWEST_ROWS
-from ..rule.schema import (
+from ..rule.small_counts import FEWEST_ROWS
+from ..storage.expression_schema import NotRunnableError
+from ..storage.json_files import Field, Format, checksum, sparse_vector
+from ..storage.rule_schema import (
     read_design,
     read_target,
     read_variable,
@@ -28,6 +27,7 @@ from ..rule.schema import (
     write_target,
     write_variable,
 )
+from ..storage.version2 import marked_as_format2, warn_of_old_readings
 
 FILE = Format("auxtrans plan", "plan", 2, "Ask the lead to send it again.")
 #: The most columns that a Hessian may have, which bounds the size of a reply.

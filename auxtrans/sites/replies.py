@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats
-from ..design.labels import fold
+from ..data.labels import fold
 from ..errors import DataError, OptionError, counted, listing
-from ..rule.files import Field, Format, checksum
+from ..storage.json_files import Field, Format, checksum
 from .derivatives import Derivatives
 from .plans import MOST_COLUMNS, Plan
 
@@ -90,7 +90,7 @@ class Reply:
 
     def summary(self) -> Summary:
         """Say in words what the file will hold, and what was held back."""
-        from ..results.tables import Summary, Table
+        from ..display.tables import Summary, Table
 
         found, size = self.figures, len(FILE.dumps(self._content()))
         header = [

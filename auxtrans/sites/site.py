@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, as_dense
-from ..design.formula import Code
-from ..design.labels import UNKNOWN, match_levels
+from ..data.files import read_file
+from ..data.labels import UNKNOWN, match_levels
+from ..data.plausibility import warn_of_gap_codes
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
+from ..data.table import Table
+from ..design.learning import gap_report
 from ..design.outcomes import read_auxiliary
-from ..design.plausibility import warn_of_gap_codes
-from ..design.remarks import Remarks
-from ..design.sheet import Sheet
-from ..design.table import Table
-from ..design.training import gap_report
 from ..errors import (
     DataError,
     OptionError,
@@ -25,10 +26,10 @@ from ..errors import (
     suggestion,
     warn_of_unused,
 )
-from ..rule.rule import FEWEST_ROWS
+from ..formula.terms import Code
+from ..rule.small_counts import FEWEST_ROWS
 from ..runtime import serial_blas
 from . import limits
-from .datafiles import read_file
 from .derivatives import differentiate, quartile_levels
 from .plans import WITHHELD_LEVEL, Plan, as_plan
 from .replies import MOST_FIGURES, Reply
@@ -39,6 +40,22 @@ FEWEST_TO_SCREEN = 100
 _SHIFTED, _STRETCHED = 4, 8
 #: Shares of rows with unknown labels that get a warning, and an error.
 _MANY, _NEARLY_ALL = 0.2, 0.9
+
+
+def _expected_labels(plan: Plan) -> dict[str, Sequence[Any]]:
+    """Give the labels that the plan knows for each column; none for a number or an auxiliary."""
+    spec = plan.covariates
+    found: dict[str, Sequence[Any]] = dict.fromkeys(plan.columns, ())
+    for computed in plan.expressions:
+        found.update({name: known.levels for name, known in computed.types.items()})
+    for factor, levels in spec.levels.items():
+        if not isinstance(factor, Code):
+            found[str(factor)] = levels.values
+        elif spec.computed[factor].expression.transform == "C":
+            found[spec.computed[factor].expression.columns[0]] = levels.values
+    if plan.target.name in found:
+        found[plan.target.name] = plan.target.classes or ()
+    return found
 
 
 def _check_levels(plan: Plan, sheet: Sheet, remarks: Remarks) -> None:
@@ -217,7 +234,7 @@ def reply(
         called = "site_data"
         if isinstance(site_data, str | os.PathLike):
             called = os.fspath(site_data)
-            site_data = read_file(site_data, plan, remarks, sheet, encoding)
+            site_data = read_file(site_data, _expected_labels(plan), remarks, sheet, encoding)
         else:
             warn_of_unused({"sheet": sheet, "encoding": encoding}, "site_data is not a file")
         table = Table(site_data, called)

@@ -1,1 +1,1 @@
-"""One convex problem, and the solvers that minimise it."""
+"""One convex problem, with a compiled path solver and a cvxpy solver; unpenalised regression."""

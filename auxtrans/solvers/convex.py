@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import AuxTransError
+from ..families.base import BINOMIAL
 from ..runtime import ForkSafeLock
-from .families import BINOMIAL
 from .problem import Problem, Solution, magnitude, walk_by_steps
 
 _LOSSES = {

@@ -13,12 +13,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, is_sparse
-from .families import BINOMIAL, POISSON
-from .group import GroupScratch, solve_group_folds
-from .newton import Memory, State, solve_folds
-from .primitives import Columns, Scratch, Terms
+from ..families.base import BINOMIAL, POISSON
+from .kernels.group import GroupScratch, solve_group_folds
+from .kernels.newton import Memory, State, solve_folds
+from .kernels.primitives import Columns, Scratch, Terms
+from .kernels.screening import Screen
 from .problem import Problem, Solution, magnitude, walk_by_steps
-from .screening import Screen
 
 #: Largest violation of the optimality conditions in a reported fit, on standardised columns.
 PRECISE_TOLERANCE = 1e-8

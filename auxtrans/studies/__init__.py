@@ -1,1 +1,1 @@
-"""Simulations, and comparisons of the methods."""
+"""The paper's simulations."""

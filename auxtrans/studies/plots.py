@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..comparison.contenders import BASELINE
+from ..display.plots import COLOURS, MARKERS, labelled_rows, new_axes
 from ..errors import OptionError
-from ..results.plots import COLOURS, MARKERS, labelled_rows, new_axes
-from .methods import BASELINE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

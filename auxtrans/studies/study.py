@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..comparison.contenders import PAPER_METHODS, SHARED_OPTIONS, plan_methods
+from ..data.paths import write_atomically
 from ..errors import (
     AuxTransError,
     OptionError,
@@ -23,14 +25,12 @@ from ..errors import (
     reject_unknown,
     warn,
 )
+from ..families.base import LOSSES
 from ..model import AuxTransfer
-from ..results.metrics import measure
-from ..rule.files import write_atomically
 from ..runtime import resolve_seed
-from ..solvers.families import LOSSES
+from ..validation.metrics import measure
 from ..validation.runner import run_tasks
 from . import plots
-from .methods import PAPER_METHODS, SHARED_OPTIONS, plan_methods
 from .simulation import Simulation, roman, simulate
 
 PAPER_ALPHAS = {1: (0.0, 0.25, 0.5, 0.75, 1.0), 2: (0.0, 0.1, 0.2, 0.3)}

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Mask
+from ..data.columns import outcome_labels, read_column
+from ..data.labels import level_counts, match_levels, read_labels
+from ..data.remarks import Remarks
+from ..data.table import Table
+from ..data.wording import treated_arm
 from ..design.arguments import Arguments
-from ..design.columns import outcome_labels, read_column
-from ..design.labels import level_counts, match_levels, read_labels
-from ..design.remarks import Remarks
-from ..design.table import Table
-from ..design.wording import treated_arm
 from ..errors import DataError, OptionError, check_fraction, counted, listing
-from ..estimators.benefit import FEWEST_IN_ARM
+from .estimator import FEWEST_IN_ARM
 
 #: Standard errors by which the count of treated patients may differ from what the chances give.
 _BY_CHANCE = 4.0

@@ -9,16 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Mask, is_sparse
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
 from ..design.covariates import Covariates
 from ..design.dataset import Reading
-from ..design.formula import Formula
-from ..design.remarks import Remarks
-from ..design.sheet import Sheet
-from ..design.training import learn_covariates
+from ..design.learning import learn_covariates
 from ..errors import DataError, collected_warnings, counted, listing
-from ..estimators.benefit import Patients
 from ..estimators.scaling import learn_scaling
+from ..formula.terms import Formula
 from .arms import Arms
+from .estimator import Patients
 
 _COPIES, _IMBALANCED, _CLEAR = 0.9, 5.0, 3.0
 

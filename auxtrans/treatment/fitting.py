@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Mask
+from ..data.columns import outcome_labels
+from ..data.remarks import Remarks
+from ..data.table import Table
 from ..design import cohorts
 from ..design.arguments import Arguments, formula_context
-from ..design.columns import outcome_labels
 from ..design.dataset import Cohort, Dataset, Reading
-from ..design.remarks import Remarks
-from ..design.table import Table
 from ..errors import (
     ConvergenceWarning,
     DataError,
@@ -24,13 +24,14 @@ from ..errors import (
     listing,
     warn,
 )
-from ..estimators.benefit import Patients, first_step, second_step
 from ..estimators.scaling import learn_scaling
-from ..rule.rule import FEWEST_ROWS, ColumnSummary, Rule, supporting_rows
+from ..families.base import GAUSSIAN
+from ..rule.rule import ColumnSummary, Rule
+from ..rule.small_counts import FEWEST_ROWS, supporting_rows
 from ..runtime import resolve_seed, serial_blas
-from ..solvers.families import GAUSSIAN
 from . import checks
 from .arms import Arms
+from .estimator import Patients, first_step, second_step
 from .record import TreatmentRecord
 from .results import TreatmentRule, Trial
 

@@ -12,10 +12,10 @@ from ..arrays import Floats
 from ..design.outcomes import Target
 from ..errors import DisclosureWarning, warn
 from ..rule.disclosure import disclosure_message, for_sharing, with_shared_names
-from ..rule.files import Field, Format, or_null, sparse_vector
-from ..rule.old_readings import marked_as_format2, warn_of_old_readings
 from ..rule.rule import Rule
-from ..rule.schema import read_rule, read_target, write_rule, write_target
+from ..storage.json_files import Field, Format, or_null, sparse_vector
+from ..storage.rule_schema import read_rule, read_target, write_rule, write_target
+from ..storage.version2 import marked_as_format2, warn_of_old_readings
 from .arms import Arms
 
 FILE = Format(

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
 from ..design.arguments import Arguments
 from ..design.inputs import UNSEEN
-from ..design.remarks import Remarks
-from ..design.sheet import Sheet
+from ..display import frames, plots
 from ..errors import (
     ConvergenceWarning,
     DataError,
@@ -24,12 +25,11 @@ from ..errors import (
     warn,
     warn_of_unused,
 )
-from ..estimators.benefit import FirstStep, Patients
-from ..results import frames, plots
 from ..runtime import resolve_seed, serial_blas
 from ..validation.runner import check_idle_runner
 from . import checks
 from . import record as storage
+from .estimator import FirstStep, Patients
 from .record import TreatmentRecord
 from .validation import TreatmentValidation, cross_validate
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..display.summary import coefficient_table
+from ..display.tables import Summary, Table
 from ..errors import counted
-from ..results.summary import coefficient_table
-from ..results.tables import Summary, Table
 from .record import TreatmentRecord
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ..arrays import Floats, Ints
+from ..display import plots
 from ..errors import check_count, check_fraction, counted
-from ..estimators.benefit import FirstStep, Patients, second_step
-from ..results import plots
 from ..validation.runner import run_tasks
+from .estimator import FirstStep, Patients, second_step
 from .record import TreatmentRecord
 
 if TYPE_CHECKING:
@@ -142,8 +142,8 @@ class TreatmentValidation:
 
     def summary(self) -> Summary:
         """Give the table, and what it shows in words."""
-        from ..results.summary import number
-        from ..results.tables import Summary, Table
+        from ..display.summary import number
+        from ..display.tables import Summary, Table
 
         rows = [
             [_TITLES[name], *map(number, values)] for name, *values in self.table().itertuples()

@@ -1,1 +1,1 @@
-"""How good a rule is: resampling, measures with intervals, and decisions."""
+"""How well a rule predicts other patients: splits, refits, measures and decisions."""

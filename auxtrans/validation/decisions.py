@@ -11,8 +11,8 @@ from scipy.special import ndtri
 
 from ..arrays import Floats, Mask
 from ..errors import OptionError
-from ..results.heldout import Heldout
-from ..results.measures import combine
+from .heldout import Heldout
+from .measures import combine
 
 
 def read_thresholds(thresholds: Any) -> pd.Index:

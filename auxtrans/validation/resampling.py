@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask
-from ..design.remarks import Remarks
-from ..design.sheet import Sheet
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
 from ..errors import (
     AuxTransError,
     ConvergenceWarning,
@@ -21,7 +21,7 @@ from ..errors import (
     warn,
 )
 from ..estimators.folds import deal
-from ..results.fitting import Refit, Training
+from ..fitting.fit import Refit, Training
 from .runner import run_tasks
 
 #: With more of the refits failed than this, the rest would not speak for the procedure.

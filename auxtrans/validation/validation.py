@@ -18,12 +18,12 @@ from ..errors import (
     check_fraction,
     warn_of_unused,
 )
-from ..results import performance_plots
-from ..results.curves import calibration_curve
-from ..results.heldout import Heldout
-from ..results.measures import MEASURES, measure_table
 from ..rule.rule import Rule
+from . import plots
+from .curves import calibration_curve
 from .decisions import net_benefit_table, read_thresholds, threshold_table
+from .heldout import Heldout
+from .measures import MEASURES, measure_table
 from .stability import Stability
 
 if TYPE_CHECKING:
@@ -228,7 +228,7 @@ class Validation:
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Lay out :meth:`table` as text, HTML, LaTeX or CSV."""
-        from ..results.tables import Summary, Table
+        from ..display.tables import Summary, Table
 
         def cells(row: pd.Series) -> list[str]:
             text = [
@@ -279,20 +279,20 @@ class Validation:
         """
         self._require_means()
         check_count("bins", bins, 2)
-        return performance_plots.calibration(self._repeats, bins, self._name, ax, exact=False)
+        return plots.calibration(self._repeats, bins, self._name, ax, exact=False)
 
     def plot_roc(self, ax: Axes | None = None) -> Axes:
         """Draw the ROC curve with its 95% band."""
         if not self._family.binary:
             raise UnavailableError("A ROC curve needs a binary target. Use plot_calibration.")
-        return performance_plots.roc(self._repeats, self._name, ax, exact=False)
+        return plots.roc(self._repeats, self._name, ax, exact=False)
 
     def plot_net_benefit(self, thresholds: Any = None, ax: Axes | None = None) -> Axes:
         """Draw the decision curve, by default over the range of the predicted risks."""
         self._require_risks("A decision curve")
         thresholds = self._usual_thresholds(100) if thresholds is None else thresholds
         table = self.net_benefit(thresholds, intervals=True).sort_index()
-        return performance_plots.decision_curve(table, self._name, ax)
+        return plots.decision_curve(table, self._name, ax)
 
     def plot_stability(
         self, which: str = "terms", max_terms: int = 20, ax: Axes | None = None
@@ -301,8 +301,8 @@ class Validation:
         check_choice("which", which, ("terms", "patients"))
         check_count("max_terms", max_terms, 1)
         if which == "terms":
-            return performance_plots.selection(self.stability.terms, max_terms, ax)
+            return plots.selection(self.stability.terms, max_terms, ax)
         if max_terms != 20:
             warn_of_unused({"max_terms": max_terms}, "this plot is of patients")
         self._require_means()
-        return performance_plots.movement(self.stability.patients, self._family.binary, ax)
+        return plots.movement(self.stability.patients, self._family.binary, ax)

@@ -13,7 +13,7 @@ sys.path.insert(0, ".")
 from saved_cases import CASES, CONTEXT, SINCE_VERSION_3, make_rows, with_dates
 
 import auxtrans
-from auxtrans.results.storage import VERSION
+from auxtrans.storage.fit_schema import VERSION
 
 folder = Path("data") / f"format{VERSION}" / "cases"
 folder.mkdir(parents=True)

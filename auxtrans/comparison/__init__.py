@@ -1,0 +1,1 @@
+"""Several methods on the same splits of the user's data: do the auxiliaries help?"""

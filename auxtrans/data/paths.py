@@ -1,0 +1,40 @@
+"""Checking a file name, and replacing a file whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+from typing import Any
+
+from ..errors import StorageError
+
+
+def as_path(path: Any) -> Path:
+    """Check a file name."""
+    if not isinstance(path, str | os.PathLike):
+        raise StorageError(f"path must be a file name; got {type(path).__name__}.")
+    return Path(path).expanduser()
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """Replace a file whole, or leave it as it was."""
+    path = path.resolve()
+    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("x", encoding="utf-8") as file:
+            if path.is_file():
+                shutil.copymode(path, draft)
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    except OSError as error:
+        raise StorageError(
+            f"Could not write {path}: {error.strerror or error}. Check that its folder exists, "
+            "is writable and has room."
+        ) from error
+    finally:
+        if draft.exists():
+            draft.unlink()

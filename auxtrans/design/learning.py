@@ -1,0 +1,196 @@
+"""Learning the covariates' types, fills, transforms and levels from the training rows."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Ints, Mask, column_ends
+from ..data import plausibility
+from ..data.columns import is_number, refuse_identifier, tidy_levels
+from ..data.labels import label_of, match_levels
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
+from ..errors import DataError, FormulaError, listing
+from ..formula.backend.transforms import Coded, Numeric
+from ..formula.computed import Computed
+from ..formula.terms import Code, Factor, Formula, Gap, label
+from .assembly import SizeLimit, lay_out
+from .covariates import MISSING_LEVEL, Covariates, Design, Levels
+from .inputs import Inputs, column_medians
+
+
+def match_stated_levels(name: str, value: Coded) -> tuple[list[object], Ints]:
+    """Place each row among the ``levels=`` of a ``C()``, which may leave no value out."""
+    levels = [label_of(level) for level in value.levels]  # type: ignore[union-attr]
+    if len(set(levels)) < len(levels) or None in levels:
+        raise FormulaError(f"The levels= of {name} has a repeat or a gap. List each level once.")
+    codes, unknown = match_levels(value.data.labels(), levels)
+    if unknown:
+        raise DataError(
+            f"{name} has the value {listing(unknown)}, which its levels= omits. Add it, or make "
+            "those cells gaps."
+        )
+    return levels, codes
+
+
+def _learn_levels(
+    factor: Factor, value: Coded, deliberate: bool, remarks: Remarks
+) -> tuple[Levels, Ints]:
+    """Settle a factor's levels; return them with each row's position among them."""
+    name = label(factor)
+    if value.levels is not None:
+        levels, codes = match_stated_levels(name, value)
+    else:
+        labels = value.data.labels()
+        labels = labels if value.data.declared else tidy_levels(name, labels, remarks)
+        if not deliberate:
+            refuse_identifier(name, labels)
+        levels, codes = list(labels.categories), labels.codes.astype(int)
+    counts = np.bincount(codes[codes >= 0], minlength=len(levels)).tolist()
+    commonest = int(np.argmax([*counts, 0]))
+    if gaps := int((codes < 0).sum()):
+        levels, counts = [*levels, MISSING_LEVEL], [*counts, gaps]
+    if len(levels) == 1:
+        remarks.note(f"{name} has one level, so it was set aside.", "one level", name)
+    return Levels(tuple(levels), commonest, tuple(counts)), codes
+
+
+def gap_report(gaps: dict[str, int], most: int = 5) -> str:
+    """List the columns with the most gaps."""
+    shown = ", ".join(f"{name!r} ({count:,})" for name, count in list(gaps.items())[:most])
+    return shown + (f" and {len(gaps) - most:,} more" if len(gaps) > most else "")
+
+
+def _learn_expressions(
+    inputs: Inputs, computed: dict[Code, Computed], missing: str, limit: SizeLimit
+) -> tuple[dict[Code, Computed], dict[Factor, Numeric | Coded], Ints]:
+    """Learn from the complete rows; again if a term is undefined, so no dropped row counts."""
+    for _ in range(2):
+        rows, gaps = inputs.complete_rows(), inputs.gap_counts()
+        if (gaps and missing == "raise") or not len(rows):
+            cause = (
+                "missing='raise' refuses gaps in covariates"
+                if len(rows)
+                else "No row has every covariate"
+            )
+            raise DataError(
+                f"{cause}. Gaps: {gap_report(gaps)}. Fill them, leave those columns out, or pass "
+                "missing='impute'."
+            )
+        learned = {
+            code: each.learn(inputs.operands[code], rows, limit.check)
+            for code, each in computed.items()
+        }
+        values = inputs.values(learned, rows)
+        if inputs.defined(values, rows).all():
+            break
+    else:
+        raise DataError(
+            "A term is undefined in other rows each time rows are dropped, as lag() is. Compute "
+            "it as a column before fitting."
+        )
+    for code, each in learned.items():
+        if not each.is_rowwise(inputs.operands[code], rows):
+            raise FormulaError(
+                f"A row's value of {code.text} depends on the other rows, so a patient's risk "
+                "would depend on who else is predicted. Use what can be learned and replayed, such "
+                "as scale(x), x.median() or C(np.digitize(x, x.quantile([0.25, 0.5, 0.75]))), or "
+                "compute it as a column before fitting."
+            )
+    return learned, values, rows
+
+
+def _binary_columns(
+    sheet: Sheet, numbers: tuple[str, ...], flags: Mask, computed: dict[Code, Computed]
+) -> frozenset[str]:
+    found = set(itertools.compress(numbers, flags))
+    for each in computed.values():
+        for name, known in each.types.items():
+            if known.kind in ("number", "flag"):
+                values = sheet.column(name).numbers()[:, None]
+                found.update(
+                    [name] if plausibility.holds_only_flags(values, column_ends(values))[0] else []
+                )
+    return frozenset(found)
+
+
+def learn_covariates(
+    formula: Formula,
+    sheet: Sheet,
+    missing: str,
+    flag_missing: bool,
+    limit: SizeLimit,
+    remarks: Remarks,
+) -> tuple[Covariates, Design]:
+    """Learn types, fills, transforms and levels from the training rows, and build their design."""
+    limit.check(len(formula.terms))
+    columns, terms, impute = formula.covariate_columns, formula.terms, missing == "impute"
+    factors = dict.fromkeys(itertools.chain.from_iterable(terms))
+    numbers = tuple(
+        name
+        for name in factors
+        if isinstance(name, str)
+        and (sheet.is_plain(name) or is_number(sheet.column(name), remarks))
+    )
+    block = sheet.numbers(numbers)
+    computed = {
+        code: Computed.prepare(formula.expressions[code], sheet, impute, remarks)
+        for code in factors
+        if isinstance(code, Code)
+    }
+    ends = column_ends(block)
+    binary = _binary_columns(sheet, numbers, plausibility.holds_only_flags(block, ends), computed)
+    if sheet.in_source.any():
+        plausibility.warn_of_other_numbers(numbers, block, sheet.in_source, remarks)
+        for name in sorted(set(columns).difference(numbers)):
+            plausibility.warn_of_other_coding(sheet.column(name), sheet.in_source, remarks)
+    medians = column_medians(block) if impute else None
+    inputs = Inputs(sheet, block, terms, numbers, medians, computed, remarks)
+    if flag_missing:
+        # A categorical's gaps are a level already.
+        filled = {n for c in computed.values() for n, t in c.types.items() if t.fill is not None}
+        filled.update(numbers)
+        flags = [Gap(name) for name in columns if name in inputs.gaps and name in filled]
+        terms = (*terms, *zip(flags))
+        inputs.flag(flags)
+    computed, values, rows = _learn_expressions(inputs, computed, missing, limit)
+    for code, each in computed.items():
+        each.warn_of_resolution(inputs.operands[code], rows, remarks)
+    inputs.warn_of_empty_rows(columns)
+    gaps = inputs.gap_counts()
+    if len(sheet) - len(rows) > 0.1 * len(sheet):
+        remarks.warn(
+            f"{len(sheet) - len(rows):,} of {len(sheet):,} rows were dropped for gaps in "
+            f"covariates: {gap_report(gaps)}. Pass missing='impute', or leave those columns out."
+        )
+
+    levels, codes = {}, {}
+    for factor, value in values.items():
+        if isinstance(value, Coded):
+            deliberate = isinstance(factor, Code) or (
+                value.data.declared and factor not in formula.swept
+            )
+            levels[factor], codes[factor] = _learn_levels(factor, value, deliberate, remarks)
+            values[factor] = replace(value, levels=levels[factor].values)
+    block = inputs.numbers(rows)
+    plausibility.warn_of_identifiers(numbers, block, formula.swept, remarks)
+    plausibility.warn_of_gap_codes(numbers, block, remarks, ends)
+    layout = lay_out(terms, values, limit)
+    covariates = Covariates(
+        columns=tuple(columns),
+        terms=terms,
+        names=layout.names,
+        widths=layout.widths,
+        numbers=numbers,
+        medians=medians,
+        computed=computed,
+        levels=levels,
+        blocks=layout.blocks,
+        binary=binary,
+        seen={name: len(sheet) - count for name, count in gaps.items()} if impute else {},
+    )
+    x = covariates.assemble(block, values, codes)
+    return covariates, Design(x, rows, gaps, frozenset(inputs.unfilled))

@@ -1,0 +1,1 @@
+"""Our extension: an average of several directions, each weighed by its held-out loss."""

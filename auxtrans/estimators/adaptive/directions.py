@@ -1,0 +1,95 @@
+"""The adaptive method's ingredients: rules that are each fitted on all rows and out of fold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Floats, Ints, Matrix
+from ...solvers.problem import Penalty
+from ..setup import Layout, Setup
+from ..tuning import QUICK, Grid, tune
+from ..values import Curve
+from .forward import select_forward
+
+RIDGE = Grid(14, patience=2, depth=3e-3, start=0.2)
+_LARGEST_ROTATION = 1500
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Columns for ridge problems. Principal components make the same fit converge much sooner."""
+
+    x: Matrix
+    factors: Floats
+    loadings: Floats | None = None
+
+    @classmethod
+    def of(cls, x: Matrix, factors: Floats) -> Basis:
+        """Rotate the columns, if they are dense and not too many."""
+        if sparse.issparse(x) or min(x.shape) > _LARGEST_ROTATION or np.isinf(factors).all():
+            return cls(x, factors)
+        unit = 1 / factors
+        scaled, wide = x * unit, x.shape[1] > x.shape[0]
+        values, vectors = np.linalg.eigh(scaled @ scaled.T if wide else scaled.T @ scaled)
+        kept = values > 1e-10 * values[-1]
+        loadings = (
+            scaled.T @ (vectors[:, kept] / np.sqrt(values[kept])) if wide else vectors[:, kept]
+        )
+        del scaled
+        loadings *= unit[:, None]
+        return cls((loadings.T @ x.T).T, np.ones(kept.sum()), loadings)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A direction on the solvers' columns, with each row's score from the fold that left it out."""
+
+    coef: Floats
+    intercept: float
+    heldout: Floats
+    penalty: float = 0.0
+    curve: Curve | None = None
+    converged: bool = True
+    separated: bool = False
+    prior: float = 1.0  #: its weight, where held-out loss cannot tell it from the others
+
+    def times(self, factor: float) -> Fitted:
+        """Change its units."""
+        scaled = {name: factor * getattr(self, name) for name in ("coef", "intercept", "heldout")}
+        return replace(self, **scaled)
+
+
+def penalised(setup: Setup, layout: Layout, folds: Ints, basis: Basis | None = None) -> Fitted:
+    """Tune a lasso, or a ridge if there is a ``basis``."""
+    problem = layout.problem
+    if basis is not None:
+        problem = replace(problem, x=basis.x, penalty=Penalty(basis.factors, 0.0))
+    tuned = tune(problem, "path", QUICK if basis is None else RIDGE, folds, setup.workers)
+    solution = tuned.solution
+    if basis is not None and basis.loadings is not None:
+        solution = replace(solution, coef=basis.loadings @ solution.coef)
+    assert tuned.heldout_score is not None
+    return Fitted(
+        layout.coefficients(solution) + layout.target_coefficients(solution),
+        solution.separate[0, 0],
+        tuned.heldout_score,
+        tuned.lam,
+        tuned.curve,
+        solution.converged,
+        bool(problem.restraint.any()),
+    )
+
+
+def relaxed(setup: Setup, x: Matrix, responses: Floats, weights: Floats, folds: Ints) -> Fitted:
+    """Select columns forwards and refit them, for each fold's response and then for all rows'."""
+    count = int(folds.max()) + 1
+    kept = weights * (folds != np.r_[np.arange(count), -1][:, None])
+    coefs, intercepts = select_forward(
+        x, np.broadcast_to(responses, kept.shape), kept, setup.forced, setup.workers.check
+    )
+    used = np.flatnonzero(coefs.any(axis=0))
+    scores = x[:, used] @ coefs[:, used].T + intercepts
+    return Fitted(coefs[-1], intercepts[-1], scores[np.arange(len(folds)), folds])

@@ -1,0 +1,1 @@
+"""The paper's methods, as published: pooling, calibration, cross-fitting and the comparators."""

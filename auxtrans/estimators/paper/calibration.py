@@ -1,0 +1,118 @@
+"""Step two: rescale and correct the shared direction on the target (the paper's equation 4)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...solvers.problem import Solution
+from ..setup import Setup
+from ..tuning import make_solver
+from ..values import Candidates, Component
+from .pooling import Pool
+
+_TIE = 1e-7  # held-out losses closer than the solvers' accuracy are equal
+
+
+class Calibration:
+    """The calibration problem on some rows, tuned and solved without the constraint on δ.
+
+    It minimises ``mean_i loss(y_i, x_i @ delta + gamma * x_i @ w + c) + lambda * |delta|_1``.
+    With ``fixed_scale`` γ is 1. With no direction it is the target-only lasso, and γ is 0.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        rows: Ints,
+        pool: Pool,
+        rng: np.random.Generator,
+        fixed_scale: bool = False,
+    ) -> None:
+        self._setup, self._pool, self._fixed_scale = setup, replace(pool, x=None), fixed_scale
+        rows = rows[setup.sample.labelled[rows]]
+        x = setup.standardised(rows) if pool.x is None else pool.x
+        score = x @ pool.w
+        self._centre, self._spread = float(score.mean()), float(score.std())
+        self._scaled = (
+            not fixed_scale
+            and len(pool.support) > 0
+            and self._spread > 1e-12 * min(np.abs(pool.w).max(), 1)
+        )
+        self._layout = setup.target_layout(
+            x,
+            rows,
+            direction=(score - self._centre) / self._spread if self._scaled else None,
+            offset=score - self._centre if fixed_scale else 0.0,
+        )
+        self._tuned = setup.tune(self._layout.problem, rows, setup.settings.lambda_cal, rng)
+
+    def unconstrained(self) -> Component:
+        """Give the rule of the paper's Remark 2."""
+        return self._component(self._tuned.solution)
+
+    def best_candidate(self, heldout: Ints) -> Component:
+        """Solve with δ_k = 0 for each k in the support of w; keep the best on the held-out rows."""
+        base = self.unconstrained()
+        if not self._scaled:
+            return base
+        sample, scaling = self._setup.sample, self._setup.scaling
+        weights = np.zeros(len(sample.weights))
+        weights[heldout] = (sample.weights * sample.labelled)[heldout]
+
+        def judge(component: Component) -> tuple[float, int, float]:
+            used = np.flatnonzero(beta := component.beta)
+            score = sample.x[:, used] @ beta[used] + component.intercept + sample.offset
+            loss = np.average(sample.family.loss(sample.y, score), weights=weights)
+            return component.gamma, int(np.count_nonzero(component.delta)), float(loss)
+
+        support = self._pool.support
+        support = support[np.argsort(-np.abs(self._pool.w[support]), kind="stable")]
+        # Where δ_k is 0 already, the constraint changes nothing.
+        solved = {k: self._constrained(k) for k in support if self._tuned.solution.coef[k] != 0}
+        unchanged = judge(base)
+        scores = [judge(self._component(solved[k])) if k in solved else unchanged for k in support]
+        gamma, nonzero, loss = np.array(scores).T
+        tied = np.flatnonzero(loss <= loss.min() + _TIE * self._layout.problem.unit**2)
+        k = support[tied[0]]
+        return replace(
+            self._component(solved[k]) if k in solved else base,
+            k_star=int(scaling.kept[k]),
+            ties=len(tied),
+            candidates=Candidates(scaling.kept[support], gamma, nonzero.astype(int), loss),
+            converged=base.converged and all(each.converged for each in solved.values()),
+        )
+
+    def _constrained(self, k: int) -> Solution:
+        problem = replace(self._layout.problem, penalty=self._layout.problem.penalty.without(k))
+        setup = self._setup
+        solver = make_solver(
+            setup.settings.solver, problem, setup.workers, start=self._tuned.solution
+        )
+        solver.solve(self._tuned.lam, precise=True)
+        return solver.solution()
+
+    def _component(self, solution: Solution) -> Component:
+        pool, layout, scaling = self._pool, self._layout, self._setup.scaling
+        gamma = solution.common[0] / self._spread if self._scaled else float(self._fixed_scale)
+        w: Floats = scaling.restore(pool.w)
+        delta = scaling.restore(
+            layout.coefficients(solution) + layout.target_coefficients(solution)
+        )
+        curves = {"pool": pool.tuned and pool.tuned.curve, "calibration": self._tuned.curve}
+        return Component(
+            w=w,
+            delta=delta,
+            gamma=float(gamma),
+            intercept=scaling.intercept(
+                solution.separate[0, 0] - gamma * self._centre, delta + gamma * w
+            ),
+            converged=solution.converged and (not pool.tuned or pool.tuned.solution.converged),
+            lambda_pool=pool.tuned.lam if pool.tuned else np.nan,
+            lambda_cal=self._tuned.lam,
+            curves={step: curve for step, curve in curves.items() if curve},
+            set_aside=pool.set_aside,
+            separated=pool.separated or bool(layout.problem.restraint.any()),
+        )

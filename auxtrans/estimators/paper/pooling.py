@@ -1,0 +1,45 @@
+"""Step one: the direction that all outcomes share (the paper's equation 2)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Matrix
+from ..setup import Setup
+from ..tuning import Tuned
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The shared direction, on the solvers' columns."""
+
+    w: Floats
+    tuned: Tuned | None = None  #: None if nothing was pooled
+    set_aside: tuple[int, ...] = ()
+    separated: bool = False
+    x: Matrix | None = None  #: the standardised rows, if step two has the same
+
+    @property
+    def support(self) -> Ints:
+        """List the penalised columns that the pool selected."""
+        return np.flatnonzero(self.tuned.solution.coef if self.tuned else self.w)
+
+
+def pool(setup: Setup, rows: Ints, rng: np.random.Generator, one_intercept: bool = False) -> Pool:
+    """Minimise ``mean_i sum_j loss(y_ij, x_i @ w + c_j) + lambda * |w|_1`` over these rows."""
+    outcomes, set_aside = setup.pooled_outcomes(rows)
+    if not len(outcomes):
+        return Pool(np.zeros(len(setup.scaling.kept)), set_aside=set_aside)
+    x = setup.standardised(rows)
+    layout = setup.pooled_layout(x, rows, outcomes, one_intercept=one_intercept)
+    tuned = setup.tune(layout.problem, rows, setup.settings.lambda_pool, rng)
+    separated = bool(layout.problem.restraint.any())
+    return Pool(
+        layout.coefficients(tuned.solution),
+        tuned,
+        set_aside,
+        separated,
+        x if setup.sample.labelled[rows].all() else None,
+    )

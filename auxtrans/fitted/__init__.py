@@ -1,1 +1,0 @@
-"""The public results object, one file for each of its jobs."""

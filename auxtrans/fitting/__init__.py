@@ -1,0 +1,1 @@
+"""Running one fit or one update, and the record of what it did."""

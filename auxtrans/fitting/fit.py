@@ -1,0 +1,250 @@
+"""Running a method on a data set, and recording what it did."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..arrays import Ints
+from ..data.labels import label_of
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
+from ..design.dataset import Cohort, Dataset
+from ..errors import ConvergenceWarning, counted, listing, warn
+from ..estimators import methods
+from ..estimators.cutting import TARGET
+from ..estimators.methods import Method
+from ..estimators.setup import Setup
+from ..estimators.values import Estimate
+from ..families.base import BINOMIAL
+from ..options import FitOptions
+from ..rule.rule import ColumnSummary, Rule
+from ..rule.small_counts import FEWEST_ROWS, supporting_rows
+from ..runtime import workers
+from .record import Indicator, Record
+
+_CERTAIN = 15  # log odds
+#: Runs a whole procedure again on some rows of its sheet, with a seed. It can be pickled.
+Refit: TypeAlias = Callable[[Ints, int], Record]
+
+
+@dataclass(frozen=True)
+class Training:
+    """The rows behind a fit, which are neither saved nor kept by ``remove_data``."""
+
+    sheet: Sheet
+    data: Dataset
+    setup: Setup
+    refit: Refit
+    component_rows: Sequence[Ints | None]
+    model: object = None
+    caveats: tuple[str, ...] = ()  #: what a refit cannot do again without the held-out rows
+
+
+def make_rule(data: Dataset, setup: Setup, estimate: Estimate, by_position: bool) -> Rule:
+    """Join an estimate to the design that it was made on."""
+    scaling, sample = setup.scaling, setup.sample
+    x = (
+        sample.x
+        if scaling.rows == len(sample.weights)
+        else sample.x[np.flatnonzero(sample.labelled)]
+    )
+    rare = supporting_rows(x) < FEWEST_ROWS
+    return Rule(
+        covariates=data.covariates,
+        names=data.covariates.names,
+        intercept=estimate.intercept,
+        coefficients=estimate.borrowed + estimate.correction,
+        target=data.target,
+        family=sample.family,
+        summary=ColumnSummary.of(
+            data.covariates, scaling.rows, scaling.mean, scaling.scale, rare, ~scaling.floored
+        ),
+        offset=data.offset_variable,
+        by_position=by_position,
+    )
+
+
+def _indicators(data: Dataset, setup: Setup, method: Method, estimate: Estimate) -> list[Indicator]:
+    pooled, verdicts = setup.pooled, estimate.verdicts
+    used = np.full(len(pooled.origin), method.borrows) & (pooled.origin != TARGET)
+    if verdicts:
+        used = np.isin(pooled.origin, verdicts.auxiliaries[verdicts.kept])
+    used[pooled.origin == TARGET] = setup.settings.include_target or not used.any()
+    weights = setup.sample.weights * pooled.outcomes.observed
+    prevalence = (weights * pooled.outcomes.values).sum(axis=1) / weights.sum(axis=1)
+    found = []
+    for j, (origin, cut) in enumerate(zip(pooled.origin.tolist(), pooled.cuts, strict=True)):
+        name, levels = data.target.name, data.target.classes or ()
+        if origin != TARGET:
+            name, levels = data.auxiliaries[origin].name, data.auxiliaries[origin].levels
+        two = levels if len(levels) == 2 and not np.isnan(cut) else ()
+        shown = None if two or np.isnan(cut) else levels[int(cut)] if levels else label_of(cut)
+        count, share = (
+            int(pooled.outcomes.observed[j].sum()),
+            np.nan if np.isnan(cut) else prevalence[j],
+        )
+        found.append(
+            Indicator(
+                name,
+                origin,
+                shown,
+                two,
+                bool(pooled.flipped[j]),
+                count,
+                float(share),
+                bool(used[j]),
+            )
+        )
+    return found
+
+
+def _notes(record: Record, setup: Setup) -> list[str]:
+    """Say what the fit did that the user did not ask for."""
+    method, estimate, names, scaling = (
+        record.method,
+        record.estimate,
+        record.rule.names,
+        setup.scaling,
+    )
+    components, notes = estimate.components, []
+    if not method.borrows and (unused := int((~setup.sample.labelled).sum())):
+        notes.append(f"This method cannot use the {counted(unused, 'row')} with no target.")
+    if len(scaling.constant):
+        notes.append(f"Set aside as constant: {listing([names[k] for k in scaling.constant], 3)}.")
+    if scaling.twins:
+        twins = listing([names[k] for k in scaling.twins], 3)
+        notes.append(f"Set aside as duplicates of other columns: {twins}.")
+    if aside := [
+        record.indicators[j] for j in sorted({j for c in components for j in c.set_aside})
+    ]:
+        which = listing(dict.fromkeys(each.outcome for each in aside), 3)
+        notes.append(f"A cut of {which} is constant in one half, and was set aside there.")
+    folds = [curve.folds for each in components for curve in each.curves.values()]
+    if folds and min(folds) < setup.settings.cv:
+        cause = "A class is small" if record.rule.family.binary else "Few rows tell of the target"
+        notes.append(f"{cause}, so tuning used as few as {min(folds)} folds.")
+    empty = [str(at + 1) for at, each in enumerate(components) if each.gamma == 0]
+    if estimate.verdicts and not estimate.verdicts.kept.any():
+        notes.append("Source detection kept no auxiliary, so the rule is from the target alone.")
+    elif empty and method.needs_auxiliaries and not method.fixed_scale:
+        where = f"In half {', '.join(empty)} the" if len(components) > 1 else "The"
+        notes.append(f"{where} pool selected nothing, which leaves the target-only lasso.")
+    if any(each.separated for each in components):
+        cause = (
+            "separates the classes, or is" if record.rule.family.binary else "has no counts, or is"
+        )
+        notes.append(
+            f"The pooled score or an unpenalised covariate {cause} redundant in some rows; a weak "
+            "ridge fixes its coefficient. Predictions may be too extreme."
+        )
+    return notes
+
+
+def warn_of_trouble(setup: Setup, estimate: Estimate) -> None:
+    """Warn if a solver did not converge, or had nothing to converge to."""
+    # An unpenalised logistic fit may stop only because its gradient has vanished.
+    if setup.sample.family == BINOMIAL and any(
+        0 in (each.lambda_pool, each.lambda_cal)
+        and np.abs(setup.sample.x @ each.beta + each.intercept).max() > _CERTAIN
+        for each in estimate.components
+    ):
+        warn(
+            "A penalty of 0 gave fitted probabilities of 0 or 1. The covariates probably separate "
+            "the classes, and then no finite coefficients are best. Use a positive penalty.",
+            ConvergenceWarning,
+        )
+    if not estimate.converged:
+        warn(
+            "The solver stopped before it converged, so the rule may be inaccurate. Try a larger "
+            "penalty, fewer unpenalised covariates, or the other solver.",
+            ConvergenceWarning,
+        )
+
+
+def _described(cohort: Cohort, data: Dataset, setup: Setup) -> dict[str, Any]:
+    settings = setup.settings
+    simple = (
+        "l1_ratio",
+        "lambda_rule",
+        "standardize",
+        "orient",
+        "select_aux",
+        "sparse",
+        "max_terms",
+    )
+    return {
+        **{name: getattr(settings, name) for name in simple},
+        "missing": cohort.reading.gaps,
+        "flag_missing": bool(cohort.reading.flag_missing),
+        "weighted": data.weights is not None,
+        "grouped": data.groups is not None,
+        "unpenalized": len(settings.forced),
+    }
+
+
+def make_record(
+    formula: str | None,
+    method: str,
+    cohort: Cohort,
+    data: Dataset,
+    setup: Setup,
+    estimate: Estimate,
+) -> Record:
+    """Gather a fit's record, and warn if it did not converge."""
+    sample, chosen = setup.sample, methods.METHODS[method]
+    rule = make_rule(data, setup, estimate, by_position=formula is None)
+    record = Record(
+        rule=rule.with_ranges(cohort.sheet.take(data.rows), data.offset),
+        formula=formula,
+        method_name=method,
+        solver=setup.settings.solver,
+        random_state=setup.settings.seed,
+        nobs=int(sample.labelled.sum()),
+        nobs_source=int((~sample.labelled).sum()) if chosen.borrows else 0,
+        events=None
+        if sample.family.ratio is None and not sample.family.binary
+        else round(sample.y.sum()),
+        dropped=data.dropped,
+        auxiliaries=tuple(auxiliary.name for auxiliary in data.auxiliaries),
+        indicators=tuple(_indicators(data, setup, chosen, estimate)),
+        estimate=replace(
+            estimate, components=tuple(replace(c, rows=None) for c in estimate.components)
+        ),
+        notes=data.notes,
+        settings=_described(cohort, data, setup),
+    )
+    warn_of_trouble(setup, estimate)
+    return replace(record, notes=(*data.notes, *_notes(record, setup)))
+
+
+def fit_dataset(
+    formula: str | None, cohort: Cohort, data: Dataset, options: FitOptions
+) -> tuple[Record, Training]:
+    """Fit one rule."""
+    method, (sample, settings) = methods.METHODS[options.method], options.resolve(data, formula)
+    with workers(options.n_jobs, options.progress, "Fitting") as threads:
+        setup = methods.set_up(sample, settings, method)
+        estimate = methods.estimate(replace(setup, workers=threads), method)
+    record = make_record(formula, options.method, cohort, data, setup, estimate)
+    refit = FitAgain(formula, cohort.predicting(data.target), options)
+    return record, Training(cohort.sheet, data, setup, refit, [c.rows for c in estimate.components])
+
+
+@dataclass(frozen=True)
+class FitAgain:
+    """A fit, from reading its rows onwards, to be run on other rows."""
+
+    formula: str | None
+    cohort: Cohort
+    options: FitOptions
+
+    def __call__(self, rows: Ints, seed: int) -> Record:
+        """Fit on these rows, with one thread."""
+        options = replace(self.options, random_state=seed, n_jobs=1, progress=False)
+        return fit_dataset(
+            self.formula, self.cohort, self.cohort.dataset(Remarks(), rows), options
+        )[0]

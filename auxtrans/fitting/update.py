@@ -1,0 +1,243 @@
+"""Adapting a rule to other patients: its intercept, its slope too, or its coefficients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask, is_constant, stacked, take_rows
+from ..data.remarks import Remarks
+from ..data.sheet import Sheet
+from ..design.covariates import Covariates
+from ..design.dataset import Dataset, Reading
+from ..design.learning import learn_covariates
+from ..errors import DataError, counted
+from ..estimators import methods
+from ..estimators.separation import separates
+from ..estimators.setup import Setup
+from ..estimators.values import Component, Estimate
+from ..formula.terms import Formula
+from ..options import FitOptions
+from ..rule.disclosure import for_sharing
+from ..rule.rule import ColumnSummary, Rule
+from ..runtime import serial_blas
+from ..solvers.regression import regress
+from .fit import Training, make_rule, warn_of_trouble
+from .record import Record
+
+UPDATES = {
+    "intercept": "its intercept was refitted",
+    "slope": "its intercept and its overall slope were refitted",
+    "coefficients": "it was rescaled and given a penalised correction",
+}
+
+
+def _joined(first: Covariates, second: Covariates) -> Covariates:
+    """Add terms that are each one column, and that the first has none of."""
+    medians = None if first.medians is None else np.r_[first.medians, second.medians]
+    added = set(second.columns)
+    return replace(
+        first,
+        **{
+            key: getattr(first, key) + getattr(second, key)
+            for key in ("terms", "names", "widths", "numbers")
+        },
+        medians=medians,
+        levels={**first.levels, **second.levels},
+        blocks={**first.blocks, **second.blocks},
+        binary=first.binary | second.binary,
+        required=tuple(name for name in first.required if name not in added),
+        spare=(),
+    )
+
+
+def _recalibrate(setup: Setup, score: Floats, how: str, remarks: Remarks) -> tuple[float, float]:
+    """Fit the intercept, and perhaps the slope, by maximum likelihood."""
+    sample, ones = setup.sample, np.ones((len(score), 1))
+    if how == "intercept":
+        fit = regress(ones, sample.y, sample.weights, sample.family, offset=sample.offset + score)
+        return float(fit.coef[0]), 1.0
+    if is_constant(score):
+        raise DataError(
+            "The rule gives all these rows one score, so it has no slope. Use 'intercept'."
+        )
+    if firth := bool(separates(score[None], sample.y, sample.family)[0]):
+        remarks.warn("The score separates the classes here, so its slope is Firth's estimate.")
+    design = np.column_stack([ones, score - score.mean()])
+    fit = regress(
+        design, sample.y, sample.weights, sample.family, firth=firth, offset=sample.offset
+    )
+    return float(fit.coef[0] - fit.coef[1] * score.mean()), float(fit.coef[1])
+
+
+def _step_two(setup: Setup, w: Floats) -> Component:
+    """Run the paper's second step, with the rule as its direction and no constraint on δ."""
+    rows, score, scaling = np.arange(len(setup.sample.y)), setup.sample.x @ w, setup.scaling
+    spread = score.std() if np.ptp(score) else np.inf
+    direction = (score - score.mean()) / spread if spread < np.inf else None
+    layout = setup.target_layout(setup.standardised(rows), rows, direction)
+    tuned = setup.tune(layout.problem, rows, setup.settings.lambda_cal, setup.rng(0, 0))
+    gamma = 1.0 if direction is None else float(tuned.solution.common[0] / spread)
+    delta = scaling.restore(layout.coefficients(tuned.solution))
+    intercept = scaling.intercept(tuned.solution.separate[0, 0] - gamma * score.mean(), delta)
+    curves = {"calibration": tuned.curve} if tuned.curve else {}
+    return Component(
+        w, delta, gamma, intercept, tuned.solution.converged, lambda_cal=tuned.lam, curves=curves
+    )
+
+
+@dataclass(frozen=True)
+class Update:
+    """A rule and the patients to adapt it to. Each array has a value for each row of the sheet."""
+
+    record: Record
+    how: str
+    sheet: Sheet
+    y: Floats
+    offset: Floats
+    weights: Floats | None
+    groups: Ints | None
+    options: FitOptions
+    unseen: str
+
+    def __call__(self, rows: Ints, seed: int) -> Record:
+        """Update on some of the rows alone, for cross-validation."""
+        return replace(self, options=replace(self.options, random_state=seed)).run(Remarks(), rows)[
+            0
+        ]
+
+    def _dataset(self, rows: Ints, remarks: Remarks) -> Dataset:
+        rule = self.record.rule
+        spec, sheet = rule.covariates.only(rule.spans()), self.sheet.take(rows)
+        design = replace(rule, covariates=spec).design(sheet, remarks, self.unseen)
+        x, used = design.x, rows[design.rows]
+        if not len(used) or np.ptp(self.y[used]) == 0:
+            raise DataError(
+                f"The target {rule.target.name!r} does not vary in the rows of data that can be "
+                "used, so they cannot update the rule. Check its coding, and gaps in the "
+                "covariates."
+            )
+        if self.how == "coefficients" and spec.spare:
+            # A file holds nothing about the columns that were not selected, so learn them here.
+            sheet, missing = self.sheet.take(used), "drop" if spec.medians is None else "impute"
+            formula = Formula(rule.target.name, tuple(zip(spec.spare)), (), {})
+            others, more = learn_covariates(
+                formula, sheet, missing, False, Reading().limit(sheet), remarks
+            )
+            spec, x, used = (
+                _joined(spec, others),
+                stacked([take_rows(x, more.rows), more.x], 1),
+                used[more.rows],
+            )
+        if lost := len(rows) - len(used):
+            remarks.note(f"Dropped {counted(lost, 'row')} with no prediction.")
+        return Dataset(
+            covariates=spec,
+            target=rule.target,
+            auxiliaries=(),
+            offset_variable=rule.offset,
+            x=x,
+            y=self.y[used],
+            aux=np.empty((0, len(used))),
+            offset=None if rule.offset is None else self.offset[used],
+            weights=None if self.weights is None else self.weights[used],
+            groups=None if self.groups is None else self.groups[used],
+            rows=used,
+            index=self.sheet.data.index,
+            gaps=design.gaps,
+            dropped=len(self.sheet) - len(used),
+            notes=(),
+        )
+
+    def _rule(self, data: Dataset, setup: Setup, component: Component) -> tuple[Rule, Component]:
+        """Put the result on the old rule's columns, and on any that are new."""
+        old, local = self.record.rule, data.covariates.names
+        # The factors that are left behind could no longer hide their rare levels' names.
+        names = for_sharing(old, old.coefficients != 0).names
+        position = {name: at for at, name in enumerate(dict.fromkeys([*names, *local]))}
+        at, fresh = [position[name] for name in local], component.w == 0
+
+        def placed(
+            values: Floats, before: Floats | None = None, where: slice | Mask = slice(None)
+        ) -> Any:
+            whole = np.zeros(len(position), values.dtype)
+            whole[: len(old.names)] = 0 if before is None else before
+            whole[np.array(at, int)[where]] = values[where]
+            return whole
+
+        here = make_rule(data, setup, Estimate((component,)), old.by_position).summary
+        keys = ("centre", "spread", "rare", "shareable")
+        summary = ColumnSummary(
+            old.summary.rows,
+            *(placed(getattr(here, k), getattr(old.summary, k), fresh) for k in keys),
+        )
+        component = replace(component, w=placed(component.w), delta=placed(component.delta))
+        rule = replace(
+            old,
+            covariates=data.covariates,
+            names=tuple(position),
+            intercept=component.intercept,
+            coefficients=component.beta + 0.0,
+            summary=summary,
+        )
+        return rule.with_ranges(self.sheet.take(data.rows), data.offset), component
+
+    def run(self, remarks: Remarks, rows: Ints | None = None) -> tuple[Record, Training]:
+        """Update the rule."""
+        old, usable = self.record, ~np.isnan(self.y + self.offset)
+        usable &= True if self.weights is None else self.weights > 0
+        data = self._dataset(np.flatnonzero(usable) if rows is None else rows, remarks)
+        sample, settings = self.options.resolve(data, old.formula)
+        known = dict(zip(old.rule.names, old.rule.coefficients, strict=True))
+        w = np.array([known.get(name, 0.0) for name in data.covariates.names])
+        with serial_blas():
+            setup = methods.set_up(sample, settings, methods.METHODS[self.options.method])
+            if self.how == "coefficients" and len(setup.scaling.kept):
+                component = _step_two(setup, w)
+            else:
+                if self.how == "coefficients":
+                    remarks.warn(
+                        "None of the columns that could be corrected varies in these rows, so only "
+                        "the intercept was refitted."
+                    )
+                how = self.how if self.how == "slope" else "intercept"
+                shift, slope = _recalibrate(setup, data.x @ w + old.rule.intercept, how, remarks)
+                component = Component(w, 0 * w, slope, shift + slope * old.rule.intercept, True)
+        warn_of_trouble(setup, Estimate((component,)))
+        if component.gamma <= 0:
+            remarks.warn(
+                "The rule's score runs against the target in these rows (slope "
+                f"{component.gamma:.2g})."
+                " Check that the target and the covariates are coded as in training."
+            )
+        rule, component = self._rule(data, setup, component)
+        origin = f"The rule came from method={old.method_name!r} on {old.nobs:,} other patients"
+        record = replace(
+            old,
+            rule=rule,
+            method_name="updated",
+            solver=settings.solver,
+            random_state=settings.seed,
+            nobs=len(data.y),
+            nobs_source=0,
+            events=None if old.events is None else round(data.y.sum()),
+            dropped=data.dropped,
+            indicators=(),
+            signs=(),
+            sites=(),
+            estimate=Estimate((component,)),
+            notes=(f"{origin}; on these, {UPDATES[self.how]}.", *remarks.notes),
+            settings={
+                **{
+                    key: old.settings[key]
+                    for key in ("missing", "flag_missing")
+                    if key in old.settings
+                },
+                "update": self.how,
+                "weighted": self.weights is not None,
+                "grouped": self.groups is not None,
+            },
+        )
+        return record, Training(self.sheet, data, setup, self, [None])

@@ -1,0 +1,1 @@
+"""The formula: its terms, and the Python expressions inside them."""

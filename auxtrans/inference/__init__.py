@@ -1,0 +1,1 @@
+"""Debiased estimates and their standard errors."""

@@ -1,0 +1,1 @@
+"""The report's calculator, which computes the rule in a browser."""

@@ -1,0 +1,81 @@
+"""The calculator's part of the page."""
+
+from __future__ import annotations
+
+import json
+
+from ...rule.rule import Rule
+from ..markup import Html, alert, joined, note, tag
+from .model import Entry, Model
+
+
+def _hint(entry: Entry) -> str:
+    hints = [entry.remark] if entry.remark else []
+    if entry.typical:
+        hints.append(f"Typically about {entry.typical[0]:g}.")
+    if not entry.needed:
+        fill = f"{entry.fill:g}" if isinstance(entry.fill, float) else entry.fill
+        hints.append("May be left blank." if fill is None else f"A blank is filled with {fill}.")
+    return " ".join(hints)
+
+
+def _field(at: int, entry: Entry) -> Html:
+    common = {"id": f"entry-{at}", "autocomplete": "off", "aria_describedby": f"hint-{at}"}
+    if entry.options:
+        options = (tag("option", text, value=str(k)) for k, text in enumerate(entry.options))
+        control = tag("select", tag("option", "", value=""), *options, **common)
+    else:
+        # type="number" would pass "1,5" on as a blank, which a rule that imputes would accept.
+        control = tag("input", type="text", spellcheck="false", **common)
+    return tag(
+        "div",
+        tag("label", entry.name, for_=f"entry-{at}"),
+        control,
+        tag("small", _hint(entry), id=f"hint-{at}"),
+        class_="entry",
+    )
+
+
+def _what_is_predicted(rule: Rule) -> str:
+    target = rule.target
+    if target.classes is None:
+        return f"Expected {target.name}"
+    if rule.family.has_likelihood:
+        return f"Risk that {target.name} is {target.classes[1]}"
+    return f"Predicted class of {target.name}"
+
+
+def calculator(rule: Rule) -> Html:
+    """Write the calculator of a rule that is ready for sharing."""
+    model = Model(rule)
+    # With no "<" in it, no text can end the element that holds it.
+    content = json.dumps(model.content(), allow_nan=False).replace("<", r"\u003c")
+    head = tag("tr", tag("th", "Term"), tag("th", "Contribution", class_="r"), tag("th"))
+    result = tag(
+        "div",
+        tag("span", _what_is_predicted(rule)),
+        tag("output", id="prediction"),
+        tag("p", id="message"),
+        class_="result",
+        aria_live="polite",
+    )
+    return joined(
+        [
+            tag(
+                "p",
+                "The calculator asks only for what the rule uses. Nothing that you enter leaves "
+                "this page.",
+            ),
+            tag("noscript", alert("The calculator needs JavaScript. Open this page in a browser.")),
+            tag("div", *map(_field, range(len(model.entries)), model.entries), class_="entries"),
+            result,
+            tag(
+                "div",
+                tag("table", tag("thead", head), tag("tbody", id="contributions")),
+                note("Each contribution is how far a term moves the score from the baseline."),
+                id="breakdown",
+                hidden="",
+            ),
+            tag("script", Html(content), type="application/json", id="model"),
+        ]
+    )

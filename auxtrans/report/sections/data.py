@@ -1,0 +1,128 @@
+"""The page's account of the data: the patients, their gaps and the auxiliaries."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from ...fitting.fit import Training
+from ...fitting.record import WITHHELD as WITHHELD_CUT
+from ...fitting.record import Indicator, Record
+from ...rule.small_counts import FEWEST_ROWS
+from ..counts import FEW, WITHHELD, cover, is_few, shareable_notes, shown
+from ..markup import Html, joined, note, table, tag
+
+_MOST_ROWS = 40
+
+
+def events(record: Record) -> str:
+    """Write the number of events."""
+    assert record.events is not None
+    return shown(record.events, record.nobs if record.rule.family.binary else None)
+
+
+def by_auxiliary(record: Record) -> list[list[Indicator]]:
+    """Group the indicators by the auxiliary that they came from."""
+    own = (each for each in record.indicators if each.origin >= 0)
+    return [list(group) for _, group in itertools.groupby(own, lambda each: each.origin)]
+
+
+def shareable_event(indicator: Indicator) -> str | None:
+    """Say when an indicator is positive, unless few patients are on one side of it."""
+    share = min(indicator.prevalence, 1 - indicator.prevalence)
+    unknown = indicator.cut == WITHHELD_CUT or (indicator.values and np.isnan(share))
+    return None if unknown or share * indicator.count < FEWEST_ROWS - 1e-9 else indicator.event
+
+
+def _facts(record: Record) -> Html:
+    target = record.rule.target
+    facts = {"Target": target.name}
+    if target.classes:
+        facts["The event"] = f"{target.classes[1]}, as against {target.classes[0]}"
+    facts["Patients with the target"] = shown(record.nobs)
+    if record.events is not None:
+        facts["Events"] = events(record)
+        if target.classes and FEW not in facts["Events"]:
+            facts["Events"] += f" ({record.events / record.nobs:.1%})"
+    if record.nobs_source:
+        facts["Further patients, with auxiliaries only"] = shown(record.nobs_source)
+    facts["Rows left out"] = shown(record.dropped)
+    return table(None, list(facts.items()), "ll")
+
+
+def _gap_rows(record: Record, training: Training) -> list[list[str]]:
+    data, spec = training.data, training.data.covariates
+    sheet, imputes = training.sheet.take(data.rows[data.labelled]), spec.medians is not None
+    guarded = [name for each in spec.computed.values() for name in each.expression.program.guarded]
+    names = [name for name in dict.fromkeys([*data.gaps, *sorted(guarded)]) if name in spec.columns]
+    kept = {name: int(sheet.column(name).gaps.sum()) for name in names}
+    rows = []
+    # Small counts go by name, since their order would rank them.
+    for name in sorted(kept, key=lambda name: (-max(kept[name], FEWEST_ROWS - 1), name)):
+        filled = imputes and name in data.gaps
+        done = "Kept, and imputed or given a level" if filled else "Kept; the formula handles it"
+        rows += [[name, shown(kept[name], record.nobs), done]] if kept[name] else []
+    lost = {name: count for name, count in data.gaps.items() if not kept.get(name)}
+    lost = {name: count for name, count in lost.items() if not imputes or name not in spec.columns}
+    order = sorted(lost, key=lambda name: (-max(lost[name], FEWEST_ROWS - 1), name))
+    # The rows that were left out for other reasons are one more part of their total.
+    counts = np.array([*map(lost.get, order), max(record.dropped - sum(lost.values()), 0)], float)
+    few = np.array(list(map(is_few, counts)))
+    for name, small, hidden in zip(order, few, cover(few, counts[None]), strict=False):
+        count = FEW if small else WITHHELD if hidden else f"{lost[name]:,}"
+        rows.append([name, count, "Rows left out"])
+    return rows
+
+
+def _gaps(record: Record, training: Training | None) -> Html:
+    if training is None:
+        return tag("p", "This rule holds no training rows, so its gaps cannot be counted.")
+    if not (rows := _gap_rows(record, training)):
+        return tag("p", "No patient with the target had a gap in a covariate that was read.")
+    more = f"{len(rows) - _MOST_ROWS:,} more columns had gaps."
+    return joined(
+        [
+            table(["Covariate", "Gaps", "What was done"], rows[:_MOST_ROWS], "lrl"),
+            note(more) if len(rows) > _MOST_ROWS else "",
+        ]
+    )
+
+
+def _auxiliaries(record: Record) -> Html:
+    rows = [
+        [
+            own[0].outcome,
+            ", ".join(shareable_event(each) or WITHHELD for each in own),
+            "yes" if own[0].pooled else "no",
+            shown(own[0].count, record.nobs + record.nobs_source),
+        ]
+        for own in by_auxiliary(record)
+    ]
+    if not rows or not record.method.borrows:
+        return Html()
+    return joined(
+        [
+            tag("h3", "Auxiliary outcomes"),
+            tag("p", "These were offered to the fit, and are not needed to use the rule."),
+            table(["Auxiliary", "Taken as", "Used", "Patients with a value"], rows, "lllr"),
+        ]
+    )
+
+
+def study(record: Record, training: Training | None) -> Html:
+    """Describe the data."""
+    notes = shareable_notes(record.notes)
+    # Counts of rows that were left out are parts of a total, which the table of gaps guards.
+    notes = [each for each in notes if not each.startswith("Dropped")]
+    if len(notes) < len(record.notes):
+        notes.append("Notes that could tell of few patients are left out; res.notes has them all.")
+    return joined(
+        [
+            _facts(record),
+            tag("h3", "Gaps"),
+            _gaps(record, training),
+            _auxiliaries(record),
+            *map(note, [*record.cautions, *notes]),
+        ]
+    )

@@ -1,0 +1,183 @@
+"""A fit's coefficients and diagnostics, as tables and as text."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..display import frames
+from ..display.equation import equation
+from ..errors import UnavailableError, check_choice, check_count
+from .base import Fitted
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+class Describing(Fitted):
+    """What was estimated."""
+
+    def _by_half(self, name: str) -> pd.Series:
+        values = [getattr(each, name) for each in self._record.estimate.components]
+        return pd.Series(values, frames.halves(self._record), name=name)
+
+    def _by_column(self, name: str) -> pd.DataFrame:
+        values = np.column_stack([getattr(each, name) for each in self._record.estimate.components])
+        return pd.DataFrame(values, list(self._rule.names), frames.halves(self._record))
+
+    @property
+    def params(self) -> pd.Series:
+        """``"Intercept"``, then the coefficient of each design column; 0 if not selected."""
+        return pd.Series(
+            np.r_[self._rule.intercept, self._rule.coefficients], ["Intercept", *self._rule.names]
+        )
+
+    @property
+    def gamma(self) -> pd.Series:
+        """The scale of the shared direction in each half."""
+        return self._by_half("gamma")
+
+    @property
+    def k_star(self) -> pd.Series:
+        """The column whose correction each half held at 0, or None."""
+        names, components = self._rule.names, self._record.estimate.components
+        values = [None if each.k_star is None else names[each.k_star] for each in components]
+        return pd.Series(values, frames.halves(self._record), dtype=object, name="k_star")
+
+    @property
+    def lambda_pool(self) -> pd.Series:
+        """The pooling penalty of each half; NaN if the method has none."""
+        return self._by_half("lambda_pool")
+
+    @property
+    def lambda_cal(self) -> pd.Series:
+        """The correction's penalty of each half; NaN if the method has none."""
+        return self._by_half("lambda_cal")
+
+    @property
+    def w(self) -> pd.DataFrame:
+        """The shared direction, design columns by halves."""
+        return self._by_column("w")
+
+    @property
+    def delta(self) -> pd.DataFrame:
+        """The correction. The mean over halves of ``delta + gamma * w`` is the rule."""
+        return self._by_column("delta")
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """Every k tried: its ``gamma``, its count of ``nonzero`` δ and its held-out ``loss``."""
+        return frames.candidates(self._record)
+
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        """Every pooled indicator, with its cut, orientation, count and prevalence."""
+        return frames.outcomes(self._record)
+
+    @property
+    def cv_results(self) -> pd.DataFrame:
+        """The cross-validated loss, with its standard error, of every penalty tried."""
+        return frames.curves(self._record)
+
+    @property
+    def sources(self) -> pd.DataFrame | None:
+        """With ``select_aux``: each auxiliary's ``change`` in loss, its ``noise``, and ``kept``."""
+        return frames.sources(self._record)
+
+    @property
+    def directions(self) -> pd.DataFrame | None:
+        """With ``method="adaptive"``: each direction, its held-out loss and its weight."""
+        return frames.directions(self._record)
+
+    @property
+    def borrowing(self) -> pd.Series | None:
+        """With ``method="adaptive"``: the ``share`` borrowed, the held-out ``gain`` and its ``se``.
+
+        ``helpful`` is true only if that gain is evidence in favour of borrowing.
+        """
+        found = self._record.estimate.borrowing
+        return None if found is None else pd.Series(asdict(found), dtype=object, name="borrowing")
+
+    @property
+    def sites(self) -> pd.DataFrame | None:
+        """From :func:`sites.fit`: each site's rows, outcomes, withheld columns and agreement."""
+        found = self._record.sites
+        return pd.DataFrame(found).set_index("name").rename_axis("site") if found else None
+
+    @property
+    def bse(self) -> pd.Series:
+        """Not available: see :meth:`debiased`."""
+        raise UnavailableError(
+            "Shrunken coefficients have no standard errors or p-values. Use res.debiased(), whose "
+            "result has bse, pvalues and conf_int()."
+        )
+
+    pvalues = tvalues = conf_int = bse
+
+    def tidy(self) -> pd.DataFrame:
+        """Give the coefficients as a frame.
+
+        Returns
+        -------
+        DataFrame
+            ``term`` and ``estimate``; the estimate's ``shared`` part (γw) and ``correction``
+            (δ); and ``standardized``, the estimate for one standard deviation.
+        """
+        return frames.tidy(self._record)
+
+    def summary(self, max_rows: int | None = 12) -> Summary:
+        """Summarise the fit on one screen.
+
+        Parameters
+        ----------
+        max_rows : int or None
+            The most coefficients, and the most auxiliaries, to list. None lists all.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+        """
+        from ..display.summary import summarise
+
+        if max_rows is not None:
+            check_count("max_rows", max_rows, 1)
+        return summarise(self._with_signs(), self.tidy(), max_rows)
+
+    def equation(self, format: str = "text", digits: int = 4) -> str:
+        """Write the rule on the covariates' own scale, for use without Python.
+
+        Splines and polynomials are written as polynomials in their covariate, and contrasts as a
+        value for each level.
+
+        Parameters
+        ----------
+        format : {"text", "latex"}
+            LaTeX needs the amsmath package.
+        digits : int
+            Significant digits of each coefficient.
+
+        Returns
+        -------
+        str
+        """
+        check_choice("format", format, ("text", "latex"))
+        check_count("digits", digits, 1)
+        return equation(self._rule, format == "latex", digits)
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        params = self.params
+        return pd.DataFrame({"b": params[params != 0], "se": np.nan, "t": np.nan, "p": np.nan})
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._rule.target.name
+
+    def __maketables_stat__(self, key: str) -> Any:
+        return {"N": self.nobs, "events": self._record.events, "method": self.method}.get(key)
+
+    __maketables_default_stat_keys__ = ("N", "events", "method")

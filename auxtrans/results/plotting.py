@@ -1,0 +1,62 @@
+"""A fit's plots."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..display import plots
+from ..errors import check_count, reject_unknown
+from ..validation import plots as performance_plots
+from ..validation.heldout import Heldout
+from .describing import Describing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Plotting(Describing):
+    """Plots. Each takes the axes to draw on, and returns them."""
+
+    def plot_coefficients(self, max_terms: int = 20, ax: Axes | None = None) -> Axes:
+        """Draw the largest standardised coefficients, split into shared part and correction.
+
+        Parameters
+        ----------
+        max_terms : int
+            How many to draw.
+        ax : Axes, optional
+            Where to draw. Every plot takes this, and returns the axes that it drew on.
+        """
+        check_count("max_terms", max_terms, 1)
+        return plots.coefficients(self.tidy(), max_terms, ax)
+
+    def plot_cv(self, ax: Axes | None = None) -> Axes:
+        """Draw each tuned step's held-out loss, less its minimum, with its standard error."""
+        return plots.cross_validation(self.cv_results, ax, relative=not self._rule.family.binary)
+
+    def plot_candidates(self, ax: Axes | None = None) -> Axes:
+        """Draw the other half's loss for each candidate k, by name."""
+        return plots.candidates(self.candidates, ax)
+
+    def plot_roc(self, data: Any, endog: Any = None, ax: Axes | None = None, **rows: Any) -> Axes:
+        """Draw the ROC curve on new rows, with its band; the arguments are :meth:`evaluate`'s."""
+        self._require_classes("A ROC curve needs", "Use plot_calibration.")
+        return performance_plots.roc(self._heldout(data, endog, **rows), self.method, ax)
+
+    def plot_calibration(
+        self, data: Any, endog: Any = None, bins: int = 10, ax: Axes | None = None, **rows: Any
+    ) -> Axes:
+        """Draw observed against predicted on new rows; see :meth:`Validation.plot_calibration`.
+
+        ``weights``, ``offset`` and ``unseen`` are as in :meth:`evaluate`.
+        """
+        self._require_likelihood("A calibration plot needs", "Use plot_roc.")
+        check_count("bins", bins, 2)
+        return performance_plots.calibration(
+            self._heldout(data, endog, **rows), bins, self.method, ax
+        )
+
+    def _heldout(self, data: Any, endog: Any, **given: Any) -> list[Heldout]:
+        reject_unknown(given, ("weights", "offset", "unseen"))
+        rows = self._scored(data, endog, **given)
+        return [Heldout(self._rule.family, rows.y, rows.score, rows.offset, rows.weights)]

@@ -1,0 +1,36 @@
+"""The promise on small counts: which figures rest on too few patients to be shared."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Matrix, as_dense, is_sparse, stored_values
+
+#: A file holds no statistic that rests on fewer rows than this, unless predicting needs it.
+FEWEST_ROWS = 5
+
+
+def rare_positions(counts: tuple[int, ...], size: int) -> list[int]:
+    """List the levels that few rows had; all of them if that is not known."""
+    return [at for at in range(size) if not counts or 0 < counts[at] < FEWEST_ROWS]
+
+
+def supporting_rows(x: Matrix, least: int = FEWEST_ROWS) -> Ints:
+    """Count each column's rows that differ from its usual value; exact below ``least``."""
+    # If so few rows differ, the median of this many is the usual value.
+    usual = np.sort(as_dense(x[: 2 * least + 1]), axis=0)[min(least, x.shape[0] // 2)]
+    if not is_sparse(x):
+        counts = np.count_nonzero(x[: 4 * least] != usual, axis=0)
+        unsure = np.flatnonzero(counts < max(least, 1))
+        counts[unsure] = np.count_nonzero(x[:, unsure] != usual[unsure], axis=0)
+        return counts
+    counts = np.diff(x.indptr) if x.data.all() else (x != 0).sum(axis=0)
+    for k in np.flatnonzero(usual).tolist():
+        counts[k] = x.shape[0] - np.count_nonzero(stored_values(x, k)[0] == usual[k])
+    return counts
+
+
+def rounded_centre(mean: Floats, spread: Floats) -> Floats:
+    """Round means so far that their sums and differences give no patient away."""
+    step = 10.0 ** np.floor(np.log10(spread / 3))
+    return np.round(mean / step) * step + 0.0

@@ -1,0 +1,153 @@
+"""How the kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import functools
+import gc
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import event
+from numba.extending import intrinsic, register_jitable
+
+from ...runtime import ForkSafeLock
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: The newest numba whose private options have been tried. A newer one gets the public ones alone,
+#: which compile and run more slowly.
+NEWEST_TESTED = (0, 68)
+_TUNED = (
+    tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) <= NEWEST_TESTED
+    and not numba.config.DISABLE_JIT
+)
+# Sums may be reordered, which SIMD needs, but infinity keeps its meaning.
+_PUBLIC = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+# Kernels allocate nothing, so reference counting is off.
+_PRIVATE = {"_nrt": False, "no_rewrites": True, "no_cfunc_wrapper": True} if _TUNED else {}
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call."""
+    hidden = {"no_cpython_wrapper": True} if _TUNED else {}
+    return numba.njit(**_PUBLIC, **_PRIVATE, **hidden)(function)
+
+
+def inlined(function: F) -> F:
+    """Compile a long helper inside its one caller, so that it is not optimised twice."""
+    return numba.njit(inline="always", **_PUBLIC)(function)
+
+
+def _hint(change: Callable[[Any, Any], None]) -> Callable[[], None]:
+    """Make a call that changes how its caller is compiled, and on another numba does nothing."""
+    if not _TUNED:
+        return register_jitable(lambda: None)
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        change(context, builder)
+        return context.get_dummy_value()
+
+    def typed(_: Any) -> tuple[Any, Callable[..., Any]]:
+        return numba.void(), generate
+
+    typed.__name__ = typed.__qualname__ = change.__name__
+    return intrinsic(typed)
+
+
+@_hint
+def never_inline(_: Any, builder: Any) -> None:
+    """Keep the calling helper out of line, since each inlined loop is optimised all over again."""
+    builder.function.attributes.add("noinline")
+
+
+@_hint
+def private_helpers(context: Any, _: Any) -> None:
+    """Make the calling kernel use its own copies of the helpers.
+
+    Otherwise it binds to whichever copies the process met first. Those order their sums
+    differently, so the process that compiled would round unlike those that read the cache.
+    """
+    library = getattr(context, "active_code_library", None)
+    optimise = getattr(library, "_optimize_final_module", None)
+    if library is None or optimise is None:  # only the last bit is at stake
+        return
+
+    def optimise_and_hide() -> None:
+        optimise()
+        for function in getattr(getattr(library, "_final_module", None), "functions", ()):
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+
+    library._optimize_final_module = optimise_and_hide
+
+
+class _Announcer(event.Listener):
+    """Says why the first call is slow. A load from the cache raises no event."""
+
+    said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.said:
+            self.said = True
+            print("auxtrans: compiling the solver; this happens once.", file=sys.stderr, flush=True)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+@functools.cache
+def _fingerprint() -> str:
+    """Hash the solvers' source. numba alone would notice a change to a kernel's own file only."""
+    sources = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(b"".join(sources) + bytes([_TUNED])).hexdigest()[:12]
+
+
+def _load_or_compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    jit = functools.partial(numba.njit, nogil=True, **_PUBLIC, **_PRIVATE)
+    signature = tuple(map(numba.typeof, arguments))
+    function.__qualname__ = f"{function.__name__}_{_fingerprint()}"  # names the cache's files
+    for damaged in (False, True):
+        compiled = None
+        try:
+            compiled = jit(cache=True)(function)
+            if damaged:
+                compiled.recompile()  # empties the cache's index
+            compiled.compile(signature)
+            return compiled
+        except Exception:  # a cache can fail in any way, and none of them need stop a fit
+            if compiled is not None and compiled.signatures:  # it only could not be written
+                return compiled
+    compiled = jit()(function)
+    compiled.compile(signature)
+    return compiled
+
+
+_first_call = ForkSafeLock()
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile an entry point that runs without the GIL and is cached on disk."""
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)
+    ready: list[Any] = []
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not ready:
+            with _first_call, event.install_listener("numba:compile", _Announcer()):
+                collecting = gc.isenabled()
+                gc.disable()  # numba makes millions of objects, and sweeping them is slow
+                try:
+                    ready[:] = ready or [_load_or_compile(function, arguments)]
+                finally:
+                    if collecting:
+                        gc.enable()
+        return ready[0](*arguments)
+
+    return call

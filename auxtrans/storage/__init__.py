@@ -1,0 +1,1 @@
+"""Saved files: their schemas, their checks, and the migrations from older versions."""

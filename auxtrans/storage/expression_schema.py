@@ -1,0 +1,238 @@
+"""An expression in a file: its text, its constants, and what it learned."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.columns import ColumnType
+from ..data.dates import CALENDAR, DATES, DURATIONS, STORAGE
+from ..errors import StorageError, listing
+from ..formula.backend.transforms import SCALINGS, SPLINES, Learned, learns
+from ..formula.computed import Computed
+from ..formula.expressions import LONGEST_CONSTANT, Expression
+from ..formula.program import PROVIDED
+from ..formula.safety import LONGEST_EXPRESSION, is_unbounded, unsafe_syntax
+from ..rule.small_counts import FEWEST_ROWS, rare_positions
+from .json_files import Field
+
+_KINDS = ("number", "flag", "text", "ordered", "category", "date")
+_DTYPES: dict[str, type] = {"f": float, "i": int, "u": int, "b": bool}
+_MOST_KNOTS = 1300
+
+
+class NotRunnableError(StorageError):
+    """A file's expression needs what the caller did not pass, or does what it may not."""
+
+
+def is_constant(value: Any) -> bool:
+    """Tell a cut-off or a few knots, which are saved, from code or data, which are not."""
+    if isinstance(value, np.ndarray):
+        return value.size <= LONGEST_CONSTANT and value.dtype.kind in _DTYPES
+    if isinstance(value, list | tuple):
+        return len(value) <= LONGEST_CONSTANT and all(map(is_constant, value))
+    plain = bool | int | float | str | np.number | np.bool_
+    return value is None or isinstance(value, (plain, *DATES, *DURATIONS))
+
+
+def write_value(value: Any) -> Any:
+    """Write a Python value as JSON; anything that JSON lacks is an object with a "type"."""
+    if isinstance(value, DURATIONS):
+        return {"type": "duration", "value": str(pd.Timedelta(value))}
+    if type(value) is datetime.date:
+        return {"type": "date", "value": value.isoformat()}
+    if isinstance(value, DATES):
+        return {"type": "time", "value": pd.Timestamp(value).isoformat()}
+    if isinstance(value, np.number | np.bool_):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"type": "float", "value": str(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, tuple):
+        return [write_value(item) for item in value]
+    if isinstance(value, list):
+        return {"type": "list", "items": [write_value(item) for item in value]}
+    if isinstance(value, dict):
+        return {"type": "dict", "items": [list(map(write_value, item)) for item in value.items()]}
+    if isinstance(value, np.ndarray) and value.dtype.kind in _DTYPES:
+        items = [write_value(item) for item in value.ravel().tolist()]
+        return {
+            "type": "array",
+            "kind": value.dtype.kind,
+            "shape": list(value.shape),
+            "items": items,
+        }
+    raise StorageError(
+        f"A term of the formula keeps a {type(value).__name__}, which cannot be saved. Compute "
+        "that term as a column before fitting."
+    )
+
+
+def read_value(value: Any) -> Any:
+    """Read what :func:`write_value` wrote. An object of any other type becomes a dict."""
+    if isinstance(value, list):
+        return tuple(map(read_value, value))
+    if not isinstance(value, dict):
+        return value
+    fields = {name: read_value(item) for name, item in value.items()}
+    match fields["type"]:
+        case "float":
+            return float(fields["value"])
+        case "duration":
+            return pd.Timedelta(fields["value"])
+        case "date":
+            return datetime.date.fromisoformat(fields["value"])
+        case "time":
+            return pd.Timestamp(fields["value"])
+        case "list":
+            return list(fields["items"])
+        case "dict":
+            return dict(fields["items"])
+        case "array":
+            return np.array(fields["items"], _DTYPES[fields["kind"]]).reshape(fields["shape"])
+        case "Code":  # version 1 used these as keys
+            return (fields["text"],)
+    return fields
+
+
+def read_counts(field: Field, size: int, commonest: int = 0) -> tuple[int, ...]:
+    """Stand in for the counts of some levels, of which a file says only whether they were rare."""
+    rare = set(field.positions(size).tolist())
+    return tuple((1 if at in rare else FEWEST_ROWS) + (at == commonest) for at in range(size))
+
+
+def _write_type(known: ColumnType) -> dict[str, Any]:
+    written: dict[str, Any] = {"kind": known.kind, "fill": known.fill}
+    if known.storage:
+        written["storage"] = known.storage
+    if known.levels:
+        written.update(
+            levels=list(known.levels),
+            commonest=int(np.argmax(known.counts or (1,))),
+            rare=rare_positions(known.counts, len(known.levels)),
+        )
+    return written
+
+
+def _read_type(field: Field) -> ColumnType:
+    kind, levels = field["kind"].text(_KINDS), field.get("levels", []).labels()
+    fill = field["fill"].optional(Field.number if kind in ("number", "flag") else Field.label)
+    field.require(kind != "ordered" or (levels and fill in (None, *levels)), "an ordered scale")
+    storage = field.get("storage").optional(Field.text)
+    known = storage in (None, CALENDAR) or STORAGE.fullmatch(storage or "")
+    field.require(known, "stored as a date or a duration")
+    if not levels:
+        return ColumnType(kind, fill=fill, storage=storage)  # type: ignore[arg-type]
+    counts = read_counts(field["rare"], len(levels), field["commonest"].count(len(levels)))
+    return ColumnType(kind, levels, counts, fill)  # type: ignore[arg-type]
+
+
+def write_learned(learned: Learned) -> Learned:
+    """Write what one transform learned."""
+    return {"own": write_value(learned["own"])} if "own" in learned else learned
+
+
+def _read_learned(field: Field, function: str | None) -> Learned:
+    def amounts(each: Field) -> Any:
+        return each.numbers().tolist() if isinstance(each.value, list) else each.number()
+
+    if function not in (*SCALINGS, *SPLINES, "poly"):
+        return {"own": dict(read_value(field["own"].value))} if field.entries() else {}
+    if "by_column" in field.entries():
+        pairs = [item.items(2) for item in field["by_column"].items()]
+        return {"by_column": [[key.label(), _read_learned(own, function)] for key, own in pairs]}
+    if function in SCALINGS:
+        return {key: field[key].optional(amounts) for key in ("centre", "spread")}
+    if function == "poly":
+        if not field.entries():
+            return {}
+        centres = field["centres"].numbers()
+        return {
+            "centres": centres.tolist(),
+            "norms": field["norms"].numbers(len(centres) + 1).tolist(),
+        }
+    knots = field["knots"].numbers()
+    field["knots"].require(2 <= len(knots) <= _MOST_KNOTS, f"from 2 to {_MOST_KNOTS} knots")
+    constraints = field["constraints"].optional(lambda each: each.matrix().tolist())
+    return {"knots": knots.tolist(), "constraints": constraints}
+
+
+def write_computed(computed: Computed) -> dict[str, Any]:
+    """Write an expression, unless it could not be loaded again."""
+    expression = computed.expression
+    if problem := unsafe_syntax(expression):
+        raise NotRunnableError(
+            f"{expression.text} uses {problem}, which a saved rule may not run. Move it into a "
+            "function of your own, fit again, and pass that function to load()."
+        )
+    constants = {name: value for name, value in expression.externals.items() if is_constant(value)}
+    for name, value in expression.summaries.items():
+        constants[name] = value.to_numpy() if isinstance(value, pd.Series) else value
+    return {
+        "code": expression.text,
+        "columns": list(expression.columns),
+        "types": {name: _write_type(known) for name, known in computed.types.items()},
+        "constants": {name: write_value(value) for name, value in constants.items()},
+        "passed": [name for name in expression.externals if name not in constants],
+        "learned": {
+            str(at): write_learned(each) for at, each in (expression.learned or {}).items()
+        },
+        "constant": computed.constant,
+        "as_stored": expression.as_stored,
+        **({"as_format2": True} if expression.as_format2 else {}),
+    }
+
+
+def read_expression(field: Field, context: Mapping[str, Any]) -> Expression:
+    """Read an expression's text and names, refusing any that may not run."""
+    text = field["code"].text()
+    field["code"].require(len(text) <= LONGEST_EXPRESSION, "shorter")
+    constants = {
+        name: read_value(each.value) for name, each in field["constants"].entries().items()
+    }
+    field["constants"].require(all(map(is_constant, constants.values())), "a few plain values")
+    stored = Expression(text, field["columns"].texts(), constants)
+    if problem := unsafe_syntax(stored):
+        raise NotRunnableError(f"The saved term {text} uses {problem}, which a file may not run.")
+    needed = [
+        name
+        for name in dict.fromkeys([*stored.needs, *field["passed"].texts()])
+        if name not in constants
+    ]
+    if absent := [name for name in needed if name not in context]:
+        example = ", ".join(f"{name!r}: {name}" for name in absent)
+        raise NotRunnableError(
+            f"The saved term {text} needs {listing(absent)}, and a file holds no code. If you "
+            f"trust it, pass it in: load(path, context={{{example}}})."
+        )
+    field["columns"].require({*stored.program.columns} <= {*stored.columns}, "the code's columns")
+    externals = {**{name: context[name] for name in needed}, **constants}
+    readings = field["as_stored"].flag(), field.get("as_format2", False).flag()
+    return Expression(text, stored.columns, externals, {}, *readings)
+
+
+def read_computed(field: Field, context: Mapping[str, Any], typed: bool = True) -> Computed:
+    """Read an expression. Unless it must be ``typed``, its columns' types may be left open."""
+    expression, constant = read_expression(field, context), field["constant"].flag()
+    types = {name: _read_type(each) for name, each in field["types"].entries().items()}
+    field["types"].require(
+        tuple(types) == expression.columns or not (types or typed), "its columns'"
+    )
+    learned: dict[int, Learned] = expression.learned  # type: ignore[assignment]
+    for at, (name, _) in enumerate(expression.program.names):
+        function = expression.function_at(at)
+        field["code"].require(function != "lag", "free of lag")
+        if learns(expression.externals.get(name, PROVIDED.get(name))) and not constant:
+            learned[at] = _read_learned(field["learned"][str(at)], function)
+    computed = Computed(expression, types, constant)
+    if is_unbounded(computed):
+        raise NotRunnableError(
+            f"The saved term {expression.text} asks for unbounded work, which a file may not."
+        )
+    return computed
