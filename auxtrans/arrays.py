@@ -35,7 +35,7 @@ def is_constant(values: Floats, *parts: Floats | float) -> bool:
 
 
 def column_ends(block: Matrix) -> Floats:
-    """Stack each column's least value over its greatest, leaving out gaps."""
+    """Stack each column's least value over its greatest, leaving out missing values."""
     if is_sparse(block):
         return np.vstack([block.nanmin(axis=0).toarray(), block.nanmax(axis=0).toarray()])
     return np.vstack([np.fmin.reduce(block), np.fmax.reduce(block)])

@@ -44,8 +44,8 @@ def _refuse_dates(**given: Any) -> None:
         if names := temporal_columns(values):
             where = f" in {listing(names)}" if np.ndim(values) == 2 else ""
             raise DataError(
-                f"{argument} holds dates or times{where}. Turn them into numbers, such as "
-                "days with column.dt.days."
+                f"{argument} holds dates or times{where}. Turn them into numbers, such as days "
+                "with column.dt.days."
             )
 
 
@@ -169,7 +169,7 @@ class AuxTransferClassifier(ClassifierMixin, _Estimator):
         Parameters
         ----------
         X : array_like or sparse matrix
-            Numeric covariates with no gaps.
+            Numeric covariates with no missing values.
         y : array_like
             Two classes.
         aux : array_like or DataFrame, optional
@@ -200,7 +200,8 @@ class AuxTransferClassifier(ClassifierMixin, _Estimator):
         # scikit-learn's convention settles which class is positive, and classes_ states it.
         positive = labels[event == 1].iloc[0]
         params = self._fit(X, labels, aux, sample_weight, groups, positive=positive)
-        self.intercept_, self.coef_ = params[:1], params[None, 1:]
+        self.intercept_ = params[:1]
+        self.coef_ = params[None, 1:]
         return self
 
     def decision_function(self, X: Any) -> Floats:
@@ -259,7 +260,8 @@ class AuxTransferRegressor(RegressorMixin, _Estimator):
         params = self._fit(
             X, pd.Series(y, name=name), aux, sample_weight, groups, family=self.family
         )
-        self.intercept_, self.coef_ = params[0], params[1:]
+        self.intercept_ = params[0]
+        self.coef_ = params[1:]
         return self
 
     def predict(self, X: Any) -> Floats:

@@ -54,8 +54,8 @@ class MissingExtraError(AuxTransError, ImportError):
     def of(cls, package: str, extra: str) -> MissingExtraError:
         """Name the package and the extra that brings it."""
         return cls(
-            f"This needs {package}. Run `pip install {package}`, or install auxtrans "
-            f"with its '{extra}' extra."
+            f"This needs {package}. Run `pip install {package}`, or install auxtrans with its "
+            f"'{extra}' extra."
         )
 
 
@@ -77,9 +77,11 @@ class ConvergenceWarning(AuxTransWarning):
 
 def caller() -> tuple[FrameType, int]:
     """Find the nearest frame outside the package, and how many levels up it is."""
-    frame, level = sys._getframe(1), 1
+    frame = sys._getframe(1)
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     return frame, level
 
 

@@ -46,11 +46,11 @@ class AuxTransfer:
     Parameters
     ----------
     endog : array_like
-        The target. A gap makes a source-only row.
+        The target. A missing value makes a source-only row.
     exog : DataFrame, ndarray or scipy.sparse matrix
         The covariates. No constant column is needed. Unnamed columns are ``x1``, ``x2``, ...
     aux : array_like or DataFrame, optional
-        The auxiliary outcomes, one in each column. They may have gaps.
+        The auxiliary outcomes, one in each column. They may have missing values.
     family, offset, subset, weights, groups, missing, flag_missing, positive, max_design_gb
         As in :meth:`from_formula`.
 
@@ -128,7 +128,9 @@ class AuxTransfer:
         AuxTransfer
         """
         reject_unknown(options, READ_OPTIONS)
-        model, names, reading = cls.__new__(cls), formula_context(context), Reading(**options)
+        model = cls.__new__(cls)
+        names = formula_context(context)
+        reading = Reading(**options)
         with Remarks() as remarks:
             model._cohort = cohorts.from_formula(formula, data, source, names, reading, remarks)
             model._data = model._cohort.dataset(remarks)

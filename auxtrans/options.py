@@ -69,14 +69,16 @@ def design_columns(argument: str, names: Any, dataset: Dataset) -> tuple[int, ..
 def _first_half(split: Any, dataset: Dataset) -> Ints | None:
     if split is None:
         return None
-    given, in_data = row_mask("split", split, dataset.index), dataset.rows < len(dataset.index)
+    given = row_mask("split", split, dataset.index)
+    in_data = dataset.rows < len(dataset.index)
     first = np.full(len(dataset.rows), -1)
     first[in_data] = given[dataset.rows[in_data]]
     if dataset.groups is not None:
         one, other = (np.isin(dataset.groups, dataset.groups[first == side]) for side in (1, 0))
         if (one & other).any():
             raise OptionError("split puts rows of one group in both halves. Split by whole groups.")
-        first[one], first[other] = 1, 0
+        first[one] = 1
+        first[other] = 0
     return first
 
 
@@ -142,7 +144,8 @@ class FitOptions:
 
     def __post_init__(self) -> None:
         for option in fields(self):
-            value, check = getattr(self, option.name), option.metadata.get("check")
+            value = getattr(self, option.name)
+            check = option.metadata.get("check")
             if check and not (value is None and option.default is None):
                 check(option.name, value)
         method = METHODS[self.method]
@@ -188,7 +191,8 @@ class FitOptions:
 
     def resolve(self, data: Dataset, formula: str | None) -> tuple[Sample, Settings]:
         """Resolve the options against the data, refusing those that the data cannot support."""
-        family, rows = FAMILIES[data.target.family], len(data.y)
+        family = FAMILIES[data.target.family]
+        rows = len(data.y)
         self._check_method(data, formula)
         family = LOSSES[self.loss] if family.binary else family
         sample = Sample(
@@ -227,7 +231,8 @@ class FitOptions:
         return sample, settings
 
     def _check_method(self, data: Dataset, formula: str | None) -> None:
-        method, family = METHODS[self.method], data.target.family
+        method = METHODS[self.method]
+        family = data.target.family
         if method.needs_auxiliaries and not data.auxiliaries:
             kind, place = (
                 (FormulaError, "after '|', as in 'y ~ x | a + b'")
@@ -259,8 +264,8 @@ class FitOptions:
             )
             where = "in its rarer class" if sample.family.binary else "unlike the rest"
             raise DataError(
-                f"The target {data.target.name!r} has only {counted(found, unit)} {where}: too "
-                f"few events to split. method={self.method!r} needs at least {needed}. Find more "
+                f"The target {data.target.name!r} has only {counted(found, unit)} {where}: too few "
+                f"events to split. method={self.method!r} needs at least {needed}. Find more "
                 f"events, or {remedy}."
             )
 

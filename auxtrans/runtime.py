@@ -93,7 +93,8 @@ class _BlasKeeper:
     """
 
     def __init__(self) -> None:
-        self._lock, self._users = ForkSafeLock(), list[int]()
+        self._lock = ForkSafeLock()
+        self._users = list[int]()
         self._limit: Any = None
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._forget_other_threads)
@@ -116,7 +117,8 @@ class _BlasKeeper:
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                started, self._finished = threading.Event(), threading.Event()
+                started = threading.Event()
+                self._finished = threading.Event()
                 self._thread = threading.Thread(target=self._hold, args=[started], daemon=True)
                 self._thread.start()
                 started.wait()

@@ -12,7 +12,7 @@ from common import options, show
 from studies import load_tasks
 
 import auxtrans
-from auxtrans.estimators.cautions import SIGNS
+from auxtrans.estimators.cautions import TROUBLE_SIGNS
 
 BADLY = 0.02  # behind the lasso in test AUC
 
@@ -24,8 +24,8 @@ def one_split(formula, train, test, seed):
             model.fit(m, random_state=seed, n_jobs=1) for m in ("crossfit", "target_only")
         )
         lead = default.evaluate(test)["auc"] - lasso.evaluate(test)["auc"]
-    signs = default._with_signs().signs
-    return {"lead": lead, **{sign: sign in signs for sign in SIGNS}, "any": bool(signs)}
+    signs = default._with_signs().trouble_signs
+    return {"lead": lead, **{sign: sign in signs for sign in TROUBLE_SIGNS}, "any": bool(signs)}
 
 
 def main():

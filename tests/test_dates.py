@@ -188,4 +188,7 @@ def test_a_missing_date_is_not_said_to_be_imputed():
         stay=lambda d: d.stay.mask(d.index < 2), age=lambda d: d.age.mask(d.index == 9)
     )
     res = auxtrans.fit("sleep ~ age + I(stay.dt.days)", data, missing="impute", **OPTIONS)
-    assert res.notes == ("Imputed 1 gap in 'age' (1).", "Dropped 2 rows for gaps in 'stay' (2).")
+    assert res.notes == (
+        "Imputed 1 missing value in 'age' (1).",
+        "Dropped 2 rows for missing values in 'stay' (2).",
+    )

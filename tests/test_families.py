@@ -250,7 +250,7 @@ def test_folds_may_be_given():
         ("gaussian", {}, {"positive": 1}, "has none"),
         ("gaussian", {"y": 3.0}, {}, "only the value 3"),
         ("gaussian", {"y": ["a", "b", "c"] * 50}, {}, "needs numbers"),
-        ("gaussian", {"known": [np.nan, 0] * 75}, {}, "offset has a gap in 75 rows"),
+        ("gaussian", {"known": [np.nan, 0] * 75}, {}, "offset has a missing value in 75 rows"),
         ("gaussian", {}, {"offset": "log(knwon)"}, "Did you mean 'known'"),
         ("gaussian", {}, {"l1_ratio": 2}, "l1_ratio must be"),
         ("gaussian", {}, {"method": "adaptive", "l1_ratio": 0.5}, "no meaning"),

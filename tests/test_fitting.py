@@ -248,7 +248,7 @@ def test_groups_stop_copies_of_a_patient_from_flattering_the_tuning():
         ({"unpenalized": "agee"}, "Did you mean 'age'"),
         ({"weights": -np.ones(160)}, "weights must be"),
         ({"weights": "wieght"}, "no column 'wieght'"),
-        ({"groups": [None] * 160}, "groups has gaps"),
+        ({"groups": [None] * 160}, "groups has missing values"),
         ({"subset": [999]}, "not a label"),
         ({"positive": "maybe"}, "positive must be"),
     ],

@@ -89,7 +89,7 @@ def test_long_identifiers_stay_apart():
 
 
 def test_a_blank_group_is_a_missing_one():
-    with pytest.raises(auxtrans.DataError, match="groups has gaps"):
+    with pytest.raises(auxtrans.DataError, match="groups has missing values"):
         tuned(TIDY, groups=TIDY.ward.mask(SOME, " "))
 
 

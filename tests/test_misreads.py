@@ -507,7 +507,10 @@ def test_warnings_of_one_kind_become_one(patients):
 
 def test_the_note_on_imputing_names_the_columns(patients):
     patients.loc[:2, "bmi"], patients.loc[5, "site"] = np.nan, None
-    assert "Imputed 4 gaps in 'bmi' (3), 'site' (1)." in quick(patients, missing="impute").notes
+    assert (
+        "Imputed 4 missing values in 'bmi' (3), 'site' (1)."
+        in quick(patients, missing="impute").notes
+    )
 
 
 @pytest.mark.parametrize("operator", ["+", "|"])

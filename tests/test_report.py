@@ -58,7 +58,7 @@ def cells(text, name):
 
 
 def new_rows():
-    """Patients with gaps, values on knots and cut-offs, and values far outside training."""
+    """Patients with missing values, and values on knots, on cut-offs and far outside training."""
     rows = make_rows(36, seed=5)
     rows["dose"] = rows.dose.astype(float).round(1)
     rows.loc[:7, "age"] = [20, 52, 60, 70, 78, 65, 110, 62.5]
@@ -74,7 +74,7 @@ def assert_calculates(browser, file, res, rows, entered=None, **options):
     res.report(file)
     browser.open(file)
     shown = browser.enter((rows if entered is None else entered).to_dict("records"))
-    # predict also loses a row for a gap in a column that the rule does not use.
+    # predict also loses a row for a missing value in a column that the rule does not use.
     unused = set(rows).intersection(res._rule.covariates.columns)
     unused -= set(res._rule.covariates.reads(res._rule.spans()))
     rows = rows.assign(**{name: rows[name].ffill().bfill() for name in unused})
@@ -320,7 +320,7 @@ def test_bad_arguments_leave_the_old_page_whole(page, file, patients, no_plots):
         ({"lambda_pool": None, "lambda_rule": "1se"}, "one standard error", "pooled step at"),
         ({"loss": "squared_hinge"}, "squared hinge loss", "logistic"),
         ({"missing": "impute"}, "training median", "flag"),
-        ({"flag_missing": True}, "flag for being missing", "not imputed"),
+        ({"flag_missing": True}, "missing-value indicator", "not imputed"),
         ({"weights": "walk"}, "were weighted", "one group"),
         ({"groups": np.arange(160) // 2}, "kept together", "weighted"),
         ({"offset": "log(walk)"}, "log(walk) as an offset", "median"),

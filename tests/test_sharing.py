@@ -275,8 +275,12 @@ def test_an_auxiliarys_rare_value_is_not_saved(tmp_path):
         ("y ~ age + scale(rare):age | p", {}, "learned from 'rare'"),
         ("y ~ I(age - rare.mean()) | p", {}, "learned from 'rare'"),
         ("y ~ age | p", {"offset": "center(rare)"}, "learned from 'rare'"),
-        ("y ~ age + seldom | p", {"missing": "impute"}, "fills the gaps of 'seldom'"),
-        ("y ~ I(age + seldom / 1e3) | p", {"missing": "impute"}, "fills the gaps of 'seldom'"),
+        ("y ~ age + seldom | p", {"missing": "impute"}, "fills the missing values of 'seldom'"),
+        (
+            "y ~ I(age + seldom / 1e3) | p",
+            {"missing": "impute"},
+            "fills the missing values of 'seldom'",
+        ),
     ],
 )
 def test_what_was_learned_from_few_patients_is_listed(formula, options, said, tmp_path):

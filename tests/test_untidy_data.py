@@ -65,7 +65,7 @@ TWINS = {
     "big-endian": lambda d: d.assign(
         age=d.age.to_numpy().astype(">f8"), failed=d.failed.to_numpy().astype(">i4")
     ),
-    "stata's own gaps": through(
+    "stata's own missing values": through(
         lambda d, b: d.to_stata(b, write_index=False),
         lambda b: pd.read_stata(b, convert_missing=True),
     ),
@@ -181,7 +181,7 @@ def test_a_gap_in_a_covariate_drops_the_row(patients, term):
     gappy.iloc[[2, 5], [0, 4]] = [[np.nan, None], [np.nan, "  "]]
     res = quick(gappy, formula)
     assert_same_rule(res, quick(patients.drop([2, 5]), formula))
-    assert "Dropped 2 rows for gaps" in str(res.summary())
+    assert "Dropped 2 rows for missing values" in str(res.summary())
     for which in ("mean", "class"):
         assert list(np.flatnonzero(res.predict(gappy, which).isna())) == [2, 5]
     assert res.predict(gappy.iloc[[2]]).isna().all()
@@ -282,7 +282,7 @@ def test_an_unreadable_covariate_is_named_wherever_it_arrives(patients, kind, pl
         ({"failed": True}, "only one class"),
         ({"failed": np.nan}, "no values"),
         ({"failed": np.arange(160) % 3}, "two values but has 3"),
-        ({"failed": ["yes", "NA"] * 80}, "marks a gap"),
+        ({"failed": ["yes", "NA"] * 80}, "marks a missing value"),
         ({"failed": np.arange(160) < 3}, "too few events"),
         (
             {"pain": ["low", "mid", "high", "low"] * 40},
@@ -307,7 +307,7 @@ def test_unusable_training_columns_are_named(patients, columns, message):
         ({"zip": ["01234", "02345"] * 80}, "leading zeros"),
         ({"sex": ["m", "M", "f", "F"] * 40}, "differ only in case"),
         ({"ward": ["west", "west."] * 80}, "final stop"),
-        ({"ward": ["a", "N/A"] * 80}, "not as a gap"),
+        ({"ward": ["a", "N/A"] * 80}, "not as a missing value"),
         ({"sleep": 7}, "sleep is constant"),
     ],
 )

@@ -1,4 +1,4 @@
-"""Explaining a prediction, flagging gaps, and adapting a rule to another hospital."""
+"""Explaining a prediction, flagging missing values, and adapting a rule to another hospital."""
 
 import cvxpy as cp
 import numpy as np

@@ -56,9 +56,9 @@ except auxtrans.AuxTransError as error:
 # %% [markdown]
 # Some counts are top-coded as text, and bedtimes are text too. We keep the numeric columns and
 # three categorical ones. The survey writes "refused" and "don't know" as 7777 and 9999, which we
-# turn into gaps. Its 5555 and 6666 mean more than 21 and more than 90 meals, so they become 22 and
-# 91. The export left zeros as 5e-79, which we round, and two labels with bits of the question in
-# them. Few people answered everything, so we let the fit fill the gaps.
+# turn into missing values. Its 5555 and 6666 mean more than 21 and more than 90 meals, so they
+# become 22 and 91. The export left zeros as 5e-79, which we round, and two labels with bits of the
+# question in them. Few people answered everything, so we let the fit fill the missing values.
 
 # %%
 keep = [

@@ -1,1 +1,1 @@
-"""Several methods on the same splits of the user's data: do the auxiliaries help?"""
+"""Several methods on the same splits of the user's data, to see whether the auxiliaries help."""

@@ -37,7 +37,8 @@ from .results import SCORED, Comparison
 
 def _test_rows(data: Dataset, share: float, rng: np.random.Generator) -> Ints:
     """Draw rows with a target, stratified by class or quartile, and whole within groups."""
-    own, family = np.flatnonzero(data.labelled), FAMILIES[data.target.family]
+    own = np.flatnonzero(data.has_target)
+    family = FAMILIES[data.target.family]
     y = data.y[own]
     strata = (
         y.astype(int)
@@ -73,7 +74,8 @@ class _Split:
 
 
 def _run_split(task: _Split) -> list[dict[str, Any]]:
-    data, rows = None, []
+    data = None
+    rows = []
     for label, (options, borrows) in task.plans.items():
         rows.append({"method": label, "split": task.number})
         chosen = FitOptions(**options, random_state=task.seed, n_jobs=1, progress=False)
@@ -157,11 +159,13 @@ def compare(
     reject_unknown(options, (*READ_OPTIONS, *SHARED_OPTIONS, "methods", "splits", "test_size"))
     check_count("splits", splits, 1)
     check_fraction("test_size", test_size)
-    seed, frame = resolve_seed(random_state), as_frame(data, "data")
+    seed = resolve_seed(random_state)
+    frame = as_frame(data, "data")
     # Reading all rows once reports bad input here, and tells which rows can be tested.
     reading = {name: options.pop(name) for name in READ_OPTIONS if name in options}
     model = AuxTransfer.from_formula(formula, frame, **reading)
-    whole, target = model._data, model._data.target
+    whole = model._data
+    target = model._data.target
     if methods is DEFAULT_METHODS:
         usual = (
             options.get("loss", FitOptions.loss) == FitOptions.loss
@@ -180,12 +184,14 @@ def compare(
     plans.update({label: (own, False) for label, own in twins.values() if label not in plans})
     truth = target.labels(whole.y > 0).to_numpy() if target.classes else whole.y
 
-    tasks, cohort = [], model._cohort.predicting(target)
+    tasks = []
+    cohort = model._cohort.predicting(target)
     for number in range(splits):
         rng = np.random.default_rng([seed, number])
         test = np.sort(_test_rows(whole, test_size, rng))
         groups = np.arange(len(whole.rows)) if whole.groups is None else whole.groups
-        train, held = whole.rows[~np.isin(groups, groups[test])], frame.iloc[whole.rows[test]]
+        train = whole.rows[~np.isin(groups, groups[test])]
+        held = frame.iloc[whole.rows[test]]
         weights, offset = (None if v is None else v[test] for v in (whole.weights, whole.offset))
         own_seed = int(rng.integers(2**31))
         tasks.append(
@@ -211,7 +217,7 @@ def compare(
             f"{len(failures)} of {len(table)} fits failed; see .failures. The first: "
             f"{failures['error'][0]}"
         )
-    share = float(np.mean([len(task.test) for task in tasks]) / whole.labelled.sum())
+    share = float(np.mean([len(task.test) for task in tasks]) / whole.has_target.sum())
     # The closing sentence speaks of the method that we recommend, if it ran.
     order = sorted(twins, key=lambda label: not METHODS[asked[label]["method"]].weighs)
     pairs = {label: twins[label][0] for label in order}

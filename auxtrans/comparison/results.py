@@ -58,8 +58,10 @@ class Comparison:
         random_state: int,
         twins: Mapping[str, str] | None = None,
     ) -> None:
-        self.scores, self.failures = scores, failures
-        self.test_share, self.random_state = test_share, random_state
+        self.scores = scores
+        self.failures = failures
+        self.test_share = test_share
+        self.random_state = random_state
         self._twins = dict(twins or {})  # each method's label without its auxiliaries
         self._measures = sorted(scores.columns[2:], key=lambda name: name == "accuracy")
 
@@ -107,7 +109,8 @@ class Comparison:
         return wide[self.scores["method"].unique()].astype(float)
 
     def _limits(self, gain: pd.DataFrame, alpha: float) -> dict[str, pd.Series]:
-        count, overlap = gain.count(), self.test_share / (1 - self.test_share)
+        count = gain.count()
+        overlap = self.test_share / (1 - self.test_share)
         margin = stdtrit(count - 1, 1 - alpha / 2) * gain.std() * np.sqrt(1 / count + overlap)
         return {"lower": gain.mean() - margin, "upper": gain.mean() + margin}
 
@@ -131,7 +134,8 @@ class Comparison:
         check_fraction("alpha", alpha)
         if not self._twins:
             raise UnavailableError("None of these fits used auxiliaries. Use table().")
-        tables, methods = {}, list(self._twins)
+        tables = {}
+        methods = list(self._twins)
         for measure in self._measures:
             wide = self._wide(measure)
             alone = wide[list(self._twins.values())].set_axis(methods, axis=1)
@@ -150,8 +154,10 @@ class Comparison:
         """Say in one sentence whether the auxiliaries helped, by the first measure."""
         if not self._twins:
             return "No fit used auxiliaries, so this does not show whether any would help."
-        measure, method = self._measures[0], next(iter(self._twins))
-        row, name = self.gain(alpha).loc[measure, method], plots.NAMES[measure]
+        measure = self._measures[0]
+        method = next(iter(self._twins))
+        row = self.gain(alpha).loc[measure, method]
+        name = plots.NAMES[measure]
         if np.isnan(row["lower"]):
             return f"Too few splits of {method} worked to tell whether the auxiliaries helped."
         change, lower, upper = (
@@ -178,10 +184,11 @@ class Comparison:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from ..display.tables import Summary, Table
+        from ..display.tables import Summary, TextTable
 
         check_flag("paper", paper)
-        table, interval = self.table(alpha), f"{100 * (1 - alpha):g}% interval"
+        table = self.table(alpha)
+        interval = f"{100 * (1 - alpha):g}% interval"
         if paper:
             measures = [m for m in _PAPERS if m in self._measures] or self._measures
             rows = [
@@ -194,7 +201,7 @@ class Comparison:
                 ]
                 for method in self.scores["method"].unique()
             ]
-            tables = [Table(rows, ["mean (se)", *measures], "l" + "r" * len(measures))]
+            tables = [TextTable(rows, ["mean (se)", *measures], "l" + "r" * len(measures))]
             notes = [
                 "(se) is the paper's standard error, sd / sqrt(splits). Splits overlap, so it "
                 "understates the uncertainty."
@@ -205,7 +212,7 @@ class Comparison:
                 m for m in self._measures if m != "accuracy" and table.loc[m, "splits"].any()
             ]
             tables = [
-                Table(self._rows(m, table.loc[m], alpha), [plots.NAMES[m], *headers], "lrrrr")
+                TextTable(self._rows(m, table.loc[m], alpha), [plots.NAMES[m], *headers], "lrrrr")
                 for m in measures or self._measures[:1]
             ]
             lower = [plots.NAMES[m] for m in measures if m not in plots.HIGHER_IS_BETTER]
@@ -227,8 +234,10 @@ class Comparison:
         return Summary(title, tables, [*notes, self.verdict(alpha)])
 
     def _rows(self, measure: str, table: pd.DataFrame, alpha: float) -> list[list[str]]:
-        gains, rows = self.gain(alpha).loc[measure] if self._twins else pd.DataFrame(), []
-        hidden, like = set(self._twins.values()) - {BASELINE}, table["mean"].abs().max()
+        gains = self.gain(alpha).loc[measure] if self._twins else pd.DataFrame()
+        rows = []
+        hidden = set(self._twins.values()) - {BASELINE}
+        like = table["mean"].abs().max()
         for method in dict.fromkeys([*self._twins, *table.index]):
             mean = (
                 _written(table.loc[method, "mean"], like)

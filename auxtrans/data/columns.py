@@ -40,7 +40,7 @@ _DATE = re.compile(
 )
 _GROUPED_DIGITS = re.compile(r"[-+]?\d+([,.' ]\d+)+")
 _DECORATED = re.compile(r"[<>≤≥~$€£]? ?[-+−]?\d+([.,]\d+)? ?(%|[a-zµ/]{1,6})?")
-_GAP_WORDS = {"na", "n/a", "#n/a", "nan", "null", "<na>", ".", "?"}
+_MISSING_WORDS = {"na", "n/a", "#n/a", "nan", "null", "<na>", ".", "?"}
 #: How surveys and registries label an answer that was not given.
 _NO_ANSWER = re.compile(
     r"\b(refus\w+|declined( to \w+)?$|unknown|missing|dk|skip(ped)?|inapplicable|n/a"
@@ -77,7 +77,7 @@ class Column:
         return "numbers" if self.values.dtype.kind == "f" else "dates"
 
     @property
-    def gaps(self) -> Mask:
+    def is_missing(self) -> Mask:
         """Mark the rows with no value."""
         return self.values.isna().to_numpy()
 
@@ -127,15 +127,15 @@ class ColumnType:
     kind: Literal["number", "flag", "text", "ordered", "category", "date"]
     levels: tuple[Any, ...] = ()  #: empty for text that can take any value
     counts: tuple[int, ...] = ()  #: the training rows of each level
-    fill: Any = None  #: what stands in for a gap
+    fill: Any = None  #: what stands in for a missing value
     storage: str | None = None  #: a date's or a duration's dtype, such as "timedelta64[s]"
 
 
 def date_error(name: str) -> DataError:
     """Refuse a date."""
     return DataError(
-        f"{name!r} holds dates or times. Turn it into a number, such as a duration's .dt.days. "
-        f"If it is a covariate that you do not need, leave it out with `- {name}`."
+        f"{name!r} holds dates or times. Turn it into a number, such as a duration's .dt.days. If "
+        f"it is a covariate that you do not need, leave it out with `- {name}`."
     )
 
 
@@ -147,8 +147,8 @@ def complex_error(subject: str) -> DataError:
 def infinity_error(names: list[str]) -> DataError:
     """Refuse infinite values."""
     return DataError(
-        f"{listing(names)} has infinite values. Look for a division by zero or log(0), and "
-        "replace them with numbers or gaps."
+        f"{listing(names)} has infinite values. Look for a division by zero or log(0), and replace "
+        "them with numbers or missing values."
     )
 
 
@@ -176,7 +176,8 @@ def read_column(name: str, raw: pd.Series, as_stored: bool = False) -> Column:
 
 def stack(first: Column, second: Column) -> Column:
     """Put a column of the source under the same column of the data."""
-    name, parts = first.name, [part for part in (first, second) if not part.gaps.all()] or [first]
+    name = first.name
+    parts = [part for part in (first, second) if not part.is_missing.all()] or [first]
     holds = {part.holds for part in parts}
     if "dates" in holds and len(holds) > 1:
         raise date_error(name)
@@ -232,8 +233,9 @@ def _parsed(name: str, labels: pd.Categorical) -> Floats:
         cause = " A spreadsheet may have turned a number into a date." if dated else ""
         raise DataError(
             f"{name!r} should be numeric but holds the {'date' if dated else 'text'} "
-            f"{listing(stray, 3)}.{cause} Correct those cells or make them gaps, for example with "
-            f"pd.to_numeric(column, errors='coerce'). To fit it as a categorical, write C({name})."
+            f"{listing(stray, 3)}.{cause} Correct those cells or make them missing values, for "
+            "example with pd.to_numeric(column, errors='coerce'). To fit it as a categorical, "
+            f"write C({name})."
         )
     return np.array([*parsed, np.nan], float)[labels.codes]
 
@@ -253,7 +255,8 @@ def _numeric_levels(labels: pd.Categorical) -> Mask:
 
 def _looks_numeric(labels: pd.Categorical) -> bool:
     """Tell whether labels are mostly numbers, by their distinct values or by their rows."""
-    numeric, seen = _numeric_levels(labels), labels.codes[labels.codes >= 0]
+    numeric = _numeric_levels(labels)
+    seen = labels.codes[labels.codes >= 0]
     return not len(seen) or numeric.mean() > 0.5 or numeric[seen].mean() > 0.8
 
 
@@ -263,7 +266,8 @@ def _words(labels: pd.Categorical) -> list[str]:
 
 def _text_is_number(column: Column, remarks: Remarks) -> bool:
     """Decide whether undeclared labels are numbers that arrived as text."""
-    name, labels = column.name, column.labels()
+    name = column.name
+    labels = column.labels()
     text = [level for level in labels.categories if isinstance(level, str)]
     dated = sum(bool(_DATE.fullmatch(fold(level))) for level in text)
     if dated > len(labels.categories) / 2:
@@ -285,8 +289,8 @@ def _text_is_number(column: Column, remarks: Remarks) -> bool:
 def _labelled_number_advice(name: str, words: list[str]) -> str:
     return (
         f"{name!r} holds numbers beside the label {listing(words, 3)}, as Stata and SPSS give a "
-        "number with value labels. If the labels mark gaps, use "
-        "pd.to_numeric(column, errors='coerce'); if they stand for numbers, read the file with "
+        "number with value labels. If the labels mark missing values, use pd.to_numeric(column, "
+        "errors='coerce'); if they stand for numbers, read the file with "
         "convert_categoricals=False."
     )
 
@@ -297,7 +301,8 @@ def is_number(column: Column, remarks: Remarks) -> bool:
         raise date_error(column.name)
     if column.holds == "numbers" or not column.declared:
         return column.holds == "numbers" or _text_is_number(column, remarks)
-    name, labels = column.name, column.labels()
+    name = column.name
+    labels = column.labels()
     words = _words(labels)
     count = len(labels.categories) - len(words)
     stored = sum(not isinstance(level, str) for level in labels.categories)
@@ -329,11 +334,12 @@ def no_answers(levels: Collection[Any]) -> list[str]:
 
 def check_scale(column: Column, mentioned: Collection[Any], remarks: Remarks) -> None:
     """Stop an answer that was not given from taking a place on an ordered scale."""
-    name, labels = column.name, column.labels()
+    name = column.name
+    labels = column.labels()
     if unanswered := [x for x in no_answers(labels.categories) if x not in mentioned]:
         raise DataError(
-            f"{name!r} is an ordered scale, on which {listing(unanswered)} would count as a "
-            f"score. Make it a gap with column.cat.remove_categories({unanswered!r}), or rename "
+            f"{name!r} is an ordered scale, on which {listing(unanswered)} would count as a score. "
+            f"Make it a missing value with column.cat.remove_categories({unanswered!r}), or rename "
             "it if it does belong on the scale."
         )
     words = [word for word in _words(labels) if word not in mentioned]
@@ -366,7 +372,7 @@ def input_type(
     ):
         truths = (
             labels is not None
-            and not column.gaps.all()
+            and not column.is_missing.all()
             and all(is_truth_word(str(x)) for x in labels.categories)
         )
         return ColumnType("flag" if column.boolean or truths else "number")
@@ -402,10 +408,10 @@ def tidy_levels(
             "spellings",
             name,
         )
-    if words := [x for x in levels if fold(str(x)) in _GAP_WORDS and x not in mentioned]:
+    if words := [x for x in levels if fold(str(x)) in _MISSING_WORDS and x not in mentioned]:
         remarks.warn(
-            f"{name!r} has the level {listing(words)}, which was used as a level and not as a gap. "
-            "Replace it with None, or confirm it with astype('category').",
+            f"{name!r} has the level {listing(words)}, which was used as a level and not as a "
+            "missing value. Replace it with None, or confirm it with astype('category').",
             "gap words",
             name,
         )
@@ -432,7 +438,8 @@ def read_categories(name: str, values: pd.Series, remarks: Remarks) -> pd.Catego
 
 
 def _is_identifier(labels: pd.Categorical) -> bool:
-    levels, rows = len(labels.categories), int((labels.codes >= 0).sum())
+    levels = len(labels.categories)
+    rows = int((labels.codes >= 0).sum())
     return levels > 100 or (levels > 15 and levels >= rows / 4)
 
 
@@ -454,9 +461,9 @@ def outcome_labels(column: Column) -> pd.Categorical:
         raise DataError(f"The outcome {name!r} holds dates or times. Turn it into a number.")
     labels = column.labels() if column.holds == "numbers" else merge_spellings(column.labels())
     levels = list(labels.categories)
-    if words := [x for x in levels if isinstance(x, str) and fold(x) in _GAP_WORDS]:
+    if words := [x for x in levels if isinstance(x, str) and fold(x) in _MISSING_WORDS]:
         raise DataError(
-            f"The outcome {name!r} holds the text {listing(words)}. If that marks a gap, "
+            f"The outcome {name!r} holds the text {listing(words)}. If that marks a missing value, "
             "replace it with None; if not, rename it."
         )
     if any(isinstance(level, float) and np.isinf(level) for level in levels):
@@ -474,7 +481,7 @@ def outcome_labels(column: Column) -> pd.Categorical:
 def outcome_scale(column: Column, remarks: Remarks) -> tuple[Floats, tuple[Any, ...]]:
     """Put an auxiliary in order: as numbers, or as positions among the levels that come too."""
     name = column.name
-    if column.holds == "numbers" and len(np.unique(column.numbers()[~column.gaps])) > 2:
+    if column.holds == "numbers" and len(np.unique(column.numbers()[~column.is_missing])) > 2:
         return column.numbers(), ()
     labels = outcome_labels(column)
     levels = tuple(labels.categories)
@@ -488,9 +495,9 @@ def outcome_scale(column: Column, remarks: Remarks) -> tuple[Floats, tuple[Any, 
         raise DataError(f"The auxiliary {_labelled_number_advice(name, _words(labels))}")
     numeric = f" If they are scores, write I({name})." if not _words(labels) else ""
     raise DataError(
-        f"The auxiliary {name!r} has {len(levels)} unordered levels: {listing(levels)}. "
-        "Give them an order with pd.Categorical(..., categories=[...], ordered=True), or "
-        f"pick one with I({name} == {levels[0]!r}).{numeric}"
+        f"The auxiliary {name!r} has {len(levels)} unordered levels: {listing(levels)}. Give them "
+        "an order with pd.Categorical(..., categories=[...], ordered=True), or pick one with "
+        f"I({name} == {levels[0]!r}).{numeric}"
     )
 
 

@@ -65,9 +65,11 @@ def _from_text(name: str, cells: pd.Series, kind: str) -> pd.Series:
             return pd.to_datetime(cells, format="ISO8601")
     except ValueError:
         pass
-    held, remedy = ("dates", "pd.to_datetime(column, format=...)")
+    held = "dates"
+    remedy = "pd.to_datetime(column, format=...)"
     if kind == "timedelta64":
-        held, remedy = ("durations", "pd.to_timedelta(column, unit=...)")
+        held = "durations"
+        remedy = "pd.to_timedelta(column, unit=...)"
     raise DataError(
         f"{name!r} held {held} in training, but holds {listing(seen.unique()[:2])} here. Convert "
         f"it with {remedy}."

@@ -43,7 +43,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DELIMITERS = ",;\t|"
-_GAPS = frozenset(
+_MISSING_TEXTS = frozenset(
     {"", ".", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "#N/A", "#NULL!", "<NA>"}
 )
 _MOST_TITLE_ROWS = 30
@@ -77,7 +77,8 @@ def _header(rows: Iterable[Sequence[Any]], wanted: Collection[str]) -> tuple[int
 
 def _respelt(names: Sequence[Any], wanted: Collection[str], remarks: Remarks) -> list[Any]:
     """Give columns the plan's names where they differ only in case or spacing, as Stata's do."""
-    folded, present = [fold(str(name)) for name in names], set(names)
+    folded = [fold(str(name)) for name in names]
+    present = set(names)
     absent = {fold(name): name for name in wanted if name not in present}
     found = [
         absent[key] if key in absent and name not in wanted and folded.count(key) == 1 else name
@@ -96,8 +97,8 @@ def _under_header(
     if not found:
         raise DataError(
             f"None of its first {_MOST_TITLE_ROWS} rows has any of the plan's columns, "
-            f"{listing(wanted)}. "
-            "Check that it is the right file, and name its columns as the plan does."
+            f"{listing(wanted)}. Check that it is the right file, and name its columns as the plan "
+            "does."
         )
     if at:
         remarks.note(
@@ -145,11 +146,12 @@ def _decoded(raw: bytes, labels: Labels, encoding: str | None) -> str:
 def _with_numbers(
     cells: pd.DataFrame, labels: Labels, usual_point: str, remarks: Remarks
 ) -> pd.DataFrame:
-    """Read gaps and numbers. One decimal mark holds for the whole file."""
-    columns, fits = [], dict[str, set[str]]()
+    """Read missing values and numbers. One decimal mark holds for the whole file."""
+    columns = []
+    fits = dict[str, set[str]]()
     for name, values in cells.items():
         known = labels.get(str(name), ())
-        columns.append(values.mask(values.isin(_GAPS.difference(known))))
+        columns.append(values.mask(values.isin(_MISSING_TEXTS.difference(known))))
         if name in labels and not any(isinstance(level, str) for level in known):
             texts = [cell for cell in columns[-1].dropna().unique() if isinstance(cell, str)]
             fits[str(name)] = {
@@ -240,7 +242,9 @@ def _with_value_labels(
     for name in (name for name in codes if name in labels and not labels[name]):
         if unanswered := no_answers(worded[name].unique()):
             codes[name] = codes[name].mask(worded[name].isin(unanswered))
-            remarks.note(f"In {name!r}, the label {listing(unanswered)} was read as a gap.")
+            remarks.note(
+                f"In {name!r}, the label {listing(unanswered)} was read as a missing value."
+            )
 
     def matches(values: pd.Series) -> int:
         name = str(values.name)
@@ -257,7 +261,8 @@ def _with_value_labels(
 def _read(
     file: Path, labels: Labels, remarks: Remarks, sheet: str | None, encoding: str | None
 ) -> pd.DataFrame:
-    raw, suffix = file.read_bytes(), file.suffix.lower()
+    raw = file.read_bytes()
+    suffix = file.suffix.lower()
     is_workbook = raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     is_stata = suffix == ".dta" or raw.startswith(b"<stata_dta>")
     if not is_workbook:

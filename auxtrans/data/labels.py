@@ -17,7 +17,8 @@ from ..arrays import Ints
 from ..errors import DataError
 from .precision import typed_number
 
-GAP, UNKNOWN = -1, -2
+MISSING = -1
+UNKNOWN = -2
 _INVISIBLE = re.compile("[\x00\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _TRUTH = {"true": True, "false": False}
 
@@ -28,7 +29,7 @@ def fold(text: str) -> str:
 
 
 def label_of(value: Any) -> Any:
-    """Reduce a cell to a bool, a number, trimmed text, or None for a gap."""
+    """Reduce a cell to a bool, a number, trimmed text, or None for a missing value."""
     if isinstance(value, str):
         return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", value)).split()) or None
     if isinstance(value, bytes):
@@ -129,7 +130,7 @@ def parse_number(label: Any) -> float | None:
 
 
 def match_levels(labels: pd.Categorical, levels: Sequence[Any]) -> tuple[Ints, list[Any]]:
-    """Find each row's position among known levels (or GAP or UNKNOWN), and list the unknown."""
+    """Find each row's position among known levels (or MISSING or UNKNOWN), and list the unknown."""
 
     def loosely(level: Any) -> Any:
         number = parse_number(level)
@@ -140,7 +141,7 @@ def match_levels(labels: pd.Categorical, levels: Sequence[Any]) -> tuple[Ints, l
     tally = Counter(map(loosely, levels))
     loose = {loosely(level): at for at, level in enumerate(levels) if tally[loosely(level)] == 1}
     found = [exact.get(level, loose.get(loosely(level), UNKNOWN)) for level in labels.categories]
-    codes = np.array([*found, GAP])[labels.codes]
+    codes = np.array([*found, MISSING])[labels.codes]
     return codes, [labels.categories[code] for code in np.unique(labels.codes[codes == UNKNOWN])]
 
 

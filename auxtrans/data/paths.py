@@ -32,8 +32,8 @@ def write_atomically(path: Path, text: str) -> None:
         os.replace(draft, path)
     except OSError as error:
         raise StorageError(
-            f"Could not write {path}: {error.strerror or error}. Check that its folder exists, "
-            "is writable and has room."
+            f"Could not write {path}: {error.strerror or error}. Check that its folder exists, is "
+            "writable and has room."
         ) from error
     finally:
         if draft.exists():

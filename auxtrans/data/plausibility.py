@@ -21,7 +21,7 @@ _IDENTIFIER = re.compile(
     r"(?i:(^|[\W_])(id|index|seqn|mrn|date|dob)($|[\W_])|^unnamed: )|[a-z]I[dD]$"
 )
 #: What surveys and registries write for "refused" or "unknown": 99, 998, -7777 and the like.
-_GAP_CODES = [-9, 99.9, 999.9] + [
+_MISSING_CODES = [-9, 99.9, 999.9] + [
     sign * int(code)
     for sign in (1, -1)
     for width in range(1, 6)
@@ -40,7 +40,9 @@ def _looks_coded(name: str, values: Floats) -> bool:
     distinct = len(np.unique(values))
     if distinct == len(values) and (np.ptp(values) < 1.2 * distinct or (np.diff(values) > 0).all()):
         return True
-    year, month, day = values // 10_000, values // 100 % 100, values % 100
+    year = values // 10_000
+    month = values // 100 % 100
+    day = values % 100
     dates = ((year >= 1900) & (year <= 2100) & (month <= 12) & (day <= 31)).all()
     return bool(dates or (_IDENTIFIER.search(name) and distinct >= max(20, len(values) / 4)))
 
@@ -65,7 +67,7 @@ def warn_of_identifiers(
             )
 
 
-def warn_of_gap_codes(
+def warn_of_missing_codes(
     names: Sequence[str], block: Matrix, remarks: Remarks, ends: Floats | None = None
 ) -> list[int]:
     """Warn of values such as 999 far from the rest, and of a 9 among 0 and 1; list the columns."""
@@ -73,20 +75,21 @@ def warn_of_gap_codes(
     if not all(block.shape):
         return found
     ends = column_ends(block) if ends is None else ends
-    for k in np.flatnonzero(np.isin(ends, [*_GAP_CODES, *_FLAG_CODES]).any(axis=0)).tolist():
+    for k in np.flatnonzero(np.isin(ends, [*_MISSING_CODES, *_FLAG_CODES]).any(axis=0)).tolist():
         values = np.unique(as_dense(block[:, [k]]))
         values = values[np.isfinite(values)]
-        coded = np.isin(values, _GAP_CODES)
+        coded = np.isin(values, _MISSING_CODES)
         if values[~coded & ~np.isin(values, _FLAG_CODES)].tolist() in ([0, 1], [1, 2]):
             coded |= np.isin(values, _FLAG_CODES)
-        codes, rest = values[coded], values[~coded]
+        codes = values[coded]
+        rest = values[~coded]
         if (
             len(rest) > 1
             and (far := np.maximum(codes - rest[-1], rest[0] - codes) > 3 * np.ptp(rest)).any()
         ):
             remarks.warn(
                 f"{names[k]!r} holds the value {codes[far][-1]:g}, far from its others, and it was "
-                "used as a number. If it marks a gap, replace it with None.",
+                "used as a number. If it marks a missing value, replace it with None.",
                 "gap code",
                 names[k],
             )
@@ -113,7 +116,7 @@ def warn_of_impossible_flags(names: Sequence[str], block: Matrix, remarks: Remar
         value = values[(values != 0) & (values != 1) & ~np.isnan(values)][0]
         remarks.warn(
             f"{names[k]!r} held only 0 and 1 in training but holds {value:g} here, which was used "
-            "as a number. If it marks a gap or is another coding, recode it.",
+            "as a number. If it marks a missing value or is another coding, recode it.",
             "flag",
             names[k],
         )
@@ -156,7 +159,9 @@ def warn_of_other_coding(column: Column, in_source: Mask, remarks: Remarks) -> N
     data, source = (level_counts(labels[side]) for side in (~in_source, in_source))
     if not data.any() or not source.any() or len(data) > 100:
         return
-    new, lacking, levels = data == 0, source == 0, labels.categories
+    new = data == 0
+    lacking = source == 0
+    levels = labels.categories
     # Each side has levels that the other, at its size, would hardly have missed by chance.
     apart = max(
         (1 - source[new].sum() / source.sum()) ** data.sum(),
@@ -174,7 +179,8 @@ def warn_of_other_coding(column: Column, in_source: Mask, remarks: Remarks) -> N
 
 
 def _apart(block: Floats, event: Mask) -> Mask:
-    high, low = block[event], block[~event]
+    high = block[event]
+    low = block[~event]
     return (high.min(axis=0) > low.max(axis=0)) | (high.max(axis=0) < low.min(axis=0))
 
 
@@ -212,7 +218,8 @@ def _poisson_misfit(y: Floats, offset: Floats) -> tuple[float, float]:
 def _counts_follow_offset_itself(y: Floats, offset: Floats) -> bool:
     """Tell whether counts are clearly more nearly proportional to the offset than to its exp."""
     seen = ~np.isnan(y + offset) & ((offset != 0) | (y != 0))
-    y, offset = y[seen], offset[seen]
+    y = y[seen]
+    offset = offset[seen]
     if not y.any() or offset.min() <= 0:
         return False
     as_given, _ = _poisson_misfit(y, offset)

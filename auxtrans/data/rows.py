@@ -41,7 +41,7 @@ def row_mask(argument: str, values: Any, index: pd.Index) -> Mask:
     series = per_row(argument, values, index)
     if series.isna().any() or not series.astype(object).isin([0, 1]).all():
         raise OptionError(
-            f"{argument} must be True or False in every row. Fill its gaps or recode it."
+            f"{argument} must be True or False in every row. Fill its missing values or recode it."
         )
     return series.to_numpy(bool)
 
@@ -67,8 +67,8 @@ def subset_rows(subset: Any, index: pd.Index, total: int) -> Ints:
         keep[: len(covered)] = row_mask("subset", subset, covered)
     elif len(absent := cells[~cells.isin(index)]):
         raise OptionError(
-            f"subset must be a boolean for each row, or index labels; {listing(absent)} is not "
-            "a label."
+            f"subset must be a boolean for each row, or index labels; {listing(absent)} is not a "
+            "label."
         )
     else:
         keep[: len(index)] = index.isin(cells)

@@ -15,10 +15,11 @@ from .table import Table
 
 
 class Sheet:
-    """Some rows of ``data`` and ``source``. A column that one of them lacks has gaps there."""
+    """Some rows of ``data`` and ``source``. A column that one lacks is missing in its rows."""
 
     def __init__(self, data: Table, source: Table | None = None, as_stored: bool = False) -> None:
-        self.data, self._as_stored = data, as_stored
+        self.data = data
+        self._as_stored = as_stored
         self.tables = [data] if source is None else [data, source]
         self.rows = np.arange(sum(map(len, self.tables)))
         self._whole = True
@@ -38,7 +39,8 @@ class Sheet:
         if np.array_equal(rows, np.arange(len(self))):
             return self
         part = copy.copy(self)
-        part.rows, part._whole = self.rows[rows], False
+        part.rows = self.rows[rows]
+        part._whole = False
         return part
 
     def describe_row(self, row: int) -> str:

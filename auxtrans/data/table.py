@@ -88,8 +88,8 @@ def as_frame(data: Any, argument: str) -> pd.DataFrame:
         except ValueError as error:
             raise DataError(f"The columns of {argument} do not form a table: {error}.") from None
     raise DataError(
-        f"{argument} must be a pandas or polars DataFrame, or a dict of columns; "
-        f"got {type(data).__name__}. Read a file first, for example with pandas.read_csv."
+        f"{argument} must be a pandas or polars DataFrame, or a dict of columns; got "
+        f"{type(data).__name__}. Read a file first, for example with pandas.read_csv."
     )
 
 
@@ -117,12 +117,14 @@ class Table:
         self._frame: pd.DataFrame = None
         if names is not None:
             self._matrix = sparse.csc_array(data, dtype=float) if is_sparse(data) else data
-            self.names, self.index = list(names), pd.RangeIndex(data.shape[0])
+            self.names = list(names)
+            self.index = pd.RangeIndex(data.shape[0])
             dtypes = [data.dtype] * len(self.names)
         else:
             self._frame = as_frame(data, argument).copy(deep=False)
             self.names = [str(label) for label in self._frame.columns.tolist()]
-            self.index, dtypes = self._frame.index, self._frame.dtypes.tolist()
+            self.index = self._frame.index
+            dtypes = self._frame.dtypes.tolist()
         self._position = {name: at for at, name in enumerate(self.names)}
         self._dtypes = dtypes
         self._repeated: set[str] = set()
@@ -148,8 +150,8 @@ class Table:
             )
         if repeated := sorted(self._repeated.intersection(names)):
             raise DataError(
-                f"{self.argument} has more than one column named {listing(repeated)}. "
-                "Rename or drop the repeats."
+                f"{self.argument} has more than one column named {listing(repeated)}. Rename or "
+                "drop the repeats."
             )
         return [self._position[name] for name in names]
 
@@ -209,7 +211,8 @@ class Table:
             if all(isinstance(dtype, np.dtype) for dtype in self._distinct_dtypes):
                 return np.array(part.to_numpy(float), order="F")
             return np.asfortranarray(part.to_numpy(float, copy=True, na_value=np.nan))
-        rows, values = [], []
+        rows = []
+        values = []
         for _, column in part.items():
             if _is_sparse(column.dtype):
                 rows.append(column.array.sp_index.to_int_index().indices)

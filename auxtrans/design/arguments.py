@@ -168,4 +168,6 @@ class Arguments:
 
 
 def _missing_error(argument: str) -> DataError:
-    return DataError(f"{argument} has gaps. Fill them, or leave those rows out of the data.")
+    return DataError(
+        f"{argument} has missing values. Fill them, or leave those rows out of the data."
+    )

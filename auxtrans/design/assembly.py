@@ -58,7 +58,7 @@ def _distinct(names: list[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnLayout:
     """The design's columns: their names, and how each term's are built."""
 
     names: tuple[str, ...]
@@ -68,10 +68,10 @@ class Layout:
 
 def lay_out(
     terms: Sequence[Term], factors: Mapping[Factor, Numeric | Coded], limit: SizeLimit | None
-) -> Layout:
+) -> ColumnLayout:
     """Decide the columns of each term. A factor that is not in ``factors`` is one number."""
     if not factors:
-        return Layout(tuple(_distinct(list(map(term_label, terms)))), (1,) * len(terms), {})
+        return ColumnLayout(tuple(_distinct(list(map(term_label, terms)))), (1,) * len(terms), {})
     sizes = {
         factor: len(value.levels or ()) if isinstance(value, Coded) else value.values.shape[1]
         for factor, value in factors.items()
@@ -97,7 +97,7 @@ def lay_out(
         answers = contrasts.lay_out(asked, values, {factor: label(factor) for factor in values})
         found.update(zip(asked, answers, strict=True))
     by_term = [found[term][0] if term in found else [term_label(term)] for term in terms]
-    return Layout(
+    return ColumnLayout(
         tuple(_distinct(list(itertools.chain.from_iterable(by_term)))),
         tuple(map(len, by_term)),
         {term: found[term][1] for term in terms if coded.intersection(term)},
@@ -108,9 +108,11 @@ def coded_columns(coding: Coding, codes: Ints, levels: int, as_sparse: bool = Fa
     """Turn each row's position among the levels into a factor's columns."""
     if coding.matrix is not None:
         return sparse.csc_array(coding.matrix[codes]) if as_sparse else coding.matrix[codes]
-    rows, columns = np.arange(len(codes)), codes
+    rows = np.arange(len(codes))
+    columns = codes
     if coding.reference is not None:
-        rows, levels = rows[codes != coding.reference], levels - 1
+        rows = rows[codes != coding.reference]
+        levels = levels - 1
         columns = codes[rows] - (codes[rows] > coding.reference)
     if as_sparse:
         return sparse.csc_array((np.ones(len(rows)), (rows, columns)), (len(codes), levels))
@@ -122,8 +124,8 @@ def coded_columns(coding: Coding, codes: Ints, levels: int, as_sparse: bool = Fa
 def other_width_error(expected: int) -> DataError:
     """Refuse functions that now give another number of columns."""
     return DataError(
-        f"The formula's functions do not give the {expected:,} columns that they gave in "
-        "training. Pass the same functions."
+        f"The formula's functions do not give the {expected:,} columns that they gave in training. "
+        "Pass the same functions."
     )
 
 
@@ -160,7 +162,8 @@ def assemble(
             return block[:, [position[factor]]]
         return sparse.csc_array(others[factor]) if as_sparse else others[factor]
 
-    pieces, products = [block[:, :0]], functools.partial(_products, most=width)
+    pieces = [block[:, :0]]
+    products = functools.partial(_products, most=width)
     # Runs of plain terms of one order are multiplied out together.
     for order, run in itertools.groupby(terms, lambda t: len(t) * all(f in position for f in t)):
         if order:

@@ -61,8 +61,8 @@ def _check_source(formula: Formula, source: Table, remarks: Remarks) -> None:
     auxiliaries = formula.columns(formula.auxiliaries)
     if not any(name in source for name in auxiliaries):
         raise DataError(
-            f"source has none of the auxiliaries ({listing(auxiliaries) or 'none are named'}), "
-            "so its rows cannot help. Check its column names."
+            f"source has none of the auxiliaries ({listing(auxiliaries) or 'none are named'}), so "
+            "its rows cannot help. Check its column names."
         )
     target = formula.columns([formula.target])
     if all(name in source and source.column(name).notna().any() for name in target):
@@ -105,8 +105,8 @@ def check_formula(text: Any) -> None:
     """Require a string."""
     if not isinstance(text, str):
         raise FormulaError(
-            f"formula, the first argument, must be a string; got {type(text).__name__}. "
-            "Write fit('target ~ covariates | auxiliaries', data)."
+            f"formula, the first argument, must be a string; got {type(text).__name__}. Write "
+            "fit('target ~ covariates | auxiliaries', data)."
         )
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..arrays import Floats, Ints, Matrix, take_rows
 from ..data.columns import Column
-from ..data.labels import GAP, UNKNOWN, match_levels
+from ..data.labels import MISSING, UNKNOWN, match_levels
 from ..data.plausibility import warn_of_impossible_flags
 from ..data.remarks import Remarks
 from ..data.sheet import Sheet
@@ -20,7 +20,7 @@ from ..errors import DataError
 from ..formula.backend.contrasts import Block
 from ..formula.backend.transforms import Coded, Numeric
 from ..formula.computed import Computed
-from ..formula.terms import Code, Factor, Gap, Term, label, term_label
+from ..formula.terms import Code, Factor, MissingIndicator, Term, label, term_label
 from .assembly import assemble
 from .inputs import Inputs, report_unseen
 
@@ -36,9 +36,9 @@ class Levels:
     counts: tuple[int, ...] = ()  #: the training rows of each, if they are known
 
     def settle(self, codes: Ints) -> Ints:
-        """Give a gap its own level if there is one; it and an unseen level get the commonest."""
+        """Give missing values their own level, if there is one. Any other gets the commonest."""
         own = self.values[-1] == MISSING_LEVEL
-        codes = np.where((codes == GAP) & own, len(self.values) - 1, codes)
+        codes = np.where((codes == MISSING) & own, len(self.values) - 1, codes)
         return np.where(codes < 0, self.commonest, codes)
 
 
@@ -48,8 +48,12 @@ class Design:
 
     x: Matrix
     rows: Ints
-    gaps: dict[str, int]  #: how many gaps each column had, whether dropped or filled
-    unfilled: frozenset[str] = frozenset()  #: in training, the columns whose gaps cost their rows
+    missing_counts: dict[
+        str, int
+    ]  #: how many missing values each column had, whether dropped or filled
+    unfilled: frozenset[str] = (
+        frozenset()
+    )  #: in training, the columns whose missing values cost their rows
 
 
 @dataclass(frozen=True)
@@ -61,12 +65,12 @@ class Covariates:
     names: tuple[str, ...]  #: of the design's columns
     widths: tuple[int, ...]  #: the design columns of each term
     numbers: tuple[str, ...]  #: the columns that are used as they are
-    medians: Floats | None  #: of those, if gaps are imputed
+    medians: Floats | None  #: of those, if missing values are imputed
     computed: dict[Code, Computed] = field(default_factory=dict)
     levels: dict[Factor, Levels] = field(default_factory=dict)
     blocks: dict[Term, tuple[Block, ...]] = field(default_factory=dict)
     binary: frozenset[str] = frozenset()  #: the columns that held only 0 and 1
-    #: Columns that no term reads any more, but in which a gap still costs the row.
+    #: Columns that no term reads any more, but in which a missing value still costs the row.
     required: tuple[str, ...] = ()
     spare: tuple[str, ...] = ()  #: those that were a term of their own, and could be again
     seen: dict[str, int] = field(default_factory=dict)  #: the training rows behind each fill
@@ -87,14 +91,15 @@ class Covariates:
         plain = [name for name in self.required if sheet.is_plain(name)]
         gap = np.isnan(abs(sheet.numbers(plain)).sum(axis=1))
         for name in set(self.required).difference(plain):
-            gap |= sheet.column(name).gaps
+            gap |= sheet.column(name).is_missing
         inputs.note("another covariate", gap, False)
         inputs.warn_of_empty_rows(self.reads(self.terms))
         rows = inputs.complete_rows()
         if not len(rows):
-            return Design(np.empty((0, len(self.names))), rows, inputs.gap_counts())
+            return Design(np.empty((0, len(self.names))), rows, inputs.missing_counts())
         values = inputs.values(self.computed, rows)
-        keep, codes = inputs.defined(values, rows), {}
+        keep = inputs.defined(values, rows)
+        codes = {}
         for factor, levels in self.levels.items():
             value = values[factor]
             column = (
@@ -112,7 +117,7 @@ class Covariates:
                 codes[factor] = np.where(counts[settled] < least, counts.argmax(), settled)
         x = self.assemble(inputs.numbers(rows), values, codes)
         x = x if keep.all() else take_rows(x, np.flatnonzero(keep))
-        return Design(x, rows[keep], inputs.gap_counts())
+        return Design(x, rows[keep], inputs.missing_counts())
 
     def assemble(
         self, block: Matrix, values: Mapping[Factor, Numeric | Coded], codes: Mapping[Factor, Ints]
@@ -135,7 +140,7 @@ class Covariates:
         plain = [k for k, name in enumerate(self.numbers) if name in self.binary]
         warn_of_impossible_flags([self.numbers[k] for k in plain], block[:, plain], remarks)
         for each in self.computed.values():
-            each.warn_of_gap_codes(sheet, remarks)
+            each.warn_of_missing_codes(sheet, remarks)
         for name in sorted(self.binary.difference(self.numbers)):
             warn_of_impossible_flags([name], sheet.column(name).numbers()[:, None], remarks)
 
@@ -146,7 +151,7 @@ class Covariates:
             if isinstance(factor, Code):
                 found.update(dict.fromkeys(self.computed[factor].expression.columns))
             else:
-                found[factor.column if isinstance(factor, Gap) else factor] = None
+                found[factor.column if isinstance(factor, MissingIndicator) else factor] = None
         return list(found)
 
     def only(self, terms: Collection[Term]) -> Covariates:
@@ -157,8 +162,10 @@ class Covariates:
         plain = [position[factor] for factor in factors if factor in position]
         required = dict.fromkeys(self.required)
         for term in self.terms if self.medians is None else ():
-            for factor in (f for f in term if f not in factors and not isinstance(f, Gap)):
-                if isinstance(factor, str) or not self.computed[factor].handles_gaps:
+            for factor in (
+                f for f in term if f not in factors and not isinstance(f, MissingIndicator)
+            ):
+                if isinstance(factor, str) or not self.computed[factor].handles_missing:
                     required.update(dict.fromkeys(self.reads([(factor,)])))
         return replace(
             self,

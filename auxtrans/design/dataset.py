@@ -19,7 +19,7 @@ from ..errors import DataError, FormulaError, OptionError, check_choice, check_f
 from ..formula.terms import Code, Factor, Formula, label
 from .assembly import DEFAULT_MAX_GB, SizeLimit
 from .covariates import Covariates
-from .learning import gap_report, learn_covariates
+from .learning import describe_missing, learn_covariates
 from .outcomes import Auxiliary, Target, Variable, read_auxiliary
 
 FAMILY_NAMES = ("binomial", "gaussian", "poisson")
@@ -48,15 +48,17 @@ class Reading:
                 f"max_design_gb must be a positive number; got {self.max_design_gb!r}."
             )
         if self.flag_missing and self.missing == "raise":
-            raise OptionError("flag_missing=True imputes the gaps, so leave out missing='raise'.")
+            raise OptionError(
+                "flag_missing=True imputes the missing values, so leave out missing='raise'."
+            )
         if self.positive is not None and self.family != "binomial":
             raise OptionError(
                 f"positive names a class, and family={self.family!r} has none. Leave it out."
             )
 
     @property
-    def gaps(self) -> str:
-        """Say what a gap in a covariate does. A flag is of no use on a row that is dropped."""
+    def on_missing(self) -> str:
+        """Say what a missing covariate does. An indicator is of no use on a row that is dropped."""
         return "impute" if self.flag_missing else self.missing
 
     def limit(self, sheet: Sheet) -> SizeLimit:
@@ -77,18 +79,18 @@ class Dataset:
     offset_variable: Variable | None
     x: Matrix
     y: Floats  #: NaN on a source-only row
-    aux: Floats  #: auxiliaries by rows, uncut; NaN is a gap
+    aux: Floats  #: auxiliaries by rows, uncut; NaN is a missing value
     offset: Floats | None
     weights: Floats | None
     groups: Ints | None
     rows: Ints  #: positions in the data; those past its end are in the source
     index: pd.Index  #: of all the data's rows
-    gaps: dict[str, int]
+    missing_counts: dict[str, int]
     dropped: int
     notes: tuple[str, ...]
 
     @property
-    def labelled(self) -> Mask:
+    def has_target(self) -> Mask:
         """Mark the rows that have a target."""
         return ~np.isnan(self.y)
 
@@ -100,7 +102,7 @@ class Dataset:
 
     def without_auxiliaries(self) -> Dataset:
         """Keep the target alone, and the rows that have it."""
-        return replace(self, auxiliaries=(), aux=self.aux[:0]).take(np.flatnonzero(self.labelled))
+        return replace(self, auxiliaries=(), aux=self.aux[:0]).take(np.flatnonzero(self.has_target))
 
 
 @dataclass(frozen=True)
@@ -157,15 +159,17 @@ class Cohort:
 
     def dataset(self, remarks: Remarks, rows: Ints | None = None) -> Dataset:
         """Learn the covariates and read the outcomes, on these rows alone."""
-        reading, asked = self.reading, self.rows if rows is None else rows
+        reading = self.reading
+        asked = self.rows if rows is None else rows
         sheet = self.sheet.take(asked)
         variable, outcomes = self._outcomes(sheet, remarks)
-        keep, weights = np.ones(len(sheet), bool), None
+        keep = np.ones(len(sheet), bool)
+        weights = None
         if self.weights is not None and len(sheet):
             weights = read_weights(self.weights.iloc[asked], remarks)
             if not (keep := weights > 0).all():
                 remarks.note(f"Dropped {counted(int((~keep).sum()), 'row')} of weight 0.")
-        empty = keep & np.all([column.gaps for column in outcomes], axis=0)
+        empty = keep & np.all([column.is_missing for column in outcomes], axis=0)
         if not (keep := keep & ~empty).any():
             raise DataError(
                 f"No row has a value of the target {variable.name!r}. Check the data and subset=."
@@ -176,16 +180,30 @@ class Cohort:
         used = np.flatnonzero(keep)
         chosen = sheet.take(used)
         covariates, design = learn_covariates(
-            self.formula, chosen, reading.gaps, reading.flag_missing, reading.limit(chosen), remarks
+            self.formula,
+            chosen,
+            reading.on_missing,
+            reading.flag_missing,
+            reading.limit(chosen),
+            remarks,
         )
-        filled = {name: n for name, n in design.gaps.items() if name not in design.unfilled}
-        unfilled = {name: n for name, n in design.gaps.items() if name in design.unfilled}
-        if filled and reading.gaps == "impute":
-            remarks.note(f"Imputed {counted(sum(filled.values()), 'gap')} in {gap_report(filled)}.")
+        filled = {
+            name: n for name, n in design.missing_counts.items() if name not in design.unfilled
+        }
+        unfilled = {name: n for name, n in design.missing_counts.items() if name in design.unfilled}
+        if filled and reading.on_missing == "impute":
+            remarks.note(
+                f"Imputed {counted(sum(filled.values()), 'missing value')} in "
+                f"{describe_missing(filled)}."
+            )
         if lost := len(used) - len(design.rows):
-            remarks.note(f"Dropped {counted(lost, 'row')} for gaps in {gap_report(unfilled, 3)}.")
+            remarks.note(
+                f"Dropped {counted(lost, 'row')} for missing values in "
+                f"{describe_missing(unfilled, 3)}."
+            )
         used = used[design.rows]
-        chosen, outcomes = sheet.take(used), [column.take(used) for column in outcomes]
+        chosen = sheet.take(used)
+        outcomes = [column.take(used) for column in outcomes]
 
         target = Target.learn(variable, reading.family, outcomes[0], reading.positive, remarks)
         y = target.values(outcomes[0])
@@ -196,8 +214,8 @@ class Cohort:
         offset_variable, offset = self._offset(chosen, remarks)
         if offset is not None and (gaps := int((np.isnan(offset) & ~np.isnan(y)).sum())):
             raise DataError(
-                f"offset has a gap in {counted(gaps, 'row')} with a target. Fill them, or leave "
-                "those rows out."
+                f"offset has a missing value in {counted(gaps, 'row')} with a target. Fill them, "
+                "or leave those rows out."
             )
         if offset_variable is not None and offset is not None:
             target.check_offset(offset_variable.name, offset, y, remarks)
@@ -214,7 +232,7 @@ class Cohort:
             groups=None if self.groups is None else self.groups[chosen.rows],
             rows=chosen.rows,
             index=sheet.data.index,
-            gaps=design.gaps,
+            missing_counts=design.missing_counts,
             dropped=len(asked) - len(used),
             notes=remarks.notes,
         )

@@ -1,4 +1,4 @@
-"""The covariates' inputs in some rows: their values, their gaps, and their unseen levels."""
+"""The covariates' inputs in some rows: their values, what is missing, and their unseen levels."""
 
 from __future__ import annotations
 
@@ -16,17 +16,18 @@ from ..data.sheet import Sheet
 from ..errors import DataError, counted, listing
 from ..formula.backend.transforms import Coded, Numeric
 from ..formula.computed import Computed
-from ..formula.terms import Code, Factor, Gap, Term
+from ..formula.terms import Code, Factor, MissingIndicator, Term
 
 UNSEEN = ("raise", "missing", "commonest")
 
 
 def column_medians(block: Matrix) -> Floats:
-    """Find each column's median without its gaps; 0 if it is empty."""
+    """Find each column's median without its missing values; 0 if it is empty."""
     medians = np.zeros(block.shape[1])
     for k in range(block.shape[1]):
         stored = stored_values(block, k)[0]
-        seen, zeros = stored[~np.isnan(stored)], block.shape[0] - len(stored)
+        seen = stored[~np.isnan(stored)]
+        zeros = block.shape[0] - len(stored)
         if len(seen) >= max(zeros, 1):
             medians[k] = np.median(np.concatenate([seen, np.zeros(zeros)]))
     return medians
@@ -49,7 +50,7 @@ def report_unseen(
 
 
 class Inputs:
-    """What the terms read, with gaps filled if there are ``medians``."""
+    """What the terms read, with missing values filled if there are ``medians``."""
 
     def __init__(
         self,
@@ -62,10 +63,13 @@ class Inputs:
         remarks: Remarks,
         unseen: str = "raise",
     ) -> None:
-        self._block, self._impute, self._size = block, medians is not None, len(sheet)
-        self._remarks, self._unseen = remarks, unseen
-        self.gaps: dict[str, Mask] = {}  #: by column, whether they were filled or not
-        self.unfilled: set[str] = set()  #: the columns in which a gap cost a row
+        self._block = block
+        self._impute = medians is not None
+        self._size = len(sheet)
+        self._remarks = remarks
+        self._unseen = unseen
+        self.missing: dict[str, Mask] = {}  #: by column, whether they were filled or not
+        self.unfilled: set[str] = set()  #: the columns in which a missing value cost a row
         self._lost = np.zeros(len(sheet), bool)
         self._read_numbers(numbers, medians)
         factors = dict.fromkeys(itertools.chain.from_iterable(terms))
@@ -76,20 +80,20 @@ class Inputs:
             if isinstance(name, str) and name not in plain
         }
         for name, column in self._labels.items():
-            self.note(name, column.gaps, self._impute)
+            self.note(name, column.is_missing, self._impute)
         self.operands = {
             code: {name: self._operand(each, sheet, name) for name in each.expression.columns}
             for code, each in computed.items()
         }
         self._sheet = sheet
-        self.flag([factor for factor in factors if isinstance(factor, Gap)])
+        self.flag([factor for factor in factors if isinstance(factor, MissingIndicator)])
 
-    def flag(self, factors: Sequence[Gap]) -> None:
-        """Choose the columns whose gaps are a factor of their own."""
+    def flag(self, factors: Sequence[MissingIndicator]) -> None:
+        """Choose the columns whose missing values are a factor of their own."""
         self._flags = {
-            gap: self.gaps[gap.column]
-            if gap.column in self.gaps
-            else self._sheet.column(gap.column).gaps
+            gap: self.missing[gap.column]
+            if gap.column in self.missing
+            else self._sheet.column(gap.column).is_missing
             for gap in factors
         }
 
@@ -108,7 +112,8 @@ class Inputs:
                 stored[np.isnan(stored)] = medians[k]
 
     def _operand(self, computed: Computed, sheet: Sheet, name: str) -> pd.Series:
-        column, known = sheet.column(name), computed.types[name]
+        column = sheet.column(name)
+        known = computed.types[name]
         values, unknown = computed.read(column)
         if unknown and known.kind == "text" and not computed.expression.program.only_tests(name):
             self._remarks.warn(
@@ -123,33 +128,33 @@ class Inputs:
             values = values.mask(strange, computed.commonest(name))
             self._lost |= strange & (self._unseen == "missing")
         if known.fill is not None:
-            self.note(name, column.gaps, True)
+            self.note(name, column.is_missing, True)
             return values.fillna(known.fill)
-        if not computed.handles_gaps:
-            self.note(name, column.gaps, self._impute and known.kind == "category")
+        if not computed.handles_missing:
+            self.note(name, column.is_missing, self._impute and known.kind == "category")
         return values
 
     def note(self, name: str, gap: Mask, filled: bool) -> None:
-        """Record a column's gaps. Those that are not filled cost their rows."""
+        """Record a column's missing values. Those that are not filled cost their rows."""
         if gap.any():
-            self.gaps[name] = gap | self.gaps.get(name, False)
+            self.missing[name] = gap | self.missing.get(name, False)
             self._lost |= gap & (not filled)
             self.unfilled.update([] if filled else [name])
 
-    def gap_counts(self) -> dict[str, int]:
-        """Count each column's gaps, the most first."""
-        counts = {name: int(gap.sum()) for name, gap in self.gaps.items()}
+    def missing_counts(self) -> dict[str, int]:
+        """Count each column's missing values, the most first."""
+        counts = {name: int(gap.sum()) for name, gap in self.missing.items()}
         return dict(sorted(counts.items(), key=lambda item: -item[1]))
 
     def complete_rows(self) -> Ints:
-        """List the rows with no gap left."""
+        """List the rows with no missing value left."""
         return np.flatnonzero(~self._lost)
 
     def warn_of_empty_rows(self, columns: Iterable[str]) -> None:
         """Warn of patients for whom every value was filled in."""
         names = list(columns)
-        if self._impute and len(names) > 1 and all(name in self.gaps for name in names):
-            empty = np.all([self.gaps[name] for name in names], axis=0) & ~self._lost
+        if self._impute and len(names) > 1 and all(name in self.missing for name in names):
+            empty = np.all([self.missing[name] for name in names], axis=0) & ~self._lost
             if empty.any():
                 self._remarks.warn(
                     f"In {counted(int(empty.sum()), 'row')} every covariate is missing, so all "
@@ -165,7 +170,8 @@ class Inputs:
         self, computed: Mapping[Code, Computed], rows: Ints
     ) -> dict[Factor, Numeric | Coded]:
         """Evaluate every other factor."""
-        whole, values = len(rows) == self._size, dict[Factor, Numeric | Coded]()
+        whole = len(rows) == self._size
+        values = dict[Factor, Numeric | Coded]()
         for name, column in self._labels.items():
             values[name] = Coded(column if whole else column.take(rows))
         for code, each in computed.items():
@@ -178,11 +184,12 @@ class Inputs:
         """Mark the rows where every expression has a value, and report the others."""
         keep = np.ones(len(rows), bool)
         for code, operands in self.operands.items():
-            value, undefined = values[code], np.zeros(self._size, bool)
+            value = values[code]
+            undefined = np.zeros(self._size, bool)
             if isinstance(value, Numeric):
                 undefined[rows] = np.isnan(value.values).any(axis=1)
             else:
-                undefined[rows] = value.data.gaps & (not self._impute)
+                undefined[rows] = value.data.is_missing & (not self._impute)
             if not undefined.any():
                 continue
             keep &= ~undefined[rows]

@@ -16,7 +16,7 @@ from ..data.sheet import Sheet
 from ..errors import DataError, FormulaError, listing
 from ..formula.backend.transforms import Coded, Numeric
 from ..formula.computed import Computed
-from ..formula.terms import Code, Factor, Formula, Gap, label
+from ..formula.terms import Code, Factor, Formula, MissingIndicator, label
 from .assembly import SizeLimit, lay_out
 from .covariates import MISSING_LEVEL, Covariates, Design, Levels
 from .inputs import Inputs, column_medians
@@ -26,12 +26,14 @@ def match_stated_levels(name: str, value: Coded) -> tuple[list[object], Ints]:
     """Place each row among the ``levels=`` of a ``C()``, which may leave no value out."""
     levels = [label_of(level) for level in value.levels]  # type: ignore[union-attr]
     if len(set(levels)) < len(levels) or None in levels:
-        raise FormulaError(f"The levels= of {name} has a repeat or a gap. List each level once.")
+        raise FormulaError(
+            f"The levels= of {name} has a repeat or a missing value. List each level once."
+        )
     codes, unknown = match_levels(value.data.labels(), levels)
     if unknown:
         raise DataError(
             f"{name} has the value {listing(unknown)}, which its levels= omits. Add it, or make "
-            "those cells gaps."
+            "those cells missing values."
         )
     return levels, codes
 
@@ -48,18 +50,20 @@ def _learn_levels(
         labels = labels if value.data.declared else tidy_levels(name, labels, remarks)
         if not deliberate:
             refuse_identifier(name, labels)
-        levels, codes = list(labels.categories), labels.codes.astype(int)
+        levels = list(labels.categories)
+        codes = labels.codes.astype(int)
     counts = np.bincount(codes[codes >= 0], minlength=len(levels)).tolist()
     commonest = int(np.argmax([*counts, 0]))
     if gaps := int((codes < 0).sum()):
-        levels, counts = [*levels, MISSING_LEVEL], [*counts, gaps]
+        levels = [*levels, MISSING_LEVEL]
+        counts = [*counts, gaps]
     if len(levels) == 1:
         remarks.note(f"{name} has one level, so it was set aside.", "one level", name)
     return Levels(tuple(levels), commonest, tuple(counts)), codes
 
 
-def gap_report(gaps: dict[str, int], most: int = 5) -> str:
-    """List the columns with the most gaps."""
+def describe_missing(gaps: dict[str, int], most: int = 5) -> str:
+    """List the columns with the most missing values."""
     shown = ", ".join(f"{name!r} ({count:,})" for name, count in list(gaps.items())[:most])
     return shown + (f" and {len(gaps) - most:,} more" if len(gaps) > most else "")
 
@@ -69,16 +73,17 @@ def _learn_expressions(
 ) -> tuple[dict[Code, Computed], dict[Factor, Numeric | Coded], Ints]:
     """Learn from the complete rows; again if a term is undefined, so no dropped row counts."""
     for _ in range(2):
-        rows, gaps = inputs.complete_rows(), inputs.gap_counts()
+        rows = inputs.complete_rows()
+        gaps = inputs.missing_counts()
         if (gaps and missing == "raise") or not len(rows):
             cause = (
-                "missing='raise' refuses gaps in covariates"
+                "missing='raise' refuses missing values in covariates"
                 if len(rows)
                 else "No row has every covariate"
             )
             raise DataError(
-                f"{cause}. Gaps: {gap_report(gaps)}. Fill them, leave those columns out, or pass "
-                "missing='impute'."
+                f"{cause}. Missing values: {describe_missing(gaps)}. Fill them, leave those "
+                "columns out, or pass missing='impute'."
             )
         learned = {
             code: each.learn(inputs.operands[code], rows, limit.check)
@@ -89,8 +94,8 @@ def _learn_expressions(
             break
     else:
         raise DataError(
-            "A term is undefined in other rows each time rows are dropped, as lag() is. Compute "
-            "it as a column before fitting."
+            "A term is undefined in other rows each time rows are dropped, as lag() is. Compute it "
+            "as a column before fitting."
         )
     for code, each in learned.items():
         if not each.is_rowwise(inputs.operands[code], rows):
@@ -127,7 +132,9 @@ def learn_covariates(
 ) -> tuple[Covariates, Design]:
     """Learn types, fills, transforms and levels from the training rows, and build their design."""
     limit.check(len(formula.terms))
-    columns, terms, impute = formula.covariate_columns, formula.terms, missing == "impute"
+    columns = formula.covariate_columns
+    terms = formula.terms
+    impute = missing == "impute"
     factors = dict.fromkeys(itertools.chain.from_iterable(terms))
     numbers = tuple(
         name
@@ -150,24 +157,28 @@ def learn_covariates(
     medians = column_medians(block) if impute else None
     inputs = Inputs(sheet, block, terms, numbers, medians, computed, remarks)
     if flag_missing:
-        # A categorical's gaps are a level already.
+        # A categorical's missing values are a level already.
         filled = {n for c in computed.values() for n, t in c.types.items() if t.fill is not None}
         filled.update(numbers)
-        flags = [Gap(name) for name in columns if name in inputs.gaps and name in filled]
+        flags = [
+            MissingIndicator(name) for name in columns if name in inputs.missing and name in filled
+        ]
         terms = (*terms, *zip(flags))
         inputs.flag(flags)
     computed, values, rows = _learn_expressions(inputs, computed, missing, limit)
     for code, each in computed.items():
         each.warn_of_resolution(inputs.operands[code], rows, remarks)
     inputs.warn_of_empty_rows(columns)
-    gaps = inputs.gap_counts()
+    gaps = inputs.missing_counts()
     if len(sheet) - len(rows) > 0.1 * len(sheet):
         remarks.warn(
-            f"{len(sheet) - len(rows):,} of {len(sheet):,} rows were dropped for gaps in "
-            f"covariates: {gap_report(gaps)}. Pass missing='impute', or leave those columns out."
+            f"{len(sheet) - len(rows):,} of {len(sheet):,} rows were dropped for missing values in "
+            f"covariates: {describe_missing(gaps)}. Pass missing='impute', or leave those columns "
+            "out."
         )
 
-    levels, codes = {}, {}
+    levels = {}
+    codes = {}
     for factor, value in values.items():
         if isinstance(value, Coded):
             deliberate = isinstance(factor, Code) or (
@@ -177,7 +188,7 @@ def learn_covariates(
             values[factor] = replace(value, levels=levels[factor].values)
     block = inputs.numbers(rows)
     plausibility.warn_of_identifiers(numbers, block, formula.swept, remarks)
-    plausibility.warn_of_gap_codes(numbers, block, remarks, ends)
+    plausibility.warn_of_missing_codes(numbers, block, remarks, ends)
     layout = lay_out(terms, values, limit)
     covariates = Covariates(
         columns=tuple(columns),

@@ -1,4 +1,4 @@
-"""Reading the target, the auxiliaries and the offset as numbers, with NaN for a gap."""
+"""Reading the target, the auxiliaries and the offset as numbers, with NaN for a missing value."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..data.columns import Column, outcome_labels, outcome_numbers, outcome_scale
 from ..data.labels import match_levels, read_labels
-from ..data.plausibility import warn_of_gap_codes, warn_of_other_coding, warn_of_unlogged_offset
+from ..data.plausibility import warn_of_missing_codes, warn_of_other_coding, warn_of_unlogged_offset
 from ..data.remarks import Remarks
 from ..data.sheet import Sheet
 from ..data.wording import denies_the_event
@@ -30,8 +30,9 @@ def _inputs(
     computed: Computed, sheet: Sheet, remarks: Remarks
 ) -> tuple[dict[str, pd.Series], Ints]:
     """Read an expression's columns, and list the rows where it can be computed."""
-    inputs, complete = {}, np.ones(len(sheet), bool)
-    computed.warn_of_gap_codes(sheet, remarks)
+    inputs = {}
+    complete = np.ones(len(sheet), bool)
+    computed.warn_of_missing_codes(sheet, remarks)
     for name in computed.expression.columns:
         inputs[name], unknown = computed.read(sheet.column(name))
         if unknown:
@@ -44,7 +45,7 @@ def _inputs(
             if known.kind == "ordered":
                 raise DataError(message)
             remarks.warn(message)
-        complete &= inputs[name].notna().to_numpy() | computed.handles_gaps
+        complete &= inputs[name].notna().to_numpy() | computed.handles_missing
     return inputs, np.flatnonzero(complete)
 
 
@@ -91,7 +92,7 @@ class Variable:
         )
 
     def read(self, sheet: Sheet, remarks: Remarks) -> Column:
-        """Take the column, or compute it wherever its inputs have no gap."""
+        """Take the column, or compute it wherever its inputs have no missing value."""
         if self.computed is None:
             return sheet.column(self.name)
         inputs, rows = _inputs(self.computed, sheet, remarks)
@@ -110,10 +111,10 @@ class Variable:
             levels, codes = match_stated_levels(self.name, value)
             ordered = pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object), True)
             column = Column(self.name, pd.Series(ordered), declared=True)
-        if not self.computed.handles_gaps and column.gaps.any():
+        if not self.computed.handles_missing and column.is_missing.any():
             remarks.warn(
-                f"{self.name} is undefined in {counted(int(column.gaps.sum()), 'row')}, which "
-                "count as gaps. Check the range and the coding of its input.",
+                f"{self.name} is undefined in {counted(int(column.is_missing.sum()), 'row')}, "
+                "which count as missing values. Check the range and the coding of its input.",
                 "undefined outcome",
                 self.name,
             )
@@ -123,7 +124,8 @@ class Variable:
 
 def _classes(column: Column, positive: Any, remarks: Remarks) -> tuple[Any, Any]:
     """Find the two classes. The later one is positive unless the user names the other."""
-    name, levels = column.name, list(outcome_labels(column).categories)
+    name = column.name
+    levels = list(outcome_labels(column).categories)
     if len(levels) > 2:
         remedy = f"Recode it, or cut it in the formula, as in I({name} == {levels[-1]!r})."
         if not any(isinstance(level, str) for level in levels):
@@ -132,14 +134,14 @@ def _classes(column: Column, positive: Any, remarks: Remarks) -> tuple[Any, Any]
                 f"Otherwise recode it, or cut it in the formula, as in I({name} > 0)."
             )
         raise DataError(
-            f"The target {name!r} must have two values but has {len(levels):,}: "
-            f"{listing(levels)}. {remedy}"
+            f"The target {name!r} must have two values but has {len(levels):,}: {listing(levels)}. "
+            f"{remedy}"
         )
     if len(levels) < 2:
         held = f"only one class, {levels[0]!r}," if levels else "no values"
         raise DataError(
             f"The target {name!r} has {held} in the rows that can be used. Both classes are "
-            "needed; check its coding, subset=, and gaps in the covariates."
+            "needed; check its coding, subset=, and missing values in the covariates."
         )
     if positive is None:
         if denies_the_event(levels[1], levels[0]):
@@ -179,7 +181,7 @@ class Target:
             held = f"only the value {seen[0]:g}" if len(seen) else "no values"
             raise DataError(
                 f"The target {column.name!r} has {held} in the rows that can be used. Check its "
-                "coding, subset=, and gaps in the covariates."
+                "coding, subset=, and missing values in the covariates."
             )
         target.check(values, remarks)
         return target
@@ -187,11 +189,11 @@ class Target:
     def check(self, values: Floats, remarks: Remarks) -> None:
         """Warn of values that are unlikely to be a measurement or a count, in any rows."""
         seen = values[~np.isnan(values)]
-        warn_of_gap_codes([self.name], seen[:, None], remarks)
+        warn_of_missing_codes([self.name], seen[:, None], remarks)
         if self.family == "poisson" and (seen != np.round(seen)).any():
             remarks.warn(
-                f"The target {self.name!r} has fractions, and family='poisson' is for counts. "
-                "For a rate, give the count as the target and offset='np.log(time)'."
+                f"The target {self.name!r} has fractions, and family='poisson' is for counts. For "
+                "a rate, give the count as the target and offset='np.log(time)'."
             )
 
     def check_offset(self, name: str, offset: Floats, y: Floats | None, remarks: Remarks) -> None:
@@ -218,7 +220,7 @@ class Target:
             if self.family == "poisson" and (values < 0).any():
                 raise DataError(
                     f"The target {self.name!r} has the value {np.nanmin(values):g}, and a count "
-                    "cannot be negative. Make codes gaps, or use family='gaussian'."
+                    "cannot be negative. Make codes missing values, or use family='gaussian'."
                 )
             return values
         codes, unknown = match_levels(outcome_labels(column), self.classes)
@@ -243,12 +245,12 @@ class Auxiliary:
 
 
 def read_auxiliary(column: Column, sheet: Sheet, remarks: Remarks) -> tuple[Auxiliary, Floats]:
-    """Put an auxiliary's values in order. They are all gaps if it does not vary."""
+    """Put an auxiliary's values in order. They are all missing values if it does not vary."""
     name = column.name
     warn_of_other_coding(column, sheet.in_source, remarks)
     values, levels = outcome_scale(column, remarks)
     if not levels and not np.isnan(values).all():
-        warn_of_gap_codes([name], values[:, None], remarks)
+        warn_of_missing_codes([name], values[:, None], remarks)
     elif len(levels) < 2:
         message = f"The auxiliary {name} is constant or empty, so it was set aside."
         remarks.note(message, "constant auxiliary", name)

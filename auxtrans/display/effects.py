@@ -38,11 +38,10 @@ class Effect:
 
 def written_out(spec: Covariates, code: Code, coefficients: Floats) -> Effect | None:
     """Write out a main effect whose columns a reader could not compute; None for any other."""
-    computed, term = (
-        spec.computed[code],
-        replace(spec.only([(code,)]), required=(), binary=frozenset()),
-    )
-    transform, (column, *others) = computed.expression.transform, computed.expression.columns
+    computed = spec.computed[code]
+    term = replace(spec.only([(code,)]), required=(), binary=frozenset())
+    transform = computed.expression.transform
+    (column, *others) = computed.expression.columns
     if others or computed.constant or computed.types[column].kind not in ("number", "category"):
         return None
 

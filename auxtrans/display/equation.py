@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..design.covariates import MISSING_LEVEL, Covariates
-from ..formula.terms import Code, Gap, Term, label
+from ..formula.terms import Code, MissingIndicator, Term, label
 from ..rule.rule import Rule
 from . import escaping
 from .effects import Effect, Piece, written_out
@@ -85,7 +85,7 @@ def _term_remarks(spec: Covariates, terms: list[Term]) -> list[str]:
         remarks.append("A term such as group[T.b] is 1 if group is b, and 0 otherwise.")
     if any(len(term) > 1 for term in terms):
         remarks.append("A term such as a:b is a times b.")
-    if any(isinstance(factor, Gap) for factor in factors):
+    if any(isinstance(factor, MissingIndicator) for factor in factors):
         remarks.append("A term such as missing(a) is 1 if a is missing, and 0 otherwise.")
     for code in (factor for factor in factors if isinstance(factor, Code)):
         expression = spec.computed[code].expression
@@ -94,7 +94,8 @@ def _term_remarks(spec: Covariates, terms: list[Term]) -> list[str]:
             values = (f"{k} = {np.asarray(v).tolist()}" for k, v in expression.summaries.items())
             remarks.append(f"{code.text} is {expression.text}, with {'; '.join(values)}.")
         if len(states) == 1 and "centre" in states[0] and np.size(states[0]["centre"]) == 1:
-            centre, spread = states[0]["centre"], states[0]["spread"]
+            centre = states[0]["centre"]
+            spread = states[0]["spread"]
             steps = [] if centre is None else [f"subtract {float(centre):.6g}"]
             steps += [] if spread is None else [f"divide by {float(spread):.6g}"]
             remarks += [f"In {code.text}, {' and '.join(steps)}."] if steps else []
@@ -104,10 +105,11 @@ def _term_remarks(spec: Covariates, terms: list[Term]) -> list[str]:
 
 
 def _fills(spec: Covariates, terms: list[Term]) -> list[str]:
-    """Say what stands in for a gap, if the rule imputes."""
+    """Say what stands in for a missing value, if the rule imputes."""
     if spec.medians is None:
         return []
-    medians, fills = dict(zip(spec.numbers, spec.medians, strict=True)), {}
+    medians = dict(zip(spec.numbers, spec.medians, strict=True))
+    fills = {}
     for factor in (factor for term in terms for factor in term):
         if isinstance(factor, Code):
             types = spec.computed[factor].types
@@ -122,7 +124,8 @@ def _fills(spec: Covariates, terms: list[Term]) -> list[str]:
 
 def _prediction(rule: Rule, write: _Notation) -> str:
     """Say how the score becomes a probability, a class or a mean."""
-    target, latex = rule.target, write.latex
+    target = rule.target
+    latex = write.latex
     if target.classes is None:
         mean = write.name(f"Expected {target.name}")
         if rule.family.ratio is None:
@@ -138,8 +141,11 @@ def _prediction(rule: Rule, write: _Notation) -> str:
 
 def equation(rule: Rule, latex: bool, digits: int, prediction: bool = True) -> str:
     """Write the score, and how it becomes a prediction."""
-    spec, write = rule.covariates, _Notation(latex, digits)
-    intercept, slopes, used = rule.intercept, rule.coefficients, rule.spans()
+    spec = rule.covariates
+    write = _Notation(latex, digits)
+    intercept = rule.intercept
+    slopes = rule.coefficients
+    used = rule.spans()
     addends: list[str] = []
     definitions: list[str] = []
     plain: list[Term] = []

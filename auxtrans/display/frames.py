@@ -22,7 +22,7 @@ def tidy(record: Record) -> pd.DataFrame:
 
 def coefficients(rule: Rule, shared: Floats, correction: Floats) -> pd.DataFrame:
     """List the intercept and every coefficient with its two parts."""
-    standardized = np.where(rule.coefficients == 0, 0, rule.coefficients * rule.summary.spread)
+    standardized = np.where(rule.coefficients == 0, 0, rule.coefficients * rule.summary.sd)
     return pd.DataFrame(
         {
             "term": ["Intercept", *rule.names],

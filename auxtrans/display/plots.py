@@ -44,7 +44,7 @@ def plain_text(name: str) -> str:
     return shortened(name).replace("$", r"\$")
 
 
-def labelled_rows(
+def named_rows(
     ax: Axes | None, names: Iterable[str], row_height: float = 0.24
 ) -> tuple[Axes, Floats]:
     """Prepare axes with one named row for each item, the first on top."""
@@ -59,9 +59,10 @@ def labelled_rows(
 def coefficients(tidy: pd.DataFrame, most: int, ax: Axes | None) -> Axes:
     """Stack each coefficient's two parts, and mark their sum."""
     shown = largest(tidy, most).dropna()  # a file withholds the spread of a rare column
-    ax, rows = labelled_rows(ax, shown["term"])
+    ax, rows = named_rows(ax, shown["term"])
     scale = shown["standardized"] / shown["estimate"]
-    shared, correction = shown["shared"] * scale, shown["correction"] * scale
+    shared = shown["shared"] * scale
+    correction = shown["correction"] * scale
     ax.barh(rows, shared, color=COLOURS[0], label="shared (γw)")
     start = shared.where(shared * correction > 0, 0)
     ax.barh(rows, correction, left=start, color=COLOURS[1], label="correction (δ)")
@@ -81,15 +82,14 @@ def cross_validation(table: pd.DataFrame, ax: Axes | None, relative: bool = Fals
         raise UnavailableError(
             "No penalty was tuned, so there is no curve. Leave the penalties out."
         )
-    ax, steps = axes(ax, (7.6, 4.2)), list(table["step"].unique())
+    ax = axes(ax, (7.6, 4.2))
+    steps = list(table["step"].unique())
     for (step, half), curve in table[table["half"] <= 2].groupby(["step", "half"], sort=False):
         if relative:  # the steps' losses have different units
             unit = curve["se"][curve["chosen"]].iloc[0] or 1
             curve = curve.assign(loss=curve["loss"] / unit, se=curve["se"] / unit)
-        colour, rise = (
-            COLOURS[steps.index(step) % len(COLOURS)],
-            curve["loss"] - curve["loss"].min(),
-        )
+        colour = COLOURS[steps.index(step) % len(COLOURS)]
+        rise = curve["loss"] - curve["loss"].min()
         name = STEP_NAMES.get(step, step) + f", half {half}" * int(table["half"].max() > 1)
         ax.plot(curve["penalty"], rise, "-" if half % 2 else "--", color=colour, label=name)
         barred = curve["chosen"] | (
@@ -123,13 +123,14 @@ def candidates(table: pd.DataFrame, ax: Axes | None, most: int = 25) -> Axes:
     names = [
         name for name in ranked.sort_values("rank", kind="stable")["k"].unique() if name in shown
     ]
-    ax, rows = labelled_rows(ax, names)
+    ax, rows = named_rows(ax, names)
     for half, tried in table[table["k"].isin(shown)].groupby("half"):
         style = {
             "color": COLOURS[(half - 1) % len(COLOURS)],
             "marker": MARKERS[(half - 1) % len(MARKERS)],
         }
-        height, best = tried["k"].map(dict(zip(names, rows, strict=True))), tried["chosen"]
+        height = tried["k"].map(dict(zip(names, rows, strict=True)))
+        best = tried["chosen"]
         ax.plot(tried["loss"], height, linestyle="", markersize=4, label=f"half {half}", **style)
         ax.plot(
             tried["loss"][best],
@@ -151,7 +152,7 @@ def candidates(table: pd.DataFrame, ax: Axes | None, most: int = 25) -> Axes:
 
 def intervals(odds: pd.DataFrame, alpha: float, total: int, step: str, ax: Axes | None) -> Axes:
     """Draw a forest plot."""
-    ax, rows = labelled_rows(ax, odds.index)
+    ax, rows = named_rows(ax, odds.index)
     ax.hlines(rows, odds["lower"], odds["upper"], color=COLOURS[0])
     ax.plot(odds.iloc[:, 0], rows, "o", color=COLOURS[0])
     if len(odds) < total:

@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import counted, listing
 from ..fitting.record import Record
 from .frames import largest
-from .tables import Summary, Table
+from .tables import Summary, TextTable
 
 _MOST_HALVES = 4
 
@@ -20,8 +20,9 @@ def number(value: float) -> str:
     return "0" if value == 0 else f"{value:.4f}" if 1e-3 <= abs(value) < 1e5 else f"{value:.3e}"
 
 
-def _header(record: Record, selected: int) -> Table:
-    rule, classes = record.rule, record.rule.target.classes
+def _header(record: Record, selected: int) -> TextTable:
+    rule = record.rule
+    classes = record.rule.target.classes
     left = {
         "Target:": rule.target.name,
         **({"Positive class:": str(classes[1])} if classes else {"Family:": rule.family.name}),
@@ -41,10 +42,12 @@ def _header(record: Record, selected: int) -> Table:
         "Dropped rows:": f"{record.dropped:,}",
         "Selected columns:": f"{selected:,} of {len(rule.names):,}",
     }
-    return Table([[*a, *b] for a, b in zip(left.items(), right.items(), strict=True)], None, "lllr")
+    return TextTable(
+        [[*a, *b] for a, b in zip(left.items(), right.items(), strict=True)], None, "lllr"
+    )
 
 
-def _halves(record: Record, most: int | None, notes: list[str]) -> Table:
+def _halves(record: Record, most: int | None, notes: list[str]) -> TextTable:
     parts = record.estimate.components
     shown = parts if most is None else parts[:_MOST_HALVES]
     if len(shown) < len(parts):
@@ -67,21 +70,20 @@ def _halves(record: Record, most: int | None, notes: list[str]) -> Table:
     headers = [key for key in rows[0] if key not in hidden and any(row[key] for row in rows)]
     if any(part.ties > 1 for part in shown):
         notes.append("Tied candidates for k* are one and the same rule; k* has the largest weight.")
-    return Table(
+    return TextTable(
         [[row[key] for key in headers] for row in rows], headers, "l" + "r" * (len(headers) - 1)
     )
 
 
-def _directions(record: Record, notes: list[str]) -> Table:
+def _directions(record: Record, notes: list[str]) -> TextTable:
     notes.append("The adaptive method is an extension in auxtrans; it is not in the paper.")
     if found := record.estimate.borrowing:
         change = "lowered" if found.gain >= 0 else "raised"
         verdict = "so it was helpful" if found.helpful else "which does not show a gain"
         notes.append(
             f"Borrowed: {found.share:.0%} of the score's variance is not explained by the same "
-            "method "
-            f"on the target alone. Borrowing {change} the held-out loss by {abs(found.gain):.3g} "
-            f"(standard error {found.se:.2g}), {verdict}."
+            f"method on the target alone. Borrowing {change} the held-out loss by "
+            f"{abs(found.gain):.3g} (standard error {found.se:.2g}), {verdict}."
         )
     rows = [
         [
@@ -93,12 +95,14 @@ def _directions(record: Record, notes: list[str]) -> Table:
         ]
         for d in record.estimate.directions
     ]
-    return Table(rows, ["direction", "penalty", "lambda", "held-out loss", "weight"], "llrrr")
+    return TextTable(rows, ["direction", "penalty", "lambda", "held-out loss", "weight"], "llrrr")
 
 
-def _auxiliaries(record: Record, most: int | None, notes: list[str]) -> Table | None:
-    verdicts, helpful = record.estimate.verdicts, record.estimate.helpful
-    rows, weights = [], record.estimate.index_weights
+def _auxiliaries(record: Record, most: int | None, notes: list[str]) -> TextTable | None:
+    verdicts = record.estimate.verdicts
+    helpful = record.estimate.helpful
+    rows = []
+    weights = record.estimate.index_weights
     for at, auxiliary in enumerate(sorted({each.origin for each in record.indicators} - {-1})):
         own = [each for each in record.indicators if each.origin == auxiliary]
         events = [own[0].event, *(indicator.event.split(" ", 1)[1] for indicator in own[1:])]
@@ -128,10 +132,10 @@ def _auxiliaries(record: Record, most: int | None, notes: list[str]) -> Table | 
         flipped = [row[0] for row in rows[most:] if row[2] == "yes"]
         also = f" (flipped: {listing(flipped, 3)})" if flipped else ""
         notes.append(f"{len(rows) - most} more auxiliaries{also} are in res.outcomes.")
-    return Table(rows[:most], headers, "ll" + "r" * (len(headers) - 2))
+    return TextTable(rows[:most], headers, "ll" + "r" * (len(headers) - 2))
 
 
-def _sites(record: Record, notes: list[str]) -> Table | None:
+def _sites(record: Record, notes: list[str]) -> TextTable | None:
     if not record.sites:
         return None
     notes.append(
@@ -154,12 +158,12 @@ def _sites(record: Record, notes: list[str]) -> Table | None:
         ]
         for s in record.sites
     ]
-    return Table(
+    return TextTable(
         rows, ["site", "rows", "outcomes used", "withheld", "replaced", "agreement"], "lrrrrr"
     )
 
 
-def coefficient_table(tidy: pd.DataFrame, most: int | None, notes: list[str]) -> Table:
+def coefficient_table(tidy: pd.DataFrame, most: int | None, notes: list[str]) -> TextTable:
     """Lay out the largest coefficients, and note if there are more."""
     selected = largest(tidy, None)
     shown = pd.concat([tidy.iloc[:1], selected.iloc[:most]])
@@ -170,7 +174,7 @@ def coefficient_table(tidy: pd.DataFrame, most: int | None, notes: list[str]) ->
         )
     values = shown[["estimate", "shared", "correction", "standardized"]].to_numpy()
     rows = [[term, *map(number, row)] for term, row in zip(shown["term"], values, strict=True)]
-    return Table(rows, ["", "coef", "shared", "correction", "per sd"], "lrrrr")
+    return TextTable(rows, ["", "coef", "shared", "correction", "per sd"], "lrrrr")
 
 
 def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
@@ -184,7 +188,8 @@ def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
         _sites(record, notes),
         coefficient_table(tidy, most, notes),
     ]
-    rule, settings = record.rule, record.settings
+    rule = record.rule
+    settings = record.settings
     if rule.family.has_likelihood:
         free = settings.get("unpenalized") or None
         but = f", but for {counted(free, 'unpenalised column')}" if type(free) is int else ""

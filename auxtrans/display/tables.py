@@ -30,16 +30,14 @@ def _csv(rows: Sequence[Sequence[str]]) -> str:
     return out.getvalue()
 
 
-class Table(SimpleTable):
+class TextTable(SimpleTable):
     """Rows of text. ``align`` has an l or r for each column."""
 
     def __init__(self, rows: list[list[str]], headers: list[str] | None, align: str) -> None:
         super().__init__(rows, headers)
-        self._cells, self._headed, self._align = (
-            [headers, *rows] if headers else rows,
-            bool(headers),
-            align,
-        )
+        self._cells = [headers, *rows] if headers else rows
+        self._headed = bool(headers)
+        self._align = align
 
     def as_text(self, **_: Any) -> str:
         """Lay the table out to the summary's width."""
@@ -94,9 +92,10 @@ class Table(SimpleTable):
 class Summary(summary.Summary):
     """A title, some tables and some notes."""
 
-    def __init__(self, title: str, tables: list[Table], notes: Sequence[str]) -> None:
+    def __init__(self, title: str, tables: list[TextTable], notes: Sequence[str]) -> None:
         super().__init__()
-        self._title, self.tables = title, tables
+        self._title = title
+        self.tables = tables
         self.add_extra_txt([escaping.one_line(note) for note in notes])
 
     def __repr__(self) -> str:

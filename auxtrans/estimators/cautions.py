@@ -9,13 +9,13 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import DataError
-from .adaptive.directions import Fitted, penalised
+from .adaptive.directions import FittedDirection, penalised
 from .adaptive.method import Judge
 from .setup import Setup
 from .values import Estimate
 
 #: A γ of 0 or less is no sign: it is nearly as common in fits that do well.
-SIGNS = ("halves", "heldout")
+TROUBLE_SIGNS = ("halves", "heldout")
 #: The halves disagree if their scores correlate less than this.
 AGREEMENT = 0.1
 #: The held-out loss is worse if it is this many paired standard errors above the lasso's.
@@ -24,12 +24,13 @@ WORSE = 1.5
 
 def _behind_the_lasso(setup: Setup, heldout: Floats) -> bool:
     """Compare after refitting both scales, since a scale that is too large spoils no ranking."""
-    sample, rows = setup.sample, np.flatnonzero(setup.sample.labelled)
+    sample = setup.sample
+    rows = np.flatnonzero(setup.sample.has_target)
     folds = setup.folds(rows, sample.target.take(rows=rows), setup.rng(0, 0, 0))
     lasso = penalised(setup, setup.target_layout(setup.standardised(rows), rows), folds)
     alone = np.zeros(len(heldout))
     alone[rows] = lasso.heldout
-    judge = Judge(setup, [Fitted(lasso.coef, 0, score) for score in (heldout, alone)])
+    judge = Judge(setup, [FittedDirection(lasso.coef, 0, score) for score in (heldout, alone)])
     gap, se = judge.difference(judge.alone[0].losses, judge.alone[1].losses)
     return gap > WORSE * se
 
@@ -37,12 +38,14 @@ def _behind_the_lasso(setup: Setup, heldout: Floats) -> bool:
 def signs_of_trouble(
     setup: Setup, estimate: Estimate, halves: Sequence[Ints | None]
 ) -> tuple[str, ...]:
-    """List the ``SIGNS`` that a cross-fitted rule shows. The last takes a fit of its own."""
-    sample, parts = setup.sample, estimate.components
+    """List the ``TROUBLE_SIGNS`` that a cross-fitted rule shows. The last needs another fit."""
+    sample = setup.sample
+    parts = estimate.components
     scores = np.array([sample.x @ each.beta + each.intercept for each in parts])
-    own = scores[:, sample.labelled]
+    own = scores[:, sample.has_target]
     pairs = [pair for pair in own.reshape(-1, 2, own.shape[1]) if np.ptp(pair, axis=1).all()]
-    heldout, worse = np.zeros(len(sample.y)), False
+    heldout = np.zeros(len(sample.y))
+    worse = False
     for at, score in enumerate(scores):
         heldout[halves[at ^ 1]] += score[halves[at ^ 1]] * 2 / len(parts)
     if sample.family.has_likelihood:
@@ -52,4 +55,4 @@ def signs_of_trouble(
         bool(pairs) and np.mean([np.corrcoef(pair)[0, 1] for pair in pairs]) < AGREEMENT,
         worse,
     )
-    return tuple(sign for sign, holds in zip(SIGNS, shown, strict=True) if holds)
+    return tuple(sign for sign, holds in zip(TROUBLE_SIGNS, shown, strict=True) if holds)

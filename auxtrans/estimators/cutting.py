@@ -38,14 +38,15 @@ class PooledOutcomes:
         )
 
     def level(self, origin: int) -> Floats:
-        """Sum one outcome's indicators as +1 and -1, which gives its quartile; NaN is a gap."""
+        """Sum one outcome's indicators as +1 and -1, which gives its quartile; NaN if missing."""
         own = self.outcomes.take(self.origin == origin)
         values = 2 * own.values - 1 if own.family.binary else own.values
         return np.where(own.observed[0], values.sum(axis=0), np.nan)
 
     def turned(self, flipped: Mask) -> PooledOutcomes:
         """Reverse some outcomes."""
-        values, observed = self.outcomes.values, self.outcomes.observed
+        values = self.outcomes.values
+        observed = self.outcomes.observed
         middle = 0.5 if self.outcomes.family.binary else self.outcomes.seen().mean()
         values = np.where(flipped[:, None] & observed, 2 * middle - values, values)
         return replace(self, outcomes=replace(self.outcomes, values=values), flipped=flipped)
@@ -70,7 +71,7 @@ def quartile_cuts(values: Floats, weights: Floats) -> Floats:
 
 
 def _all_outcomes(sample: Sample) -> Floats:
-    target = np.where(sample.labelled, sample.family.per_offset(sample.y, sample.offset), np.nan)
+    target = np.where(sample.has_target, sample.family.per_offset(sample.y, sample.offset), np.nan)
     return np.vstack([target, sample.auxiliaries])
 
 
@@ -80,10 +81,8 @@ def cut_outcomes(sample: Sample) -> PooledOutcomes:
     by_outcome = [quartile_cuts(each, sample.weights) for each in values]
     if not len(by_outcome[0]):
         by_outcome[0] = np.array([np.nanmax(values[0])])  # its offset explains all of it
-    origin, cuts = (
-        np.repeat(np.arange(len(values)), list(map(len, by_outcome))),
-        np.concatenate(by_outcome),
-    )
+    origin = np.repeat(np.arange(len(values)), list(map(len, by_outcome)))
+    cuts = np.concatenate(by_outcome)
     family = sample.family if sample.family.binary else BINOMIAL
     outcomes = Outcomes(1.0 * (values[origin] > cuts[:, None]), ~np.isnan(values)[origin], family)
     return PooledOutcomes(outcomes, origin + TARGET, cuts, np.zeros(len(cuts), bool))
@@ -109,12 +108,13 @@ def _weighted_deviation(values: Floats, weights: Floats) -> Floats:
 
 def opposed(pooled: PooledOutcomes, sample: Sample, scaling: Scaling) -> Mask:
     """Mark the outcomes that run against the target, which they would cancel in the pool."""
-    target, flips = np.nan_to_num(pooled.level(TARGET)), np.zeros(len(pooled.origin), bool)
+    target = np.nan_to_num(pooled.level(TARGET))
+    flips = np.zeros(len(pooled.origin), bool)
     least = 1e-9 * sample.weights.sum() * pooled.outcomes.family.unit(pooled.outcomes.seen()) ** 2
     for auxiliary in np.unique(pooled.origin[pooled.origin != TARGET]):
         level = pooled.level(auxiliary)
         level, seen = np.nan_to_num(level), ~np.isnan(level)
-        both = seen & sample.labelled
+        both = seen & sample.has_target
         if both.sum() >= FEWEST_COMMON_ROWS and np.ptp(target[both]) and np.ptp(level[both]):
             # Both are centred, or rounding would decide the sign for outcomes far from 0.
             deviation = _weighted_deviation(target, sample.weights * both)
@@ -125,7 +125,7 @@ def opposed(pooled: PooledOutcomes, sample: Sample, scaling: Scaling) -> Mask:
                 (_weighted_deviation(values, sample.weights * rows) @ sample.x / scaling.scale)[
                     scaling.kept
                 ]
-                for values, rows in ((target, sample.labelled), (level, seen))
+                for values, rows in ((target, sample.has_target), (level, seen))
             ]
             association = float(profiles[0] @ profiles[1])
         flips[pooled.origin == auxiliary] = association < 0

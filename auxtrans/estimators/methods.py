@@ -106,8 +106,8 @@ METHODS = {
         "extension",
         frozenset({"sparse", "max_terms", "select_aux"}),
         "lasso, ridge and forward-selection regressions were fitted to the target and to any "
-        "auxiliary outcomes, and were averaged with weights set by their "
-        "out-of-fold loss on the target",
+        "auxiliary outcomes, and were averaged with weights set by their out-of-fold loss on the "
+        "target",
         weighs=True,
     ),
 }
@@ -149,9 +149,10 @@ def set_up(sample: Sample, settings: Settings, method: Method) -> Setup:
     uncut = method.fixed_scale and not sample.family.binary
     pool = rescaled_outcomes if uncut else cut_outcomes
     # A weighted quartile can rest on an exact tie, so the cuts take the weights as they were given.
-    pooled, weights = pool(sample), sample.weights
+    pooled = pool(sample)
+    weights = sample.weights
     sample = replace(sample, weights=weights / weights.mean())
-    rows = sample.labelled | method.borrows
+    rows = sample.has_target | method.borrows
     scaling = learn_scaling(sample.x, sample.weights, rows, settings.forced)
     setup = Setup(sample, pooled, scaling, settings, Workers())
     if taken_off := _taken_off(setup, method):

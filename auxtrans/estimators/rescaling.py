@@ -35,12 +35,15 @@ def rescale(score: Floats, y: Floats, weights: Floats, family: Family, offset: F
     else:
         base = 0.0 if family.binary else family.link(weights @ family.per_offset(y, offset))
         known = base + offset
-    centre, prior, unit = weights @ score, weights @ weights, family.unit(y)
+    centre = weights @ score
+    prior = weights @ weights
+    unit = family.unit(y)
     design = np.stack([np.full(len(score), unit), score - centre])
     size = family.noise(y) ** 2
 
     def objective(theta: Floats) -> tuple[float, Floats]:
-        fitted, excess = theta @ design + known, theta[1] - 1
+        fitted = theta @ design + known
+        excess = theta[1] - 1
         gradient = design @ (weights * family.slope(y, fitted)) / size
         value = weights @ family.loss(y, fitted) / size
         return value + prior * excess**2 / 2, gradient + np.array([0, prior * excess])

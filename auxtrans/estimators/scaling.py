@@ -29,7 +29,7 @@ class Scaling:
     rows: int
     mean: Floats
     scale: Floats
-    spread: Floats  #: the standard deviation
+    sd: Floats  #: the standard deviation
     reach: Floats  #: the largest distance from the mean
     #: The solvers' columns. Their order comes from their values, so that reordering the data
     #: changes no step of a solver.
@@ -42,7 +42,7 @@ class Scaling:
     @property
     def floored(self) -> Mask:
         """Mark the columns whose scale is not their spread, but was set by their reach."""
-        return (self.scale > self.spread) & (self.spread > 0)
+        return (self.scale > self.sd) & (self.sd > 0)
 
     def take(self, x: Matrix, rows: Ints) -> Matrix:
         """Standardise some rows."""
@@ -105,16 +105,17 @@ def learn_scaling(x: Matrix, weights: Floats, rows: Mask, favoured: Sequence[int
     n = len(weights)
     probes = np.random.default_rng(0).standard_normal((3, n)) / np.sqrt(n)
     moments = _moments(x, weights / weights.sum(), probes)
-    mean, spread, reach = moments[:3]
+    mean, sd, reach = moments[:3]
     varies = reach > 1e-13 * np.abs(mean)
-    spread = np.where(varies, spread, 1.0)
+    sd = np.where(varies, sd, 1.0)
 
-    prints = (moments[3:] / spread * np.sign(moments[3])).T
+    prints = (moments[3:] / sd * np.sign(moments[3])).T
     order = np.flatnonzero(varies)
     order = order[np.argsort(prints[order, 0], kind="stable")]
     starts = np.ones(len(order), bool)
     starts[1:] = np.abs(np.diff(prints[order], axis=0)).max(axis=1, initial=0) > 1e-9
-    kept, twins = order[starts], {}
+    kept = order[starts]
+    twins = {}
     family = np.cumsum(starts) - 1
     for index in np.unique(family[~starts]):
         first, *others = sorted(order[family == index], key=lambda k: (k not in favoured, k))
@@ -122,9 +123,9 @@ def learn_scaling(x: Matrix, weights: Floats, rows: Mask, favoured: Sequence[int
         twins.update({int(other): int(first) for other in others})
 
     # One rare value over a tiny spread would be a cheap way to memorise its row.
-    scale = np.where(varies, np.maximum(spread, reach / max(5.0, np.sqrt(n / 2))), 1.0)
+    scale = np.where(varies, np.maximum(sd, reach / max(5.0, np.sqrt(n / 2))), 1.0)
     constant = np.flatnonzero(~varies)
     shift = mean * (np.diff(x.indptr) == n) if is_sparse(x) else mean
     return Scaling(
-        n, mean, scale, spread * varies, reach, kept, constant, dict(sorted(twins.items())), shift
+        n, mean, scale, sd * varies, reach, kept, constant, dict(sorted(twins.items())), shift
     )

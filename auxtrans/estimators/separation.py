@@ -19,7 +19,8 @@ def separates(columns: Floats, y: Floats, family: Family) -> Mask:
     """Mark the ``columns`` (each a row) whose coefficient, beside an intercept, is infinite."""
     event = y > 0
     if family.binary and event.any() and not event.all():
-        high, low = columns[:, event], columns[:, ~event]
+        high = columns[:, event]
+        low = columns[:, ~event]
         return (high.min(axis=1) >= low.max(axis=1)) | (high.max(axis=1) <= low.min(axis=1))
     if family == POISSON and event.any():  # every count is at one end of the column
         counted = columns[:, event]
@@ -33,7 +34,8 @@ def undetermined(columns: Floats, outcomes: Outcomes, outcome: int) -> Mask:
     """Mark the ``columns`` (each a row) that one outcome leaves open, beside an intercept."""
     if not len(columns) or not outcomes.observed[outcome].any():
         return np.ones(len(columns), bool)
-    columns, y = columns[:, outcomes.observed[outcome]], outcomes.seen(outcome)
+    columns = columns[:, outcomes.observed[outcome]]
+    y = outcomes.seen(outcome)
     family = BINOMIAL if outcomes.family.binary else outcomes.family
     found = separates(columns, y, family) | (np.ptp(columns, axis=1) == 0)
     if len(rest := columns[~found]) > 1:  # they may still separate the classes together

@@ -24,7 +24,7 @@ SEPARATED_VARIANCE = 25.0
 
 
 @dataclass(frozen=True)
-class Layout:
+class ProblemLayout:
     """A problem, and where its unpenalised coefficients belong among the covariates."""
 
     problem: Problem
@@ -86,17 +86,18 @@ class Setup:
     def strata(self) -> Ints:
         """Give what halves and folds are balanced on: the class, or the target's quartile."""
         if self.sample.family.binary:
-            return np.where(self.sample.labelled, 2 * self.sample.y - 1, 0).astype(int)
+            return np.where(self.sample.has_target, 2 * self.sample.y - 1, 0).astype(int)
         level = self.pooled.level(TARGET)
         if not self.pooled.outcomes.family.binary:
             level = 1.0 * np.digitize(level, np.nanquantile(level, (0.25, 0.5, 0.75)), right=True)
-        return np.where(self.sample.labelled, np.nan_to_num(level) + 4, 0).astype(int)
+        return np.where(self.sample.has_target, np.nan_to_num(level) + 4, 0).astype(int)
 
     def pooled_outcomes(
         self, rows: Ints, with_target: bool | None = None
     ) -> tuple[Ints, tuple[int, ...]]:
         """List the outcomes to pool on these rows, and those set aside as constant there."""
-        outcomes, origin = self.pooled.outcomes, self.pooled.origin
+        outcomes = self.pooled.outcomes
+        origin = self.pooled.origin
         wanted = np.count_nonzero(outcomes.observed, axis=1) > 0
         wanted[origin == TARGET] = (
             self.settings.include_target if with_target is None else with_target
@@ -106,9 +107,10 @@ class Setup:
 
     def target_layout(
         self, x: Matrix, rows: Ints, direction: Floats | None = None, offset: Floats | float = 0.0
-    ) -> Layout:
+    ) -> ProblemLayout:
         """State the target's problem on ``x``, the standardised ``rows``."""
-        outcomes, offset = self.sample.target.take(rows=rows), self.sample.offset[rows] + offset
+        outcomes = self.sample.target.take(rows=rows)
+        offset = self.sample.offset[rows] + offset
         layout = self.layout(x, rows, outcomes, offset, direction=direction)
         problem = replace(layout.problem, known=self.residual_sample.offset[rows])
         return replace(layout, problem=problem)
@@ -120,10 +122,11 @@ class Setup:
         chosen: Ints,
         grouped: bool = False,
         one_intercept: bool = False,
-    ) -> Layout:
+    ) -> ProblemLayout:
         """State the problem of some pooled outcomes. Only a binary target still has its offset."""
         first = self.sample.family.binary and self.pooled.origin[chosen[0]] == TARGET
-        outcomes, offset = self.pooled.outcomes.take(chosen, rows), self.sample.offset[rows] * first
+        outcomes = self.pooled.outcomes.take(chosen, rows)
+        offset = self.sample.offset[rows] * first
         return self.layout(x, rows, outcomes, offset, grouped, one_intercept)
 
     def layout(
@@ -135,9 +138,10 @@ class Setup:
         grouped: bool = False,
         one_intercept: bool = False,
         direction: Floats | None = None,
-    ) -> Layout:
+    ) -> ProblemLayout:
         """State the problem of any outcomes, with the unpenalised covariates asked for."""
-        settings, scaling = self.settings, self.scaling
+        settings = self.settings
+        scaling = self.scaling
         common = scaling.positions(settings.unpenalized)
         separate = scaling.positions(settings.varying)
         common = np.setdiff1d(common, separate) if len(separate) else common
@@ -146,7 +150,8 @@ class Setup:
         factors = np.ones(x.shape[1]) if settings.standardize else 1 / scaling.scale[scaling.kept]
         factors[common] = factors[separate] = np.inf
 
-        ones, none = np.ones((1, len(rows))), np.empty((0, len(rows)))
+        ones = np.ones((1, len(rows)))
+        none = np.empty((0, len(rows)))
         for_all = np.vstack([none if direction is None else direction, dense_columns(x, common)])
         varying = dense_columns(x, separate)
         if one_intercept:  # nothing absorbs their means, so centre the sparse ones too
@@ -174,7 +179,7 @@ class Setup:
             offset=offset,
             restraint=restrained / (SEPARATED_VARIANCE * len(rows)),
         )
-        return Layout(problem, common, separate)
+        return ProblemLayout(problem, common, separate)
 
     def folds(self, rows: Ints, outcomes: Outcomes, rng: np.random.Generator) -> Ints:
         """Deal these rows into folds; into fewer when no outcome has enough of both values."""
@@ -208,6 +213,7 @@ class Setup:
         fixed = penalties is not None and len(penalties) == 1
         judged = problem.outcomes.take([0]) if first_only else problem.outcomes
         folds = None if fixed else self.folds(rows, judged, rng)
-        solver, one_se = self.settings.solver, self.settings.lambda_rule == "1se"
+        solver = self.settings.solver
+        one_se = self.settings.lambda_rule == "1se"
         grid = penalties or (FINE if solver == "path" else COARSE)
         return tune(problem, solver, grid, folds, self.workers, first_only, one_se=one_se)

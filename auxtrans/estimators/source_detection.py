@@ -22,8 +22,10 @@ def detect_sources(setup: Setup) -> Verdicts:
     Folds are whole rows and the same for every auxiliary, so a held-out patient is held out
     of all outcomes and the comparison is paired. The noise is its standard error.
     """
-    sample, settings = setup.residual_sample, setup.settings
-    rows, labelled = np.arange(len(sample.weights)), sample.labelled
+    sample = setup.residual_sample
+    settings = setup.settings
+    rows = np.arange(len(sample.weights))
+    labelled = sample.has_target
     x = setup.standardised(rows)
     folds = setup.folds(rows, sample.target, setup.rng())
     weights = sample.weights[labelled] / sample.weights[labelled].sum()

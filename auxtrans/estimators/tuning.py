@@ -84,7 +84,8 @@ def _cross_validate(
     workers: Workers,
 ) -> tuple[Floats, int, Floats]:
     """Walk down the penalties; return rows of (penalty, loss, se), the best, and its scores."""
-    first, tie = problem.outcomes.take([0]), 1e-7 * problem.unit**2
+    first = problem.outcomes.take([0])
+    tie = 1e-7 * problem.unit**2
     weights = problem.weights * first.observed[0] if first_only else problem.weights
     weights = weights / weights.sum()
     # A count's loss varies from row to row with the count itself, however good the fit is.
@@ -110,7 +111,9 @@ def _cross_validate(
         record.append((lam, float(weights @ losses), mean_and_se(losses - least, weights)[1]))
         # Ties, up to the solver's tolerance, go to the larger penalty.
         if step == 0 or record[step][1] < record[best][1] - tie:
-            best, best_losses, best_score = step, losses, score
+            best = step
+            best_losses = losses
+            best_score = score
         elif step + 1 >= grid.size:
             break
         elif step - best >= grid.patience:
@@ -145,11 +148,15 @@ def tune(
         else 0.0
     )
     if isinstance(penalties, Grid):
-        grid, tried = penalties, penalties.penalties(largest, problem.penalty.path_ratio)
+        grid = penalties
+        tried = penalties.penalties(largest, problem.penalty.path_ratio)
     else:
-        grid, tried = Grid(len(penalties), len(penalties)), iter(sorted(penalties, reverse=True))
+        grid = Grid(len(penalties), len(penalties))
+        tried = iter(sorted(penalties, reverse=True))
 
-    curve, score, converged = None, None, True
+    curve = None
+    score = None
+    converged = True
     if folds is None:
         lam = next(tried)
     else:
@@ -159,7 +166,8 @@ def tune(
         values, loss, se = record.T
         best = int(np.argmax(loss <= loss[best] + se[best])) if one_se else best
         curve = Curve(values, loss, se, int(folds.max()) + 1, best)
-        lam, converged = float(values[best]), lanes.converged
+        lam = float(values[best])
+        converged = lanes.converged
         del lanes
 
     if warm and problem.penalty.l1_ratio:  # a short path gets there sooner than one long step

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Matrix
-from .adaptive.directions import Fitted
+from .adaptive.directions import FittedDirection
 from .scaling import dense_columns
 from .setup import Setup
 from .tuning import make_solver
@@ -37,8 +37,8 @@ def fit_unpenalised(setup: Setup, x: Matrix, rest: Floats | float = 0.0) -> Unpe
 def dominates(setup: Setup, fit: UnpenalisedFit) -> bool:
     """Tell whether the unpenalised covariates explain nearly all of a measurement."""
     sample = setup.sample
-    y = (sample.y - sample.offset)[sample.labelled]
-    return bool(np.var(y - fit.score[sample.labelled]) < DOMINATED * np.var(y))
+    y = (sample.y - sample.offset)[sample.has_target]
+    return bool(np.var(y - fit.score[sample.has_target]) < DOMINATED * np.var(y))
 
 
 def on_residuals(setup: Setup) -> Setup:
@@ -58,17 +58,18 @@ def _slopes_on_unpenalised(setup: Setup, x: Matrix, score: Floats) -> Floats:
     Each row weighs as much as it did in their own fit. To first order, adding the residual of the
     score then changes none of their coefficients.
     """
-    sample, fit = setup.residual_sample, setup.taken_off
+    sample = setup.residual_sample
+    fit = setup.taken_off
     assert fit is not None
     curvature = sample.family.variance(sample.family.mean(sample.offset + fit.intercept))
-    weights = sample.weights * sample.labelled * (curvature + 1e-12)
+    weights = sample.weights * sample.has_target * (curvature + 1e-12)
     columns = dense_columns(x, setup.forced)
     centred = columns - np.average(columns, axis=1, weights=weights, keepdims=True)
     root = np.sqrt(weights)
     return np.linalg.lstsq((centred * root).T, score * root, rcond=1e-8)[0]
 
 
-def beyond_unpenalised(setup: Setup, x: Matrix, direction: Fitted) -> Fitted:
+def beyond_unpenalised(setup: Setup, x: Matrix, direction: FittedDirection) -> FittedDirection:
     """Take from a direction what the unpenalised covariates explain of it."""
     coef = direction.coef.copy()
     coef[setup.forced] -= _slopes_on_unpenalised(setup, x, x @ coef)
@@ -77,7 +78,7 @@ def beyond_unpenalised(setup: Setup, x: Matrix, direction: Fitted) -> Fitted:
     return replace(direction, coef=coef, heldout=heldout)
 
 
-def beside(setup: Setup, x: Matrix, direction: Fitted) -> Setup:
+def beside(setup: Setup, x: Matrix, direction: FittedDirection) -> Setup:
     """Make the unpenalised covariates an offset, at the size that they have beside a direction.
 
     Alone, their log odds ratios are nearer to 0, and the rest of the score would follow them.

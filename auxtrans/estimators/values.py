@@ -16,13 +16,13 @@ class Sample:
 
     x: Matrix
     target: Outcomes
-    auxiliaries: Floats  #: auxiliaries by rows, uncut; NaN is a gap
+    auxiliaries: Floats  #: auxiliaries by rows, uncut; NaN is a missing value
     weights: Floats
     offset: Floats  #: of the target
     groups: Ints | None = None
 
     @property
-    def labelled(self) -> Mask:
+    def has_target(self) -> Mask:
         """Mark the rows that have a target."""
         return self.target.observed[0]
 

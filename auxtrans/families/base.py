@@ -82,8 +82,12 @@ class Family:
 class Binomial(Family):
     """The logistic loss."""
 
-    name, loss_name, code, binary = "binomial", "logistic", LOGISTIC_CODE, True
-    coefficients, ratio = "log odds ratios", "odds ratio"
+    name = "binomial"
+    loss_name = "logistic"
+    code = LOGISTIC_CODE
+    binary = True
+    coefficients = "log odds ratios"
+    ratio = "odds ratio"
 
     def loss(self, y: Floats, score: Floats) -> Floats:
         return np.logaddexp(0, (1 - 2 * y) * score)
@@ -101,8 +105,11 @@ class Binomial(Family):
 class SquaredHinge(Family):
     """The squared hinge, which classifies but gives no risk."""
 
-    name, loss_name, code = "binomial", "squared_hinge", SQUARED_HINGE_CODE
-    binary, has_likelihood = True, False
+    name = "binomial"
+    loss_name = "squared_hinge"
+    code = SQUARED_HINGE_CODE
+    binary = True
+    has_likelihood = False
 
     def loss(self, y: Floats, score: Floats) -> Floats:
         return np.maximum(0, 1 - (2 * y - 1) * score) ** 2
@@ -114,8 +121,11 @@ class SquaredHinge(Family):
 class Hinge(Family):
     """The support vector machine's loss."""
 
-    name, loss_name, code = "binomial", "hinge", None
-    binary, has_likelihood = True, False
+    name = "binomial"
+    loss_name = "hinge"
+    code = None
+    binary = True
+    has_likelihood = False
 
     def loss(self, y: Floats, score: Floats) -> Floats:
         return np.maximum(0, 1 - (2 * y - 1) * score)
@@ -127,7 +137,9 @@ class Hinge(Family):
 class Gaussian(Family):
     """Half the squared error, on the outcome's own scale."""
 
-    name, loss_name, code = "gaussian", "squared_error", GAUSSIAN_CODE
+    name = "gaussian"
+    loss_name = "squared_error"
+    code = GAUSSIAN_CODE
     coefficients = "differences in the mean"
     additive = True
 
@@ -157,8 +169,11 @@ class Gaussian(Family):
 class Poisson(Family):
     """The Poisson log-likelihood with a log link, without its constant."""
 
-    name, loss_name, code = "poisson", "poisson", POISSON_CODE
-    coefficients, ratio = "log rate ratios", "rate ratio"
+    name = "poisson"
+    loss_name = "poisson"
+    code = POISSON_CODE
+    coefficients = "log rate ratios"
+    ratio = "rate ratio"
 
     def loss(self, y: Floats, score: Floats) -> Floats:
         return self.mean(score) - y * score
@@ -185,7 +200,9 @@ class Poisson(Family):
         return [y > 0]
 
 
-BINOMIAL, GAUSSIAN, POISSON = Binomial(), Gaussian(), Poisson()
+BINOMIAL = Binomial()
+GAUSSIAN = Gaussian()
+POISSON = Poisson()
 #: By the name of the family, and by that of its loss.
 FAMILIES: dict[str, Family] = {family.name: family for family in (BINOMIAL, GAUSSIAN, POISSON)}
 LOSSES: dict[str, Family] = {
@@ -203,7 +220,7 @@ class Outcomes:
 
     @classmethod
     def of(cls, values: Floats, family: Family) -> Outcomes:
-        """Take one outcome or several, with NaN for a gap."""
+        """Take one outcome or several, with NaN for a missing value."""
         values = np.atleast_2d(values)
         return cls(np.where(gaps := np.isnan(values), 0.0, values), ~gaps, family)
 

@@ -46,11 +46,12 @@ class Training:
 
 def make_rule(data: Dataset, setup: Setup, estimate: Estimate, by_position: bool) -> Rule:
     """Join an estimate to the design that it was made on."""
-    scaling, sample = setup.scaling, setup.sample
+    scaling = setup.scaling
+    sample = setup.sample
     x = (
         sample.x
         if scaling.rows == len(sample.weights)
-        else sample.x[np.flatnonzero(sample.labelled)]
+        else sample.x[np.flatnonzero(sample.has_target)]
     )
     rare = supporting_rows(x) < FEWEST_ROWS
     return Rule(
@@ -69,7 +70,8 @@ def make_rule(data: Dataset, setup: Setup, estimate: Estimate, by_position: bool
 
 
 def _indicators(data: Dataset, setup: Setup, method: Method, estimate: Estimate) -> list[Indicator]:
-    pooled, verdicts = setup.pooled, estimate.verdicts
+    pooled = setup.pooled
+    verdicts = estimate.verdicts
     used = np.full(len(pooled.origin), method.borrows) & (pooled.origin != TARGET)
     if verdicts:
         used = np.isin(pooled.origin, verdicts.auxiliaries[verdicts.kept])
@@ -78,15 +80,15 @@ def _indicators(data: Dataset, setup: Setup, method: Method, estimate: Estimate)
     prevalence = (weights * pooled.outcomes.values).sum(axis=1) / weights.sum(axis=1)
     found = []
     for j, (origin, cut) in enumerate(zip(pooled.origin.tolist(), pooled.cuts, strict=True)):
-        name, levels = data.target.name, data.target.classes or ()
+        name = data.target.name
+        levels = data.target.classes or ()
         if origin != TARGET:
-            name, levels = data.auxiliaries[origin].name, data.auxiliaries[origin].levels
+            name = data.auxiliaries[origin].name
+            levels = data.auxiliaries[origin].levels
         two = levels if len(levels) == 2 and not np.isnan(cut) else ()
         shown = None if two or np.isnan(cut) else levels[int(cut)] if levels else label_of(cut)
-        count, share = (
-            int(pooled.outcomes.observed[j].sum()),
-            np.nan if np.isnan(cut) else prevalence[j],
-        )
+        count = int(pooled.outcomes.observed[j].sum())
+        share = np.nan if np.isnan(cut) else prevalence[j]
         found.append(
             Indicator(
                 name,
@@ -104,14 +106,13 @@ def _indicators(data: Dataset, setup: Setup, method: Method, estimate: Estimate)
 
 def _notes(record: Record, setup: Setup) -> list[str]:
     """Say what the fit did that the user did not ask for."""
-    method, estimate, names, scaling = (
-        record.method,
-        record.estimate,
-        record.rule.names,
-        setup.scaling,
-    )
-    components, notes = estimate.components, []
-    if not method.borrows and (unused := int((~setup.sample.labelled).sum())):
+    method = record.method
+    estimate = record.estimate
+    names = record.rule.names
+    scaling = setup.scaling
+    components = estimate.components
+    notes = []
+    if not method.borrows and (unused := int((~setup.sample.has_target).sum())):
         notes.append(f"This method cannot use the {counted(unused, 'row')} with no target.")
     if len(scaling.constant):
         notes.append(f"Set aside as constant: {listing([names[k] for k in scaling.constant], 3)}.")
@@ -178,7 +179,7 @@ def _described(cohort: Cohort, data: Dataset, setup: Setup) -> dict[str, Any]:
     )
     return {
         **{name: getattr(settings, name) for name in simple},
-        "missing": cohort.reading.gaps,
+        "missing": cohort.reading.on_missing,
         "flag_missing": bool(cohort.reading.flag_missing),
         "weighted": data.weights is not None,
         "grouped": data.groups is not None,
@@ -195,7 +196,8 @@ def make_record(
     estimate: Estimate,
 ) -> Record:
     """Gather a fit's record, and warn if it did not converge."""
-    sample, chosen = setup.sample, methods.METHODS[method]
+    sample = setup.sample
+    chosen = methods.METHODS[method]
     rule = make_rule(data, setup, estimate, by_position=formula is None)
     record = Record(
         rule=rule.with_ranges(cohort.sheet.take(data.rows), data.offset),
@@ -203,8 +205,8 @@ def make_record(
         method_name=method,
         solver=setup.settings.solver,
         random_state=setup.settings.seed,
-        nobs=int(sample.labelled.sum()),
-        nobs_source=int((~sample.labelled).sum()) if chosen.borrows else 0,
+        nobs=int(sample.has_target.sum()),
+        nobs_source=int((~sample.has_target).sum()) if chosen.borrows else 0,
         events=None
         if sample.family.ratio is None and not sample.family.binary
         else round(sample.y.sum()),
@@ -225,7 +227,8 @@ def fit_dataset(
     formula: str | None, cohort: Cohort, data: Dataset, options: FitOptions
 ) -> tuple[Record, Training]:
     """Fit one rule."""
-    method, (sample, settings) = methods.METHODS[options.method], options.resolve(data, formula)
+    method = methods.METHODS[options.method]
+    (sample, settings) = options.resolve(data, formula)
     with workers(options.n_jobs, options.progress, "Fitting") as threads:
         setup = methods.set_up(sample, settings, method)
         estimate = methods.estimate(replace(setup, workers=threads), method)

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Ints
 from ..estimators.methods import Method
 from ..estimators.scaling import dense_columns
-from ..estimators.setup import Layout, Setup
+from ..estimators.setup import ProblemLayout, Setup
 from ..estimators.values import Component
 from ..solvers.convex import state
 from ..solvers.problem import Problem
@@ -19,13 +19,17 @@ if TYPE_CHECKING:
     from ..solvers.convex import CvxpyProblem
 
 
-def _on_own_scale(setup: Setup, rows: Ints, layout: Layout, lead: int) -> Problem:
+def _on_own_scale(setup: Setup, rows: Ints, layout: ProblemLayout, lead: int) -> Problem:
     """Restate a problem on the user's columns. ``lead`` common columns are not covariates."""
-    problem, scaling, x = layout.problem, setup.scaling, setup.sample.x[rows]
+    problem = layout.problem
+    scaling = setup.scaling
+    x = setup.sample.x[rows]
     factors = np.full(x.shape[1], np.inf)
     factors[scaling.kept] = problem.penalty.factors * scaling.scale[scaling.kept]
-    common, separate = scaling.kept[layout.common], scaling.kept[layout.separate]
-    intercept, first = len(problem.separate) - len(separate), problem.common[:lead]
+    common = scaling.kept[layout.common]
+    separate = scaling.kept[layout.separate]
+    intercept = len(problem.separate) - len(separate)
+    first = problem.common[:lead]
     spread = np.r_[
         first.std(axis=1), scaling.scale[common], [1.0] * intercept, scaling.scale[separate]
     ]
@@ -40,13 +44,14 @@ def _on_own_scale(setup: Setup, rows: Ints, layout: Layout, lead: int) -> Proble
     )
 
 
-def _names(setup: Setup, layout: Layout, lead: list[str]) -> list[str]:
+def _names(setup: Setup, layout: ProblemLayout, lead: list[str]) -> list[str]:
     return [*lead, *(f"unpenalized{k}" for k in setup.scaling.kept[layout.common])]
 
 
 def pooled_problem(setup: Setup, rows: Ints, component: Component, method: Method) -> CvxpyProblem:
     """State equation 2, with variables ``w`` and ``c``."""
-    x, chosen = setup.standardised(rows), setup.pooled_outcomes(rows)[0]
+    x = setup.standardised(rows)
+    chosen = setup.pooled_outcomes(rows)[0]
     layout = setup.pooled_layout(x, rows, chosen, method.grouped, method.one_intercept)
     problem = _on_own_scale(setup, rows, layout, int(method.one_intercept))
     names = _names(setup, layout, ["intercept"] * method.one_intercept)
@@ -57,15 +62,15 @@ def calibration_problem(
     setup: Setup, rows: Ints, component: Component, method: Method, k: int | None
 ) -> CvxpyProblem:
     """State equation 4, with variables ``delta``, ``gamma`` and ``c``, and ``delta[k] == 0``."""
-    rows = rows[setup.sample.labelled[rows]]
-    score, scaled = (
-        setup.sample.x[rows] @ component.w,
-        not method.fixed_scale and component.gamma != 0,
-    )
-    x, offset = setup.standardised(rows), score * method.fixed_scale
+    rows = rows[setup.sample.has_target[rows]]
+    score = setup.sample.x[rows] @ component.w
+    scaled = not method.fixed_scale and component.gamma != 0
+    x = setup.standardised(rows)
+    offset = score * method.fixed_scale
     layout = setup.target_layout(x, rows, score if scaled else None, offset)
     problem = _on_own_scale(setup, rows, layout, int(scaled))
     if k is not None:
         problem = replace(problem, penalty=problem.penalty.without(k))
-    weights, names = problem.fold_weights(None)[0], _names(setup, layout, ["gamma"] * scaled)
+    weights = problem.fold_weights(None)[0]
+    names = _names(setup, layout, ["gamma"] * scaled)
     return state(problem, component.lambda_cal, weights, "delta", names).problem

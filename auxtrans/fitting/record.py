@@ -76,7 +76,7 @@ class Record:
     #: How it was fitted, as far as a methods paragraph needs; empty if that is not known.
     settings: dict[str, Any] = field(default_factory=dict)
     #: Which signs of a poor fit the default method shows; None until they have been looked for.
-    signs: tuple[str, ...] | None = None
+    trouble_signs: tuple[str, ...] | None = None
     sites: tuple[SiteUse, ...] = ()
 
     @property
@@ -93,6 +93,6 @@ class Record:
     @property
     def cautions(self) -> list[str]:
         """Say which signs of a poor fit the default method shows, and what to do next."""
-        reasons = ", and ".join(_SIGNS[sign] for sign in self.signs or ())
+        reasons = ", and ".join(_SIGNS[sign] for sign in self.trouble_signs or ())
         remedy = "Fit again with method='adaptive', and check it with validate()."
         return [f"CAUTION: this rule may be poor, as {reasons}. {remedy}"] if reasons else []

@@ -55,7 +55,8 @@ def _joined(first: Covariates, second: Covariates) -> Covariates:
 
 def _recalibrate(setup: Setup, score: Floats, how: str, remarks: Remarks) -> tuple[float, float]:
     """Fit the intercept, and perhaps the slope, by maximum likelihood."""
-    sample, ones = setup.sample, np.ones((len(score), 1))
+    sample = setup.sample
+    ones = np.ones((len(score), 1))
     if how == "intercept":
         fit = regress(ones, sample.y, sample.weights, sample.family, offset=sample.offset + score)
         return float(fit.coef[0]), 1.0
@@ -74,7 +75,9 @@ def _recalibrate(setup: Setup, score: Floats, how: str, remarks: Remarks) -> tup
 
 def _step_two(setup: Setup, w: Floats) -> Component:
     """Run the paper's second step, with the rule as its direction and no constraint on δ."""
-    rows, score, scaling = np.arange(len(setup.sample.y)), setup.sample.x @ w, setup.scaling
+    rows = np.arange(len(setup.sample.y))
+    score = setup.sample.x @ w
+    scaling = setup.scaling
     spread = score.std() if np.ptp(score) else np.inf
     direction = (score - score.mean()) / spread if spread < np.inf else None
     layout = setup.target_layout(setup.standardised(rows), rows, direction)
@@ -110,27 +113,28 @@ class Update:
 
     def _dataset(self, rows: Ints, remarks: Remarks) -> Dataset:
         rule = self.record.rule
-        spec, sheet = rule.covariates.only(rule.spans()), self.sheet.take(rows)
+        spec = rule.covariates.only(rule.spans())
+        sheet = self.sheet.take(rows)
         design = replace(rule, covariates=spec).design(sheet, remarks, self.unseen)
-        x, used = design.x, rows[design.rows]
+        x = design.x
+        used = rows[design.rows]
         if not len(used) or np.ptp(self.y[used]) == 0:
             raise DataError(
                 f"The target {rule.target.name!r} does not vary in the rows of data that can be "
-                "used, so they cannot update the rule. Check its coding, and gaps in the "
+                "used, so they cannot update the rule. Check its coding, and missing values in the "
                 "covariates."
             )
         if self.how == "coefficients" and spec.spare:
             # A file holds nothing about the columns that were not selected, so learn them here.
-            sheet, missing = self.sheet.take(used), "drop" if spec.medians is None else "impute"
+            sheet = self.sheet.take(used)
+            missing = "drop" if spec.medians is None else "impute"
             formula = Formula(rule.target.name, tuple(zip(spec.spare)), (), {})
             others, more = learn_covariates(
                 formula, sheet, missing, False, Reading().limit(sheet), remarks
             )
-            spec, x, used = (
-                _joined(spec, others),
-                stacked([take_rows(x, more.rows), more.x], 1),
-                used[more.rows],
-            )
+            spec = _joined(spec, others)
+            x = stacked([take_rows(x, more.rows), more.x], 1)
+            used = used[more.rows]
         if lost := len(rows) - len(used):
             remarks.note(f"Dropped {counted(lost, 'row')} with no prediction.")
         return Dataset(
@@ -146,18 +150,20 @@ class Update:
             groups=None if self.groups is None else self.groups[used],
             rows=used,
             index=self.sheet.data.index,
-            gaps=design.gaps,
+            missing_counts=design.missing_counts,
             dropped=len(self.sheet) - len(used),
             notes=(),
         )
 
     def _rule(self, data: Dataset, setup: Setup, component: Component) -> tuple[Rule, Component]:
         """Put the result on the old rule's columns, and on any that are new."""
-        old, local = self.record.rule, data.covariates.names
+        old = self.record.rule
+        local = data.covariates.names
         # The factors that are left behind could no longer hide their rare levels' names.
         names = for_sharing(old, old.coefficients != 0).names
         position = {name: at for at, name in enumerate(dict.fromkeys([*names, *local]))}
-        at, fresh = [position[name] for name in local], component.w == 0
+        at = [position[name] for name in local]
+        fresh = component.w == 0
 
         def placed(
             values: Floats, before: Floats | None = None, where: slice | Mask = slice(None)
@@ -168,7 +174,7 @@ class Update:
             return whole
 
         here = make_rule(data, setup, Estimate((component,)), old.by_position).summary
-        keys = ("centre", "spread", "rare", "shareable")
+        keys = ("centre", "sd", "rare", "shareable")
         summary = ColumnSummary(
             old.summary.rows,
             *(placed(getattr(here, k), getattr(old.summary, k), fresh) for k in keys),
@@ -186,7 +192,8 @@ class Update:
 
     def run(self, remarks: Remarks, rows: Ints | None = None) -> tuple[Record, Training]:
         """Update the rule."""
-        old, usable = self.record, ~np.isnan(self.y + self.offset)
+        old = self.record
+        usable = ~np.isnan(self.y + self.offset)
         usable &= True if self.weights is None else self.weights > 0
         data = self._dataset(np.flatnonzero(usable) if rows is None else rows, remarks)
         sample, settings = self.options.resolve(data, old.formula)
@@ -209,8 +216,8 @@ class Update:
         if component.gamma <= 0:
             remarks.warn(
                 "The rule's score runs against the target in these rows (slope "
-                f"{component.gamma:.2g})."
-                " Check that the target and the covariates are coded as in training."
+                f"{component.gamma:.2g}). Check that the target and the covariates are coded as in "
+                "training."
             )
         rule, component = self._rule(data, setup, component)
         origin = f"The rule came from method={old.method_name!r} on {old.nobs:,} other patients"
@@ -225,7 +232,7 @@ class Update:
             events=None if old.events is None else round(data.y.sum()),
             dropped=data.dropped,
             indicators=(),
-            signs=(),
+            trouble_signs=(),
             sites=(),
             estimate=Estimate((component,)),
             notes=(f"{origin}; on these, {UPDATES[self.how]}.", *remarks.notes),

@@ -1,7 +1,7 @@
 """Operators as a statistician expects them, whatever stores the operands.
 
-True counts as 1, a column of 0 and 1 is a condition, a comparison with a gap is a gap, and labels
-with no order cannot be compared. NumPy and pandas each do otherwise, and without a word.
+True counts as 1, a column of 0 and 1 is a condition, a comparison with a missing value is missing,
+and labels with no order cannot be compared. NumPy and pandas each do otherwise, without a word.
 """
 
 from __future__ import annotations
@@ -52,7 +52,7 @@ OPERATORS: dict[Any, str] = {
     key: name for name, keys in {**_ARITHMETIC, **_LOGIC, **_COMPARISONS}.items() for key in keys
 }
 _ROUNDING = 1e-12
-_KNOWS_GAPS = (np.isnan, np.isfinite, np.fmax, np.fmin)
+_KNOWS_MISSING = (np.isnan, np.isfinite, np.fmax, np.fmin)
 #: Set while an expression from a file of format 2 runs: a list that notes each reversed bound.
 format2_reading: ContextVar[list[bool] | None] = ContextVar("format2_reading", default=None)
 
@@ -111,12 +111,12 @@ def _truth(value: Any, strict: bool) -> Floats:
             return np.where(np.isnan(found), np.nan, found != 0)
     name = getattr(value, "name", None)
     raise MisreadError(
-        f"&, | and ~ work on conditions, and {repr(name) if name else 'one side'} has values "
-        "other than 0 and 1. Compare it with something first"
+        f"&, | and ~ work on conditions, and {repr(name) if name else 'one side'} has values other "
+        "than 0 and 1. Compare it with something first"
     )
 
 
-def _with_gaps(result: Any, *operands: Any) -> Any:
+def _with_missing(result: Any, *operands: Any) -> Any:
     """Make a result missing wherever one of these operands is."""
     gaps = [np.asarray(pd.isna(each)) for each in operands if _is_column(each)]
     if not _is_column(result) or not (gap := np.any(gaps, axis=0)).any():
@@ -129,7 +129,8 @@ def _with_gaps(result: Any, *operands: Any) -> Any:
 
 def _nearly(left: Any, right: Any, opposite: bool = False) -> Any:
     """Mark decimals that differ only by binary rounding, as 5.7 - 5.4 and 0.3 do."""
-    one, other = np.asarray(left), np.asarray(right)
+    one = np.asarray(left)
+    other = np.asarray(right)
     kinds = one.dtype.kind + other.dtype.kind
     if kinds not in ("ff", "fi", "if") or max(one.ndim, other.ndim) != 1:
         return np.False_
@@ -138,7 +139,7 @@ def _nearly(left: Any, right: Any, opposite: bool = False) -> Any:
 
 
 def _logic(name: str, operands: tuple[Any, ...], strict: bool) -> Any:
-    """Follow three-valued logic: False and a gap is False, and True or a gap is True."""
+    """Follow three-valued logic: False and missing is False, and True or missing is True."""
     if name == "xor" and strict and not all(map(_is_column, operands)):
         raise TypeError("^ is not a power")
     first, *rest = (_truth(operand, strict) for operand in operands)
@@ -209,7 +210,7 @@ def apply(name: str, *operands: Any, strict: bool = True) -> Any:
     result = as_written(name, *plain)
     if (equal := _nearly(*plain)).any():
         result = np.where(equal, name in ("eq", "le", "ge"), result)
-    return _like(_with_gaps(result, *plain), operands)
+    return _like(_with_missing(result, *plain), operands)
 
 
 def _clip_between_columns(values: pd.Series, lower: Any, upper: Any) -> pd.Series:
@@ -229,7 +230,8 @@ def _clip_between_columns(values: pd.Series, lower: Any, upper: Any) -> pd.Serie
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, **bounds: Any) -> Any:
     """Give ``np.clip`` its own meaning. NumPy would hand a column to pandas, whose rules differ."""
-    lower, upper = bounds.pop("min", a_min), bounds.pop("max", a_max)
+    lower = bounds.pop("min", a_min)
+    upper = bounds.pop("max", a_max)
     if bounds:
         raise TypeError(f"clip takes no argument {next(iter(bounds))!r} here")
     categorical = isinstance(getattr(a, "dtype", None), pd.CategoricalDtype)
@@ -256,17 +258,17 @@ def call(
     plain = tuple(map(_plain, args))
     if function is np.where and len(args) == 3:
         condition = _truth(plain[0], strict=False)
-        return _with_gaps(np.where(condition == 1, *plain[1:]), condition)
+        return _with_missing(np.where(condition == 1, *plain[1:]), condition)
     if function in (np.isin, np.digitize):
         found = function(*plain, **options)
         # Format 2 lost a missing value here if an argument was named.
         lost = not plain or (options and format2_reading.get() is not None)
-        return found if lost else _with_gaps(found, plain[0])
+        return found if lost else _with_missing(found, plain[0])
     if function in (np.maximum, np.minimum, np.fmax, np.fmin) and any(map(_is_text, plain)):
         return apply("lt", *plain)
     result = function(*map(_counted, plain), **options)
-    if function not in _KNOWS_GAPS and getattr(result, "dtype", None) == np.bool_:
-        result = _with_gaps(result, *plain)
+    if function not in _KNOWS_MISSING and getattr(result, "dtype", None) == np.bool_:
+        result = _with_missing(result, *plain)
     return _like(result, args)
 
 
@@ -283,8 +285,8 @@ class Values(pd.Series):
         return getattr(ufunc, method)(*map(_plain, inputs), **options)
 
     def isin(self, values: Any) -> Values:
-        """Tell whether each value is among some; a gap stays a gap."""
-        return _like(_with_gaps(_plain(self).isin(values), self), (self,))
+        """Tell whether each value is among some; a missing value stays missing."""
+        return _like(_with_missing(_plain(self).isin(values), self), (self,))
 
     # pandas builds these two from comparisons, in ways that it is free to change.
     def clip(self, lower: Any = None, upper: Any = None, **options: Any) -> Values:
@@ -301,7 +303,7 @@ class Values(pd.Series):
         return _like(clipped, (self,))
 
     def between(self, left: Any, right: Any, inclusive: str = "both") -> Values:
-        """Tell whether each value lies between two others; a gap stays a gap."""
+        """Tell whether each value lies between two others; a missing value stays missing."""
         if inclusive not in ("both", "left", "right", "neither"):
             raise ValueError("inclusive must be 'both', 'left', 'right' or 'neither'")
         above = apply("ge" if inclusive in ("both", "left") else "gt", self, left)
@@ -309,7 +311,7 @@ class Values(pd.Series):
         return apply("and", above, below)
 
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Values:
-        """Convert the values; a gap stays a gap."""
+        """Convert the values; a missing value stays missing."""
         plain = _plain(self)
         if (
             plain.dtype.kind == "f"
@@ -317,7 +319,7 @@ class Values(pd.Series):
             and pd.Series([], dtype=dtype).dtype.kind != "f"
         ):
             converted = plain.fillna(0).astype(dtype, *args, **options)
-            return _like(_with_gaps(converted, plain), (self,))
+            return _like(_with_missing(converted, plain), (self,))
         return _like(plain.astype(dtype, *args, **options), (self,))
 
 

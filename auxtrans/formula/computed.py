@@ -22,7 +22,7 @@ from ..data.columns import (
 )
 from ..data.dates import in_another_resolution, stored_as
 from ..data.labels import fold, ignores_case, label_of, match_levels
-from ..data.plausibility import warn_of_gap_codes
+from ..data.plausibility import warn_of_missing_codes
 from ..data.remarks import Remarks
 from ..data.sheet import Sheet
 from ..data.table import as_series
@@ -66,8 +66,9 @@ class Computed:
     def prepare(
         cls, expression: Expression, sheet: Sheet, impute: bool, remarks: Remarks
     ) -> Computed:
-        """Learn the type of each input, and what fills its gaps."""
-        program, types = expression.program, {}
+        """Learn the type of each input, and what fills its missing values."""
+        program = expression.program
+        types = {}
         for name in expression.columns:
             column = sheet.column(name)
             if expression.transform == "C" and name == expression.columns[0]:
@@ -86,29 +87,31 @@ class Computed:
         support = {name: _support(sheet.column(name).numbers()) for name in numeric}
         computed = cls(expression, types, support=support)
         computed._warn_of_absent_levels(sheet, remarks)
-        computed.warn_of_gap_codes(sheet, remarks)
+        computed.warn_of_missing_codes(sheet, remarks)
         for name in expression.columns if impute else ():
             if name not in program.guarded:
                 types[name] = _with_fill(types[name], computed.read(sheet.column(name))[0])
         return computed
 
-    def warn_of_gap_codes(self, sheet: Sheet, remarks: Remarks) -> None:
+    def warn_of_missing_codes(self, sheet: Sheet, remarks: Remarks) -> None:
         """Warn of a code such as 999 in an input, unless the expression speaks of that code."""
         spoken = [x for x in self.expression.program.literals if type(x) in (int, float)]
         for name in (name for name, known in self.types.items() if known.kind == "number"):
             values = sheet.column(name).numbers()
-            warn_of_gap_codes([name], values[~np.isin(np.abs(values), spoken), None], remarks)
+            warn_of_missing_codes([name], values[~np.isin(np.abs(values), spoken), None], remarks)
 
     def _warn_of_absent_levels(self, sheet: Sheet, remarks: Remarks) -> None:
         for name, constants in self.expression.tested_values():
-            column, kind = sheet.column(name), self.types[name].kind
+            column = sheet.column(name)
+            kind = self.types[name].kind
             if any(pd.isna(constant) is True for constant in constants):
                 raise FormulaError(
-                    f"In {self.expression.text}, nothing is ever equal to a gap. Write "
+                    f"In {self.expression.text}, nothing is ever equal to a missing value. Write "
                     f"{name}.isna()."
                 )
             if kind in ("number", "flag"):
-                known, absent = [], [x for x in constants if isinstance(x, str)]
+                known = []
+                absent = [x for x in constants if isinstance(x, str)]
             elif kind in ("text", "ordered"):
                 known = list(self.read(column)[0].dropna().unique())
                 known += list(column.values.cat.categories) if column.declared else []
@@ -128,13 +131,14 @@ class Computed:
                 )
 
     @property
-    def handles_gaps(self) -> bool:
-        """Tell whether it asks about gaps itself, as ``x.isna()`` does."""
+    def handles_missing(self) -> bool:
+        """Tell whether it asks about missing values itself, as ``x.isna()`` does."""
         return bool(self.expression.program.guarded)
 
     def read(self, column: Column) -> tuple[pd.Series, list[Any]]:
         """Read one input as it was read in training; list its labels that training never saw."""
-        name, known = column.name, self.types[column.name]
+        name = column.name
+        known = self.types[column.name]
         if known.kind == "date":
             return stored_as(name, column.values, known.storage), []
         if known.kind in ("number", "flag"):
@@ -149,7 +153,11 @@ class Computed:
             levels = pd.Index(known.levels, dtype=object)
             ordered = pd.Categorical.from_codes(np.maximum(codes, -1), levels, ordered=True)
             return pd.Series(ordered), unknown
-        if column.holds == "numbers" and (unknown or not known.levels) and not column.gaps.all():
+        if (
+            column.holds == "numbers"
+            and (unknown or not known.levels)
+            and not column.is_missing.all()
+        ):
             raise DataError(
                 f"{name!r} was text in training but holds numbers here. Use the same labels."
             )
@@ -208,7 +216,8 @@ class Computed:
         one = {**inputs, **whole}
         other = {name: in_another_resolution(values) for name, values in one.items()}
         try:
-            first, second = self._cells(one, rows), self._cells(other, rows)
+            first = self._cells(one, rows)
+            second = self._cells(other, rows)
         except (FormulaError, DataError):
             return False
         return not _same_cells(first, second)
@@ -252,7 +261,7 @@ class Computed:
         return True
 
     def _trial_rows(self, inputs: Mapping[str, pd.Series], rows: Ints) -> Iterator[Ints]:
-        """Choose batches that differ most from the whole: extremes, gaps, halves, another order."""
+        """Choose batches unlike the whole: extremes, missing values, halves, another order."""
         yield np.arange(len(rows))[::-1]
         for values in list(inputs.values())[:3]:
             order = np.arange(len(rows))
@@ -265,7 +274,7 @@ class Computed:
         operands = {}
         for name, values in inputs.items():
             chosen = pd.Series(values.array.take(rows), dtype=values.dtype, name=name)
-            # One that asks about its gaps gets floats, so that a gap in one row changes no other.
+            # One that tests for missing values gets floats, so that no row can change another.
             steady = self.expression.as_stored or name not in self.expression.program.guarded
             flag = self.types[name].kind == "flag" and steady and chosen.isin((0, 1)).all()
             operands[name] = chosen.astype(bool) if flag else chosen

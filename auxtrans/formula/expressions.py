@@ -79,7 +79,8 @@ class Expression:
         proposed: Collection[str] | None = None,
     ) -> Expression:
         """Find out what each name in ``text`` refers to. Hints choose among ``proposed``."""
-        program, externals = Program(text, available), {}
+        program = Program(text, available)
+        externals = {}
         proposed = available if proposed is None else proposed
         for name, called in program.names:
             try:
@@ -203,7 +204,8 @@ class Expression:
 
         syntax.substitute(tree, freeze)
         text = syntax.unparse(tree, quoted)
-        program, known = _program(text, self.columns), {**self.externals, **constants}
+        program = _program(text, self.columns)
+        known = {**self.externals, **constants}
         frozen = replace(
             self, text=text, externals={n: known[n] for n, _ in program.names if n in known}
         )
@@ -254,7 +256,8 @@ class _Run:
         columns: Mapping[str, Any],
         check_size: Callable[[int], None] | None,
     ) -> None:
-        self._expression, self._check_size = expression, check_size
+        self._expression = expression
+        self._check_size = check_size
         self._rows = max((len(each) for each in columns.values() if each is not None), default=0)
         self._apply: Callable[..., Any] = (
             arithmetic.as_written if expression.as_stored else arithmetic.apply
@@ -262,7 +265,8 @@ class _Run:
         self.learned = {} if check_size else dict(expression.learned or {})
         self.summaries: dict[tuple[int, int], Any] = {}
         self.clips: list[bool] = []  #: one for each bound that the reading of format 2 reversed
-        program, known = expression.program, expression.externals
+        program = expression.program
+        known = expression.externals
         self.scope: dict[str, Any] = {
             "_call": self._call,
             "_chain": self._chain,
@@ -280,7 +284,9 @@ class _Run:
         text = self._expression.text
         token = arithmetic.format2_reading.set(self.clips if self._expression.as_format2 else None)
         try:
-            with np.errstate(all="ignore"):  # the callers report gaps and infinities by name
+            with np.errstate(
+                all="ignore"
+            ):  # the callers report missing values and infinities by name
                 return transforms.unwrap(eval(self._expression.program.code, self.scope))
         except (AuxTransError, Warning):
             raise
@@ -346,6 +352,6 @@ def unknown_column(name: str, proposed: Collection[str]) -> FormulaError:
     if any(name in re.split(r"[;\t,]", column) for column in proposed):
         hint = " It is part of a longer name, so the file was probably read with the wrong sep=."
     return FormulaError(
-        f"The formula names {name!r}, which is not a column of data.{hint} "
-        "A name with spaces or symbols goes in backticks: `like this`."
+        f"The formula names {name!r}, which is not a column of data.{hint} A name with spaces or "
+        "symbols goes in backticks: `like this`."
     )

@@ -25,8 +25,8 @@ PROVIDED: dict[str, Any] = {
     **{f"pd.{kind.__name__}": kind for kind in (pd.Timedelta, pd.Timestamp)},
     **transforms.TRANSFORMS,
 }
-GAP_METHODS = {"fillna", "isna", "isnull", "notna", "notnull"}
-_GAP_FUNCTIONS = {*GAP_METHODS, "isnan", "nan_to_num"}
+MISSING_METHODS = {"fillna", "isna", "isnull", "notna", "notnull"}
+_MISSING_FUNCTIONS = {*MISSING_METHODS, "isnan", "nan_to_num"}
 
 
 def _runtime(function: str, *arguments: ast.expr) -> ast.Call:
@@ -41,7 +41,8 @@ class Program(ast.NodeTransformer):
 
     def __init__(self, text: str, available: Container[str]) -> None:
         tree, self._quoted = syntax.parse(text)
-        self._available, nodes = available, list(ast.walk(tree))
+        self._available = available
+        nodes = list(ast.walk(tree))
         self._local = {n.arg for n in nodes if isinstance(n, ast.arg)}
         self._local |= {
             n.id
@@ -53,7 +54,7 @@ class Program(ast.NodeTransformer):
         self.columns: dict[str, int] = {}
         self.names: list[tuple[str, bool]] = []  # with whether it is called
         self.literals: list[Any] = [n.value for n in nodes if isinstance(n, ast.Constant)]
-        self.guarded: set[str] = set()  #: the columns that it asks about gaps in
+        self.guarded: set[str] = set()  #: the columns that it asks about missing values in
         #: Each column that is tested for equality, with the tree of what it is tested against.
         self.tests: list[tuple[str, ast.expr]] = []
         self.tree = ast.fix_missing_locations(self.visit(tree))
@@ -68,7 +69,7 @@ class Program(ast.NodeTransformer):
         return self._reads.count(column) == sum(name == column for name, _ in self.tests)
 
     def column_of(self, node: ast.AST) -> str | None:
-        """Name the column that a resolved node is, with or without its gaps filled."""
+        """Name the column that a resolved node is, with or without its missing values filled."""
         if isinstance(node, ast.Call) and getattr(node.args[1], "attr", "") == "fillna":
             node = node.args[1].value  # type: ignore[attr-defined]
         name = node.id if isinstance(node, ast.Name) else ""
@@ -104,10 +105,11 @@ class Program(ast.NodeTransformer):
         written = dotted(node.func) or str(getattr(node.func, "attr", ""))
         if written == "Q" and node.args and isinstance(node.args[0], ast.Constant):
             return self._column(str(node.args[0].value))
-        first, method = len(self._reads), written.split(".")[-1]
+        first = len(self._reads)
+        method = written.split(".")[-1]
         self.generic_visit(node)
         reads = self._reads[first:]
-        self.guarded.update(filter(None, reads if method in _GAP_FUNCTIONS else ()))
+        self.guarded.update(filter(None, reads if method in _MISSING_FUNCTIONS else ()))
         operands = (
             [node.func.value, *node.args] if isinstance(node.func, ast.Attribute) else node.args
         )
@@ -149,7 +151,8 @@ class Program(ast.NodeTransformer):
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         """Route a comparison, and note what it asks of a column."""
         self.generic_visit(node)
-        name, sides = arithmetic.OPERATORS.get(type(node.ops[0])), (node.left, *node.comparators)
+        name = arithmetic.OPERATORS.get(type(node.ops[0]))
+        sides = (node.left, *node.comparators)
         if len(sides) > 2 or name is None:
             return node
         if name in ("eq", "ne"):

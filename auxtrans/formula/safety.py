@@ -15,10 +15,10 @@ from . import syntax
 from .backend.transforms import TooLargeError
 from .computed import Computed
 from .expressions import Expression
-from .program import GAP_METHODS
+from .program import MISSING_METHODS
 
 LONGEST_EXPRESSION = 50_000
-_METHODS = {"abs", "astype", "between", "clip", "isin", "round", *GAP_METHODS}
+_METHODS = {"abs", "astype", "between", "clip", "isin", "round", *MISSING_METHODS}
 _SUMMARIES = ("mean", "median", "std", "var", "quantile", "percentile", "sum", "min", "max")
 #: What may follow ``.dt``. None depends on the resolution in which a date is stored.
 _DATE_PARTS = {

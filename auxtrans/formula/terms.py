@@ -27,14 +27,14 @@ class Code:
 
 
 @dataclass(frozen=True)
-class Gap:
-    """A factor that is 1 where a column has a gap."""
+class MissingIndicator:
+    """A factor that is 1 where a column has a missing value."""
 
     column: str
 
 
 #: A plain string is the name of a column.
-Factor: TypeAlias = str | Code | Gap
+Factor: TypeAlias = str | Code | MissingIndicator
 Term: TypeAlias = tuple[Factor, ...]
 
 
@@ -101,7 +101,8 @@ class _Names:
     """Gives each operand of a formula its meaning."""
 
     def __init__(self, columns: Sequence[str], context: Mapping[str, Any]) -> None:
-        self._columns, self._context = dict.fromkeys(columns), context
+        self._columns = dict.fromkeys(columns)
+        self._context = context
         self._factors: dict[int, Factor] = {}
         self.expressions: dict[Code, Expression] = {}
         self.named: set[str] = set()
@@ -112,7 +113,8 @@ class _Names:
         """Look up every name in a section. Given the ``outcomes``, it is the covariates."""
         proposed = [name for name in self._columns if name not in (outcomes or ())]
         for token in section.operands:
-            kind, text = token.kind.value, token.token
+            kind = token.kind.value
+            text = token.token
             if is_dot(token):
                 if outcomes is None:
                     raise error_at(token, "'.' can stand only for covariates. Name each outcome.")
@@ -220,9 +222,9 @@ def _check_roles(formula: Formula, remarks: Remarks) -> None:
             )
         if both:
             remarks.warn(
-                f"The covariate {listing(both)} is also part of the outcome {label(outcome)}. "
-                "That is sound only if it is known before the outcome, as a baseline score is. "
-                "Compute the outcome as a column of its own to confirm this.",
+                f"The covariate {listing(both)} is also part of the outcome {label(outcome)}. That "
+                "is sound only if it is known before the outcome, as a baseline score is. Compute "
+                "the outcome as a column of its own to confirm this.",
                 "baseline",
                 label(outcome),
             )
@@ -237,7 +239,8 @@ def parse(
     remarks: Remarks,
 ) -> Formula:
     """Parse a formula. ``.`` is every column that is neither ``reserved`` nor in an outcome."""
-    names, (left, middle, *right) = _Names(columns, context), split(text)
+    names = _Names(columns, context)
+    (left, middle, *right) = split(text)
     for section in (left, *right):
         names.resolve(section)
     outcomes = Algebra(names.meaning, check_size)

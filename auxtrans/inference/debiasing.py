@@ -54,25 +54,35 @@ class _Inference:
     def __init__(
         self, setup: Setup, beta: Floats, robust: bool, response: Floats | None = None
     ) -> None:
-        sample, settings = setup.sample, setup.settings
-        rows, given = np.flatnonzero(sample.labelled), settings.forced
-        self.scaling = learn_scaling(sample.x, sample.weights, sample.labelled, given)
-        self._stands_in, y = response is not None, sample.y
+        sample = setup.sample
+        settings = setup.settings
+        rows = np.flatnonzero(sample.has_target)
+        given = settings.forced
+        self.scaling = learn_scaling(sample.x, sample.weights, sample.has_target, given)
+        self._stands_in = response is not None
+        y = sample.y
         if response is not None:
-            rows, y = np.arange(len(response)), response
+            rows = np.arange(len(response))
+            y = response
         self.x: Matrix = self.scaling.take(sample.x, rows)
         at_origin = replace(self.scaling, shift=0 * self.scaling.shift)
         self._uncentred = partial(at_origin.take, sample.x, rows)
-        self._y, self._offset, self._family = y[rows], sample.offset[rows], sample.family
+        self._y = y[rows]
+        self._offset = sample.offset[rows]
+        self._family = sample.family
         self._weights = sample.weights[rows] / sample.weights[rows].mean()
-        self._groups, self._robust, self._workers = setup.groups(rows), robust, setup.workers
+        self._groups = setup.groups(rows)
+        self._robust = robust
+        self._workers = setup.workers
         if self._groups is not None and len(np.unique(self._groups)) < FEWEST_GROUPS:
             raise DataError(
                 f"groups has fewer than {FEWEST_GROUPS} labels, too few for cluster-robust "
                 "standard errors. Use it as a covariate instead."
             )
-        self._events, p = sample.target.information(), self.x.shape[1]
-        self.converged, self.whole_model = True, False
+        self._events = sample.target.information()
+        p = self.x.shape[1]
+        self.converged = True
+        self.whole_model = False
         if EVENTS_PER_COLUMN * p <= self._events:
             self.core = np.arange(p)
             self._fit = self._refit(self.core, firth=False)
@@ -134,7 +144,8 @@ class _Inference:
         order = np.argsort(-np.abs(rule), kind="stable")[: np.count_nonzero(rule)]
         core = np.r_[forced, order[~np.isin(order, forced)]][:room].astype(int)
         squares = self.x.power(2) if is_sparse(self.x) else self.x**2
-        fit, tried = self._refit(core), np.zeros(len(rule), bool)
+        fit = self._refit(core)
+        tried = np.zeros(len(rule), bool)
         while True:
             design = self._design(core)
             variance = np.diag(fit.inverse) * self._dispersion(fit)
@@ -154,15 +165,18 @@ class _Inference:
             score[core] = score[tried] = 0
             if score.max() < bar or len(core) >= room:
                 break
-            core, tried[score.argmax()] = np.append(core, score.argmax()), True
+            core = np.append(core, score.argmax())
+            tried[score.argmax()] = True
             fit = self._refit(core, np.append(fit.coef, 0))
-        self.core, self._fit = core, fit
+        self.core = core
+        self._fit = fit
 
     def _decorrelate(
         self, focus: Floats, others: Floats, columns: Ints, curvature: Floats, x: Matrix
     ) -> Floats:
         """Take from ``focus`` what ``others`` explain, and what a lasso on the rest does."""
-        root, p = np.sqrt(curvature), x.shape[1]
+        root = np.sqrt(curvature)
+        p = x.shape[1]
         residual = focus - others @ np.linalg.lstsq(others * root[:, None], focus * root)[0]
         spread = np.sqrt(np.average(residual**2, weights=curvature))
         if len(columns) == p or spread**2 < _ALIASED:
@@ -178,16 +192,20 @@ class _Inference:
 
     def estimate(self, k: int, neighbours: Ints) -> tuple[float, float]:
         """Debias one standardised coefficient, or the intercept on the covariates' own origin."""
-        core, fit, x = self.core, self._fit, self.x
+        core = self.core
+        fit = self._fit
+        x = self.x
         if k >= 0 and len(added := np.setdiff1d([k, *neighbours], core)):
             core = np.r_[core, added]
             fit = self._refit(core, np.r_[fit.coef, np.zeros(len(added))])
-        design, at = self._design(core), 0 if k < 0 else 1 + core.tolist().index(k)
+        design = self._design(core)
+        at = 0 if k < 0 else 1 + core.tolist().index(k)
         start = fit.coef[at]
         if k < 0:
             shift = (self.scaling.shift / self.scaling.scale)[self.scaling.kept][core]
             design[:, 1:] += shift
-            start, x = start - fit.coef[1:] @ shift, self._uncentred()
+            start = start - fit.coef[1:] @ shift
+            x = self._uncentred()
         self.converged &= fit.converged
         focus = design[:, at]
         v = self._decorrelate(focus, np.delete(design, at, axis=1), core, fit.curvature, x)
@@ -217,8 +235,10 @@ def debias(
     use_source: bool,
 ) -> Debiased:
     """Debias some columns of the rule ``beta``; -1 is the intercept."""
-    sample, inference = setup.sample, _Inference(setup, beta, robust)
-    scaling, own = inference.scaling, sample.labelled
+    sample = setup.sample
+    inference = _Inference(setup, beta, robust)
+    scaling = inference.scaling
+    own = sample.has_target
     checks = Estimability(
         inference.x, sample.y[own], sample.family, [names[k] for k in scaling.kept]
     )

@@ -15,7 +15,9 @@ from ..families.base import POISSON, Family
 FEWEST_UNUSUAL_ROWS = 5
 _EXACT = 1e-10  # the share of a column's variance that rounding leaves
 _NEARLY = 0.25
-_MOST_PARTS, _NEIGHBOURS, _LARGEST_GRAM = 60, 3, 2000
+_MOST_PARTS = 60
+_NEIGHBOURS = 3
+_LARGEST_GRAM = 2000
 
 
 def _unusual_rows(values: Floats, tolerance: float = 1e-9) -> int:
@@ -28,7 +30,8 @@ def _separates(values: Floats, y: Floats, family: Family) -> bool:
     if not family.binary:
         where = values[y > 0]
         return family == POISSON and (where.max() <= values.min() or where.min() >= values.max())
-    events, others = values[y == 1], values[y == 0]
+    events = values[y == 1]
+    others = values[y == 0]
     return bool(events.max() <= others.min() or events.min() >= others.max())
 
 
@@ -36,7 +39,10 @@ class Estimability:
     """Checks of standardised columns, on the rows with a target."""
 
     def __init__(self, x: Matrix, y: Floats, family: Family, names: Sequence[str]) -> None:
-        self._x, self._y, self._family, self._names = x, y, family, names
+        self._x = x
+        self._y = y
+        self._family = family
+        self._names = names
         self._mean = np.asarray(x.mean(axis=0))
         squares = x.power(2).sum(axis=0) if is_sparse(x) else np.einsum("ij,ij->j", x, x)
         self._total = squares - len(y) * self._mean**2
@@ -56,14 +62,18 @@ class Estimability:
         With more columns than rows every column is a sum of others, so only short sums count.
         """
         if k not in self._explained:
-            (n, p), (column,) = self._x.shape, self._centred([k])
-            residual, left, basis = column, self._total.copy(), np.empty((0, n))
+            (n, p) = self._x.shape
+            (column,) = self._centred([k])
+            residual = column
+            left = self._total.copy()
+            basis = np.empty((0, n))
             chosen: list[int] = []
             left[k] = 0
             while len(chosen) < min(n // 3, _MOST_PARTS):
                 usable = left > 1e-8 * self._total
                 gain = (residual @ self._x) ** 2 * usable / np.where(usable, left, 1)
-                best, rest = int(gain.argmax()), residual @ residual
+                best = int(gain.argmax())
+                rest = residual @ residual
                 if rest <= _EXACT * self._total[k] or n * gain[best] < 2 * np.log(p + 1) * rest:
                     break
                 (new,) = self._centred([best])

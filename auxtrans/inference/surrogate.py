@@ -15,12 +15,14 @@ from ..estimators.adaptive.index import filled_scores, normal_scores, ridge_fits
 from ..estimators.setup import Setup
 
 #: Rows differ plainly if a test at this level over all columns says so, and by this many SDs.
-_LEVEL, _PLAIN = 0.005, 0.15
+_LEVEL = 0.005
+_PLAIN = 0.15
 
 
 def stand_in(setup: Setup, covariates: Floats) -> Floats:
     """Build the stand-in, with these standardised columns of all rows among the predictors."""
-    sample, own = setup.sample, setup.sample.labelled
+    sample = setup.sample
+    own = setup.sample.has_target
     seen = ~np.isnan(sample.auxiliaries)
     shares = np.array([seen[:, own].mean(axis=1), seen[:, ~own].mean(axis=1)])
     # One that only one kind of row has would make f mean two different things.
@@ -34,19 +36,22 @@ def stand_in(setup: Setup, covariates: Floats) -> Floats:
     design = np.vstack(
         [np.ones(len(own)), filled_scores(scores, sample.weights), covariates, offset]
     ).T
-    rows, binary = np.flatnonzero(own), sample.family.binary
+    rows = np.flatnonzero(own)
+    binary = sample.family.binary
     folds = setup.folds(rows, sample.target.take(rows=rows), setup.rng(0, 1))
     kept = sample.weights[own] * (folds != np.arange(folds.max() + 1)[:, None])
     coef = ridge_fits(design[own], y[own], kept, np.zeros(design.shape[1] - 1), binary)
     predicted = expit(coef @ design.T) if binary else coef @ design.T
-    values, heldout = predicted.mean(axis=0), predicted[folds, rows]
+    values = predicted.mean(axis=0)
+    heldout = predicted[folds, rows]
     values[own] = heldout + (y[own] - heldout) * sample.weights.sum() / sample.weights[own].sum()
     return values + known
 
 
 def plainly_differ(x: Matrix, own: Mask) -> Mask:
     """Mark the columns whose mean is not the same in the ``own`` rows as in the rest."""
-    n, inside = len(own), np.count_nonzero(own)
+    n = len(own)
+    inside = np.count_nonzero(own)
     if not 0 < inside < n:
         return np.zeros(x.shape[1], bool)
     mean = np.asarray(x.mean(axis=0))
@@ -64,7 +69,8 @@ def plainly_differ(x: Matrix, own: Mask) -> Mask:
 
 def differences(setup: Setup) -> tuple[Mask, Mask]:
     """Mark the covariates, and the auxiliaries, in which the rows with a target are not typical."""
-    sample, own = setup.sample, setup.sample.labelled
+    sample = setup.sample
+    own = setup.sample.has_target
     auxiliaries = [
         plainly_differ(normal_scores(values[seen], np.ones(seen.sum()))[:, None], own[seen])[0]
         for values in sample.auxiliaries

@@ -15,7 +15,7 @@ from ..rule.small_counts import FEWEST_ROWS
 
 FEW = f"<{FEWEST_ROWS}"
 WITHHELD = "withheld"
-_SMALL_COUNT = re.compile(rf"(?<![\d,.])[1-{FEWEST_ROWS - 1}] (row|patient|gap)s?\b")
+_SMALL_COUNT = re.compile(rf"(?<![\d,.])[1-{FEWEST_ROWS - 1}] (row|patient|gap|missing value)s?\b")
 _QUOTATION = re.compile(r"""(?<!\w)['"\[]""")
 
 

@@ -39,14 +39,12 @@ class Evidence:
             )
         if _identity(validation._rule) != _identity(record.rule):
             raise OptionError(
-                "validation is of another rule, so its figures are not true of this one. Pass "
-                "what this rule's own validate() returns."
+                "validation is of another rule, so its figures are not true of this one. Pass what "
+                "this rule's own validate() returns."
             )
-        self.validation, self.scheme, self.family = (
-            validation,
-            validation._scheme,
-            record.rule.family,
-        )
+        self.validation = validation
+        self.scheme = validation._scheme
+        self.family = record.rule.family
         self._repeats = validation._repeats
         self.flattered = validation._scheme.flattered
         self.stability = validation._stability
@@ -67,7 +65,8 @@ class Evidence:
         """Give each subgroup's name, patients and events, and its measures unless withheld."""
         groups = self.validation._by_subgroup()
         tally = self._tally([parts[0] for parts in groups.values()])
-        named, rare = [], []
+        named = []
+        rare = []
         for (level, parts), (patients, events), thin in zip(
             groups.items(), tally.written(), tally.thin, strict=True
         ):
@@ -89,7 +88,8 @@ class Evidence:
 
     def thresholds(self, count: int, beside: Sequence[float] = ()) -> tuple[list[float], bool]:
         """Choose thresholds with enough patients between any two; say if some were passed over."""
-        kept, usual = list(beside), self.validation._usual_thresholds(count).tolist()
+        kept = list(beside)
+        usual = self.validation._usual_thresholds(count).tolist()
         known = [self._flagged(each) for each in (-1, 1, *kept)]
         for threshold in usual:
             flagged = self._flagged(threshold)

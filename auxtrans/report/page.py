@@ -36,7 +36,8 @@ def _asset(name: str) -> tuple[Html, str]:
 def _sections(
     record: Record, shared: Rule, training: Training | None, evidence: Evidence | None
 ) -> dict[str, tuple[str, Html]]:
-    has_rows, counted = training is not None, "Patients" if record.events is None else "Events"
+    has_rows = training is not None
+    counted = "Patients" if record.events is None else "Events"
     return {
         "data": ("The data", study(record, training)),
         "terms": (f"{counted} for each candidate term", candidates(record, training)),
@@ -63,10 +64,8 @@ def _privacy(discloses: bool) -> Html:
 def _page(
     record: Record, shared: Rule, training: Training | None, evidence: Evidence | None
 ) -> Html:
-    (script, script_hash), (style, style_hash) = (
-        _asset("calculator/calculator.js"),
-        _asset("style.css"),
-    )
+    (script, script_hash) = _asset("calculator/calculator.js")
+    (style, style_hash) = _asset("style.css")
     policy = (
         f"default-src 'none'; img-src data:; script-src {script_hash}; style-src {style_hash}; "
         "base-uri 'none'; form-action 'none'"

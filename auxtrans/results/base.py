@@ -43,15 +43,21 @@ def refuse_without_data(given: Mapping[str, Any]) -> None:
         )
 
 
-class Fitted:
+class ResultsBase:
     """A record, and the training rows if they are still there."""
 
     def __init__(self, record: Record, training: Training | None = None) -> None:
-        self._record, self._rule, self._training = record, record.rule, training
-        self.nobs, self.nobs_source = record.nobs, record.nobs_source
-        self.converged, self.random_state = record.estimate.converged, record.random_state
-        self.method, self.notes = record.method_name, record.notes
-        self.family, self.loss = record.rule.family.name, record.rule.family.loss_name
+        self._record = record
+        self._rule = record.rule
+        self._training = training
+        self.nobs = record.nobs
+        self.nobs_source = record.nobs_source
+        self.converged = record.estimate.converged
+        self.random_state = record.random_state
+        self.method = record.method_name
+        self.notes = record.notes
+        self.family = record.rule.family.name
+        self.loss = record.rule.family.loss_name
 
     def _rows_for(self, purpose: str) -> Training:
         if self._training is None:
@@ -63,16 +69,17 @@ class Fitted:
 
     def _with_signs(self) -> Record:
         """Give the record for people to read. Refits are never read, so they skip this work."""
-        record, training = self._record, self._training
+        record = self._record
+        training = self._training
         if (
-            record.signs is None
+            record.trouble_signs is None
             and training
             and record.method.chooses_k
             and len(training.component_rows) > 1
         ):
             with serial_blas():
                 signs = signs_of_trouble(training.setup, record.estimate, training.component_rows)
-            self._record = replace(record, signs=signs)
+            self._record = replace(record, trouble_signs=signs)
         return self._record
 
     def _require_likelihood(self, subject: str, remedy: str) -> None:
@@ -114,8 +121,10 @@ class Fitted:
         if data is None:
             refuse_without_data({"endog": endog, "weights": weights, "offset": offset})
             training = self._rows_for("This")
-            used, sample = training.data, training.setup.sample
-            rows, score = np.flatnonzero(used.labelled), rule.linear(used.x) + sample.offset
+            used = training.data
+            sample = training.setup.sample
+            rows = np.flatnonzero(used.has_target)
+            score = rule.linear(used.x) + sample.offset
             parts = (values[rows] for values in (used.y, score, sample.offset, sample.weights))
             return Scored(*parts, used.rows[rows], training.sheet)  # type: ignore[call-arg, arg-type]
         sheet = self._sheet(data)

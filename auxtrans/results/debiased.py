@@ -42,7 +42,7 @@ def usual_steps(data: Dataset, columns: Sequence[int]) -> Floats:
     steps = np.ones(len(columns))
     for at, k in enumerate(columns):
         if k >= 0:
-            values = as_dense(data.x[:, [k]])[data.labelled, 0]
+            values = as_dense(data.x[:, [k]])[data.has_target, 0]
             quartiles = np.ptp(np.quantile(values, (0.25, 0.75))) * (len(np.unique(values)) > 2)
             steps[at] = quartiles or np.ptp(values) or 1
     return steps
@@ -51,14 +51,13 @@ def usual_steps(data: Dataset, columns: Sequence[int]) -> Floats:
 def check_source(training: Training) -> list[str]:
     """Require source-only rows, and name the columns in which they plainly differ from the rest."""
     data = training.data
-    if data.labelled.all():
+    if data.has_target.all():
         raise DataError(
             "use_source=True needs rows that have auxiliaries but no target, and this fit has "
-            "none. "
-            "Fit with source=, or leave use_source out."
+            "none. Fit with source=, or leave use_source out."
         )
     if data.offset is not None and np.isnan(data.offset).any():
-        raise DataError("use_source=True needs the offset in every row. Fill its gaps.")
+        raise DataError("use_source=True needs the offset in every row. Fill its missing values.")
     names = [*data.covariates.names, *(each.name for each in data.auxiliaries)]
     return [names[k] for k in np.flatnonzero(np.concatenate(differences(training.setup)))]
 
@@ -88,18 +87,21 @@ class DebiasedResults:
         steps: Floats,
         unlike: Sequence[str] = (),
     ) -> None:
-        self._record, self._robust, self._found = record, robust, found
+        self._record = record
+        self._robust = robust
+        self._found = found
         self._family = record.rule.family
-        self.params, self.bse = pd.Series(found.estimate, terms), pd.Series(found.se, terms)
+        self.params = pd.Series(found.estimate, terms)
+        self.bse = pd.Series(found.se, terms)
         self._steps = pd.Series(steps, terms)
         self.tvalues = self.params / self.bse
         self.pvalues = 2 * stdtr(found.freedom, -self.tvalues.abs())
-        self.nobs, self.converged = record.nobs, found.converged
+        self.nobs = record.nobs
+        self.converged = found.converged
         self.reasons = pd.Series(found.reasons, terms, name="reason")[lambda said: said != ""]
         self._doubt = bool(unlike) * (
             f"The rows with a target differ from the rest in {listing(unlike)}, so chance alone "
-            "did "
-            "not choose them, and these intervals may be wrong. Use use_source=False."
+            "did not choose them, and these intervals may be wrong. Use use_source=False."
         )
         if self._doubt:
             warn(self._doubt)
@@ -147,7 +149,9 @@ class DebiasedResults:
 
     def _effects(self, alpha: float, step: Any) -> pd.DataFrame:
         """Give each effect with its limits: a ratio, or for a Gaussian target a difference."""
-        limits, ratio, sizes = self.conf_int(alpha), self._family.ratio, self._step_sizes(step)
+        limits = self.conf_int(alpha)
+        ratio = self._family.ratio
+        sizes = self._step_sizes(step)
         name = (ratio or "difference").replace(" ", "_")
         table = pd.DataFrame({name: self.params, "lower": limits[0], "upper": limits[1]}).mul(
             sizes, axis=0
@@ -241,13 +245,11 @@ class DebiasedResults:
         statsmodels.iolib.summary.Summary
         """
         from ..display.summary import number
-        from ..display.tables import Summary, Table
+        from ..display.tables import Summary, TextTable
 
-        limits, adjusted, target = (
-            self.conf_int(alpha),
-            self.adjusted_pvalues(adjust),
-            self._record.rule.target,
-        )
+        limits = self.conf_int(alpha)
+        adjusted = self.adjusted_pvalues(adjust)
+        target = self._record.rule.target
         rows = [
             [
                 term,
@@ -256,7 +258,8 @@ class DebiasedResults:
             ]
             for term in self._strongest(max_rows)
         ]
-        source, family = self._found.source_rows, len(self._record.rule.names) - len(self.reasons)
+        source = self._found.source_rows
+        family = len(self._record.rule.names) - len(self.reasons)
         but = " that may have an estimate" * bool(len(self.reasons))
         header = [
             ["Target:", target.name, "Rows with a target:", f"{self.nobs:,}"],
@@ -282,8 +285,7 @@ class DebiasedResults:
         if source:
             notes.append(
                 f"The estimates also use {counted(source, 'source-only row')}. They assume that "
-                "chance "
-                "alone decided which rows have a target."
+                "chance alone decided which rows have a target."
             )
         notes += [self._doubt] if self._doubt else []
         if self._family.name == "poisson" and self._found.dispersion > 1 and not self._robust:
@@ -303,7 +305,7 @@ class DebiasedResults:
         ]
         return Summary(
             f"Debiased {'Logistic' if target.classes else target.family.title()} Estimates",
-            [Table(header, None, "lllr"), Table(rows, columns, "lrrrrrr")],
+            [TextTable(header, None, "lllr"), TextTable(rows, columns, "lrrrrrr")],
             notes,
         )
 
@@ -316,7 +318,8 @@ class DebiasedResults:
     ) -> Axes:
         """Draw the effects with their intervals; see :meth:`summary` and :meth:`odds_ratios`."""
         terms = self._strongest(max_rows).drop(["Intercept", *self.reasons.index], errors="ignore")
-        total, sizes = len(self.params.drop("Intercept", errors="ignore")), self._step_sizes(step)
+        total = len(self.params.drop("Intercept", errors="ignore"))
+        sizes = self._step_sizes(step)
         names = [term if sizes[term] == 1 else f"{term}, per {sizes[term]:.3g}" for term in terms]
         said = "the interquartile range" if step == "iqr" else "the step shown"
         said = "one unit" if (sizes[terms] == 1).all() else said

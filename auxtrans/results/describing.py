@@ -11,13 +11,13 @@ import pandas as pd
 from ..display import frames
 from ..display.equation import equation
 from ..errors import UnavailableError, check_choice, check_count
-from .base import Fitted
+from .base import ResultsBase
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class Describing(Fitted):
+class Describing(ResultsBase):
     """What was estimated."""
 
     def _by_half(self, name: str) -> pd.Series:
@@ -43,7 +43,8 @@ class Describing(Fitted):
     @property
     def k_star(self) -> pd.Series:
         """The column whose correction each half held at 0, or None."""
-        names, components = self._rule.names, self._record.estimate.components
+        names = self._rule.names
+        components = self._record.estimate.components
         values = [None if each.k_star is None else names[each.k_star] for each in components]
         return pd.Series(values, frames.halves(self._record), dtype=object, name="k_star")
 

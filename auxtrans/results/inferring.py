@@ -16,14 +16,14 @@ from ..estimators.values import Component
 from ..inference.debiasing import debias
 from ..options import design_columns
 from ..runtime import workers
-from .base import Fitted
+from .base import ResultsBase
 from .debiased import DebiasedResults, check_source, usual_steps
 
 if TYPE_CHECKING:
     from ..solvers.convex import CvxpyProblem
 
 
-class Inferring(Fitted):
+class Inferring(ResultsBase):
     """Intervals and cvxpy problems."""
 
     def debiased(
@@ -56,10 +56,8 @@ class Inferring(Fitted):
             A term that the data cannot estimate is NaN there, and ``reasons`` says why.
         """
         self._require_likelihood("debiased() needs", "Fit again with loss='logistic'.")
-        training, names = (
-            self._rows_for("debiased()"),
-            ["Intercept", *self._rule.covariates.names],
-        )
+        training = self._rows_for("debiased()")
+        names = ["Intercept", *self._rule.covariates.names]
         columns = list(range(-1, len(names) - 1))
         if terms is not None:
             asked = [terms] if isinstance(terms, str) or not np.iterable(terms) else list(terms)
@@ -89,15 +87,14 @@ class Inferring(Fitted):
         )
 
     def _step(self, half: int, penalty: str) -> tuple[Setup, Ints, Component, Method]:
-        training, estimate = self._rows_for("A cvxpy problem"), self._record.estimate
+        training = self._rows_for("A cvxpy problem")
+        estimate = self._record.estimate
         check_count("half", half, 1)
         if half > len(estimate.components):
             raise OptionError(f"half must be from 1 to {len(estimate.components)}; got {half!r}.")
-        component, rows, setup = (
-            estimate.components[half - 1],
-            training.component_rows[half - 1],
-            training.setup,
-        )
+        component = estimate.components[half - 1]
+        rows = training.component_rows[half - 1]
+        setup = training.setup
         if np.isnan(getattr(component, penalty)) or self.method not in METHODS:
             raise UnavailableError(
                 f"This fit of method={self.method!r} has no such step. Use 'crossfit'."

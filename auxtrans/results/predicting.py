@@ -17,10 +17,10 @@ from ..design.inputs import UNSEEN
 from ..errors import OptionError, check_choice, check_share, reject_unknown
 from ..validation.decisions import above_threshold
 from ..validation.metrics import measure
-from .base import Fitted
+from .base import ResultsBase
 
 
-class Predicting(Fitted):
+class Predicting(ResultsBase):
     """Predictions, and how well they did."""
 
     @property
@@ -94,18 +94,20 @@ class Predicting(Fitted):
         if data is None:
             used = self._rows_for("predict() with no data").data
             own = np.flatnonzero(used.rows < len(used.index))
-            x, rows, index = used.x[own], np.arange(len(own)), used.index[used.rows[own]]
+            x = used.x[own]
+            rows = np.arange(len(own))
+            index = used.index[used.rows[own]]
             offsets = np.zeros(len(own)) if used.offset is None else used.offset[own]
             if offset is not None:
                 offsets = self._other_offsets(offset, used.rows[own])
         else:
             sheet = self._sheet(data)
             with Remarks() as remarks:
-                design, offsets = (
-                    rule.design(sheet, remarks, unseen),
-                    rule.offsets(sheet, remarks, offset),
-                )
-            x, rows, index = design.x, design.rows, sheet.data.index
+                design = rule.design(sheet, remarks, unseen)
+                offsets = rule.offsets(sheet, remarks, offset)
+            x = design.x
+            rows = design.rows
+            index = sheet.data.index
         if which == "terms":
             terms = rule.contributions(x).set_axis(rows).reindex(range(len(index)))
             if rule.offset is not None:

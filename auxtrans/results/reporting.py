@@ -6,17 +6,17 @@ from typing import Any
 
 from ..report import page
 from ..validation.validation import Validation
-from .base import Fitted
+from .base import ResultsBase
 
 
-class Reporting(Fitted):
+class Reporting(ResultsBase):
     """The report."""
 
     def report(self, path: Any, validation: Validation | None = None) -> None:
         """Write one HTML page about the rule, for a co-author who has no Python.
 
-        It gives the data and their gaps, the events for each candidate term, the rule, its
-        validation, a calculator, a methods paragraph, and the versions and the seed. It loads
+        It gives the data and their missing values, the events for each candidate term, the rule,
+        its validation, a calculator, a methods paragraph, and the versions and the seed. It loads
         nothing from outside, and holds no training rows and no statistic of fewer than five of
         them. Where the rule itself needs one, a :class:`DisclosureWarning` says which.
 

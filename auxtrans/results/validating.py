@@ -24,10 +24,11 @@ from ..validation.resampling import Refitted
 from ..validation.runner import check_idle_runner
 from ..validation.stability import measure_stability
 from ..validation.validation import Scheme, Validation
-from .base import Fitted, refuse_without_data
+from .base import ResultsBase, refuse_without_data
 
 _MOST_SUBGROUPS = 100
-_FOLDS, _REPEATS = 10, 5
+_FOLDS = 10
+_REPEATS = 5
 
 
 def _subgroups(given: Any, arguments: Arguments, rows: Ints) -> pd.Series | None:
@@ -48,13 +49,18 @@ def _subgroups(given: Any, arguments: Arguments, rows: Ints) -> pd.Series | None
 
 def _by_repeat(training: Training, refits: Sequence[Refitted]) -> list[tuple[Ints, Heldout]]:
     """Gather each patient's score from the refit that held them out."""
-    sample, own, repeats = training.setup.sample, training.data.labelled, []
+    sample = training.setup.sample
+    own = training.data.has_target
+    repeats = []
     for repeat in sorted({each.split.repeat for each in refits}):
-        score, folds = np.full(own.sum(), np.nan), np.zeros(own.sum(), int)
+        score = np.full(own.sum(), np.nan)
+        folds = np.zeros(own.sum(), int)
         for each in (each for each in refits if each.split.repeat == repeat):
             test = each.split.test[own]
-            score[test], folds[test] = each.score[test], each.split.fold
-        offset, groups = sample.offset[own], None if sample.groups is None else sample.groups[own]
+            score[test] = each.score[test]
+            folds[test] = each.split.fold
+        offset = sample.offset[own]
+        groups = None if sample.groups is None else sample.groups[own]
         whole = Heldout(
             sample.family, sample.y[own], score + offset, offset, sample.weights[own], groups, folds
         )
@@ -63,7 +69,7 @@ def _by_repeat(training: Training, refits: Sequence[Refitted]) -> list[tuple[Int
     return repeats
 
 
-class Checking(Fitted):
+class Checking(ResultsBase):
     """Validation and updating."""
 
     def validate(
@@ -143,8 +149,9 @@ class Checking(Fitted):
         check_count("repeats", repeats, 1)
         seed = resolve_seed(self.random_state if random_state is None else random_state)
         training = self._rows_for("Cross-validation")
-        used, sheet = training.data, training.sheet
-        rows = used.rows[used.labelled]
+        used = training.data
+        sheet = training.sheet
+        rows = used.rows[used.has_target]
         with Remarks() as remarks:
             arguments = Arguments(sheet.tables, remarks)
             subgroups = _subgroups(by, arguments, rows)
@@ -165,7 +172,8 @@ class Checking(Fitted):
         refits, notes = resampling.refit_all(training, splits, unseen, n_jobs, client, progress)
         if leave_out is None and len(splits) < folds * repeats:
             notes.insert(0, f"There are too few events, or groups, for {folds} folds.")
-        index, whole = used.index[rows], self._scored(None)
+        index = used.index[rows]
+        whole = self._scored(None)
         return Validation(
             self._rule,
             self.method,
@@ -180,7 +188,8 @@ class Checking(Fitted):
         self, data: Any, by: Any, endog: Any, weights: Any, groups: Any, offset: Any, unseen: str
     ) -> Validation:
         scored = self._scored(data, endog, weights, offset, unseen)
-        sheet, rows = scored.sheet, scored.rows
+        sheet = scored.sheet
+        rows = scored.rows
         with Remarks() as remarks:
             arguments = Arguments(sheet.tables, remarks)
             clusters = arguments.groups(groups)

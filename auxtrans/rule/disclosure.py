@@ -63,7 +63,8 @@ def _without_rare_levels(rule: Rule, kept: Covariates) -> tuple[str, ...]:
 
 def for_sharing(rule: Rule, used: Mask) -> Rule:
     """Keep what the ``used`` design columns need, and no statistic of few rows."""
-    kept, summary = rule.covariates.only(rule.spans(used)), rule.summary
+    kept = rule.covariates.only(rule.spans(used))
+    summary = rule.summary
     shown = summary.shareable & used
     return replace(
         rule,
@@ -72,7 +73,7 @@ def for_sharing(rule: Rule, used: Mask) -> Rule:
         summary=replace(
             summary,
             centre=np.where(shown, summary.centre, np.nan),
-            spread=np.where(shown, summary.spread, np.nan),
+            sd=np.where(shown, summary.sd, np.nan),
             rare=summary.rare & used,
             shareable=shown,
         ),
@@ -102,7 +103,7 @@ def _in_expression(computed: Computed, least: int) -> Iterator[str]:
         if unusual < least and (expression.learned or expression.summaries):
             yield f"what {expression.text} learned from {name!r}"
         if seen < least and computed.types[name].fill is not None:
-            yield f"the value that fills the gaps of {name!r}"
+            yield f"the value that fills the missing values of {name!r}"
     stated = [*expression.program.literals, *filter(np.isscalar, expression.externals.values())]
     for learned in (expression.learned or {}).values():
         knots = learned.get("knots", ())
@@ -123,7 +124,7 @@ def disclosures(
 ) -> list[str]:
     """List what a design, and some other expressions, hold that rests on few rows."""
     few = [name for name in spec.numbers if spec.seen.get(name, least) < least]
-    found = [f"the value that fills the gaps of {name!r}" for name in few]
+    found = [f"the value that fills the missing values of {name!r}" for name in few]
     for factor, levels in spec.levels.items():
         found += _rare_levels(label(factor), levels.values, levels.counts)
     for computed in filter(None, (*spec.computed.values(), *others)):
@@ -140,7 +141,7 @@ def disclosure_message(rule: Rule) -> str | None:
     if not found:
         return None
     return (
-        f"Predicting needs these, so they were saved although they may rest on fewer than "
+        "Predicting needs these, so they were saved although they may rest on fewer than "
         f"{FEWEST_ROWS} patients: {'; '.join(found)}. Before you share the file, check them, or "
         "merge rare levels and give splines a lower_bound and an upper_bound."
     )

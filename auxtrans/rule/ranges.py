@@ -24,7 +24,8 @@ from .small_counts import FEWEST_ROWS
 #: the columns together. That is 10 standard deviations for 100 values, and 16 for 100,000.
 _BEYOND_A_SHORT_TAIL = 3.3
 #: A tail is short if the skewness towards it, and its last value's z, are below these.
-_SKEWNESS, _LAST_VALUE = 1.0, 4.5
+_SKEWNESS = 1.0
+_LAST_VALUE = 4.5
 #: A long tail of positive values may reach this many standard deviations of their logarithm.
 _BEYOND_A_LOG_NORMAL = 5
 _FEWEST_VALUES = 20

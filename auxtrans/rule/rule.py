@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends
-from ..data.plausibility import says_it_is_logged, warn_of_gap_codes
+from ..data.plausibility import says_it_is_logged, warn_of_missing_codes
 from ..data.remarks import Remarks
 from ..data.sheet import Sheet
 from ..data.table import Table
@@ -36,7 +36,7 @@ class ColumnSummary:
 
     rows: int
     centre: Floats  #: the mean, rounded so that sums of means give nothing away
-    spread: Floats
+    sd: Floats
     rare: Mask  #: fewer than ``FEWEST_ROWS`` rows differ from the rest
     shareable: Mask  #: its centre and spread may go in a file
 
@@ -46,7 +46,7 @@ class ColumnSummary:
         covariates: Covariates,
         rows: int,
         mean: Floats,
-        spread: Floats,
+        sd: Floats,
         rare: Mask,
         exact: Mask,
     ) -> ColumnSummary:
@@ -56,7 +56,7 @@ class ColumnSummary:
             # The others' spreads would give the rare one's by subtraction.
             if len(term) > 1 and rare[span].any():
                 shareable[span] = False
-        return cls(rows, rounded_centre(mean, spread), spread, rare, shareable)
+        return cls(rows, rounded_centre(mean, sd), sd, rare, shareable)
 
     @property
     def reference(self) -> Floats:
@@ -157,11 +157,13 @@ class Rule:
 
     def _warn_if_far_outside(self, x: Matrix, sheet: Sheet, remarks: Remarks) -> set[str]:
         """Catch codes such as 9999, and changed units, in the design; name the inputs in doubt."""
-        summary, at = self.summary, self.positions
+        summary = self.summary
+        at = self.positions
         limit = beyond_any_tail(summary.rows)
-        used, ends = self.coefficients[at] != 0, column_ends(x)
+        used = self.coefficients[at] != 0
+        ends = column_ends(x)
         with np.errstate(over="ignore"):
-            low, high = (ends - summary.centre[at]) / summary.spread[at]
+            low, high = (ends - summary.centre[at]) / summary.sd[at]
         if (far := used & (np.maximum(-low, high) > limit)).any():
             k = np.flatnonzero(far)[0]
             row = np.abs(as_dense(x[:, [k]]) - summary.centre[at[k]]).argmax()
@@ -186,7 +188,7 @@ class Rule:
         is_plain = np.array([self.names[k] in plain for k in at], bool)
         near = np.flatnonzero(used & ~far & is_plain)
         names = [self.names[k] for k in at[near]]
-        coded = warn_of_gap_codes(names, x[:, near], remarks, ends[:, near])
+        coded = warn_of_missing_codes(names, x[:, near], remarks, ends[:, near])
         return set(self._inputs_of(np.r_[at[far | moved], at[near[coded]]]))
 
     def linear(self, x: Matrix) -> Floats:
@@ -228,13 +230,15 @@ class Rule:
 
     def score(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Floats:
         """Score every row without its offset; NaN where that cannot be done."""
-        design, score = self.design(sheet, remarks, unseen), np.full(len(sheet), np.nan)
+        design = self.design(sheet, remarks, unseen)
+        score = np.full(len(sheet), np.nan)
         score[design.rows] = self.linear(design.x)
         return score
 
     def contributions(self, x: Matrix) -> pd.DataFrame:
         """Split each row's score into a typical row's, and what each term adds to that."""
-        reference, place = self.summary.reference, np.zeros(len(self.names), int)
+        reference = self.summary.reference
+        place = np.zeros(len(self.names), int)
         place[self.positions] = np.arange(len(self.positions))
         columns = [
             ("baseline", np.full(x.shape[0], self.intercept + reference @ self.coefficients))

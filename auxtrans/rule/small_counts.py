@@ -30,7 +30,7 @@ def supporting_rows(x: Matrix, least: int = FEWEST_ROWS) -> Ints:
     return counts
 
 
-def rounded_centre(mean: Floats, spread: Floats) -> Floats:
+def rounded_centre(mean: Floats, sd: Floats) -> Floats:
     """Round means so far that their sums and differences give no patient away."""
-    step = 10.0 ** np.floor(np.log10(spread / 3))
+    step = 10.0 ** np.floor(np.log10(sd / 3))
     return np.round(mean / step) * step + 0.0

@@ -36,7 +36,7 @@ class Derivatives:
 def quartile_levels(outcomes: Floats, least: int) -> Floats:
     """Count the site's own quartiles that each value exceeds, where both sides have enough rows.
 
-    An outcome with no such cut, or that nearly repeats an earlier one, becomes all gaps.
+    An outcome with no such cut, or that nearly repeats an earlier one, becomes all missing values.
     """
     levels = np.full(outcomes.shape, np.nan)
     for j, values in enumerate(outcomes):
@@ -66,7 +66,8 @@ def fitted_cuts(levels: Floats, signs: Floats, score: Floats) -> list[Cut]:
     cuts = []
     for j in np.flatnonzero(~np.isnan(levels).all(axis=1)):
         seen = ~np.isnan(levels[j])
-        ones, offset = np.ones(seen.sum()), score[seen] - score[seen].mean()
+        ones = np.ones(seen.sum())
+        offset = score[seen] - score[seen].mean()
         for level in range(int(levels[j, seen].max())):
             above = 1.0 * (levels[j, seen] > level)
             y = above if signs[j] >= 0 else 1 - above
@@ -91,14 +92,19 @@ def differentiate(
 
     ``factors`` lists, among them, the dummies of each categorical.
     """
-    rows, shifted = len(x), from_usual(x)
+    rows = len(x)
+    shifted = from_usual(x)
     association, gradient = np.zeros((2, len(levels), len(columns)))
-    information, curvature, replaced, absorbed = np.zeros(len(levels)), np.zeros(rows), 0, []
+    information = np.zeros(len(levels))
+    curvature = np.zeros(rows)
+    replaced = 0
+    absorbed = []
     for cut in fitted_cuts(levels, signs, x @ w[columns]):
-        # An outcome with gaps has fewer patients behind each column.
+        # An outcome with missing values has fewer patients behind each column.
         own = shifted if cut.seen.all() else from_usual(x[cut.seen])
         enough = True if cut.seen.all() else well_supported(own, least)
-        above, ones = cut.above[:, None], np.ones(len(own))
+        above = cut.above[:, None]
+        ones = np.ones(len(own))
         (products,), hidden = guarded_products(above, own, ones, least)
         products += reference_shifts(above, x[cut.seen], factors, ones, least, hidden)[0]
         sign = -1 if signs[cut.outcome] < 0 else 1

@@ -113,10 +113,8 @@ def plan(
     check_count("max_columns", max_columns, 1)
     if max_columns > MOST_COLUMNS:
         raise OptionError(f"max_columns may be at most {MOST_COLUMNS}; got {max_columns}.")
-    reading, least = (
-        Reading(family, missing=missing, flag_missing=flag_missing, positive=positive),
-        int(min_count),
-    )
+    reading = Reading(family, missing=missing, flag_missing=flag_missing, positive=positive)
+    least = int(min_count)
     with Remarks() as remarks:
         cohort = cohorts.from_formula(
             formula, lead_data, None, formula_context(context), reading, remarks
@@ -133,7 +131,7 @@ def plan(
 
     scaling = learn_scaling(data.x, np.ones(len(data.y)), np.ones(len(data.y), bool))
     # A flag's mean is a count, and counts can be subtracted from each other.
-    shown = _common(data.x, least) & (scaling.scale <= scaling.spread)
+    shown = _common(data.x, least) & (scaling.scale <= scaling.sd)
     for term, span in data.covariates.spans().items():
         shown[span] &= all(
             f not in data.covariates.levels and f not in data.covariates.binary for f in term
@@ -159,7 +157,9 @@ def plan(
 
 def _read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
     """Read the lead's rows as they were read for the plan."""
-    spec, target, remarks = plan.covariates, plan.target, Remarks()  # plan() gave the warnings
+    spec = plan.covariates
+    target = plan.target
+    remarks = Remarks()  # plan() gave the warnings
     if any(map(reverses_a_bound, plan.expressions)):
         raise StorageError(
             "The sites computed this plan's clip wrongly, so their replies do not match the lead's "
@@ -167,10 +167,8 @@ def _read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
         )
     vetted = [each.expression for each in plan.expressions]
     constants = {name: value for each in vetted for name, value in each.externals.items()}
-    missing, positive = (
-        "drop" if spec.medians is None else "impute",
-        target.classes and target.classes[1],
-    )
+    missing = "drop" if spec.medians is None else "impute"
+    positive = target.classes and target.classes[1]
     reading = Reading(
         target.family, missing=missing, flag_missing=plan.flag_missing, positive=positive
     )
@@ -212,7 +210,8 @@ class _NetworkFit:
         return replace(self, data=data, options=replace(self.options, random_state=seed)).run()[0]
 
     def network(self) -> tuple[Setup, Network]:
-        plan, figures = self.plan, [each.figures for each in self.replies]
+        plan = self.plan
+        figures = [each.figures for each in self.replies]
         sample, settings = self.options.resolve(self.data, plan.formula)
         setup = methods.set_up(sample, settings, methods.METHODS[self.options.method])
         setup = replace(setup, scaling=pooled_scaling(setup.scaling, figures))
@@ -229,7 +228,8 @@ class _NetworkFit:
             return Estimate(
                 (replace(part, lambda_pool=penalty, converged=part.converged and found.converged),)
             )
-        folds, unit = shared_folds(setup), latent_unit(setup.sample) / _LOGIT
+        folds = shared_folds(setup)
+        unit = latent_unit(setup.sample) / _LOGIT
         norms = ("lasso", "ridge") if network.verdict.kept.any() else ()
         return adaptive(
             setup,
@@ -240,13 +240,12 @@ class _NetworkFit:
         )
 
     def _uses(self, network: Network) -> tuple[SiteUse, ...]:
-        names, verdict, uses = (
-            np.array([each.name for each in self.plan.outcomes], object),
-            network.verdict,
-            [],
-        )
+        names = np.array([each.name for each in self.plan.outcomes], object)
+        verdict = network.verdict
+        uses = []
         for reply, z, kept in zip(self.replies, verdict.agreement, verdict.kept, strict=True):
-            found, sent = reply.figures, reply.figures.information > 0
+            found = reply.figures
+            sent = reply.figures.information > 0
             withheld = len(self.plan.w) - len(found.columns)
             counted = sent & kept if (sent & kept).any() else sent
             agreement = float(z[counted].sum() / np.sqrt(counted.sum()))
@@ -274,7 +273,8 @@ class _NetworkFit:
             np.arange(len(self.plan.w)),
             np.concatenate([each.figures.columns for each in self.replies]),
         )
-        uses, summary = self._uses(network), record.rule.summary
+        uses = self._uses(network)
+        summary = record.rule.summary
         record = replace(
             record,
             rule=replace(
@@ -349,7 +349,8 @@ def refine(plan: Any, lead_data: Any, replies: Any, *, lambda_pool: float | None
         Its ``change`` says how far the direction moved.
     """
     work = _prepare(plan, lead_data, replies, lambda_pool)
-    old, penalty = work.plan, work.options.lambda_pool
+    old = work.plan
+    penalty = work.options.lambda_pool
     with serial_blas():
         setup, network = work.network()
         unit = latent_unit(setup.sample) / _LOGIT
@@ -439,8 +440,7 @@ def fit(
     )
     caveats = (
         f"{leak} used all the lead's outcomes, and the sites cannot be asked again for each fold, "
-        "so "
-        "these figures may be a little too good.",
+        "so these figures may be a little too good.",
     ) * bool(work.plan.w.any() or len(work.plan.working) < len(work.plan.w))
     training = Training(work.cohort.sheet, work.data, setup, work, [None], caveats=caveats)
     return AuxTransferResults(record, training)

@@ -32,7 +32,8 @@ def _flag_values(x: Floats) -> Floats:
 
 def well_supported(x: Floats, least: int) -> Mask:
     """Mark the columns that vary, and not just by a few patients."""
-    x, least = from_usual(x), max(least, 1)
+    x = from_usual(x)
+    least = max(least, 1)
     squares = -np.partition(-(x**2), min(least, len(x)) - 1, axis=0)
     dominated = squares[: least - 1].sum(axis=0) > _DOMINANT * squares.sum(axis=0)
     return (np.count_nonzero(x, axis=0) >= least) & (~dominated | (_flag_values(x) != 0))
@@ -43,7 +44,8 @@ def near_copies(x: Floats, least: int) -> Mask:
 
     The difference between their figures would be those few patients' own.
     """
-    found, flags = np.zeros(x.shape[1], bool), np.flatnonzero(_flag_values(x))
+    found = np.zeros(x.shape[1], bool)
+    flags = np.flatnonzero(_flag_values(x))
     signs = np.where(x[:, flags] != 0, 1, -1).astype(np.float32)
     for start in range(0, len(flags), _CHUNK):
         end = start + _CHUNK
@@ -54,7 +56,7 @@ def near_copies(x: Floats, least: int) -> Mask:
 
 
 def nearly_alike(one: Floats, other: Floats, least: int) -> bool:
-    """Tell whether two outcomes match or mirror each other in all but a few rows. NaN is a gap."""
+    """Tell whether two outcomes match or mirror each other in all but a few rows."""
     one = np.nan_to_num(one, nan=-1)
     versions = (np.nan_to_num(each, nan=-1) for each in (other, np.nanmax(other) - other))
     return any(0 < np.count_nonzero(one != each) < least for each in versions)
@@ -62,7 +64,8 @@ def nearly_alike(one: Floats, other: Floats, least: int) -> bool:
 
 def isolating(x: Floats) -> Ints:
     """List columns to leave out so that no sum of the others picks out one patient."""
-    design, dropped = (x - x.mean(axis=0)) / x.std(axis=0), list[int]()
+    design = (x - x.mean(axis=0)) / x.std(axis=0)
+    dropped = list[int]()
     while True:
         inverse = np.linalg.pinv(design, rcond=1e-9)
         leverage = np.einsum("ij,ji->i", design, inverse) + 1 / len(x)
@@ -81,26 +84,31 @@ def guarded_products(a: Floats, b: Floats, weights: Floats, least: int) -> tuple
     than ``least`` rows, or none, the product is worked out from the two columns' own totals alone.
     Returns the products, and marks the pairs that were replaced.
     """
-    products, rows, mass = (a.T * weights) @ b, len(a), weights.sum()
-    replaced, result = np.zeros(products.shape, bool), products.copy()
+    products = (a.T * weights) @ b
+    rows = len(a)
+    mass = weights.sum()
+    replaced = np.zeros(products.shape, bool)
+    result = products.copy()
     if least <= 1:
         return result, replaced
     both = (a != 0).T.astype(float) @ (b != 0)
     count_a, sum_a, top_a = (
         v[:, None] for v in (np.count_nonzero(a, axis=0), weights @ a, _flag_values(a))
     )
-    count_b, sum_b, top_b = np.count_nonzero(b, axis=0), weights @ b, _flag_values(b)
+    count_b = np.count_nonzero(b, axis=0)
+    sum_b = weights @ b
+    top_b = _flag_values(b)
     for turn_a, turn_b in itertools.product((0, 1), repeat=2):
         # A two-valued column is turned into its other value less itself, to reach another cell.
-        sign_a, sign_b, high_a, high_b = (
-            1 - 2 * turn_a,
-            1 - 2 * turn_b,
-            turn_a * top_a,
-            turn_b * top_b,
-        )
-        rows_a, rows_b = turn_a * rows + sign_a * count_a, turn_b * rows + sign_b * count_b
+        sign_a = 1 - 2 * turn_a
+        sign_b = 1 - 2 * turn_b
+        high_a = turn_a * top_a
+        high_b = turn_b * top_b
+        rows_a = turn_a * rows + sign_a * count_a
+        rows_b = turn_b * rows + sign_b * count_b
         cell = sign_a * sign_b * both + turn_a * rows_b + turn_b * sign_a * count_a
-        mass_a, mass_b = high_a * mass + sign_a * sum_a, high_b * mass + sign_b * sum_b
+        mass_a = high_a * mass + sign_a * sum_a
+        mass_b = high_b * mass + sign_b * sum_b
         inside = sign_a * sign_b * products + high_a * mass_b + high_b * sign_a * sum_a
         # As if the two were independent, but with the cell no more than half full.
         share = np.minimum(1, (least - 1) / 2 * rows / np.maximum(rows_a * rows_b, 1))

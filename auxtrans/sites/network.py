@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, as_dense
-from ..estimators.adaptive.directions import RIDGE, Fitted
+from ..estimators.adaptive.directions import RIDGE, FittedDirection
 from ..estimators.adaptive.index import associations
 from ..estimators.rescaling import rescale
 from ..estimators.scaling import Scaling
@@ -31,19 +31,22 @@ CANDIDATES = 300
 def pooled_scaling(lead: Scaling, sites: Sequence[Derivatives]) -> Scaling:
     """Standardise as if all the rows were on one machine."""
     counts, means, variances = np.zeros((3, len(sites) + 1, len(lead.mean)))
-    counts[0], means[0], variances[0] = lead.rows, lead.mean, lead.spread**2
+    counts[0] = lead.rows
+    means[0] = lead.mean
+    variances[0] = lead.sd**2
     for at, each in enumerate(sites, 1):
-        counts[at, each.columns], means[at, each.columns] = each.rows, each.mean
+        counts[at, each.columns] = each.rows
+        means[at, each.columns] = each.mean
         variances[at, each.columns] = each.variance
     mean = np.average(means, axis=0, weights=counts)
-    spread = np.sqrt(np.average(variances + (means - mean) ** 2, axis=0, weights=counts))
+    sd = np.sqrt(np.average(variances + (means - mean) ** 2, axis=0, weights=counts))
     kept = np.union1d(lead.kept, np.flatnonzero(counts[1:].any(axis=0)))
     varies = np.isin(np.arange(len(mean)), kept)
-    scale = np.maximum(spread, lead.reach / np.maximum(5, np.sqrt(counts.sum(axis=0) / 2)))
+    scale = np.maximum(sd, lead.reach / np.maximum(5, np.sqrt(counts.sum(axis=0) / 2)))
     return replace(
         lead,
         mean=mean,
-        spread=spread,
+        sd=sd,
         scale=np.where(varies, scale, 1),
         kept=kept,
         constant=np.setdiff1d(lead.constant, kept),
@@ -60,14 +63,17 @@ def _spread_out(values: Floats, site: Derivatives, size: int) -> Floats:
 
 def _hessians(sites: Sequence[Derivatives], columns: Ints, x: Floats, scale: Floats) -> Floats:
     """Complete each site's Hessian with the other sites' correlations, or else the lead's."""
-    size, place = len(columns), np.full(len(scale), -1)
+    size = len(columns)
+    place = np.full(len(scale), -1)
     place[columns] = np.arange(size)
-    hessians, known = np.zeros((len(sites), size, size)), np.zeros((len(sites), size, size), bool)
+    hessians = np.zeros((len(sites), size, size))
+    known = np.zeros((len(sites), size, size), bool)
     roots = np.sqrt([_spread_out(each.diagonal, each, len(scale))[columns] for each in sites])
     for hessian, mask, each in zip(hessians, known, sites, strict=True):
         at = place[each.columns[: len(each.hessian)]]
         cells = np.ix_(at[at >= 0], at[at >= 0])
-        hessian[cells], mask[cells] = each.hessian[np.ix_(at >= 0, at >= 0)], True
+        hessian[cells] = each.hessian[np.ix_(at >= 0, at >= 0)]
+        mask[cells] = True
     outer = roots[:, :, None] * roots[:, None, :]
     unit = x / np.maximum(np.linalg.norm(x, axis=0), 1e-12)
     own = unit.T @ unit
@@ -97,8 +103,11 @@ class Network:
     def __init__(
         self, setup: Setup, sites: Sequence[Derivatives], working: Ints, w: Floats, signs: Floats
     ) -> None:
-        sample, scaling = setup.sample, setup.scaling
-        self._setup, self._sites, size = setup, sites, len(w)
+        sample = setup.sample
+        scaling = setup.scaling
+        self._setup = setup
+        self._sites = sites
+        size = len(w)
         found = (
             np.array([_spread_out(each.association, each, size) for each in sites]) / scaling.scale
         )
@@ -114,8 +123,9 @@ class Network:
         strongest = np.argsort(-self._strength, kind="stable")[:CANDIDATES]
         self.columns = np.intersect1d(scaling.kept, np.r_[working, np.flatnonzero(w), strongest])
         x = as_dense(sample.x[:, self.columns]) / scaling.scale[self.columns]
-        self._x, self._w = x - x.mean(axis=0), (w * scaling.scale)[self.columns]
-        target = np.where(sample.labelled, sample.y, np.nan)
+        self._x = x - x.mean(axis=0)
+        self._w = (w * scaling.scale)[self.columns]
+        target = np.where(sample.has_target, sample.y, np.nan)
         self._levels = quartile_levels(np.vstack([target, sample.auxiliaries]), 1)
         self._associations = found[:, :, self.columns]
         self._hessians = _hessians(sites, self.columns, self._x, scaling.scale)
@@ -144,18 +154,18 @@ class Network:
             sums = np.einsum("sja,sa->sj", self._associations, directions)
             return sums / np.sqrt(np.maximum(variance[:, None] * self._noise, 1e-12))
 
-        votes, waiting = np.zeros((len(covariances), len(typical))), np.ones(len(covariances), bool)
+        votes = np.zeros((len(covariances), len(typical)))
+        waiting = np.ones(len(covariances), bool)
         while waiting.any():
             z = along(signs @ lead + votes.sum(axis=0)) * signs
             best = int(np.argmax(np.where(waiting, z.sum(axis=1), -np.inf)))
-            votes[best], waiting[best] = (
-                (signs * (z[best] > AGAINST)) @ self._associations[best],
-                False,
-            )
+            votes[best] = (signs * (z[best] > AGAINST)) @ self._associations[best]
+            waiting[best] = False
         return along(signs @ lead + votes.sum(axis=0) - votes)
 
     def _judge(self, signs: Floats) -> Verdict:
-        sample, own = self._setup.sample, self._setup.sample.labelled
+        sample = self._setup.sample
+        own = self._setup.sample.has_target
         centred = np.ma.masked_invalid(self._levels).anom(axis=1).filled(0)
         lead = centred @ self._x
         if not signs.any():
@@ -173,17 +183,17 @@ class Network:
         for cut in fitted_cuts(self._levels, self.verdict.signs, score):
             slope[cut.seen] += cut.slope
             curvature[cut.seen] += cut.curvature
-        x, curvature = self._x - curvature @ self._x / curvature.sum(), np.maximum(curvature, 1e-12)
-        kept, information = self.verdict.kept, np.array([each.information for each in self._sites])
+        x = self._x - curvature @ self._x / curvature.sum()
+        curvature = np.maximum(curvature, 1e-12)
+        kept = self.verdict.kept
+        information = np.array([each.information for each in self._sites])
         shares = (information * kept).sum(axis=1) / information.sum(axis=1)
         values, vectors = np.linalg.eigh(np.tensordot(shares, self._hessians, 1))
         # Figures that were replaced or completed can leave the sum a little indefinite.
         roots = np.sqrt(np.maximum(np.abs(values), 1e-9 * max(values[-1], 1)))
         weight = max((information * kept).sum(), 1) / len(roots)
-        rows, pull = (
-            roots[:, None] * vectors.T / np.sqrt(weight),
-            self._slopes[kept].sum(axis=0) @ vectors,
-        )
+        rows = roots[:, None] * vectors.T / np.sqrt(weight)
+        pull = self._slopes[kept].sum(axis=0) @ vectors
         response = np.r_[
             x @ self._w - slope / curvature, rows @ self._w - pull / roots / np.sqrt(weight)
         ]
@@ -199,33 +209,33 @@ class Network:
         """Give the factor from the paper's penalty, for a mean over all rows, to this problem's."""
         return (len(self._x) + sum(each.rows for each in self._sites)) / problem.weights.sum()
 
-    def _solved(self, problem: Problem, lam: float, heldout: Floats) -> Fitted:
-        scaling, coef = self._setup.scaling, np.zeros(len(self._setup.scaling.kept))
+    def _solved(self, problem: Problem, lam: float, heldout: Floats) -> FittedDirection:
+        scaling = self._setup.scaling
+        coef = np.zeros(len(self._setup.scaling.kept))
         solution = tune(problem, "path", (lam,), None, self._setup.workers).solution
         coef[np.searchsorted(scaling.kept, self.columns)] = solution.coef
         level = float(np.mean(self._setup.standardised(np.arange(len(self._x))) @ coef))
-        return Fitted(
+        return FittedDirection(
             coef, -level, heldout, lam / self._per_row(problem), converged=solution.converged
         )
 
-    def direction_at(self, penalty: float) -> Fitted:
+    def direction_at(self, penalty: float) -> FittedDirection:
         """Take one proximal Newton step of the paper's pooled lasso."""
         problem = self._problem(1.0)
         return self._solved(problem, penalty * self._per_row(problem), np.empty(0))
 
-    def tuned_direction(self, folds: Ints, ridge: bool, unit: float) -> Fitted:
+    def tuned_direction(self, folds: Ints, ridge: bool, unit: float) -> FittedDirection:
         """Let the lead's held-out targets choose the penalty; ``unit`` is their score's."""
-        sample, problem, own = (
-            self._setup.sample,
-            self._problem(float(not ridge)),
-            self._setup.sample.labelled,
-        )
+        sample = self._setup.sample
+        problem = self._problem(float(not ridge))
+        own = self._setup.sample.has_target
         grid = RIDGE if ridge else QUICK
         largest = max(PathSolver(problem).largest_penalty(), 1e-10)
         solver = PathSolver(
             problem, np.r_[folds, np.full(len(self.columns), -1)], check=self._setup.workers.check
         )
-        tried, weights = [], np.full(own.sum(), 1 / own.sum())
+        tried = []
+        weights = np.full(own.sum(), 1 / own.sum())
         for _, lam in zip(range(grid.size + grid.patience), grid.penalties(largest), strict=False):
             solver.solve(lam)
             score = solver.heldout_score[: len(folds)].copy()

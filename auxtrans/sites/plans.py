@@ -177,7 +177,8 @@ def _read(field: Field) -> Plan:
     auxiliaries = tuple(
         read_variable(each, {}, needed=True) for each in field["auxiliaries"].items()
     )
-    size, signs = len(design.names), field["signs"].numbers(len(auxiliaries) + 1)
+    size = len(design.names)
+    signs = field["signs"].numbers(len(auxiliaries) + 1)
     working = field["working"].positions(size, increasing=False)
     field["working"].require(0 < len(working) <= MOST_COLUMNS, f"at most {MOST_COLUMNS} columns")
     field["signs"].require(np.isin(signs, (-1, 0, 1)).all(), "signs")
@@ -209,16 +210,14 @@ def as_sent(plan: Plan) -> Plan:
     if found and plan.min_count > 1:
         raise DataError(
             f"The plan would hold {'; '.join(found)}, which may rest on fewer than "
-            f"{plan.min_count} "
-            "patients. State such values in the formula, as with a spline's lower_bound and "
-            "upper_bound, or leave the term out."
+            f"{plan.min_count} patients. State such values in the formula, as with a spline's "
+            "lower_bound and upper_bound, or leave the term out."
         )
     externals = (item for each in plan.expressions for item in each.expression.externals.items())
     if passed := [name for name, value in externals if callable(value)]:
         raise NotRunnableError(
             f"The formula calls {listing(passed)}, and a plan holds no code. Have every site "
-            "compute "
-            "that term as a column."
+            "compute that term as a column."
         )
     return _read(Field(plan._content, "plan"))
 

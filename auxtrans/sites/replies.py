@@ -90,9 +90,10 @@ class Reply:
 
     def summary(self) -> Summary:
         """Say in words what the file will hold, and what was held back."""
-        from ..display.tables import Summary, Table
+        from ..display.tables import Summary, TextTable
 
-        found, size = self.figures, len(FILE.dumps(self._content()))
+        found = self.figures
+        size = len(FILE.dumps(self._content()))
         header = [
             ["Site:", self.site, "Patients:", f"{self.rows:,}"],
             ["Plan:", self.plan, "Round:", str(self.round)],
@@ -105,11 +106,10 @@ class Reply:
         ]
         notes = [
             f"SENT: no patient's row. For {counted(len(found.columns), 'covariate column')}, the "
-            "mean, the variance, and "
-            f"sums of products with the outcomes {listing(self.outcomes, 20)}. For "
-            f"{len(found.hessian)} of "
-            "those columns, sums of products with each other. The site's name and number of "
-            "patients, and the names of what was withheld.",
+            "mean, the variance, and sums of products with the outcomes "
+            f"{listing(self.outcomes, 20)}. For {len(found.hessian)} of those columns, sums of "
+            "products with each other. The site's name and number of patients, and the names of "
+            "what was withheld.",
             *(
                 f"WITHHELD, as {REASONS[reason]}: {listing(names, 12)}."
                 for reason, names in self.withheld.items()
@@ -121,7 +121,7 @@ class Reply:
                 f"{self.min_count} patients. Each was worked out from larger totals instead."
             )
         notes += [f"NOT SENT, for you alone: {note}" for note in self.notes]
-        return Summary("Reply to an auxtrans Plan", [Table(header, None, "lllr")], notes)
+        return Summary("Reply to an auxtrans Plan", [TextTable(header, None, "lllr")], notes)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -129,7 +129,9 @@ class Reply:
 
 def _read(field: Field) -> Reply:
     columns = field["columns"].positions(2**31, increasing=False)
-    size, noise, triangle = len(columns), field["noise"].numbers(), field["hessian"].items()
+    size = len(columns)
+    noise = field["noise"].numbers()
+    triangle = field["hessian"].items()
     field["hessian"].require(len(triangle) <= min(size, MOST_COLUMNS), "no larger than the columns")
 
     def by_outcome(each: Field) -> Floats:
@@ -138,10 +140,8 @@ def _read(field: Field) -> Reply:
     mean, variance, diagonal = (
         field[key].numbers(size) for key in ("mean", "variance", "diagonal")
     )
-    information, hessian = (
-        field["information"].numbers(len(noise)),
-        np.diag(diagonal[: len(triangle)]),
-    )
+    information = field["information"].numbers(len(noise))
+    hessian = np.diag(diagonal[: len(triangle)])
     for at, row in enumerate(triangle):
         hessian[at, :at] = hessian[:at, at] = row.numbers(at)
     field.require(
@@ -163,7 +163,8 @@ def _read(field: Field) -> Reply:
     )
     withheld = {reason: names.texts() for reason, names in field["withheld"].entries().items()}
     field["withheld"].require(set(withheld) <= set(REASONS), "reasons that this version knows")
-    site, plan = field["site"].text(), field["plan"].text()
+    site = field["site"].text()
+    plan = field["plan"].text()
     return Reply(
         site,
         plan,
@@ -215,7 +216,8 @@ def gathered(plan: Plan, replies: Any) -> list[Reply]:
         raise OptionError(
             "replies must list at least one reply or its path. With none, use auxtrans.fit."
         )
-    found, seen = [], dict[str, str]()
+    found = []
+    seen = dict[str, str]()
     for each in given:
         # Through its content, so that a reply gives the same fit as its file does.
         reply = (

@@ -11,11 +11,11 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask, as_dense
 from ..data.files import read_file
 from ..data.labels import UNKNOWN, match_levels
-from ..data.plausibility import warn_of_gap_codes
+from ..data.plausibility import warn_of_missing_codes
 from ..data.remarks import Remarks
 from ..data.sheet import Sheet
 from ..data.table import Table
-from ..design.learning import gap_report
+from ..design.learning import describe_missing
 from ..design.outcomes import read_auxiliary
 from ..errors import (
     DataError,
@@ -37,9 +37,11 @@ from .replies import MOST_FIGURES, Reply
 #: With fewer rows a site sends nothing about the columns outside its Hessian.
 FEWEST_TO_SCREEN = 100
 #: A column's coding is doubted if its mean is this many SDs off, or its SD this many times.
-_SHIFTED, _STRETCHED = 4, 8
+_SHIFTED = 4
+_STRETCHED = 8
 #: Shares of rows with unknown labels that get a warning, and an error.
-_MANY, _NEARLY_ALL = 0.2, 0.9
+_MANY = 0.2
+_NEARLY_ALL = 0.9
 
 
 def _expected_labels(plan: Plan) -> dict[str, Sequence[Any]]:
@@ -100,8 +102,8 @@ def _outcomes(plan: Plan, sheet: Sheet, remarks: Remarks) -> tuple[Floats, Mask]
     if not present.any():
         raise DataError(
             "The data have none of the plan's outcomes, "
-            f"{listing([each.name for each in plan.outcomes], 12)}. "
-            "Add at least one, under that name."
+            f"{listing([each.name for each in plan.outcomes], 12)}. Add at least one, under that "
+            "name."
         )
     remarks.withdraw("constant auxiliary")  # the reply lists it as withheld
     return values, present
@@ -109,7 +111,8 @@ def _outcomes(plan: Plan, sheet: Sheet, remarks: Remarks) -> tuple[Floats, Mask]
 
 def _other_coding(plan: Plan, x: Floats, remarks: Remarks) -> Mask:
     """Mark the plain numeric columns that are far from the lead's."""
-    spec, spread = plan.covariates, x.std(axis=0)
+    spec = plan.covariates
+    spread = x.std(axis=0)
     flags, numbers = np.zeros((2, x.shape[1]), bool)
     for term, span in spec.spans().items():
         numbers[span] = not any(factor in spec.levels for factor in term)
@@ -121,14 +124,15 @@ def _other_coding(plan: Plan, x: Floats, remarks: Remarks) -> Mask:
         (quartiles > 0) & (spread * _STRETCHED < plan.spread)
     )
     far |= spread > _STRETCHED * plan.spread
-    far[warn_of_gap_codes(spec.names, x, Remarks())] = True
-    doubted, lowest = wrong | (far & numbers & ~flags), x.min(axis=0)
+    far[warn_of_missing_codes(spec.names, x, Remarks())] = True
+    doubted = wrong | (far & numbers & ~flags)
+    lowest = x.min(axis=0)
     for k in np.flatnonzero(
         ~doubted & (lowest < 0) & (lowest < plan.centre - _STRETCHED * plan.spread)
     ):
         remarks.warn(
             f"{spec.names[k]!r} holds the value {lowest[k]:g}, far below the lead's. If it marks a "
-            "gap, empty those cells.",
+            "missing value, empty those cells.",
             "low value",
             spec.names[k],
         )
@@ -137,9 +141,8 @@ def _other_coding(plan: Plan, x: Floats, remarks: Remarks) -> Mask:
         theirs = "is 0 or 1" if wrong[k] else "differs" if np.isnan(plan.spread[k]) else theirs
         remarks.warn(
             f"{spec.names[k]!r} runs from {lowest[k]:.4g} to {x[:, k].max():.4g} here, but "
-            f"{theirs} "
-            "at the lead, so it "
-            "was withheld. Check its units and any codes for gaps, and reply again.",
+            f"{theirs} at the lead, so it was withheld. Check its units and any codes for missing "
+            "values, and reply again.",
             "other coding",
             spec.names[k],
         )
@@ -158,7 +161,8 @@ def _choose_columns(
     copies = limits.near_copies(limits.from_usual(np.hstack([outcomes, x[:, order]])), least)[
         len(used) :
     ]
-    alike, order = order[copies], order[~copies]
+    alike = order[copies]
+    order = order[~copies]
     block = order[np.isin(order, plan.working)][: len(x) // limits.ROWS_PER_COLUMN]
     if least > 1 and len(block):
         alike = np.r_[alike, block[limits.isolating(x[:, block])]]
@@ -190,8 +194,8 @@ def _factors(plan: Plan, columns: Ints) -> list[Ints]:
 def _too_few(rows: int, least: int, what: str) -> DataError:
     return DataError(
         f"This site cannot reply: with {counted(rows, 'usable row')}, {what} while every figure "
-        "rests on "
-        f"at least {least} patients. Check for gaps, or tell the lead to fit without this site."
+        f"rests on at least {least} patients. Check for missing values, or tell the lead to fit "
+        "without this site."
     )
 
 
@@ -229,7 +233,8 @@ def reply(
     check_count("min_count", min_count, 0)
     if not isinstance(site, str | int | np.integer) or not str(site).strip():
         raise OptionError(f"site must be the site's name; got {site!r}.")
-    least, spec = max(int(min_count), plan.min_count), plan.covariates
+    least = max(int(min_count), plan.min_count)
+    spec = plan.covariates
     with Remarks() as remarks, serial_blas():
         called = "site_data"
         if isinstance(site_data, str | os.PathLike):
@@ -249,12 +254,16 @@ def reply(
         outcomes, present = _outcomes(plan, whole, remarks)
         levels = quartile_levels(outcomes[:, design.rows], max(least, 1))
         kept = ~np.isnan(levels).all(axis=0)
-        if design.gaps:
+        if design.missing_counts:
             done = "Left out the rows with" if spec.medians is None else "Filled"
             many = spec.medians is None and len(design.rows) < 0.9 * len(whole)
-            (remarks.warn if many else remarks.note)(f"{done} gaps in {gap_report(design.gaps)}.")
+            (remarks.warn if many else remarks.note)(
+                f"{done} missing values in {describe_missing(design.missing_counts)}."
+            )
         if kept.sum() < fewest:
-            gaps = f" (gaps: {gap_report(design.gaps, 3)})" * bool(design.gaps)
+            gaps = f" (missing values: {describe_missing(design.missing_counts, 3)})" * bool(
+                design.missing_counts
+            )
             raise _too_few(len(design.rows), least, f"no outcome can be sent{gaps}")
         if not kept.all():
             remarks.note(f"Left out {counted(int((~kept).sum()), 'row')} with no outcome.")
@@ -275,7 +284,8 @@ def reply(
             least,
             _factors(plan, columns),
         )
-    names, sent = np.array([each.name for each in plan.outcomes], object), figures.information > 0
+    names = np.array([each.name for each in plan.outcomes], object)
+    sent = figures.information > 0
     withheld = {reason: [spec.names[k] for k in at] for reason, at in left_out.items()}
     withheld["few"] += list(names[present & ~sent])
     withheld["absent"] = list(names[1:][~present[1:]])

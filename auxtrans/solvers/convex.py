@@ -45,14 +45,17 @@ def state(
     common_names: Sequence[str] = (),
 ) -> Statement:
     """Write out the objective, with ``coef[k] == 0`` for each excluded column."""
-    outcomes, penalty, columns = problem.outcomes, problem.penalty, problem.x.shape[1]
+    outcomes = problem.outcomes
+    penalty = problem.penalty
+    columns = problem.x.shape[1]
     coef = cp.Variable((columns, len(outcomes)) if penalty.grouped else columns, name=name)
     names = common_names or [f"a{index}" for index in range(len(problem.common))]
     common = [cp.Variable(name=label) for label in names]
     shape = len(outcomes), len(problem.separate)
     separate: Any = cp.Variable(shape, name="c") if shape[1] else None
 
-    objective, constraints = 0, []
+    objective = 0
+    constraints = []
     linear = problem.x @ coef
     if len(outcomes) > 1 and not penalty.grouped:  # named once, or x is copied for each outcome
         linear, definition = cp.Variable(linear.shape, name="score"), linear
@@ -117,7 +120,8 @@ class ConvexSolver:
         start: Solution | None = None,
         check: Callable[[], None] = lambda: None,
     ) -> None:
-        self._problem, self._check = problem, check
+        self._problem = problem
+        self._check = check
         self._centred, self._shift = _centred(problem)
         self._weights = problem.fold_weights(folds)
         self.heldout_loss, self.heldout_score = np.zeros((2, problem.x.shape[0]))
@@ -155,7 +159,9 @@ class ConvexSolver:
 
     def _solve_fold(self, lam: float, weights: Floats) -> Solution:
         self._check()
-        problem, penalty, unit = self._problem, self._problem.penalty, self._problem.unit
+        problem = self._problem
+        penalty = self._problem.penalty
+        unit = self._problem.unit
         with _one_at_a_time:
             statement = state(*_in_units(self._centred, lam, unit), weights)
             solver = _optimise(statement.problem)
@@ -198,7 +204,8 @@ def _in_units(problem: Problem, lam: float, unit: float) -> tuple[Problem, float
     ratio = problem.penalty.l1_ratio
     if unit == 1:
         return problem, lam
-    lasso, ridge = ratio / unit, 1 - ratio
+    lasso = ratio / unit
+    ridge = 1 - ratio
     return replace(
         problem,
         outcomes=replace(problem.outcomes, values=problem.outcomes.values / unit),

@@ -40,7 +40,8 @@ def _columns(x: Matrix) -> Columns:
 
 
 def _terms(problem: Problem, by_fold: bool) -> Terms:
-    outcomes, family = problem.outcomes, problem.outcomes.family
+    outcomes = problem.outcomes
+    family = problem.outcomes.family
     assert family.code is not None
     values = problem.fold_values if by_fold and problem.fold_values is not None else outcomes.values
     marks = outcomes.observed * (2 * outcomes.values - 1 if family.binary else 1)
@@ -82,7 +83,8 @@ def _memory(problem: Problem, folds: int, free: int) -> Memory:
 
 
 def _scratch(problem: Problem, memory: Memory) -> Scratch:
-    (n, p), (_, room, free) = problem.x.shape, memory.cross.shape
+    (n, p) = problem.x.shape
+    (_, room, free) = memory.cross.shape
     return Scratch(
         by_row=np.empty((6, n)),
         by_column=np.zeros((8, p)),
@@ -94,7 +96,8 @@ def _scratch(problem: Problem, memory: Memory) -> Scratch:
 
 
 def _group_scratch(problem: Problem) -> GroupScratch:
-    (n, p), outcomes = problem.x.shape, len(problem.outcomes)
+    (n, p) = problem.x.shape
+    outcomes = len(problem.outcomes)
     shapes = (4, outcomes, n), (3, p, outcomes), (outcomes, p), (3, outcomes)
     return GroupScratch(*map(np.empty, shapes))
 
@@ -109,19 +112,25 @@ class PathSolver:
         start: Solution | None = None,
         check: Callable[[], None] = lambda: None,
     ) -> None:
-        self._problem, self._check = problem, check
-        self._x, self._terms = _columns(problem.x), _terms(problem, folds is not None)
+        self._problem = problem
+        self._check = check
+        self._x = _columns(problem.x)
+        self._terms = _terms(problem, folds is not None)
         self._weights = problem.fold_weights(folds)
-        count, (n, p), outcomes = len(self._weights), problem.x.shape, len(problem.outcomes)
+        count = len(self._weights)
+        (n, p) = problem.x.shape
+        outcomes = len(problem.outcomes)
         lead = (count, outcomes) if problem.penalty.grouped else (count,)
         self._coef = np.zeros((*lead, p))
         self._free = np.zeros((count, len(problem.common) + outcomes * len(problem.separate)))
-        self._residual, self._strength = np.zeros((*lead, n)), np.zeros((count, p))
+        self._residual = np.zeros((*lead, n))
+        self._strength = np.zeros((count, p))
         self._state = State(
             self._weights, self._coef, self._free, self._strength, self._residual, np.zeros(count),
             np.zeros(count, bool), np.zeros_like(self._coef), np.zeros_like(self._free),
         )  # fmt: skip
-        self._folds, self._heldout = np.arange(count), np.zeros((1, 2, n))
+        self._folds = np.arange(count)
+        self._heldout = np.zeros((1, 2, n))
         self.heldout_loss, self.heldout_score = self._heldout[0]
         # A rounded copy pays for several folds, but not for the memory of a long, narrow design.
         narrow = problem.x.size >= _LARGE and p < _FEW_COLUMNS
@@ -156,27 +165,29 @@ class PathSolver:
 
     def _goal(self, lam: float, precise: bool) -> list[float]:
         """Plan the move to the next penalty, in the terms of ``solve_folds``."""
-        penalty, noise = self._problem.penalty, self._problem.noise
+        penalty = self._problem.penalty
+        noise = self._problem.noise
         ridge = not penalty.l1_ratio and lam < np.inf
         loosest = noise * (PRECISE_TOLERANCE if precise else 1e-4 if ridge else 1e-3)
         scale = self._typical_penalty * (penalty.l1_ratio or self._problem.unit)
         tol = min(max(TUNING_TOLERANCE * lam * scale, PRECISE_TOLERANCE * noise), loosest)
         tol = max(tol, self._problem.resolution)
-        before, last, along = self._lam_before, self._lam, 0.0
+        before = self._lam_before
+        last = self._lam
+        along = 0.0
         # The strong rule, kept from watching every column after a long step.
         bar = min(lam, max(2 * lam - last, 0.8 * lam)) if lam < last < np.inf else lam
         # Start from the line through the last two solutions, which is nearly the path.
         if np.inf > before > last > lam > 0:
             along = min(math.log(last / lam) / math.log(before / last), 1.0)
-        self._lam_before, self._lam = last, lam
+        self._lam_before = last
+        self._lam = lam
         return [lam, bar, tol, along]
 
     def solve(self, lam: float, precise: bool = False) -> None:
         """Move to this penalty. Infinity fits the unpenalised part alone."""
-        goal, rounded = (
-            np.array([self._goal(lam, precise)], float),
-            self._rounds and 0 < lam < np.inf,
-        )
+        goal = np.array([self._goal(lam, precise)], float)
+        rounded = self._rounds and 0 < lam < np.inf
         if not self._run(self._folds, goal, self._heldout, rounded):
             self._finish(goal, self._heldout, rounded)
 
@@ -185,7 +196,8 @@ class PathSolver:
         if not (self._rounds and self._problem.x.size < _LARGE and min(penalties) > 0):
             return walk_by_steps(self, penalties)
         goals = np.array([self._goal(lam, False) for lam in penalties], float)
-        heldout, done = np.zeros((len(goals), *self._heldout.shape[1:])), 0
+        heldout = np.zeros((len(goals), *self._heldout.shape[1:]))
+        done = 0
         while done < len(goals):
             done += self._run(self._folds, goals[done:], heldout[done:], True)
             if done < len(goals):
@@ -195,7 +207,9 @@ class PathSolver:
 
     def _finish(self, goal: Floats, heldout: Floats, rounded: bool) -> None:
         """Solve again each fold where a column that was not watched should enter."""
-        folds, (lam, _, tol, _), goal[0, 3] = self._folds, goal[0].tolist(), -1
+        folds = self._folds
+        (lam, _, tol, _) = goal[0].tolist()
+        goal[0, 3] = -1
         for _ in range(MAX_ITERATIONS):
             solved = self._state.violations[folds] <= tol
             self.converged &= bool(solved.all())
@@ -233,7 +247,8 @@ class PathSolver:
 
     def _run(self, folds: Ints, goals: Floats, heldout: Floats, rounded: bool) -> int:
         """Solve these folds; count the goals where ``rounded`` screening left nothing to do."""
-        size, none = self._problem.x.size, folds[:0]
+        size = self._problem.x.size
+        none = folds[:0]
         if size < _LARGE:
             return self._call(folds, goals, MAX_ITERATIONS, heldout, folds if rounded else none)
         again = goals * [1, 1, 1, 0] - [0, 0, 0, 1]
@@ -248,10 +263,8 @@ class PathSolver:
     def _violates(self, folds: Ints, lam: float, tol: float) -> Mask:
         """Update these folds' gradient sizes in float64; mark those where a column should enter."""
         residual = self._residual if len(folds) == len(self._residual) else self._residual[folds]
-        gradient, penalty = (
-            residual.reshape(-1, residual.shape[-1]) @ self._problem.x,
-            self._problem.penalty,
-        )
+        gradient = residual.reshape(-1, residual.shape[-1]) @ self._problem.x
+        penalty = self._problem.penalty
         if penalty.grouped:
             gradient = np.linalg.norm(gradient.reshape(*residual.shape[:2], -1), axis=1)
         self._strength[folds] = strength = np.abs(gradient)

@@ -113,7 +113,7 @@ class Problem:
         penalty: Penalty,
         free: Floats | None = None,
     ) -> Problem:
-        """State a penalised linear regression. NaN is a gap."""
+        """State a penalised linear regression. NaN is a missing value."""
         return cls.regression(x, Outcomes.of(response, GAUSSIAN), weights, penalty, free)
 
     @functools.cached_property

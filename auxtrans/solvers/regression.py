@@ -49,7 +49,8 @@ def regress(
         score = design @ coef + offset
         mean = family.mean(score)
         variance = family.variance(mean) + 1e-12
-        curvature, residual = weights * variance, weights * (y - mean)
+        curvature = weights * variance
+        residual = weights * (y - mean)
         inverse = np.linalg.inv(_information(design, curvature))
         if firth and curved:
             # Each row gains half an event, and half a non-event, for each unit of its leverage.

@@ -121,7 +121,8 @@ def _write_type(known: ColumnType) -> dict[str, Any]:
 
 
 def _read_type(field: Field) -> ColumnType:
-    kind, levels = field["kind"].text(_KINDS), field.get("levels", []).labels()
+    kind = field["kind"].text(_KINDS)
+    levels = field.get("levels", []).labels()
     fill = field["fill"].optional(Field.number if kind in ("number", "flag") else Field.label)
     field.require(kind != "ordered" or (levels and fill in (None, *levels)), "an ordered scale")
     storage = field.get("storage").optional(Field.text)
@@ -219,7 +220,8 @@ def read_expression(field: Field, context: Mapping[str, Any]) -> Expression:
 
 def read_computed(field: Field, context: Mapping[str, Any], typed: bool = True) -> Computed:
     """Read an expression. Unless it must be ``typed``, its columns' types may be left open."""
-    expression, constant = read_expression(field, context), field["constant"].flag()
+    expression = read_expression(field, context)
+    constant = field["constant"].flag()
     types = {name: _read_type(each) for name, each in field["types"].entries().items()}
     field["types"].require(
         tuple(types) == expression.columns or not (types or typed), "its columns'"

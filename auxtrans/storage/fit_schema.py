@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DisclosureWarning, warn
-from ..estimators.cautions import SIGNS
+from ..estimators.cautions import TROUBLE_SIGNS
 from ..estimators.methods import DERIVED, METHODS
 from ..estimators.values import (
     Borrowing,
@@ -92,15 +92,18 @@ def _read_component(field: Field, size: int) -> Component:
 def _write_indicator(each: Indicator) -> dict[str, Any]:
     few = min(each.prevalence, 1 - each.prevalence) * each.count < FEWEST_ROWS - 1e-9
     if few:
-        cut, values = None if each.cut is None else WITHHELD, each.values
+        cut = None if each.cut is None else WITHHELD
+        values = each.values
         if values and each.origin >= 0 and not set(values) <= {0, 1}:
-            cut, values = WITHHELD, ()  # the rarer value may be one patient's
+            cut = WITHHELD
+            values = ()  # the rarer value may be one patient's
         each = replace(each, cut=cut, values=values, prevalence=np.nan)
     return {**asdict(each), "values": list(each.values), "prevalence": or_null(each.prevalence)}
 
 
 def _read_indicator(field: Field, auxiliaries: int) -> Indicator:
-    values, origin = field["values"].labels(), field["origin"]
+    values = field["values"].labels()
+    origin = field["origin"]
     field["values"].require(len(values) in (0, 2), "two values or none")
     return Indicator(
         outcome=field["outcome"].text(),
@@ -147,7 +150,8 @@ def _read_estimate(field: Field, rule: Rule, origins: list[int]) -> Estimate:
     field["index_weights"].require(
         weights is None or len(weights) > max(origins, default=0), "one for each auxiliary"
     )
-    size, components = len(rule.names), field["components"].items()
+    size = len(rule.names)
+    components = field["components"].items()
     field["components"].require(0 < len(components) * size <= _MOST_COEFFICIENTS, "fewer, but some")
     estimate = Estimate(
         components=tuple(_read_component(each, size) for each in components),
@@ -166,7 +170,8 @@ def _read_estimate(field: Field, rule: Rule, origins: list[int]) -> Estimate:
 
 def to_content(record: Record) -> tuple[dict[str, Any], Rule]:
     """Write a record; give also the rule as it was written."""
-    rule, estimate = for_sharing(record.rule, record.used), record.estimate
+    rule = for_sharing(record.rule, record.used)
+    estimate = record.estimate
     verdicts = estimate.verdicts
     fit = {
         "formula": record.formula,
@@ -185,14 +190,15 @@ def to_content(record: Record) -> tuple[dict[str, Any], Rule]:
         "sites": [
             {**asdict(s), "outcomes": [*s.outcomes], "against": [*s.against]} for s in record.sites
         ],
-        "signs": list(record.signs or ()),
+        "signs": list(record.trouble_signs or ()),
     }
     return {**write_rule(rule), "fit": fit}, rule
 
 
 def from_content(content: Field, context: Mapping[str, Any]) -> Record:
     """Read a record, and check that its parts agree."""
-    rule, fit = read_rule(content, context), content["fit"]
+    rule = read_rule(content, context)
+    fit = content["fit"]
     auxiliaries = fit["auxiliaries"].texts(distinct=False)
     indicators = tuple(
         _read_indicator(each, len(auxiliaries)) for each in fit["indicators"].items()
@@ -213,7 +219,7 @@ def from_content(content: Field, context: Mapping[str, Any]) -> Record:
         indicators=indicators,
         estimate=_read_estimate(fit, rule, sorted(set(origins) - {-1})),
         notes=fit["notes"].texts(distinct=False),
-        signs=tuple(each.text(SIGNS) for each in fit["signs"].items()),
+        trouble_signs=tuple(each.text(TROUBLE_SIGNS) for each in fit["signs"].items()),
         sites=tuple(map(_read_site, fit["sites"].items())),
         settings={
             key: each.optional(Field.label) for key, each in fit["settings"].entries().items()

@@ -31,7 +31,8 @@ class Field:
     """A value from a file, with its place there. Each method checks what it reads."""
 
     def __init__(self, value: Any, place: str) -> None:
-        self.value, self._place = value, place
+        self.value = value
+        self._place = place
 
     def require(self, holds: Any, expected: str) -> None:
         """Refuse the file unless this holds."""
@@ -141,7 +142,8 @@ class Field:
 
     def vector(self, length: int, elsewhere: float = 0.0) -> Floats:
         """Read what :func:`sparse_vector` wrote."""
-        at, found = self["at"].positions(length), np.full(length, elsewhere)
+        at = self["at"].positions(length)
+        found = np.full(length, elsewhere)
         found[at] = self["values"].numbers(len(at))
         return found
 
@@ -185,7 +187,8 @@ class Format:
 
     def names(self, path: Any) -> bool:
         """Tell whether a file says, at its start or its end, that it is of this kind."""
-        file, wanted = as_path(path), json.dumps(self.name).encode()
+        file = as_path(path)
+        wanted = json.dumps(self.name).encode()
         with contextlib.suppress(OSError):  # read() will say why
             if file.is_file():
                 with file.open("rb") as opened:

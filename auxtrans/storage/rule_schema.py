@@ -12,7 +12,7 @@ from ..design.covariates import Covariates, Levels
 from ..design.outcomes import Target, Variable
 from ..families.base import FAMILIES, LOSSES
 from ..formula.backend.contrasts import Block, Coding
-from ..formula.terms import Code, Factor, Gap, Term
+from ..formula.terms import Code, Factor, MissingIndicator, Term
 from ..rule.ranges import Ranges
 from ..rule.rule import ColumnSummary, Rule
 from ..rule.small_counts import rare_positions
@@ -22,7 +22,7 @@ from .json_files import Field, sparse_vector
 
 def _write_factor(spec: Covariates, factor: Factor, medians: Mapping[str, Any]) -> dict[str, Any]:
     written: dict[str, Any]
-    if isinstance(factor, Gap):
+    if isinstance(factor, MissingIndicator):
         return {"gaps_in": factor.column}
     if isinstance(factor, Code):
         written = {"name": factor.text, "expression": write_computed(spec.computed[factor])}
@@ -85,11 +85,14 @@ def _read_term(
     field: Field, factors: list[Factor], levels: Mapping[Factor, Levels]
 ) -> tuple[Term, int, tuple[Block, ...] | None]:
     places = field["factors"].positions(len(factors), increasing=False).tolist()
-    term, width = tuple(factors[at] for at in places), field["width"].count()
+    term = tuple(factors[at] for at in places)
+    width = field["width"].count()
     field.require(term, "a term with factors")
-    blocks, least = None, 1
+    blocks = None
+    least = 1
     if any(factor in levels for factor in term):
-        blocks, least = [], 0
+        blocks = []
+        least = 0
         for block in field["blocks"].items():
             members = [
                 (factors[a.count(len(factors))], b) for a, b in (m.items(2) for m in block.items())
@@ -106,12 +109,15 @@ def _read_term(
 
 def read_design(field: Field, context: Mapping[str, Any]) -> Covariates:
     """Read the covariates."""
-    imputes, factors, medians = field["imputes"].flag(), list[Factor](), {}
-    computed, levels = {}, dict[Factor, Levels]()
+    imputes = field["imputes"].flag()
+    factors = list[Factor]()
+    medians = {}
+    computed = {}
+    levels = dict[Factor, Levels]()
     for each in field["factors"].items():
         factor: Factor
         if "gaps_in" in each.entries():
-            factors.append(Gap(each["gaps_in"].text()))
+            factors.append(MissingIndicator(each["gaps_in"].text()))
             continue
         if "expression" in each.entries():
             factor = Code(each["name"].text())
@@ -180,7 +186,8 @@ def write_target(target: Target, needed: bool = False) -> dict[str, Any]:
 
 def read_target(field: Field, context: Mapping[str, Any], needed: bool = False) -> Target:
     """Read the target."""
-    family, classes = field["family"].text(FAMILIES), field["classes"].optional(Field.labels)
+    family = field["family"].text(FAMILIES)
+    classes = field["classes"].optional(Field.labels)
     field["classes"].require(len(classes or ()) == 2 * FAMILIES[family].binary, "the two classes")
     return Target(read_variable(field, context, needed), family, classes or None)  # type: ignore[arg-type]
 
@@ -188,7 +195,7 @@ def read_target(field: Field, context: Mapping[str, Any], needed: bool = False) 
 def write_rule(rule: Rule) -> dict[str, Any]:
     """Write a rule as it stands; see ``disclosure`` for what to leave out first."""
     summary = rule.summary
-    known = ~np.isnan(summary.spread)
+    known = ~np.isnan(summary.sd)
     return {
         "target": write_target(rule.target),
         "loss": rule.family.loss_name,
@@ -201,7 +208,7 @@ def write_rule(rule: Rule) -> dict[str, Any]:
         "training": {
             "rows": summary.rows,
             "centre": sparse_vector(summary.centre, known),
-            "spread": sparse_vector(summary.spread, known),
+            "spread": sparse_vector(summary.sd, known),
             "rare": np.flatnonzero(summary.rare).tolist(),
             "limits": {name: list(pair) for name, pair in rule.ranges.limits.items()},
             "offset": rule.ranges.offset and list(rule.ranges.offset),
@@ -225,7 +232,8 @@ def _read_ranges(field: Field) -> Ranges:
 
 def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
     """Read a rule, and check that its parts agree."""
-    names, training = field["names"].texts(), field["training"]
+    names = field["names"].texts()
+    training = field["training"]
     centre, spread = (training[key].vector(len(names), np.nan) for key in ("centre", "spread"))
     training["spread"].require(not (spread <= 0).any(), "positive")
     training["centre"].require((np.isnan(centre) == np.isnan(spread)).all(), "beside each spread")

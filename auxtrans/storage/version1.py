@@ -22,7 +22,7 @@ from ..formula import syntax
 from ..formula.backend.transforms import Coded, Numeric, describe, learns
 from ..formula.computed import Computed
 from ..formula.expressions import Expression
-from ..formula.program import GAP_METHODS, PROVIDED
+from ..formula.program import MISSING_METHODS, PROVIDED
 from ..formula.terms import Code, Factor
 from ..rule.rule import ColumnSummary, Rule
 from ..rule.small_counts import FEWEST_ROWS, rare_positions
@@ -72,7 +72,8 @@ def _computed(
 
 def _dummy_counts(old: Mapping[str, Any]) -> Any:
     """Recover how many rows had each dummy from its mean; NaN for any other column."""
-    mean, rows = old["mean"], old["nobs"] + old["nobs_source"]
+    mean = old["mean"]
+    rows = old["nobs"] + old["nobs_source"]
     with np.errstate(all="ignore"):
         is_dummy = np.isclose(old["scale"] ** 2, mean * (1 - mean), rtol=1e-9, atol=0)
         # A very rare dummy's spread was set by its largest deviation instead.
@@ -81,14 +82,18 @@ def _dummy_counts(old: Mapping[str, Any]) -> Any:
 
 
 def _design(old: Mapping[str, Any], context: Mapping[str, Any]) -> dict[str, Any]:
-    spec, rows = old["covariates"], old["nobs"] + old["nobs_source"]
+    spec = old["covariates"]
+    rows = old["nobs"] + old["nobs_source"]
     counts = dict(zip(spec["names"], _dummy_counts(old), strict=True))
     medians = spec["medians"]
     fills = {} if medians is None else dict(zip(spec["numbers"], medians.tolist(), strict=True))
     place = {f: at for at, f in enumerate(dict.fromkeys(itertools.chain(*spec["terms"])))}
-    factors, columns, values = list[dict[str, Any]](), list[str](), dict[Factor, Numeric | Coded]()
+    factors = list[dict[str, Any]]()
+    columns = list[str]()
+    values = dict[Factor, Numeric | Coded]()
     for key in place:
-        factor, coded = key if isinstance(key, str) else Code(*key), Coded(None)
+        factor = key if isinstance(key, str) else Code(*key)
+        coded = Coded(None)
         if isinstance(factor, Code):
             written, expression = _computed(spec["computed"][key], context)
             factors.append({"name": factor.text, "expression": written})
@@ -99,7 +104,8 @@ def _design(old: Mapping[str, Any], context: Mapping[str, Any]) -> dict[str, Any
             factors.append({"column": key, **({"fill": fills[key]} if key in fills else {})})
             columns.append(key)
         if levels := spec["levels"].get(key):
-            names, name = list(levels["values"]), getattr(factor, "text", key)
+            names = list(levels["values"])
+            name = getattr(factor, "text", key)
             known = [counts.get(f"{name}[T.{level}]", np.nan) for level in names]
             if np.isnan(known).sum() == 1:  # the reference has the other rows
                 known = np.nan_to_num(known, nan=rows - np.nansum(known)).tolist()
@@ -135,7 +141,8 @@ def _design(old: Mapping[str, Any], context: Mapping[str, Any]) -> dict[str, Any
 
 
 def _target(old: Mapping[str, Any], context: Mapping[str, Any]) -> dict[str, Any]:
-    written, replayable = None, True
+    written = None
+    replayable = True
     try:
         if old["expression"] is not None:
             written, expression = _expression(old["expression"], context)
@@ -177,8 +184,10 @@ def _component(old: Mapping[str, Any], size: int) -> dict[str, Any]:
 def migrated(content: Field, context: Mapping[str, Any]) -> Field:
     """Restate a version-1 record. Today's reader then checks it like any other."""
     old = read_value(content.value)
-    estimate, names = old["estimate"], list(old["covariates"]["names"])
-    parts, everywhere = estimate["parts"], np.ones(len(names), bool)
+    estimate = old["estimate"]
+    names = list(old["covariates"]["names"])
+    parts = estimate["parts"]
+    everywhere = np.ones(len(names), bool)
     if not parts or any(old[key].shape != everywhere.shape for key in ("mean", "scale")):
         raise ValueError("coefficients do not match the columns")
     components = [_component(part, len(names)) for part in parts]
@@ -226,12 +235,13 @@ def migrated(content: Field, context: Mapping[str, Any]) -> Field:
 
 def finished(record: Record, content: Field) -> Record:
     """Mark what may be saved again. Only a dummy's mean tells how many rows it rests on."""
-    rule, counts = record.rule, _dummy_counts(read_value(content.value))
+    rule = record.rule
+    counts = _dummy_counts(read_value(content.value))
     summary = rule.summary
     rare = np.minimum(counts, summary.rows - counts) < FEWEST_ROWS - 1e-6
     with np.errstate(all="ignore"):
         summary = ColumnSummary.of(
-            rule.covariates, summary.rows, summary.centre, summary.spread, rare, ~np.isnan(counts)
+            rule.covariates, summary.rows, summary.centre, summary.sd, rare, ~np.isnan(counts)
         )
     return replace(record, rule=replace(rule, summary=summary))
 
@@ -239,7 +249,8 @@ def finished(record: Record, content: Field) -> Record:
 def _corrected_reading(computed: Computed) -> str | None:
     """Describe what version 1 did in an expression that its writer cannot have meant."""
     tree, quoted = syntax.parse(computed.expression.text)
-    kinds, conditions = {name: known.kind for name, known in computed.types.items()}, set[ast.AST]()
+    kinds = {name: known.kind for name, known in computed.types.items()}
+    conditions = set[ast.AST]()
 
     def kind(node: ast.AST) -> str | None:
         name = syntax.dotted(node) or ""
@@ -262,7 +273,7 @@ def _corrected_reading(computed: Computed) -> str | None:
             kind(node) == "flag"
             or isinstance(node, ast.Compare)
             or isinstance(operator, ast.BitAnd | ast.BitOr | ast.Invert)
-            or method in {*GAP_METHODS, "isin", "between"} - {"fillna"}
+            or method in {*MISSING_METHODS, "isin", "between"} - {"fillna"}
             or (method == "fillna" and node.func.value in conditions)
         ):
             conditions.add(node)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..comparison.contenders import BASELINE
-from ..display.plots import COLOURS, MARKERS, labelled_rows, new_axes
+from ..display.plots import COLOURS, MARKERS, named_rows, new_axes
 from ..errors import OptionError
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def comparison(
     """Draw each split's paired difference, with the mean and its corrected interval."""
     table = table.drop(BASELINE)
     wide = scores.pivot(index="split", columns="method", values=measure)
-    ax, rows = labelled_rows(ax, table.index, row_height=0.45)
+    ax, rows = named_rows(ax, table.index, row_height=0.45)
     gains = wide[table.index].sub(wide[BASELINE], axis=0).to_numpy()
     heights = rows + np.linspace(-0.22, 0.22, len(wide))[:, None]
     ax.plot(gains.ravel(), heights.ravel(), ".", color=COLOURS[5], markersize=4, label="one split")
@@ -80,10 +80,8 @@ def study_panel(table: pd.DataFrame, measure: str, ax: Axes, legend: bool) -> Ax
 
 def study(table: pd.DataFrame, measures: list[str], ax: Any) -> Any:
     """Draw a row of panels for each measure and design, and a column for each size."""
-    rows, sizes = (
-        list(itertools.product(measures, table["design"].unique())),
-        table["n_total"].unique(),
-    )
+    rows = list(itertools.product(measures, table["design"].unique()))
+    sizes = table["n_total"].unique()
     if ax is not None and np.size(ax) != len(rows) * len(sizes):
         raise OptionError(f"ax must be one Axes, or {len(rows)} by {len(sizes)} of them.")
     size = (max(3.2 * len(sizes), 6.4), 0.8 + 2.4 * len(rows))

@@ -107,9 +107,11 @@ class Simulation:
 
     def _draw(self, rows: int, stream: int) -> pd.DataFrame:
         rng = np.random.default_rng([self.random_state, stream])
-        x, beta = _covariates(self.design, rows, self.p, rng), self.beta
+        x = _covariates(self.design, rows, self.p, rng)
+        beta = self.beta
         if self.scenario == 1:
-            latent, cuts = _latent(x, self.alpha, rng), _quartiles(self.design, self.alpha)
+            latent = _latent(x, self.alpha, rng)
+            cuts = _quartiles(self.design, self.alpha)
             outcomes = [u > cut for u, cut in zip(latent, cuts, strict=True)]
         else:
             u0 = rng.binomial(8, ndtr(x @ beta.to_numpy()))
@@ -158,7 +160,8 @@ def simulate(
     >>> study.formula, study.data.shape, int(study.data["Y0"].count())
     ('Y0 ~ . | Y1 + Y2 + Y3 + Y4', (200, 55), 40)
     """
-    scenario, design = roman("scenario", scenario), roman("design", design)
+    scenario = roman("scenario", scenario)
+    design = roman("design", design)
     check_count("n_total", n_total, 1)
     check_count("p", p, len(_BETA[scenario]))
     if not isinstance(alpha, numbers.Real) or not 0 <= float(alpha) <= 1:

@@ -52,7 +52,8 @@ class Study:
     """
 
     def __init__(self, scores: pd.DataFrame, random_state: int) -> None:
-        self.scores, self.random_state = scores, random_state
+        self.scores = scores
+        self.random_state = random_state
 
     def __repr__(self) -> str:
         return self.table(["scenario", "design"]).to_string(float_format="{:.3f}".format)
@@ -73,12 +74,14 @@ class Study:
         keys = [by] if isinstance(by, str) else list(by)
         for key in keys:
             check_choice("by", key, CELL)
-        cells, levels = self.scores.groupby([*CELL, "method"], sort=False), [*keys, "method"]
+        cells = self.scores.groupby([*CELL, "method"], sort=False)
+        levels = [*keys, "method"]
         table = {}
         for name in MEASURES:
             means = cells[name].mean().groupby(levels, sort=False)
             variances = (cells[name].sem() ** 2).groupby(levels, sort=False).sum(min_count=1)
-            table[name], table[f"{name}_se"] = means.mean(), np.sqrt(variances) / means.count()
+            table[name] = means.mean()
+            table[f"{name}_se"] = np.sqrt(variances) / means.count()
         return pd.DataFrame(
             {**table, "failed": cells["error"].count().groupby(levels, sort=False).sum()}
         )
@@ -137,8 +140,11 @@ def _run_task(task: _Task) -> tuple[str, list[dict[str, Any]]]:
     from scipy.stats import kendalltau
 
     drawn = replace(task.simulation)  # a copy, so that its rows are freed with it
-    x, event = drawn.test.iloc[:, -drawn.p :].to_numpy(), drawn.test["Y0"].to_numpy() > 0
-    truth, rows, model = np.einsum("ij,j->i", x, drawn.beta.to_numpy()), [], None
+    x = drawn.test.iloc[:, -drawn.p :].to_numpy()
+    event = drawn.test["Y0"].to_numpy() > 0
+    truth = np.einsum("ij,j->i", x, drawn.beta.to_numpy())
+    rows = []
+    model = None
     for label, options in task.plans.items():
         row = {
             **{key: getattr(drawn, key) for key in CELL},
@@ -278,7 +284,7 @@ def run_study(
     scores = pd.DataFrame([row for task in tasks for row in done[task.key]], columns=columns)
     if troubled := int(scores["converged"].ne(True).sum()):
         warn(
-            f"{troubled} of {len(scores)} fits failed or did not converge; see the columns "
-            "error and converged."
+            f"{troubled} of {len(scores)} fits failed or did not converge; see the columns error "
+            "and converged."
         )
     return Study(scores, seed)

@@ -25,7 +25,8 @@ _BY_CHANCE = 4.0
 
 def _strata(chance: Floats) -> list[Mask]:
     """List the rows in which to check the chances: all, and then runs of similar chances."""
-    everyone, levels = np.ones(len(chance), bool), np.unique(chance)
+    everyone = np.ones(len(chance), bool)
+    levels = np.unique(chance)
     if len(levels) <= 10:
         return [everyone, *(chance == level for level in levels)]
     quarter = np.digitize(chance, np.quantile(chance, (0.25, 0.5, 0.75)))
@@ -56,8 +57,7 @@ class Arms:
             ]
             raise DataError(
                 f"The treatment {name!r} must have two arms, but trial has {len(levels):,}: "
-                f"{', '.join(sizes)}. "
-                "Pass the rows of two arms, or merge arms."
+                f"{', '.join(sizes)}. Pass the rows of two arms, or merge arms."
             )
         if treated is None:
             at, clear = treated_arm(*levels)
@@ -78,20 +78,19 @@ class Arms:
         return cls(name, (levels[1 - at], levels[at]))
 
     def read(self, table: Table, remarks: Remarks) -> Floats:
-        """Give 1 for a treated row, 0 for a control, and NaN for a gap."""
+        """Give 1 for a treated row, 0 for a control, and NaN for a missing value."""
         codes, unknown = match_levels(_labels(table, self.name), self.labels)
         if unknown:
             raise DataError(
                 f"The treatment {self.name!r} has {listing(unknown)} in {table.argument}, but the "
-                "trial's arms are "
-                f"{listing(self.labels)}. Code the arms the same way in both, and leave out any "
-                "third arm."
+                f"trial's arms are {listing(self.labels)}. Code the arms the same way in both, and "
+                "leave out any third arm."
             )
         if gaps := int((codes < 0).sum()):
             message = f"Dropped {counted(gaps, 'row')} of {table.argument} with no {self.name!r}."
             remarks.note(message)
             if gaps > 0.1 * len(codes):
-                remarks.warn(f"{message} If a gap means untreated, fill it in.")
+                remarks.warn(f"{message} If a missing value means untreated, fill it in.")
         return np.array([0, 1, np.nan])[codes]
 
     def check_sizes(self, treated: Floats, argument: str) -> None:
@@ -100,9 +99,8 @@ class Arms:
             if (count := int((treated == code).sum())) < FEWEST_IN_ARM:
                 raise DataError(
                     f"The arm {label!r} of {self.name!r} has only {counted(count, 'usable row')} "
-                    f"in {argument}, and "
-                    f"each arm needs {FEWEST_IN_ARM}. Check its coding, and gaps in the outcome "
-                    "and covariates."
+                    f"in {argument}, and each arm needs {FEWEST_IN_ARM}. Check its coding, and "
+                    "missing values in the outcome and covariates."
                 )
 
     def chances(self, propensity: Any, arguments: Arguments, treated: Floats) -> Floats:
@@ -133,8 +131,8 @@ class Arms:
                 where = "" if rows.all() else f" in {counted(len(stated), 'row')} of {table}"
                 arguments.remarks.warn(
                     f"propensity averages {stated.mean():.2f}{where}, but "
-                    f"{treated[rows].mean():.0%} of {'those' if where else table} had "
-                    f"{self.name} = {self.labels[1]!r}. It must be each row's chance of that arm, "
-                    "whichever arm the row had; treated= names another."
+                    f"{treated[rows].mean():.0%} of {'those' if where else table} had {self.name} "
+                    f"= {self.labels[1]!r}. It must be each row's chance of that arm, whichever "
+                    "arm the row had; treated= names another."
                 )
                 return

@@ -20,7 +20,9 @@ from ..formula.terms import Formula
 from .arms import Arms
 from .estimator import Patients
 
-_COPIES, _IMBALANCED, _CLEAR = 0.9, 5.0, 3.0
+_COPIES = 0.9
+_IMBALANCED = 5.0
+_CLEAR = 3.0
 
 
 def check_outcome_varies(y: Floats, name: str, argument: str) -> None:
@@ -33,7 +35,8 @@ def check_balance(
     trial: Patients, names: Sequence[str], arms: Arms, remarks: Remarks, argument: str
 ) -> None:
     """Refuse a covariate that records the arm, and warn of one that randomising would balance."""
-    surprise, x = trial.treated - trial.chance, trial.x
+    surprise = trial.treated - trial.chance
+    x = trial.x
     surprise = surprise - surprise.mean()
     squares = x.power(2).sum(axis=0) if is_sparse(x) else np.einsum("ij,ij->j", x, x)
     spread = np.maximum(squares - x.sum(axis=0) ** 2 / len(surprise), 1e-9)
@@ -75,7 +78,8 @@ def check_balance_of_rows(
 def report_losses(randomised: Floats, used: Floats, arms: Arms, remarks: Remarks) -> None:
     """Count the trial's lost rows by arm, and warn if one arm lost clearly more."""
     sizes, kept = (np.array([(rows == arm).sum() for arm in (0, 1)]) for rows in (randomised, used))
-    lost, share = sizes - kept, 1 - kept.sum() / sizes.sum()
+    lost = sizes - kept
+    share = 1 - kept.sum() / sizes.sum()
     if not lost.any():
         return
     parts = (
@@ -122,6 +126,6 @@ def note_opposite_effects(trial: Patients, registry_benefit: float, remarks: Rem
     if clear and registry_benefit / observed.mean() < -0.5:
         remarks.note(
             f"The mean benefit is {observed.mean():.3g} in the trial but {registry_benefit:.3g} in "
-            "the "
-            "registry. Confounding can do that, and so can arms that are coded the other way round."
+            "the registry. Confounding can do that, and so can arms that are coded the other way "
+            "round."
         )

@@ -36,7 +36,7 @@ BORNE_OUT = 2.0
 
 @dataclass(frozen=True)
 class Patients:
-    """Standardised covariates, with each row's arm and outcomes. NaN is a gap."""
+    """Standardised covariates, with each row's arm and outcomes. NaN is a missing value."""
 
     x: Matrix
     treated: Floats
@@ -119,8 +119,11 @@ class FirstStep:
 
 def _pooled_outcomes(rows: Patients, trial: Patients) -> Floats:
     """Put the auxiliaries on the outcome's scale, turned to run with it; the outcome is first."""
-    y, values = np.r_[trial.y, rows.y], np.hstack([trial.auxiliaries, rows.auxiliaries])
-    own, ones, pooled = ~np.isnan(y), np.ones(len(y)), [rows.y]
+    y = np.r_[trial.y, rows.y]
+    values = np.hstack([trial.auxiliaries, rows.auxiliaries])
+    own = ~np.isnan(y)
+    ones = np.ones(len(y))
+    pooled = [rows.y]
     for each in values[~np.isnan(rows.auxiliaries).all(axis=1)]:
         scores = normal_scores(each, ones)
         z = associations(np.nan_to_num(scores[None, own]), y[own], ones[own])[0]
@@ -147,14 +150,17 @@ def _check_overlap(treated: Floats, kept: Mask) -> None:
 
 def first_step(rows: Patients, trial: Patients, rng: np.random.Generator) -> FirstStep:
     """Regress the pooled pseudo-outcomes on the covariates, estimating the chances if need be."""
-    folds, chance, fits = rows.folds(_FOLDS, rng), rows.chance, []
+    folds = rows.folds(_FOLDS, rng)
+    chance = rows.chance
+    fits = []
     kept: Mask = np.ones(len(folds), bool)
     if np.isnan(chance).any():
         fits.append(_lasso(rows.x, rows.treated, folds, family=BINOMIAL))
         chance = expit(fits[0].heldout)
         kept = np.abs(fits[0].heldout - logit(rows.treated.mean())) <= np.log(OVERLAP)
         _check_overlap(rows.treated, kept)
-    outcome, residuals = None, []
+    outcome = None
+    residuals = []
     for j, values in enumerate(_pooled_outcomes(rows, trial)):
         if np.count_nonzero(~np.isnan(values)) >= 2 * FEWEST_IN_ARM:
             fits.append(_lasso(rows.x, values, folds))
@@ -162,9 +168,11 @@ def first_step(rows: Patients, trial: Patients, rng: np.random.Generator) -> Fir
             residuals.append(values - fits[-1].heldout)
     if not residuals:
         raise DataError(
-            "Too few rows of observational have any outcome. Check its columns' names and gaps."
+            "Too few rows of observational have any outcome. Check its columns' names and missing "
+            "values."
         )
-    pooled, surprise = np.ma.masked_invalid(residuals), rows.treated - chance
+    pooled = np.ma.masked_invalid(residuals)
+    surprise = rows.treated - chance
     weights = surprise**2 * kept * pooled.count(axis=0)
     response = np.where(
         weights > 0, pooled.mean(axis=0).filled(0) / np.where(kept, surprise, 1), np.nan
@@ -186,7 +194,8 @@ class SecondStep:
 
 
 def _slope(score: Floats, response: Floats, weights: Floats) -> tuple[float, float]:
-    centred, response = score - weights @ score, response - weights @ response
+    centred = score - weights @ score
+    response = response - weights @ response
     if not np.ptp(score):
         return np.nan, np.nan
     lever = weights * centred / (weights @ centred**2)
@@ -200,10 +209,13 @@ def second_step(trial: Patients, first: FirstStep | None, rng: np.random.Generat
     That fit is averaged with the trial's own lasso by held-out loss, as the adaptive method does.
     With no registry, step one pools any auxiliaries on the trial itself.
     """
-    folds, surprise = trial.folds(2 * _FOLDS, rng), trial.treated - trial.chance
+    folds = trial.folds(2 * _FOLDS, rng)
+    surprise = trial.treated - trial.chance
     outcome = _lasso(trial.x, trial.y, folds, along=first.outcome if first else None)
-    response, weights = (trial.y - outcome.heldout) / surprise, surprise**2 / (surprise @ surprise)
-    fits, slope = [_lasso(trial.x, response, folds, weights)], (np.nan, np.nan)
+    response = (trial.y - outcome.heldout) / surprise
+    weights = surprise**2 / (surprise @ surprise)
+    fits = [_lasso(trial.x, response, folds, weights)]
+    slope = (np.nan, np.nan)
     # A refit of the smallest trial has too few rows for step one, and does without it.
     enough = len(trial.y) >= 2 * FEWEST_IN_ARM
     seen = first is None and enough and not np.isnan(trial.auxiliaries).all()

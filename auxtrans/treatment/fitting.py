@@ -55,13 +55,12 @@ def _dataset(cohort: Cohort, arms: Arms, treated: Floats, remarks: Remarks) -> D
 
 
 def _check_outcomes(data: Dataset, patients: Patients, in_trial: Mask, remarks: Remarks) -> None:
-    own, other = (patients.y[side & data.labelled] for side in (in_trial, ~in_trial))
+    own, other = (patients.y[side & data.has_target] for side in (in_trial, ~in_trial))
     checks.check_outcome_varies(own, data.target.name, "trial")
     if len(other) and not data.target.classes and not 0.2 < other.std() / own.std() < 5:
         remarks.warn(
             f"{data.target.name!r} has SD {own.std():.3g} in trial but {other.std():.3g} in "
-            "observational. "
-            "Check that its units are the same."
+            "observational. Check that its units are the same."
         )
 
 
@@ -121,14 +120,10 @@ def treatment_rule(
     check_flag("higher_is_better", higher_is_better)
     if not isinstance(treatment, str):
         raise OptionError(f"treatment must be a column's name; got {type(treatment).__name__}.")
-    seed, reading = (
-        resolve_seed(random_state),
-        Reading(missing=missing, flag_missing=flag_missing, positive=positive),
-    )
-    table, registry = (
-        Table(trial, "trial"),
-        None if observational is None else Table(observational, "observational"),
-    )
+    seed = resolve_seed(random_state)
+    reading = Reading(missing=missing, flag_missing=flag_missing, positive=positive)
+    table = Table(trial, "trial")
+    registry = None if observational is None else Table(observational, "observational")
     with Remarks() as remarks:
         arms = Arms.learn(table, treatment, treated, remarks)
         names = formula_context(context)
@@ -149,8 +144,10 @@ def treatment_rule(
         given = np.concatenate([arms.read(each, remarks) for each in cohort.sheet.tables])
         chance = np.full(len(given), np.nan)
         chance[: len(table)] = arms.chances(propensity, arguments, given[: len(table)])
-        data, sign = _dataset(cohort, arms, given, remarks), 1 if higher_is_better else -1
-        in_trial, everyone = data.rows < len(table), np.ones(len(data.y))
+        data = _dataset(cohort, arms, given, remarks)
+        sign = 1 if higher_is_better else -1
+        in_trial = data.rows < len(table)
+        everyone = np.ones(len(data.y))
         scaling = learn_scaling(data.x, everyone, everyone > 0)
         if not len(scaling.kept):
             raise DataError(
@@ -158,8 +155,9 @@ def treatment_rule(
             )
         x = scaling.take(data.x, np.arange(len(data.y)))
         patients = Patients(x, given[data.rows], sign * data.y, data.aux, chance[data.rows])
-        own = np.flatnonzero(in_trial & data.labelled)
-        randomised, first = patients.take(own), None
+        own = np.flatnonzero(in_trial & data.has_target)
+        randomised = patients.take(own)
+        first = None
         arms.check_sizes(randomised.treated, "trial")
         _check_outcomes(data, patients, in_trial, remarks)
         kept = [data.covariates.names[k] for k in scaling.kept]
@@ -180,16 +178,16 @@ def treatment_rule(
                 if first.trimmed > _MUCH_TRIMMED * len(chosen.y):
                     remarks.warn(
                         f"{first.trimmed:,} of {len(chosen.y):,} rows of observational were "
-                        "trimmed, since their "
-                        "covariates all but decide their arm. Check for a covariate that records "
-                        "the treatment."
+                        "trimmed, since their covariates all but decide their arm. Check for a "
+                        "covariate that records the treatment."
                     )
             second = second_step(randomised, first, np.random.default_rng([seed, 0, 1]))
         if data.auxiliaries and registry is None and not second.benefit.gamma:
             remarks.note(
                 "The auxiliaries showed no pattern of benefit that held, so they were not used."
             )
-    benefit, trimmed = second.benefit, first.trimmed if first else 0
+    benefit = second.benefit
+    trimmed = first.trimmed if first else 0
     if not benefit.converged:
         warn("The solver stopped before it converged. Try fewer covariates.", ConvergenceWarning)
     w = scaling.restore(benefit.along) * bool(benefit.gamma)

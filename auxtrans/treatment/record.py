@@ -52,14 +52,14 @@ class TreatmentRecord:
     @property
     def aim(self) -> str:
         """Say in words what counts as a benefit."""
-        name, classes = self.outcome.name, self.outcome.classes
+        name = self.outcome.name
+        classes = self.outcome.classes
         what = f"chance of {name} = {classes[1]!r}" if classes else name
         control, treated = self.arms.labels
         word, change = ("higher", "rise") if self.higher_is_better else ("lower", "fall")
         return (
             f"A {word} {what} is better. The benefit is its {change} when {self.arms.name} is "
-            f"{treated!r} "
-            f"and not {control!r}."
+            f"{treated!r} and not {control!r}."
         )
 
 
@@ -91,11 +91,10 @@ def read(path: Any, context: Mapping[str, Any], max_mb: float) -> TreatmentRecor
     content, version = FILE.read(path, max_mb)
     with FILE.checking(path):
         content = marked_as_format2(content) if version < 2 else content
-        rule, field = read_rule(content, context), content["treatment"]
-        (control, treated), (slope, se) = (
-            field["arms"].labels(),
-            map(Field.number_or_nan, field["slope"].items(2)),
-        )
+        rule = read_rule(content, context)
+        field = content["treatment"]
+        (control, treated) = field["arms"].labels()
+        (slope, se) = map(Field.number_or_nan, field["slope"].items(2))
         field["slope"].require(np.isnan(slope) == np.isnan(se), "two numbers, or none")
         record = TreatmentRecord(
             rule=rule,

@@ -37,7 +37,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
-_FOLDS, _REPEATS = 10, 3
+_FOLDS = 10
+_REPEATS = 3
 
 
 @dataclass(frozen=True)
@@ -69,17 +70,19 @@ class TreatmentRule:
     """
 
     def __init__(self, record: TreatmentRecord, trial: Trial | None = None) -> None:
-        self._record, self._trial, rule = record, trial, record.rule
+        self._record = record
+        self._trial = trial
+        rule = record.rule
         self.params = pd.Series(
             np.r_[rule.intercept, rule.coefficients], ["Intercept", *rule.names]
         )
-        self.gamma, self.share_treated = record.gamma, record.share_treated
-        self.nobs, self.nobs_observational = record.nobs, record.nobs_observational
-        self.converged, self.random_state, self.notes = (
-            record.converged,
-            record.random_state,
-            record.notes,
-        )
+        self.gamma = record.gamma
+        self.share_treated = record.share_treated
+        self.nobs = record.nobs
+        self.nobs_observational = record.nobs_observational
+        self.converged = record.converged
+        self.random_state = record.random_state
+        self.notes = record.notes
 
     def __repr__(self) -> str:
         record = self._record
@@ -115,7 +118,7 @@ class TreatmentRule:
         Returns
         -------
         Series
-            With a gap where a covariate has one.
+            With a missing value where a covariate has one.
         """
         check_choice("which", which, ("benefit", "treatment"))
         record = self._record
@@ -138,7 +141,8 @@ class TreatmentRule:
 
     def tidy(self) -> pd.DataFrame:
         """Give each coefficient with its ``shared`` part (γw) and its ``correction`` (δ)."""
-        rule, shared = self._record.rule, self.gamma * self._record.w + 0.0
+        rule = self._record.rule
+        shared = self.gamma * self._record.w + 0.0
         return frames.coefficients(rule, shared, rule.coefficients - shared)
 
     def plot_coefficients(self, max_terms: int = 20, ax: Axes | None = None) -> Axes:
@@ -195,10 +199,8 @@ class TreatmentRule:
             )
         check_count("folds", folds, 2)
         check_count("repeats", repeats, 1)
-        trial, seed = (
-            self._rows("Cross-validation"),
-            resolve_seed(self.random_state if random_state is None else random_state),
-        )
+        trial = self._rows("Cross-validation")
+        seed = resolve_seed(self.random_state if random_state is None else random_state)
         with serial_blas():
             predicted, converged = cross_validate(
                 trial.patients, trial.registry, folds, repeats, seed, n_jobs, client, progress
@@ -237,7 +239,8 @@ class TreatmentRule:
             )
 
     def _validate_on(self, data: Any, propensity: Any, unseen: str) -> TreatmentValidation:
-        record, arms = self._record, self._record.arms
+        record = self._record
+        arms = self._record.arms
         sheet = record.rule.sheet(data, [arms.name])
         with Remarks() as remarks:
             y = replace(record.rule, target=record.outcome).truth(sheet, remarks)

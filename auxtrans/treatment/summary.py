@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..display.summary import coefficient_table
-from ..display.tables import Summary, Table
+from ..display.tables import Summary, TextTable
 from ..errors import counted
 from .record import TreatmentRecord
 
@@ -27,14 +27,15 @@ def _borne_out(record: TreatmentRecord) -> str:
     )
     return (
         f"{meaning} Before any correction, the trial showed {slope:.2f} (95% interval "
-        f"{slope - 1.96 * se:.2f} to "
-        f"{slope + 1.96 * se:.2f}) of each difference in benefit that {source} predicted."
+        f"{slope - 1.96 * se:.2f} to {slope + 1.96 * se:.2f}) of each difference in benefit that "
+        f"{source} predicted."
     )
 
 
 def summarise(record: TreatmentRecord, tidy: pd.DataFrame, most: int | None) -> Summary:
     """Build the summary, with at most ``most`` coefficients."""
-    arms, rule = record.arms, record.rule
+    arms = record.arms
+    rule = record.rule
     header = [
         ["Outcome:", record.outcome.name, "Trial rows:", f"{record.nobs:,}"],
         [
@@ -73,5 +74,5 @@ def summarise(record: TreatmentRecord, tidy: pd.DataFrame, most: int | None) -> 
             f"Trimmed {counted(record.trimmed, 'registry row')} for poor overlap: few patients "
             "like them had the other arm."
         )
-    tables = [Table(header, None, "lllr"), coefficient_table(tidy, most, notes)]
+    tables = [TextTable(header, None, "lllr"), coefficient_table(tidy, most, notes)]
     return Summary("Treatment Rule", tables, [*filter(None, notes), *record.notes])

@@ -35,7 +35,8 @@ def _refit(
 ) -> tuple[int, Ints, Floats, bool]:
     trial, registry, repeat, test, seed = task
     training = trial.take(np.setdiff1d(np.arange(len(trial.y)), test))
-    fit, x = second_step(training, registry, np.random.default_rng(seed)), trial.take(test).x
+    fit = second_step(training, registry, np.random.default_rng(seed))
+    x = trial.take(test).x
     return repeat, test, np.array([fit.benefit(x), fit.outcome(x)]), fit.benefit.converged
 
 
@@ -58,11 +59,13 @@ def cross_validate(
             (trial, registry, repeat, np.flatnonzero(labels == k), int(rng.integers(2**31)))
             for k in range(labels.max() + 1)
         ]
-    found, converged = np.empty((2, repeats, len(trial.y))), True
+    found = np.empty((2, repeats, len(trial.y)))
+    converged = True
     for repeat, test, predicted, solved in run_tasks(
         _refit, tasks, n_jobs, client, progress, "Validating"
     ):
-        found[:, repeat, test], converged = predicted, converged and solved
+        found[:, repeat, test] = predicted
+        converged = converged and solved
     return found, converged
 
 
@@ -81,17 +84,21 @@ class TreatmentValidation:
     def __init__(
         self, record: TreatmentRecord, trial: Patients, predicted: Floats, index: pd.Index, how: str
     ) -> None:
-        self._record, self._how = record, how
+        self._record = record
+        self._how = how
         benefit, outcome = predicted
         # Each row's outcome under each arm, by augmented inverse weighting. Higher is better here.
-        treated, control = outcome + (1 - trial.chance) * benefit, outcome - trial.chance * benefit
+        treated = outcome + (1 - trial.chance) * benefit
+        control = outcome - trial.chance * benefit
         treated += trial.treated / trial.chance * (trial.y - treated)
         control += (1 - trial.treated) / (1 - trial.chance) * (trial.y - control)
-        chosen, sign = np.where(benefit > 0, treated, control), 1 if record.higher_is_better else -1
+        chosen = np.where(benefit > 0, treated, control)
+        sign = 1 if record.higher_is_better else -1
         self._rows = np.array(
             [sign * chosen, sign * treated, sign * control, chosen - treated, chosen - control]
         )
-        self._benefit, self._observed = benefit, treated - control
+        self._benefit = benefit
+        self._observed = treated - control
         self.predictions = pd.DataFrame(
             {"benefit": benefit.mean(axis=0), "observed": self._observed.mean(axis=0)}, index
         )
@@ -115,10 +122,8 @@ class TreatmentValidation:
         # Repeats reuse the patients, so they steady the estimate but do not shrink its error.
         variance = self._rows.var(axis=2, ddof=1).mean(axis=1)
         variance[3:] = np.maximum(variance[3:], self._observed.var() * _LEAST_DIFFERING / count)
-        estimate, margin = (
-            self._rows.mean(axis=(1, 2)),
-            stdtrit(count - 1, 1 - alpha / 2) * np.sqrt(variance / count),
-        )
+        estimate = self._rows.mean(axis=(1, 2))
+        margin = stdtrit(count - 1, 1 - alpha / 2) * np.sqrt(variance / count)
         columns = {"estimate": estimate, "lower": estimate - margin, "upper": estimate + margin}
         return pd.DataFrame(columns, pd.Index(list(_TITLES), name="policy"))
 
@@ -136,14 +141,13 @@ class TreatmentValidation:
         )
         return (
             f"The data show {shown}. On held-out trial rows it gains {everyone} over treating "
-            "everyone, "
-            f"and {no_one} over treating no one, with 95% intervals."
+            f"everyone, and {no_one} over treating no one, with 95% intervals."
         )
 
     def summary(self) -> Summary:
         """Give the table, and what it shows in words."""
         from ..display.summary import number
-        from ..display.tables import Summary, Table
+        from ..display.tables import Summary, TextTable
 
         rows = [
             [_TITLES[name], *map(number, values)] for name, *values in self.table().itertuples()
@@ -152,8 +156,7 @@ class TreatmentValidation:
             self.verdict,
             f"{self._record.aim} A positive gain favours the rule.",
             f"From {self._how}, on {counted(len(self.predictions), 'trial patient')}. The rule "
-            "treated "
-            f"{np.mean(self._benefit > 0):.0%} of them.",
+            f"treated {np.mean(self._benefit > 0):.0%} of them.",
         ]
         if (
             min(np.mean(self._benefit > 0), np.mean(self._benefit <= 0)) * len(self.predictions)
@@ -163,7 +166,7 @@ class TreatmentValidation:
                 "The rule nearly always gave one arm. That gain's interval allows for a few "
                 "patients differing."
             )
-        table = Table(
+        table = TextTable(
             rows, [f"Mean {self._record.outcome.name}", "estimate", "[0.025", "0.975]"], "lrrr"
         )
         return Summary("Validation of the Treatment Rule", [table], notes)

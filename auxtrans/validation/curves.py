@@ -28,7 +28,8 @@ def coefficient_covariance(rows: Heldout, design: Floats, fit: Regression) -> Fl
 
 def _natural_spline(x: Floats, knots: Floats) -> Floats:
     """Give a constant, a line, and the bends of a cubic spline that is linear in its tails."""
-    x, knots = (x - knots[0]) / np.ptp(knots), (knots - knots[0]) / np.ptp(knots)
+    x = (x - knots[0]) / np.ptp(knots)
+    knots = (knots - knots[0]) / np.ptp(knots)
     cubes = np.maximum(x[:, None] - knots, 0) ** 3
     bends = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
     return np.column_stack([np.ones(len(x)), x, bends[:, :-1] - bends[:, -1:]])
@@ -57,22 +58,24 @@ def calibration_curve(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.Dat
 
     Repeats are averaged, and so are their variances, since they add no patients.
     """
-    family, scores = repeats[0].family, np.concatenate([each.score for each in repeats])
+    family = repeats[0].family
+    scores = np.concatenate([each.score for each in repeats])
     knots = _knots(repeats)
     if len(knots) < 2 or np.ptp(repeats[0].y) == 0:
         return pd.DataFrame(columns=["predicted", "observed", "lower", "upper"], dtype=float)
     grid = np.linspace(np.quantile(scores, 0.02), np.quantile(scores, 0.98), 80)
-    basis, fitted, variance = _natural_spline(grid, knots), [], []
+    basis = _natural_spline(grid, knots)
+    fitted = []
+    variance = []
     for rows in repeats:
-        design, weights = _natural_spline(rows.score, knots), rows.weights / rows.weights.mean()
+        design = _natural_spline(rows.score, knots)
+        weights = rows.weights / rows.weights.mean()
         fit = regress(design, rows.y, weights, family, firth=True)
         fitted.append(basis @ fit.coef)
         covariance = coefficient_covariance(rows, design, fit)
         variance.append(np.maximum((basis @ covariance * basis).sum(axis=1), 0))
-    middle, margin = (
-        np.mean(fitted, axis=0),
-        ndtri(1 - alpha / 2) * np.sqrt(np.mean(variance, axis=0)),
-    )
+    middle = np.mean(fitted, axis=0)
+    margin = ndtri(1 - alpha / 2) * np.sqrt(np.mean(variance, axis=0))
     columns = {
         "predicted": grid,
         "observed": middle,
@@ -84,7 +87,8 @@ def calibration_curve(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.Dat
 
 def roc_band(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.DataFrame:
     """Give the sensitivity on a grid of false positive rates, with a band from resampling."""
-    grid, rng = np.linspace(0, 1, 51), np.random.default_rng(0)
+    grid = np.linspace(0, 1, 51)
+    rng = np.random.default_rng(0)
 
     def curve(rows: Heldout, weights: Floats) -> Floats:
         return np.interp(grid, *roc_curve(rows.y > 0, rows.score, weights))

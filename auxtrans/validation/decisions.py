@@ -38,7 +38,8 @@ def _share(rows: Heldout, counted: Mask, among: Mask) -> tuple[float, float, flo
     weights = rows.weights * among
     if not weights.any():
         return 0.0, 0.0, 0.0
-    share, size = weights @ counted / weights.sum(), weights.sum() ** 2 / (weights @ weights)
+    share = weights @ counted / weights.sum()
+    size = weights.sum() ** 2 / (weights @ weights)
     if rows.groups is not None:
         variance = rows.covariance(weights * (counted - share) / weights.sum()).item()
         clusters = len(np.unique(rows.groups[among]))
@@ -60,7 +61,8 @@ def threshold_table(
     for threshold in thresholds:
         found: dict[str, list[tuple[float, float, float]]] = {}
         for rows in repeats:
-            event, flagged = rows.y > 0, above_threshold(rows.mean, threshold)
+            event = rows.y > 0
+            flagged = above_threshold(rows.mean, threshold)
             for name, (counted, among) in {
                 "sensitivity": (flagged, event),
                 "specificity": (~flagged, ~event),
@@ -90,7 +92,8 @@ def net_benefit_table(
         )
     table = []
     for threshold in thresholds:
-        of_rule, of_all = [], []
+        of_rule = []
+        of_all = []
         for rows in repeats:
             gain = rows.y - (1 - rows.y) * threshold / (1 - threshold)
             mean, influence = rows.average(gain * above_threshold(rows.mean, threshold))

@@ -32,7 +32,8 @@ def auc(rows: Heldout) -> tuple[float, float]:
 
     Each refit has its own scale and intercept, so ranking across folds would bias the AUC down.
     """
-    event, folds = rows.y > 0, np.zeros(len(rows.y)) if rows.folds is None else rows.folds
+    event = rows.y > 0
+    folds = np.zeros(len(rows.y)) if rows.folds is None else rows.folds
     placement, pairs = np.zeros((2, len(event)))
     for fold in np.unique(folds):
         cases, controls = (np.flatnonzero((folds == fold) & side) for side in (event, ~event))
@@ -76,7 +77,8 @@ def _root_mean_square(rows: Heldout) -> tuple[float, float]:
 
 
 def _ratio(rows: Heldout, above: Floats, below: Floats) -> tuple[float, float]:
-    (top, one), (bottom, other) = rows.average(above), rows.average(below)
+    (top, one) = rows.average(above)
+    (bottom, other) = rows.average(below)
     if not bottom:
         return _UNDEFINED
     return top / bottom, rows.covariance((one - top / bottom * other) / bottom).item()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import is_constant
-from ..display.plots import COLOURS, axes, labelled_rows, plain_text
+from ..display.plots import COLOURS, axes, named_rows, plain_text
 from ..errors import UnavailableError
 from ..rule.small_counts import FEWEST_ROWS
 from .curves import calibration_curve, roc_band
@@ -67,12 +67,11 @@ def calibration(
 
     One that is not ``exact`` leaves out any group or bar of few patients.
     """
-    binary, curve, groups = (
-        repeats[0].family.binary,
-        calibration_curve(repeats),
-        _groups(repeats, bins),
-    )
-    least, mean = 0 if exact else FEWEST_ROWS, np.concatenate([rows.mean for rows in repeats])
+    binary = repeats[0].family.binary
+    curve = calibration_curve(repeats)
+    groups = _groups(repeats, bins)
+    least = 0 if exact else FEWEST_ROWS
+    mean = np.concatenate([rows.mean for rows in repeats])
     what = "risk" if binary else "mean"
     ax, colour = _square(
         ax, f"Predicted {what}", f"Observed {what}, with 95% band", float(np.median(mean))
@@ -81,9 +80,11 @@ def calibration(
     shown = np.r_[
         curve["predicted"], curve["observed"], groups["mean"], groups["y"], np.median(mean)
     ]
-    low, high = 0 if binary else shown.min(), shown.max()
+    low = 0 if binary else shown.min()
+    high = shown.max()
     if ax.get_legend_handles_labels()[1]:
-        low, high = min(low, ax.dataLim.xmin), max(high, ax.dataLim.xmax)
+        low = min(low, ax.dataLim.xmin)
+        high = max(high, ax.dataLim.xmax)
     size = (high - low) or 1.0
     top = min(high + 0.08 * size, 1.02) if binary else high + 0.08 * size
     counts, edges = np.histogram(mean, 30, (low, top))
@@ -123,7 +124,7 @@ def decision_curve(table: pd.DataFrame, name: str, ax: Axes | None) -> Axes:
 def selection(terms: pd.DataFrame, most: int, ax: Axes | None) -> Axes:
     """Draw how often each column was chosen, by the sign that it had."""
     shown = terms[terms["selected"] > 0].iloc[:most]
-    ax, rows = labelled_rows(ax, shown.index)
+    ax, rows = named_rows(ax, shown.index)
     ax.barh(rows, shown["positive"], color=COLOURS[1], label="positive coefficient")
     negative = shown["selected"] - shown["positive"]
     ax.barh(rows, negative, left=shown["positive"], color=COLOURS[0], label="negative")

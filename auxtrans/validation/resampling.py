@@ -44,21 +44,21 @@ def _split(
 ) -> Split:
     groups = training.data.groups
     barred = held if groups is None else np.isin(groups, groups[held])
-    return Split(repeat, fold, held & training.data.labelled, barred, int(rng.integers(2**31)))
+    return Split(repeat, fold, held & training.data.has_target, barred, int(rng.integers(2**31)))
 
 
 def random_splits(training: Training, folds: int, repeats: int, seed: int) -> list[Split]:
     """Deal the rows with a target into folds, balanced on it and whole within groups."""
-    data, setup = training.data, training.setup
-    own, count = (
-        np.flatnonzero(data.labelled),
-        min(folds, setup.sample.target.information(data.groups)),
-    )
+    data = training.data
+    setup = training.setup
+    own = np.flatnonzero(data.has_target)
+    count = min(folds, setup.sample.target.information(data.groups))
     if count < 2:
         raise DataError("The target has too few events to hold any out. Find more events.")
     splits = []
     for repeat in range(repeats):
-        rng, labels = np.random.default_rng([seed, repeat]), np.full(len(data.y), -1)
+        rng = np.random.default_rng([seed, repeat])
+        labels = np.full(len(data.y), -1)
         labels[own] = deal(setup.strata[own], setup.groups(own), count, rng)
         splits += [_split(training, repeat, k, labels == k, rng) for k in range(labels.max() + 1)]
     return splits
@@ -66,12 +66,13 @@ def random_splits(training: Training, folds: int, repeats: int, seed: int) -> li
 
 def splits_by_label(training: Training, labels: pd.Categorical, seed: int) -> list[Split]:
     """Hold out one label at a time, with its source-only rows."""
-    codes, labelled = labels.codes[training.data.rows], training.data.labelled
+    codes = labels.codes[training.data.rows]
+    labelled = training.data.has_target
     present = np.unique(codes[labelled])
     if present[0] < 0:
         gaps = counted(int((codes[labelled] < 0).sum()), "row")
         raise DataError(
-            f"leave_out has a gap in {gaps} with a target. Fill them, or drop those rows."
+            f"leave_out has a missing value in {gaps} with a target. Fill them, or drop those rows."
         )
     if not 2 <= len(present) <= labelled.sum() / 2:
         raise DataError(
@@ -99,7 +100,8 @@ def _refit(task: tuple[Refit, Sheet, Ints, Mask, Split, str]) -> Refitted:
     # The whole data have had their warnings; a fold's would only be of its own making.
     with collected_warnings():
         try:
-            record, remarks = refit(rows[~split.barred], split.seed), Remarks()
+            record = refit(rows[~split.barred], split.seed)
+            remarks = Remarks()
             rule = record.rule
             score = rule.score(sheet.take(rows[labelled]), remarks, unseen)
         except AuxTransError as error:
@@ -120,13 +122,14 @@ def refit_all(
     data = training.data
     # A fold's lack of a rare level is no fault of the data, so it never raises an error.
     unseen = "missing" if unseen == "missing" else "commonest"
-    shared = (training.refit, training.sheet, data.rows, data.labelled)
+    shared = (training.refit, training.sheet, data.rows, data.has_target)
     tasks = [(*shared, split, unseen) for split in splits]
     found = sorted(
         run_tasks(_refit, tasks, n_jobs, client, progress, "Validating"),
         key=lambda each: (each.split.repeat, each.split.fold),
     )
-    errors, notes = Counter(each.error for each in found if each.error), []
+    errors = Counter(each.error for each in found if each.error)
+    notes = []
     if errors:
         message = f"{errors.total()} of {len(found)} refits failed: {errors.most_common(1)[0][0]}"
         if errors.total() > _MOST_FAILED * len(found):

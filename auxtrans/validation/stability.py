@@ -64,7 +64,7 @@ def measure_stability(
         },
         pd.Index(rule.names, name="term"),
     )
-    size = np.nan_to_num(np.abs(rule.coefficients * rule.summary.spread))
+    size = np.nan_to_num(np.abs(rule.coefficients * rule.summary.sd))
     # A hinge loss gives no risk, so there it is the score that moves.
     predict = rule.family.mean if rule.family.has_likelihood else np.asarray
     predicted = predict(score + offset)

@@ -69,11 +69,19 @@ class Validation:
         subgroups: pd.Series | None = None,
         stability: Stability | None = None,
     ) -> None:
-        self._rule, self._name, self._scheme, self._index = rule, name, scheme, index
-        self._rows, self._repeats = [rows for rows, _ in repeats], [each for _, each in repeats]
-        self._subgroups, self._stability, self._family = subgroups, stability, rule.family
-        self.nobs, self.description = len(index), scheme.description
-        self.random_state, self.notes = scheme.random_state, scheme.notes
+        self._rule = rule
+        self._name = name
+        self._scheme = scheme
+        self._index = index
+        self._rows = [rows for rows, _ in repeats]
+        self._repeats = [each for _, each in repeats]
+        self._subgroups = subgroups
+        self._stability = stability
+        self._family = rule.family
+        self.nobs = len(index)
+        self.description = scheme.description
+        self.random_state = scheme.random_state
+        self.notes = scheme.notes
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -83,7 +91,8 @@ class Validation:
 
     def _by_subgroup(self) -> dict[Any, list[Heldout]]:
         assert self._subgroups is not None
-        codes, found = self._subgroups.cat.codes.to_numpy(), {}
+        codes = self._subgroups.cat.codes.to_numpy()
+        found = {}
         for code, level in enumerate(self._subgroups.cat.categories):
             pairs = zip(self._rows, self._repeats, strict=True)
             parts = [each.take(np.flatnonzero(codes[rows] == code)) for rows, each in pairs]
@@ -228,7 +237,7 @@ class Validation:
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Lay out :meth:`table` as text, HTML, LaTeX or CSV."""
-        from ..display.tables import Summary, Table
+        from ..display.tables import Summary, TextTable
 
         def cells(row: pd.Series) -> list[str]:
             text = [
@@ -240,23 +249,25 @@ class Validation:
         def size(rows: Heldout) -> list[str]:
             return [f"{len(rows.y):,}", *[f"{rows.y.sum():,.0f}"] * self._family.binary]
 
-        overall, limits = self.table(alpha, overall=True), f"{100 * (1 - alpha):g}% interval"
+        overall = self.table(alpha, overall=True)
+        limits = f"{100 * (1 - alpha):g}% interval"
         rows = [
             [MEASURES[name].title, *cells(row), MEASURES[name].ideal]
             for name, row in overall.iterrows()
         ]
-        tables = [Table(rows, ["", "estimate", limits, "ideal"], "lrrr")]
+        tables = [TextTable(rows, ["", "estimate", limits, "ideal"], "lrrr")]
         events = f", {self._repeats[0].y.sum():,.0f} of them with the event" * self._family.binary
         notes = [f"From {self.description}, on {self.nobs:,} patients{events}."]
         if self._subgroups is not None:
-            lead, groups = overall.index[0], self._by_subgroup()
+            lead = overall.index[0]
+            groups = self._by_subgroup()
             rows = [
                 [str(level), *size(parts[0]), *cells(measure_table(parts, alpha).loc[lead])]
                 for level, parts in list(groups.items())[:_MOST_SUBGROUPS]
             ]
             headers = [str(self._subgroups.name), "patients", *["events"] * self._family.binary]
             headers += [MEASURES[lead].title, limits]
-            tables.append(Table(rows, headers, "l" + "r" * (len(headers) - 1)))
+            tables.append(TextTable(rows, headers, "l" + "r" * (len(headers) - 1)))
             notes.append(f"All measures of the {len(groups)} subgroups are in table().")
         if self._scheme.internal:
             notes.append(

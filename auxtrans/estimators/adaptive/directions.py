@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ...arrays import Floats, Ints, Matrix
 from ...solvers.problem import Penalty
-from ..setup import Layout, Setup
+from ..setup import ProblemLayout, Setup
 from ..tuning import QUICK, Grid, tune
 from ..values import Curve
 from .forward import select_forward
@@ -32,7 +32,8 @@ class Basis:
         if sparse.issparse(x) or min(x.shape) > _LARGEST_ROTATION or np.isinf(factors).all():
             return cls(x, factors)
         unit = 1 / factors
-        scaled, wide = x * unit, x.shape[1] > x.shape[0]
+        scaled = x * unit
+        wide = x.shape[1] > x.shape[0]
         values, vectors = np.linalg.eigh(scaled @ scaled.T if wide else scaled.T @ scaled)
         kept = values > 1e-10 * values[-1]
         loadings = (
@@ -44,7 +45,7 @@ class Basis:
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedDirection:
     """A direction on the solvers' columns, with each row's score from the fold that left it out."""
 
     coef: Floats
@@ -56,13 +57,15 @@ class Fitted:
     separated: bool = False
     prior: float = 1.0  #: its weight, where held-out loss cannot tell it from the others
 
-    def times(self, factor: float) -> Fitted:
+    def times(self, factor: float) -> FittedDirection:
         """Change its units."""
         scaled = {name: factor * getattr(self, name) for name in ("coef", "intercept", "heldout")}
         return replace(self, **scaled)
 
 
-def penalised(setup: Setup, layout: Layout, folds: Ints, basis: Basis | None = None) -> Fitted:
+def penalised(
+    setup: Setup, layout: ProblemLayout, folds: Ints, basis: Basis | None = None
+) -> FittedDirection:
     """Tune a lasso, or a ridge if there is a ``basis``."""
     problem = layout.problem
     if basis is not None:
@@ -72,7 +75,7 @@ def penalised(setup: Setup, layout: Layout, folds: Ints, basis: Basis | None = N
     if basis is not None and basis.loadings is not None:
         solution = replace(solution, coef=basis.loadings @ solution.coef)
     assert tuned.heldout_score is not None
-    return Fitted(
+    return FittedDirection(
         layout.coefficients(solution) + layout.target_coefficients(solution),
         solution.separate[0, 0],
         tuned.heldout_score,
@@ -83,7 +86,9 @@ def penalised(setup: Setup, layout: Layout, folds: Ints, basis: Basis | None = N
     )
 
 
-def relaxed(setup: Setup, x: Matrix, responses: Floats, weights: Floats, folds: Ints) -> Fitted:
+def relaxed(
+    setup: Setup, x: Matrix, responses: Floats, weights: Floats, folds: Ints
+) -> FittedDirection:
     """Select columns forwards and refit them, for each fold's response and then for all rows'."""
     count = int(folds.max()) + 1
     kept = weights * (folds != np.r_[np.arange(count), -1][:, None])
@@ -92,4 +97,4 @@ def relaxed(setup: Setup, x: Matrix, responses: Floats, weights: Floats, folds: 
     )
     used = np.flatnonzero(coefs.any(axis=0))
     scores = x[:, used] @ coefs[:, used].T + intercepts
-    return Fitted(coefs[-1], intercepts[-1], scores[np.arange(len(folds)), folds])
+    return FittedDirection(coefs[-1], intercepts[-1], scores[np.arange(len(folds)), folds])

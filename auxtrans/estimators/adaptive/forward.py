@@ -27,14 +27,21 @@ def select_forward(
     The score's variance comes from the rows, since a rare column's is far from the model's.
     Returns each selection's coefficients, refitted under a weak ridge, and its intercept.
     """
-    (count, _), p, squares = weights.shape, x.shape[1], _squares(x)
-    mass, each = weights.sum(axis=1, keepdims=True), np.arange(count)
-    means, level = weights @ x / mass, (weights * responses).sum(axis=1, keepdims=True) / mass
+    (count, _) = weights.shape
+    p = x.shape[1]
+    squares = _squares(x)
+    mass = weights.sum(axis=1, keepdims=True)
+    each = np.arange(count)
+    means = weights @ x / mass
+    level = (weights * responses).sum(axis=1, keepdims=True) / mass
     total = np.maximum(weights @ squares - mass * means**2, 1e-12)
-    residual, left, open_ = responses - level, total.copy(), np.ones((count, p), bool)
+    residual = responses - level
+    left = total.copy()
+    open_ = np.ones((count, p), bool)
     # Each chosen column, made orthogonal to those before it: by rows, and as coefficients.
     basis: list[tuple[Floats, Floats, Floats]] = []
-    coefs, bar = np.zeros((count, p)), ENTRY * np.log(max(p, 2))
+    coefs = np.zeros((count, p))
+    bar = ENTRY * np.log(max(p, 2))
     for step in range(min(len(forced) + _MOST_STEPS, p)):
         check()
         pull = weights * residual
@@ -49,8 +56,10 @@ def select_forward(
         entering = (statistic[each, best] > bar) | (step < len(forced))
         if not entering.any():
             break
-        open_[each, best], open_[~entering] = False, False
-        column, combination = dense_columns(x, best) - means[each, best, None], np.zeros((count, p))
+        open_[each, best] = False
+        open_[~entering] = False
+        column = dense_columns(x, best) - means[each, best, None]
+        combination = np.zeros((count, p))
         combination[each, best] = 1
         for earlier, as_coefs, products in basis:
             column -= products[each, best, None] * earlier
@@ -66,11 +75,9 @@ def select_forward(
         amount = (pull * column).sum(axis=1, keepdims=True) - _WEAK_RIDGE * (
             coefs * combination
         ).sum(axis=1, keepdims=True)
-        residual, coefs, left = (
-            residual - amount * column,
-            coefs + amount * combination,
-            left - basis[-1][2] ** 2,
-        )
+        residual = residual - amount * column
+        coefs = coefs + amount * combination
+        left = left - basis[-1][2] ** 2
     return coefs, level[:, 0] - (means * coefs).sum(axis=1)
 
 
@@ -100,13 +107,13 @@ def shorten(
         ) @ x + shrinkage * spread * coef
 
     goals = np.array([covariances(coef) for coef in coefs])
-    unexplained, left, whole = (
-        goals.sum(axis=0),
-        spread.copy(),
-        goals.sum(axis=0) @ coefs.sum(axis=0),
-    )
+    unexplained = goals.sum(axis=0)
+    left = spread.copy()
+    whole = goals.sum(axis=0) @ coefs.sum(axis=0)
     chosen: list[int] = []
-    rows, factor, explained = [], np.empty((0, len(spread))), 0.0
+    rows = []
+    factor = np.empty((0, len(spread)))
+    explained = 0.0
     while len(chosen) < len(forced) or (len(chosen) < most and explained < enough * whole):
         gain = np.where(left > 1e-8 * spread, unexplained**2 / np.maximum(left, 1e-300), 0) * (
             spread > 1e-12
@@ -119,10 +126,8 @@ def shorten(
         root = np.sqrt(max(left[best], 1e-12))
         factor = np.vstack([factor, (rows[-1] - factor[:, best] @ factor) / root])
         explained += gain[best]
-        unexplained, left = (
-            unexplained - factor[-1] * unexplained[best] / root,
-            left - factor[-1] ** 2,
-        )
+        unexplained = unexplained - factor[-1] * unexplained[best] / root
+        left = left - factor[-1] ** 2
     short = np.zeros_like(coefs)
     if chosen:
         short[:, chosen] = np.linalg.lstsq(np.array(rows)[:, chosen], goals[:, chosen].T)[0].T

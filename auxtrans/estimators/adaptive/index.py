@@ -24,7 +24,8 @@ _LOGIT_PER_PROBIT = 1.7
 
 def normal_scores(values: Floats, weights: Floats) -> Floats:
     """Replace values by the normal quantiles of their mid-ranks, at unit spread. NaN stays."""
-    seen, scores = ~np.isnan(values), np.full(len(values), np.nan)
+    seen = ~np.isnan(values)
+    scores = np.full(len(values), np.nan)
     level = np.unique(values[seen], return_inverse=True)[1]
     share = np.bincount(level, weights[seen]) / weights[seen].sum()
     quantiles = ndtri(np.cumsum(share) - share / 2)
@@ -34,8 +35,9 @@ def normal_scores(values: Floats, weights: Floats) -> Floats:
 
 
 def filled_scores(scores: Floats, weights: Floats) -> Floats:
-    """Fill each gap with its expected value given the row's other auxiliaries."""
-    seen, filled = ~np.isnan(scores), np.nan_to_num(scores)
+    """Fill each missing value with its expected value given the row's other auxiliaries."""
+    seen = ~np.isnan(scores)
+    filled = np.nan_to_num(scores)
     if seen.all():
         return filled
     pairs = (seen * weights) @ seen.T
@@ -56,13 +58,15 @@ def filled_scores(scores: Floats, weights: Floats) -> Floats:
 def associations(scores: Floats, y: Floats, weights: Floats) -> Floats:
     """Give each auxiliary's z statistic against the target."""
     share = weights / weights.sum()
-    deviation, spread = weights * (y - share @ y), scores**2 @ share - (scores @ share) ** 2
+    deviation = weights * (y - share @ y)
+    spread = scores**2 @ share - (scores @ share) ** 2
     return scores @ deviation / np.sqrt(np.maximum(spread, 0) * (deviation @ deviation) + 1e-12)
 
 
 def ridge_fits(design: Floats, y: Floats, weights: Floats, prior: Floats, binary: bool) -> Floats:
     """Fit one small ridge regression around ``prior`` for each row of ``weights``, all at once."""
-    penalty, centre = np.r_[1e-6, np.full(len(prior), RIDGE)], np.r_[0, prior]
+    penalty = np.r_[1e-6, np.full(len(prior), RIDGE)]
+    centre = np.r_[0, prior]
     coef = np.zeros((len(weights), design.shape[1]))
     for _ in range(50 if binary else 1):
         mean = expit(coef @ design.T) if binary else coef @ design.T
@@ -78,9 +82,10 @@ def ridge_fits(design: Floats, y: Floats, weights: Floats, prior: Floats, binary
     return coef
 
 
-def steadied_target(sample: Sample) -> Floats:
+def variance_stabilised(sample: Sample) -> Floats:
     """Give the target as least squares needs it, at unit spread; 0 where there is none."""
-    own, values = sample.labelled, np.zeros(len(sample.y))
+    own = sample.has_target
+    values = np.zeros(len(sample.y))
     y = sample.family.per_offset(sample.y, sample.offset)[own]
     y = np.sqrt(y) if sample.family == POISSON else y  # which steadies a count's variance
     values[own] = (y - y.mean()) / (y.std() or 1)
@@ -103,10 +108,14 @@ def build_index(sample: Sample, auxiliaries: Ints, signs: Floats, folds: Ints) -
 
     An auxiliary that is seldom seen beside the target is taken to run the way of its ``signs``.
     """
-    own, binary, uncut = sample.labelled, sample.family.binary, sample.auxiliaries[auxiliaries]
+    own = sample.has_target
+    binary = sample.family.binary
+    uncut = sample.auxiliaries[auxiliaries]
     scores = np.array([normal_scores(values, sample.weights) for values in uncut])
     apart = np.count_nonzero(~np.isnan(uncut[:, own]), axis=1) < FEWEST_COMMON_ROWS
-    y, unit = (sample.y[own], _LOGIT_PER_PROBIT) if binary else (steadied_target(sample)[own], 1.0)
+    y, unit = (
+        (sample.y[own], _LOGIT_PER_PROBIT) if binary else (variance_stabilised(sample)[own], 1.0)
+    )
     association = associations(np.nan_to_num(scores[:, own]), y, sample.weights[own])
     design = np.column_stack([np.ones(len(own)), filled_scores(scores, sample.weights).T])
     kept = folds[own] != np.r_[np.arange(folds.max() + 1), -1][:, None]
@@ -114,7 +123,8 @@ def build_index(sample: Sample, auxiliaries: Ints, signs: Floats, folds: Ints) -
     coef = ridge_fits(design[own], y, kept * sample.weights[own], prior, binary) / unit
     values = coef @ design.T
     if binary:
-        sign, eta = 2 * y - 1, values[:, own]
+        sign = 2 * y - 1
+        eta = values[:, own]
         values[:, own] += sign * np.exp(-(eta**2) / 2 - log_ndtr(sign * eta)) / np.sqrt(2 * np.pi)
     else:
         values[:, own] = (values[:, own] + y) / 2

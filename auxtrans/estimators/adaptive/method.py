@@ -24,9 +24,9 @@ from ..setup import Setup
 from ..tuning import mean_and_se
 from ..unpenalised import beside, beyond_unpenalised, on_residuals, refit_unpenalised
 from ..values import Borrowing, Component, Direction, Estimate, Sample
-from .directions import Basis, Fitted, penalised, relaxed
+from .directions import Basis, FittedDirection, penalised, relaxed
 from .forward import shorten
-from .index import Index, build_index, steadied_target
+from .index import Index, build_index, variance_stabilised
 
 OWN = "target"
 TEMPERATURE = 4.0
@@ -38,15 +38,18 @@ RELATED = 2.0
 HELPFUL = 1.28
 #: A short rule stops at this share of the long one's variance, or at this share of the lasso's
 #: size.
-ENOUGH, OF_LASSO = 0.95, 0.75
+ENOUGH = 0.95
+OF_LASSO = 0.75
 SHRINKAGE = 0.1  #: of the covariance by which columns stand in for each other
 
-Plan = dict[tuple[str, str], Callable[[], Fitted]]
+Plan = dict[tuple[str, str], Callable[[], FittedDirection]]
 
 
 def latent_unit(sample: Sample) -> float:
     """Size one standard deviation of what lies behind the target, on the scale of the score."""
-    family, y, offset = sample.family, sample.target.seen(), sample.offset[sample.labelled]
+    family = sample.family
+    y = sample.target.seen()
+    offset = sample.offset[sample.has_target]
     if family.binary:
         return 1.7
     if family.additive:
@@ -64,26 +67,31 @@ def shared_folds(setup: Setup) -> Ints:
 
 def _plan(setup: Setup, x: Matrix, folds: Ints) -> tuple[Plan, Index | None, Ints]:
     """List the directions, each in about the target's own units."""
-    sample, scaling, pooled, rows = setup.sample, setup.scaling, setup.pooled, np.arange(len(folds))
+    sample = setup.sample
+    scaling = setup.scaling
+    pooled = setup.pooled
+    rows = np.arange(len(folds))
     target = setup.target_layout(x, rows)
     factors = target.problem.penalty.factors
     if setup.settings.standardize:
         # Ridge cannot drop a rare column, so its tiny spread must not buy it a large weight.
         factors = factors * np.maximum(1, scaling.reach / (3 * scaling.scale))[scaling.kept]
-    basis, steadied, y = Basis.of(x, factors), steadied_target(sample), sample.target.seen()
+    basis = Basis.of(x, factors)
+    steadied = variance_stabilised(sample)
+    y = sample.target.seen()
     latent = latent_unit(sample)
     worth = 1 / y.std() if sample.family.binary else latent  # of one SD of the target itself
 
     def scaled(
-        factor: float, fit: Callable[..., Fitted], *arguments: object
-    ) -> Callable[[], Fitted]:
+        factor: float, fit: Callable[..., FittedDirection], *arguments: object
+    ) -> Callable[[], FittedDirection]:
         return lambda: fit(setup, *arguments).times(factor)
 
     plan = {
         (OWN, "lasso"): scaled(1, penalised, target, folds),
         (OWN, "ridge"): scaled(1, penalised, target, folds, basis),
         (OWN, "relaxed"): scaled(
-            worth, relaxed, x, steadied, sample.weights * sample.labelled, folds
+            worth, relaxed, x, steadied, sample.weights * sample.has_target, folds
         ),
     }
     auxiliaries = np.unique(pooled.origin[pooled.outcomes.observed.any(axis=1)])[1:]
@@ -124,8 +132,9 @@ def shares(z: Floats, priors: Floats | float = 1.0) -> Floats:
 class Judge:
     """Weighs directions by their held-out loss on the target."""
 
-    def __init__(self, setup: Setup, fits: Sequence[Fitted]) -> None:
-        sample, own = setup.sample, setup.sample.labelled
+    def __init__(self, setup: Setup, fits: Sequence[FittedDirection]) -> None:
+        sample = setup.sample
+        own = setup.sample.has_target
         self.weights = sample.weights[own] / sample.weights[own].sum()
         self._groups = setup.groups(np.flatnonzero(own))
         self._rescale = partial(
@@ -172,23 +181,24 @@ class Judge:
 
 
 def _shortened(
-    setup: Setup, x: Matrix, parts: Floats, intercept: float, lasso: Fitted
+    setup: Setup, x: Matrix, parts: Floats, intercept: float, lasso: FittedDirection
 ) -> tuple[Floats, float]:
     """Project the rule on few columns, and match the long rule's level and scale."""
-    sample, settings = setup.sample, setup.settings
+    sample = setup.sample
+    settings = setup.settings
     forced = setup.forced
     lasso_size = len(np.union1d(np.flatnonzero(lasso.coef), forced))
-    most, enough = settings.max_terms or len(lasso.coef), 0.999
+    most = settings.max_terms or len(lasso.coef)
+    enough = 0.999
     if settings.sparse:
-        most, enough = (
-            min(most, max(int(OF_LASSO * lasso_size), len(forced) + 3)),
-            ENOUGH,
-        )
+        most = min(most, max(int(OF_LASSO * lasso_size), len(forced) + 3))
+        enough = ENOUGH
     long = x @ parts.sum(axis=0) + intercept + sample.offset
     if not settings.sparse and len(np.union1d(np.flatnonzero(parts.any(axis=0)), forced)) <= most:
         return parts, intercept
     short = shorten(x, parts, sample.weights, forced, most, enough, SHRINKAGE)
-    own, score = sample.labelled, x @ short.sum(axis=0)
+    own = sample.has_target
+    score = x @ short.sum(axis=0)
     design = np.column_stack([np.ones(own.sum()), score[own] - score[own].mean()])[
         :, : 1 + (np.ptp(score[own]) > 0)
     ]
@@ -214,15 +224,18 @@ def assess_borrowing(
 
 
 def average(
-    setup: Setup, x: Matrix, fits: dict[tuple[str, str], Fitted], plausible: bool | None
+    setup: Setup, x: Matrix, fits: dict[tuple[str, str], FittedDirection], plausible: bool | None
 ) -> Estimate:
     """Weigh some directions and return their average as one rule.
 
     ``plausible`` says whether borrowing could have helped at all; None if nothing was borrowed.
     """
-    scaling, found = setup.scaling, list(fits.values())
-    judge, own = Judge(setup, found), np.array([response == OWN for response, _ in fits])
-    mixture, coefs = judge.mix(own | ~own), np.array([each.coef for each in found])
+    scaling = setup.scaling
+    found = list(fits.values())
+    judge = Judge(setup, found)
+    own = np.array([response == OWN for response, _ in fits])
+    mixture = judge.mix(own | ~own)
+    coefs = np.array([each.coef for each in found])
     parts = np.array([(mixture.factors * side) @ coefs for side in (~own, own)])
     intercept = mixture.together.intercept + float(
         mixture.factors @ [each.intercept for each in found]
@@ -230,7 +243,9 @@ def average(
     borrowing = None
     if plausible is not None:
         alone = judge.mix(own)
-        scores = (x @ np.array([parts.sum(axis=0), alone.factors @ coefs]).T)[setup.sample.labelled]
+        scores = (x @ np.array([parts.sum(axis=0), alone.factors @ coefs]).T)[
+            setup.sample.has_target
+        ]
         borrowing = assess_borrowing(judge, mixture, alone, scores.T, plausible)
     if setup.settings.sparse or setup.settings.max_terms:
         parts, intercept = _shortened(setup, x, parts, intercept, fits[OWN, "lasso"])
@@ -262,13 +277,16 @@ def _name_the_helpful(
     return replace(estimate, index_weights=tuple(weights.tolist()), helpful=tuple(helpful.tolist()))
 
 
-def adaptive(setup: Setup, outside: Mapping[tuple[str, str], Fitted] | None = None) -> Estimate:
+def adaptive(
+    setup: Setup, outside: Mapping[tuple[str, str], FittedDirection] | None = None
+) -> Estimate:
     """Fit the directions on the same folds, and average them with any from ``outside``.
 
     Averaging would shrink an unpenalised covariate. So the directions explain only what those
     covariates leave, and their coefficients are fitted last, by maximum likelihood.
     """
-    x, folds = setup.standardised(np.arange(len(setup.sample.y))), shared_folds(setup)
+    x = setup.standardised(np.arange(len(setup.sample.y)))
+    folds = shared_folds(setup)
     plan, index, auxiliaries = _plan(on_residuals(setup), x, folds)
     # The slowest come last in the plan, and should start first.
     fits = dict(

@@ -31,11 +31,14 @@ class Calibration:
         rng: np.random.Generator,
         fixed_scale: bool = False,
     ) -> None:
-        self._setup, self._pool, self._fixed_scale = setup, replace(pool, x=None), fixed_scale
-        rows = rows[setup.sample.labelled[rows]]
+        self._setup = setup
+        self._pool = replace(pool, x=None)
+        self._fixed_scale = fixed_scale
+        rows = rows[setup.sample.has_target[rows]]
         x = setup.standardised(rows) if pool.x is None else pool.x
         score = x @ pool.w
-        self._centre, self._spread = float(score.mean()), float(score.std())
+        self._centre = float(score.mean())
+        self._spread = float(score.std())
         self._scaled = (
             not fixed_scale
             and len(pool.support) > 0
@@ -58,9 +61,10 @@ class Calibration:
         base = self.unconstrained()
         if not self._scaled:
             return base
-        sample, scaling = self._setup.sample, self._setup.scaling
+        sample = self._setup.sample
+        scaling = self._setup.scaling
         weights = np.zeros(len(sample.weights))
-        weights[heldout] = (sample.weights * sample.labelled)[heldout]
+        weights[heldout] = (sample.weights * sample.has_target)[heldout]
 
         def judge(component: Component) -> tuple[float, int, float]:
             used = np.flatnonzero(beta := component.beta)
@@ -95,7 +99,9 @@ class Calibration:
         return solver.solution()
 
     def _component(self, solution: Solution) -> Component:
-        pool, layout, scaling = self._pool, self._layout, self._setup.scaling
+        pool = self._pool
+        layout = self._layout
+        scaling = self._setup.scaling
         gamma = solution.common[0] / self._spread if self._scaled else float(self._fixed_scale)
         w: Floats = scaling.restore(pool.w)
         delta = scaling.restore(

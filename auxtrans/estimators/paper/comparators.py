@@ -13,13 +13,15 @@ from .pooling import Pool, pool
 
 def unsplit(setup: Setup) -> Estimate:
     """Pool, then calibrate with no constraint on δ (the paper's Remark 2)."""
-    rows, rng = np.arange(len(setup.sample.weights)), setup.rng(0, 0)
+    rows = np.arange(len(setup.sample.weights))
+    rng = setup.rng(0, 0)
     return Estimate((Calibration(setup, rows, pool(setup, rows, rng), rng).unconstrained(),))
 
 
 def target_only(setup: Setup) -> Estimate:
     """Minimise ``mean_i loss(y_i, x_i @ beta + c) + lambda * |beta|_1`` (the baseline)."""
-    rows, nothing = np.flatnonzero(setup.sample.labelled), Pool(np.zeros(len(setup.scaling.kept)))
+    rows = np.flatnonzero(setup.sample.has_target)
+    nothing = Pool(np.zeros(len(setup.scaling.kept)))
     return Estimate((Calibration(setup, rows, nothing, setup.rng(0, 0)).unconstrained(),))
 
 
@@ -30,7 +32,8 @@ def multitask(setup: Setup, grouped: bool) -> Estimate:
     its own, under ``lambda * sum_k |B_k|_2`` (MultiTask1); only the target's is kept, so only
     the target's held-out loss tunes it.
     """
-    rows, scaling = np.arange(len(setup.sample.weights)), setup.scaling
+    rows = np.arange(len(setup.sample.weights))
+    scaling = setup.scaling
     outcomes, set_aside = setup.pooled_outcomes(rows)
     if not len(outcomes):
         raise DataError(

@@ -16,7 +16,8 @@ from .pooling import pool
 
 
 def _halves(setup: Setup, repeat: int) -> list[Ints]:
-    sample, given = setup.sample, setup.settings.first_half
+    sample = setup.sample
+    given = setup.settings.first_half
     first = np.full(len(sample.weights), -1) if given is None else given.copy()
     open_rows = np.flatnonzero(first < 0)
     if len(open_rows):
@@ -26,8 +27,8 @@ def _halves(setup: Setup, repeat: int) -> list[Ints]:
     if not all(sample.target.take(rows=half).varies()[0] for half in halves):
         cause = "split" if given is not None else "groups"
         raise DataError(
-            f"{cause} leaves a half in which the target does not vary. Change {cause}, or "
-            "use method='unsplit'."
+            f"{cause} leaves a half in which the target does not vary. Change {cause}, or use "
+            "method='unsplit'."
         )
     return halves
 
@@ -41,7 +42,8 @@ def crossfit(setup: Setup, fixed_scale: bool = False) -> Estimate:
 
     def fit_half(index: int) -> Component:
         repeat, half = divmod(index, 2)
-        rows, rng = splits[repeat][half], setup.rng(repeat, half)
+        rows = splits[repeat][half]
+        rng = setup.rng(repeat, half)
         step = Calibration(setup, rows, pool(setup, rows, rng, fixed_scale), rng, fixed_scale)
         return replace(step.best_candidate(splits[repeat][1 - half]), rows=rows)
 

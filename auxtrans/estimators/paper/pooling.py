@@ -41,5 +41,5 @@ def pool(setup: Setup, rows: Ints, rng: np.random.Generator, one_intercept: bool
         tuned,
         set_aside,
         separated,
-        x if setup.sample.labelled[rows].all() else None,
+        x if setup.sample.has_target[rows].all() else None,
     )

@@ -51,7 +51,7 @@ def _coding(name: str, value: Coded, reduced: bool) -> Coding:
         )
         matrix = np.array(coded.__wrapped__, float).reshape(len(levels), -1)
         if not np.isfinite(matrix).all():
-            raise ValueError("they hold gaps.")
+            raise ValueError("they hold missing values.")
     except Exception as failure:
         remedy = f"Its levels are {listing(levels, 8)}; check those that the contrasts name."
         reason = " ".join(str(failure).split()).rstrip(".")

@@ -45,10 +45,12 @@ def _tokens(formula: str) -> Iterator[Token]:
     end = 0
     try:
         for token in tokenize(formula):
-            start, end = token.source_start, token.source_end + 1
+            start = token.source_start
+            end = token.source_end + 1
             if token.kind is Token.Kind.OPERATOR and formula[start] != "%":
                 for match in re.finditer(r"\*\*|[-+](\s*[-+])*|\S", formula[start:end]):
-                    symbol, at = "".join(match[0].split()), start + match.start()
+                    symbol = "".join(match[0].split())
+                    at = start + match.start()
                     yield token.copy_with_attrs(token=symbol, source_start=at)
             else:
                 yield token
@@ -218,7 +220,8 @@ class Algebra:
     def __init__(
         self, meaning: Callable[[Token], Sequence[Product]], check_size: Callable[[int], None]
     ) -> None:
-        self._meaning, self._check_size = meaning, check_size
+        self._meaning = meaning
+        self._check_size = check_size
         self._numbered: dict[Hashable, Factor] = {}
         self._factors: dict[str, Hashable] = {}
         #: Each term that a minus asked for, with whether it was there to be removed.
@@ -239,7 +242,8 @@ class Algebra:
     def _factor(self, factor: Hashable) -> Factor:
         if factor not in self._numbered:
             name = f"v{len(self._numbered)}"
-            self._numbered[factor], self._factors[name] = Factor(name, eval_method="lookup"), factor
+            self._numbered[factor] = Factor(name, eval_method="lookup")
+            self._factors[name] = factor
         return self._numbered[factor]
 
     def _expand(self, node: Node) -> Any:

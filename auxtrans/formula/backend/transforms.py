@@ -61,8 +61,8 @@ def _spline(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
         if np.any((x < _state["lower_bound"]) | (x > _state["upper_bound"])):
             warn(
                 f"{getattr(x, 'name', 'A covariate')!r} lies outside the range that its spline was "
-                "fitted on, so the spline is extrapolated. Check those rows, or write "
-                "bs(..., extrapolation='clip')."
+                "fitted on, so the spline is extrapolated. Check those rows, or write bs(..., "
+                "extrapolation='clip')."
             )
     return transforms.basis_spline(x, *args, _state=_state, **options)
 
@@ -136,7 +136,8 @@ def _state(learned: Learned) -> dict[Any, Any]:
         centres, norms = (dict(enumerate(learned[key])) for key in ("centres", "norms"))
         return {"alpha": centres, "norms2": norms}
     if "knots" in learned:
-        knots, constraints = learned["knots"], learned["constraints"]
+        knots = learned["knots"]
+        constraints = learned["constraints"]
         return {
             "knots": knots,
             "lower_bound": knots[0],

@@ -13,11 +13,11 @@ from ...errors import collected_warnings
 from ...families.base import LARGEST_LOG_MEAN
 from ...formula.arithmetic import _ROUNDING
 from ...formula.computed import Computed
-from ...formula.terms import Code, Factor, Gap, Term, label, term_label
+from ...formula.terms import Code, Factor, MissingIndicator, Term, label, term_label
 from ...rule.rule import Rule
 from ...storage.rule_schema import write_coding
 from .choices import as_column, find_choices
-from .probing import UntranslatableError, cell, refuses_gap
+from .probing import UntranslatableError, cell, refuses_missing
 from .translation import Translator
 
 
@@ -51,7 +51,8 @@ class Model:
     """The calculator of a rule that is ready for sharing."""
 
     def __init__(self, rule: Rule) -> None:
-        self._rule, self._spec = rule, rule.covariates
+        self._rule = rule
+        self._spec = rule.covariates
         self._imputes = self._spec.medians is not None
         self._choices = find_choices(self._spec, rule.offset.computed if rule.offset else None)
         self._entries: dict[str, Entry] = {}
@@ -69,7 +70,8 @@ class Model:
 
     def content(self) -> dict[str, Any]:
         """Give all that the script needs."""
-        rule, family = self._rule, self._rule.family
+        rule = self._rule
+        family = self._rule.family
         keys = ("name", "options", "numbers", "needed", "typical")
         return {
             "entries": [
@@ -106,9 +108,10 @@ class Model:
         return key
 
     def _factor(self, factor: Factor) -> dict[str, Any]:
-        spec, levels = self._spec, self._spec.levels.get(factor)
+        spec = self._spec
+        levels = self._spec.levels.get(factor)
         labels: Iterable[Any] = ()
-        if isinstance(factor, Gap):
+        if isinstance(factor, MissingIndicator):
             self._column(factor.column, needed=False)
             tree: Any = ["blank", factor.column]
         elif isinstance(factor, Code):
@@ -134,13 +137,15 @@ class Model:
         }
 
     def _plain_number(self, name: str) -> Any:
-        spec, summary = self._spec, self._rule.summary
+        spec = self._spec
+        summary = self._rule.summary
         fill = None if spec.medians is None else float(spec.medians[spec.numbers.index(name)])
         entry = self._column(name, fill is None, fill)
         if (name,) in spec.terms and not entry.options:
             at = self._rule.positions[spec.spans()[name,][0]]
             if summary.shareable[at]:
-                centre, spread = summary.centre[at], summary.spread[at]
+                centre = summary.centre[at]
+                spread = summary.sd[at]
                 entry.typical = [float(f"{centre:.12g}"), float(f"{spread:.1g}")]
         return ["column", name] if fill is None else ["fillna", ["column", name], fill]
 
@@ -153,7 +158,7 @@ class Model:
         except (UntranslatableError, RecursionError):
             return self._described(name, self._ask_for(name, computed, levels), levels)
         for column, known in computed.types.items():
-            self._column(column, refuses_gap(computed, column, imputes), known.fill)
+            self._column(column, refuses_missing(computed, column, imputes), known.fill)
         return self._described(name, tree, levels, translator.labels)
 
     def _ask_for(self, name: str, computed: Computed, levels: Levels | None) -> Any:

@@ -25,7 +25,7 @@ from ...formula.expressions import Expression
 from ...formula.program import Program
 from .choices import Choice, as_column
 
-#: In a table, marks values that ``predict`` would refuse. None is a gap.
+#: In a table, marks values that ``predict`` would refuse. None is a missing value.
 REFUSED = False
 _MOST_COMBINATIONS = 4096
 _ACCURACY = 1e-11
@@ -55,7 +55,7 @@ def part(whole: Expression, node: ast.expr) -> Expression:
 
 
 def cell(value: Any) -> float | str | None:
-    """Write a value for the script, in which True is 1 and a gap is null."""
+    """Write a value for the script, in which True is 1 and a missing value is null."""
     value = label_of(value)
     if value is None or isinstance(value, str):
         return value
@@ -63,11 +63,11 @@ def cell(value: Any) -> float | str | None:
     return float(value) if abs(value) <= 2**53 else str(value)
 
 
-def refuses_gap(computed: Computed, name: str, imputes: bool) -> bool:
-    """Tell whether a gap in this input costs the prediction."""
+def refuses_missing(computed: Computed, name: str, imputes: bool) -> bool:
+    """Tell whether a missing value in this input costs the prediction."""
     known = computed.types[name]
     has_level = imputes and known.kind == "category"
-    return known.fill is None and not computed.handles_gaps and not has_level
+    return known.fill is None and not computed.handles_missing and not has_level
 
 
 def _cells(computed: Computed, rows: Sequence[Mapping[str, Any]]) -> tuple[list[Any], str]:
@@ -95,14 +95,15 @@ def look_up(
         raise UntranslatableError
     computed = replace(computed, expression=part(computed.expression, node))
     rows = [dict(zip(choices, row, strict=True)) for row in itertools.product(*values)]
-    # Rows are batched by where their gaps are, since a gap can change a column's type.
+    # Rows are batched by which values are missing, since that can change a column's type.
     batches: dict[tuple[str, ...], list[int]] = {}
     for at, row in enumerate(rows):
         gaps = tuple(name for name, value in row.items() if value is None)
-        if not any(refuses_gap(computed, name, imputes) for name in gaps):
+        if not any(refuses_missing(computed, name, imputes) for name in gaps):
             batches.setdefault(gaps, []).append(at)
     table: list[Any] = [REFUSED] * len(rows)
-    kinds, waiting = [], list(batches.values())
+    kinds = []
+    waiting = list(batches.values())
     for batch in waiting:
         try:
             found, kind = _cells(computed, [rows[at] for at in batch])
@@ -142,7 +143,8 @@ def _piece(
     basis: Callable[[Floats], Floats], low: float, high: float, degree: int
 ) -> dict[str, Any] | None:
     """Find the polynomials that the columns are between two points; None if they are undefined."""
-    middle, half = (low + high) / 2, (high - low) / 2
+    middle = (low + high) / 2
+    half = (high - low) / 2
     # Twice the points that fix a polynomial, so that a wrong degree cannot pass.
     points = middle + half * np.polynomial.chebyshev.chebpts1(2 * degree + 2)
     try:
@@ -152,7 +154,8 @@ def _piece(
     if np.isnan(values).any():
         return None
     powers = np.vander((points - middle) / half, degree + 1, increasing=True)
-    found, size = np.linalg.lstsq(powers, values)[0], np.abs(values).max(axis=0)
+    found = np.linalg.lstsq(powers, values)[0]
+    size = np.abs(values).max(axis=0)
     if np.abs(powers @ found - values).max() > _ACCURACY * max(size.max(), 1):
         raise UntranslatableError
     found[np.abs(found) < 1e-14 * size] = 0  # rounding, which would grow far outside the knots
@@ -168,7 +171,8 @@ def pieces(function: Callable[[Any], Any], knots: Sequence[float], name: str) ->
     edges = np.unique(knots)
     if len(edges) < 2:
         raise UntranslatableError
-    at, span = basis(edges), np.ptp(edges)
+    at = basis(edges)
+    span = np.ptp(edges)
     # bs has one knot more than its columns and its degree together, or two with no intercept.
     degree = min(len(knots) - at.shape[1], list(knots).count(knots[0])) - 1 if name == "bs" else 3
     inner = [_piece(basis, low, high, degree) for low, high in itertools.pairwise(edges)]

@@ -61,7 +61,8 @@ def _literal(value: Any) -> Value:
         return Value(["label", probing.cell(value)], "label")
     if not isinstance(value, numbers.Real | np.bool_):
         raise UntranslatableError
-    number, kind = float(value), "flag" if isinstance(value, bool | np.bool_) else "number"
+    number = float(value)
+    kind = "flag" if isinstance(value, bool | np.bool_) else "number"
     if math.isfinite(number):
         return Value(number, kind)
     return Value(["truediv", float(np.nan_to_num(np.sign(number))), 0])  # JSON has neither
@@ -83,8 +84,10 @@ class Translator:
     def __init__(
         self, computed: Computed, choices: Mapping[str, list[Choice]], imputes: bool
     ) -> None:
-        self._computed, self._expression = computed, computed.expression
-        self._choices, self._imputes = choices, imputes
+        self._computed = computed
+        self._expression = computed.expression
+        self._choices = choices
+        self._imputes = imputes
         self._columns = list(self._expression.program.columns)
         self.labels: set[Any] = set()  #: every label that a table or a constant can give
 
@@ -159,8 +162,8 @@ class Translator:
                 return self._function(node, int(name[2:]))
         raise UntranslatableError
 
-    def _without_gaps(self, tree: Any, instead: bool) -> Any:
-        """Follow version 1, in which a test of a gap was plainly true or false."""
+    def _without_missing(self, tree: Any, instead: bool) -> Any:
+        """Follow version 1, in which a test of a missing value was plainly true or false."""
         return ["fillna", tree, float(instead)] if self._expression.as_stored else tree
 
     def _operator(self, name: str, *operands: Value) -> Value:
@@ -168,7 +171,7 @@ class Translator:
         if self._expression.as_stored and all(each.kind == "flag" for each in operands):
             name = {"add": "or", "mul": "and"}.get(name, name)
         if name in _COMPARISONS:
-            return Value(self._without_gaps([name, *trees], name == "ne"), "flag")
+            return Value(self._without_missing([name, *trees], name == "ne"), "flag")
         if name not in _LOGIC | _ARITHMETIC:
             raise UntranslatableError
         # A long sum stays one list, since JSON cannot be nested without limit.
@@ -223,7 +226,7 @@ class Translator:
                 if not np.iterable(members):
                     raise UntranslatableError
                 trees = [_literal(each).tree for each in members]
-                found = self._without_gaps(["isin", x, *trees], False)
+                found = self._without_missing(["isin", x, *trees], False)
                 return Value(["invert", found] if self._constant(invert, False) else found, "flag")
             case "astype":
                 return self._converted(value, self._constant(*given("dtype")))
@@ -263,13 +266,14 @@ class Translator:
             case "int64" | "int32":
                 return Value(["trunc", value.tree])
             case "bool":
-                return Value(self._without_gaps(["truth", value.tree], True), "flag")
+                return Value(self._without_missing(["truth", value.tree], True), "flag")
         raise UntranslatableError
 
     def _function(self, call: ast.Call, index: int) -> Value:
         _, named, first, *rest = call.args
         # The caller's own function may have any name, so it is known only by what it is.
-        provided, function = self._expression.function_at(index), self._constant(named)
+        provided = self._expression.function_at(index)
+        function = self._constant(named)
         if provided in ("I", "C"):
             return self._value(first)
         if provided == "exp10":
@@ -279,7 +283,7 @@ class Translator:
         if isinstance(function, np.ufunc):
             return self._ufunc(function, [self._number(each) for each in (first, *rest)])
         if function is np.where and len(rest) == 2:
-            condition = self._without_gaps(self._number(first).tree, True)
+            condition = self._without_missing(self._number(first).tree, True)
             one, other = map(self._value, rest)
             kinds = {one.kind, other.kind}
             if len(kinds) > 1 and kinds != {"number", "flag"}:
@@ -296,7 +300,7 @@ class Translator:
     def _ufunc(self, function: np.ufunc, operands: list[Value]) -> Value:
         name = function.__name__
         if name.startswith("logical"):
-            operands = [Value(self._without_gaps(["truth", x.tree], True)) for x in operands]
+            operands = [Value(self._without_missing(["truth", x.tree], True)) for x in operands]
         if function in OPERATORS:
             return self._operator(OPERATORS[function], *operands)
         if name not in _UFUNCS or function is not getattr(np, name):
@@ -313,14 +317,17 @@ class Translator:
         edges = self._constant(bins[0])
         if np.ndim(edges) != 1 or np.asarray(edges).dtype.kind not in "iuf":
             raise UntranslatableError
-        x, table = self._number(call.args[2]).tree, probing.steps(self._of_first(call), edges)
+        x = self._number(call.args[2]).tree
+        table = probing.steps(self._of_first(call), edges)
         self.labels.update(each for each in table["at"] + table["between"] if isinstance(each, str))
         return Value(["steps", x, table], kind)
 
     def _transform(self, call: ast.Call, name: str, learned: Mapping[str, Any]) -> Value:
-        x, function = self._number(call.args[2]).tree, self._of_first(call)
+        x = self._number(call.args[2]).tree
+        function = self._of_first(call)
         if name in SCALINGS:
-            centre, spread = learned["centre"], learned["spread"]
+            centre = learned["centre"]
+            spread = learned["spread"]
             if np.ndim(centre) or np.ndim(spread):
                 raise UntranslatableError
             return Value(["scale", x, float(centre or 0), float(spread or 1)])

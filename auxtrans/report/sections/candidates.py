@@ -24,11 +24,16 @@ _MOST_LEVELS = 30
 
 def _per_column(record: Record) -> str:
     columns = counted(len(record.rule.names), "candidate column")
-    count, noun, unit = record.events, "events", "events"
+    count = record.events
+    noun = "events"
+    unit = "events"
     if count is None:
-        count, noun, unit = record.nobs, "patients", "patients"
+        count = record.nobs
+        noun = "patients"
+        unit = "patients"
     elif record.rule.family.binary and record.nobs < 2 * count:
-        count, noun = record.nobs - count, "patients without the event (the smaller class)"
+        count = record.nobs - count
+        noun = "patients without the event (the smaller class)"
         unit = "non-events"
     if count < FEWEST_ROWS:
         return f"There were {FEW} {noun} for {columns}."
@@ -48,10 +53,14 @@ class _Counter:
     """Counts one term after another, minding what the earlier ones have shown."""
 
     def __init__(self, record: Record, training: Training) -> None:
-        data, self._family = training.data, record.rule.family
-        self._own = np.flatnonzero(data.labelled)
-        self._spec, self._x, self._y = data.covariates, data.x, data.y[self._own]
-        self._sheet, self._spans = training.sheet.take(data.rows[self._own]), self._spec.spans()
+        data = training.data
+        self._family = record.rule.family
+        self._own = np.flatnonzero(data.has_target)
+        self._spec = data.covariates
+        self._x = data.x
+        self._y = data.y[self._own]
+        self._sheet = training.sheet.take(data.rows[self._own])
+        self._spans = self._spec.spans()
         self._shown: list[tuple[set[str], Ints]] = []
 
     def _levels(self, term: Term) -> Ints:
@@ -89,7 +98,8 @@ class _Counter:
         return Tally.of(codes, len(rare), self._y, self._family).written(rare, told)
 
     def _by_level(self, term: Term) -> list[tuple[str, str, str]]:
-        levels, codes = self._spec.levels[term[0]], self._levels(term)
+        levels = self._spec.levels[term[0]]
+        codes = self._levels(term)
         few = np.bincount(codes, minlength=len(levels.values)) < FEWEST_ROWS
         rare = few.copy()
         rare[rare_positions(levels.counts, len(rare))] = True
@@ -108,7 +118,8 @@ class _Counter:
 
     def rows(self, term: Term) -> list[tuple[str, str, str]]:
         """Give a level, its patients and its events for each row of a term."""
-        span, categorical = self._spans[term], any(f in self._spec.levels for f in term)
+        span = self._spans[term]
+        categorical = any(f in self._spec.levels for f in term)
         if len(term) > 1:
             return [("interaction", "", "")]
         if categorical:
@@ -123,9 +134,11 @@ class _Counter:
 
 
 def _term_table(record: Record, training: Training) -> Html:
-    spans, used = training.data.covariates.spans(), record.rule.spans()
+    spans = training.data.covariates.spans()
+    used = record.rule.spans()
     chosen = set(sorted(spans, key=lambda term: term not in used)[:_MOST_TERMS])
-    counter, rows = _Counter(record, training), []
+    counter = _Counter(record, training)
+    rows = []
     for term in (term for term in spans if term in chosen):
         about = [term_label(term), f"{len(spans[term]):,}", "yes" if term in used else "no"]
         for at, cells in enumerate(counter.rows(term)):

@@ -12,7 +12,8 @@ from ..markup import Html, joined, note, table, tag
 
 def coefficients(rule: Rule) -> Html:
     """Write out a rule that is ready for sharing."""
-    family, used = rule.family, np.flatnonzero(rule.coefficients)
+    family = rule.family
+    used = np.flatnonzero(rule.coefficients)
     with np.errstate(over="ignore"):
         ratios = np.exp(rule.coefficients)
     with_ratio = np.ones(len(rule.names), bool)

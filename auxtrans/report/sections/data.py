@@ -1,4 +1,4 @@
-"""The page's account of the data: the patients, their gaps and the auxiliaries."""
+"""The page's account of the data: the patients, their missing values and the auxiliaries."""
 
 from __future__ import annotations
 
@@ -51,19 +51,25 @@ def _facts(record: Record) -> Html:
     return table(None, list(facts.items()), "ll")
 
 
-def _gap_rows(record: Record, training: Training) -> list[list[str]]:
-    data, spec = training.data, training.data.covariates
-    sheet, imputes = training.sheet.take(data.rows[data.labelled]), spec.medians is not None
+def _missing_rows(record: Record, training: Training) -> list[list[str]]:
+    data = training.data
+    spec = training.data.covariates
+    sheet = training.sheet.take(data.rows[data.has_target])
+    imputes = spec.medians is not None
     guarded = [name for each in spec.computed.values() for name in each.expression.program.guarded]
-    names = [name for name in dict.fromkeys([*data.gaps, *sorted(guarded)]) if name in spec.columns]
-    kept = {name: int(sheet.column(name).gaps.sum()) for name in names}
+    names = [
+        name
+        for name in dict.fromkeys([*data.missing_counts, *sorted(guarded)])
+        if name in spec.columns
+    ]
+    kept = {name: int(sheet.column(name).is_missing.sum()) for name in names}
     rows = []
     # Small counts go by name, since their order would rank them.
     for name in sorted(kept, key=lambda name: (-max(kept[name], FEWEST_ROWS - 1), name)):
-        filled = imputes and name in data.gaps
+        filled = imputes and name in data.missing_counts
         done = "Kept, and imputed or given a level" if filled else "Kept; the formula handles it"
         rows += [[name, shown(kept[name], record.nobs), done]] if kept[name] else []
-    lost = {name: count for name, count in data.gaps.items() if not kept.get(name)}
+    lost = {name: count for name, count in data.missing_counts.items() if not kept.get(name)}
     lost = {name: count for name, count in lost.items() if not imputes or name not in spec.columns}
     order = sorted(lost, key=lambda name: (-max(lost[name], FEWEST_ROWS - 1), name))
     # The rows that were left out for other reasons are one more part of their total.
@@ -75,15 +81,19 @@ def _gap_rows(record: Record, training: Training) -> list[list[str]]:
     return rows
 
 
-def _gaps(record: Record, training: Training | None) -> Html:
+def _missing_values(record: Record, training: Training | None) -> Html:
     if training is None:
-        return tag("p", "This rule holds no training rows, so its gaps cannot be counted.")
-    if not (rows := _gap_rows(record, training)):
-        return tag("p", "No patient with the target had a gap in a covariate that was read.")
-    more = f"{len(rows) - _MOST_ROWS:,} more columns had gaps."
+        return tag(
+            "p", "This rule holds no training rows, so its missing values cannot be counted."
+        )
+    if not (rows := _missing_rows(record, training)):
+        return tag(
+            "p", "No patient with the target had a missing value in a covariate that was read."
+        )
+    more = f"{len(rows) - _MOST_ROWS:,} more columns had missing values."
     return joined(
         [
-            table(["Covariate", "Gaps", "What was done"], rows[:_MOST_ROWS], "lrl"),
+            table(["Covariate", "Missing values", "What was done"], rows[:_MOST_ROWS], "lrl"),
             note(more) if len(rows) > _MOST_ROWS else "",
         ]
     )
@@ -113,15 +123,15 @@ def _auxiliaries(record: Record) -> Html:
 def study(record: Record, training: Training | None) -> Html:
     """Describe the data."""
     notes = shareable_notes(record.notes)
-    # Counts of rows that were left out are parts of a total, which the table of gaps guards.
+    # Counts of dropped rows are parts of a total, which the table of missing values guards.
     notes = [each for each in notes if not each.startswith("Dropped")]
     if len(notes) < len(record.notes):
         notes.append("Notes that could tell of few patients are left out; res.notes has them all.")
     return joined(
         [
             _facts(record),
-            tag("h3", "Gaps"),
-            _gaps(record, training),
+            tag("h3", "Missing values"),
+            _missing_values(record, training),
             _auxiliaries(record),
             *map(note, [*record.cautions, *notes]),
         ]

@@ -16,12 +16,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_COLUMNS = 15
-_INCHES, _DOTS_PER_INCH = 4.4, 170
+_INCHES = 4.4
+_DOTS_PER_INCH = 170
 
 
 def _plots(evidence: Evidence) -> Iterator[tuple[str, str, Callable[[Axes], object]]]:
     """Give the title, the description and the drawing of each plot that this rule can have."""
-    validation, family = evidence.validation, evidence.family
+    validation = evidence.validation
+    family = evidence.family
     what = "risk" if family.binary else "mean"
     if family.has_likelihood:
         yield (
@@ -82,7 +84,8 @@ def figures(evidence: Evidence) -> Html:
         return note("There are no plots, because matplotlib was not installed.")
     drawn = []
     for title, description, draw in _plots(evidence):
-        figure, image = Figure((_INCHES, _INCHES), layout="constrained"), io.BytesIO()
+        figure = Figure((_INCHES, _INCHES), layout="constrained")
+        image = io.BytesIO()
         ax = figure.subplots()
         ax.spines[["top", "right"]].set_visible(False)
         draw(ax)

@@ -25,7 +25,8 @@ _MOST_NAMED = 6
 
 
 def _model(record: Record) -> Iterator[str]:
-    rule, loss = record.rule, record.rule.family.loss_name
+    rule = record.rule
+    loss = record.rule.family.loss_name
     model = _MODELS.get(loss, f"a linear rule with the {loss} loss")
     patients = some(record.nobs, "patient")
     if rule.target.classes:
@@ -47,15 +48,16 @@ def _model(record: Record) -> Iterator[str]:
         yield "Rows of one group were kept together whenever the data were split."
 
 
-def _gaps(record: Record) -> Iterator[str]:
+def _missing_values(record: Record) -> Iterator[str]:
     settings = record.settings
     if record.rule.covariates.medians is not None:
         yield (
-            "Any gap in a numeric covariate was filled with its training median, and any gap in "
-            "a categorical one was given a level of its own or the commonest level."
+            "Any missing value in a numeric covariate was filled with its training median, and any "
+            "missing value in a categorical one was given a level of its own or the commonest "
+            "level."
         )
         if settings.get("flag_missing") and "update" not in settings:
-            yield "Each numeric covariate with gaps also had a candidate flag for being missing."
+            yield "Each incomplete numeric covariate also had a candidate missing-value indicator."
     elif "missing" in settings:
         yield "Covariates were not imputed, apart from any filling that the formula states."
     if record.dropped:
@@ -64,7 +66,8 @@ def _gaps(record: Record) -> Iterator[str]:
 
 def _cut(own: list[Indicator]) -> str:
     """Say what became of one outcome."""
-    name, cuts = own[0].outcome, list(map(shareable_event, own))
+    name = own[0].outcome
+    cuts = list(map(shareable_event, own))
     if own[0].cut is None:
         return f"{name} was left uncut and rescaled"
     if None in cuts:
@@ -115,7 +118,9 @@ def _auxiliaries(record: Record) -> Iterator[str]:
 
 
 def _estimation(record: Record) -> Iterator[str]:
-    method, estimate, settings = record.method, record.estimate, record.settings
+    method = record.method
+    estimate = record.estimate
+    settings = record.settings
     if method.needs_auxiliaries and estimate.verdicts and not estimate.verdicts.kept.any():
         yield "A penalised regression was therefore fitted to the target alone."
     elif settings.get("update") in UPDATES:
@@ -129,11 +134,13 @@ def _estimation(record: Record) -> Iterator[str]:
 
 
 def _penalty(record: Record) -> Iterator[str]:
-    method, settings = record.method, record.settings
+    method = record.method
+    settings = record.settings
     if norms := dict.fromkeys(each.norm for each in record.estimate.directions):
         yield f"These regressions had {in_words(norms)} penalties."
     elif "l1_ratio" in settings and "l1_ratio" in method.options:
-        ratio, lasso = settings["l1_ratio"], "group lasso" if method.grouped else "lasso"
+        ratio = settings["l1_ratio"]
+        lasso = "group lasso" if method.grouped else "lasso"
         mixed = f"an elastic net, in which the {lasso} had a share of {ratio:g}"
         kind = {1: f"the {lasso}", 0: "ridge"}.get(ratio, mixed)
         yield f"The penalty was {kind}."
@@ -188,7 +195,8 @@ def _validation(evidence: Evidence | None) -> str:
 
 def methods(record: Record, evidence: Evidence | None) -> str:
     """Say in whole sentences how this rule was fitted, and how it was validated."""
-    rule, steps = record.rule, (_model, _gaps, _auxiliaries, _estimation, _penalty, _tuning)
+    rule = record.rule
+    steps = (_model, _missing_values, _auxiliaries, _estimation, _penalty, _tuning)
     size = (
         f"The final rule used {np.count_nonzero(rule.coefficients):,} of "
         f"{counted(len(rule.names), 'candidate column')}."

@@ -99,8 +99,8 @@ def _decisions(evidence: Evidence) -> Html:
         "values, and the small figures are 95% intervals. Treating no one has a net benefit of 0."
     ) * bool(thresholds)
     remark += (
-        f" A threshold is left out if it would set apart fewer than {FEWEST_ROWS} patients of "
-        "one class."
+        f" A threshold is left out if it would set apart fewer than {FEWEST_ROWS} patients of one "
+        "class."
     ) * passed_over
     heading = tag("h3", "Thresholds and net benefit")
     if not thresholds:
@@ -127,7 +127,8 @@ def performance(evidence: Evidence | None, has_rows: bool) -> Html:
     """Give the measures, the subgroups, the thresholds and the plots."""
     if evidence is None:
         return _not_validated(has_rows)
-    validation, total = evidence.validation, evidence.total
+    validation = evidence.validation
+    total = evidence.total
     patients = some(validation.nobs, "patient")
     if evidence.family.binary:
         patients += f", {shown(int(total.events[0]), int(total.patients[0]))} with the event"

@@ -76,9 +76,15 @@ def _descend(
     space: GroupScratch,
 ) -> None:
     """Minimise the quadratic model. Each outcome's intercept follows every move exactly."""
-    outcomes, separate, size = len(residual), len(terms.free), len(working)
-    model, diagonal, mean = space.by_row[0], space.by_column[0], space.by_column[1]
-    mass, drift, pull = space.by_outcome[0], space.by_outcome[1], space.by_outcome[2]
+    outcomes = len(residual)
+    separate = len(terms.free)
+    size = len(working)
+    model = space.by_row[0]
+    diagonal = space.by_column[0]
+    mean = space.by_column[1]
+    mass = space.by_outcome[0]
+    drift = space.by_outcome[1]
+    pull = space.by_outcome[2]
     clear(free_move)
     clear(drift)
     for j in range(outcomes):
@@ -136,21 +142,29 @@ def solve_group_folds(
 ) -> None:
     """Take these folds to one goal, with a row of coefficients and residuals for each outcome."""
     private_helpers()
-    lam, bar, tol, along, heldout = goals[0, 0], goals[0, 1], goals[0, 2], goals[0, 3], heldouts[0]
+    lam = goals[0, 0]
+    bar = goals[0, 1]
+    tol = goals[0, 2]
+    along = goals[0, 3]
+    heldout = heldouts[0]
     outcomes, n = terms.marks.shape
-    p, separate = len(terms.lasso), len(terms.free)
-    eta, eta_move, curve = space.by_row[1], space.by_row[2], space.by_row[3]
-    slope, point = space.slope, space.by_column[2]
-    members, working = scratch.positions[0], scratch.positions[1]
-    values, free_move = scratch.by_column[0], scratch.by_free[0]
+    p = len(terms.lasso)
+    separate = len(terms.free)
+    eta = space.by_row[1]
+    eta_move = space.by_row[2]
+    curve = space.by_row[3]
+    slope = space.slope
+    point = space.by_column[2]
+    members = scratch.positions[0]
+    working = scratch.positions[1]
+    values = scratch.by_column[0]
+    free_move = scratch.by_free[0]
 
     for fold in folds:
-        weights, coef, free, residual = (
-            state.weights[fold],
-            state.coefs[fold],
-            state.frees[fold],
-            state.residuals[fold],
-        )
+        weights = state.weights[fold]
+        coef = state.coefs[fold]
+        free = state.frees[fold]
+        residual = state.residuals[fold]
         if along >= 0.0:
             for j in range(outcomes):
                 extrapolate(coef[j], state.previous_coefs[fold, j], along, len(terms.lasso))
@@ -175,7 +189,8 @@ def solve_group_folds(
 
         violation = np.inf
         for iteration in range(iterations + 1):
-            violation, size = 0.0, 0
+            violation = 0.0
+            size = 0
             for j in range(outcomes):
                 column_dots(slope[j], x, members[:watched], residual[j])
                 for z in range(separate):
@@ -185,7 +200,9 @@ def solve_group_folds(
                     )
                     violation = max(violation, abs(now))
             for a in range(watched):
-                k, limit, square = members[a], lam * terms.lasso[members[a]], 0.0
+                k = members[a]
+                limit = lam * terms.lasso[members[a]]
+                square = 0.0
                 for j in range(outcomes):
                     point[size, j] = coef[j, k]
                 length = math.sqrt(dot(point[size], point[size]))
@@ -218,7 +235,8 @@ def solve_group_folds(
             )
             linear = quadratic = first = reach = 0.0
             for a in range(size):
-                square, ridge = 0.0, lam * terms.ridge[working[a]]
+                square = 0.0
+                ridge = lam * terms.ridge[working[a]]
                 for j in range(outcomes):
                     old = coef[j, working[a]]
                     square += old * old
@@ -240,14 +258,16 @@ def solve_group_folds(
                 for i in range(n):
                     reach = max(reach, abs(eta_move[j, i]))
 
-            taken, step = 0.0, 1.0
+            taken = 0.0
+            step = 1.0
             while step != taken:
                 last = linear + step * quadratic
                 for j in range(outcomes):
                     add_scaled(eta[j], step - taken, eta_move[j])
                     derivatives(residual[j], curve[j], terms, j, eta[j], weights)
                     last += dot(residual[j], eta_move[j])
-                taken, step = step, shorter_step(step, first + linear, last, reach / terms.unit)
+                taken = step
+                step = shorter_step(step, first + linear, last, reach / terms.unit)
             add_scaled(free, step, free_move)
             for a in range(size):
                 for j in range(outcomes):
@@ -259,6 +279,7 @@ def solve_group_folds(
         state.violations[fold] = violation
         for i in range(n):
             if weights[i] == 0.0:
-                heldout[0, i], heldout[1, i] = 0.0, eta[0, i]
+                heldout[0, i] = 0.0
+                heldout[1, i] = eta[0, i]
                 for j in range(outcomes):
                     heldout[0, i] += loss_value(terms, j, i, eta[j, i])

@@ -74,7 +74,9 @@ def _slopes(
 ) -> None:
     """Differentiate with respect to ``eta`` and to the unpenalised coefficients."""
     separate = len(terms.free) - terms.common
-    score, slope, curve = scratch.by_row[0], scratch.by_row[1], scratch.by_row[2]
+    score = scratch.by_row[0]
+    slope = scratch.by_row[1]
+    curve = scratch.by_row[2]
     if shares_odds(terms, free):
         row_odds(score, eta)
         odds_slopes(residual, free_slope, terms, weights, score, free)
@@ -105,8 +107,11 @@ def _free_blocks(
     scratch: Scratch,
 ) -> None:
     """Write the summed row curvature, the unpenalised block and the members' rows of ``cross``."""
-    separate, outcomes = len(terms.free) - terms.common, len(terms.marks)
-    score, weighted, curve = scratch.by_row[0], scratch.by_row[1], scratch.by_row[2]
+    separate = len(terms.free) - terms.common
+    outcomes = len(terms.marks)
+    score = scratch.by_row[0]
+    weighted = scratch.by_row[1]
+    curve = scratch.by_row[2]
     products = scratch.by_column[0]
     clear(total)
     for f in range(len(factor)):
@@ -122,9 +127,14 @@ def _free_blocks(
                 _outcome_score(score, terms, eta, free, j)
                 derivatives(weighted, curve, terms, j, score, weights)
             add_scaled(total, 1.0, curve)
-            first, last, shift = terms.common, len(terms.free), j * separate
+            first = terms.common
+            last = len(terms.free)
+            shift = j * separate
         else:
-            first, last, shift, curve = 0, terms.common, 0, total
+            first = 0
+            last = terms.common
+            shift = 0
+            curve = total
         for z in range(first, last):
             multiply(weighted, curve, terms.free[z])
             for other in range(z + 1):
@@ -149,7 +159,9 @@ def _extend_gram(
     cross: Floats,
     by_row: Floats,
 ) -> None:
-    weighted, next_weighted, size = by_row[0], by_row[1], len(members)
+    weighted = by_row[0]
+    next_weighted = by_row[1]
+    size = len(members)
     paired = built + (size - built) // 2 * 2 * (len(x.dense) > 0)
     for a in range(built, paired, 2):
         multiply(weighted, x.dense[members[a]], curve)
@@ -191,7 +203,8 @@ def _admit(
     for a in range(size, len(members)):
         k = members[a]
         if coef[k] != 0.0 or abs(slope[a]) > lam * penalty[k] + 0.5 * tol:
-            members[a], members[size] = members[size], k
+            members[a] = members[size]
+            members[size] = k
             slope[a], slope[size] = slope[size], slope[a]
             size += 1
     return size
@@ -241,22 +254,44 @@ def _solve_fold(
     memory: Memory,
 ) -> float:
     """Solve one fold over the columns that the strong rule keeps; give the violation left."""
-    weights, coef, free = state.weights[fold], state.coefs[fold], state.frees[fold]
-    strength, residual = state.strengths[fold], state.residuals[fold]
-    lam, bar, tol, along = goal[0], goal[1], goal[2], goal[3]
-    n, count = len(weights), len(free)
+    weights = state.weights[fold]
+    coef = state.coefs[fold]
+    free = state.frees[fold]
+    strength = state.strengths[fold]
+    residual = state.residuals[fold]
+    lam = goal[0]
+    bar = goal[1]
+    tol = goal[2]
+    along = goal[3]
+    n = len(weights)
+    count = len(free)
     # The first three vectors by row, and the first of each other kind, are the helpers'.
-    by_row, by_column, by_free = scratch.by_row, scratch.by_column, scratch.by_free
-    eta, eta_move, curve = by_row[3], by_row[4], by_row[5]
-    slope, model_slope, point, limit = by_column[1], by_column[2], by_column[3], by_column[4]
-    move, diagonal, ridge = by_column[5], by_column[6], by_column[7]
-    free_slope, free_move, whitened = by_free[1], by_free[2], by_free[3]
+    by_row = scratch.by_row
+    by_column = scratch.by_column
+    by_free = scratch.by_free
+    eta = by_row[3]
+    eta_move = by_row[4]
+    curve = by_row[5]
+    slope = by_column[1]
+    model_slope = by_column[2]
+    point = by_column[3]
+    limit = by_column[4]
+    move = by_column[5]
+    diagonal = by_column[6]
+    ridge = by_column[7]
+    free_slope = by_free[1]
+    free_move = by_free[2]
+    whitened = by_free[3]
     if along >= 0.0:
         extrapolate(coef, state.previous_coefs[fold], along, len(coef))
         extrapolate(free, state.previous_frees[fold], along, 0)
 
-    factor, gram, counts = memory.factor[fold], memory.gram[fold], memory.counts[fold]
-    size, built, lost = counts[0], counts[1], counts[2]
+    factor = memory.factor[fold]
+    gram = memory.gram[fold]
+    counts = memory.counts[fold]
+    size = counts[0]
+    built = counts[1]
+    lost = counts[2]
     watched = _watch(memory.members[fold], size, strength, terms.lasso, bar, by_column[0])
     members = memory.members[fold][:watched]
 
@@ -356,7 +391,8 @@ def _solve_fold(
         for i in range(n):
             reach = max(reach, abs(eta_move[i]))
 
-        taken, step = 0.0, 1.0
+        taken = 0.0
+        step = 1.0
         while step != taken:
             add_scaled(eta, step - taken, eta_move)
             add_scaled(free, step - taken, free_move)
@@ -365,11 +401,15 @@ def _solve_fold(
             _slopes(residual, free_slope, terms, weights, eta, free, scratch)
             last = linear + step * quadratic + dot(residual, eta_move)
             last += dot(free_slope, free_move)
-            taken, step = step, shorter_step(step, first, last, reach / terms.unit)
+            taken = step
+            step = shorter_step(step, first, last, reach / terms.unit)
         for a in range(size):
             coef[working[a]] = point[a] if step == 1.0 else coef[working[a]] + step * move[a]
 
-    counts[0], counts[1], counts[2], counts[3] = size, built, lost, watched
+    counts[0] = size
+    counts[1] = built
+    counts[2] = lost
+    counts[3] = watched
     if shares_odds(terms, free):  # the last slopes left the odds in the first vector
         odds_heldout(heldout, terms, weights, eta, by_row[0], free, by_free[0])
     else:
@@ -400,7 +440,8 @@ def solve_folds(
     private_helpers()
     limit = scratch.by_column[4]
     for step in range(len(goals)):
-        goal, finished = goals[step], len(screened) > 0
+        goal = goals[step]
+        finished = len(screened) > 0
         for fold in folds:
             state.violations[fold] = _solve_fold(
                 fold,

@@ -39,9 +39,12 @@ def odds_slopes(
     never_inline()
     clear(residual)
     for j in range(len(terms.marks)):
-        marks, factor, total = terms.marks[j], math.exp(free[terms.common + j]), 0.0
+        marks = terms.marks[j]
+        factor = math.exp(free[terms.common + j])
+        total = 0.0
         for i in range(len(odds)):
-            sign, event = np.float64(marks[i]), odds[i] * factor
+            sign = np.float64(marks[i])
+            event = odds[i] * factor
             slope = weights[i] * (-sign if sign > 0.0 else -sign * event) / (1.0 + event)
             residual[i] += slope
             total += slope
@@ -54,9 +57,11 @@ def odds_curve(
 ) -> None:
     """Write one outcome's second derivatives."""
     never_inline()
-    marks, factor = terms.marks[j], math.exp(free[terms.common + j])
+    marks = terms.marks[j]
+    factor = math.exp(free[terms.common + j])
     for i in range(len(odds)):
-        sign, event = np.float64(marks[i]), odds[i] * factor
+        sign = np.float64(marks[i])
+        event = odds[i] * factor
         curve[i] = weights[i] * sign * sign * (event / ((1.0 + event) * (1.0 + event)) + 1e-12)
 
 
@@ -80,8 +85,10 @@ def odds_heldout(
             for start in range(0, outcomes, _FACTORS_PER_LOG):
                 above = below = 1.0
                 for j in range(start, min(start + _FACTORS_PER_LOG, outcomes)):
-                    mark, event = terms.marks[j, i], odds[i] * factors[j]
+                    mark = terms.marks[j, i]
+                    event = odds[i] * factors[j]
                     above *= 1.0 + event * (mark != 0)
                     below *= event * (mark > 0) + (mark <= 0)
                 loss += math.log(above / below)
-            heldout[0, i], heldout[1, i] = loss, eta[i] + free[terms.common]
+            heldout[0, i] = loss
+            heldout[1, i] = eta[i] + free[terms.common]

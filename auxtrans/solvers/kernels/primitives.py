@@ -147,14 +147,20 @@ def column_dots(out: Floats, x: Columns, chosen: Ints, v: Floats) -> None:
     never_inline()
     blocked = len(chosen) // 4 * 4 if len(x.dense) else 0
     for a in range(0, blocked, 4):
-        k0, k1, k2, k3 = chosen[a], chosen[a + 1], chosen[a + 2], chosen[a + 3]
+        k0 = chosen[a]
+        k1 = chosen[a + 1]
+        k2 = chosen[a + 2]
+        k3 = chosen[a + 3]
         s0 = s1 = s2 = s3 = 0.0
         for i in range(len(v)):
             s0 += x.dense[k0, i] * v[i]
             s1 += x.dense[k1, i] * v[i]
             s2 += x.dense[k2, i] * v[i]
             s3 += x.dense[k3, i] * v[i]
-        out[a], out[a + 1], out[a + 2], out[a + 3] = s0, s1, s2, s3
+        out[a] = s0
+        out[a + 1] = s1
+        out[a + 2] = s2
+        out[a + 3] = s3
     for a in range(blocked, len(chosen)):
         out[a] = column_dot(x, chosen[a], v)
 
@@ -167,24 +173,31 @@ def paired_dots(
     never_inline()
     last = len(chosen) - 1
     for a in range(0, len(chosen), 4):
-        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
-        x0, x1, x2, x3 = x[chosen[a]], x[chosen[b]], x[chosen[c]], x[chosen[d]]
+        b = min(a + 1, last)
+        c = min(a + 2, last)
+        d = min(a + 3, last)
+        x0 = x[chosen[a]]
+        x1 = x[chosen[b]]
+        x2 = x[chosen[c]]
+        x3 = x[chosen[d]]
         s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
         for i in range(len(u)):
-            s0, s1, s2, s3 = (
-                s0 + x0[i] * u[i],
-                s1 + x1[i] * u[i],
-                s2 + x2[i] * u[i],
-                s3 + x3[i] * u[i],
-            )
-            t0, t1, t2, t3 = (
-                t0 + x0[i] * v[i],
-                t1 + x1[i] * v[i],
-                t2 + x2[i] * v[i],
-                t3 + x3[i] * v[i],
-            )
-        first[a], first[b], first[c], first[d] = s0, s1, s2, s3
-        second[a], second[b], second[c], second[d] = t0, t1, t2, t3
+            s0 = s0 + x0[i] * u[i]
+            s1 = s1 + x1[i] * u[i]
+            s2 = s2 + x2[i] * u[i]
+            s3 = s3 + x3[i] * u[i]
+            t0 = t0 + x0[i] * v[i]
+            t1 = t1 + x1[i] * v[i]
+            t2 = t2 + x2[i] * v[i]
+            t3 = t3 + x3[i] * v[i]
+        first[a] = s0
+        first[b] = s1
+        first[c] = s2
+        first[d] = s3
+        second[a] = t0
+        second[b] = t1
+        second[c] = t2
+        second[d] = t3
 
 
 @helper
@@ -196,17 +209,19 @@ def add_columns(out: Floats, x: Columns, chosen: Ints, factors: Floats) -> None:
         count -= 1
     blocked = count // 4 * 4 if len(x.dense) else 0
     for a in range(0, blocked, 4):
-        x0, x1, x2, x3 = (
-            x.dense[chosen[a]],
-            x.dense[chosen[a + 1]],
-            x.dense[chosen[a + 2]],
-            x.dense[chosen[a + 3]],
-        )
-        f0, f1, f2, f3 = factors[a], factors[a + 1], factors[a + 2], factors[a + 3]
+        x0 = x.dense[chosen[a]]
+        x1 = x.dense[chosen[a + 1]]
+        x2 = x.dense[chosen[a + 2]]
+        x3 = x.dense[chosen[a + 3]]
+        f0 = factors[a]
+        f1 = factors[a + 1]
+        f2 = factors[a + 2]
+        f3 = factors[a + 3]
         for i in range(len(out)):
             out[i] += f0 * x0[i] + f1 * x1[i] + f2 * x2[i] + f3 * x3[i]
     for a in range(blocked, count):
-        k, factor = chosen[a], factors[a]
+        k = chosen[a]
+        factor = factors[a]
         if factor == 0.0:
             continue
         if len(x.dense):
@@ -299,7 +314,8 @@ def extrapolate(now: Floats, before: Floats, share: float, penalised: int) -> No
     for k in range(len(now)):
         old = now[k]
         guess = old + share * (old - before[k])
-        now[k], before[k] = 0.0 if k < penalised and guess * old <= 0.0 else guess, old
+        now[k] = 0.0 if k < penalised and guess * old <= 0.0 else guess
+        before[k] = old
 
 
 @helper

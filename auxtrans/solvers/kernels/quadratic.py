@@ -34,7 +34,9 @@ def _coordinate_minimum(value: float, slope: float, curve: float, limit: float) 
 @helper
 def _jump(point: Floats, slope: Floats, limit: Floats, gram: Floats, scratch: Scratch) -> None:
     """Solve exactly on the support, stopping where a coefficient reaches zero."""
-    support, move, factor = scratch.positions[0], scratch.by_column[0], scratch.square
+    support = scratch.positions[0]
+    move = scratch.by_column[0]
+    factor = scratch.square
     size: Any = np.int64(0)  # a plain 0 would compile the helpers twice
     for a in range(len(point)):
         if point[a] != 0.0:
@@ -99,7 +101,8 @@ def descend_on_rows(
     scratch: Scratch,
 ) -> None:
     """Descend with ``H = X' diag(curve) X - cross cross' + ridge``: a coordinate costs O(rows)."""
-    change, absorbed = scratch.by_row[0], scratch.by_free[0]
+    change = scratch.by_row[0]
+    absorbed = scratch.by_free[0]
     clear(change)
     clear(absorbed)
     for _ in range(MAX_SWEEPS):

@@ -37,10 +37,8 @@ class Screen(NamedTuple):
             np.zeros((-(-count // width), blocks, -(-rows // (2 * blocks)), width, 2), np.int16)
             for count, width in ((columns, COLUMNS), (folds * bool(columns), FOLDS))
         )
-        sums, tile = (
-            np.empty((len(residuals) * FOLDS, len(x) * COLUMNS)),
-            np.empty((FOLDS, COLUMNS), np.int32),
-        )
+        sums = np.empty((len(residuals) * FOLDS, len(x) * COLUMNS))
+        tile = np.empty((FOLDS, COLUMNS), np.int32)
         return cls(x, residuals, np.zeros((2, columns)), np.zeros((2, folds)), sums, tile)
 
 
@@ -48,19 +46,22 @@ class Screen(NamedTuple):
 def _round(out: Ints, units: Floats, at: int, values: Floats) -> None:
     never_inline()
     _, blocks, pairs, width, _ = out.shape
-    largest, total = 1e-300, 0.0
+    largest = 1e-300
+    total = 0.0
     for block in range(blocks):
         part = values[2 * block * pairs : 2 * (block + 1) * pairs]
         largest = max(largest, dot(part, part))
     step = math.sqrt(largest) / _LENGTH
     for block in range(blocks):
-        part, rounded = values[2 * block * pairs : 2 * (block + 1) * pairs], out[at // width, block]
+        part = values[2 * block * pairs : 2 * (block + 1) * pairs]
+        rounded = out[at // width, block]
         place = np.uint64(at % width)
         for i in range(len(part)):
             rounded[i >> 1, place, i & 1] = np.int32(np.rint(part[i] / step))
             total += abs(part[i])
     # Each product is off by at most half a step of one factor, times the other factor.
-    units[0, at], units[1, at] = step, 0.5 * total + 0.25 * step * len(values)
+    units[0, at] = step
+    units[1, at] = 0.5 * total + 0.25 * step * len(values)
 
 
 @helper
@@ -72,13 +73,15 @@ def estimate_gradients(screen: Screen, x: Columns, residuals: Floats) -> None:
             _round(screen.x, screen.x_units, k, x.dense[k])
     for fold in range(len(residuals)):
         _round(screen.residuals, screen.residual_units, fold, residuals[fold])
-    sums, tile = screen.sums, screen.tile
+    sums = screen.sums
+    tile = screen.tile
     for panel in range(len(screen.x)):
         for block in range(screen.x.shape[1]):
             for group in range(len(screen.residuals)):
                 tile_products(tile, screen.x[panel, block], screen.residuals[group, block])
                 for f in range(FOLDS):
-                    row, found = sums[group * FOLDS + f, panel * COLUMNS :], tile[f]
+                    row = sums[group * FOLDS + f, panel * COLUMNS :]
+                    found = tile[f]
                     for k in range(COLUMNS):
                         row[k] = row[k] + found[k] if block else found[k]
 
@@ -94,14 +97,18 @@ def any_violation(
     checked: Ints,
 ) -> bool:
     """Write a fold's gradient sizes; tell if a column beyond those ``checked`` passes its limit."""
-    sums, steps, masses = screen.sums[fold], screen.x_units[0], screen.x_units[1]
-    step, mass = screen.residual_units[0, fold], screen.residual_units[1, fold]
+    sums = screen.sums[fold]
+    steps = screen.x_units[0]
+    masses = screen.x_units[1]
+    step = screen.residual_units[0, fold]
+    mass = screen.residual_units[1, fold]
     for k in range(len(strength)):
         strength[k] = abs(sums[k]) * steps[k] * step
         sums[k] = strength[k] + steps[k] * mass + step * masses[k] - limit[k]
     for k in checked:
         sums[k] = 0.0
-    doubted, found = 0, False
+    doubted = 0
+    found = False
     for k in range(len(strength)):  # this loop vectorises, and usually spares the next
         doubted += sums[k] > 0.0
     for k in range(len(strength) if doubted else 0):

@@ -15,7 +15,8 @@ from numba.extending import intrinsic
 
 from ...arrays import Ints
 
-FOLDS, COLUMNS = 5, 16
+FOLDS = 5
+COLUMNS = 16
 _LANES = 8
 
 
@@ -28,7 +29,8 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
         context.make_array(kind)(context, builder, value)
         for kind, value in zip(signature.args, arguments, strict=True)
     )
-    whole, pairs = ir.IntType(32), builder.extract_value(x.shape, 0)
+    whole = ir.IntType(32)
+    pairs = builder.extract_value(x.shape, 0)
     sums, narrow, wide = (
         ir.VectorType(ir.IntType(bits), count * _LANES)
         for bits, count in ((32, 1), (16, 2), (32, 2))
