@@ -64,3 +64,18 @@ def stacked(blocks: Sequence[Matrix], axis: int) -> Matrix:
 def take_rows(block: Matrix, rows: Ints) -> Matrix:
     """Keep some rows of a matrix, which stays column-major."""
     return block[rows] if is_sparse(block) else block.T.take(rows, axis=1).T
+
+
+def squared(block: Matrix) -> Matrix:
+    """Square each value."""
+    return block.power(2) if is_sparse(block) else block * block
+
+
+def column_sums_of_squares(block: Matrix) -> Floats:
+    """Sum each column's squares, with no copy of a dense matrix."""
+    return squared(block).sum(axis=0) if is_sparse(block) else np.einsum("ij,ij->j", block, block)
+
+
+def dense_columns(x: Matrix, columns: Sequence[int] | Ints) -> Floats:
+    """Copy a few columns out, each as a row."""
+    return as_dense(x[:, np.asarray(columns, int)]).T

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, is_sparse
+from ..arrays import Floats, Ints, Mask, Matrix, column_ends, is_sparse
 
 _BLOCK = 100_000  # values handled at once, which keeps temporaries small
 
@@ -15,11 +15,6 @@ _BLOCK = 100_000  # values handled at once, which keeps temporaries small
 def _blocks(rows: int, columns: int) -> Iterator[slice]:
     width = max(1, _BLOCK // max(rows, 1))
     return (slice(start, start + width) for start in range(0, columns, width))
-
-
-def dense_columns(x: Matrix, columns: Sequence[int] | Ints) -> Floats:
-    """Copy a few columns out, each as a row."""
-    return as_dense(x[:, np.asarray(columns, int)]).T
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Matrix
+from ..arrays import Floats, Ints, Matrix, dense_columns
 from ..errors import DataError
 from ..families.base import Outcomes
 from ..runtime import Workers
 from ..solvers.problem import Penalty, Problem, Solution
 from .cutting import TARGET, PooledOutcomes
 from .folds import deal
-from .scaling import Scaling, dense_columns
+from .scaling import Scaling
 from .separation import undetermined
 from .tuning import COARSE, FINE, Tuned, tune
 from .values import Sample, Settings, UnpenalisedFit

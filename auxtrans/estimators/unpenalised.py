@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Matrix
+from ..arrays import Floats, Matrix, dense_columns
 from .adaptive.directions import FittedDirection
-from .scaling import dense_columns
 from .setup import Setup
 from .tuning import make_solver
 from .values import Component, UnpenalisedFit

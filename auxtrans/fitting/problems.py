@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Ints, dense_columns
 from ..estimators.methods import Method
-from ..estimators.scaling import dense_columns
 from ..estimators.setup import ProblemLayout, Setup
 from ..estimators.values import Component
 from ..solvers.convex import state

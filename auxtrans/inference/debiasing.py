@@ -13,9 +13,9 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Matrix, is_sparse
+from ..arrays import Floats, Ints, Matrix, dense_columns, squared
 from ..errors import DataError
-from ..estimators.scaling import dense_columns, learn_scaling
+from ..estimators.scaling import learn_scaling
 from ..estimators.setup import Setup
 from ..estimators.tuning import tune
 from ..families.base import GAUSSIAN
@@ -143,7 +143,7 @@ class _Inference:
         room = len(forced) + min(max(self._events // 4, 1), 200)
         order = np.argsort(-np.abs(rule), kind="stable")[: np.count_nonzero(rule)]
         core = np.r_[forced, order[~np.isin(order, forced)]][:room].astype(int)
-        squares = self.x.power(2) if is_sparse(self.x) else self.x**2
+        squares = squared(self.x)
         fit = self._refit(core)
         tried = np.zeros(len(rule), bool)
         while True:

@@ -6,9 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Matrix, as_dense, is_sparse
+from ..arrays import (
+    Floats,
+    Ints,
+    Matrix,
+    as_dense,
+    column_sums_of_squares,
+    dense_columns,
+)
 from ..errors import counted, listing
-from ..estimators.scaling import dense_columns
 from ..families.base import POISSON, Family
 
 #: A coefficient must rest on this many rows.
@@ -44,7 +50,7 @@ class Estimability:
         self._family = family
         self._names = names
         self._mean = np.asarray(x.mean(axis=0))
-        squares = x.power(2).sum(axis=0) if is_sparse(x) else np.einsum("ij,ij->j", x, x)
+        squares = column_sums_of_squares(x)
         self._total = squares - len(y) * self._mean**2
         self._explained: dict[int, tuple[Ints, Floats]] = {}
         self._null = np.empty((x.shape[1], 0))

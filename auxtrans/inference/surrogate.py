@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit, ndtri
 
-from ..arrays import Floats, Mask, Matrix, is_sparse
+from ..arrays import Floats, Mask, Matrix, is_sparse, squared
 from ..estimators.adaptive.index import filled_scores, normal_scores, ridge_fits
 from ..estimators.setup import Setup
 
@@ -56,7 +56,7 @@ def plainly_differ(x: Matrix, own: Mask) -> Mask:
         return np.zeros(x.shape[1], bool)
     mean = np.asarray(x.mean(axis=0))
     spread = (
-        np.sqrt(np.maximum(x.power(2).mean(axis=0) - mean**2, 0)) if is_sparse(x) else x.std(axis=0)
+        np.sqrt(np.maximum(squared(x).mean(axis=0) - mean**2, 0)) if is_sparse(x) else x.std(axis=0)
     )
     gap = np.abs(np.where(own, 1 / inside, -1 / (n - inside)) @ x)
     chance = ndtri(1 - _LEVEL / 2 / x.shape[1]) * np.sqrt(1 / inside + 1 / (n - inside))

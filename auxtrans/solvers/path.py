@@ -13,8 +13,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, is_sparse
-from ..families.base import BINOMIAL, POISSON
+from ..families.base import POISSON
 from .kernels.group import GroupScratch, solve_group_folds
+from .kernels.losses import COMPILED_LOSSES, LOGISTIC_CODE
 from .kernels.newton import Memory, State, solve_folds
 from .kernels.primitives import Columns, Scratch, Terms
 from .kernels.screening import Screen
@@ -42,13 +43,13 @@ def _columns(x: Matrix) -> Columns:
 def _terms(problem: Problem, by_fold: bool) -> Terms:
     outcomes = problem.outcomes
     family = problem.outcomes.family
-    assert family.code is not None
+    loss = COMPILED_LOSSES[family.loss_name]
     values = problem.fold_values if by_fold and problem.fold_values is not None else outcomes.values
-    marks = outcomes.observed * (2 * outcomes.values - 1 if family.binary else 1)
+    marks = outcomes.observed * (2 * outcomes.values - 1 if loss.signed else 1)
     return Terms(
-        family=family.code,
+        loss=loss.code,
         marks=np.ascontiguousarray(marks, np.int8),
-        values=np.empty((0, 0)) if family.binary else np.array(values, float, order="C"),
+        values=np.empty((0, 0)) if loss.signed else np.array(values, float, order="C"),
         unit=problem.unit,
         offset=np.array(problem.offset, float),
         lasso=np.array(problem.penalty.lasso, float),
@@ -57,7 +58,7 @@ def _terms(problem: Problem, by_fold: bool) -> Terms:
         common=len(problem.common),
         restraint=np.array(problem.restraint, float),
         intercepts_only=bool(
-            family == BINOMIAL
+            loss.code == LOGISTIC_CODE
             and len(problem.separate) == 1
             and (problem.separate == 1).all()
             and not problem.offset.any()

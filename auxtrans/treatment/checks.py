@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Mask, is_sparse
+from ..arrays import Floats, Mask, column_sums_of_squares
 from ..data.remarks import Remarks
 from ..data.sheet import Sheet
 from ..design.covariates import Covariates
@@ -38,7 +38,7 @@ def check_balance(
     surprise = trial.treated - trial.chance
     x = trial.x
     surprise = surprise - surprise.mean()
-    squares = x.power(2).sum(axis=0) if is_sparse(x) else np.einsum("ij,ij->j", x, x)
+    squares = column_sums_of_squares(x)
     spread = np.maximum(squares - x.sum(axis=0) ** 2 / len(surprise), 1e-9)
     correlation = np.abs(surprise @ x) / np.sqrt(spread * (surprise @ surprise))
     if len(copies := np.flatnonzero(correlation > _COPIES)):

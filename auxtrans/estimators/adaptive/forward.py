@@ -6,17 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Matrix, is_sparse
-from ..scaling import dense_columns
+from ...arrays import Floats, Ints, Matrix, dense_columns, squared
 
 #: A column enters while its squared score statistic is above this times the log of their count.
 ENTRY = 1.7
 _MOST_STEPS = 25
 _WEAK_RIDGE = 2.0  # in rows
-
-
-def _squares(x: Matrix) -> Matrix:
-    return x.power(2) if is_sparse(x) else x * x
 
 
 def select_forward(
@@ -29,7 +24,7 @@ def select_forward(
     """
     (count, _) = weights.shape
     p = x.shape[1]
-    squares = _squares(x)
+    squares = squared(x)
     mass = weights.sum(axis=1, keepdims=True)
     each = np.arange(count)
     means = weights @ x / mass
@@ -98,7 +93,7 @@ def shorten(
     """
     weights = weights / weights.sum()
     means = weights @ x
-    spread = weights @ _squares(x) - means**2
+    spread = weights @ squared(x) - means**2
 
     def covariances(coef: Floats) -> Floats:
         score = x @ coef

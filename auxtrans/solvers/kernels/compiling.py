@@ -16,6 +16,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
+from ...families.base import LARGEST_LOG_MEAN
 from ...runtime import ForkSafeLock
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -103,9 +104,10 @@ class _Announcer(event.Listener):
 
 @functools.cache
 def _fingerprint() -> str:
-    """Hash the solvers' source. numba alone would notice a change to a kernel's own file only."""
+    """Hash all that the kernels are made from. numba alone would look at a kernel's own file."""
     sources = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(b"".join(sources) + bytes([_TUNED])).hexdigest()[:12]
+    constants = repr((_TUNED, LARGEST_LOG_MEAN)).encode()
+    return hashlib.sha256(b"".join(sources) + constants).hexdigest()[:12]
 
 
 def _load_or_compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from .compiling import helper, kernel, private_helpers
+from .losses import derivatives, loss_value
 from .newton import State
 from .primitives import (
     Columns,
@@ -20,10 +21,8 @@ from .primitives import (
     column_dot,
     column_dots,
     column_square,
-    derivatives,
     dot,
     extrapolate,
-    loss_value,
     multiply,
     shorter_step,
 )

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask
 from .compiling import helper, inlined, kernel, private_helpers
+from .losses import derivatives, loss_value
 from .odds import odds_curve, odds_heldout, odds_slopes, row_odds, shares_odds
 from .primitives import (
     Columns,
@@ -25,10 +26,8 @@ from .primitives import (
     clear,
     column_dots,
     column_square,
-    derivatives,
     dot,
     extrapolate,
-    loss_value,
     multiply,
     of_fold,
     paired_dots,

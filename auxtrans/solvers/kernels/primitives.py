@@ -1,4 +1,4 @@
-"""Compiled building blocks: column arithmetic, loss derivatives and Cholesky solves.
+"""Compiled building blocks: column arithmetic, line searches and Cholesky solves.
 
 Loops are written out because array expressions multiply numba's compile time.
 """
@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...families.base import GAUSSIAN_CODE, LARGEST_LOG_MEAN, LOGISTIC_CODE, POISSON_CODE
 from .compiling import helper, never_inline
 
 
@@ -25,7 +24,7 @@ class Columns(NamedTuple):
 class Terms(NamedTuple):
     """The rest of a problem. ``free`` stacks the common columns, then the separate ones."""
 
-    family: int
+    loss: int  #: its code in ``losses.py``
     #: Outcomes by rows: 0 where not observed, -1 for a binary outcome's 0, and otherwise 1.
     marks: Ints
     values: Floats  #: likewise, if they are not binary; or one outcome, by folds and rows
@@ -55,7 +54,7 @@ def of_fold(terms: Terms, fold: int) -> Terms:
     """Take the outcome as one fold has it."""
     first = fold if len(terms.values) > len(terms.marks) else 0
     return Terms(
-        terms.family, terms.marks, terms.values[first:], terms.unit, terms.offset, terms.lasso,
+        terms.loss, terms.marks, terms.values[first:], terms.unit, terms.offset, terms.lasso,
         terms.ridge, terms.free, terms.common, terms.restraint, terms.intercepts_only,
     )  # fmt: skip
 
@@ -245,53 +244,6 @@ def decay(a: float) -> float:
     e *= e
     e *= e
     return e * e
-
-
-@helper
-def derivatives(
-    slope: Floats, curve: Floats, terms: Terms, j: int, score: Floats, weights: Floats
-) -> None:
-    """Write one outcome's first and second derivatives with respect to each row's score."""
-    never_inline()
-    marks = terms.marks[j]
-    if terms.family == LOGISTIC_CODE:
-        for i in range(len(score)):
-            sign = np.float64(marks[i])
-            e = decay(score[i])
-            large = 1.0 / (1.0 + e)
-            small = e * large
-            slope[i] = -weights[i] * sign * (small if sign * score[i] > 0.0 else large)
-            curve[i] = weights[i] * sign * sign * (small * large + 1e-12)
-    elif terms.family == GAUSSIAN_CODE:
-        for i in range(len(score)):
-            curve[i] = weights[i] * marks[i]
-            slope[i] = curve[i] * (score[i] - terms.values[j, i])
-    elif terms.family == POISSON_CODE:
-        for i in range(len(score)):
-            mean = math.exp(min(score[i], LARGEST_LOG_MEAN))
-            slope[i] = weights[i] * marks[i] * (mean - terms.values[j, i])
-            curve[i] = weights[i] * marks[i] * (mean + 1e-12)
-    else:
-        for i in range(len(score)):
-            sign = np.float64(marks[i])
-            gap = max(1.0 - sign * score[i], 0.0)
-            slope[i] = -2.0 * weights[i] * sign * gap
-            curve[i] = weights[i] * sign * sign * (2.0 if gap > 0.0 else 1e-6)
-
-
-@helper
-def loss_value(terms: Terms, j: int, i: int, score: float) -> float:
-    """Evaluate one outcome's loss in one row; 0 if it is not observed."""
-    margin = terms.marks[j, i] * score
-    if terms.marks[j, i] == 0:
-        return 0.0
-    if terms.family == LOGISTIC_CODE:
-        return math.log(1.0 + decay(margin)) + max(-margin, 0.0)
-    if terms.family == GAUSSIAN_CODE:
-        return 0.5 * (score - terms.values[j, i]) * (score - terms.values[j, i])
-    if terms.family == POISSON_CODE:
-        return math.exp(min(score, LARGEST_LOG_MEAN)) - terms.values[j, i] * score
-    return max(1.0 - margin, 0.0) ** 2
 
 
 @helper
