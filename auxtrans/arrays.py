@@ -79,3 +79,9 @@ def column_sums_of_squares(block: Matrix) -> Floats:
 def dense_columns(x: Matrix, columns: Sequence[int] | Ints) -> Floats:
     """Copy a few columns out, each as a row."""
     return as_dense(x[:, np.asarray(columns, int)]).T
+
+
+def is_present(y: Floats) -> Mask:
+    """Mark the rows that have a value; of an outcome with several columns, in all of them."""
+    missing = np.isnan(y)
+    return np.asarray(~missing if y.ndim == 1 else ~missing.any(axis=1))

@@ -251,7 +251,9 @@ class AuxTransferRegressor(RegressorMixin, _Estimator):
         self, X: Any, y: Any, aux: Any = None, sample_weight: Any = None, groups: Any = None
     ) -> AuxTransferRegressor:
         """Fit the rule; the arguments are as in :meth:`AuxTransferClassifier.fit`."""
-        check_choice("family", self.family, [k for k, each in FAMILIES.items() if not each.binary])
+        check_choice(
+            "family", self.family, [k for k, each in FAMILIES.items() if not each.has_classes]
+        )
         name = getattr(y, "name", None)
         _refuse_dates(X=X, y=y, sample_weight=sample_weight)
         X, y = validate_data(

@@ -29,9 +29,15 @@ from .errors import (
     warn_of_unused,
 )
 from .estimators.methods import METHODS
+from .estimators.tuning import fastest_solver
 from .estimators.values import Sample, Settings
-from .families.base import FAMILIES, LOSSES, Outcomes
+from .families.base import DEFAULT_LOSS, LOSSES
+from .families.binomial import BINARY_LOSSES
+from .families.outcomes import Outcomes
 from .runtime import resolve_jobs, resolve_seed
+
+#: cvxpy solves each fold from scratch, so it gets fewer.
+_DEFAULT_FOLDS = {"path": 10, "cvxpy": 3}
 
 
 def _penalties(name: str, value: Any) -> tuple[float, ...] | None:
@@ -113,15 +119,12 @@ def _option(default: Any, check: Callable[[str, Any], object] | None = None) -> 
     return field(default=default, metadata={"check": check})
 
 
-_BINARY_LOSSES = [name for name, family in LOSSES.items() if family.binary]
-
-
 @dataclass(frozen=True)
 class FitOptions:
     """The arguments of ``AuxTransfer.fit``, each with its default and its check."""
 
     method: str = _option("crossfit", partial(check_choice, choices=METHODS))
-    loss: str = _option("logistic", partial(check_choice, choices=_BINARY_LOSSES))
+    loss: str = _option(DEFAULT_LOSS, partial(check_choice, choices=BINARY_LOSSES))
     solver: str = _option("auto", partial(check_choice, choices=("auto", "path", "cvxpy")))
     random_state: Any = None
     lambda_pool: Any = _option(None, _penalties)
@@ -162,7 +165,7 @@ class FitOptions:
             raise OptionError(
                 "split fixes the halves, so repeats must be 1. Leave out one of them."
             )
-        if self.solver == "path" and LOSSES[self.loss].code is None:
+        if self.solver == "path" and not LOSSES[self.loss].smooth:
             raise OptionError(
                 f"solver='path' needs a smooth loss, not {self.loss!r}. Use solver='auto'."
             )
@@ -191,10 +194,9 @@ class FitOptions:
 
     def resolve(self, data: Dataset, formula: str | None) -> tuple[Sample, Settings]:
         """Resolve the options against the data, refusing those that the data cannot support."""
-        family = FAMILIES[data.target.family]
         rows = len(data.y)
         self._check_method(data, formula)
-        family = LOSSES[self.loss] if family.binary else family
+        family = data.target.family.with_loss(self.loss)
         sample = Sample(
             x=data.x,
             target=Outcomes.of(data.y, family),
@@ -203,17 +205,21 @@ class FitOptions:
             offset=np.zeros(rows) if data.offset is None else np.nan_to_num(data.offset),
             groups=data.groups,
         )
-        on_path = self.solver != "cvxpy" and family.code is not None
+        solver = fastest_solver(family) if self.solver == "auto" else self.solver
+        if solver == "path" and family.kernel is None:
+            raise OptionError(
+                f"solver='path' has no compiled loss for family={family.name!r}. Use solver='auto'."
+            )
         folds = _given_folds(self.cv, data)
         flags = ("standardize", "include_target", "orient", "select_aux", "sparse")
         settings = Settings(
             seed=resolve_seed(self.random_state),
-            solver="path" if on_path else "cvxpy",
+            solver=solver,
             lambda_pool=_penalties("lambda_pool", self.lambda_pool),
             lambda_cal=_penalties("lambda_cal", self.lambda_cal),
             l1_ratio=float(self.l1_ratio),
             lambda_rule=self.lambda_rule,
-            cv=int(self.cv or (10 if on_path else 3)) if folds is None else 2,
+            cv=int(self.cv or _DEFAULT_FOLDS[solver]) if folds is None else 2,
             folds=folds,
             max_terms=self.max_terms and int(self.max_terms),
             repeats=int(self.repeats),
@@ -232,7 +238,7 @@ class FitOptions:
 
     def _check_method(self, data: Dataset, formula: str | None) -> None:
         method = METHODS[self.method]
-        family = data.target.family
+        family = data.target.family.name
         if method.needs_auxiliaries and not data.auxiliaries:
             kind, place = (
                 (FormulaError, "after '|', as in 'y ~ x | a + b'")
@@ -249,8 +255,6 @@ class FitOptions:
                 f"method={self.method!r} puts every outcome on the target's scale, which "
                 f"family={family!r} does not allow. Use one of {listing(takers, 7)}."
             )
-        if not FAMILIES[family].binary and self.loss != FitOptions.loss:
-            raise OptionError(f"loss is for a binary target, not family={family!r}. Leave it out.")
 
     def _check_size(self, data: Dataset, sample: Sample) -> None:
         halves = 2 if "split" in METHODS[self.method].options else 1
@@ -262,7 +266,7 @@ class FitOptions:
                 if data.groups is None
                 else ("group", "give groups finer labels")
             )
-            where = "in its rarer class" if sample.family.binary else "unlike the rest"
+            where = sample.family.scarce_rows
             raise DataError(
                 f"The target {data.target.name!r} has only {counted(found, unit)} {where}: too few "
                 f"events to split. method={self.method!r} needs at least {needed}. Find more "

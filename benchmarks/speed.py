@@ -25,7 +25,8 @@ from studies import load_tasks
 from threadpoolctl import threadpool_limits
 
 import auxtrans
-from auxtrans.families.base import BINOMIAL, Outcomes
+from auxtrans.families.binomial import BINOMIAL
+from auxtrans.families.outcomes import Outcomes
 from auxtrans.solvers import path
 from auxtrans.solvers.problem import Penalty, Problem
 

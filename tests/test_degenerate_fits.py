@@ -10,8 +10,8 @@ from scipy import sparse
 
 import auxtrans
 from auxtrans import sites
-from auxtrans.estimators.adaptive.forward import select_forward
-from auxtrans.families.base import BINOMIAL
+from auxtrans.estimators.adaptive.selection import select_forward
+from auxtrans.families.binomial import BINOMIAL
 from auxtrans.validation.curves import calibration_curve
 from auxtrans.validation.heldout import Heldout
 

@@ -12,6 +12,7 @@ from study_life import Life, live
 import auxtrans
 from auxtrans.estimators.methods import METHODS
 from auxtrans.families.base import FAMILIES
+from auxtrans.families.baseline import Baseline
 from auxtrans.options import FIT_OPTIONS, READ_OPTIONS
 
 #: Two turns of every method and family.
@@ -38,7 +39,7 @@ def test_every_option_of_a_fit_is_drawn():
 
 
 def _not_finite(life):
-    replace(life.res._rule, intercept=np.nan)
+    replace(life.res._rule, baseline=Baseline(np.nan))
 
 
 @pytest.mark.parametrize(

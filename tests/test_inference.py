@@ -10,6 +10,7 @@ from scipy import sparse
 from statsmodels.stats.multitest import multipletests
 
 import auxtrans
+from auxtrans.families.binomial import BINOMIAL
 from auxtrans.solvers.regression import regress
 
 
@@ -113,7 +114,7 @@ def test_what_cannot_be_given_is_refused(patients):
 def test_firths_fit_adds_half_to_each_cell_however_light_a_lone_row_is(weight):
     exposed, event = np.r_[1, np.zeros(30)], np.r_[1, np.ones(10), np.zeros(20)]
     weights = np.r_[weight, np.ones(30)]
-    fit = regress(np.c_[np.ones(31), exposed], event, weights, firth=True)
+    fit = regress(np.c_[np.ones(31), exposed], event, weights, BINOMIAL, firth=True)
     assert fit.converged
     assert_allclose(np.cumsum(fit.coef), np.log([10.5 / 20.5, (weight + 0.5) / 0.5]), atol=1e-5)
 

@@ -12,7 +12,8 @@ from scipy import sparse
 from scipy.special import expit
 
 import auxtrans
-from auxtrans.families.base import LOSSES, Outcomes
+from auxtrans.families.base import LOSSES
+from auxtrans.families.outcomes import Outcomes
 from auxtrans.solvers import path
 from auxtrans.solvers.problem import Penalty, Problem
 

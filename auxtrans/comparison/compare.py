@@ -12,7 +12,7 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..data.remarks import Remarks
 from ..data.table import as_frame
-from ..design.dataset import Cohort, Dataset
+from ..design.dataset import Cohort
 from ..errors import (
     AuxTransError,
     ConvergenceWarning,
@@ -22,42 +22,20 @@ from ..errors import (
     reject_unknown,
     warn,
 )
-from ..estimators.folds import deal
 from ..estimators.methods import METHODS
-from ..families.base import FAMILIES
 from ..fitting.fit import fit_dataset
 from ..model import AuxTransfer
 from ..options import READ_OPTIONS, FitOptions
 from ..results.results import AuxTransferResults
 from ..runtime import resolve_seed
 from ..validation.runner import run_tasks
+from ..validation.splits import share_splits
 from .contenders import DEFAULT_METHODS, SHARED_OPTIONS, plan_methods, without_auxiliaries
-from .results import SCORED, Comparison
-
-
-def _test_rows(data: Dataset, share: float, rng: np.random.Generator) -> Ints:
-    """Draw rows with a target, stratified by class or quartile, and whole within groups."""
-    own = np.flatnonzero(data.has_target)
-    family = FAMILIES[data.target.family]
-    y = data.y[own]
-    strata = (
-        y.astype(int)
-        if family.binary
-        else np.digitize(y, np.quantile(y, (0.25, 0.5, 0.75)), right=True)
-    )
-    if data.groups is None:
-        classes = [rng.permutation(own[strata == stratum]) for stratum in np.unique(strata)]
-        return np.concatenate(
-            [rows[: np.clip(round(share * len(rows)), 1, len(rows) - 1)] for rows in classes]
-        )
-    parts = min(20, family.information(y, data.groups[own]))
-    labels = deal(strata, data.groups[own], parts, rng)
-    chosen = rng.permutation(labels.max() + 1)[: np.clip(round(share * parts), 1, parts - 1)]
-    return own[np.isin(labels, chosen)]
+from .results import Comparison
 
 
 @dataclass(frozen=True)
-class _Split:
+class _Task:
     """One split's work, with all that a worker needs for it."""
 
     number: int
@@ -73,7 +51,7 @@ class _Split:
     offset: Floats | None
 
 
-def _run_split(task: _Split) -> list[dict[str, Any]]:
+def _run_split(task: _Task) -> list[dict[str, Any]]:
     data = None
     rows = []
     for label, (options, borrows) in task.plans.items():
@@ -174,7 +152,7 @@ def compare(
         methods = [
             m
             for m in methods
-            if target.family in METHODS[m].families and (usual or not METHODS[m].weighs)
+            if target.family.name in METHODS[m].families and (usual or not METHODS[m].weighs)
         ]
     asked = plan_methods(methods, options, with_baseline=True)
     for own in asked.values():
@@ -182,26 +160,27 @@ def compare(
     twins = without_auxiliaries(asked) if whole.auxiliaries else {}
     plans = {label: (own, True) for label, own in asked.items()}
     plans.update({label: (own, False) for label, own in twins.values() if label not in plans})
-    truth = target.labels(whole.y > 0).to_numpy() if target.classes else whole.y
+    truth = np.asarray(target.as_given(whole.y))
 
     tasks = []
     cohort = model._cohort.predicting(target)
-    for number in range(splits):
-        rng = np.random.default_rng([seed, number])
-        test = np.sort(_test_rows(whole, test_size, rng))
-        groups = np.arange(len(whole.rows)) if whole.groups is None else whole.groups
-        train = whole.rows[~np.isin(groups, groups[test])]
-        held = frame.iloc[whole.rows[test]]
-        weights, offset = (None if v is None else v[test] for v in (whole.weights, whole.offset))
-        own_seed = int(rng.integers(2**31))
-        tasks.append(
-            _Split(
-                number, own_seed, formula, cohort, plans, train, held, truth[test], weights, offset
-            )
+    for split in share_splits(whole, test_size, splits, seed):
+        task = _Task(
+            number=split.repeat,
+            seed=split.seed,
+            formula=formula,
+            cohort=cohort,
+            plans=plans,
+            train=whole.rows[~split.barred],
+            test=frame.iloc[whole.rows[split.test]],
+            truth=truth[split.test],
+            weights=None if whole.weights is None else whole.weights[split.test],
+            offset=None if whole.offset is None else whole.offset[split.test],
         )
+        tasks.append(task)
 
     found = run_tasks(_run_split, tasks, n_jobs, client, progress, "Comparing")
-    columns = ["method", "split", *SCORED[target.family], "converged", "error"]
+    columns = ["method", "split", *target.family.compared, "converged", "error"]
     table = pd.DataFrame([row for rows in found for row in rows], columns=columns)
     table = table.sort_values("split", kind="stable", ignore_index=True)
     failures = table.loc[table["error"].notna(), ["method", "split", "error"]].reset_index(

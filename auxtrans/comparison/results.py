@@ -10,19 +10,14 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ..errors import UnavailableError, check_choice, check_flag, check_fraction, counted
-from ..studies import plots
+from ..validation.measures import MEASURES
+from . import plots
 from .contenders import BASELINE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
-#: The columns of the scores, for each family.
-SCORED = {
-    "binomial": ("accuracy", "auc", "log_loss", "brier"),
-    "gaussian": ("mse", "mae", "r2"),
-    "poisson": ("deviance", "mae", "d2"),
-}
 _PAPERS = ("accuracy", "auc")
 
 
@@ -157,7 +152,7 @@ class Comparison:
         measure = self._measures[0]
         method = next(iter(self._twins))
         row = self.gain(alpha).loc[measure, method]
-        name = plots.NAMES[measure]
+        name = MEASURES[measure].name
         if np.isnan(row["lower"]):
             return f"Too few splits of {method} worked to tell whether the auxiliaries helped."
         change, lower, upper = (
@@ -167,7 +162,7 @@ class Comparison:
         finding = f"they changed the {name} of {method} by {change} ({limits})"
         if row["lower"] <= 0 <= row["upper"]:
             return f"These data do not show whether the auxiliaries help: {finding}."
-        helped = (row["difference"] > 0) == (measure in plots.HIGHER_IS_BETTER)
+        helped = (row["difference"] > 0) != MEASURES[measure].lower_is_better
         return f"The auxiliaries {'helped' if helped else 'did harm'}: {finding}."
 
     def summary(self, alpha: float = 0.05, paper: bool = False) -> Summary:
@@ -212,10 +207,10 @@ class Comparison:
                 m for m in self._measures if m != "accuracy" and table.loc[m, "splits"].any()
             ]
             tables = [
-                TextTable(self._rows(m, table.loc[m], alpha), [plots.NAMES[m], *headers], "lrrrr")
+                TextTable(self._rows(m, table.loc[m], alpha), [MEASURES[m].name, *headers], "lrrrr")
                 for m in measures or self._measures[:1]
             ]
-            lower = [plots.NAMES[m] for m in measures if m not in plots.HIGHER_IS_BETTER]
+            lower = [MEASURES[m].name for m in measures if MEASURES[m].lower_is_better]
             notes = [
                 "Each difference is paired, from the same method with no auxiliaries. Its interval "
                 "allows for overlapping splits (Nadeau and Bengio)."

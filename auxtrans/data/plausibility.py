@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import difflib
-import math
 import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
 from ..arrays import Floats, Mask, Matrix, as_dense, column_ends, stored_values, take_rows
 from ..errors import listing
@@ -28,9 +26,10 @@ _MISSING_CODES = [-9, 99.9, 999.9] + [
     for code in ("7" * width + "7", "8" * width + "8", *("9" * width + last for last in "789"))
 ]
 _FLAG_CODES = [7, 8, 9]
-#: A fall in deviance that the right model loses by in fewer than 1 study in 20,000.
-_CLEARLY_BETTER = 20
-_GLANCE = 8  # rows that rule out nearly every column, so that few are read in full
+#: On a log scale this is a factor of 7e10.
+_WIDEST_LOG_OFFSET = 25
+#: So many rows rule out nearly every column, so that few are read in full.
+GLANCE = 8
 
 
 def _looks_coded(name: str, values: Floats) -> bool:
@@ -51,7 +50,7 @@ def warn_of_identifiers(
     names: Sequence[str], block: Matrix, swept: Collection[str], remarks: Remarks
 ) -> None:
     """Warn of identifiers and dates that are stored as numbers."""
-    head = as_dense(block[:_GLANCE])
+    head = as_dense(block[:GLANCE])
     possible = (head == np.round(head)).all(axis=0) & (head.max(axis=0) > 1)
     if possible.any():  # an identifier has at least 20 values, and a date has eight digits
         ends = column_ends(block)
@@ -178,77 +177,24 @@ def warn_of_other_coding(column: Column, in_source: Mask, remarks: Remarks) -> N
         )
 
 
-def _apart(block: Floats, event: Mask) -> Mask:
-    high = block[event]
-    low = block[~event]
-    return (high.min(axis=0) > low.max(axis=0)) | (high.max(axis=0) < low.min(axis=0))
-
-
-def warn_of_leaks(
-    target: str, values: Floats, x: Matrix, swept: dict[int, str], remarks: Remarks
-) -> None:
-    """Warn if one of the ``swept`` columns tells the classes apart, and chance cannot be why."""
-    classes = [np.flatnonzero(values == value) for value in (1, 0)]
-    rows = np.concatenate(classes)
-    orderings = math.comb(len(rows), min(*map(len, classes), 30))
-    if not swept or orderings < 10_000 * len(swept):
-        return
-    head = np.concatenate([own[:_GLANCE] for own in classes])
-    leaks = [
-        swept[k]
-        for k in np.flatnonzero(_apart(as_dense(x[head]), values[head] > 0)).tolist()
-        if k in swept and _apart(as_dense(x[:, [k]])[rows], values[rows] > 0)
-    ]
-    if leaks:
-        remarks.warn(
-            f"{listing(leaks)} alone predicts the target {target!r} in every row, so one was "
-            f"probably computed from the other. Leave it out with `- {leaks[0]}`, or name it in "
-            "the formula to confirm that it is known beforehand."
-        )
-
-
-def _poisson_misfit(y: Floats, offset: Floats) -> tuple[float, float]:
-    """Give the deviance of counts that are proportional to exp(offset), and their dispersion."""
-    expected = np.exp(offset - offset.max())
-    expected = np.maximum(expected * y.sum() / expected.sum(), 1e-100)
-    deviance = 2 * np.sum(xlogy(y, y / expected))
-    return float(deviance), float(np.mean((y - expected) ** 2 / expected))
-
-
-def _counts_follow_offset_itself(y: Floats, offset: Floats) -> bool:
-    """Tell whether counts are clearly more nearly proportional to the offset than to its exp."""
-    seen = ~np.isnan(y + offset) & ((offset != 0) | (y != 0))
-    y = y[seen]
-    offset = offset[seen]
-    if not y.any() or offset.min() <= 0:
-        return False
-    as_given, _ = _poisson_misfit(y, offset)
-    logged, dispersion = _poisson_misfit(y, np.log(offset))
-    return as_given - logged > _CLEARLY_BETTER * max(dispersion, 1)
-
-
 def says_it_is_logged(name: str) -> bool:
     """Tell whether an offset's name, or its expression, has a logarithm in it."""
     return bool(re.search(r"(?<![a-z])(log|ln(?![a-z]))", name.lower()))
 
 
-def warn_of_unlogged_offset(
-    name: str, offset: Floats, counts: Floats | None, remarks: Remarks
-) -> None:
-    """Catch an exposure that was given as it is. On a log scale, 25 is a factor of 7e10."""
-    seen = offset[~np.isnan(offset)]
-    if len(seen) and np.ptp(seen) > 25:
-        sign = f"offset spans {np.ptp(seen):.3g} units"
-    elif (
-        counts is not None
-        and not says_it_is_logged(name)
-        and _counts_follow_offset_itself(counts, offset)
-    ):
-        sign = "The counts rise in proportion to the offset itself"
-    else:
-        return
+def warn_of_unlogged_offset(evidence: str, remarks: Remarks) -> None:
+    """Warn that an exposure seems to have been given as it is, and not as its logarithm."""
     remarks.warn(
-        f"{sign}, but an offset is added to the score on the log scale. For an exposure, pass its "
-        "logarithm, as in offset='np.log(years)'.",
+        f"{evidence}, but an offset is added to the score on the log scale. For an exposure, pass "
+        "its logarithm, as in offset='np.log(years)'.",
         "unlogged offset",
     )
+
+
+def warn_of_wide_offset(offset: Floats, remarks: Remarks) -> bool:
+    """Warn of an offset that spans too much to be a logarithm; tell whether it does."""
+    seen = offset[~np.isnan(offset)]
+    too_wide = bool(len(seen) and np.ptp(seen) > _WIDEST_LOG_OFFSET)
+    if too_wide:
+        warn_of_unlogged_offset(f"offset spans {np.ptp(seen):.3g} units", remarks)
+    return too_wide

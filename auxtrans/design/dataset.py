@@ -9,20 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Mask, Matrix, take_rows
+from ..arrays import Floats, Ints, Mask, Matrix, is_present, take_rows
 from ..data.columns import Column
-from ..data.plausibility import warn_of_leaks
 from ..data.remarks import Remarks
 from ..data.rows import read_weights
 from ..data.sheet import Sheet
 from ..errors import DataError, FormulaError, OptionError, check_choice, check_flag, counted
+from ..families.base import FAMILIES
 from ..formula.terms import Code, Factor, Formula, label
 from .assembly import DEFAULT_MAX_GB, SizeLimit
 from .covariates import Covariates
 from .learning import describe_missing, learn_covariates
-from .outcomes import Auxiliary, Target, Variable, read_auxiliary
-
-FAMILY_NAMES = ("binomial", "gaussian", "poisson")
+from .outcomes import Auxiliary, Target, Variable, is_missing_in_any, read_auxiliary
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class Reading:
     max_design_gb: float = DEFAULT_MAX_GB
 
     def __post_init__(self) -> None:
-        check_choice("family", self.family, FAMILY_NAMES)
+        check_choice("family", self.family, FAMILIES)
         check_choice("missing", self.missing, ("drop", "raise", "impute"))
         check_flag("flag_missing", self.flag_missing)
         if not isinstance(self.max_design_gb, numbers.Real) or not self.max_design_gb > 0:
@@ -51,10 +49,7 @@ class Reading:
             raise OptionError(
                 "flag_missing=True imputes the missing values, so leave out missing='raise'."
             )
-        if self.positive is not None and self.family != "binomial":
-            raise OptionError(
-                f"positive names a class, and family={self.family!r} has none. Leave it out."
-            )
+        FAMILIES[self.family].check_positive(self.positive)
 
     @property
     def on_missing(self) -> str:
@@ -78,7 +73,7 @@ class Dataset:
     #: How new rows get their offset; it is not replayable if it was given as numbers.
     offset_variable: Variable | None
     x: Matrix
-    y: Floats  #: NaN on a source-only row
+    y: Floats  #: rows, or rows by the columns of the target; NaN on a source-only row
     aux: Floats  #: auxiliaries by rows, uncut; NaN is a missing value
     offset: Floats | None
     weights: Floats | None
@@ -92,7 +87,7 @@ class Dataset:
     @property
     def has_target(self) -> Mask:
         """Mark the rows that have a target."""
-        return ~np.isnan(self.y)
+        return is_present(self.y)
 
     def take(self, rows: Ints) -> Dataset:
         """Keep some rows, with the design that was learned from all."""
@@ -125,8 +120,7 @@ class Cohort:
 
     def predicting(self, target: Target) -> Cohort:
         """Fix the positive class, so that a part of the rows cannot choose another."""
-        positive = target.classes and target.classes[1]
-        return replace(self, reading=replace(self.reading, positive=positive))
+        return replace(self, reading=replace(self.reading, positive=target.positive))
 
     def variable(self, factor: Factor, sheet: Sheet, remarks: Remarks, probe: bool) -> Variable:
         """Learn an outcome or an offset from these rows."""
@@ -134,16 +128,26 @@ class Cohort:
         limit = self.reading.limit(sheet)
         return Variable.learn(label(factor), expression, sheet, limit, remarks, probe)
 
-    def _outcomes(self, sheet: Sheet, remarks: Remarks) -> tuple[Variable, list[Column]]:
-        """Read the outcomes. Outside these rows one may be unreadable, and no median sees it."""
+    def _outcomes(
+        self, sheet: Sheet, remarks: Remarks
+    ) -> tuple[Variable, list[Column], list[Column]]:
+        """Read the target's variable, its columns and the auxiliaries.
+
+        Outside these rows an outcome may be unreadable, and no median may see it.
+        """
+        count = FAMILIES[self.reading.family].columns
         if self.outcomes is not None:
-            return Variable(self.outcomes[0].name), [c.take(sheet.rows) for c in self.outcomes]
+            first, *others = (column.take(sheet.rows) for column in self.outcomes)
+            variable = Variable(first.name)
+            variable.require_columns(1, count)
+            return variable, [first], others
         variable = self.variable(self.formula.target, sheet, remarks, probe=True)
-        others = [self.variable(f, sheet, remarks, probe=False) for f in self.formula.auxiliaries]
-        target, *auxiliaries = (each.read(sheet, remarks) for each in (variable, *others))
+        learned = [self.variable(f, sheet, remarks, probe=False) for f in self.formula.auxiliaries]
+        target = variable.read_columns(sheet, remarks, count)
+        auxiliaries = [each.read(sheet, remarks) for each in learned]
         if not self.source_has_target:
-            target = replace(target, values=target.values.mask(sheet.in_source))
-        return variable, [target, *auxiliaries]
+            target = [replace(each, values=each.values.mask(sheet.in_source)) for each in target]
+        return variable, target, auxiliaries
 
     def _offset(self, sheet: Sheet, remarks: Remarks) -> tuple[Variable | None, Floats | None]:
         if self.offset is None:
@@ -162,14 +166,15 @@ class Cohort:
         reading = self.reading
         asked = self.rows if rows is None else rows
         sheet = self.sheet.take(asked)
-        variable, outcomes = self._outcomes(sheet, remarks)
+        variable, target_columns, auxiliary_columns = self._outcomes(sheet, remarks)
         keep = np.ones(len(sheet), bool)
         weights = None
         if self.weights is not None and len(sheet):
             weights = read_weights(self.weights.iloc[asked], remarks)
             if not (keep := weights > 0).all():
                 remarks.note(f"Dropped {counted(int((~keep).sum()), 'row')} of weight 0.")
-        empty = keep & np.all([column.is_missing for column in outcomes], axis=0)
+        lacking = [is_missing_in_any(target_columns), *(c.is_missing for c in auxiliary_columns)]
+        empty = keep & np.all(lacking, axis=0)
         if not (keep := keep & ~empty).any():
             raise DataError(
                 f"No row has a value of the target {variable.name!r}. Check the data and subset=."
@@ -203,22 +208,24 @@ class Cohort:
             )
         used = used[design.rows]
         chosen = sheet.take(used)
-        outcomes = [column.take(used) for column in outcomes]
+        target_columns = [column.take(used) for column in target_columns]
+        auxiliary_columns = [column.take(used) for column in auxiliary_columns]
 
-        target = Target.learn(variable, reading.family, outcomes[0], reading.positive, remarks)
-        y = target.values(outcomes[0])
-        if target.classes:
-            swept = covariates.columns_from(self.formula.swept)
-            warn_of_leaks(target.name, y, design.x, swept, remarks)
-        auxiliaries = [read_auxiliary(column, chosen, remarks) for column in outcomes[1:]]
+        family = FAMILIES[reading.family]
+        classes = family.learn_classes(target_columns, reading.positive, remarks)
+        target = Target(variable, family, classes)
+        y = target.values(target_columns)
+        swept = covariates.columns_from(self.formula.swept)
+        family.check_leaks(target.name, y, design.x, swept, remarks)
+        auxiliaries = [read_auxiliary(column, chosen, remarks) for column in auxiliary_columns]
         offset_variable, offset = self._offset(chosen, remarks)
-        if offset is not None and (gaps := int((np.isnan(offset) & ~np.isnan(y)).sum())):
+        if offset is not None and (gaps := int((np.isnan(offset) & is_present(y)).sum())):
             raise DataError(
                 f"offset has a missing value in {counted(gaps, 'row')} with a target. Fill them, "
                 "or leave those rows out."
             )
         if offset_variable is not None and offset is not None:
-            target.check_offset(offset_variable.name, offset, y, remarks)
+            family.check_offset(offset_variable.name, offset, y, remarks)
         return Dataset(
             covariates=covariates,
             target=target,

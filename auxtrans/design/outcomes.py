@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..data.columns import Column, outcome_labels, outcome_numbers, outcome_scale
-from ..data.labels import match_levels, read_labels
-from ..data.plausibility import warn_of_missing_codes, warn_of_other_coding, warn_of_unlogged_offset
+from ..arrays import Floats, Ints, Mask
+from ..data.columns import Column, outcome_scale, read_column
+from ..data.plausibility import warn_of_missing_codes, warn_of_other_coding
 from ..data.remarks import Remarks
+from ..data.rows import per_row
 from ..data.sheet import Sheet
-from ..data.wording import denies_the_event
-from ..errors import DataError, FormulaError, OptionError, counted, listing
-from ..formula.backend.transforms import Coded
+from ..errors import DataError, FormulaError, counted, listing
+from ..families.base import Classes, Family
+from ..formula.backend.transforms import Coded, Numeric
 from ..formula.computed import Computed
 from ..formula.expressions import Expression
 from .assembly import SizeLimit
+from .covariates import Covariates
 from .learning import match_stated_levels
-
-#: Beyond this, the square of a rate overflows.
-_LARGEST_LOG_EXPOSURE = 300
 
 
 def _inputs(
@@ -92,71 +91,66 @@ class Variable:
         )
 
     def read(self, sheet: Sheet, remarks: Remarks) -> Column:
-        """Take the column, or compute it wherever its inputs have no missing value."""
+        """Read a variable that must be one column."""
+        return self.read_columns(sheet, remarks, 1)[0]
+
+    def read_columns(self, sheet: Sheet, remarks: Remarks, count: int) -> list[Column]:
+        """Take the column, or compute ``count`` of them in the rows that have every input."""
         if self.computed is None:
-            return sheet.column(self.name)
+            self.require_columns(1, count)
+            return [sheet.column(self.name)]
         inputs, rows = _inputs(self.computed, sheet, remarks)
         if not len(rows):
-            return Column(self.name, pd.Series(np.nan, range(len(sheet))))
-        value = self.computed.values(inputs, rows)
-        if not isinstance(value, Coded):
-            if value.fields is not None:
-                raise FormulaError(
-                    f"The outcome {self.name} has several columns. Give each outcome on its own."
-                )
-            column = Column(self.name, pd.Series(value.values[:, 0]), boolean=value.flag)
-        elif value.levels is None:
-            column = value.data
-        else:
-            levels, codes = match_stated_levels(self.name, value)
-            ordered = pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object), True)
-            column = Column(self.name, pd.Series(ordered), declared=True)
-        if not self.computed.handles_missing and column.is_missing.any():
+            return [Column(self.name, pd.Series(np.nan, range(len(sheet))))] * count
+        columns = self._as_columns(self.computed.values(inputs, rows), count)
+        undefined = int(is_missing_in_any(columns).sum())
+        if undefined and not self.computed.handles_missing:
             remarks.warn(
-                f"{self.name} is undefined in {counted(int(column.is_missing.sum()), 'row')}, "
-                "which count as missing values. Check the range and the coding of its input.",
+                f"{self.name} is undefined in {counted(undefined, 'row')}, which count as missing "
+                "values. Check the range and the coding of its input.",
                 "undefined outcome",
                 self.name,
             )
-        values = column.values.set_axis(rows).reindex(range(len(sheet)))
-        return replace(column, name=self.name, values=values)
+        every_row = range(len(sheet))
+        return [
+            replace(column, name=self.name, values=column.values.set_axis(rows).reindex(every_row))
+            for column in columns
+        ]
+
+    def _as_columns(self, value: Numeric | Coded, count: int) -> list[Column]:
+        if isinstance(value, Numeric):
+            self.require_columns(value.values.shape[1], count)
+            return [Column(self.name, pd.Series(each), value.flag) for each in value.values.T]
+        self.require_columns(1, count)
+        if value.levels is None:
+            return [value.data]
+        levels, codes = match_stated_levels(self.name, value)
+        ordered = pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object), True)
+        return [Column(self.name, pd.Series(ordered), declared=True)]
+
+    def require_columns(self, found: int, count: int) -> None:
+        """Refuse an outcome that does not have the ``count`` of columns that its use needs."""
+        if found == count:
+            return
+        if count == 1:
+            raise FormulaError(
+                f"The outcome {self.name} has several columns. Give each outcome on its own."
+            )
+        raise FormulaError(
+            f"The target {self.name} has {counted(found, 'column')}, and its family needs {count}. "
+            "Write it as an expression that gives them all, or choose another family."
+        )
 
 
-def _classes(column: Column, positive: Any, remarks: Remarks) -> tuple[Any, Any]:
-    """Find the two classes. The later one is positive unless the user names the other."""
-    name = column.name
-    levels = list(outcome_labels(column).categories)
-    if len(levels) > 2:
-        remedy = f"Recode it, or cut it in the formula, as in I({name} == {levels[-1]!r})."
-        if not any(isinstance(level, str) for level in levels):
-            remedy = (
-                "For a measurement pass family='gaussian', and for a count family='poisson'. "
-                f"Otherwise recode it, or cut it in the formula, as in I({name} > 0)."
-            )
-        raise DataError(
-            f"The target {name!r} must have two values but has {len(levels):,}: {listing(levels)}. "
-            f"{remedy}"
-        )
-    if len(levels) < 2:
-        held = f"only one class, {levels[0]!r}," if levels else "no values"
-        raise DataError(
-            f"The target {name!r} has {held} in the rows that can be used. Both classes are "
-            "needed; check its coding, subset=, and missing values in the covariates."
-        )
-    if positive is None:
-        if denies_the_event(levels[1], levels[0]):
-            remarks.warn(
-                f"The rule predicts {name} = {levels[1]!r}, since that class comes last. Pass "
-                f"positive={levels[0]!r} to predict the other, or positive={levels[1]!r} to "
-                "confirm."
-            )
-        return levels[0], levels[1]
-    (code,), _ = match_levels(read_labels("positive", pd.Series([positive], dtype=object)), levels)
-    if code < 0:
-        raise OptionError(
-            f"positive must be one of the target's classes, {listing(levels)}; got {positive!r}."
-        )
-    return levels[1 - code], levels[code]
+def expressions_of(covariates: Covariates, variables: Iterable[Variable | None]) -> list[Computed]:
+    """List the expressions of a design, and of some outcomes or offsets."""
+    of_variables = [each.computed for each in variables if each and each.computed]
+    return [*covariates.computed.values(), *of_variables]
+
+
+def is_missing_in_any(columns: Sequence[Column]) -> Mask:
+    """Mark the rows that lack any column of one outcome."""
+    return np.any([column.is_missing for column in columns], axis=0)
 
 
 @dataclass(frozen=True)
@@ -164,76 +158,39 @@ class Target:
     """What is predicted. ``classes`` are the user's negative and positive labels, if it has two."""
 
     variable: Variable
-    family: str
-    classes: tuple[Any, Any] | None = None
-
-    @classmethod
-    def learn(
-        cls, variable: Variable, family: str, column: Column, positive: Any, remarks: Remarks
-    ) -> Target:
-        """Check that the values suit the family, and find a binary target's classes."""
-        if family == "binomial":
-            return cls(variable, family, _classes(column, positive, remarks))
-        target = cls(variable, family)
-        values = target.values(column)
-        seen = values[~np.isnan(values)]
-        if not len(seen) or np.ptp(seen) == 0:
-            held = f"only the value {seen[0]:g}" if len(seen) else "no values"
-            raise DataError(
-                f"The target {column.name!r} has {held} in the rows that can be used. Check its "
-                "coding, subset=, and missing values in the covariates."
-            )
-        target.check(values, remarks)
-        return target
-
-    def check(self, values: Floats, remarks: Remarks) -> None:
-        """Warn of values that are unlikely to be a measurement or a count, in any rows."""
-        seen = values[~np.isnan(values)]
-        warn_of_missing_codes([self.name], seen[:, None], remarks)
-        if self.family == "poisson" and (seen != np.round(seen)).any():
-            remarks.warn(
-                f"The target {self.name!r} has fractions, and family='poisson' is for counts. For "
-                "a rate, give the count as the target and offset='np.log(time)'."
-            )
-
-    def check_offset(self, name: str, offset: Floats, y: Floats | None, remarks: Remarks) -> None:
-        """Warn of an offset that is not on the score's scale. The target's values help to tell."""
-        largest = np.nanmax(np.abs(offset), initial=0)
-        if self.family == "poisson" and y is not None and largest > _LARGEST_LOG_EXPOSURE:
-            raise DataError(
-                f"offset reaches {largest:.4g}, and it is added to the score on the log scale, "
-                "where no exposure is that large. Pass the exposure's logarithm, as in "
-                "offset='np.log(days)'."
-            )
-        if self.family != "gaussian":
-            warn_of_unlogged_offset(name, offset, y if self.family == "poisson" else None, remarks)
+    family: Family
+    classes: Classes = None
 
     @property
     def name(self) -> str:
-        """Give the name that the formula uses."""
+        """The name that the formula uses."""
         return self.variable.name
 
-    def values(self, column: Column) -> Floats:
-        """Give the target's numbers; 1 and 0 for two classes."""
-        if self.classes is None:
-            values = outcome_numbers(column)
-            if self.family == "poisson" and (values < 0).any():
-                raise DataError(
-                    f"The target {self.name!r} has the value {np.nanmin(values):g}, and a count "
-                    "cannot be negative. Make codes missing values, or use family='gaussian'."
-                )
-            return values
-        codes, unknown = match_levels(outcome_labels(column), self.classes)
-        if unknown:
-            raise DataError(
-                f"The target {self.name!r} has the value {listing(unknown)}, but its classes are "
-                f"{self.classes[0]!r} and {self.classes[1]!r}. Recode it."
-            )
-        return np.array([0, 1, np.nan])[codes]
+    @property
+    def positive(self) -> Any:
+        """The value of ``positive=`` that gives these classes again."""
+        return self.classes and self.classes[1]
 
-    def labels(self, positive: Any) -> pd.Series:
-        """Turn booleans into the user's labels."""
-        return pd.Series(self.classes).iloc[np.asarray(positive, int)]
+    def values(self, columns: Sequence[Column]) -> Floats:
+        """Turn the target's columns into numbers; 1 and 0 for two classes."""
+        return self.family.read(columns, self.classes)
+
+    def read(self, sheet: Sheet, remarks: Remarks) -> Floats:
+        """Read the target of some rows."""
+        return self.values(self.variable.read_columns(sheet, remarks, self.family.columns))
+
+    def read_given(self, endog: Any, index: pd.Index) -> Floats:
+        """Read a target that was passed apart from its rows."""
+        parts = [endog] if self.family.columns == 1 else np.transpose(endog)
+        return self.values([read_column(self.name, per_row("endog", p, index)) for p in parts])
+
+    def as_given(self, y: Floats) -> Any:
+        """Turn the target's numbers back into the user's values."""
+        return self.family.as_given(y, self.classes)
+
+    def check(self, y: Floats, remarks: Remarks) -> None:
+        """Warn of doubtful values."""
+        self.family.check_values(self.name, y, remarks)
 
 
 @dataclass(frozen=True)

@@ -122,24 +122,7 @@ def _fills(spec: Covariates, terms: list[Term]) -> list[str]:
     return [f"For a missing value, use {'; '.join(shown)}."] if fills else []
 
 
-def _prediction(rule: Rule, write: _Notation) -> str:
-    """Say how the score becomes a probability, a class or a mean."""
-    target = rule.target
-    latex = write.latex
-    if target.classes is None:
-        mean = write.name(f"Expected {target.name}")
-        if rule.family.ratio is None:
-            return rf"{mean} ={{}}& \text{{score}}" if latex else f"{mean} = score"
-        return rf"{mean} ={{}}& e^{{\text{{score}}}}" if latex else f"{mean} = exp(score)"
-    event = write.name(f"{target.name} = {target.classes[1]}")
-    if not rule.family.has_likelihood:
-        return rf"{event} &\iff \text{{score}} > 0" if latex else f"Predict {event} if score > 0"
-    if latex:
-        return rf"P({event}) ={{}}& \frac{{1}}{{1 + e^{{-\text{{score}}}}}}"
-    return f"P({event}) = 1 / (1 + exp(-score))"
-
-
-def equation(rule: Rule, latex: bool, digits: int, prediction: bool = True) -> str:
+def equation(rule: Rule, latex: bool, digits: int) -> str:
     """Write the score, and how it becomes a prediction."""
     spec = rule.covariates
     write = _Notation(latex, digits)
@@ -169,17 +152,18 @@ def equation(rule: Rule, latex: bool, digits: int, prediction: bool = True) -> s
 
     if rule.offset is not None:
         addends.append(f"+ {write.name(rule.offset.name)}")
-    last = [_prediction(rule, write)] * prediction
+    target = rule.target
+    prediction = rule.family.prediction_equation(target.name, target.classes, write.name, latex)
     if not latex:
         lines = [
             f"score = {write.number(intercept)}",
             *(f"      {line}" for line in addends),
-            *last,
+            prediction,
         ]
         wrapper = textwrap.TextWrapper(
             78, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )
         return "\n".join([*lines, *definitions, *map(wrapper.fill, remarks)])
     lines = [rf"\text{{score}} ={{}}& {write.number(intercept)}", *(f"&{line}" for line in addends)]
-    lines += last
+    lines.append(prediction)
     return "\n".join([*_aligned(lines), *definitions, *map(escaping.latex, remarks)])

@@ -22,10 +22,10 @@ def number(value: float) -> str:
 
 def _header(record: Record, selected: int) -> TextTable:
     rule = record.rule
-    classes = record.rule.target.classes
+    label, kind = rule.family.summary_line(rule.target.classes)
     left = {
         "Target:": rule.target.name,
-        **({"Positive class:": str(classes[1])} if classes else {"Family:": rule.family.name}),
+        label: kind,
         "Method:": f"{record.method_name} ({record.method.title})",
         "Loss, solver:": f"{rule.family.loss_name}, {record.solver}",
         "Random state:": str(record.random_state),
@@ -190,7 +190,7 @@ def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
     ]
     rule = record.rule
     settings = record.settings
-    if rule.family.has_likelihood:
+    if rule.family.coefficients:
         free = settings.get("unpenalized") or None
         but = f", but for {counted(free, 'unpenalised column')}" if type(free) is int else ""
         notes.append(

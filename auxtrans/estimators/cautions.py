@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import DataError
 from .adaptive.directions import FittedDirection, penalised
-from .adaptive.method import Judge
+from .adaptive.weighing import Judge
 from .setup import Setup
 from .values import Estimate
 

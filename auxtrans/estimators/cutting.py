@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..families.base import BINOMIAL, GAUSSIAN, Outcomes
+from ..families.outcomes import Outcomes
 from .scaling import Scaling
 from .values import Sample
 
@@ -26,6 +26,11 @@ class PooledOutcomes:
     cuts: Floats  #: each is ``value > cut``; NaN if it was left uncut
     flipped: Mask
 
+    @property
+    def is_cut(self) -> bool:
+        """Whether they are indicators, and not measurements that were rescaled."""
+        return not np.isnan(self.cuts[0])
+
     def keeping(self, auxiliaries: Ints | list[int]) -> PooledOutcomes:
         """Blank the other auxiliaries, so that every outcome keeps its position."""
         wanted = np.isin(self.origin, [TARGET, *auxiliaries])[:, None]
@@ -40,16 +45,27 @@ class PooledOutcomes:
     def level(self, origin: int) -> Floats:
         """Sum one outcome's indicators as +1 and -1, which gives its quartile; NaN if missing."""
         own = self.outcomes.take(self.origin == origin)
-        values = 2 * own.values - 1 if own.family.binary else own.values
+        values = 2 * own.values - 1 if self.is_cut else own.values
         return np.where(own.observed[0], values.sum(axis=0), np.nan)
+
+    def target_quartile(self) -> Floats:
+        """Rank each row's target among its quartiles; NaN where there is none."""
+        level = self.level(TARGET)
+        return level if self.is_cut else quartile_of(level)
 
     def turned(self, flipped: Mask) -> PooledOutcomes:
         """Reverse some outcomes."""
         values = self.outcomes.values
         observed = self.outcomes.observed
-        middle = 0.5 if self.outcomes.family.binary else self.outcomes.seen().mean()
+        middle = 0.5 if self.is_cut else self.outcomes.seen().mean()
         values = np.where(flipped[:, None] & observed, 2 * middle - values, values)
         return replace(self, outcomes=replace(self.outcomes, values=values), flipped=flipped)
+
+
+def quartile_of(values: Floats) -> Floats:
+    """Count the quartiles that each value exceeds. NaN stays."""
+    exceeded = np.digitize(values, np.nanquantile(values, _QUARTILES), right=True)
+    return np.where(np.isnan(values), np.nan, exceeded)
 
 
 def quartile_cuts(values: Floats, weights: Floats) -> Floats:
@@ -83,13 +99,13 @@ def cut_outcomes(sample: Sample) -> PooledOutcomes:
         by_outcome[0] = np.array([np.nanmax(values[0])])  # its offset explains all of it
     origin = np.repeat(np.arange(len(values)), list(map(len, by_outcome)))
     cuts = np.concatenate(by_outcome)
-    family = sample.family if sample.family.binary else BINOMIAL
+    family = sample.family.indicator_family
     outcomes = Outcomes(1.0 * (values[origin] > cuts[:, None]), ~np.isnan(values)[origin], family)
     return PooledOutcomes(outcomes, origin + TARGET, cuts, np.zeros(len(cuts), bool))
 
 
 def rescaled_outcomes(sample: Sample) -> PooledOutcomes:
-    """Give each auxiliary the mean and spread of a Gaussian target, to pool them uncut."""
+    """Give each auxiliary the mean and spread of the target, to pool them uncut."""
     values = _all_outcomes(sample)
     origin = np.flatnonzero(~np.isnan(values).all(axis=1))
     values = np.ma.masked_invalid(values[origin])
@@ -98,7 +114,7 @@ def rescaled_outcomes(sample: Sample) -> PooledOutcomes:
         np.ma.average((values - mean) ** 2, axis=1, weights=sample.weights, keepdims=True) ** 0.5
     )
     values[1:] = (values[1:] - mean[1:]) / spread[1:] * spread[0] + mean[0]
-    outcomes = Outcomes.of(values.filled(np.nan), GAUSSIAN)
+    outcomes = Outcomes.of(values.filled(np.nan), sample.family)
     return PooledOutcomes(outcomes, origin + TARGET, origin * np.nan, np.zeros(len(origin), bool))
 
 
@@ -110,7 +126,11 @@ def opposed(pooled: PooledOutcomes, sample: Sample, scaling: Scaling) -> Mask:
     """Mark the outcomes that run against the target, which they would cancel in the pool."""
     target = np.nan_to_num(pooled.level(TARGET))
     flips = np.zeros(len(pooled.origin), bool)
-    least = 1e-9 * sample.weights.sum() * pooled.outcomes.family.unit(pooled.outcomes.seen()) ** 2
+    least = (
+        1e-9
+        * sample.weights.sum()
+        * pooled.outcomes.family.score_scale(pooled.outcomes.seen()) ** 2
+    )
     for auxiliary in np.unique(pooled.origin[pooled.origin != TARGET]):
         level = pooled.level(auxiliary)
         level, seen = np.nan_to_num(level), ~np.isnan(level)

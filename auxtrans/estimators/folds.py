@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Ints, Mask
 
 
 def deal(strata: Ints, groups: Ints | None, count: int, rng: np.random.Generator) -> Ints:
@@ -27,3 +27,9 @@ def deal(strata: Ints, groups: Ints | None, count: int, rng: np.random.Generator
         labels[g] = np.argmin(load @ share[g] + 1e-9 * load.sum(axis=1))
         load[labels[g]] += share[g]
     return np.unique(labels, return_inverse=True)[1][group]
+
+
+def training_rows(folds: Ints) -> Mask:
+    """Mark the rows that each fold is trained on, and last, all rows."""
+    left_out = np.r_[np.arange(folds.max() + 1), -1]
+    return folds != left_out[:, None]

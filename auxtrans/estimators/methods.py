@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from ..errors import DataError
+from ..families.base import FAMILIES
 from ..runtime import Workers
 from .adaptive.method import adaptive
 from .cutting import cut_outcomes, opposed, rescaled_outcomes
@@ -18,7 +18,7 @@ from .scaling import learn_scaling
 from .setup import Setup
 from .source_detection import detect_sources, with_kept_sources
 from .unpenalised import dominates, fit_unpenalised
-from .values import Estimate, Sample, Settings, UnpenalisedFit
+from .values import Estimate, Pooling, Sample, Settings, UnpenalisedFit
 
 _PENALTY = frozenset({"l1_ratio", "lambda_rule"})
 _POOLING = _PENALTY | {"lambda_pool", "select_aux"}
@@ -37,8 +37,7 @@ class Method:
     borrows: bool = True
     #: It takes the pool's coefficients at their own scale, so all outcomes need one family.
     fixed_scale: bool = False
-    one_intercept: bool = False
-    grouped: bool = False
+    pooling: Pooling = Pooling.SHARED_SLOPES
     chooses_k: bool = False
     #: It weighs directions: on the path solver, with a likelihood, with or without auxiliaries.
     weighs: bool = False
@@ -51,7 +50,9 @@ class Method:
     @property
     def families(self) -> tuple[str, ...]:
         """List the families that it can fit."""
-        return ("binomial", "gaussian") if self.fixed_scale else ("binomial", "gaussian", "poisson")
+        return tuple(
+            name for name, family in FAMILIES.items() if family.common_scale or not self.fixed_scale
+        )
 
 
 _TWO_STEPS = (
@@ -76,26 +77,26 @@ METHODS = {
         borrows=False,
     ),
     "fixed_scale": Method(
-        partial(crossfit, fixed_scale=True),
+        crossfit,
         "TransferDirect",
         _HALVES,
         "the rows were split in halves; in each, one penalised regression was fitted to the pooled "
         "outcomes and given a penalised correction on the target alone; and the halves' rules were "
         "averaged",
         fixed_scale=True,
-        one_intercept=True,
+        pooling=Pooling.SHARED_INTERCEPT,
     ),
     "group_lasso": Method(
-        partial(multitask, grouped=True),
+        multitask,
         "MultiTask1",
         _POOLING,
         "every outcome was given its own coefficients under a group penalty, and the target's were "
         "kept",
         fixed_scale=True,
-        grouped=True,
+        pooling=Pooling.GROUPED,
     ),
     "pooled": Method(
-        partial(multitask, grouped=False),
+        multitask,
         "MultiTask2",
         _POOLING,
         "one penalised regression was fitted to the pooled outcomes, with an intercept for each",
@@ -146,7 +147,7 @@ def _taken_off(setup: Setup, method: Method) -> UnpenalisedFit | None:
 
 def set_up(sample: Sample, settings: Settings, method: Method) -> Setup:
     """Scale the covariates, and cut and orient the outcomes."""
-    uncut = method.fixed_scale and not sample.family.binary
+    uncut = method.fixed_scale and sample.family.common_scale == "rescaled"
     pool = rescaled_outcomes if uncut else cut_outcomes
     # A weighted quartile can rest on an exact tie, so the cuts take the weights as they were given.
     pooled = pool(sample)
@@ -154,7 +155,7 @@ def set_up(sample: Sample, settings: Settings, method: Method) -> Setup:
     sample = replace(sample, weights=weights / weights.mean())
     rows = sample.has_target | method.borrows
     scaling = learn_scaling(sample.x, sample.weights, rows, settings.forced)
-    setup = Setup(sample, pooled, scaling, settings, Workers())
+    setup = Setup(sample, pooled, scaling, settings, Workers(), method.pooling)
     if taken_off := _taken_off(setup, method):
         setup = replace(setup, taken_off=taken_off)
         pooled = pool(replace(setup.residual_sample, weights=weights))

@@ -22,35 +22,32 @@ class Rescaled:
 def rescale(score: Floats, y: Floats, weights: Floats, family: Family, offset: Floats) -> Rescaled:
     """Fit an intercept and a scale of at least 0. ``weights`` sum to 1.
 
-    A standard normal prior around 1 keeps the scale finite when the score separates the classes.
+    It minimises ``mean_i loss(y_i, intercept + scale * score_i) + (scale - 1)**2 / (2 n)``. That
+    standard normal prior keeps the scale finite when the score separates the classes.
     """
     from scipy.optimize import minimize  # slow to import, and a default fit does not need it
 
-    known: Floats
-    base: float
-    if family.additive:  # so that a large offset or mean leaves no rounding error in the loss
-        base = float(weights @ (y - offset))
-        y = y - offset - base
-        known = np.zeros(len(y))
-    else:
-        base = 0.0 if family.binary else family.link(weights @ family.per_offset(y, offset))
-        known = base + offset
+    # Where they can be, these are taken off, so that they leave no rounding error in the loss.
+    null_intercept = family.null_intercept(y, weights, offset)
+    y, offset = family.take_off(y, offset)
+    y, remaining = family.take_off(y, null_intercept)
+    known = remaining + offset
+
     centre = weights @ score
-    prior = weights @ weights
-    unit = family.unit(y)
-    design = np.stack([np.full(len(score), unit), score - centre])
-    size = family.noise(y) ** 2
+    prior_precision = weights @ weights
+    score_scale = family.score_scale(y)
+    loss_scale = family.gradient_scale(y) ** 2
+    design = np.stack([np.full(len(score), score_scale), score - centre])
 
-    def objective(theta: Floats) -> tuple[float, Floats]:
-        fitted = theta @ design + known
-        excess = theta[1] - 1
-        gradient = design @ (weights * family.slope(y, fitted)) / size
-        value = weights @ family.loss(y, fitted) / size
-        return value + prior * excess**2 / 2, gradient + np.array([0, prior * excess])
+    def objective(parameters: Floats) -> tuple[float, Floats]:
+        fitted = parameters @ design + known
+        excess = parameters[1] - 1
+        value = weights @ family.loss(y, fitted) / loss_scale + prior_precision * excess**2 / 2
+        gradient = design @ (weights * family.gradient(y, fitted)) / loss_scale
+        return value, gradient + np.array([0, prior_precision * excess])
 
+    bounds = [(None, None), (0, None)]
     options = {"ftol": 1e-14, "gtol": 1e-8}
-    theta = minimize(
-        objective, [0, 1], jac=True, bounds=[(None, None), (0, None)], options=options
-    ).x
-    losses = family.loss(y, theta @ design + known)
-    return Rescaled(base + unit * theta[0] - theta[1] * centre, theta[1], losses)
+    best = minimize(objective, [0, 1], jac=True, bounds=bounds, options=options).x
+    intercept = null_intercept + score_scale * best[0] - best[1] * centre
+    return Rescaled(intercept, best[1], family.loss(y, best @ design + known))

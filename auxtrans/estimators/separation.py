@@ -9,25 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..families.base import BINOMIAL, POISSON, Family, Outcomes
+from ..families.outcomes import Outcomes
 from ..solvers.regression import regress
 
 _BOUNDLESS = 1e6  # a standardised coefficient's variance, times the number of rows
-
-
-def separates(columns: Floats, y: Floats, family: Family) -> Mask:
-    """Mark the ``columns`` (each a row) whose coefficient, beside an intercept, is infinite."""
-    event = y > 0
-    if family.binary and event.any() and not event.all():
-        high = columns[:, event]
-        low = columns[:, ~event]
-        return (high.min(axis=1) >= low.max(axis=1)) | (high.max(axis=1) <= low.min(axis=1))
-    if family == POISSON and event.any():  # every count is at one end of the column
-        counted = columns[:, event]
-        return (counted.min(axis=1) == columns.max(axis=1)) | (
-            counted.max(axis=1) == columns.min(axis=1)
-        )
-    return np.full(len(columns), family.binary or family == POISSON)
 
 
 def undetermined(columns: Floats, outcomes: Outcomes, outcome: int) -> Mask:
@@ -36,8 +21,8 @@ def undetermined(columns: Floats, outcomes: Outcomes, outcome: int) -> Mask:
         return np.ones(len(columns), bool)
     columns = columns[:, outcomes.observed[outcome]]
     y = outcomes.seen(outcome)
-    family = BINOMIAL if outcomes.family.binary else outcomes.family
-    found = separates(columns, y, family) | (np.ptp(columns, axis=1) == 0)
+    family = outcomes.family.likelihood_family
+    found = family.separates(columns, y) | (np.ptp(columns, axis=1) == 0)
     if len(rest := columns[~found]) > 1:  # they may still separate the classes together
         design = np.column_stack([np.ones(len(y)), rest.T - rest.mean(axis=1)])
         fit = regress(design, y, np.ones(len(y)), family)

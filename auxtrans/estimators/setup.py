@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Matrix, dense_columns
 from ..errors import DataError
-from ..families.base import Outcomes
+from ..families.outcomes import Outcomes
 from ..runtime import Workers
 from ..solvers.problem import Penalty, Problem, Solution
 from .cutting import TARGET, PooledOutcomes
@@ -17,7 +17,7 @@ from .folds import deal
 from .scaling import Scaling
 from .separation import undetermined
 from .tuning import COARSE, FINE, Tuned, tune
-from .values import Sample, Settings, UnpenalisedFit
+from .values import Pooling, Sample, Settings, UnpenalisedFit
 
 #: Prior variance of a standardised, unpenalised coefficient that the data leave open.
 SEPARATED_VARIANCE = 25.0
@@ -55,6 +55,7 @@ class Setup:
     scaling: Scaling
     settings: Settings
     workers: Workers
+    pooling: Pooling
     #: What was taken off the target, like an offset, before it was cut or judged; often nothing.
     taken_off: UnpenalisedFit | None = None
 
@@ -65,7 +66,7 @@ class Setup:
             return self.sample
         return replace(self.sample, offset=self.sample.offset + self.taken_off.score)
 
-    @property
+    @functools.cached_property
     def forced(self) -> Ints:
         """Find the unpenalised covariates among the solvers' columns."""
         return self.scaling.positions(self.settings.forced)
@@ -84,13 +85,8 @@ class Setup:
 
     @functools.cached_property
     def strata(self) -> Ints:
-        """Give what halves and folds are balanced on: the class, or the target's quartile."""
-        if self.sample.family.binary:
-            return np.where(self.sample.has_target, 2 * self.sample.y - 1, 0).astype(int)
-        level = self.pooled.level(TARGET)
-        if not self.pooled.outcomes.family.binary:
-            level = 1.0 * np.digitize(level, np.nanquantile(level, (0.25, 0.5, 0.75)), right=True)
-        return np.where(self.sample.has_target, np.nan_to_num(level) + 4, 0).astype(int)
+        """What halves and folds are balanced on: the class, or the target's quartile."""
+        return self.sample.family.strata(self.sample.y, self.pooled.target_quartile())
 
     def pooled_outcomes(
         self, rows: Ints, with_target: bool | None = None
@@ -120,14 +116,14 @@ class Setup:
         x: Matrix,
         rows: Ints,
         chosen: Ints,
-        grouped: bool = False,
-        one_intercept: bool = False,
+        pooling: Pooling = Pooling.SHARED_SLOPES,
     ) -> ProblemLayout:
-        """State the problem of some pooled outcomes. Only a binary target still has its offset."""
-        first = self.sample.family.binary and self.pooled.origin[chosen[0]] == TARGET
+        """State the problem of some pooled outcomes. Only the target can have an offset."""
         outcomes = self.pooled.outcomes.take(chosen, rows)
-        offset = self.sample.offset[rows] * first
-        return self.layout(x, rows, outcomes, offset, grouped, one_intercept)
+        offset: Floats = np.zeros(len(rows))
+        if self.pooled.origin[chosen[0]] == TARGET:
+            offset = self.sample.family.pooled_offset(self.sample.offset[rows])
+        return self.layout(x, rows, outcomes, offset, pooling)
 
     def layout(
         self,
@@ -135,13 +131,14 @@ class Setup:
         rows: Ints,
         outcomes: Outcomes,
         offset: Floats,
-        grouped: bool = False,
-        one_intercept: bool = False,
+        pooling: Pooling = Pooling.SHARED_SLOPES,
         direction: Floats | None = None,
     ) -> ProblemLayout:
         """State the problem of any outcomes, with the unpenalised covariates asked for."""
         settings = self.settings
         scaling = self.scaling
+        grouped = pooling is Pooling.GROUPED
+        one_intercept = pooling is Pooling.SHARED_INTERCEPT
         common = scaling.positions(settings.unpenalized)
         separate = scaling.positions(settings.varying)
         common = np.setdiff1d(common, separate) if len(separate) else common

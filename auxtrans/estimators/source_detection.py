@@ -8,9 +8,10 @@ import numpy as np
 
 from ..arrays import Floats
 from .cutting import TARGET
+from .heldout_loss import mean_and_se
 from .rescaling import rescale
 from .setup import Setup
-from .tuning import COARSE, QUICK, mean_and_se, tune
+from .tuning import COARSE, QUICK, tune
 from .values import Verdicts
 
 _LEAST_NOISE = 1e-4  # two fits that are the same up to the solver's tolerance count as equal
@@ -31,7 +32,7 @@ def detect_sources(setup: Setup) -> Verdicts:
     weights = sample.weights[labelled] / sample.weights[labelled].sum()
     groups = setup.groups(np.flatnonzero(labelled))
     origin = setup.pooled.origin
-    unit = sample.family.unit(sample.y[labelled], sample.offset[labelled])
+    unit = sample.family.score_scale(sample.y[labelled], sample.offset[labelled])
     auxiliaries = np.unique(origin[origin != TARGET])
 
     def heldout(auxiliary: int) -> tuple[Floats, bool]:
@@ -41,7 +42,7 @@ def detect_sources(setup: Setup) -> Verdicts:
         tuned = tune(problem, settings.solver, grid, folds, setup.workers, precise=False)
         assert tuned.heldout_score is not None
         # Indicators were fitted on the logit scale, and uncut outcomes on the target's own.
-        score = tuned.heldout_score[labelled] * (unit if problem.outcomes.family.binary else 1)
+        score = tuned.heldout_score[labelled] * (unit if setup.pooled.is_cut else 1)
         found = rescale(score, sample.y[labelled], weights, sample.family, sample.offset[labelled])
         return found.losses, tuned.solution.converged
 

@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..families.base import Family
 from ..runtime import Workers
 from ..solvers.path import PathSolver
 from ..solvers.problem import Problem, Solution, Solver
+from .heldout_loss import mean_and_se
 from .values import Curve
 
 
@@ -51,6 +53,11 @@ class Tuned:
     heldout_score: Floats | None = None  #: at the least loss, without the offset
 
 
+def fastest_solver(family: Family) -> str:
+    """Name the compiled solver if it has this family's loss, and otherwise cvxpy."""
+    return "cvxpy" if family.kernel is None else "path"
+
+
 def make_solver(
     name: str,
     problem: Problem,
@@ -64,15 +71,6 @@ def make_solver(
     from ..solvers.convex import ConvexSolver  # cvxpy takes a second to import
 
     return ConvexSolver(problem, folds, start, workers.check)
-
-
-def mean_and_se(values: Floats, weights: Floats, groups: Ints | None = None) -> tuple[float, float]:
-    """Average with weights that sum to 1; the standard error allows for groups."""
-    mean = float(weights @ values)
-    deviation = weights * (values - mean)
-    if groups is not None:
-        deviation = np.bincount(groups, deviation)
-    return mean, float(np.sqrt(deviation @ deviation))
 
 
 def _cross_validate(
@@ -90,7 +88,7 @@ def _cross_validate(
     weights = weights / weights.sum()
     # A count's loss varies from row to row with the count itself, however good the fit is.
     judged = first if first_only else problem.outcomes
-    least = sum(map(judged.family.saturated_loss, judged.values))
+    least = judged.saturated_loss()
     record: list[tuple[float, float, float]] = []
     best = 0
     workers.advance(planned=grid.size)

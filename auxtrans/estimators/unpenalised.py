@@ -1,16 +1,13 @@
-"""Keeping the unpenalised covariates unshrunken, and the other steps on what they leave."""
+"""The target's regression on the unpenalised covariates alone."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Floats, Matrix, dense_columns
-from .adaptive.directions import FittedDirection
 from .setup import Setup
 from .tuning import make_solver
-from .values import Component, UnpenalisedFit
+from .values import UnpenalisedFit
 
 #: Unpenalised covariates that leave less than this share of a measurement's variance dominate it.
 #: Its quartiles would then be theirs, and would say next to nothing of the other covariates.
@@ -38,69 +35,3 @@ def dominates(setup: Setup, fit: UnpenalisedFit) -> bool:
     sample = setup.sample
     y = (sample.y - sample.offset)[sample.has_target]
     return bool(np.var(y - fit.score[sample.has_target]) < DOMINATED * np.var(y))
-
-
-def on_residuals(setup: Setup) -> Setup:
-    """Make what was ``taken_off`` the target a part of its offset.
-
-    It was not taken off the auxiliaries, so each outcome gets coefficients of its own.
-    """
-    if setup.taken_off is None:
-        return setup
-    settings = replace(setup.settings, unpenalized=(), varying=setup.settings.forced)
-    return replace(setup, sample=setup.residual_sample, settings=settings, taken_off=None)
-
-
-def _slopes_on_unpenalised(setup: Setup, x: Matrix, score: Floats) -> Floats:
-    """Regress a score on those covariates, by weighted least squares with an intercept.
-
-    Each row weighs as much as it did in their own fit. To first order, adding the residual of the
-    score then changes none of their coefficients.
-    """
-    sample = setup.residual_sample
-    fit = setup.taken_off
-    assert fit is not None
-    curvature = sample.family.variance(sample.family.mean(sample.offset + fit.intercept))
-    weights = sample.weights * sample.has_target * (curvature + 1e-12)
-    columns = dense_columns(x, setup.forced)
-    centred = columns - np.average(columns, axis=1, weights=weights, keepdims=True)
-    root = np.sqrt(weights)
-    return np.linalg.lstsq((centred * root).T, score * root, rcond=1e-8)[0]
-
-
-def beyond_unpenalised(setup: Setup, x: Matrix, direction: FittedDirection) -> FittedDirection:
-    """Take from a direction what the unpenalised covariates explain of it."""
-    coef = direction.coef.copy()
-    coef[setup.forced] -= _slopes_on_unpenalised(setup, x, x @ coef)
-    slopes = _slopes_on_unpenalised(setup, x, direction.heldout)
-    heldout = direction.heldout - slopes @ dense_columns(x, setup.forced)
-    return replace(direction, coef=coef, heldout=heldout)
-
-
-def beside(setup: Setup, x: Matrix, direction: FittedDirection) -> Setup:
-    """Make the unpenalised covariates an offset, at the size that they have beside a direction.
-
-    Alone, their log odds ratios are nearer to 0, and the rest of the score would follow them.
-    """
-    residual = on_residuals(setup)
-    more = _slopes_on_unpenalised(setup, x, x @ direction.coef) @ dense_columns(x, setup.forced)
-    return replace(residual, sample=replace(residual.sample, offset=residual.sample.offset + more))
-
-
-def refit_unpenalised(setup: Setup, x: Matrix, component: Component) -> Component:
-    """Give the unpenalised covariates and the intercept their best values beside the rest."""
-    scaling = setup.scaling
-    penalised = ~np.isin(np.arange(len(component.w)), scaling.kept[setup.forced])
-    w = component.w * penalised + 0.0
-    delta = component.delta * penalised
-    rest = x @ ((w + delta) * scaling.scale)[scaling.kept]
-    fit = fit_unpenalised(setup, x, rest)
-    delta = delta + scaling.restore(fit.coef)
-    return replace(
-        component,
-        w=w,
-        delta=delta,
-        intercept=scaling.intercept(fit.intercept, w + delta),
-        converged=component.converged and fit.converged,
-        separated=fit.separated,
-    )

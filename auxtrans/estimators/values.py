@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import enum
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix
-from ..families.base import Family, Outcomes
+from ..families.base import Family
+from ..families.outcomes import Outcomes
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,14 @@ class Sample:
     def family(self) -> Family:
         """Give the target's family."""
         return self.target.family
+
+
+class Pooling(enum.Enum):
+    """What the outcomes share in a method's pooled regression."""
+
+    SHARED_SLOPES = enum.auto()  #: one coefficient vector, with an intercept for each outcome
+    SHARED_INTERCEPT = enum.auto()  #: one coefficient vector and one intercept
+    GROUPED = enum.auto()  #: a vector for each outcome, tied together by a group penalty
 
 
 @dataclass(frozen=True)

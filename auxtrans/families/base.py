@@ -1,254 +1,406 @@
-"""Families: how a linear score is judged against an outcome, and what it predicts."""
+"""What every family says about itself. Other code asks a family, and does not test which it has.
+
+``y`` has one entry for each row. That is a number, or for an outcome of several columns, a row of
+numbers. A ``score`` is the linear predictor, with any offset.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+import abc
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
-from scipy.special import expit, logit, xlogy
+import pandas as pd
 
-from ..arrays import Floats, Ints, Mask, rounding_error
+from ..arrays import Floats, Ints, Mask, Matrix, is_present
+from ..data.columns import Column, outcome_numbers
+from ..data.plausibility import warn_of_missing_codes
+from ..data.remarks import Remarks
+from ..errors import DataError, OptionError, listing
+from .baseline import Baseline
 
-LOGISTIC_CODE, SQUARED_HINGE_CODE, GAUSSIAN_CODE, POISSON_CODE = range(4)
-#: A Poisson mean stops growing here, so that one wild step cannot overflow.
-LARGEST_LOG_MEAN = 80.0
+Classes: TypeAlias = tuple[Any, Any] | None
+#: By the name that ``family=`` takes, and by the name of the loss.
+FAMILIES: dict[str, Family] = {}
+LOSSES: dict[str, Family] = {}
+#: The default of ``loss=``, which leaves every family with its own loss.
+DEFAULT_LOSS = "logistic"
+#: Added to a curvature, so that a Hessian stays invertible where a mean has reached its limit.
+LEAST_CURVATURE = 1e-12
 
 
 @dataclass(frozen=True)
-class Family:
-    """A loss of an outcome ``y`` and a ``score``. A binary outcome is 1 or 0."""
+class Family(abc.ABC):
+    """A kind of target, with its loss.
+
+    A subclass must give every abstract method, and every attribute that has no value here. The
+    other defaults hold for any numeric target, or else refuse by name.
+    """
 
     name: ClassVar[str]
     loss_name: ClassVar[str]
-    code: ClassVar[int | None]  #: its branch in the compiled solvers; None if it is not smooth
-    binary: ClassVar[bool] = False
-    #: The score is on the outcome's own scale, so a known part of it can be subtracted.
-    additive: ClassVar[bool] = False
+    #: The target's columns: one, or for instance a status and a time.
+    columns: ClassVar[int] = 1
+    #: Its branch in ``solvers/kernels/losses.py``. With none, cvxpy solves its problems.
+    kernel: ClassVar[str | None] = None
+
+    # Traits, for the few steps that differ in kind. Prefer a method to a new test of these.
+
+    has_classes: ClassVar[bool] = False
     has_likelihood: ClassVar[bool] = True  #: the score stands for a mean, such as a risk
-    coefficients: ClassVar[str] = ""  #: what its coefficients are
-    ratio: ClassVar[str | None] = None  #: what their exponential is
+    smooth: ClassVar[bool] = True  #: the loss has a gradient everywhere
+    additive: ClassVar[bool] = False  #: the score is on the target's own scale
 
-    def loss(self, y: Floats, score: Floats) -> Floats:
-        """Give each row's loss."""
-        raise NotImplementedError
+    # Reading the target.
 
-    def slope(self, y: Floats, score: Floats) -> Floats:
-        """Differentiate the loss with respect to the score."""
-        return self.mean(score) - y
+    def learn_classes(self, columns: Sequence[Column], positive: Any, remarks: Remarks) -> Classes:
+        """Check the training values. Return the negative and the positive class, if any."""
+        name = columns[0].name
+        y = self.read(columns, None)
+        seen = self.observed(y[is_present(y)])
+        if not len(seen) or np.ptp(seen) == 0:
+            held = f"only the value {seen[0]:g}" if len(seen) else "no values"
+            raise DataError(
+                f"The target {name!r} has {held} in the rows that can be used. Check its coding, "
+                "subset=, and missing values in the covariates."
+            )
+        self.check_values(name, y, remarks)
+        return None
 
-    def mean(self, score: Floats) -> Floats:
-        """Give the expected outcome."""
-        raise NotImplementedError
+    def read(self, columns: Sequence[Column], classes: Classes) -> Floats:
+        """Turn the target's columns into ``y``, with NaN for a missing value."""
+        numbers = [outcome_numbers(column) for column in columns]
+        return numbers[0] if len(numbers) == 1 else np.column_stack(numbers)
 
-    def link(self, mean: Any) -> Any:
-        """Give the score that has this mean."""
-        raise NotImplementedError
-
-    def variance(self, mean: Floats) -> Floats:
-        """Give the loss's curvature, where the score has this mean."""
-        raise NotImplementedError
-
-    def saturated_loss(self, y: Floats) -> Floats:
-        """Give the least loss that each row could have. The rest is half its deviance."""
-        return np.zeros(len(y))
-
-    def unit(self, y: Floats, known: Floats | float = 0.0) -> float:
-        """Size one unit of the score, beyond its ``known`` part.
-
-        Tolerances are shares of it, so they follow what is left to explain.
-        """
-        return 1.0
-
-    def noise(self, y: Floats, known: Floats | float = 0.0) -> float:
-        """Size the loss's gradient, likewise."""
-        return self.unit(y, known)
-
-    def per_offset(self, y: Floats, offset: Floats) -> Floats:
-        """Give what is left of the outcome once its offset is allowed for, such as a rate."""
+    def as_given(self, y: Floats, classes: Classes) -> Any:
+        """Undo :meth:`read`."""
         return y
 
-    def information(self, y: Floats, groups: Ints | None = None) -> int:
-        """Count the rows, or groups, that limit how far the outcome can be split."""
-        return min(
-            len(y[side]) if groups is None else len(np.unique(groups[side]))
-            for side in self._sides(y)
-        )
+    def observed(self, y: Floats) -> Floats:
+        """Return the number that a mean predicts: the target, or its first column."""
+        return y if self.columns == 1 else y[..., 0]
 
-    def _sides(self, y: Floats) -> list[Mask]:
-        return [y == 1, y == 0]
+    def check_values(self, name: str, y: Floats, remarks: Remarks) -> None:
+        """Warn of doubtful values of the target, in training rows or in new ones."""
+        seen = self.observed(y[is_present(y)])
+        warn_of_missing_codes([name], seen[:, None], remarks)
 
+    def check_offset(self, name: str, offset: Floats, y: Floats | None, remarks: Remarks) -> None:
+        """Warn of an offset that is not on the score's scale. The target may help to tell."""
+        return
 
-class Binomial(Family):
-    """The logistic loss."""
+    def check_leaks(
+        self, name: str, y: Floats, x: Matrix, swept: dict[int, str], remarks: Remarks
+    ) -> None:
+        """Warn if a design column that ``.`` swept in seems to be computed from the target."""
+        return
 
-    name = "binomial"
-    loss_name = "logistic"
-    code = LOGISTIC_CODE
-    binary = True
-    coefficients = "log odds ratios"
-    ratio = "odds ratio"
+    def check_positive(self, positive: Any) -> None:
+        """Refuse ``positive=`` where it means nothing."""
+        if positive is not None:
+            raise OptionError(
+                f"positive names a class, and family={self.name!r} has none. Leave it out."
+            )
 
+    def accepts(self, classes: Sequence[Any]) -> bool:
+        """Tell whether a file may give the target these classes."""
+        return not classes
+
+    def with_loss(self, loss: str) -> Family:
+        """Return the family that the option ``loss=`` asks for."""
+        if loss != DEFAULT_LOSS:
+            raise OptionError(
+                f"loss is for a binary target, not family={self.name!r}. Leave it out."
+            )
+        return self
+
+    # The loss.
+
+    @abc.abstractmethod
     def loss(self, y: Floats, score: Floats) -> Floats:
-        return np.logaddexp(0, (1 - 2 * y) * score)
+        """Return each row's loss. It must be finite at ``y = 0``, which a missing target gets."""
 
-    def mean(self, score: Floats) -> Floats:
-        return expit(score)
+    @abc.abstractmethod
+    def gradient(self, y: Floats, score: Floats) -> Floats:
+        """Differentiate the loss with respect to the score."""
 
-    def link(self, mean: Any) -> Any:
-        return logit(mean)
+    @abc.abstractmethod
+    def convex_loss(self, cp: Any, y: Floats, score: Any) -> Any:
+        """State the loss in cvxpy. That comes as ``cp``, because it is slow to import."""
 
-    def variance(self, mean: Floats) -> Floats:
-        return mean * (1 - mean)
-
-
-class SquaredHinge(Family):
-    """The squared hinge, which classifies but gives no risk."""
-
-    name = "binomial"
-    loss_name = "squared_hinge"
-    code = SQUARED_HINGE_CODE
-    binary = True
-    has_likelihood = False
-
-    def loss(self, y: Floats, score: Floats) -> Floats:
-        return np.maximum(0, 1 - (2 * y - 1) * score) ** 2
-
-    def slope(self, y: Floats, score: Floats) -> Floats:
-        return -2 * (2 * y - 1) * np.maximum(0, 1 - (2 * y - 1) * score)
-
-
-class Hinge(Family):
-    """The support vector machine's loss."""
-
-    name = "binomial"
-    loss_name = "hinge"
-    code = None
-    binary = True
-    has_likelihood = False
-
-    def loss(self, y: Floats, score: Floats) -> Floats:
-        return np.maximum(0, 1 - (2 * y - 1) * score)
-
-    def slope(self, y: Floats, score: Floats) -> Floats:
-        return (1 - 2 * y) * ((2 * y - 1) * score < 1 + 1e-7)
-
-
-class Gaussian(Family):
-    """Half the squared error, on the outcome's own scale."""
-
-    name = "gaussian"
-    loss_name = "squared_error"
-    code = GAUSSIAN_CODE
-    coefficients = "differences in the mean"
-    additive = True
-
-    def loss(self, y: Floats, score: Floats) -> Floats:
-        return (y - score) ** 2 / 2
-
-    def mean(self, score: Floats) -> Floats:
-        return score
-
-    def link(self, mean: Any) -> Any:
-        return mean
-
-    def variance(self, mean: Floats) -> Floats:
-        return np.ones(np.shape(mean))
-
-    def unit(self, y: Floats, known: Floats | float = 0.0) -> float:
-        # Where nothing is left, rounding errors must not pass for something to explain.
-        return float(max((y - known).std(), 100 * rounding_error(y, known))) or 1.0
-
-    def per_offset(self, y: Floats, offset: Floats) -> Floats:
-        return y - offset
-
-    def _sides(self, y: Floats) -> list[Mask]:
-        return [y != np.median(y)] if len(y) else [y > 0]
-
-
-class Poisson(Family):
-    """The Poisson log-likelihood with a log link, without its constant."""
-
-    name = "poisson"
-    loss_name = "poisson"
-    code = POISSON_CODE
-    coefficients = "log rate ratios"
-    ratio = "rate ratio"
-
-    def loss(self, y: Floats, score: Floats) -> Floats:
-        return self.mean(score) - y * score
-
-    def mean(self, score: Floats) -> Floats:
-        return np.exp(np.minimum(score, LARGEST_LOG_MEAN))
-
-    def link(self, mean: Any) -> Any:
-        return np.log(mean)
-
-    def variance(self, mean: Floats) -> Floats:
-        return mean
+    def curvature(self, y: Floats, score: Floats) -> Floats:
+        """Return the loss's expected second derivative, which is the working weight of a GLM."""
+        raise self._lacks("curvature")
 
     def saturated_loss(self, y: Floats) -> Floats:
-        return y - xlogy(y, y)
+        """Return the least loss that each row could have."""
+        return np.zeros(len(y))
 
-    def noise(self, y: Floats, known: Floats | float = 0.0) -> float:
-        return float(np.sqrt(y.mean())) or 1.0
+    def deviance(self, y: Floats, score: Floats) -> Floats:
+        """Return each row's deviance."""
+        return 2 * (self.loss(y, score) - self.saturated_loss(y))
 
+    def score_scale(self, y: Floats, known: Floats | float = 0.0) -> float:
+        """Return the size of the score beyond its ``known`` part. Tolerances are shares of it."""
+        return 1.0
+
+    def gradient_scale(self, y: Floats, known: Floats | float = 0.0) -> float:
+        """Return the size of the loss's gradient, likewise."""
+        return self.score_scale(y, known)
+
+    @property
+    def likelihood_family(self) -> Family:
+        """The family whose likelihood stands in for this loss, where one is needed."""
+        return self
+
+    # The link, the offset and the intercepts.
+
+    #: The least and the greatest mean, where the link bounds it on both sides.
+    mean_range: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+
+    def mean(self, score: Floats) -> Floats:
+        """Return the expected target."""
+        raise self._lacks("mean")
+
+    def link(self, mean: Any) -> Any:
+        """Return the score that has this mean."""
+        raise self._lacks("link")
+
+    @abc.abstractmethod
     def per_offset(self, y: Floats, offset: Floats) -> Floats:
-        return y * np.exp(-offset)
+        """Return one number for each row: the target, allowing for its offset, such as a rate."""
 
-    def _sides(self, y: Floats) -> list[Mask]:
-        return [y > 0]
+    def take_off(self, y: Floats, known: Any) -> tuple[Floats, Any]:
+        """Move a known part of the score into the target, if the loss allows; return both."""
+        return y, known
 
+    def log_offsets(self, offset: Floats) -> Floats | None:
+        """Return the offsets if they are logarithms, which new rows may have forgotten to take."""
+        return None
 
-BINOMIAL = Binomial()
-GAUSSIAN = Gaussian()
-POISSON = Poisson()
-#: By the name of the family, and by that of its loss.
-FAMILIES: dict[str, Family] = {family.name: family for family in (BINOMIAL, GAUSSIAN, POISSON)}
-LOSSES: dict[str, Family] = {
-    f.loss_name: f for f in (BINOMIAL, SquaredHinge(), Hinge(), GAUSSIAN, POISSON)
-}
+    def first_intercept(self, y: Floats, weights: Floats, offset: Floats | float) -> float:
+        """Choose the intercept from which Newton's method starts."""
+        return 0.0
 
+    def null_intercept(self, y: Floats, weights: Floats, offset: Floats) -> float:
+        """Approximate the intercept of a model with no covariates. ``weights`` sum to 1."""
+        return float(self.link(weights @ self.per_offset(y, offset)))
 
-@dataclass(frozen=True)
-class Outcomes:
-    """Some outcomes of one family."""
+    def baseline(self, intercept: float, y: Floats, score: Floats, weights: Floats) -> Baseline:
+        """Complete a fitted intercept with any further intercepts, or a curve over time."""
+        return Baseline(intercept)
 
-    values: Floats  #: (outcomes, rows); 0 where not observed
-    observed: Mask
-    family: Family
+    # Unpenalised regression, and inference.
 
-    @classmethod
-    def of(cls, values: Floats, family: Family) -> Outcomes:
-        """Take one outcome or several, with NaN for a missing value."""
-        values = np.atleast_2d(values)
-        return cls(np.where(gaps := np.isnan(values), 0.0, values), ~gaps, family)
+    #: The most that one Newton step may move a score, since the curvature changes on the way.
+    longest_step: ClassVar[float] = 2.0
 
-    def __len__(self) -> int:
-        return len(self.values)
+    def firth_terms(self, score: Floats) -> tuple[Floats, Floats] | None:
+        """Return what a unit of leverage adds to a residual and to a curvature, in Firth's fit.
 
-    def take(self, outcomes: Any = slice(None), rows: Any = slice(None)) -> Outcomes:
-        """Keep some outcomes and rows."""
-        return replace(
-            self, values=self.values[outcomes][:, rows], observed=self.observed[outcomes][:, rows]
+        None means that the estimates are left as they are.
+        """
+        return None
+
+    def separates(self, columns: Floats, y: Floats) -> Mask:
+        """Mark the ``columns`` (each a row) whose coefficient, beside an intercept, is infinite."""
+        return np.zeros(len(columns), bool)
+
+    def is_saturated(self, score: Floats) -> bool:
+        """Tell whether fitted means have reached their limits, where any gradient vanishes."""
+        return False
+
+    def dispersion(self, pearson: float, rows: int) -> float:
+        """Return the factor on model-based variances, given Pearson's estimate of it."""
+        return max(pearson, 1e-300)
+
+    def degrees_of_freedom(self, residual: int) -> float:
+        """Return those of a t statistic, given the ``residual`` ones; infinity for a normal."""
+        return residual
+
+    def model_covariance(self, inverse: Floats, residual: Floats, freedom: int) -> Floats | None:
+        """Return a regression's model-based covariance on held-out rows; None for a sandwich."""
+        return None
+
+    # Splitting the rows.
+
+    def informative_rows(self, y: Floats) -> list[Mask]:
+        """Mark each kind of row that every fold must be trained on."""
+        values = self.observed(y)
+        return [values != np.median(values)] if len(values) else [np.zeros(0, bool)]
+
+    def information(self, y: Floats, groups: Ints | None = None) -> int:
+        """Count the rows, or groups, that limit how far the target can be split."""
+        kinds = self.informative_rows(y)
+        if groups is None:
+            return min(int(kind.sum()) for kind in kinds)
+        return min(len(np.unique(groups[kind])) for kind in kinds)
+
+    def strata(self, y: Floats, quartile: Floats) -> Ints:
+        """Label what folds are balanced on. ``quartile`` is NaN in a row that has no target."""
+        return np.nan_to_num(quartile, nan=float(np.nanmin(quartile)) - 1).astype(int)
+
+    # Borrowing from the auxiliaries.
+
+    #: How auxiliaries get the target's own scale, as some of the paper's comparators need: they
+    #: are "cut" or "rescaled". With None, those methods refuse the family.
+    common_scale: ClassVar[str | None] = None
+
+    @property
+    def indicator_family(self) -> Family:
+        """The family of the pooled outcomes, once they are cut into indicators."""
+        return FAMILIES["binomial"]
+
+    def pooled_offset(self, offset: Floats) -> Floats:
+        """Return the offset of the target's indicators. They were cut allowing for it."""
+        return np.zeros(len(offset))
+
+    def variance_stabilised(self, y: Floats, offset: Floats) -> Floats:
+        """Transform the target so that least squares suits it."""
+        return self.per_offset(y, offset)
+
+    def standardised(self, y: Floats, offset: Floats) -> Floats:
+        """Give the stabilised target a mean of 0 and a standard deviation of 1."""
+        values = self.variance_stabilised(y, offset)
+        return (values - values.mean()) / (values.std() or 1)
+
+    def latent_sd(self, y: Floats, offset: Floats) -> float:
+        """Return the standard deviation of the latent response, on the link scale."""
+        raise self._lacks("latent response")
+
+    def sd_to_link(self, y: Floats, offset: Floats) -> float:
+        """Return what one unit of the :meth:`standardised` target is on the link scale."""
+        return self.latent_sd(y, offset)
+
+    @property
+    def working_family(self) -> Family:
+        """The family in which the target is regressed on the auxiliaries."""
+        return FAMILIES["gaussian"]
+
+    def working_response(self, y: Floats, offset: Floats) -> tuple[Floats, float]:
+        """Return the response of that regression, and a latent standard deviation on its scale."""
+        return self.standardised(y, offset), 1.0
+
+    def expected_latent(self, predicted: Floats, response: Floats) -> Floats:
+        """Estimate the latent response from what the auxiliaries predict and from the target."""
+        return (predicted + response) / 2
+
+    def largest_se(self, difference: Floats, losses: Floats, y: Floats, weights: Floats) -> Floats:
+        """Bound the standard errors of differences from the best rule's held-out ``losses``."""
+        return np.full(len(difference), np.inf)
+
+    # Predictions, and what judges them.
+
+    #: Names in ``validation/measures.py``: for ``evaluate``, ``validate`` and ``compare``.
+    evaluated: ClassVar[tuple[str, ...]]
+    validated: ClassVar[tuple[str, ...]]
+    compared: ClassVar[tuple[str, ...]]
+    #: Those among them that this loss leaves undefined.
+    undefined: ClassVar[tuple[str, ...]] = ()
+    #: The report's plots of a validation, by their names in ``report/sections/figures.py``.
+    plots: ClassVar[tuple[str, ...]] = ("calibration", "selection", "movement")
+
+    def prediction(self, score: Floats) -> Floats:
+        """Return one number that sums up each row's prediction."""
+        return self.mean(score)
+
+    def predict(self, score: Floats, baseline: Baseline) -> Floats | pd.DataFrame:
+        """Return what ``predict`` gives by default. A frame has a column for each point."""
+        return self.mean(score)
+
+    def require_means(self, subject: str, remedy: str) -> None:
+        """Refuse what needs a likelihood, if the loss is not one."""
+        return
+
+    def require_classes(self, subject: str, remedy: str) -> None:
+        """Refuse what needs two classes, if the target does not have them."""
+        raise OptionError(
+            f"{subject} a binary target, and this rule has family={self.name!r}. {remedy}"
         )
 
-    def seen(self, outcome: int = 0) -> Floats:
-        """Give one outcome's observed values."""
-        return self.values[outcome, self.observed[outcome]]
+    def events(self, y: Floats) -> int | None:
+        """Count the events, if the target has such a thing."""
+        return None
 
-    def varies(self) -> Mask:
-        """Mark the outcomes that have two values or more."""
-        high = self.values.max(axis=1, where=self.observed, initial=-np.inf)
-        return high > self.values.min(axis=1, where=self.observed, initial=np.inf)
+    def most_events(self, patients: int) -> int | None:
+        """Return the most events that so many patients can have, if there is a limit."""
+        return None
 
-    def information(self, groups: Ints | None = None) -> int:
-        """Count how far the best-placed outcome can be split; see :meth:`Family.information`."""
-        return max(
-            self.family.information(values[seen], None if groups is None else groups[seen])
-            for values, seen in zip(self.values, self.observed, strict=True)
+    def disclosed_rows(self, y: Floats) -> list[Mask]:
+        """Mark each kind of patient whose number a table of patients and events gives away."""
+        return [np.ones(len(y), bool)]
+
+    # Words.
+
+    title: ClassVar[str]  #: as in "Debiased Logistic Estimates"
+    model: ClassVar[str]  #: as in "We fitted a logistic regression rule"
+    coefficients: ClassVar[str]  #: what its coefficients are; "" if they have no meaning
+    ratio: ClassVar[str | None] = None  #: what their exponential is
+    mean_name: ClassVar[str] = "mean"
+    #: The mean as a function of the score: in text, in LaTeX, and as a tree of the operations in
+    #: ``report/calculator/calculator.js``.
+    mean_text: ClassVar[str]
+    mean_latex: ClassVar[str]
+    mean_tree: ClassVar[tuple[Any, ...]]
+    #: Where the :meth:`informative_rows` are, as in "has only 3 rows unlike the rest".
+    scarce_rows: ClassVar[str] = "unlike the rest"
+    why_few_folds: ClassVar[str] = "Few rows tell of the target"
+    #: What a column :meth:`separates`, and why a coefficient may be left open in some rows.
+    separated: ClassVar[str] = "the target's values"
+    why_undetermined: ClassVar[str] = "is redundant"
+
+    def summary_line(self, classes: Classes) -> tuple[str, str]:
+        """Say in a summary's header what kind of target it is."""
+        return "Family:", self.name
+
+    def quantity(self, name: str, classes: Classes) -> str:
+        """Name what the mean is a mean of."""
+        return name
+
+    def events_clause(self, events: str, classes: Classes) -> str:
+        """Continue "We fitted it to 200 patients" with their ``events``."""
+        return f", who had {events} events in all"
+
+    def dispersion_notes(self, dispersion: float) -> list[str]:
+        """Say what a reader should know of model-based standard errors."""
+        return []
+
+    def prediction_title(self, name: str, classes: Classes) -> str:
+        """Name the prediction."""
+        return f"Expected {name}"
+
+    def prediction_equation(
+        self, name: str, classes: Classes, as_text: Callable[[str], str], latex: bool
+    ) -> str:
+        """Write how the score becomes a prediction. ``as_text`` escapes the user's words."""
+        return self._equation(as_text(self.prediction_title(name, classes)), latex)
+
+    def calculator(self, classes: Classes) -> dict[str, Any]:
+        """Tell the report's calculator how to compute the prediction, and how to show it."""
+        return {"tree": self.mean_tree, "shown": "number"}
+
+    def _equation(self, left: str, latex: bool) -> str:
+        return f"{left} ={{}}& {self.mean_latex}" if latex else f"{left} = {self.mean_text}"
+
+    def _lacks(self, what: str) -> OptionError:
+        return OptionError(
+            f"family={self.name!r} with the loss {self.loss_name!r} has no {what}, which this "
+            "needs. Use another family or loss."
         )
 
-    def losses(self, scores: Floats) -> Floats:
-        """Give each outcome's loss in each row; 0 where it is not observed."""
-        return self.family.loss(self.values, scores) * self.observed
+
+F = TypeVar("F", bound=type[Family])
+
+
+def register(kind: F) -> F:
+    """Make a family known, once it is complete. The first of a name is what ``family=`` gives."""
+    if absent := [name for name in Family.__annotations__ if not hasattr(kind, name)]:
+        raise TypeError(f"The family {kind.__name__} must set {listing(absent, 20)}.")
+    if kind.loss_name in LOSSES:
+        raise TypeError(f"The loss {kind.loss_name!r} is taken. Give {kind.__name__} another name.")
+    family = kind()
+    FAMILIES.setdefault(family.name, family)
+    LOSSES[family.loss_name] = family
+    return kind

@@ -8,25 +8,27 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints, Matrix
 from ..data.labels import label_of
 from ..data.remarks import Remarks
 from ..data.sheet import Sheet
+from ..design.covariates import Covariates
 from ..design.dataset import Cohort, Dataset
 from ..errors import ConvergenceWarning, counted, listing, warn
 from ..estimators import methods
 from ..estimators.cutting import TARGET
 from ..estimators.methods import Method
+from ..estimators.scaling import Scaling
 from ..estimators.setup import Setup
-from ..estimators.values import Estimate
-from ..families.base import BINOMIAL
+from ..estimators.values import Estimate, Sample
+from ..families.base import Family
+from ..families.baseline import Baseline
 from ..options import FitOptions
 from ..rule.rule import ColumnSummary, Rule
 from ..rule.small_counts import FEWEST_ROWS, supporting_rows
 from ..runtime import workers
 from .record import Indicator, Record
 
-_CERTAIN = 15  # log odds
 #: Runs a whole procedure again on some rows of its sheet, with a seed. It can be pickled.
 Refit: TypeAlias = Callable[[Ints, int], Record]
 
@@ -44,26 +46,42 @@ class Training:
     caveats: tuple[str, ...] = ()  #: what a refit cannot do again without the held-out rows
 
 
-def make_rule(data: Dataset, setup: Setup, estimate: Estimate, by_position: bool) -> Rule:
-    """Join an estimate to the design that it was made on."""
-    scaling = setup.scaling
-    sample = setup.sample
-    x = (
-        sample.x
-        if scaling.rows == len(sample.weights)
-        else sample.x[np.flatnonzero(sample.has_target)]
-    )
+def with_baseline(rule: Rule, sample: Sample) -> Rule:
+    """Let the family complete a rule's baseline, from the scores of the rows with a target."""
+    has_target = sample.has_target
+    score = (rule.linear(sample.x) + sample.offset)[has_target]
+    weights = sample.weights[has_target]
+    baseline = rule.family.baseline(rule.intercept, sample.target.seen(), score, weights)
+    return rule if baseline == rule.baseline else replace(rule, baseline=baseline)
+
+
+def summarise_columns(covariates: Covariates, x: Matrix, scaling: Scaling) -> ColumnSummary:
+    """Summarise the design, on the rows ``x`` from which its ``scaling`` was learned."""
     rare = supporting_rows(x) < FEWEST_ROWS
+    return ColumnSummary.of(
+        covariates, scaling.rows, scaling.mean, scaling.scale, rare, ~scaling.floored
+    )
+
+
+def make_rule(
+    data: Dataset,
+    family: Family,
+    intercept: float,
+    coefficients: Floats,
+    scaling: Scaling,
+    by_position: bool = False,
+) -> Rule:
+    """Join some coefficients to the design that they were fitted on."""
+    scaled_on_all = scaling.rows == len(data.y)
+    x = data.x if scaled_on_all else data.x[np.flatnonzero(data.has_target)]
     return Rule(
         covariates=data.covariates,
         names=data.covariates.names,
-        intercept=estimate.intercept,
-        coefficients=estimate.borrowed + estimate.correction,
+        baseline=Baseline(intercept),
+        coefficients=coefficients,
         target=data.target,
-        family=sample.family,
-        summary=ColumnSummary.of(
-            data.covariates, scaling.rows, scaling.mean, scaling.scale, rare, ~scaling.floored
-        ),
+        family=family,
+        summary=summarise_columns(data.covariates, x, scaling),
         offset=data.offset_variable,
         by_position=by_position,
     )
@@ -126,7 +144,7 @@ def _notes(record: Record, setup: Setup) -> list[str]:
         notes.append(f"A cut of {which} is constant in one half, and was set aside there.")
     folds = [curve.folds for each in components for curve in each.curves.values()]
     if folds and min(folds) < setup.settings.cv:
-        cause = "A class is small" if record.rule.family.binary else "Few rows tell of the target"
+        cause = record.rule.family.why_few_folds
         notes.append(f"{cause}, so tuning used as few as {min(folds)} folds.")
     empty = [str(at + 1) for at, each in enumerate(components) if each.gamma == 0]
     if estimate.verdicts and not estimate.verdicts.kept.any():
@@ -135,12 +153,10 @@ def _notes(record: Record, setup: Setup) -> list[str]:
         where = f"In half {', '.join(empty)} the" if len(components) > 1 else "The"
         notes.append(f"{where} pool selected nothing, which leaves the target-only lasso.")
     if any(each.separated for each in components):
-        cause = (
-            "separates the classes, or is" if record.rule.family.binary else "has no counts, or is"
-        )
+        cause = record.rule.family.why_undetermined
         notes.append(
-            f"The pooled score or an unpenalised covariate {cause} redundant in some rows; a weak "
-            "ridge fixes its coefficient. Predictions may be too extreme."
+            f"The pooled score or an unpenalised covariate {cause} in some rows; a weak ridge "
+            "fixes its coefficient. Predictions may be too extreme."
         )
     return notes
 
@@ -148,9 +164,9 @@ def _notes(record: Record, setup: Setup) -> list[str]:
 def warn_of_trouble(setup: Setup, estimate: Estimate) -> None:
     """Warn if a solver did not converge, or had nothing to converge to."""
     # An unpenalised logistic fit may stop only because its gradient has vanished.
-    if setup.sample.family == BINOMIAL and any(
+    if any(
         0 in (each.lambda_pool, each.lambda_cal)
-        and np.abs(setup.sample.x @ each.beta + each.intercept).max() > _CERTAIN
+        and setup.sample.family.is_saturated(setup.sample.x @ each.beta + each.intercept)
         for each in estimate.components
     ):
         warn(
@@ -198,7 +214,11 @@ def make_record(
     """Gather a fit's record, and warn if it did not converge."""
     sample = setup.sample
     chosen = methods.METHODS[method]
-    rule = make_rule(data, setup, estimate, by_position=formula is None)
+    coefficients = estimate.borrowed + estimate.correction
+    rule = make_rule(
+        data, sample.family, estimate.intercept, coefficients, setup.scaling, formula is None
+    )
+    rule = with_baseline(rule, sample)
     record = Record(
         rule=rule.with_ranges(cohort.sheet.take(data.rows), data.offset),
         formula=formula,
@@ -207,9 +227,7 @@ def make_record(
         random_state=setup.settings.seed,
         nobs=int(sample.has_target.sum()),
         nobs_source=int((~sample.has_target).sum()) if chosen.borrows else 0,
-        events=None
-        if sample.family.ratio is None and not sample.family.binary
-        else round(sample.y.sum()),
+        events=sample.family.events(sample.y),
         dropped=data.dropped,
         auxiliaries=tuple(auxiliary.name for auxiliary in data.auxiliaries),
         indicators=tuple(_indicators(data, setup, chosen, estimate)),

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Ints, dense_columns
 from ..estimators.methods import Method
 from ..estimators.setup import ProblemLayout, Setup
-from ..estimators.values import Component
+from ..estimators.values import Component, Pooling
 from ..solvers.convex import state
 from ..solvers.problem import Problem
 
@@ -51,9 +51,10 @@ def pooled_problem(setup: Setup, rows: Ints, component: Component, method: Metho
     """State equation 2, with variables ``w`` and ``c``."""
     x = setup.standardised(rows)
     chosen = setup.pooled_outcomes(rows)[0]
-    layout = setup.pooled_layout(x, rows, chosen, method.grouped, method.one_intercept)
-    problem = _on_own_scale(setup, rows, layout, int(method.one_intercept))
-    names = _names(setup, layout, ["intercept"] * method.one_intercept)
+    layout = setup.pooled_layout(x, rows, chosen, setup.pooling)
+    one_intercept = setup.pooling is Pooling.SHARED_INTERCEPT
+    problem = _on_own_scale(setup, rows, layout, int(one_intercept))
+    names = _names(setup, layout, ["intercept"] * one_intercept)
     return state(problem, component.lambda_pool, problem.fold_weights(None)[0], "w", names).problem
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, is_constant, stacked, take_rows
+from ..arrays import Floats, Ints, Mask, is_constant, is_present, stacked, take_rows
 from ..data.remarks import Remarks
 from ..data.sheet import Sheet
 from ..design.covariates import Covariates
@@ -15,16 +15,17 @@ from ..design.dataset import Dataset, Reading
 from ..design.learning import learn_covariates
 from ..errors import DataError, counted
 from ..estimators import methods
-from ..estimators.separation import separates
+from ..estimators.paper.calibration import CalibrationStep
 from ..estimators.setup import Setup
 from ..estimators.values import Component, Estimate
+from ..families.baseline import Baseline
 from ..formula.terms import Formula
 from ..options import FitOptions
 from ..rule.disclosure import for_sharing
 from ..rule.rule import ColumnSummary, Rule
 from ..runtime import serial_blas
 from ..solvers.regression import regress
-from .fit import Training, make_rule, warn_of_trouble
+from .fit import Training, summarise_columns, warn_of_trouble, with_baseline
 from .record import Record
 
 UPDATES = {
@@ -64,7 +65,7 @@ def _recalibrate(setup: Setup, score: Floats, how: str, remarks: Remarks) -> tup
         raise DataError(
             "The rule gives all these rows one score, so it has no slope. Use 'intercept'."
         )
-    if firth := bool(separates(score[None], sample.y, sample.family)[0]):
+    if firth := bool(sample.family.separates(score[None], sample.y)[0]):
         remarks.warn("The score separates the classes here, so its slope is Firth's estimate.")
     design = np.column_stack([ones, score - score.mean()])
     fit = regress(
@@ -77,17 +78,20 @@ def _step_two(setup: Setup, w: Floats) -> Component:
     """Run the paper's second step, with the rule as its direction and no constraint on δ."""
     rows = np.arange(len(setup.sample.y))
     score = setup.sample.x @ w
-    scaling = setup.scaling
-    spread = score.std() if np.ptp(score) else np.inf
-    direction = (score - score.mean()) / spread if spread < np.inf else None
-    layout = setup.target_layout(setup.standardised(rows), rows, direction)
-    tuned = setup.tune(layout.problem, rows, setup.settings.lambda_cal, setup.rng(0, 0))
-    gamma = 1.0 if direction is None else float(tuned.solution.common[0] / spread)
-    delta = scaling.restore(layout.coefficients(tuned.solution))
-    intercept = scaling.intercept(tuned.solution.separate[0, 0] - gamma * score.mean(), delta)
-    curves = {"calibration": tuned.curve} if tuned.curve else {}
+    fixed_gamma = None if np.ptp(score) else 1.0
+    step = CalibrationStep(
+        setup, rows, setup.standardised(rows), score, setup.rng(0, 0), fixed_gamma
+    )
+    tuned = step.tuned
+    delta, gamma, intercept = step.parameters(tuned.solution)
     return Component(
-        w, delta, gamma, intercept, tuned.solution.converged, lambda_cal=tuned.lam, curves=curves
+        w=w,
+        delta=delta,
+        gamma=gamma,
+        intercept=setup.scaling.intercept(intercept, delta),  # the score was not centred
+        converged=tuned.solution.converged,
+        lambda_cal=tuned.lam,
+        curves={"calibration": tuned.curve} if tuned.curve else {},
     )
 
 
@@ -118,7 +122,7 @@ class Update:
         design = replace(rule, covariates=spec).design(sheet, remarks, self.unseen)
         x = design.x
         used = rows[design.rows]
-        if not len(used) or np.ptp(self.y[used]) == 0:
+        if not len(used) or np.ptp(rule.family.observed(self.y[used])) == 0:
             raise DataError(
                 f"The target {rule.target.name!r} does not vary in the rows of data that can be "
                 "used, so they cannot update the rule. Check its coding, and missing values in the "
@@ -173,7 +177,7 @@ class Update:
             whole[np.array(at, int)[where]] = values[where]
             return whole
 
-        here = make_rule(data, setup, Estimate((component,)), old.by_position).summary
+        here = summarise_columns(data.covariates, data.x, setup.scaling)
         keys = ("centre", "sd", "rare", "shareable")
         summary = ColumnSummary(
             old.summary.rows,
@@ -184,16 +188,17 @@ class Update:
             old,
             covariates=data.covariates,
             names=tuple(position),
-            intercept=component.intercept,
+            baseline=Baseline(component.intercept),
             coefficients=component.beta + 0.0,
             summary=summary,
         )
+        rule = with_baseline(rule, setup.sample)
         return rule.with_ranges(self.sheet.take(data.rows), data.offset), component
 
     def run(self, remarks: Remarks, rows: Ints | None = None) -> tuple[Record, Training]:
         """Update the rule."""
         old = self.record
-        usable = ~np.isnan(self.y + self.offset)
+        usable = is_present(self.y) & ~np.isnan(self.offset)
         usable &= True if self.weights is None else self.weights > 0
         data = self._dataset(np.flatnonzero(usable) if rows is None else rows, remarks)
         sample, settings = self.options.resolve(data, old.formula)
@@ -229,7 +234,7 @@ class Update:
             random_state=settings.seed,
             nobs=len(data.y),
             nobs_source=0,
-            events=None if old.events is None else round(data.y.sum()),
+            events=rule.family.events(data.y),
             dropped=data.dropped,
             indicators=(),
             trouble_signs=(),

@@ -18,7 +18,7 @@ from ..errors import DataError
 from ..estimators.scaling import learn_scaling
 from ..estimators.setup import Setup
 from ..estimators.tuning import tune
-from ..families.base import GAUSSIAN
+from ..families.gaussian import GAUSSIAN
 from ..solvers.problem import Penalty, Problem
 from ..solvers.regression import Regression, regress
 from .estimability import Estimability
@@ -28,7 +28,6 @@ from .surrogate import stand_in
 EVENTS_PER_COLUMN = 10
 #: Groups below which a cluster-robust standard error means little.
 FEWEST_GROUPS = 10
-_OVERDISPERSED = 3.0  # standard errors by which Pearson's statistic must exceed 1
 _ALIASED = 1e-8  # share of a column's information that is left once the others are known
 #: The projections' penalty, as a share of the usual rate. Less penalty leaves less bias.
 _PROJECTION = 0.25
@@ -101,8 +100,11 @@ class _Inference:
 
     @property
     def freedom(self) -> float:
-        """Give the degrees of freedom, which only an estimated Gaussian variance limits."""
-        return max(len(self._y) - len(self._fit.coef), 1) if self._family == GAUSSIAN else np.inf
+        """The degrees of freedom of the test statistics."""
+        return self._family.degrees_of_freedom(self._residual_freedom(self._fit))
+
+    def _residual_freedom(self, fit: Regression) -> int:
+        return max(len(self._y) - len(fit.coef), 1)
 
     def _design(self, columns: Ints) -> Floats:
         return np.column_stack([np.ones(len(self._y)), dense_columns(self.x, columns).T])
@@ -120,13 +122,11 @@ class _Inference:
         )
 
     def _dispersion(self, fit: Regression) -> float:
-        """Estimate a Gaussian variance, or how far counts are overdispersed."""
-        if self._family.binary and not self._stands_in:
-            return 1.0
-        pearson = np.sum(fit.residual**2 / fit.curvature) / max(len(self._y) - len(fit.coef), 1)
-        if self._family == GAUSSIAN or self._stands_in:
-            return max(float(pearson), 1e-300)
-        return float(pearson) if pearson > 1 + _OVERDISPERSED * np.sqrt(2 / len(self._y)) else 1.0
+        """Estimate the dispersion, from Pearson's statistic over its degrees of freedom."""
+        pearson = float(np.sum(fit.residual**2 / fit.curvature) / self._residual_freedom(fit))
+        # A stand-in for the target does not have the family's variance, so it is a measurement.
+        family = GAUSSIAN if self._stands_in else self._family
+        return family.dispersion(pearson, len(self._y))
 
     def _covariance(self, influence: Floats) -> Floats:
         """Sum the squares of each row's, or each group's, influence on some estimates."""

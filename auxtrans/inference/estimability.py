@@ -15,7 +15,8 @@ from ..arrays import (
     dense_columns,
 )
 from ..errors import counted, listing
-from ..families.base import POISSON, Family
+from ..estimators.forward import ColumnMoments, ForwardRegression
+from ..families.base import Family
 
 #: A coefficient must rest on this many rows.
 FEWEST_UNUSUAL_ROWS = 5
@@ -31,16 +32,6 @@ def _unusual_rows(values: Floats, tolerance: float = 1e-9) -> int:
     return int(np.count_nonzero(distance > tolerance * distance.max()))
 
 
-def _separates(values: Floats, y: Floats, family: Family) -> bool:
-    """Tell whether the likelihood keeps rising as this one coefficient grows."""
-    if not family.binary:
-        where = values[y > 0]
-        return family == POISSON and (where.max() <= values.min() or where.min() >= values.max())
-    events = values[y == 1]
-    others = values[y == 0]
-    return bool(events.max() <= others.min() or events.min() >= others.max())
-
-
 class Estimability:
     """Checks of standardised columns, on the rows with a target."""
 
@@ -52,6 +43,7 @@ class Estimability:
         self._mean = np.asarray(x.mean(axis=0))
         squares = column_sums_of_squares(x)
         self._total = squares - len(y) * self._mean**2
+        self._moments = ColumnMoments(np.ones((1, len(y))), self._mean[None], self._total[None])
         self._explained: dict[int, tuple[Ints, Floats]] = {}
         self._null = np.empty((x.shape[1], 0))
         if x.shape[1] <= min(len(y) / 2, _LARGEST_GRAM):
@@ -63,33 +55,30 @@ class Estimability:
         return dense_columns(self._x, columns) - self._mean[list(columns), None]
 
     def _explain(self, k: int) -> tuple[Ints, Floats]:
-        """Regress a column on the few others that plainly explain it; give them and what is left.
+        """Regress a column on the few others that plainly explain it; give them and the residual.
 
-        With more columns than rows every column is a sum of others, so only short sums count.
+        With more columns than rows every column is a sum of others, so only short sums count: a
+        column enters while its F statistic is above twice the log of the number of columns.
         """
-        if k not in self._explained:
-            (n, p) = self._x.shape
-            (column,) = self._centred([k])
-            residual = column
-            left = self._total.copy()
-            basis = np.empty((0, n))
-            chosen: list[int] = []
-            left[k] = 0
-            while len(chosen) < min(n // 3, _MOST_PARTS):
-                usable = left > 1e-8 * self._total
-                gain = (residual @ self._x) ** 2 * usable / np.where(usable, left, 1)
-                best = int(gain.argmax())
-                rest = residual @ residual
-                if rest <= _EXACT * self._total[k] or n * gain[best] < 2 * np.log(p + 1) * rest:
-                    break
-                (new,) = self._centred([best])
-                new = new - basis @ new @ basis
-                basis = np.vstack([basis, new / np.linalg.norm(new)])
-                residual = residual - basis[-1] * (basis[-1] @ residual)
-                left -= (basis[-1] @ self._x) ** 2
-                chosen.append(best)
-            coef = np.linalg.lstsq(self._centred(chosen).T, column)[0]
-            self._explained[k] = np.array(chosen, int)[np.abs(coef) > 1e-6], residual
+        if k in self._explained:
+            return self._explained[k]
+        n, p = self._x.shape
+        regression = ForwardRegression(self._x, self._centred([k]), self._moments)
+        chosen: list[int] = []
+        while len(chosen) < min(n // 3, _MOST_PARTS):
+            (unexplained,) = regression.unexplained
+            (residual,) = regression.residual
+            candidates = unexplained > 1e-8 * self._total
+            candidates[k] = False
+            gain = regression.scores()[0] ** 2 * candidates / np.where(candidates, unexplained, 1)
+            best = int(gain.argmax())
+            left = residual @ residual
+            if left <= _EXACT * self._total[k] or n * gain[best] < 2 * np.log(p + 1) * left:
+                break
+            regression.enter(np.array([best]))
+            chosen.append(best)
+        needed = np.abs(regression.coef[0, chosen]) > 1e-6
+        self._explained[k] = np.array(chosen, int)[needed], regression.residual[0]
         return self._explained[k]
 
     def _exact_partners(self, k: int) -> Ints:
@@ -121,9 +110,8 @@ class Estimability:
             return f"it differs from its usual value in only {counted(rows, 'row')}"
         if len(partners := self._exact_partners(k)):
             return f"it is an exact combination of {listing([self._names[j] for j in partners], 3)}"
-        if _separates(values, self._y, self._family):
-            what = "the classes" if self._family.binary else "the zero counts from the rest"
-            return f"it separates {what}, so no finite coefficient fits best"
+        if self._family.separates(values[None], self._y)[0]:
+            return f"it separates {self._family.separated}, so no finite coefficient fits best"
         parts, residual = self._explain(k)
         rows = _unusual_rows(residual, 0.3)
         if rows < FEWEST_UNUSUAL_ROWS and residual @ residual < self._total[k] / 2:

@@ -8,11 +8,12 @@ elsewhere. If targets are missing by chance alone, its mean is the target's, how
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 
 from ..arrays import Floats, Mask, Matrix, is_sparse, squared
-from ..estimators.adaptive.index import filled_scores, normal_scores, ridge_fits
+from ..estimators.adaptive.index import INDEX_RIDGE, filled_scores, normal_scores
 from ..estimators.setup import Setup
+from ..solvers.regression import ridge_regressions
 
 #: Rows differ plainly if a test at this level over all columns says so, and by this many SDs.
 _LEVEL = 0.005
@@ -22,6 +23,7 @@ _PLAIN = 0.15
 def stand_in(setup: Setup, covariates: Floats) -> Floats:
     """Build the stand-in, with these standardised columns of all rows among the predictors."""
     sample = setup.sample
+    family = sample.family
     own = setup.sample.has_target
     seen = ~np.isnan(sample.auxiliaries)
     shares = np.array([seen[:, own].mean(axis=1), seen[:, ~own].mean(axis=1)])
@@ -29,19 +31,19 @@ def stand_in(setup: Setup, covariates: Floats) -> Floats:
     usable = sample.auxiliaries[shares.min(axis=0) > shares.max(axis=0) / 2]
     scores = np.reshape([normal_scores(each, sample.weights) for each in usable], (-1, len(own)))
     # What is known of a measurement is taken off first, or the ridge would shrink it.
-    known = setup.residual_sample.offset * sample.family.additive
-    y = sample.y - known
-    offset = sample.offset * (not sample.family.additive)
+    y, not_taken_off = family.take_off(sample.y, setup.residual_sample.offset)
+    known = setup.residual_sample.offset - not_taken_off
+    _, offset = family.take_off(sample.y, sample.offset)
     offset = (offset - offset.mean()) / (offset.std() or 1)
     design = np.vstack(
         [np.ones(len(own)), filled_scores(scores, sample.weights), covariates, offset]
     ).T
     rows = np.flatnonzero(own)
-    binary = sample.family.binary
     folds = setup.folds(rows, sample.target.take(rows=rows), setup.rng(0, 1))
     kept = sample.weights[own] * (folds != np.arange(folds.max() + 1)[:, None])
-    coef = ridge_fits(design[own], y[own], kept, np.zeros(design.shape[1] - 1), binary)
-    predicted = expit(coef @ design.T) if binary else coef @ design.T
+    prior = np.zeros(design.shape[1] - 1)
+    coef = ridge_regressions(design[own], y[own], kept, family.working_family, INDEX_RIDGE, prior)
+    predicted = family.working_family.mean(coef @ design.T)
     values = predicted.mean(axis=0)
     heldout = predicted[folds, rows]
     values[own] = heldout + (y[own] - heldout) * sample.weights.sum() / sample.weights[own].sum()

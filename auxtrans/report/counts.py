@@ -69,10 +69,10 @@ class Tally:
     @classmethod
     def of(cls, codes: Ints, cells: int, y: Floats, family: Family) -> Tally:
         """Count the patients whose cells are ``codes``."""
-        sides = [y > 0, y == 0] if family.binary else [y > 0] if family.ratio else [np.isfinite(y)]
+        sides = family.disclosed_rows(y)
         return cls(
             np.bincount(codes, minlength=cells),
-            np.bincount(codes, y, cells).astype(float),
+            np.bincount(codes, family.observed(y), cells).astype(float),
             np.array([np.bincount(codes, side, cells) for side in sides]),
         )
 

@@ -48,7 +48,7 @@ class Evidence:
         self._repeats = validation._repeats
         self.flattered = validation._scheme.flattered
         self.stability = validation._stability
-        self.gives_risks = self.family.binary and self.family.has_likelihood
+        self.gives_risks = "decision_curve" in self.family.plots
         self.total = self._tally([self._repeats[0]])
 
     def _tally(self, cells: Sequence[Heldout]) -> Tally:

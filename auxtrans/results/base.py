@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..data.columns import read_column
+from ..arrays import Floats, Ints, is_present
 from ..data.remarks import Remarks
-from ..data.rows import per_row
 from ..data.sheet import Sheet
 from ..design.arguments import Arguments
 from ..design.inputs import UNSEEN
 from ..errors import DataError, OptionError, UnavailableError, check_choice, counted, listing
 from ..estimators.cautions import signs_of_trouble
+from ..families.base import Family
 from ..fitting.fit import Training
 from ..fitting.record import Record
 from ..runtime import serial_blas
+from ..validation.heldout import Heldout
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,10 @@ class Scored:
     weights: Floats
     rows: Ints
     sheet: Sheet
+
+    def heldout(self, family: Family, groups: Ints | None = None) -> Heldout:
+        """Take them as the measures do."""
+        return Heldout(family, self.y, self.score, self.offset, self.weights, groups)
 
 
 def refuse_without_data(given: Mapping[str, Any]) -> None:
@@ -82,18 +86,6 @@ class ResultsBase:
             self._record = replace(record, trouble_signs=signs)
         return self._record
 
-    def _require_likelihood(self, subject: str, remedy: str) -> None:
-        if not self._rule.family.has_likelihood:
-            raise OptionError(
-                f"{subject} the logistic loss, and this rule has {self.loss!r}. {remedy}"
-            )
-
-    def _require_classes(self, subject: str, remedy: str) -> None:
-        if not self._rule.family.binary:
-            raise OptionError(
-                f"{subject} a binary target, and this rule has family={self.family!r}. {remedy}"
-            )
-
     def _sheet(self, data: Any) -> Sheet:
         return self._rule.sheet(data, self._record.auxiliaries)
 
@@ -103,7 +95,7 @@ class ResultsBase:
             y = self._rule.truth(sheet, remarks)
         else:
             given = endog if isinstance(data, pd.DataFrame) else np.asarray(endog)
-            y = target.values(read_column(target.name, per_row("endog", given, sheet.data.index)))
+            y = target.read_given(given, sheet.data.index)
         target.check(y, remarks)
         return y
 
@@ -132,7 +124,7 @@ class ResultsBase:
             y = self._truth(sheet, data, endog, remarks)
             offsets = rule.offsets(sheet, remarks, offset, y)
             score = rule.score(sheet, remarks, unseen) + offsets
-            usable = ~np.isnan(y) & ~np.isnan(score)
+            usable = is_present(y) & ~np.isnan(score)
             mass = Arguments(sheet.tables, remarks).weights(weights)
             mass = np.ones(len(sheet)) if mass is None else mass
             if not len(rows := np.flatnonzero(usable & (mass > 0))):

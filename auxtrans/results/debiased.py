@@ -261,11 +261,12 @@ class DebiasedResults:
         source = self._found.source_rows
         family = len(self._record.rule.names) - len(self.reasons)
         but = " that may have an estimate" * bool(len(self.reasons))
+        size = ["Dispersion:", f"{self._found.dispersion:.4g}"]
+        if self._family.has_classes:
+            size = ["Events:", f"{self._record.events:,}"]
         header = [
             ["Target:", target.name, "Rows with a target:", f"{self.nobs:,}"],
-            ["Positive class:", str(target.classes[1]), "Events:", f"{self._record.events:,}"]
-            if target.classes
-            else ["Family:", target.family, "Dispersion:", f"{self._found.dispersion:.4g}"],
+            [*self._family.summary_line(target.classes), *size],
             [
                 "Estimator:",
                 "prediction-powered"
@@ -288,8 +289,8 @@ class DebiasedResults:
                 "chance alone decided which rows have a target."
             )
         notes += [self._doubt] if self._doubt else []
-        if self._family.name == "poisson" and self._found.dispersion > 1 and not self._robust:
-            notes.append("The counts are overdispersed, so the errors are quasi-Poisson.")
+        if not self._robust:
+            notes += self._family.dispersion_notes(self._found.dispersion)
         if len(rows) < len(self.params):
             notes.insert(
                 0, f"Shown: the {len(rows)} most significant of {len(self.params):,} terms."
@@ -304,7 +305,7 @@ class DebiasedResults:
             adjust,
         ]
         return Summary(
-            f"Debiased {'Logistic' if target.classes else target.family.title()} Estimates",
+            f"Debiased {self._family.title} Estimates",
             [TextTable(header, None, "lllr"), TextTable(rows, columns, "lrrrrrr")],
             notes,
         )

@@ -55,7 +55,7 @@ class Inferring(ResultsBase):
         DebiasedResults
             A term that the data cannot estimate is NaN there, and ``reasons`` says why.
         """
-        self._require_likelihood("debiased() needs", "Fit again with loss='logistic'.")
+        self._rule.family.require_means("debiased() needs", "Fit again with loss='logistic'.")
         training = self._rows_for("debiased()")
         names = ["Intercept", *self._rule.covariates.names]
         columns = list(range(-1, len(names) - 1))

@@ -32,7 +32,9 @@ class Plotting(Describing):
 
     def plot_cv(self, ax: Axes | None = None) -> Axes:
         """Draw each tuned step's held-out loss, less its minimum, with its standard error."""
-        return plots.cross_validation(self.cv_results, ax, relative=not self._rule.family.binary)
+        family = self._rule.family
+        units_differ = family.indicator_family != family
+        return plots.cross_validation(self.cv_results, ax, relative=units_differ)
 
     def plot_candidates(self, ax: Axes | None = None) -> Axes:
         """Draw the other half's loss for each candidate k, by name."""
@@ -40,7 +42,7 @@ class Plotting(Describing):
 
     def plot_roc(self, data: Any, endog: Any = None, ax: Axes | None = None, **rows: Any) -> Axes:
         """Draw the ROC curve on new rows, with its band; the arguments are :meth:`evaluate`'s."""
-        self._require_classes("A ROC curve needs", "Use plot_calibration.")
+        self._rule.family.require_classes("A ROC curve needs", "Use plot_calibration.")
         return performance_plots.roc(self._heldout(data, endog, **rows), self.method, ax)
 
     def plot_calibration(
@@ -50,7 +52,7 @@ class Plotting(Describing):
 
         ``weights``, ``offset`` and ``unseen`` are as in :meth:`evaluate`.
         """
-        self._require_likelihood("A calibration plot needs", "Use plot_roc.")
+        self._rule.family.require_means("A calibration plot needs", "Use plot_roc.")
         check_count("bins", bins, 2)
         return performance_plots.calibration(
             self._heldout(data, endog, **rows), bins, self.method, ax
@@ -59,4 +61,4 @@ class Plotting(Describing):
     def _heldout(self, data: Any, endog: Any, **given: Any) -> list[Heldout]:
         reject_unknown(given, ("weights", "offset", "unseen"))
         rows = self._scored(data, endog, **given)
-        return [Heldout(self._rule.family, rows.y, rows.score, rows.offset, rows.weights)]
+        return [rows.heldout(self._rule.family)]

@@ -16,7 +16,7 @@ from ..data.table import shape_of
 from ..design.inputs import UNSEEN
 from ..errors import OptionError, check_choice, check_share, reject_unknown
 from ..validation.decisions import above_threshold
-from ..validation.metrics import measure
+from ..validation.measures import evaluate
 from .base import ResultsBase
 
 
@@ -33,7 +33,7 @@ class Predicting(ResultsBase):
             check_share("threshold", threshold)
         if threshold is None or threshold == 0.5:
             return score > 0
-        self._require_likelihood("A threshold needs", "Leave it out.")
+        self._rule.family.require_means("A threshold needs", "Leave it out.")
         return above_threshold(self._rule.family.mean(score), threshold)
 
     def _other_offsets(self, offset: Any, rows: Ints) -> Floats:
@@ -85,9 +85,11 @@ class Predicting(ResultsBase):
         check_choice("which", which, ("mean", "linear", "class", "terms"))
         check_choice("unseen", unseen, UNSEEN)
         if which == "mean":
-            self._require_likelihood("Probabilities need", "Use which='class' or which='linear'.")
+            self._rule.family.require_means(
+                "Probabilities need", "Use which='class' or which='linear'."
+            )
         if which == "class":
-            self._require_classes("Classes need", "Use which='mean'.")
+            self._rule.family.require_classes("Classes need", "Use which='mean'.")
         elif threshold is not None:
             raise OptionError("threshold is for which='class'. Pass both, or leave it out.")
         rule = self._rule
@@ -116,9 +118,11 @@ class Predicting(ResultsBase):
         score = np.full(len(index), np.nan)
         score[rows] = rule.linear(x) + offsets[rows]
         if which == "class":
-            labels = rule.target.labels(self._is_flagged(score, threshold))
+            labels = pd.Series(rule.target.as_given(self._is_flagged(score, threshold)))
             return labels.set_axis(index).where(~np.isnan(score)).rename(rule.target.name)
-        values = rule.family.mean(score) if which == "mean" else score
+        values = rule.family.predict(score, rule.baseline) if which == "mean" else score
+        if isinstance(values, pd.DataFrame):
+            return values.set_axis(index)
         return pd.Series(values, index, name=rule.target.name)
 
     def evaluate(
@@ -153,7 +157,7 @@ class Predicting(ResultsBase):
             A measure that is undefined is NaN.
         """
         rows = self._scored(data, endog, weights, offset, unseen)
-        return pd.Series(measure(self._rule.family, rows.y, rows.score, rows.weights, rows.offset))
+        return pd.Series(evaluate(rows.heldout(self._rule.family)))
 
     def pred_table(self, threshold: float = 0.5) -> Floats:
         """Count the training rows by observed class (rows) and predicted class (columns).
@@ -168,7 +172,7 @@ class Predicting(ResultsBase):
         ndarray
             2 by 2, the negative class first, as in statsmodels.
         """
-        self._require_classes("pred_table() needs", "Use evaluate().")
+        self._rule.family.require_classes("pred_table() needs", "Use evaluate().")
         rows = self._scored(None)
         cells = 2 * rows.y.astype(int) + self._is_flagged(rows.score, threshold)
         return np.bincount(cells, minlength=4).reshape(2, 2).astype(float)

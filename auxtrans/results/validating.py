@@ -22,6 +22,7 @@ from ..validation import resampling
 from ..validation.heldout import Heldout
 from ..validation.resampling import Refitted
 from ..validation.runner import check_idle_runner
+from ..validation.splits import fold_splits, label_splits
 from ..validation.stability import measure_stability
 from ..validation.validation import Scheme, Validation
 from .base import ResultsBase, refuse_without_data
@@ -157,7 +158,7 @@ class Checking(ResultsBase):
             subgroups = _subgroups(by, arguments, rows)
             clusters = None if leave_out is None else arguments.labels("leave_out", leave_out)
         if clusters is None:
-            splits = resampling.random_splits(training, folds, repeats, seed)
+            splits = fold_splits(used, training.setup.strata, folds, repeats, seed)
             description = f"{len(splits) // repeats}-fold cross-validation"
             description += f", repeated {repeats} times" * (repeats > 1)
         else:
@@ -166,7 +167,7 @@ class Checking(ResultsBase):
                 "repeats": None if repeats in (1, _REPEATS) else repeats,
             }
             warn_of_unused(unused, "leave_out holds out each of its labels once")
-            splits = resampling.splits_by_label(training, clusters, seed)
+            splits = label_splits(used, clusters, seed)
             name = arguments.name(leave_out) or "group"
             description = f"holding out each {name} in turn ({len(splits)} in all)"
         refits, notes = resampling.refit_all(training, splits, unseen, n_jobs, client, progress)
@@ -195,9 +196,7 @@ class Checking(ResultsBase):
             clusters = arguments.groups(groups)
             subgroups = _subgroups(by, arguments, rows)
         clusters = None if clusters is None else clusters[rows]
-        heldout = Heldout(
-            self._rule.family, scored.y, scored.score, scored.offset, scored.weights, clusters
-        )
+        heldout = scored.heldout(self._rule.family, clusters)
         notes = [f"Left out {counted(len(sheet) - len(rows), 'row')}."] * (len(rows) < len(sheet))
         notes += remarks.notes
         if flattered := self._training is not None and self._is_training(heldout):
@@ -265,7 +264,7 @@ class Checking(ResultsBase):
         """
         check_choice("which", which, UPDATES)
         check_choice("unseen", unseen, UNSEEN)
-        self._require_likelihood("update() needs", "Fit again with loss='logistic'.")
+        self._rule.family.require_means("update() needs", "Fit again with loss='logistic'.")
         if which != "coefficients" and lambda_cal is not None:
             raise OptionError("lambda_cal is for which='coefficients'. Leave it out.")
         penalty = lambda_cal if which == "coefficients" else 0  # a fixed one asks for no folds

@@ -19,9 +19,10 @@ from ..data.table import Table
 from ..design.arguments import Arguments
 from ..design.cohorts import covariate_table
 from ..design.covariates import Covariates, Design
-from ..design.outcomes import Target, Variable
+from ..design.outcomes import Target, Variable, expressions_of
 from ..errors import DataError, NumericalError, OptionError, listing
 from ..families.base import Family
+from ..families.baseline import Baseline
 from ..formula.computed import Computed
 from ..formula.terms import Term, term_label
 from .ranges import Ranges, beyond_any_tail
@@ -66,11 +67,11 @@ class ColumnSummary:
 
 @dataclass(frozen=True)
 class Rule:
-    """``intercept + x @ coefficients``, with the way to build ``x`` from any rows."""
+    """A baseline and ``x @ coefficients``, with the way to build ``x`` from any rows."""
 
     covariates: Covariates  #: after loading, only the terms that the rule uses
     names: tuple[str, ...]  #: of every design column, used or not
-    intercept: float
+    baseline: Baseline
     coefficients: Floats
     target: Target
     family: Family
@@ -89,6 +90,11 @@ class Rule:
                 "offset, and change their units."
             )
 
+    @property
+    def intercept(self) -> float:
+        """The part of the baseline that is in every score."""
+        return self.baseline.intercept
+
     @functools.cached_property
     def positions(self) -> Ints:
         """Find the covariates' design columns among ``names``."""
@@ -99,10 +105,8 @@ class Rule:
 
     @property
     def expressions(self) -> list[Computed]:
-        """List the expressions of its terms, its target and its offset."""
-        variables = filter(None, (self.target.variable, self.offset))
-        own = (*self.covariates.computed.values(), *(each.computed for each in variables))
-        return list(filter(None, own))
+        """The expressions of its terms, its target and its offset."""
+        return expressions_of(self.covariates, [self.target.variable, self.offset])
 
     def spans(self, wanted: Mask | None = None) -> dict[Term, Ints]:
         """Give the place among ``names`` of each term that has a coefficient other than 0."""
@@ -120,7 +124,7 @@ class Rule:
 
     def with_ranges(self, sheet: Sheet, offset: Floats | None = None) -> Rule:
         """Add the plausible values of what it reads, from its training rows and their offsets."""
-        logged = None if offset is None or self.family.additive else offset[~np.isnan(offset)]
+        logged = None if offset is None else self.family.log_offsets(offset[~np.isnan(offset)])
         found = Ranges.learn(self._used, sheet, self.offset, logged)
         limits = {**self.ranges.limits, **found.limits}
         return replace(self, ranges=Ranges(limits, found.offset or self.ranges.offset))
@@ -223,7 +227,7 @@ class Rule:
                 "This rule's offset was given as numbers, so new rows need their own. Pass "
                 "offset=, or fit with the offset as a column's name."
             )
-        self.target.check_offset(name, values, y, remarks)
+        self.family.check_offset(name, values, y, remarks)
         if not ("(" in name and says_it_is_logged(name)):  # a column's name can be wrong
             self.ranges.check_offset(values, remarks)
         return values
@@ -253,7 +257,7 @@ class Rule:
         """Read the target of new rows as training read it."""
         variable = self.target.variable
         if variable.name in sheet.data:
-            return self.target.values(sheet.column(variable.name))
+            return replace(self.target, variable=Variable(variable.name)).read(sheet, remarks)
         if variable.computed is None:
             raise DataError(
                 f"{sheet.data.argument} has no column {variable.name!r}, the target. Add it, or "
@@ -264,4 +268,4 @@ class Rule:
                 f"The target {variable.name} depends on the other rows, and what it learned from "
                 "the training rows cannot be replayed. Compute it yourself, and pass it as endog."
             )
-        return self.target.values(variable.typed(sheet, remarks).read(sheet, remarks))
+        return replace(self.target, variable=variable.typed(sheet, remarks)).read(sheet, remarks)

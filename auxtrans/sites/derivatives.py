@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..estimators.cutting import quartile_cuts
+from ..families.binomial import BINOMIAL
 from ..solvers.regression import regress
 from .limits import from_usual, guarded_products, nearly_alike, reference_shifts, well_supported
 
@@ -71,7 +72,7 @@ def fitted_cuts(levels: Floats, signs: Floats, score: Floats) -> list[Cut]:
         for level in range(int(levels[j, seen].max())):
             above = 1.0 * (levels[j, seen] > level)
             y = above if signs[j] >= 0 else 1 - above
-            fit = regress(ones[:, None], y, ones, offset=offset)
+            fit = regress(ones[:, None], y, ones, BINOMIAL, offset=offset)
             curvature = np.maximum(fit.curvature, _LEAST_CURVATURE * fit.curvature.mean())
             residual = fit.residual - curvature * fit.residual.sum() / curvature.sum()
             cuts.append(Cut(int(j), seen, above, -residual, curvature))

@@ -16,13 +16,14 @@ from ..design.dataset import Cohort, Dataset, Reading
 from ..design.outcomes import Variable
 from ..errors import DataError, FormulaError, OptionError, StorageError, check_count, listing, warn
 from ..estimators import methods
-from ..estimators.adaptive.method import adaptive, latent_unit, shared_folds
+from ..estimators.adaptive.method import adaptive, latent_sd, shared_folds
 from ..estimators.cutting import TARGET
 from ..estimators.paper.calibration import Calibration
 from ..estimators.paper.pooling import Pool
 from ..estimators.scaling import learn_scaling
 from ..estimators.setup import Setup
 from ..estimators.values import Estimate
+from ..families.binomial import LOGIT_PER_PROBIT
 from ..fitting.fit import Training, make_record
 from ..fitting.record import Record, SiteUse
 from ..formula.safety import is_safe_but_for_summaries
@@ -37,7 +38,6 @@ from .network import Network, pooled_scaling
 from .plans import MOST_COLUMNS, Plan, as_plan, as_sent, veil_computed, veil_design
 from .replies import Reply, gathered
 
-_LOGIT = 1.7  # standard deviations of a latent normal
 #: Two sites of one size do not have this many equal means by chance.
 _TELLING_MEANS = 5
 
@@ -168,9 +168,9 @@ def _read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
     vetted = [each.expression for each in plan.expressions]
     constants = {name: value for each in vetted for name, value in each.externals.items()}
     missing = "drop" if spec.medians is None else "impute"
-    positive = target.classes and target.classes[1]
+    positive = target.positive
     reading = Reading(
-        target.family, missing=missing, flag_missing=plan.flag_missing, positive=positive
+        target.family.name, missing=missing, flag_missing=plan.flag_missing, positive=positive
     )
     cohort = cohorts.from_formula(plan.formula, lead_data, None, constants, reading, remarks)
     # Parsing has run nothing, and the formula's text is the one part of a plan that is not vetted.
@@ -229,7 +229,7 @@ class _NetworkFit:
                 (replace(part, lambda_pool=penalty, converged=part.converged and found.converged),)
             )
         folds = shared_folds(setup)
-        unit = latent_unit(setup.sample) / _LOGIT
+        unit = latent_sd(setup.sample) / LOGIT_PER_PROBIT
         norms = ("lasso", "ridge") if network.verdict.kept.any() else ()
         return adaptive(
             setup,
@@ -353,7 +353,7 @@ def refine(plan: Any, lead_data: Any, replies: Any, *, lambda_pool: float | None
     penalty = work.options.lambda_pool
     with serial_blas():
         setup, network = work.network()
-        unit = latent_unit(setup.sample) / _LOGIT
+        unit = latent_sd(setup.sample) / LOGIT_PER_PROBIT
         found = (
             network.tuned_direction(shared_folds(setup), False, unit).times(1 / unit)
             if penalty is None

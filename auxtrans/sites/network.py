@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, as_dense
-from ..estimators.adaptive.directions import RIDGE, FittedDirection
+from ..estimators.adaptive.directions import RIDGE_GRID, FittedDirection
 from ..estimators.adaptive.index import associations
+from ..estimators.heldout_loss import mean_and_se
 from ..estimators.rescaling import rescale
 from ..estimators.scaling import Scaling
 from ..estimators.setup import Setup
-from ..estimators.tuning import QUICK, mean_and_se, tune
+from ..estimators.tuning import QUICK, tune
 from ..solvers.path import PathSolver
 from ..solvers.problem import Penalty, Problem
 from .derivatives import Derivatives, fitted_cuts, quartile_levels
@@ -229,7 +230,7 @@ class Network:
         sample = self._setup.sample
         problem = self._problem(float(not ridge))
         own = self._setup.sample.has_target
-        grid = RIDGE if ridge else QUICK
+        grid = RIDGE_GRID if ridge else QUICK
         largest = max(PathSolver(problem).largest_penalty(), 1e-10)
         solver = PathSolver(
             problem, np.r_[folds, np.full(len(self.columns), -1)], check=self._setup.workers.check

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..data.columns import ColumnType
 from ..design.covariates import Covariates
-from ..design.outcomes import Target, Variable
+from ..design.outcomes import Target, Variable, expressions_of
 from ..errors import DataError, OptionError, counted, listing
 from ..formula.computed import Computed
 from ..rule.disclosure import disclosures, renamed_columns, veiled
@@ -117,9 +117,8 @@ class Plan:
 
     @property
     def expressions(self) -> list[Computed]:
-        """List the expressions of the covariates and the outcomes."""
-        of_outcomes = filter(None, (each.computed for each in self.outcomes))
-        return [*self.covariates.computed.values(), *of_outcomes]
+        """The expressions of the covariates and the outcomes."""
+        return expressions_of(self.covariates, self.outcomes)
 
     @property
     def columns(self) -> list[str]:

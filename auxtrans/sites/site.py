@@ -91,7 +91,7 @@ def _outcomes(plan: Plan, sheet: Sheet, remarks: Remarks) -> tuple[Floats, Mask]
         if present[j]:
             column = each.read(sheet, remarks)
             values[j] = (
-                read_auxiliary(column, sheet, remarks)[1] if j else plan.target.values(column)
+                read_auxiliary(column, sheet, remarks)[1] if j else plan.target.values([column])
             )
         elif j:
             others = set(sheet.data.names).difference(plan.columns)

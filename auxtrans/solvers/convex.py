@@ -11,17 +11,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import AuxTransError
-from ..families.base import BINOMIAL
 from ..runtime import ForkSafeLock
 from .problem import Problem, Solution, magnitude, walk_by_steps
 
-_LOSSES = {
-    "logistic": lambda y, score: cp.logistic(cp.multiply(1 - 2 * y, score)),
-    "squared_hinge": lambda y, score: cp.square(cp.pos(1 - cp.multiply(2 * y - 1, score))),
-    "hinge": lambda y, score: cp.pos(1 - cp.multiply(2 * y - 1, score)),
-    "squared_error": lambda y, score: cp.square(y - score) / 2,
-    "poisson": lambda y, score: cp.exp(score) - cp.multiply(y, score),
-}
 CvxpyProblem: TypeAlias = cp.Problem
 _TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 _one_at_a_time = ForkSafeLock()  # cvxpy is not safe across threads
@@ -66,9 +58,7 @@ def state(
         if separate is not None:
             score += problem.separate.T @ separate[j]
         if len(seen := np.flatnonzero(observed * weights)):
-            objective += weights[seen] @ _LOSSES[outcomes.family.loss_name](
-                values[seen], score[seen]
-            )
+            objective += weights[seen] @ outcomes.family.convex_loss(cp, values[seen], score[seen])
 
     excluded = np.isinf(penalty.factors) | np.isinf(lam)
     if not excluded.all() and penalty.l1_ratio > 0:
@@ -149,10 +139,11 @@ class ConvexSolver:
     def largest_penalty(self) -> float:
         """Fit the unpenalised part alone, and find where the first coefficient enters."""
         problem = self._problem
-        if problem.outcomes.family.code is None:
+        family = problem.outcomes.family
+        if not family.smooth:
             # The hinge has no unique gradient; one of its subgradients is at most twice this.
-            logistic = replace(problem, outcomes=replace(problem.outcomes, family=BINOMIAL))
-            return 2 * ConvexSolver(logistic).largest_penalty()
+            smooth = replace(problem.outcomes, family=family.likelihood_family)
+            return 2 * ConvexSolver(replace(problem, outcomes=smooth)).largest_penalty()
         self.solve(np.inf)
         gradient = problem.gradient(self.solution(), self._weights[0])
         return problem.largest_penalty(magnitude(gradient))
@@ -176,7 +167,7 @@ class ConvexSolver:
         excluded = np.isinf(penalty.factors) | np.isinf(lam)
         zero = excluded | (magnitude(found.coef) < 1e-7 * unit) & (penalty.l1_ratio > 0)
         converged = statement.problem.status == cp.OPTIMAL
-        if problem.outcomes.family.code is not None and not excluded.all():
+        if problem.outcomes.family.smooth and not excluded.all():
             # An interior-point method never reaches 0; a proximal step shows what belongs there.
             gradient = problem.gradient(found, weights) + lam * penalty.ridge * found.coef
             limit = np.where(zero, np.inf, lam * np.where(zero, 1, penalty.lasso))

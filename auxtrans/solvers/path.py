@@ -13,9 +13,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, is_sparse
-from ..families.base import POISSON
 from .kernels.group import GroupScratch, solve_group_folds
-from .kernels.losses import COMPILED_LOSSES, LOGISTIC_CODE
+from .kernels.losses import LOGISTIC_CODE, compiled_loss
 from .kernels.newton import Memory, State, solve_folds
 from .kernels.primitives import Columns, Scratch, Terms
 from .kernels.screening import Screen
@@ -43,7 +42,7 @@ def _columns(x: Matrix) -> Columns:
 def _terms(problem: Problem, by_fold: bool) -> Terms:
     outcomes = problem.outcomes
     family = problem.outcomes.family
-    loss = COMPILED_LOSSES[family.loss_name]
+    loss = compiled_loss(family.kernel)
     values = problem.fold_values if by_fold and problem.fold_values is not None else outcomes.values
     marks = outcomes.observed * (2 * outcomes.values - 1 if loss.signed else 1)
     return Terms(
@@ -151,10 +150,10 @@ class PathSolver:
             self._coef[:] = np.where(np.isfinite(factors), start.coef, 0)
             self._free[:] = np.concatenate([start.common, start.separate.ravel()])
             self._strength[:] = np.where(magnitude(self._coef[0]) > 0, np.inf, 0)
-        elif problem.outcomes.family == POISSON and len(problem.separate):
-            # From 0, Newton's first step towards large counts would overshoot by far.
-            rate = problem.outcomes.seen().sum() / np.exp(problem.offset).sum()
-            self._free[:, len(problem.common)] = np.log(rate) if 0 < rate < np.inf else 0
+        elif len(problem.separate):
+            first = problem.outcomes.values[0]
+            intercept = problem.outcomes.family.first_intercept(first, np.ones(n), problem.offset)
+            self._free[:, len(problem.common)] = intercept
 
     @functools.cached_property
     def _space(self) -> tuple[Scratch, Memory | GroupScratch]:

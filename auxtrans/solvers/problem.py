@@ -10,7 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Floats, Ints, Matrix, rounding_error
-from ..families.base import GAUSSIAN, Outcomes
+from ..families.gaussian import GAUSSIAN
+from ..families.outcomes import Outcomes
 
 #: A path is laid out as if its penalty had at least this much of a lasso.
 _LEAST_L1_RATIO = 1e-3
@@ -126,12 +127,12 @@ class Problem:
     @functools.cached_property
     def unit(self) -> float:
         """Size one unit of the score, by what is left to explain."""
-        return self.outcomes.family.unit(*self._first)
+        return self.outcomes.family.score_scale(*self._first)
 
     @functools.cached_property
     def noise(self) -> float:
         """Size the loss's gradient, likewise."""
-        return self.outcomes.family.noise(*self._first)
+        return self.outcomes.family.gradient_scale(*self._first)
 
     @functools.cached_property
     def resolution(self) -> float:
@@ -164,7 +165,7 @@ class Problem:
     def gradient(self, solution: Solution, weights: Floats) -> Floats:
         """Differentiate the weighted loss with respect to ``coef``."""
         outcomes = self.outcomes
-        slopes = outcomes.family.slope(outcomes.values, self.scores(solution))
+        slopes = outcomes.family.gradient(outcomes.values, self.scores(solution))
         slopes *= weights * outcomes.observed
         return (slopes if self.penalty.grouped else slopes.sum(axis=0)) @ self.x
 

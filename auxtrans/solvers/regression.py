@@ -1,4 +1,4 @@
-"""Small unpenalised regressions in any family, with Firth's bias reduction if asked.
+"""Small regressions with no penalty, or with a fixed ridge, by Newton's method.
 
 statsmodels has no Firth fit, and inference needs thousands of these.
 """
@@ -10,7 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, rounding_error
-from ..families.base import BINOMIAL, POISSON, Family
+from ..families.base import LEAST_CURVATURE, Family
+
+_MOST_STEPS = 200
+#: A fit has converged once a step moves no score by more than this share of its scale.
+_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -25,43 +29,79 @@ class Regression:
 
 
 def _information(design: Floats, curvature: Floats) -> Floats:
+    """Return ``X' diag(curvature) X``."""
     information = (design.T * curvature) @ design
     # The jitter lets collinear columns through; they come out with huge variances.
     return information + np.diag(1e-11 * np.diag(information) + 1e-300)
+
+
+def _leverage(design: Floats, curvature: Floats, inverse: Floats) -> Floats:
+    """Return the hat matrix's diagonal, ``curvature_i x_i' inverse x_i``."""
+    return curvature * ((design @ inverse) * design).sum(axis=1)
 
 
 def regress(
     design: Floats,
     y: Floats,
     weights: Floats,
-    family: Family = BINOMIAL,
+    family: Family,
     *,
     firth: bool = False,
     offset: Floats | float = 0.0,
     start: Floats | None = None,
 ) -> Regression:
-    """Solve the score equations by damped Newton steps. ``design`` starts with its constant."""
-    coef = np.zeros(design.shape[1]) if start is None else start
-    if start is None and family == POISSON and y.any():
-        coef[0] = np.log(weights @ y / np.sum(weights * np.exp(offset)))
-    curved = family in (BINOMIAL, POISSON)
-    for _ in range(200):
+    """Solve the score equations ``X' residual = 0``. ``design`` starts with its constant.
+
+    Each step is ``inverse(information) X' residual``, shortened if it would move a score far.
+    With ``firth``, each residual gains a term in its row's leverage, which keeps estimates finite.
+    """
+    coef = start
+    if coef is None:
+        coef = np.zeros(design.shape[1])
+        coef[0] = family.first_intercept(y, weights, offset)
+    for _ in range(_MOST_STEPS):
         score = design @ coef + offset
-        mean = family.mean(score)
-        variance = family.variance(mean) + 1e-12
-        curvature = weights * variance
-        residual = weights * (y - mean)
+        curvature = weights * (family.curvature(y, score) + LEAST_CURVATURE)
+        residual = -weights * family.gradient(y, score)
         inverse = np.linalg.inv(_information(design, curvature))
-        if firth and curved:
-            # Each row gains half an event, and half a non-event, for each unit of its leverage.
-            leverage = curvature * ((design @ inverse) * design).sum(axis=1)
-            residual += leverage * (0.5 - mean * family.binary)
-            augmented = _information(design, curvature + leverage * variance * family.binary)
-            step = np.linalg.solve(augmented, residual @ design)
-        else:
+        adjustment = family.firth_terms(score) if firth else None
+        if adjustment is None:
             step = inverse @ (residual @ design)
-        reach = np.abs(design @ step).max()
-        if reach < max(1e-6 * family.unit(y, score), rounding_error(score, offset)):
+        else:
+            to_residual, to_curvature = adjustment
+            leverage = _leverage(design, curvature, inverse)
+            residual += leverage * to_residual
+            augmented = _information(design, curvature + leverage * to_curvature)
+            step = np.linalg.solve(augmented, residual @ design)
+        largest_move = np.abs(design @ step).max()
+        tolerance = max(_TOLERANCE * family.score_scale(y, score), rounding_error(score, offset))
+        if largest_move < tolerance:
             return Regression(coef + step, inverse, residual, curvature, True)
-        coef = coef + step * (min(1.0, (4 if family.binary else 2) / reach) if curved else 1)
+        coef = coef + step * min(1.0, family.longest_step / largest_move)
     return Regression(coef, inverse, residual, curvature, False)
+
+
+def ridge_regressions(
+    design: Floats, y: Floats, weights: Floats, family: Family, ridge: float, prior: Floats
+) -> Floats:
+    """Minimise ``sum_i w_i loss(y_i, x_i @ b) + ridge * |b - prior|**2 / 2`` for each row w.
+
+    ``design`` starts with its constant, which is all but unpenalised. Returns a row of
+    coefficients for each row of ``weights``.
+    """
+    penalty = np.r_[1e-6, np.full(len(prior), ridge)]
+    centre = np.r_[0, prior]
+    coef = np.zeros((len(weights), design.shape[1]))
+    for _ in range(50):
+        score = coef @ design.T
+        curvatures = weights * family.curvature(y, score)
+        hessians = np.array([(design.T * each) @ design for each in curvatures]) + np.diag(penalty)
+        descent = -(weights * family.gradient(y, score)) @ design - penalty * (coef - centre)
+        step = np.linalg.solve(hessians, descent[..., None])[..., 0]
+        if family.additive:  # the loss is quadratic, so one step is exact
+            return coef + step
+        largest = np.abs(step).max(axis=1, keepdims=True)
+        coef += step / np.maximum(largest / 2, 1)  # no coefficient moves by more than 2
+        if largest.max() < _TOLERANCE:
+            break
+    return coef

@@ -11,6 +11,7 @@ import numpy as np
 from ..design.covariates import Covariates, Levels
 from ..design.outcomes import Target, Variable
 from ..families.base import FAMILIES, LOSSES
+from ..families.baseline import Baseline
 from ..formula.backend.contrasts import Block, Coding
 from ..formula.terms import Code, Factor, MissingIndicator, Term
 from ..rule.ranges import Ranges
@@ -181,15 +182,35 @@ def read_variable(field: Field, context: Mapping[str, Any], needed: bool) -> Var
 def write_target(target: Target, needed: bool = False) -> dict[str, Any]:
     """Write the target."""
     classes = None if target.classes is None else list(target.classes)
-    return {**write_variable(target.variable, needed), "family": target.family, "classes": classes}
+    return {
+        **write_variable(target.variable, needed),
+        "family": target.family.name,
+        "classes": classes,
+    }
 
 
 def read_target(field: Field, context: Mapping[str, Any], needed: bool = False) -> Target:
     """Read the target."""
-    family = field["family"].text(FAMILIES)
+    family = FAMILIES[field["family"].text(FAMILIES)]
     classes = field["classes"].optional(Field.labels)
-    field["classes"].require(len(classes or ()) == 2 * FAMILIES[family].binary, "the two classes")
+    field["classes"].require(family.accepts(classes or ()), "the two classes")
     return Target(read_variable(field, context, needed), family, classes or None)  # type: ignore[arg-type]
+
+
+def _write_baseline(baseline: Baseline) -> dict[str, Any]:
+    written: dict[str, Any] = {"intercept": baseline.intercept}
+    if baseline.points:
+        written["baseline"] = {"points": list(baseline.points), "shifts": list(baseline.shifts)}
+    return written
+
+
+def _read_baseline(rule: Field) -> Baseline:
+    intercept = rule["intercept"].number()
+    if "baseline" not in rule.entries():
+        return Baseline(intercept)
+    points = rule["baseline"]["points"].labels()
+    shifts = rule["baseline"]["shifts"].numbers(len(points))
+    return Baseline(intercept, points, tuple(shifts.tolist()))
 
 
 def write_rule(rule: Rule) -> dict[str, Any]:
@@ -203,7 +224,7 @@ def write_rule(rule: Rule) -> dict[str, Any]:
         "by_position": rule.by_position,
         "design": write_design(rule.covariates),
         "names": list(rule.names),
-        "intercept": rule.intercept,
+        **_write_baseline(rule.baseline),
         "coefficients": sparse_vector(rule.coefficients),
         "training": {
             "rows": summary.rows,
@@ -241,7 +262,7 @@ def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
     rule = Rule(
         covariates=read_design(field["design"], context),
         names=names,
-        intercept=field["intercept"].number(),
+        baseline=_read_baseline(field),
         coefficients=field["coefficients"].vector(len(names)),
         target=read_target(field["target"], context),
         family=LOSSES[field["loss"].text(LOSSES)],
@@ -250,7 +271,7 @@ def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
         by_position=field["by_position"].flag(),
         ranges=_read_ranges(training),
     )
-    field["loss"].require(rule.family.name == rule.target.family, "one of the target's family")
+    field["loss"].require(rule.family.name == rule.target.family.name, "one of the target's family")
     known = set(names)
     field["names"].require(
         "Intercept" not in known and known.issuperset(rule.covariates.names), "the design's"

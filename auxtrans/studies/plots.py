@@ -1,4 +1,4 @@
-"""Plots of a comparison and of a simulation study."""
+"""Plots of a simulation study."""
 
 from __future__ import annotations
 
@@ -8,52 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..comparison.contenders import BASELINE
-from ..display.plots import COLOURS, MARKERS, named_rows, new_axes
+from ..display.plots import COLOURS, MARKERS, new_axes
 from ..errors import OptionError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-NAMES = {
-    "accuracy": "accuracy",
-    "auc": "AUC",
-    "log_loss": "log-loss",
-    "brier": "Brier score",
-    "mse": "mean squared error",
-    "mae": "mean absolute error",
-    "r2": "R²",
-    "deviance": "mean deviance",
-    "d2": "D²",
-    "rank_correlation": "Kendall's τ",
-}
-HIGHER_IS_BETTER = ("accuracy", "auc", "r2", "d2")
-
-
-def comparison(
-    scores: pd.DataFrame, table: pd.DataFrame, measure: str, alpha: float, ax: Axes | None
-) -> Axes:
-    """Draw each split's paired difference, with the mean and its corrected interval."""
-    table = table.drop(BASELINE)
-    wide = scores.pivot(index="split", columns="method", values=measure)
-    ax, rows = named_rows(ax, table.index, row_height=0.45)
-    gains = wide[table.index].sub(wide[BASELINE], axis=0).to_numpy()
-    heights = rows + np.linspace(-0.22, 0.22, len(wide))[:, None]
-    ax.plot(gains.ravel(), heights.ravel(), ".", color=COLOURS[5], markersize=4, label="one split")
-    margin = table["upper"] - table["difference"]
-    ax.errorbar(
-        table["difference"],
-        rows,
-        xerr=margin,
-        fmt="o",
-        color="black",
-        label=f"mean, corrected {100 * (1 - alpha):g}% interval",
-    )
-    ax.axvline(0, color="black", linewidth=0.8)
-    better = "higher" if measure in HIGHER_IS_BETTER else "lower"
-    ax.set_xlabel(f"Difference in {NAMES[measure]} from the target-only lasso ({better} is better)")
-    ax.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
-    return ax
+_AXIS_LABELS = {"accuracy": "accuracy", "auc": "AUC", "rank_correlation": "Kendall's τ"}
 
 
 def study_panel(table: pd.DataFrame, measure: str, ax: Axes, legend: bool) -> Axes:
@@ -72,7 +33,7 @@ def study_panel(table: pd.DataFrame, measure: str, ax: Axes, legend: bool) -> Ax
             linewidth=1,
             label=method,
         )
-    ax.set(xlabel="α", ylabel=NAMES[measure], xticks=table["alpha"].unique())
+    ax.set(xlabel="α", ylabel=_AXIS_LABELS[measure], xticks=table["alpha"].unique())
     if legend:
         ax.legend(frameon=False)
     return ax

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ..arrays import Floats
-from ..errors import OptionError, check_count
+from ..errors import OptionError, check_count, check_share
 from ..runtime import resolve_seed
 
 _BETA = {1: (1, -1, 1, -1, 0, 0, 0, 0, 0.5, -0.5, 2, -2, 0.5, 0.5), 2: (1, -1, 1, -1)}
@@ -164,8 +163,7 @@ def simulate(
     design = roman("design", design)
     check_count("n_total", n_total, 1)
     check_count("p", p, len(_BETA[scenario]))
-    if not isinstance(alpha, numbers.Real) or not 0 <= float(alpha) <= 1:
-        raise OptionError(f"alpha must be a number from 0 to 1; got {alpha!r}.")
+    check_share("alpha", int(alpha) if isinstance(alpha, bool) else alpha)
     return Simulation(
         scenario, design, int(n_total), float(alpha), int(p), resolve_seed(random_state)
     )

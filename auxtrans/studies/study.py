@@ -25,17 +25,18 @@ from ..errors import (
     reject_unknown,
     warn,
 )
-from ..families.base import LOSSES
+from ..families.binomial import BINOMIAL
 from ..model import AuxTransfer
 from ..runtime import resolve_seed
-from ..validation.metrics import measure
+from ..validation.heldout import Heldout
+from ..validation.measures import MEASURES
 from ..validation.runner import run_tasks
 from . import plots
 from .simulation import Simulation, roman, simulate
 
 PAPER_ALPHAS = {1: (0.0, 0.25, 0.5, 0.75, 1.0), 2: (0.0, 0.1, 0.2, 0.3)}
 CELL = ["scenario", "design", "n_total", "alpha"]
-MEASURES = ("accuracy", "rank_correlation", "auc")
+SCORED = ("accuracy", "rank_correlation", "auc")
 
 
 class Study:
@@ -77,7 +78,7 @@ class Study:
         cells = self.scores.groupby([*CELL, "method"], sort=False)
         levels = [*keys, "method"]
         table = {}
-        for name in MEASURES:
+        for name in SCORED:
             means = cells[name].mean().groupby(levels, sort=False)
             variances = (cells[name].sem() ** 2).groupby(levels, sort=False).sum(min_count=1)
             table[name] = means.mean()
@@ -111,13 +112,13 @@ class Study:
         if own.scores.empty:
             raise OptionError(f"The study did not run scenario {scenario!r}. Pick one that it did.")
         if measure is not None:
-            check_choice("measure", measure, MEASURES)
+            check_choice("measure", measure, SCORED)
         if ax is not None and np.ndim(ax) == 0:
             return plots.study_panel(
                 own.table(["alpha"]).reset_index(), measure or "accuracy", ax, legend=True
             )
         return plots.study(
-            own.table().reset_index(), [measure] if measure else list(MEASURES[:2]), ax
+            own.table().reset_index(), [measure] if measure else list(SCORED[:2]), ax
         )
 
 
@@ -164,15 +165,15 @@ def _run_task(task: _Task) -> tuple[str, list[dict[str, Any]]]:
         score = (
             np.einsum("ij,j->i", x, params[1:]) + params[0]
         )  # not BLAS, whose sums vary by thread count
-        found = measure(LOSSES["hinge"], event * 1.0, score, np.ones(len(score)))  # ranks alone
+        test = Heldout(BINOMIAL, event * 1.0, score, np.zeros(len(score)), np.ones(len(score)))
         # A constant rule ranks nothing, which counts as no correlation.
         tau = float(kendalltau(truth, score).statistic) if params[1:].any() else 0.0
         rows.append(
             {
                 **row,
-                "accuracy": found["accuracy"],
+                "accuracy": MEASURES["accuracy"].estimate(test)[0],
                 "rank_correlation": tau,
-                "auc": found["auc"],
+                "auc": MEASURES["auc"].estimate(test)[0],
                 "converged": fitted.converged,
             }
         )
@@ -280,7 +281,7 @@ def run_study(
         done[key] = rows
         if folder is not None:
             write_atomically(folder / f"{key}.json", json.dumps(rows))
-    columns = [*CELL, "repetition", "method", *MEASURES, "converged", "error"]
+    columns = [*CELL, "repetition", "method", *SCORED, "converged", "error"]
     scores = pd.DataFrame([row for task in tasks for row in done[task.key]], columns=columns)
     if troubled := int(scores["converged"].ne(True).sum()):
         warn(

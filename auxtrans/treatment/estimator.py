@@ -15,10 +15,13 @@ from scipy.special import expit, logit
 from ..arrays import Floats, Ints, Mask, Matrix, take_rows
 from ..errors import DataError
 from ..estimators.adaptive.index import associations, normal_scores
-from ..estimators.adaptive.method import shares
 from ..estimators.folds import deal
-from ..estimators.tuning import QUICK, mean_and_se, tune
-from ..families.base import BINOMIAL, GAUSSIAN, Family, Outcomes
+from ..estimators.heldout_loss import averaging_weights, behind_the_best
+from ..estimators.tuning import QUICK, tune
+from ..families.base import Family
+from ..families.binomial import BINOMIAL
+from ..families.gaussian import GAUSSIAN
+from ..families.outcomes import Outcomes
 from ..runtime import Workers
 from ..solvers.problem import Penalty, Problem
 
@@ -230,9 +233,8 @@ def second_step(trial: Patients, first: FirstStep | None, rng: np.random.Generat
                 _lasso(trial.x, response, folds, weights, first.benefit, seen, factors=factors)
             )
     losses = np.array([(response - each.heldout) ** 2 for each in fits])
-    best = losses[np.argmin(losses @ weights)]
-    gap, se = np.transpose([mean_and_se(each - best, weights) for each in losses])
-    share = shares(gap / np.maximum(se, 1e-300))
+    difference, se, _ = behind_the_best(losses, weights)
+    share = averaging_weights(difference / np.maximum(se, 1e-300))
     averaged = {
         name: share @ [getattr(each, name) for each in fits]
         for name in ("intercept", "coef", "gamma", "heldout")

@@ -15,6 +15,7 @@ from ..data.table import Table
 from ..design import cohorts
 from ..design.arguments import Arguments, formula_context
 from ..design.dataset import Cohort, Dataset, Reading
+from ..design.outcomes import Target
 from ..errors import (
     ConvergenceWarning,
     DataError,
@@ -25,9 +26,8 @@ from ..errors import (
     warn,
 )
 from ..estimators.scaling import learn_scaling
-from ..families.base import GAUSSIAN
-from ..rule.rule import ColumnSummary, Rule
-from ..rule.small_counts import FEWEST_ROWS, supporting_rows
+from ..families.gaussian import GAUSSIAN
+from ..fitting.fit import make_rule
 from ..runtime import resolve_seed, serial_blas
 from . import checks
 from .arms import Arms
@@ -192,18 +192,10 @@ def treatment_rule(
         warn("The solver stopped before it converged. Try fewer covariates.", ConvergenceWarning)
     w = scaling.restore(benefit.along) * bool(benefit.gamma)
     coefficients = scaling.restore(benefit.coef) + benefit.gamma * w
-    rare = supporting_rows(data.x) < FEWEST_ROWS
-    rule = Rule(
-        covariates=data.covariates,
-        names=data.covariates.names,
-        intercept=scaling.intercept(benefit.intercept, coefficients),
-        coefficients=coefficients,
-        target=replace(data.target, family=GAUSSIAN.name, classes=None),
-        family=GAUSSIAN,
-        summary=ColumnSummary.of(
-            data.covariates, scaling.rows, scaling.mean, scaling.scale, rare, ~scaling.floored
-        ),
-    )
+    # The score is a difference in the mean outcome, whatever the outcome's own family.
+    of_benefit = replace(data, target=Target(data.target.variable, GAUSSIAN))
+    intercept = scaling.intercept(benefit.intercept, coefficients)
+    rule = make_rule(of_benefit, GAUSSIAN, intercept, coefficients, scaling)
     record = TreatmentRecord(
         rule=rule.with_ranges(cohort.sheet.take(data.rows)),
         outcome=data.target,

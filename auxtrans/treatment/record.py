@@ -52,9 +52,7 @@ class TreatmentRecord:
     @property
     def aim(self) -> str:
         """Say in words what counts as a benefit."""
-        name = self.outcome.name
-        classes = self.outcome.classes
-        what = f"chance of {name} = {classes[1]!r}" if classes else name
+        what = self.outcome.family.quantity(self.outcome.name, self.outcome.classes)
         control, treated = self.arms.labels
         word, change = ("higher", "rise") if self.higher_is_better else ("lower", "fall")
         return (

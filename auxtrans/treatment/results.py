@@ -98,7 +98,8 @@ class TreatmentRule:
     def _benefit(self, sheet: Sheet, remarks: Remarks, unseen: str) -> Floats:
         check_choice("unseen", unseen, UNSEEN)
         score = self._record.rule.score(sheet, remarks, unseen)
-        return score.clip(-1, 1) if self._record.outcome.classes else score
+        largest = np.ptp(self._record.outcome.family.mean_range)  # 1, for a difference in risk
+        return score.clip(-largest, largest)
 
     def predict(
         self, data: Any = None, which: str = "benefit", *, unseen: str = "raise"

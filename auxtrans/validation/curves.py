@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from ..solvers.regression import Regression, regress
 from .heldout import Heldout
-from .metrics import roc_curve
 
 _DRAWS = 200
 
@@ -19,10 +18,10 @@ _DRAWS = 200
 def coefficient_covariance(rows: Heldout, design: Floats, fit: Regression) -> Floats:
     """Give a regression's covariance: the model's own if it can hold, or else a sandwich."""
     freedom = max(len(design) - design.shape[1], 1)
-    if rows.is_simple and rows.family.binary:
-        return fit.inverse
-    if rows.is_simple and rows.family.ratio is None:
-        return fit.inverse * (fit.residual @ fit.residual) / freedom
+    if rows.is_simple:
+        from_model = rows.family.model_covariance(fit.inverse, fit.residual, freedom)
+        if from_model is not None:
+            return from_model
     return rows.covariance(design @ fit.inverse * fit.residual[:, None])
 
 
@@ -45,7 +44,7 @@ def _knots(repeats: Sequence[Heldout]) -> Floats:
     """Place knots at quantiles of the score, but no more than it has values to fit them with."""
     scores = np.concatenate([each.score for each in repeats])
     # Refits that select nothing give the same score, but for their solvers' tolerance.
-    resolution = max(1e-6 * np.ptp(scores), 1e-7 * repeats[0].family.unit(repeats[0].y))
+    resolution = max(1e-6 * np.ptp(scores), 1e-7 * repeats[0].family.score_scale(repeats[0].y))
     many = repeats[0].family.information(repeats[0].y) >= 100
     quantiles = np.quantile(scores, (0.05, 0.35, 0.65, 0.95) if many else (0.1, 0.5, 0.9))
     knots = _distinct(quantiles, resolution)
@@ -61,7 +60,7 @@ def calibration_curve(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.Dat
     family = repeats[0].family
     scores = np.concatenate([each.score for each in repeats])
     knots = _knots(repeats)
-    if len(knots) < 2 or np.ptp(repeats[0].y) == 0:
+    if len(knots) < 2 or np.ptp(repeats[0].observed) == 0:
         return pd.DataFrame(columns=["predicted", "observed", "lower", "upper"], dtype=float)
     grid = np.linspace(np.quantile(scores, 0.02), np.quantile(scores, 0.98), 80)
     basis = _natural_spline(grid, knots)
@@ -83,6 +82,13 @@ def calibration_curve(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.Dat
         "upper": middle + margin,
     }
     return pd.DataFrame({name: family.mean(values) for name, values in columns.items()})
+
+
+def roc_curve(event: Mask, score: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Give the false and true positive rates at each distinct score."""
+    level = np.unique(-score, return_inverse=True)[1]
+    false, true = (np.cumsum([0, *np.bincount(level, weights * side)]) for side in (~event, event))
+    return false / false[-1], true / true[-1]
 
 
 def roc_band(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.DataFrame:

@@ -23,6 +23,11 @@ class Heldout:
     folds: Ints | None = None  #: which refit gave each score; None if one rule gave all
 
     @property
+    def observed(self) -> Floats:
+        """The number that :attr:`mean` predicts."""
+        return self.family.observed(self.y)
+
+    @property
     def mean(self) -> Floats:
         """Give each patient's risk, or expected value."""
         return self.family.mean(self.score)
@@ -47,6 +52,5 @@ class Heldout:
 
     def average(self, values: Floats) -> tuple[float, Floats]:
         """Give a weighted mean, and each row's influence on it."""
-        weights = self.weights / self.weights.sum()
-        mean = float(weights @ values)
-        return mean, weights * (values - mean)
+        mean = float(np.average(values, weights=self.weights))
+        return mean, self.weights / self.weights.sum() * (values - mean)

@@ -1,123 +1,167 @@
-"""Measures of discrimination and calibration, each with an interval."""
+"""Measures of discrimination and calibration, each with its variance. A family chooses among them.
+
+A measure that is undefined, such as an AUC with no events, is NaN.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
 
-from ..arrays import Floats, is_constant
-from ..estimators.separation import separates
-from ..solvers.regression import regress
+from ..arrays import Floats, Mask, is_constant
+from ..solvers.regression import Regression, regress
 from .curves import coefficient_covariance
 from .heldout import Heldout
-from .metrics import poisson_deviance
 
+#: An estimate and its variance.
+Estimated: TypeAlias = tuple[float, float]
 _UNDEFINED = np.nan, np.nan
 
 
 def _share_below(score: Floats, others: Floats, weights: Floats) -> Floats:
-    """Give the weighted share of ``others`` below each score; a tie counts half."""
+    """Return the weighted share of ``others`` below each score; a tie counts half."""
     order = np.argsort(others)
-    below = np.r_[0, np.cumsum(weights[order])] / weights.sum()
-    sides = (np.searchsorted(others[order], score, side) for side in ("left", "right"))  # type: ignore[call-overload]
-    return np.mean([below[at] for at in sides], axis=0)
+    cumulative = np.r_[0, np.cumsum(weights[order])]
+    strictly_below = cumulative[np.searchsorted(others[order], score, "left")]
+    at_or_below = cumulative[np.searchsorted(others[order], score, "right")]
+    return (strictly_below + at_or_below) / 2 / cumulative[-1]
 
 
-def auc(rows: Heldout) -> tuple[float, float]:
-    """Give the AUC with DeLong's variance. Only patients of one fold are ever compared.
+def _placements(rows: Heldout, event: Mask) -> tuple[Floats, Floats]:
+    """Return the share of each patient's pairs that the score orders rightly, and their weight.
 
-    Each refit has its own scale and intercept, so ranking across folds would bias the AUC down.
+    A pair is a case and a control of one fold. Each refit has its own scale and intercept, so
+    ranking across folds would bias the AUC down.
     """
-    event = rows.y > 0
-    folds = np.zeros(len(rows.y)) if rows.folds is None else rows.folds
-    placement, pairs = np.zeros((2, len(event)))
+    folds = np.zeros(len(event)) if rows.folds is None else rows.folds
+    placement = np.zeros(len(event))
+    pair_weight = np.zeros(len(event))
     for fold in np.unique(folds):
-        cases, controls = (np.flatnonzero((folds == fold) & side) for side in (event, ~event))
-        for own, others, sign in ((cases, controls, 1), (controls, cases, -1)):
-            if len(own) and len(others):
-                weights = rows.weights[others]
-                placement[own] = _share_below(
-                    sign * rows.score[own], sign * rows.score[others], weights
-                )
-                pairs[own] = rows.weights[own] * weights.sum() / rows.weights[folds == fold].sum()
-    if not pairs.any():
+        in_fold = folds == fold
+        cases = np.flatnonzero(in_fold & event)
+        controls = np.flatnonzero(in_fold & ~event)
+        if not len(cases) or not len(controls):
+            continue
+        fold_weight = rows.weights[in_fold].sum()
+        for patients, others, sign in ((cases, controls, 1), (controls, cases, -1)):
+            score = sign * rows.score
+            weights = rows.weights[others]
+            placement[patients] = _share_below(score[patients], score[others], weights)
+            pair_weight[patients] = rows.weights[patients] * weights.sum() / fold_weight
+    return placement, pair_weight
+
+
+def auc(rows: Heldout) -> Estimated:
+    """Return the AUC, which is the cases' mean placement, with DeLong's variance."""
+    event = rows.observed > 0
+    placement, pair_weight = _placements(rows, event)
+    if not pair_weight.any():
         return _UNDEFINED
-    pairs /= pairs[event].sum()
-    estimate = float(pairs[event] @ placement[event])
-    influence = pairs * (placement - estimate)
+    estimate = float(np.average(placement[event], weights=pair_weight[event]))
+    influence = pair_weight / pair_weight[event].sum() * (placement - estimate)
     if rows.groups is not None:
         return estimate, rows.covariance(influence).item()
-    counts = [np.count_nonzero(pairs[side]) for side in (event, ~event)]
-    if min(counts) < 2:
-        return estimate, np.nan
-    sums = [influence[side] @ influence[side] for side in (event, ~event)]
-    return estimate, float(
-        np.sum([total * n / (n - 1) for total, n in zip(sums, counts, strict=True)])
-    )
+    variance = 0.0
+    for side in (event, ~event):
+        count = np.count_nonzero(pair_weight[side])
+        if count < 2:
+            return estimate, np.nan
+        variance += float(influence[side] @ influence[side]) * count / (count - 1)
+    return estimate, variance
 
 
-def _mean_of(values: Callable[[Heldout], Floats]) -> Callable[[Heldout], tuple[float, float]]:
-    def measure(rows: Heldout) -> tuple[float, float]:
-        mean, influence = rows.average(values(rows))
-        return mean, rows.covariance(influence).item()
-
-    return measure
+def _mean(rows: Heldout, values: Floats) -> Estimated:
+    mean, influence = rows.average(values)
+    return mean, rows.covariance(influence).item()
 
 
-_squared_error = _mean_of(lambda rows: (rows.y - rows.mean) ** 2)
+def _ratio(rows: Heldout, numerators: Floats, denominators: Floats) -> Estimated:
+    """Divide two means; the variance is by the delta method."""
+    numerator, numerator_influence = rows.average(numerators)
+    denominator, denominator_influence = rows.average(denominators)
+    if not denominator:
+        return _UNDEFINED
+    ratio = numerator / denominator
+    influence = (numerator_influence - ratio * denominator_influence) / denominator
+    return ratio, rows.covariance(influence).item()
 
 
-def _root_mean_square(rows: Heldout) -> tuple[float, float]:
-    mean, variance = _squared_error(rows)
+def _accuracy(rows: Heldout) -> Estimated:
+    return _mean(rows, 1.0 * ((rows.score > 0) == rows.observed))
+
+
+def _mean_loss(rows: Heldout) -> Estimated:
+    return _mean(rows, rows.family.loss(rows.y, rows.score))
+
+
+def _mean_deviance(rows: Heldout) -> Estimated:
+    return _mean(rows, rows.family.deviance(rows.y, rows.score))
+
+
+def _mean_squared_error(rows: Heldout) -> Estimated:
+    return _mean(rows, (rows.observed - rows.mean) ** 2)
+
+
+def _root_mean_squared_error(rows: Heldout) -> Estimated:
+    mean, variance = _mean_squared_error(rows)
     return mean**0.5, variance / (4 * mean) if mean else 0.0
 
 
-def _ratio(rows: Heldout, above: Floats, below: Floats) -> tuple[float, float]:
-    (top, one) = rows.average(above)
-    (bottom, other) = rows.average(below)
-    if not bottom:
-        return _UNDEFINED
-    return top / bottom, rows.covariance((one - top / bottom * other) / bottom).item()
+def _mean_absolute_error(rows: Heldout) -> Estimated:
+    return _mean(rows, np.abs(rows.observed - rows.mean))
 
 
-def _explained(rows: Heldout) -> tuple[float, float]:
-    left, variance = _ratio(
-        rows, (rows.y - rows.mean) ** 2, (rows.y - rows.average(rows.y)[0]) ** 2
-    )
-    return 1 - left, variance
+def _observed_over_expected(rows: Heldout) -> Estimated:
+    return _ratio(rows, rows.observed, rows.mean)
 
 
-def _last_coefficient(rows: Heldout, design: Floats, offset: Floats) -> tuple[float, float]:
-    fit = regress(design, rows.y, rows.weights / rows.weights.mean(), rows.family, offset=offset)
+def _variance_explained(rows: Heldout) -> Estimated:
+    overall_mean, _ = rows.average(rows.observed)
+    errors = (rows.observed - rows.mean) ** 2
+    unexplained, variance = _ratio(rows, errors, (rows.observed - overall_mean) ** 2)
+    return 1 - unexplained, variance
+
+
+def _regress(rows: Heldout, design: Floats, offset: Floats) -> Regression:
+    return regress(design, rows.y, rows.weights / rows.weights.mean(), rows.family, offset=offset)
+
+
+def _deviance_explained(rows: Heldout) -> Estimated:
+    """Compare the deviance with that of an intercept beside the offset."""
+    null_score = _regress(rows, np.ones((len(rows.y), 1)), rows.offset).coef[0] + rows.offset
+    deviance = rows.family.deviance(rows.y, rows.score)
+    unexplained, variance = _ratio(rows, deviance, rows.family.deviance(rows.y, null_score))
+    return 1 - unexplained, variance
+
+
+def _last_coefficient(rows: Heldout, design: Floats, offset: Floats) -> Estimated:
+    fit = _regress(rows, design, offset)
     if not fit.converged:
         return _UNDEFINED
     return float(fit.coef[-1]), float(coefficient_covariance(rows, design, fit)[-1, -1])
 
 
-def _slope(rows: Heldout) -> tuple[float, float]:
+def calibration_slope(rows: Heldout) -> Estimated:
+    """Regress the target on the score without its offset."""
     score = rows.score - rows.offset
-    # If most refits are constant, the scores differ only by which patients were held out.
-    within = (
-        score
-        if rows.folds is None
-        else score - pd.Series(score).groupby(rows.folds).transform("mean")
-    )
-    if (
-        not np.var(within) > np.var(score) / 2
-        or is_constant(score, rows.offset)
-        or separates(score[None], rows.y, rows.family)[0]
-    ):
-        return _UNDEFINED
-    return _last_coefficient(
-        rows, np.column_stack([np.ones(len(score)), score - score.mean()]), rows.offset
-    )
+    if is_constant(score, rows.offset) or rows.family.separates(score[None], rows.y)[0]:
+        return _UNDEFINED  # no finite slope fits best
+    if rows.folds is not None:
+        # If most refits are constant, the scores differ only by which patients were held out.
+        within_folds = score - pd.Series(score).groupby(rows.folds).transform("mean")
+        if not np.var(within_folds) > np.var(score) / 2:
+            return _UNDEFINED
+    design = np.column_stack([np.ones(len(score)), score - score.mean()])
+    return _last_coefficient(rows, design, rows.offset)
 
 
-def _intercept(rows: Heldout) -> tuple[float, float]:
+def calibration_intercept(rows: Heldout) -> Estimated:
+    """Fit an intercept, with the whole score as an offset."""
     if not rows.family.information(rows.y):
         return _UNDEFINED
     return _last_coefficient(rows, np.ones((len(rows.y), 1)), rows.score)
@@ -127,64 +171,81 @@ def _intercept(rows: Heldout) -> tuple[float, float]:
 class Measure:
     """How to estimate one measure, and how to say what it is."""
 
-    estimate: Callable[[Heldout], tuple[float, float]]  #: with its variance
-    title: str
+    estimate: Callable[[Heldout], Estimated]
+    name: str  #: as it stands inside a sentence
     ideal: str
-    positive: bool = False  #: its interval is taken on the log scale
+    #: The scale of its interval. A small study's AUC is skewed near 1, so in cross-validation it
+    #: gets the logit; on new patients its interval is pROC's.
+    scale: Literal["linear", "log", "logit"] = "linear"
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    needs_variation: bool = False  #: it says nothing of a target that is constant
+
+    @property
+    def title(self) -> str:
+        """Its name at the start of a line."""
+        return self.name[0].upper() + self.name[1:]
+
+    @property
+    def lower_is_better(self) -> bool:
+        """Whether it is a loss."""
+        return self.ideal == "lower"
 
 
 MEASURES = {
-    "auc": Measure(auc, "AUC", "1; chance is 0.5"),
-    "brier": Measure(_squared_error, "Brier score", "lower", True),
-    "log_loss": Measure(_mean_of(lambda r: r.family.loss(r.y, r.score)), "Log-loss", "lower", True),
-    "deviance": Measure(
-        _mean_of(lambda r: poisson_deviance(r.y, r.mean)), "Mean deviance", "lower", True
-    ),
-    "mse": Measure(_squared_error, "Mean squared error", "lower", True),
-    "rmse": Measure(_root_mean_square, "Root mean squared error", "lower", True),
-    "mae": Measure(_mean_of(lambda r: np.abs(r.y - r.mean)), "Mean absolute error", "lower", True),
-    "r2": Measure(_explained, "R²", "1"),
-    "calibration_slope": Measure(_slope, "Calibration slope", "1"),
-    "calibration_intercept": Measure(_intercept, "Calibration intercept", "0"),
-    "observed_expected": Measure(
-        lambda r: _ratio(r, r.y, r.mean), "Observed / expected", "1", True
-    ),
-}
-_CALIBRATION = ("calibration_slope", "calibration_intercept")
-_BY_LOSS = {
-    "logistic": ("auc", "brier", "log_loss", *_CALIBRATION, "observed_expected"),
-    "squared_error": ("mse", "rmse", "mae", "r2", *_CALIBRATION),
-    "poisson": ("deviance", "rmse", "mae", *_CALIBRATION, "observed_expected"),
+    "accuracy": Measure(_accuracy, "accuracy", "1", bounds=(0, 1)),
+    "auc": Measure(auc, "AUC", "1; chance is 0.5", "logit", (0, 1)),
+    "brier": Measure(_mean_squared_error, "Brier score", "lower", "log"),
+    "log_loss": Measure(_mean_loss, "log-loss", "lower", "log"),
+    "deviance": Measure(_mean_deviance, "mean deviance", "lower", "log"),
+    "mse": Measure(_mean_squared_error, "mean squared error", "lower", "log"),
+    "rmse": Measure(_root_mean_squared_error, "root mean squared error", "lower", "log"),
+    "mae": Measure(_mean_absolute_error, "mean absolute error", "lower", "log"),
+    "r2": Measure(_variance_explained, "R²", "1", bounds=(-np.inf, 1), needs_variation=True),
+    "d2": Measure(_deviance_explained, "D²", "1", bounds=(-np.inf, 1), needs_variation=True),
+    "calibration_slope": Measure(calibration_slope, "calibration slope", "1", needs_variation=True),
+    "calibration_intercept": Measure(calibration_intercept, "calibration intercept", "0"),
+    "observed_expected": Measure(_observed_over_expected, "observed / expected", "1", "log"),
 }
 
 
-def combine(found: Sequence[tuple[float, float]]) -> tuple[float, float]:
-    """Average estimates over repeats, and their variances too, since repeats add no patients."""
-    estimates, variances = np.array(
-        [each for each in found if not np.isnan(each[0])] or [_UNDEFINED]
-    ).T
+def evaluate(rows: Heldout) -> dict[str, float]:
+    """Estimate the measures that the family has for ``evaluate``, with no intervals."""
+    varies = np.ptp(rows.observed) > 0
+    estimates = dict.fromkeys(rows.family.evaluated, np.nan)
+    for name in estimates:
+        measure = MEASURES[name]
+        if name not in rows.family.undefined and (varies or not measure.needs_variation):
+            estimates[name], _ = measure.estimate(rows)
+    return estimates
+
+
+def combine(repeats: Sequence[Estimated]) -> tuple[float, float]:
+    """Average over repeats; return the estimate and its standard error.
+
+    Repeats add no patients, so their variances are averaged too.
+    """
+    defined = [each for each in repeats if not np.isnan(each[0])]
+    estimates, variances = np.array(defined or [_UNDEFINED]).T
     return float(estimates.mean()), float(np.sqrt(variances.mean()))
 
 
 def interval(name: str, repeats: Sequence[Heldout], alpha: float) -> tuple[float, float, float]:
-    """Give one measure with its limits."""
+    """Return one measure with its lower and its upper limit."""
     measure = MEASURES[name]
     estimate, se = combine([measure.estimate(rows) for rows in repeats])
-    margin = ndtri(1 - alpha / 2) * se * np.array([-1, 1])
-    if measure.positive:
-        limits = estimate * np.exp(margin / estimate) if estimate > 0 else margin * np.nan
-    elif name == "auc" and repeats[0].folds is not None and 0 < estimate < 1:
-        # A small study's AUC is skewed near 1. On new patients the interval is pROC's.
-        limits = expit(logit(estimate) + margin / (estimate * (1 - estimate)))
+    margins = ndtri(1 - alpha / 2) * se * np.array([-1, 1])
+    cross_validated = repeats[0].folds is not None
+    if measure.scale == "log":
+        limits = estimate * np.exp(margins / estimate) if estimate > 0 else margins * np.nan
+    elif measure.scale == "logit" and cross_validated and 0 < estimate < 1:
+        limits = expit(logit(estimate) + margins / (estimate * (1 - estimate)))
     else:
-        limits = np.clip(
-            estimate + margin, *{"auc": (0, 1), "r2": (None, 1)}.get(name, (-np.inf, None))
-        )
+        limits = np.clip(estimate + margins, *measure.bounds)
     return estimate, limits[0], limits[1]
 
 
 def measure_table(repeats: Sequence[Heldout], alpha: float) -> pd.DataFrame:
-    """Give the family's measures, with their limits."""
-    names = pd.Index(_BY_LOSS.get(repeats[0].family.loss_name, ("auc",)), name="measure")
+    """Return the measures that the family has for ``validate``, with their limits."""
+    names = pd.Index(repeats[0].family.validated, name="measure")
     rows = [interval(name, repeats, alpha) for name in names]
     return pd.DataFrame(rows, names, ["estimate", "lower", "upper"])

@@ -12,10 +12,9 @@ from ..arrays import is_constant
 from ..display.plots import COLOURS, axes, named_rows, plain_text
 from ..errors import UnavailableError
 from ..rule.small_counts import FEWEST_ROWS
-from .curves import calibration_curve, roc_band
+from .curves import calibration_curve, roc_band, roc_curve
 from .heldout import Heldout
 from .measures import interval
-from .metrics import roc_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,12 +31,12 @@ def _square(ax: Axes | None, xlabel: str, ylabel: str, through: float = 0) -> tu
 def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = True) -> Axes:
     """Draw the ROC curve with its band. One that is not ``exact`` has no step for each patient."""
     rows = repeats[0]
-    if np.ptp(rows.y) == 0:
+    if np.ptp(rows.observed) == 0:
         raise UnavailableError("data has one class of the target. A ROC curve needs both.")
     band = roc_band(repeats)
     curve = band["false"], band["sensitivity"]
     if exact and len(repeats) == 1:
-        curve = roc_curve(rows.y > 0, rows.score, rows.weights)
+        curve = roc_curve(rows.observed > 0, rows.score, rows.weights)
     ax, colour = _square(ax, "1 − specificity", "Sensitivity")
     ax.fill_between(
         band["false"], band["lower"], band["upper"], color=colour, alpha=0.18, linewidth=0
@@ -51,13 +50,16 @@ def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = Tr
 def _groups(repeats: Sequence[Heldout], bins: int) -> pd.DataFrame:
     """Average the predictions and the target in groups of equal size, over all repeats."""
     columns = {
-        key: np.concatenate([getattr(r, key) for r in repeats]) for key in ("mean", "y", "weights")
+        key: np.concatenate([getattr(r, key) for r in repeats])
+        for key in ("mean", "observed", "weights")
     }
     edges = np.quantile(columns["mean"], np.linspace(0, 1, bins + 1)[1:-1])
-    weighted = pd.DataFrame({key: columns[key] * columns["weights"] for key in ("mean", "y")})
+    weighted = pd.DataFrame(
+        {key: columns[key] * columns["weights"] for key in ("mean", "observed")}
+    )
     sums = weighted.assign(weights=columns["weights"], rows=1 / len(repeats))
     sums = sums.groupby(np.searchsorted(edges, columns["mean"])).sum()
-    return sums[["mean", "y"]].div(sums["weights"], axis=0).assign(rows=sums["rows"])
+    return sums[["mean", "observed"]].div(sums["weights"], axis=0).assign(rows=sums["rows"])
 
 
 def calibration(
@@ -67,26 +69,27 @@ def calibration(
 
     One that is not ``exact`` leaves out any group or bar of few patients.
     """
-    binary = repeats[0].family.binary
+    family = repeats[0].family
     curve = calibration_curve(repeats)
     groups = _groups(repeats, bins)
     least = 0 if exact else FEWEST_ROWS
     mean = np.concatenate([rows.mean for rows in repeats])
-    what = "risk" if binary else "mean"
+    what = family.mean_name
     ax, colour = _square(
         ax, f"Predicted {what}", f"Observed {what}, with 95% band", float(np.median(mean))
     )
     groups = groups[groups["rows"] >= least]
     shown = np.r_[
-        curve["predicted"], curve["observed"], groups["mean"], groups["y"], np.median(mean)
+        curve["predicted"], curve["observed"], groups["mean"], groups["observed"], np.median(mean)
     ]
-    low = 0 if binary else shown.min()
+    least_mean, greatest_mean = family.mean_range
+    low = least_mean if np.isfinite(least_mean) else shown.min()
     high = shown.max()
     if ax.get_legend_handles_labels()[1]:
         low = min(low, ax.dataLim.xmin)
         high = max(high, ax.dataLim.xmax)
     size = (high - low) or 1.0
-    top = min(high + 0.08 * size, 1.02) if binary else high + 0.08 * size
+    top = min(high + 0.08 * size, greatest_mean + 0.02)
     counts, edges = np.histogram(mean, 30, (low, top))
     counts = np.where(counts >= least * len(repeats), counts, 0)
     floor = low - 0.14 * size
@@ -96,7 +99,7 @@ def calibration(
         curve["predicted"], curve["lower"], curve["upper"], color=colour, alpha=0.18, linewidth=0
     )
     ax.plot(curve["predicted"], curve["observed"], color=colour, label=plain_text(name))
-    ax.plot(groups["mean"], groups["y"], "o", color=colour, markersize=4)
+    ax.plot(groups["mean"], groups["observed"], "o", color=colour, markersize=4)
     ax.set(xlim=(low - 0.02 * size, top), ylim=(floor, top))
     ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= top])
     ax.legend(frameon=False, loc="upper left")
@@ -136,12 +139,11 @@ def selection(terms: pd.DataFrame, most: int, ax: Axes | None) -> Axes:
     return ax
 
 
-def movement(patients: pd.DataFrame, binary: bool, ax: Axes | None) -> Axes:
+def movement(patients: pd.DataFrame, what: str, ax: Axes | None) -> Axes:
     """Draw the range of a patient's prediction over the refits, averaged over like patients."""
     ordered = patients.dropna().sort_values("predicted")
     count = int(np.clip(len(ordered) // (2 * FEWEST_ROWS), 1, 25))
     means = ordered.groupby(np.arange(len(ordered)) * count // len(ordered)).mean()
-    what = "risk" if binary else "mean"
     middle = float(means["predicted"].median())
     ax, colour = _square(
         ax, f"Predicted {what}, from the rule", f"Predicted {what}, from the refits", middle

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Floats, Ints, Mask
 from ..data.remarks import Remarks
@@ -17,70 +16,14 @@ from ..errors import (
     ConvergenceWarning,
     DataError,
     collected_warnings,
-    counted,
     warn,
 )
-from ..estimators.folds import deal
 from ..fitting.fit import Refit, Training
 from .runner import run_tasks
+from .splits import Split
 
 #: With more of the refits failed than this, the rest would not speak for the procedure.
 _MOST_FAILED = 0.2
-
-
-@dataclass(frozen=True)
-class Split:
-    """One refit: the rows that it is tested on and those that it may not see, in the data set."""
-
-    repeat: int
-    fold: int
-    test: Mask
-    barred: Mask
-    seed: int
-
-
-def _split(
-    training: Training, repeat: int, fold: int, held: Mask, rng: np.random.Generator
-) -> Split:
-    groups = training.data.groups
-    barred = held if groups is None else np.isin(groups, groups[held])
-    return Split(repeat, fold, held & training.data.has_target, barred, int(rng.integers(2**31)))
-
-
-def random_splits(training: Training, folds: int, repeats: int, seed: int) -> list[Split]:
-    """Deal the rows with a target into folds, balanced on it and whole within groups."""
-    data = training.data
-    setup = training.setup
-    own = np.flatnonzero(data.has_target)
-    count = min(folds, setup.sample.target.information(data.groups))
-    if count < 2:
-        raise DataError("The target has too few events to hold any out. Find more events.")
-    splits = []
-    for repeat in range(repeats):
-        rng = np.random.default_rng([seed, repeat])
-        labels = np.full(len(data.y), -1)
-        labels[own] = deal(setup.strata[own], setup.groups(own), count, rng)
-        splits += [_split(training, repeat, k, labels == k, rng) for k in range(labels.max() + 1)]
-    return splits
-
-
-def splits_by_label(training: Training, labels: pd.Categorical, seed: int) -> list[Split]:
-    """Hold out one label at a time, with its source-only rows."""
-    codes = labels.codes[training.data.rows]
-    labelled = training.data.has_target
-    present = np.unique(codes[labelled])
-    if present[0] < 0:
-        gaps = counted(int((codes[labelled] < 0).sum()), "row")
-        raise DataError(
-            f"leave_out has a missing value in {gaps} with a target. Fill them, or drop those rows."
-        )
-    if not 2 <= len(present) <= labelled.sum() / 2:
-        raise DataError(
-            f"leave_out has {counted(len(present), 'label')} among {labelled.sum():,} rows. It "
-            "needs two or more, each with several rows, as hospitals have; otherwise use folds."
-        )
-    rng = np.random.default_rng(seed)
-    return [_split(training, 0, fold, codes == code, rng) for fold, code in enumerate(present)]
 
 
 @dataclass(frozen=True)

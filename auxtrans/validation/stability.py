@@ -65,8 +65,7 @@ def measure_stability(
         pd.Index(rule.names, name="term"),
     )
     size = np.nan_to_num(np.abs(rule.coefficients * rule.summary.sd))
-    # A hinge loss gives no risk, so there it is the score that moves.
-    predict = rule.family.mean if rule.family.has_likelihood else np.asarray
+    predict = rule.family.prediction
     predicted = predict(score + offset)
     moved = pd.DataFrame([predict(each.score + offset) for each in refits])
     lower, upper = moved.quantile([0.025, 0.975]).to_numpy()

@@ -138,7 +138,7 @@ class Validation:
                 "repeat": repeat,
                 "fold": 1 if each.folds is None else each.folds + 1,
             }
-            columns["observed"] = each.y
+            columns["observed"] = each.observed
             columns["predicted"] = each.mean if self._family.has_likelihood else np.nan
             columns["linear"] = each.score
             if np.ptp(each.weights):
@@ -159,7 +159,7 @@ class Validation:
         return self._stability
 
     def _require_risks(self, subject: str) -> None:
-        if not (self._family.binary and self._family.has_likelihood):
+        if not (self._family.has_classes and self._family.has_likelihood):
             raise UnavailableError(
                 f"{subject} needs risks, which only a binary target with the logistic loss has. "
                 "Use table()."
@@ -247,7 +247,7 @@ class Validation:
             return [text[0] or "undefined", f"{text[1]} to {text[2]}" if text[1] else ""]
 
         def size(rows: Heldout) -> list[str]:
-            return [f"{len(rows.y):,}", *[f"{rows.y.sum():,.0f}"] * self._family.binary]
+            return [f"{len(rows.y):,}", *[f"{rows.y.sum():,.0f}"] * self._family.has_classes]
 
         overall = self.table(alpha, overall=True)
         limits = f"{100 * (1 - alpha):g}% interval"
@@ -256,7 +256,9 @@ class Validation:
             for name, row in overall.iterrows()
         ]
         tables = [TextTable(rows, ["", "estimate", limits, "ideal"], "lrrr")]
-        events = f", {self._repeats[0].y.sum():,.0f} of them with the event" * self._family.binary
+        events = (
+            f", {self._repeats[0].y.sum():,.0f} of them with the event" * self._family.has_classes
+        )
         notes = [f"From {self.description}, on {self.nobs:,} patients{events}."]
         if self._subgroups is not None:
             lead = overall.index[0]
@@ -265,7 +267,11 @@ class Validation:
                 [str(level), *size(parts[0]), *cells(measure_table(parts, alpha).loc[lead])]
                 for level, parts in list(groups.items())[:_MOST_SUBGROUPS]
             ]
-            headers = [str(self._subgroups.name), "patients", *["events"] * self._family.binary]
+            headers = [
+                str(self._subgroups.name),
+                "patients",
+                *["events"] * self._family.has_classes,
+            ]
             headers += [MEASURES[lead].title, limits]
             tables.append(TextTable(rows, headers, "l" + "r" * (len(headers) - 1)))
             notes.append(f"All measures of the {len(groups)} subgroups are in table().")
@@ -276,7 +282,7 @@ class Validation:
             )
         if self._stability is not None and self._family.has_likelihood:
             notes.append(self._stability.sentence)
-        if self._family.binary and (few := self._family.information(self._repeats[0].y)) < 20:
+        if self._family.has_classes and (few := self._family.information(self._repeats[0].y)) < 20:
             notes.append(f"With only {few} patients in one class, the intervals are rough.")
         return Summary(
             f"Validation of the rule for {self._rule.target.name}", tables, [*notes, *self.notes]
@@ -294,7 +300,7 @@ class Validation:
 
     def plot_roc(self, ax: Axes | None = None) -> Axes:
         """Draw the ROC curve with its 95% band."""
-        if not self._family.binary:
+        if not self._family.has_classes:
             raise UnavailableError("A ROC curve needs a binary target. Use plot_calibration.")
         return plots.roc(self._repeats, self._name, ax, exact=False)
 
@@ -316,4 +322,4 @@ class Validation:
         if max_terms != 20:
             warn_of_unused({"max_terms": max_terms}, "this plot is of patients")
         self._require_means()
-        return plots.movement(self.stability.patients, self._family.binary, ax)
+        return plots.movement(self.stability.patients, self._family.mean_name, ax)

@@ -9,12 +9,13 @@ from scipy import sparse
 
 from ...arrays import Floats, Ints, Matrix
 from ...solvers.problem import Penalty
+from ..folds import training_rows
 from ..setup import ProblemLayout, Setup
-from ..tuning import QUICK, Grid, tune
+from ..tuning import QUICK, Grid, fastest_solver, tune
 from ..values import Curve
-from .forward import select_forward
+from .selection import select_forward
 
-RIDGE = Grid(14, patience=2, depth=3e-3, start=0.2)
+RIDGE_GRID = Grid(14, patience=2, depth=3e-3, start=0.2)
 _LARGEST_ROTATION = 1500
 
 
@@ -70,7 +71,8 @@ def penalised(
     problem = layout.problem
     if basis is not None:
         problem = replace(problem, x=basis.x, penalty=Penalty(basis.factors, 0.0))
-    tuned = tune(problem, "path", QUICK if basis is None else RIDGE, folds, setup.workers)
+    solver = fastest_solver(problem.outcomes.family)
+    tuned = tune(problem, solver, QUICK if basis is None else RIDGE_GRID, folds, setup.workers)
     solution = tuned.solution
     if basis is not None and basis.loadings is not None:
         solution = replace(solution, coef=basis.loadings @ solution.coef)
@@ -90,8 +92,7 @@ def relaxed(
     setup: Setup, x: Matrix, responses: Floats, weights: Floats, folds: Ints
 ) -> FittedDirection:
     """Select columns forwards and refit them, for each fold's response and then for all rows'."""
-    count = int(folds.max()) + 1
-    kept = weights * (folds != np.r_[np.arange(count), -1][:, None])
+    kept = weights * training_rows(folds)
     coefs, intercepts = select_forward(
         x, np.broadcast_to(responses, kept.shape), kept, setup.forced, setup.workers.check
     )

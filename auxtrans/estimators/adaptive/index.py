@@ -10,16 +10,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, log_ndtr, ndtri
+from scipy.special import ndtri
 
 from ...arrays import Floats, Ints
-from ...families.base import POISSON
+from ...solvers.regression import ridge_regressions
 from ..cutting import FEWEST_COMMON_ROWS
+from ..folds import training_rows
 from ..values import Sample
 
 #: The ridge penalty on each normal score's coefficient, against the summed loss.
-RIDGE = 3.0
-_LOGIT_PER_PROBIT = 1.7
+INDEX_RIDGE = 3.0
 
 
 def normal_scores(values: Floats, weights: Floats) -> Floats:
@@ -63,39 +63,11 @@ def associations(scores: Floats, y: Floats, weights: Floats) -> Floats:
     return scores @ deviation / np.sqrt(np.maximum(spread, 0) * (deviation @ deviation) + 1e-12)
 
 
-def ridge_fits(design: Floats, y: Floats, weights: Floats, prior: Floats, binary: bool) -> Floats:
-    """Fit one small ridge regression around ``prior`` for each row of ``weights``, all at once."""
-    penalty = np.r_[1e-6, np.full(len(prior), RIDGE)]
-    centre = np.r_[0, prior]
-    coef = np.zeros((len(weights), design.shape[1]))
-    for _ in range(50 if binary else 1):
-        mean = expit(coef @ design.T) if binary else coef @ design.T
-        curvature = weights * (mean * (1 - mean) if binary else 1)
-        hessian = np.array([(design.T * each) @ design for each in curvature]) + np.diag(penalty)
-        gradient = (weights * (y - mean)) @ design - penalty * (coef - centre)
-        step = np.linalg.solve(hessian, gradient[..., None])[..., 0]
-        coef += (
-            step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / 2, 1) if binary else step
-        )
-        if np.abs(step).max() < 1e-6:
-            break
-    return coef
-
-
-def variance_stabilised(sample: Sample) -> Floats:
-    """Give the target as least squares needs it, at unit spread; 0 where there is none."""
-    own = sample.has_target
-    values = np.zeros(len(sample.y))
-    y = sample.family.per_offset(sample.y, sample.offset)[own]
-    y = np.sqrt(y) if sample.family == POISSON else y  # which steadies a count's variance
-    values[own] = (y - y.mean()) / (y.std() or 1)
-    return values
-
-
 @dataclass(frozen=True)
 class Index:
     """Each row's index, from all rows and as each fold has it."""
 
+    auxiliaries: Ints  #: those that it is made of
     values: Floats
     fold_values: Floats
     weights: Floats  #: of each auxiliary's normal score
@@ -108,24 +80,30 @@ def build_index(sample: Sample, auxiliaries: Ints, signs: Floats, folds: Ints) -
 
     An auxiliary that is seldom seen beside the target is taken to run the way of its ``signs``.
     """
-    own = sample.has_target
-    binary = sample.family.binary
+    has_target = sample.has_target
+    family = sample.family
     uncut = sample.auxiliaries[auxiliaries]
     scores = np.array([normal_scores(values, sample.weights) for values in uncut])
-    apart = np.count_nonzero(~np.isnan(uncut[:, own]), axis=1) < FEWEST_COMMON_ROWS
-    y, unit = (
-        (sample.y[own], _LOGIT_PER_PROBIT) if binary else (variance_stabilised(sample)[own], 1.0)
+    rarely_joint = np.count_nonzero(~np.isnan(uncut[:, has_target]), axis=1) < FEWEST_COMMON_ROWS
+    response, latent_sd = family.working_response(sample.target.seen(), sample.offset[has_target])
+    weights = sample.weights[has_target]
+    association = associations(np.nan_to_num(scores[:, has_target]), response, weights)
+
+    design = np.column_stack([np.ones(len(has_target)), filled_scores(scores, sample.weights).T])
+    # Together, the rarely joint auxiliaries are expected to span one latent standard deviation.
+    assumed = signs * rarely_joint
+    prior = latent_sd * assumed / ((assumed @ design[:, 1:].T).std() or 1)
+    fold_weights = training_rows(folds)[:, has_target] * weights
+    coef = ridge_regressions(
+        design[has_target], response, fold_weights, family.working_family, INDEX_RIDGE, prior
     )
-    association = associations(np.nan_to_num(scores[:, own]), y, sample.weights[own])
-    design = np.column_stack([np.ones(len(own)), filled_scores(scores, sample.weights).T])
-    kept = folds[own] != np.r_[np.arange(folds.max() + 1), -1][:, None]
-    prior = unit * signs * apart / (((signs * apart) @ design[:, 1:].T).std() or 1)
-    coef = ridge_fits(design[own], y, kept * sample.weights[own], prior, binary) / unit
+    coef /= latent_sd
     values = coef @ design.T
-    if binary:
-        sign = 2 * y - 1
-        eta = values[:, own]
-        values[:, own] += sign * np.exp(-(eta**2) / 2 - log_ndtr(sign * eta)) / np.sqrt(2 * np.pi)
-    else:
-        values[:, own] = (values[:, own] + y) / 2
-    return Index(values[-1], values[:-1], coef[-1, 1:], np.where(apart, np.inf, association))
+    values[:, has_target] = family.expected_latent(values[:, has_target], response)
+    return Index(
+        auxiliaries=auxiliaries,
+        values=values[-1],
+        fold_values=values[:-1],
+        weights=coef[-1, 1:],
+        association=np.where(rarely_joint, np.inf, association),
+    )

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, Matrix
 from ...solvers.problem import Solution
 from ..setup import Setup
 from ..tuning import make_solver
@@ -16,10 +16,47 @@ from .pooling import Pool
 _TIE = 1e-7  # held-out losses closer than the solvers' accuracy are equal
 
 
-class Calibration:
-    """The calibration problem on some rows, tuned and solved without the constraint on δ.
+class CalibrationStep:
+    """The calibration problem, tuned and solved without the constraint on δ.
 
-    It minimises ``mean_i loss(y_i, x_i @ delta + gamma * x_i @ w + c) + lambda * |delta|_1``.
+    With s the ``score`` of the shared direction on the standardised rows ``x``, it minimises
+    ``mean_i loss(y_i, x_i @ delta + gamma * s_i + c) + lambda * |delta|_1``. γ is fitted, unless
+    it is given as ``fixed_gamma``.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        rows: Ints,
+        x: Matrix,
+        score: Floats,
+        rng: np.random.Generator,
+        fixed_gamma: float | None,
+    ) -> None:
+        self._scaling = setup.scaling
+        self._fixed_gamma = fixed_gamma
+        self._mean = float(score.mean())
+        self._sd = float(score.std())
+        centred = score - self._mean
+        if fixed_gamma is None:
+            self.layout = setup.target_layout(x, rows, direction=centred / self._sd)
+        else:
+            self.layout = setup.target_layout(x, rows, offset=fixed_gamma * centred)
+        self.tuned = setup.tune(self.layout.problem, rows, setup.settings.lambda_cal, rng)
+
+    def parameters(self, solution: Solution) -> tuple[Floats, float, float]:
+        """Return δ on the covariates' own scale, γ, and c on the solvers' columns."""
+        layout = self.layout
+        delta = layout.coefficients(solution) + layout.target_coefficients(solution)
+        gamma = self._fixed_gamma
+        if gamma is None:
+            gamma = float(solution.common[0] / self._sd)
+        return self._scaling.restore(delta), gamma, solution.separate[0, 0] - gamma * self._mean
+
+
+class Calibration:
+    """The calibration of a pool's direction w on some rows, and the choice of k*.
+
     With ``fixed_scale`` γ is 1. With no direction it is the target-only lasso, and γ is 0.
     """
 
@@ -33,24 +70,15 @@ class Calibration:
     ) -> None:
         self._setup = setup
         self._pool = replace(pool, x=None)
-        self._fixed_scale = fixed_scale
         rows = rows[setup.sample.has_target[rows]]
         x = setup.standardised(rows) if pool.x is None else pool.x
         score = x @ pool.w
-        self._centre = float(score.mean())
-        self._spread = float(score.std())
-        self._scaled = (
-            not fixed_scale
-            and len(pool.support) > 0
-            and self._spread > 1e-12 * min(np.abs(pool.w).max(), 1)
-        )
-        self._layout = setup.target_layout(
-            x,
-            rows,
-            direction=(score - self._centre) / self._spread if self._scaled else None,
-            offset=score - self._centre if fixed_scale else 0.0,
-        )
-        self._tuned = setup.tune(self._layout.problem, rows, setup.settings.lambda_cal, rng)
+        score_varies = len(pool.support) > 0 and score.std() > 1e-12 * min(np.abs(pool.w).max(), 1)
+        self._fits_gamma = score_varies and not fixed_scale
+        fixed_gamma = None if self._fits_gamma else float(fixed_scale)
+        self._step = CalibrationStep(setup, rows, x, score, rng, fixed_gamma)
+        self._layout = self._step.layout
+        self._tuned = self._step.tuned
 
     def unconstrained(self) -> Component:
         """Give the rule of the paper's Remark 2."""
@@ -59,7 +87,7 @@ class Calibration:
     def best_candidate(self, heldout: Ints) -> Component:
         """Solve with δ_k = 0 for each k in the support of w; keep the best on the held-out rows."""
         base = self.unconstrained()
-        if not self._scaled:
+        if not self._fits_gamma:
             return base
         sample = self._setup.sample
         scaling = self._setup.scaling
@@ -102,19 +130,14 @@ class Calibration:
         pool = self._pool
         layout = self._layout
         scaling = self._setup.scaling
-        gamma = solution.common[0] / self._spread if self._scaled else float(self._fixed_scale)
-        w: Floats = scaling.restore(pool.w)
-        delta = scaling.restore(
-            layout.coefficients(solution) + layout.target_coefficients(solution)
-        )
+        delta, gamma, intercept = self._step.parameters(solution)
+        w = scaling.restore(pool.w)
         curves = {"pool": pool.tuned and pool.tuned.curve, "calibration": self._tuned.curve}
         return Component(
             w=w,
             delta=delta,
-            gamma=float(gamma),
-            intercept=scaling.intercept(
-                solution.separate[0, 0] - gamma * self._centre, delta + gamma * w
-            ),
+            gamma=gamma,
+            intercept=scaling.intercept(intercept, delta + gamma * w),
             converged=solution.converged and (not pool.tuned or pool.tuned.solution.converged),
             lambda_pool=pool.tuned.lam if pool.tuned else np.nan,
             lambda_cal=self._tuned.lam,

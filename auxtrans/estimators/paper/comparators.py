@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import DataError
 from ..setup import Setup
-from ..values import Component, Estimate
+from ..values import Component, Estimate, Pooling
 from .calibration import Calibration
 from .pooling import Pool, pool
 
@@ -25,13 +25,14 @@ def target_only(setup: Setup) -> Estimate:
     return Estimate((Calibration(setup, rows, nothing, setup.rng(0, 0)).unconstrained(),))
 
 
-def multitask(setup: Setup, grouped: bool) -> Estimate:
+def multitask(setup: Setup) -> Estimate:
     """Fit all outcomes at once and keep the target's rule.
 
-    They share one coefficient vector (MultiTask2), or if ``grouped`` each has
+    They share one coefficient vector (MultiTask2), or else each has
     its own, under ``lambda * sum_k |B_k|_2`` (MultiTask1); only the target's is kept, so only
     the target's held-out loss tunes it.
     """
+    grouped = setup.pooling is Pooling.GROUPED
     rows = np.arange(len(setup.sample.weights))
     scaling = setup.scaling
     outcomes, set_aside = setup.pooled_outcomes(rows)
@@ -40,7 +41,7 @@ def multitask(setup: Setup, grouped: bool) -> Estimate:
             "The target does not vary once its offset and the unpenalised covariates are taken "
             "off, so there is nothing to pool. Check that none of them was computed from it."
         )
-    layout = setup.pooled_layout(setup.standardised(rows), rows, outcomes, grouped)
+    layout = setup.pooled_layout(setup.standardised(rows), rows, outcomes, setup.pooling)
     tuned = setup.tune(layout.problem, rows, setup.settings.lambda_pool, setup.rng(0, 0), grouped)
     common = scaling.restore(layout.coefficients(tuned.solution))
     separate = scaling.restore(layout.target_coefficients(tuned.solution))

@@ -10,7 +10,7 @@ from ...arrays import Ints
 from ...errors import DataError
 from ..folds import deal
 from ..setup import Setup
-from ..values import Component, Estimate
+from ..values import Component, Estimate, Pooling
 from .calibration import Calibration
 from .pooling import pool
 
@@ -33,18 +33,19 @@ def _halves(setup: Setup, repeat: int) -> list[Ints]:
     return halves
 
 
-def crossfit(setup: Setup, fixed_scale: bool = False) -> Estimate:
+def crossfit(setup: Setup) -> Estimate:
     """Pool and calibrate on each half, and choose k* on the other.
 
-    With ``fixed_scale`` the pool has one intercept and γ is 1, so there is no k to choose.
+    In TransferDirect the pool has one intercept and γ is 1, so there is no k to choose.
     """
+    fixed_scale = setup.pooling is Pooling.SHARED_INTERCEPT
     splits = [_halves(setup, repeat) for repeat in range(setup.settings.repeats)]
 
     def fit_half(index: int) -> Component:
         repeat, half = divmod(index, 2)
         rows = splits[repeat][half]
         rng = setup.rng(repeat, half)
-        step = Calibration(setup, rows, pool(setup, rows, rng, fixed_scale), rng, fixed_scale)
+        step = Calibration(setup, rows, pool(setup, rows, rng), rng, fixed_scale)
         return replace(step.best_candidate(splits[repeat][1 - half]), rows=rows)
 
     return Estimate(tuple(setup.workers.map(fit_half, range(2 * len(splits)))))

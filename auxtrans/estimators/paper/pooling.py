@@ -27,13 +27,13 @@ class Pool:
         return np.flatnonzero(self.tuned.solution.coef if self.tuned else self.w)
 
 
-def pool(setup: Setup, rows: Ints, rng: np.random.Generator, one_intercept: bool = False) -> Pool:
+def pool(setup: Setup, rows: Ints, rng: np.random.Generator) -> Pool:
     """Minimise ``mean_i sum_j loss(y_ij, x_i @ w + c_j) + lambda * |w|_1`` over these rows."""
     outcomes, set_aside = setup.pooled_outcomes(rows)
     if not len(outcomes):
         return Pool(np.zeros(len(setup.scaling.kept)), set_aside=set_aside)
     x = setup.standardised(rows)
-    layout = setup.pooled_layout(x, rows, outcomes, one_intercept=one_intercept)
+    layout = setup.pooled_layout(x, rows, outcomes, setup.pooling)
     tuned = setup.tune(layout.problem, rows, setup.settings.lambda_pool, rng)
     separated = bool(layout.problem.restraint.any())
     return Pool(

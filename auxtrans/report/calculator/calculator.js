@@ -136,6 +136,7 @@
     or: logic(1),
     xor: (run, a, b) => Math.abs(condition(run, a) - condition(run, b)),
     invert: (run, a) => 1 - condition(run, a),
+    score: (run) => run.score,
     column: (run, key) => run.answers.get(key).number,
     blank: (run, key) => +run.answers.get(key).blank,
     spline,
@@ -230,15 +231,17 @@
     return Number.isFinite(score) ? { parts, score } : refuse("These values are too large.");
   }
 
+  // The ways in which a family may ask for its prediction to be shown.
+  const SHOWN = {
+    percent: (risk) =>
+      `${risk < 0.001 ? "<0.1" : risk > 0.999 ? ">99.9" : (100 * risk).toFixed(1)}%`,
+    class: (position) => model.prediction.classes[position],
+    number: (mean) => String(Number(mean.toPrecision(4))),
+  };
+
   function prediction(score) {
-    if (model.loss === "logistic") {
-      const risk = 1 / (1 + Math.exp(-score));
-      const text = risk < 0.001 ? "<0.1" : risk > 0.999 ? ">99.9" : (100 * risk).toFixed(1);
-      return [risk, `${text}%`];
-    }
-    if (model.classes.length) return [+(score > 0), model.classes[+(score > 0)]];
-    const mean = model.loss === "poisson" ? Math.exp(Math.min(score, model.largestLogMean)) : score;
-    return [mean, String(Number(mean.toPrecision(4)))];
+    const value = evaluate({ score, rounding: 0 }, model.prediction.tree);
+    return [value, SHOWN[model.prediction.shown](value)];
   }
 
   function addRow(body, name, value, largest) {

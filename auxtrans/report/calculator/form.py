@@ -36,15 +36,6 @@ def _field(at: int, entry: Entry) -> Html:
     )
 
 
-def _what_is_predicted(rule: Rule) -> str:
-    target = rule.target
-    if target.classes is None:
-        return f"Expected {target.name}"
-    if rule.family.has_likelihood:
-        return f"Risk that {target.name} is {target.classes[1]}"
-    return f"Predicted class of {target.name}"
-
-
 def calculator(rule: Rule) -> Html:
     """Write the calculator of a rule that is ready for sharing."""
     model = Model(rule)
@@ -53,7 +44,7 @@ def calculator(rule: Rule) -> Html:
     head = tag("tr", tag("th", "Term"), tag("th", "Contribution", class_="r"), tag("th"))
     result = tag(
         "div",
-        tag("span", _what_is_predicted(rule)),
+        tag("span", rule.family.prediction_title(rule.target.name, rule.target.classes)),
         tag("output", id="prediction"),
         tag("p", id="message"),
         class_="result",

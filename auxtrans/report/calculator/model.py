@@ -10,7 +10,6 @@ from typing import Any
 from ...data.labels import match_levels
 from ...design.covariates import MISSING_LEVEL, Levels
 from ...errors import collected_warnings
-from ...families.base import LARGEST_LOG_MEAN
 from ...formula.arithmetic import _ROUNDING
 from ...formula.computed import Computed
 from ...formula.terms import Code, Factor, MissingIndicator, Term, label, term_label
@@ -83,9 +82,7 @@ class Model:
             "offset": self._offset,
             "baseline": rule.intercept + float(rule.summary.reference @ rule.coefficients),
             "imputes": self._imputes,
-            "loss": family.loss_name,
-            "classes": [str(each) for each in rule.target.classes or ()],
-            "largestLogMean": LARGEST_LOG_MEAN,
+            "prediction": family.calculator(rule.target.classes),
         }
 
     def _column(self, name: str, needed: bool, fill: Any = None) -> Entry:

@@ -24,6 +24,7 @@ _MOST_LEVELS = 30
 
 def _per_column(record: Record) -> str:
     columns = counted(len(record.rule.names), "candidate column")
+    most_events = record.rule.family.most_events(record.nobs)
     count = record.events
     noun = "events"
     unit = "events"
@@ -31,7 +32,7 @@ def _per_column(record: Record) -> str:
         count = record.nobs
         noun = "patients"
         unit = "patients"
-    elif record.rule.family.binary and record.nobs < 2 * count:
+    elif most_events is not None and most_events < 2 * count:
         count = record.nobs - count
         noun = "patients without the event (the smaller class)"
         unit = "non-events"

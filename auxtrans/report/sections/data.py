@@ -19,7 +19,7 @@ _MOST_ROWS = 40
 def events(record: Record) -> str:
     """Write the number of events."""
     assert record.events is not None
-    return shown(record.events, record.nobs if record.rule.family.binary else None)
+    return shown(record.events, record.rule.family.most_events(record.nobs))
 
 
 def by_auxiliary(record: Record) -> list[list[Indicator]]:

@@ -24,15 +24,15 @@ def _plots(evidence: Evidence) -> Iterator[tuple[str, str, Callable[[Axes], obje
     """Give the title, the description and the drawing of each plot that this rule can have."""
     validation = evidence.validation
     family = evidence.family
-    what = "risk" if family.binary else "mean"
-    if family.has_likelihood:
+    what = family.mean_name
+    if "calibration" in family.plots:
         yield (
             "Calibration",
             f"Observed against predicted {what}, with a 95% band. A well calibrated rule follows "
             "the diagonal. The bars show how the predictions are spread.",
             lambda ax: validation.plot_calibration(ax=ax),
         )
-    if family.binary:
+    if "roc" in family.plots:
         yield (
             "ROC curve",
             "Sensitivity against 1 − specificity, with a 95% band. The diagonal is chance.",
@@ -49,13 +49,13 @@ def _plots(evidence: Evidence) -> Iterator[tuple[str, str, Callable[[Axes], obje
             )
     if (stability := evidence.stability) is None:
         return
-    if len(terms := evidence.selection()):
+    if "selection" in family.plots and len(terms := evidence.selection()):
         yield (
             "Stability of the columns",
             "The share of refits that chose each of the most often chosen columns, by its sign.",
             lambda ax: _selection(terms, ax),
         )
-    if family.has_likelihood:
+    if "movement" in family.plots:
         yield (
             "Stability of the predictions",
             f"The range of a patient's predicted {what} over the refits, averaged over similar "

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import counted
+from ...estimators.values import Pooling
 from ...fitting.record import Indicator, Record
 from ...fitting.update import UPDATES
 from ..counts import some
@@ -14,26 +15,15 @@ from ..evidence import Evidence
 from ..markup import in_words
 from .data import by_auxiliary, events, shareable_event
 
-_MODELS = {
-    "logistic": "a logistic regression rule",
-    "squared_hinge": "a linear classification rule with the squared hinge loss",
-    "hinge": "a linear classification rule with the hinge loss",
-    "squared_error": "a linear regression rule with the squared error loss",
-    "poisson": "a Poisson regression rule with a log link",
-}
 _MOST_NAMED = 6
 
 
 def _model(record: Record) -> Iterator[str]:
     rule = record.rule
-    loss = record.rule.family.loss_name
-    model = _MODELS.get(loss, f"a linear rule with the {loss} loss")
     patients = some(record.nobs, "patient")
-    if rule.target.classes:
-        patients += f", of whom {events(record)} had the event ({rule.target.classes[1]})"
-    elif record.events is not None:
-        patients += f", who had {events(record)} events in all"
-    yield f"We fitted {model} for {rule.target.name} to {patients}."
+    if record.events is not None:
+        patients += rule.family.events_clause(events(record), rule.target.classes)
+    yield f"We fitted {rule.family.model} for {rule.target.name} to {patients}."
     if rule.offset is not None:
         name = rule.offset.name if rule.offset.replayable else "a known value for each patient"
         yield f"The score included {name} as an offset."
@@ -140,7 +130,7 @@ def _penalty(record: Record) -> Iterator[str]:
         yield f"These regressions had {in_words(norms)} penalties."
     elif "l1_ratio" in settings and "l1_ratio" in method.options:
         ratio = settings["l1_ratio"]
-        lasso = "group lasso" if method.grouped else "lasso"
+        lasso = "group lasso" if method.pooling is Pooling.GROUPED else "lasso"
         mixed = f"an elastic net, in which the {lasso} had a share of {ratio:g}"
         kind = {1: f"the {lasso}", 0: "ridge"}.get(ratio, mixed)
         yield f"The penalty was {kind}."

@@ -76,7 +76,7 @@ def _not_validated(has_rows: bool) -> Html:
 def _subgroups(evidence: Evidence, measures: list[str]) -> Html:
     if (name := evidence.subgroup_name) is None:
         return Html()
-    counts = ["Patients", "Events"] if evidence.family.binary else ["Patients"]
+    counts = ["Patients", "Events"] if evidence.family.has_classes else ["Patients"]
     chosen = [measures[0], *(each for each in measures if each.startswith("calibration"))]
     rows = [
         [
@@ -130,7 +130,7 @@ def performance(evidence: Evidence | None, has_rows: bool) -> Html:
     validation = evidence.validation
     total = evidence.total
     patients = some(validation.nobs, "patient")
-    if evidence.family.binary:
+    if evidence.family.has_classes:
         patients += f", {shown(int(total.events[0]), int(total.patients[0]))} with the event"
     source = "the training patients" if evidence.flattered else validation.description
     lead = tag("p", f"These figures are from {source} ({patients}).")
@@ -139,7 +139,7 @@ def performance(evidence: Evidence | None, has_rows: bool) -> Html:
     notes = shareable_notes(validation.notes)
     if len(notes) < len(validation.notes):
         notes.append("The validation has further notes, which quote the data; see its notes.")
-    if evidence.family.binary and total.sides.min() < 20:
+    if evidence.family.has_classes and total.sides.min() < 20:
         notes.append("One class has fewer than 20 patients, so the intervals are rough.")
     measures = validation.table(overall=True)
     rows = [

@@ -16,7 +16,8 @@ import numpy as np
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
-from ...families.base import LARGEST_LOG_MEAN
+from ...families.base import LEAST_CURVATURE
+from ...families.poisson import LARGEST_LOG_MEAN
 from ...runtime import ForkSafeLock
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -106,7 +107,7 @@ class _Announcer(event.Listener):
 def _fingerprint() -> str:
     """Hash all that the kernels are made from. numba alone would look at a kernel's own file."""
     sources = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-    constants = repr((_TUNED, LARGEST_LOG_MEAN)).encode()
+    constants = repr((_TUNED, LARGEST_LOG_MEAN, LEAST_CURVATURE)).encode()
     return hashlib.sha256(b"".join(sources) + constants).hexdigest()[:12]
 
 

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...families.base import LARGEST_LOG_MEAN
+from ...errors import OptionError
+from ...families.base import LEAST_CURVATURE
+from ...families.poisson import LARGEST_LOG_MEAN
 from .compiling import helper, never_inline
 from .primitives import Terms, decay
 
 LOGISTIC_CODE, SQUARED_HINGE_CODE, SQUARED_ERROR_CODE, POISSON_CODE = range(4)
-#: Keeps the Hessian invertible where a fitted mean has reached its limit.
-LEAST_CURVATURE = 1e-12
-#: Likewise for the rows beyond the margin, where the squared hinge is flat.
+#: Keeps the Hessian invertible beyond the margin, where the squared hinge is flat.
 _FLAT_CURVATURE = 1e-6
 
 
@@ -34,6 +34,13 @@ COMPILED_LOSSES = {
     "squared_error": CompiledLoss(SQUARED_ERROR_CODE, signed=False),
     "poisson": CompiledLoss(POISSON_CODE, signed=False),
 }
+
+
+def compiled_loss(kernel: str | None) -> CompiledLoss:
+    """Look up the branch that a family names."""
+    if kernel not in COMPILED_LOSSES:
+        raise OptionError(f"The path solver has no loss {kernel!r}. Use solver='cvxpy'.")
+    return COMPILED_LOSSES[kernel]
 
 
 @helper
