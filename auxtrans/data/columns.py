@@ -152,8 +152,8 @@ def infinity_error(names: list[str]) -> DataError:
     )
 
 
-def read_column(name: str, raw: pd.Series, as_stored: bool = False) -> Column:
-    """Reduce a column to its content. ``as_stored`` keeps a float32's rounding error."""
+def read_column(name: str, raw: pd.Series, restore_decimals: bool = True) -> Column:
+    """Reduce a column to its content. ``restore_decimals`` reads 6.0999999 as 6.1."""
     if is_temporal(raw):
         return Column(name, raw)
     if raw.dtype.kind == "c":
@@ -161,7 +161,7 @@ def read_column(name: str, raw: pd.Series, as_stored: bool = False) -> Column:
     declared = isinstance(raw.dtype, pd.CategoricalDtype)
     if not declared and raw.dtype.kind in "biuf":
         values = raw.to_numpy(float, na_value=np.nan)
-        if raw.dtype.kind == "f" and not as_stored:
+        if raw.dtype.kind == "f" and restore_decimals:
             values = as_typed(values, stored_type(raw.dtype))
         if raw.dtype.kind in "bf" or not (np.abs(values) > 2.0**53).any():
             return Column(name, pd.Series(values, copy=False), boolean=raw.dtype.kind == "b")

@@ -17,9 +17,11 @@ from .table import Table
 class Sheet:
     """Some rows of ``data`` and ``source``. A column that one lacks is missing in its rows."""
 
-    def __init__(self, data: Table, source: Table | None = None, as_stored: bool = False) -> None:
+    def __init__(
+        self, data: Table, source: Table | None = None, restore_decimals: bool = True
+    ) -> None:
         self.data = data
-        self._as_stored = as_stored
+        self._restore_decimals = restore_decimals
         self.tables = [data] if source is None else [data, source]
         self.rows = np.arange(sum(map(len, self.tables)))
         self._whole = True
@@ -60,7 +62,7 @@ class Sheet:
             if not any(name in table for table in self.tables):
                 self.data.require([name])
             first, *second = (
-                read_column(name, table.column(name), self._as_stored)
+                read_column(name, table.column(name), self._restore_decimals)
                 if name in table
                 else Column(name, pd.Series(np.nan, range(len(table))))
                 for table in self.tables
@@ -72,7 +74,7 @@ class Sheet:
         """Copy numeric covariates into one matrix, which is sparse if any of them is."""
         untidy = dict.fromkeys(name for name in names if name not in self._plain)
         plain = [name for name in names if name not in untidy] if untidy else names
-        block = stacked([table.numbers(plain, self._as_stored) for table in self.tables], 0)
+        block = stacked([table.numbers(plain, self._restore_decimals) for table in self.tables], 0)
         block = block if self._whole else take_rows(block, self.rows)
         if not untidy:
             return block

@@ -185,11 +185,13 @@ class Table:
         block = self._matrix[:, [at]]
         return pd.Series(as_dense(block)[:, 0].astype(self._dtypes[at].newbyteorder("=")))
 
-    def numbers(self, names: Sequence[str], as_stored: bool = False) -> Matrix:
+    def numbers(self, names: Sequence[str], restore_decimals: bool = True) -> Matrix:
         """Copy plain columns into one matrix of floats, which is sparse if any of them is."""
         at = self.require(names)
         block = self._copy(names, at)
-        for dtype in () if as_stored else self._distinct_dtypes:
+        if not restore_decimals:
+            return block
+        for dtype in self._distinct_dtypes:
             if _kind(dtype) == "f" and stored_type(dtype).itemsize < 8:
                 columns = [k for k, j in enumerate(at) if self._dtypes[j] is dtype]
                 retype(block, columns, stored_type(dtype))

@@ -20,6 +20,7 @@ from ..errors import DataError
 from ..formula.backend.contrasts import Block
 from ..formula.backend.transforms import Coded, Numeric
 from ..formula.computed import Computed
+from ..formula.dialect import TODAY, Dialect
 from ..formula.terms import Code, Factor, MissingIndicator, Term, label, term_label
 from .assembly import assemble
 from .inputs import Inputs, report_unseen
@@ -74,7 +75,7 @@ class Covariates:
     required: tuple[str, ...] = ()
     spare: tuple[str, ...] = ()  #: those that were a term of their own, and could be again
     seen: dict[str, int] = field(default_factory=dict)  #: the training rows behind each fill
-    as_stored: bool = False  #: from a version-1 file, which took a float32 with its error
+    dialect: Dialect = TODAY  #: another only for a rule from an older file
 
     def build(
         self, sheet: Sheet, remarks: Remarks, unseen: str = "raise", least: int = 0

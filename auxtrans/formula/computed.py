@@ -30,12 +30,20 @@ from ..errors import DataError, FormulaError, listing, suggestion
 from .backend.transforms import Coded, Numeric
 from .expressions import Expression
 
+#: Two computations of one value agree within this relative difference,
+_RELATIVE_TOLERANCE = 1e-9
+#: or, near zero, within this share of the largest value.
+_TOLERANCE_NEAR_ZERO = 1e-12
+#: The inputs by which the rows are sorted, when looking for a dependence between rows.
+_TRIAL_INPUTS = 3
 
-def _with_fill(found: ColumnType, values: pd.Series) -> ColumnType:
-    if found.kind in ("category", "date") or values.isna().all():
-        return found
-    fill = values.median() if found.kind == "number" else values.mode().iloc[0]
-    return replace(found, fill=fill if isinstance(fill, str) else float(fill))
+
+def _with_fill(known: ColumnType, values: pd.Series) -> ColumnType:
+    """Add what fills a missing value: the median of numbers, or else the commonest value."""
+    if known.kind in ("category", "date") or values.isna().all():
+        return known
+    fill = values.median() if known.kind == "number" else values.mode().iloc[0]
+    return replace(known, fill=fill if isinstance(fill, str) else float(fill))
 
 
 def _same_cells(one: Any, other: Any, size: float = 0.0) -> bool:
@@ -44,12 +52,55 @@ def _same_cells(one: Any, other: Any, size: float = 0.0) -> bool:
         return False
     if one.dtype == object:
         return np.array_equal(one, other)
-    return np.allclose(one, other, rtol=1e-9, atol=1e-12 * size, equal_nan=True)
+    absolute = _TOLERANCE_NEAR_ZERO * size
+    return np.allclose(one, other, rtol=_RELATIVE_TOLERANCE, atol=absolute, equal_nan=True)
 
 
 def _support(values: Floats) -> tuple[int, int]:
-    seen = values[~np.isnan(values)]
-    return len(seen), int(np.count_nonzero(seen != np.median(seen))) if len(seen) else 0
+    """Count the observed values, and those of them that differ from the median."""
+    observed = values[~np.isnan(values)]
+    if not len(observed):
+        return 0, 0
+    return len(observed), int(np.count_nonzero(observed != np.median(observed)))
+
+
+def _input_types(expression: Expression, sheet: Sheet, remarks: Remarks) -> dict[str, ColumnType]:
+    """Decide how an expression reads each of its columns."""
+    types = {}
+    for name in expression.columns:
+        column = sheet.column(name)
+        if expression.transform == "C" and name == expression.columns[0]:
+            types[name] = ColumnType("category")
+            continue
+        known = input_type(column, expression.quoted, remarks, expression.runs_callers_code)
+        if known.kind == "ordered" and not expression.only_tests(name):
+            check_scale(column, expression.quoted, remarks)
+        if known.kind == "text" and expression.transform == "hashed":
+            known = replace(known, levels=(), counts=())  # it is made for levels never seen
+        types[name] = known
+    return types
+
+
+def _trial_batches(inputs: Mapping[str, pd.Series], rows: Ints) -> Iterator[Ints]:
+    """Choose batches unlike the whole: extremes, missing values, halves, another order."""
+    yield np.arange(len(rows))[::-1]
+    for values in list(inputs.values())[:_TRIAL_INPUTS]:
+        order = np.arange(len(rows))
+        with contextlib.suppress(TypeError):
+            ranks = pd.factorize(values.iloc[rows], sort=True)[0]
+            order = np.argsort(ranks, kind="stable")
+        yield order[:1]
+        yield order[-1:]
+        if len(rows) > 1:
+            yield from np.array_split(order, 2)
+
+
+def _check_one_value_for_each_row(text: str, columns: list[Any], rows: Ints) -> None:
+    if not columns or any(np.shape(column) != rows.shape for column in columns):
+        raise FormulaError(
+            f"{text} must give one value for each row. Check its arguments; across several "
+            "columns, np.mean and np.sum need axis=0."
+        )
 
 
 @dataclass(frozen=True)
@@ -67,99 +118,96 @@ class Computed:
         cls, expression: Expression, sheet: Sheet, impute: bool, remarks: Remarks
     ) -> Computed:
         """Learn the type of each input, and what fills its missing values."""
-        program = expression.program
-        types = {}
-        for name in expression.columns:
-            column = sheet.column(name)
-            if expression.transform == "C" and name == expression.columns[0]:
-                types[name] = ColumnType("category")
-                continue
-            found = input_type(column, expression.quoted, remarks, expression.runs_own_code)
-            types[name] = found
-            if found.kind == "ordered" and not program.only_tests(name):
-                check_scale(column, expression.quoted, remarks)
-        if expression.transform == "hashed":  # made for levels that training never saw
-            types = {
-                name: replace(t, levels=(), counts=()) if t.kind == "text" else t
-                for name, t in types.items()
-            }
+        types = _input_types(expression, sheet, remarks)
         numeric = (name for name, known in types.items() if known.kind in ("number", "flag"))
         support = {name: _support(sheet.column(name).numbers()) for name in numeric}
         computed = cls(expression, types, support=support)
         computed._warn_of_absent_levels(sheet, remarks)
         computed.warn_of_missing_codes(sheet, remarks)
-        for name in expression.columns if impute else ():
-            if name not in program.guarded:
-                types[name] = _with_fill(types[name], computed.read(sheet.column(name))[0])
+        if impute:
+            for name in expression.columns:
+                if name not in expression.guarded:
+                    values, _ = computed.read(sheet.column(name))
+                    types[name] = _with_fill(types[name], values)
         return computed
 
     def warn_of_missing_codes(self, sheet: Sheet, remarks: Remarks) -> None:
-        """Warn of a code such as 999 in an input, unless the expression speaks of that code."""
-        spoken = [x for x in self.expression.program.literals if type(x) in (int, float)]
-        for name in (name for name, known in self.types.items() if known.kind == "number"):
-            values = sheet.column(name).numbers()
-            warn_of_missing_codes([name], values[~np.isin(np.abs(values), spoken), None], remarks)
+        """Warn of a code such as 999 in an input, unless the expression mentions that code."""
+        mentioned = [each for each in self.expression.literals if type(each) in (int, float)]
+        for name, known in self.types.items():
+            if known.kind == "number":
+                values = sheet.column(name).numbers()
+                unmentioned = values[~np.isin(np.abs(values), mentioned)]
+                warn_of_missing_codes([name], unmentioned[:, None], remarks)
 
     def _warn_of_absent_levels(self, sheet: Sheet, remarks: Remarks) -> None:
+        """Warn of a test such as ``sex == "Femal"``, which no row can pass."""
+        text = self.expression.text
         for name, constants in self.expression.tested_values():
-            column = sheet.column(name)
-            kind = self.types[name].kind
             if any(pd.isna(constant) is True for constant in constants):
                 raise FormulaError(
-                    f"In {self.expression.text}, nothing is ever equal to a missing value. Write "
-                    f"{name}.isna()."
+                    f"In {text}, nothing is ever equal to a missing value. Write {name}.isna()."
                 )
+            kind = self.types[name].kind
             if kind in ("number", "flag"):
-                known = []
-                absent = [x for x in constants if isinstance(x, str)]
+                levels = []
+                absent = [each for each in constants if isinstance(each, str)]
             elif kind in ("text", "ordered"):
-                known = list(self.read(column)[0].dropna().unique())
-                known += list(column.values.cat.categories) if column.declared else []
-                known = list(dict.fromkeys(known))
-                filled = self.expression.quoted if name in self.expression.program.guarded else []
-                absent = [x for x in constants if x not in known and filled.count(x) < 2]
+                levels = self._levels(sheet.column(name))
+                absent = [each for each in constants if each not in levels]
+                if name in self.expression.guarded:
+                    # A label that is quoted twice may be the fill, as in x.fillna("a") == "a".
+                    absent = [each for each in absent if self.expression.quoted.count(each) < 2]
             else:
                 continue
             if absent:
-                hint = suggestion(absent[0], map(str, known))
-                hint = hint or f" It holds {listing(known, 8) or 'numbers'}."
+                hint = suggestion(absent[0], map(str, levels))
+                hint = hint or f" It holds {listing(levels, 8) or 'numbers'}."
                 remarks.warn(
-                    f"{self.expression.text} looks for {listing(absent)} in {name!r}, which no row "
-                    f"has.{hint}",
+                    f"{text} looks for {listing(absent)} in {name!r}, which no row has.{hint}",
                     "absent level",
-                    self.expression.text,
+                    text,
                 )
+
+    def _levels(self, column: Column) -> list[Any]:
+        """List the labels that an input has or declares."""
+        values, _ = self.read(column)
+        levels = list(values.dropna().unique())
+        if column.declared:
+            levels += list(column.values.cat.categories)
+        return list(dict.fromkeys(levels))
 
     @property
     def handles_missing(self) -> bool:
-        """Tell whether it asks about missing values itself, as ``x.isna()`` does."""
-        return bool(self.expression.program.guarded)
+        """Tell whether it tests for missing values itself, as ``x.isna()`` does."""
+        return bool(self.expression.guarded)
 
     def read(self, column: Column) -> tuple[pd.Series, list[Any]]:
         """Read one input as it was read in training; list its labels that training never saw."""
-        name = column.name
         known = self.types[column.name]
         if known.kind == "date":
-            return stored_as(name, column.values, known.storage), []
+            return stored_as(column.name, column.values, known.storage), []
         if known.kind in ("number", "flag"):
             return pd.Series(column.numbers()), []
-        if column.holds == "dates" and known.kind != "category":
-            raise date_error(name)
-        labels = column.labels()
         if known.kind == "category":
-            return pd.Series(labels) if column.declared else pd.Series(labels).astype(object), []
-        codes, unknown = match_levels(labels, known.levels)
+            labels = pd.Series(column.labels())
+            return labels if column.declared else labels.astype(object), []
+        if column.holds == "dates":
+            raise date_error(column.name)
         if known.kind == "ordered":
+            codes, unseen = match_levels(column.labels(), known.levels)
             levels = pd.Index(known.levels, dtype=object)
             ordered = pd.Categorical.from_codes(np.maximum(codes, -1), levels, ordered=True)
-            return pd.Series(ordered), unknown
-        if (
-            column.holds == "numbers"
-            and (unknown or not known.levels)
-            and not column.is_missing.all()
-        ):
+            return pd.Series(ordered), unseen
+        return self._read_text(column, known.levels)
+
+    def _read_text(self, column: Column, levels: tuple[Any, ...]) -> tuple[pd.Series, list[Any]]:
+        """Read labels, spelt as the expression spells them, or else as training did."""
+        labels = column.labels()
+        codes, unseen = match_levels(labels, levels)
+        if column.holds == "numbers" and (unseen or not levels) and not column.is_missing.all():
             raise DataError(
-                f"{name!r} was text in training but holds numbers here. Use the same labels."
+                f"{column.name!r} was text in training but holds numbers here. Use the same labels."
             )
         # I(smoker == "yes") must also find "Yes".
         quoted = self.expression.quoted
@@ -169,27 +217,27 @@ class Computed:
             return level if level in quoted else spelling.get(fold(str(level)), level)
 
         cells = np.array([*map(spelt, labels.categories), None], object)[labels.codes]
-        cells[codes >= 0] = np.array(list(map(spelt, known.levels)), object)[codes[codes >= 0]]
-        unknown = [x for x in unknown if spelt(x) not in quoted] if known.levels else []
-        return pd.Series(cells, dtype=object), unknown
+        matched = codes >= 0
+        cells[matched] = np.array(list(map(spelt, levels)), object)[codes[matched]]
+        unseen = [label for label in unseen if spelt(label) not in quoted] if levels else []
+        return pd.Series(cells, dtype=object), unseen
 
     def commonest(self, name: str) -> Any:
         """Give an input's commonest level, as :meth:`read` spells it."""
         known = self.types[name]
         level = known.levels[int(np.argmax(known.counts or (1,)))]
-        return self.read(read_column(name, pd.Series([level], dtype=object)))[0].iloc[0]
+        values, _ = self.read(read_column(name, pd.Series([level], dtype=object)))
+        return values.iloc[0]
 
     def learn(
         self, inputs: Mapping[str, pd.Series], rows: Ints, check_size: Callable[[int], None]
     ) -> Computed:
         """Learn the transforms' state and any summaries from these rows."""
-        learned = replace(
-            self, expression=self.expression.learn(self._operands(inputs, rows), check_size)
-        )
-        expression = learned.expression
-        if (expression.learned or expression.summaries) and all(
-            values.iloc[rows].nunique() == 1 for values in inputs.values()
-        ):
+        expression = self.expression.learn(self._operands(inputs, rows), check_size)
+        learned = replace(self, expression=expression)
+        if not expression.learned and not expression.summaries:
+            return learned
+        if all(values.iloc[rows].nunique() == 1 for values in inputs.values()):
             values = learned._run(inputs, rows)
             if isinstance(values, Numeric) and not np.isfinite(values.values).any():
                 return replace(self, expression=replace(self.expression, learned={}), constant=True)
@@ -210,14 +258,13 @@ class Computed:
         if self.constant or not dated:
             return False
         # Whole seconds are the same in every resolution.
-        whole = {
-            name: inputs[name].dt.as_unit("s").dt.as_unit(inputs[name].dt.unit) for name in dated
-        }
-        one = {**inputs, **whole}
-        other = {name: in_another_resolution(values) for name, values in one.items()}
+        in_seconds = dict(inputs)
+        for name in dated:
+            in_seconds[name] = inputs[name].dt.as_unit("s").dt.as_unit(inputs[name].dt.unit)
+        converted = {name: in_another_resolution(values) for name, values in in_seconds.items()}
         try:
-            first = self._cells(one, rows)
-            second = self._cells(other, rows)
+            first = self._cells(in_seconds, rows)
+            second = self._cells(converted, rows)
         except (FormulaError, DataError):
             return False
         return not _same_cells(first, second)
@@ -227,7 +274,11 @@ class Computed:
     ) -> None:
         """Warn if the same dates or durations, stored otherwise, would have given another fit."""
         if self.depends_on_resolution(inputs, rows):
-            stored = [f"{n!r} is {t.storage}" for n, t in self.types.items() if t.storage]
+            stored = [
+                f"{name!r} is {known.storage}"
+                for name, known in self.types.items()
+                if known.storage
+            ]
             remarks.warn(
                 f"{self.expression.text} depends on the resolution in which dates or durations are "
                 f"stored ({'; '.join(stored)}). New rows are converted to that, but it is safer to "
@@ -249,54 +300,44 @@ class Computed:
             return True
         whole = self._cells(inputs, rows)
         size = 0 if whole.dtype == object else np.abs(whole[np.isfinite(whole)]).max(initial=0)
-        for part in self._trial_rows(inputs, rows):
+        for batch in _trial_batches(inputs, rows):
             try:
-                piece = self._cells(inputs, rows[part])
+                cells = self._cells(inputs, rows[batch])
             except (FormulaError, DataError):
-                if len(part) == 1:  # it would fail for one new patient too, and so mislead nobody
+                if len(batch) == 1:  # it would fail for one new patient too, and so mislead nobody
                     continue
                 return False
-            if not _same_cells(piece, whole[part], size):
+            if not _same_cells(cells, whole[batch], size):
                 return False
         return True
 
-    def _trial_rows(self, inputs: Mapping[str, pd.Series], rows: Ints) -> Iterator[Ints]:
-        """Choose batches unlike the whole: extremes, missing values, halves, another order."""
-        yield np.arange(len(rows))[::-1]
-        for values in list(inputs.values())[:3]:
-            order = np.arange(len(rows))
-            with contextlib.suppress(TypeError):
-                order = np.argsort(pd.factorize(values.iloc[rows], sort=True)[0], kind="stable")
-            yield from (order[:1], order[-1:])
-            yield from np.array_split(order, 2) if len(rows) > 1 else ()
-
     def _operands(self, inputs: Mapping[str, pd.Series], rows: Ints) -> dict[str, pd.Series]:
+        """Take some rows of each input, with a complete indicator as True and False."""
+        expression = self.expression
         operands = {}
         for name, values in inputs.items():
-            chosen = pd.Series(values.array.take(rows), dtype=values.dtype, name=name)
-            # One that tests for missing values gets floats, so that no row can change another.
-            steady = self.expression.as_stored or name not in self.expression.program.guarded
-            flag = self.types[name].kind == "flag" and steady and chosen.isin((0, 1)).all()
-            operands[name] = chosen.astype(bool) if flag else chosen
+            operand = pd.Series(values.array.take(rows), dtype=values.dtype, name=name)
+            is_indicator = self.types[name].kind == "flag"
+            as_booleans = expression.dialect.passes_booleans(name in expression.guarded)
+            if is_indicator and as_booleans and operand.isin((0, 1)).all():
+                operand = operand.astype(bool)
+            operands[name] = operand
         return operands
 
     def _run(self, inputs: Mapping[str, pd.Series], rows: Ints) -> Numeric | Coded:
+        """Evaluate the expression, and read its result as numbers or as labels."""
         text = self.expression.text
         result = self.expression.evaluate(self._operands(inputs, rows))
-        data = result.data if isinstance(result, Coded) else result
-        several = isinstance(result, dict)
-        if not all(np.shape(c) == rows.shape for c in (data.values() if several else [data])) or (
-            several and not data
-        ):
-            raise FormulaError(
-                f"{text} must give one value for each row. Check its arguments; across several "
-                "columns, np.mean and np.sum need axis=0."
-            )
-        if several:
-            return Numeric(np.column_stack(list(result.values())), tuple(result))
-        column = read_column(text, as_series(data), as_stored=not isinstance(result, Coded))
+        if isinstance(result, dict):
+            columns = list(result.values())
+            _check_one_value_for_each_row(text, columns, rows)
+            return Numeric(np.column_stack(columns), tuple(result))
         if isinstance(result, Coded):
-            return replace(result, data=column)
+            _check_one_value_for_each_row(text, [result.data], rows)
+            return replace(result, data=read_column(text, as_series(result.data)))
+        _check_one_value_for_each_row(text, [result], rows)
+        # Nobody typed a computed number.
+        column = read_column(text, as_series(result), restore_decimals=False)
         if column.holds == "dates":
             raise date_error(text)
         if column.holds == "labels":

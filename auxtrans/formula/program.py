@@ -1,4 +1,15 @@
-"""Resolving an expression's names, and noting what it asks of each column."""
+"""Resolving an expression's names, and noting what it asks of each column.
+
+The resolved tree is private to this package; ``tree.py`` shows an expression to others. In it::
+
+    a column                    _x0, _x1, ...
+    any other name              _n0, _n1, ...
+    a + b - c                   _chain(a, "add", b, "sub", c)
+    -a, a < b                   _apply("neg", a), _apply("lt", a, b)
+    f(a, k=b)                   _call(site, f, a, k=b)
+
+Each run supplies the values of these variables.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +17,7 @@ import ast
 import functools
 import re
 from collections.abc import Container
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -28,33 +39,82 @@ PROVIDED: dict[str, Any] = {
 MISSING_METHODS = {"fillna", "isna", "isnull", "notna", "notnull"}
 _MISSING_FUNCTIONS = {*MISSING_METHODS, "isnan", "nan_to_num"}
 
+COLUMN_PREFIX = "_x"
+NAME_PREFIX = "_n"
+CHAIN = "_chain"
+APPLY = "_apply"
+CALL = "_call"
+#: What a run is told of a call: the function's index among the names (None for a method), the
+#: call's span in the text if it may be a summary of the rows, and whether it is in a loop.
+CallSite: TypeAlias = tuple[int | None, tuple[int, int] | None, bool]
 
-def _runtime(function: str, *arguments: ast.expr) -> ast.Call:
-    return ast.Call(ast.Name(function, ast.Load()), list(arguments), [])
+
+def column_variable(index: int) -> ast.Name:
+    """Return the variable that stands for a column."""
+    return ast.Name(f"{COLUMN_PREFIX}{index}", ast.Load())
+
+
+def _variable_index(node: ast.AST, prefix: str) -> int | None:
+    if isinstance(node, ast.Name) and re.fullmatch(rf"{prefix}\d+", node.id):
+        return int(node.id.removeprefix(prefix))
+    return None
+
+
+def column_index(node: ast.AST) -> int | None:
+    """Return the index of the column that a resolved node is, if it is one."""
+    return _variable_index(node, COLUMN_PREFIX)
+
+
+def name_index(node: ast.AST) -> int | None:
+    """Return the index of the function or named constant that a resolved node is, if it is one."""
+    return _variable_index(node, NAME_PREFIX)
+
+
+def is_call(node: ast.AST) -> TypeGuard[ast.Call]:
+    """Tell whether a resolved node calls a function or a method, and is not an operator."""
+    return isinstance(node, ast.Call) and dotted(node.func) == CALL
+
+
+def with_first_argument(call: ast.Call, argument: ast.expr) -> ast.Call:
+    """Return a resolved call with another first argument."""
+    site, function, _, *others = call.args
+    return ast.Call(call.func, [site, function, argument, *others], call.keywords)
+
+
+def compiled(node: ast.expr) -> Any:
+    """Compile a part of a resolved tree."""
+    return compile(ast.fix_missing_locations(ast.Expression(node)), "<formula>", "eval")
+
+
+def _routed(variable: str, *arguments: ast.expr) -> ast.Call:
+    return ast.Call(ast.Name(variable, ast.Load()), list(arguments), [])
+
+
+def _local_names(nodes: list[ast.AST]) -> set[str]:
+    """List the variables of an expression's lambdas and loops."""
+    names = set()
+    for node in nodes:
+        if isinstance(node, ast.arg):
+            names.add(node.arg)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            names.add(node.id)
+    return names
 
 
 class Program(ast.NodeTransformer):
-    """An expression's tree, with columns as ``_x0``, ``_x1``, ... and other names as ``_n0``, ...
-
-    Operators and calls go through ``_apply``, ``_chain`` and ``_call``, which each run supplies.
-    """
+    """An expression's resolved tree, with what was noted while resolving it."""
 
     def __init__(self, text: str, available: Container[str]) -> None:
         tree, self._quoted = syntax.parse(text)
         self._available = available
         nodes = list(ast.walk(tree))
-        self._local = {n.arg for n in nodes if isinstance(n, ast.arg)}
-        self._local |= {
-            n.id
-            for n in nodes
-            if isinstance(getattr(n, "ctx", 0), ast.Store) and isinstance(n, ast.Name)
-        }
-        self._called: set[ast.AST] = {n.func for n in nodes if isinstance(n, ast.Call)}
+        self._local = _local_names(nodes)
+        self._called: set[ast.AST] = {node.func for node in nodes if isinstance(node, ast.Call)}
         self._reads: list[str | None] = []  # each mention of a column; None for a loop's variable
-        self.columns: dict[str, int] = {}
-        self.names: list[tuple[str, bool]] = []  # with whether it is called
-        self.literals: list[Any] = [n.value for n in nodes if isinstance(n, ast.Constant)]
-        self.guarded: set[str] = set()  #: the columns that it asks about missing values in
+        self.columns: dict[str, int] = {}  #: with the index of each one's variable
+        self.names: list[tuple[str, bool]] = []  #: each mention of another name; True if called
+        self.literals: list[Any] = [node.value for node in nodes if isinstance(node, ast.Constant)]
+        self.guarded: set[str] = set()  #: the columns whose missing values it tests for or fills
         #: Each column that is tested for equality, with the tree of what it is tested against.
         self.tests: list[tuple[str, ast.expr]] = []
         self.tree = ast.fix_missing_locations(self.visit(tree))
@@ -64,20 +124,46 @@ class Program(ast.NodeTransformer):
         """Compile it."""
         return compile(self.tree, "<formula>", "eval")
 
+    @property
+    def outer_call(self) -> ast.Call | None:
+        """Return the whole tree, if it calls its first name with a positional argument."""
+        root = self.tree.body
+        if is_call(root) and len(root.args) > 2 and name_index(root.args[1]) == 0:
+            return root
+        return None
+
     def only_tests(self, column: str) -> bool:
         """Tell whether a column is only ever tested for being equal to constants."""
         return self._reads.count(column) == sum(name == column for name, _ in self.tests)
 
-    def column_of(self, node: ast.AST) -> str | None:
+    def columns_in(self, node: ast.AST) -> list[str]:
+        """List the columns that a resolved node reads."""
+        indices = {column_index(each) for each in ast.walk(node)}
+        return [name for name, index in self.columns.items() if index in indices]
+
+    def _column_of(self, node: ast.AST) -> str | None:
         """Name the column that a resolved node is, with or without its missing values filled."""
-        if isinstance(node, ast.Call) and getattr(node.args[1], "attr", "") == "fillna":
-            node = node.args[1].value  # type: ignore[attr-defined]
-        name = node.id if isinstance(node, ast.Name) else ""
-        return list(self.columns)[int(name[2:])] if re.fullmatch(r"_x\d+", name) else None
+        match node:
+            case ast.Call(args=[_, ast.Attribute(owner, "fillna"), *_]):
+                node = owner
+        index = column_index(node)
+        return None if index is None else list(self.columns)[index]
 
     def _column(self, name: str) -> ast.Name:
         self._reads.append(name)
-        return ast.Name(f"_x{self.columns.setdefault(name, len(self.columns))}", ast.Load())
+        return column_variable(self.columns.setdefault(name, len(self.columns)))
+
+    def _belongs_to_column(self, name: str) -> bool:
+        """Tell whether a dotted name is a method or an attribute of a column."""
+        parts = name.split(".")
+        owners = (".".join(parts[:end]) for end in range(1, len(parts)))
+        return any(owner in self._available or owner in self._quoted for owner in owners)
+
+    def _note_test(self, left: ast.expr, right: ast.expr) -> None:
+        for side, other in ((left, right), (right, left)):
+            column = self._column_of(side)
+            if column and not self.columns_in(other):
+                self.tests.append((column, other))
 
     def visit_Name(self, node: ast.Name | ast.Attribute) -> ast.AST:
         """Resolve a name, dotted or not."""
@@ -91,44 +177,35 @@ class Program(ast.NodeTransformer):
             return self._column(self._quoted[name])
         if name in self._available and node not in self._called:
             return self._column(name)
-        parts = name.split(".")
-        owners = [".".join(parts[:end]) for end in range(1, len(parts))]
-        if name not in PROVIDED and any(o in self._available or o in self._quoted for o in owners):
-            return self.generic_visit(node)  # a method of a column
+        if name not in PROVIDED and self._belongs_to_column(name):
+            return self.generic_visit(node)
         self.names.append((name, node in self._called))
-        return ast.Name(f"_n{len(self.names) - 1}", ast.Load())
+        return ast.Name(f"{NAME_PREFIX}{len(self.names) - 1}", ast.Load())
 
     visit_Attribute = visit_Name
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        """Tell the run which function a call is, and where it stands if it may be a summary."""
+        """Route a call, and note what it asks of its columns."""
         written = dotted(node.func) or str(getattr(node.func, "attr", ""))
         if written == "Q" and node.args and isinstance(node.args[0], ast.Constant):
             return self._column(str(node.args[0].value))
-        first = len(self._reads)
-        method = written.split(".")[-1]
+        earlier_reads = len(self._reads)
         self.generic_visit(node)
-        reads = self._reads[first:]
-        self.guarded.update(filter(None, reads if method in _MISSING_FUNCTIONS else ()))
-        operands = (
-            [node.func.value, *node.args] if isinstance(node.func, ast.Attribute) else node.args
-        )
+        reads = self._reads[earlier_reads:]
+
+        method = written.split(".")[-1]
+        if method in _MISSING_FUNCTIONS:
+            self.guarded.update(filter(None, reads))
+        operands = node.args
+        if isinstance(node.func, ast.Attribute):
+            operands = [node.func.value, *node.args]
         if method in ("isin", "eq", "ne") and len(operands) == 2:
             self._note_test(*operands)
-        name = getattr(node.func, "id", "")
-        looped = None in reads
-        index = int(name[2:]) if re.fullmatch(r"_n\d+", name) else None
-        place = (node.col_offset, node.end_col_offset) if reads and not looped else None
-        about = ast.Constant((index, place, looped))  # type: ignore[arg-type]
-        return ast.Call(
-            ast.Name("_call", ast.Load()), [about, node.func, *node.args], node.keywords
-        )
 
-    def _note_test(self, *sides: ast.expr) -> None:
-        for side, other in (sides, sides[::-1]):
-            inside = (getattr(n, "id", "") for n in ast.walk(other))
-            if (column := self.column_of(side)) and not any(n.startswith("_x") for n in inside):
-                self.tests.append((column, other))
+        in_loop = None in reads
+        span = (node.col_offset, node.end_col_offset) if reads and not in_loop else None
+        site = ast.Constant((name_index(node.func), span, in_loop))  # type: ignore[arg-type]
+        return ast.Call(ast.Name(CALL, ast.Load()), [site, node.func, *node.args], node.keywords)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         """Flatten a chain of operators, so that a long sum needs no deep recursion."""
@@ -140,13 +217,13 @@ class Program(ast.NodeTransformer):
         arguments = [self.visit(first)]
         for step in reversed(steps):
             arguments += [ast.Constant(arithmetic.OPERATORS[type(step.op)]), self.visit(step.right)]
-        return _runtime("_chain", *arguments)
+        return _routed(CHAIN, *arguments)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
         """Route a sign or a ``~``."""
         self.generic_visit(node)
         name = arithmetic.OPERATORS.get(type(node.op))
-        return _runtime("_apply", ast.Constant(name), node.operand) if name else node
+        return _routed(APPLY, ast.Constant(name), node.operand) if name else node
 
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         """Route a comparison, and note what it asks of a column."""
@@ -157,4 +234,4 @@ class Program(ast.NodeTransformer):
             return node
         if name in ("eq", "ne"):
             self._note_test(*sides)
-        return _runtime("_apply", ast.Constant(name), *sides)
+        return _routed(APPLY, ast.Constant(name), *sides)

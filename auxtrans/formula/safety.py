@@ -15,8 +15,9 @@ from . import syntax
 from .backend.transforms import TooLargeError
 from .computed import Computed
 from .expressions import Expression
-from .program import MISSING_METHODS
+from .program import MISSING_METHODS, is_call
 
+#: The most characters that an expression in a file may have.
 LONGEST_EXPRESSION = 50_000
 _METHODS = {"abs", "astype", "between", "clip", "isin", "round", *MISSING_METHODS}
 _SUMMARIES = ("mean", "median", "std", "var", "quantile", "percentile", "sum", "min", "max")
@@ -42,36 +43,48 @@ def _unsafe_node(node: ast.AST) -> str | None:
         return f"Python's {type(node.func).__name__} syntax"
     if isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "astype":
         given = [*node.args, *(keyword.value for keyword in node.keywords)]
-        if any(getattr(each, "id", getattr(each, "value", None)) not in _TYPES for each in given):
+        # A type is written as a name, int, or as a string, "int".
+        types = (getattr(each, "id", getattr(each, "value", None)) for each in given)
+        if any(each not in _TYPES for each in types):
             return "astype with an unusual type"
     return None
+
+
+def _unsafe_attribute(expression: Expression, methods: Collection[str]) -> str | None:
+    """Name the first attribute that is neither a call of these methods nor a part of a date."""
+    # Attributes that remain once names such as np.log are resolved belong to values.
+    nodes = list(ast.walk(expression.program.tree))
+    called = {node.args[1] for node in nodes if is_call(node)}
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    allowed = set[ast.AST]()
+    for node in attributes:
+        if node in called and node.attr in methods:
+            allowed.add(node)
+        if node.attr in _DATE_PARTS and getattr(node.value, "attr", "") == "dt":
+            allowed.update((node, node.value))
+    return next((node.attr for node in attributes if node not in allowed), None)
 
 
 def unsafe_syntax(expression: Expression, methods: Collection[str] = ()) -> str | None:
     """Describe the first construct that a saved file may not hold, but for further ``methods``."""
     if len(expression.text) > LONGEST_EXPRESSION:
         return f"over {LONGEST_EXPRESSION:,} characters"
-    # Attributes that are left once names such as np.log are resolved belong to values.
-    nodes = list(ast.walk(expression.program.tree))
-    calls = (n for n in nodes if isinstance(n, ast.Call) and syntax.dotted(n.func) == "_call")
-    called = {call.args[1] for call in calls}
-    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
-    allowed: set[ast.AST] = {n for n in called if getattr(n, "attr", "") in {*_METHODS, *methods}}
-    for node in attributes:
-        if node.attr in _DATE_PARTS and getattr(node.value, "attr", "") == "dt":
-            allowed.update((node, node.value))
-    for node in attributes:
-        if node not in allowed:
-            return f"the attribute .{node.attr}"
-    return next(filter(None, map(_unsafe_node, ast.walk(syntax.parse(expression.text)[0]))), None)
+    if attribute := _unsafe_attribute(expression, {*_METHODS, *methods}):
+        return f"the attribute .{attribute}"
+    tree, _ = syntax.parse(expression.text)
+    for node in ast.walk(tree):
+        if problem := _unsafe_node(node):
+            return problem
+    return None
 
 
 def is_safe_but_for_summaries(expression: Expression) -> bool:
     """Tell whether it does only what a file may, and perhaps takes a mean or a quantile."""
     summaries = [getattr(np, prefix + name) for name in _SUMMARIES for prefix in ("", "nan")]
-    functions = filter(callable, expression.externals.values())
-    own = [function for function in functions if not any(function is f for f in summaries)]
-    return not own and unsafe_syntax(expression, _SUMMARIES) is None
+    for function in filter(callable, expression.externals.values()):
+        if not any(function is summary for summary in summaries):
+            return False
+    return unsafe_syntax(expression, _SUMMARIES) is None
 
 
 def made_up_row(computed: Computed, storage: str = "timedelta64[s]") -> dict[str, pd.Series]:

@@ -141,7 +141,7 @@ class Rule:
             covariate_table(data, argument, columns) if self.by_position else Table(data, argument)
         )
         table.require(columns, {*outcomes, *self.target.variable.columns})
-        return Sheet(table, as_stored=self.covariates.as_stored)
+        return Sheet(table, restore_decimals=self.covariates.dialect.restores_decimals)
 
     def design(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Design:
         """Build the design of the rows that can be predicted."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,16 @@ from ..data.dates import CALENDAR, DATES, DURATIONS, STORAGE
 from ..errors import StorageError, listing
 from ..formula.backend.transforms import SCALINGS, SPLINES, Learned, learns
 from ..formula.computed import Computed
+from ..formula.dialect import TODAY, Dialect
 from ..formula.expressions import LONGEST_CONSTANT, Expression
-from ..formula.program import PROVIDED
 from ..formula.safety import LONGEST_EXPRESSION, is_unbounded, unsafe_syntax
 from ..rule.small_counts import FEWEST_ROWS, rare_positions
+from . import version1_dialect, version2
 from .json_files import Field
 
 _KINDS = ("number", "flag", "text", "ordered", "category", "date")
 _DTYPES: dict[str, type] = {"f": float, "i": int, "u": int, "b": bool}
+#: Room for a spline's 1,000 inner knots, and the boundary knots that its degree repeats.
 _MOST_KNOTS = 1300
 
 
@@ -104,7 +107,11 @@ def read_value(value: Any) -> Any:
 def read_counts(field: Field, size: int, commonest: int = 0) -> tuple[int, ...]:
     """Stand in for the counts of some levels, of which a file says only whether they were rare."""
     rare = set(field.positions(size).tolist())
-    return tuple((1 if at in rare else FEWEST_ROWS) + (at == commonest) for at in range(size))
+    counts = []
+    for level in range(size):
+        count = 1 if level in rare else FEWEST_ROWS
+        counts.append(count + 1 if level == commonest else count)
+    return tuple(counts)
 
 
 def _write_type(known: ColumnType) -> dict[str, Any]:
@@ -123,11 +130,13 @@ def _write_type(known: ColumnType) -> dict[str, Any]:
 def _read_type(field: Field) -> ColumnType:
     kind = field["kind"].text(_KINDS)
     levels = field.get("levels", []).labels()
-    fill = field["fill"].optional(Field.number if kind in ("number", "flag") else Field.label)
-    field.require(kind != "ordered" or (levels and fill in (None, *levels)), "an ordered scale")
+    read_fill = Field.number if kind in ("number", "flag") else Field.label
+    fill = field["fill"].optional(read_fill)
+    if kind == "ordered":
+        field.require(levels and fill in (None, *levels), "an ordered scale")
     storage = field.get("storage").optional(Field.text)
-    known = storage in (None, CALENDAR) or STORAGE.fullmatch(storage or "")
-    field.require(known, "stored as a date or a duration")
+    if storage is not None and storage != CALENDAR:
+        field.require(STORAGE.fullmatch(storage), "stored as a date or a duration")
     if not levels:
         return ColumnType(kind, fill=fill, storage=storage)  # type: ignore[arg-type]
     counts = read_counts(field["rare"], len(levels), field["commonest"].count(len(levels)))
@@ -139,29 +148,36 @@ def write_learned(learned: Learned) -> Learned:
     return {"own": write_value(learned["own"])} if "own" in learned else learned
 
 
-def _read_learned(field: Field, function: str | None) -> Learned:
-    def amounts(each: Field) -> Any:
-        return each.numbers().tolist() if isinstance(each.value, list) else each.number()
+def _read_number_or_list(field: Field) -> Any:
+    return field.numbers().tolist() if isinstance(field.value, list) else field.number()
 
-    if function not in (*SCALINGS, *SPLINES, "poly"):
-        return {"own": dict(read_value(field["own"].value))} if field.entries() else {}
-    if "by_column" in field.entries():
-        pairs = [item.items(2) for item in field["by_column"].items()]
-        return {"by_column": [[key.label(), _read_learned(own, function)] for key, own in pairs]}
-    if function in SCALINGS:
-        return {key: field[key].optional(amounts) for key in ("centre", "spread")}
-    if function == "poly":
-        if not field.entries():
-            return {}
-        centres = field["centres"].numbers()
-        return {
-            "centres": centres.tolist(),
-            "norms": field["norms"].numbers(len(centres) + 1).tolist(),
-        }
+
+def _read_polynomial(field: Field) -> Learned:
+    if not field.entries():  # raw powers learn nothing
+        return {}
+    centres = field["centres"].numbers()
+    norms = field["norms"].numbers(len(centres) + 1)
+    return {"centres": centres.tolist(), "norms": norms.tolist()}
+
+
+def _read_spline(field: Field) -> Learned:
     knots = field["knots"].numbers()
     field["knots"].require(2 <= len(knots) <= _MOST_KNOTS, f"from 2 to {_MOST_KNOTS} knots")
     constraints = field["constraints"].optional(lambda each: each.matrix().tolist())
     return {"knots": knots.tolist(), "constraints": constraints}
+
+
+def _read_learned(field: Field, function: str | None) -> Learned:
+    """Read what one transform learned. ``function`` is None if the caller supplied it."""
+    if function not in (*SCALINGS, *SPLINES, "poly"):
+        return {"own": dict(read_value(field["own"].value))} if field.entries() else {}
+    if "by_column" in field.entries():
+        pairs = [item.items(2) for item in field["by_column"].items()]
+        by_column = [[key.label(), _read_learned(learned, function)] for key, learned in pairs]
+        return {"by_column": by_column}
+    if function in SCALINGS:
+        return {key: field[key].optional(_read_number_or_list) for key in ("centre", "spread")}
+    return _read_polynomial(field) if function == "poly" else _read_spline(field)
 
 
 def write_computed(computed: Computed) -> dict[str, Any]:
@@ -175,47 +191,54 @@ def write_computed(computed: Computed) -> dict[str, Any]:
     constants = {name: value for name, value in expression.externals.items() if is_constant(value)}
     for name, value in expression.summaries.items():
         constants[name] = value.to_numpy() if isinstance(value, pd.Series) else value
+    learned = expression.learned or {}
     return {
         "code": expression.text,
         "columns": list(expression.columns),
         "types": {name: _write_type(known) for name, known in computed.types.items()},
         "constants": {name: write_value(value) for name, value in constants.items()},
         "passed": [name for name in expression.externals if name not in constants],
-        "learned": {
-            str(at): write_learned(each) for at, each in (expression.learned or {}).items()
-        },
+        "learned": {str(index): write_learned(each) for index, each in learned.items()},
         "constant": computed.constant,
-        "as_stored": expression.as_stored,
-        **({"as_format2": True} if expression.as_format2 else {}),
+        **version1_dialect.write_mark(expression.dialect),
+        **version2.write_mark(expression.dialect),
     }
+
+
+def _read_dialect(field: Field) -> Dialect:
+    first = version1_dialect.read_mark(field)
+    second = version2.read_mark(field)
+    return first or second or TODAY
+
+
+def _from_caller(text: str, needed: list[str], context: Mapping[str, Any]) -> dict[str, Any]:
+    """Take from ``context`` the functions and data that the expression ``text`` needs."""
+    absent = [name for name in needed if name not in context]
+    if absent:
+        example = ", ".join(f"{name!r}: {name}" for name in absent)
+        raise NotRunnableError(
+            f"The saved term {text} needs {listing(absent)}, and a file holds no code. If you "
+            f"trust it, pass it in: load(path, context={{{example}}})."
+        )
+    return {name: context[name] for name in needed}
 
 
 def read_expression(field: Field, context: Mapping[str, Any]) -> Expression:
     """Read an expression's text and names, refusing any that may not run."""
     text = field["code"].text()
     field["code"].require(len(text) <= LONGEST_EXPRESSION, "shorter")
-    constants = {
-        name: read_value(each.value) for name, each in field["constants"].entries().items()
-    }
+    saved_constants = field["constants"].entries()
+    constants = {name: read_value(each.value) for name, each in saved_constants.items()}
     field["constants"].require(all(map(is_constant, constants.values())), "a few plain values")
     stored = Expression(text, field["columns"].texts(), constants)
     if problem := unsafe_syntax(stored):
         raise NotRunnableError(f"The saved term {text} uses {problem}, which a file may not run.")
-    needed = [
-        name
-        for name in dict.fromkeys([*stored.needs, *field["passed"].texts()])
-        if name not in constants
-    ]
-    if absent := [name for name in needed if name not in context]:
-        example = ", ".join(f"{name!r}: {name}" for name in absent)
-        raise NotRunnableError(
-            f"The saved term {text} needs {listing(absent)}, and a file holds no code. If you "
-            f"trust it, pass it in: load(path, context={{{example}}})."
-        )
-    field["columns"].require({*stored.program.columns} <= {*stored.columns}, "the code's columns")
-    externals = {**{name: context[name] for name in needed}, **constants}
-    readings = field["as_stored"].flag(), field.get("as_format2", False).flag()
-    return Expression(text, stored.columns, externals, {}, *readings)
+    external_names = dict.fromkeys([*stored.needs, *field["passed"].texts()])
+    needed = [name for name in external_names if name not in constants]
+    externals = {**_from_caller(text, needed, context), **constants}
+    lists_every_column = set(stored.mentioned_columns) <= set(stored.columns)
+    field["columns"].require(lists_every_column, "the code's columns")
+    return Expression(text, stored.columns, externals, {}, _read_dialect(field))
 
 
 def read_computed(field: Field, context: Mapping[str, Any], typed: bool = True) -> Computed:
@@ -223,16 +246,15 @@ def read_computed(field: Field, context: Mapping[str, Any], typed: bool = True) 
     expression = read_expression(field, context)
     constant = field["constant"].flag()
     types = {name: _read_type(each) for name, each in field["types"].entries().items()}
-    field["types"].require(
-        tuple(types) == expression.columns or not (types or typed), "its columns'"
-    )
-    learned: dict[int, Learned] = expression.learned  # type: ignore[assignment]
-    for at, (name, _) in enumerate(expression.program.names):
-        function = expression.function_at(at)
+    if types or typed:
+        field["types"].require(tuple(types) == expression.columns, "its columns'")
+    learned = {}
+    for index in range(len(expression.names)):
+        function = expression.function_at(index)
         field["code"].require(function != "lag", "free of lag")
-        if learns(expression.externals.get(name, PROVIDED.get(name))) and not constant:
-            learned[at] = _read_learned(field["learned"][str(at)], function)
-    computed = Computed(expression, types, constant)
+        if learns(expression.value_at(index)) and not constant:
+            learned[index] = _read_learned(field["learned"][str(index)], function)
+    computed = Computed(replace(expression, learned=learned), types, constant)
     if is_unbounded(computed):
         raise NotRunnableError(
             f"The saved term {expression.text} asks for unbounded work, which a file may not."

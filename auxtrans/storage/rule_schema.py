@@ -13,10 +13,12 @@ from ..design.outcomes import Target, Variable
 from ..families.base import FAMILIES, LOSSES
 from ..families.baseline import Baseline
 from ..formula.backend.contrasts import Block, Coding
+from ..formula.dialect import TODAY
 from ..formula.terms import Code, Factor, MissingIndicator, Term
 from ..rule.ranges import Ranges
 from ..rule.rule import ColumnSummary, Rule
 from ..rule.small_counts import rare_positions
+from . import version1_dialect
 from .expression_schema import NotRunnableError, read_computed, read_counts, write_computed
 from .json_files import Field, sparse_vector
 
@@ -66,7 +68,7 @@ def write_design(spec: Covariates) -> dict[str, Any]:
         "spare": list(spec.spare),
         "binary": sorted(spec.binary),
         "imputes": spec.medians is not None,
-        "as_stored": spec.as_stored,
+        **version1_dialect.write_mark(spec.dialect),
         "factors": [_write_factor(spec, factor, medians) for factor in place],
         "terms": terms,
         "names": list(spec.names),
@@ -146,7 +148,7 @@ def read_design(field: Field, context: Mapping[str, Any]) -> Covariates:
         binary=frozenset(field["binary"].texts()),
         required=field["required"].texts(),
         spare=field["spare"].texts(),
-        as_stored=field["as_stored"].flag(),
+        dialect=version1_dialect.read_mark(field) or TODAY,
     )
     in_terms = list(dict.fromkeys(factor for term in spec.terms for factor in term))
     field["factors"].require(factors == in_terms, "the terms' factors, in their order")

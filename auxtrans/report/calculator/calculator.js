@@ -11,7 +11,7 @@
     throw new Refusal(message);
   };
 
-  // The operators of design/arithmetic.py. `run.rounding` is 0 for a rule of format version 1.
+  // The operators of formula/arithmetic.py. `run.rounding` comes from the rule's dialect.
   const nearly = (run, a, b) => Math.abs(a - b) < Math.min(run.rounding * Math.abs(a), 1e-6);
   const comparison = (test) => (run, a, b) =>
     isGap(a) || isGap(b) ? NaN : +test(a, nearly(run, a, b) ? a : b);
@@ -149,8 +149,11 @@
     },
   };
 
-  const operate = (run, name, values) =>
-    name in PLAIN ? PLAIN[name](...values) : WITH_RUN[name](run, ...values);
+  function operate(run, name, values) {
+    if (name in PLAIN) return PLAIN[name](...values);
+    if (name in WITH_RUN) return WITH_RUN[name](run, ...values);
+    throw new Error(`The calculator has no operation "${name}".`);
+  }
 
   function evaluate(run, tree) {
     if (!Array.isArray(tree)) return tree;

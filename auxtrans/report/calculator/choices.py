@@ -13,7 +13,7 @@ from ...data.columns import Column, read_column
 from ...data.labels import fold, label_of, parse_number
 from ...design.covariates import MISSING_LEVEL, Covariates
 from ...formula.computed import Computed
-from ...formula.terms import Code
+from ...formula.terms import Code, Factor
 from ...rule.small_counts import rare_positions
 
 ANY_OTHER = "(any other)"
@@ -40,49 +40,63 @@ def as_column(name: str, values: Sequence[Any]) -> Column:
 
 def _listed(values: Sequence[Any]) -> list[Choice]:
     # A version-1 file may hold a float32 with its error, which nobody would type.
-    return [Choice(str(x), x) for x in map(label_of, values) if x != MISSING_LEVEL]
+    return [Choice(str(label), label) for label in map(label_of, values) if label != MISSING_LEVEL]
 
 
-def _tested_only(name: str, readers: list[Computed]) -> list[Choice]:
+def _tested_values(name: str, readers: list[Computed]) -> list[Any]:
+    """List the constants that some expressions test a column against."""
+    tested = []
+    for reader in readers:
+        for column, values in reader.expression.tested_values():
+            if column == name:
+                tested += values
+    return tested
+
+
+def _choices_if_only_tested(name: str, readers: list[Computed]) -> list[Choice]:
     """List the labels of a column that is only tested, with one entry for all that are rare."""
     known = readers[0].types[name]
-    tested = [
-        value
-        for each in readers
-        for column, values in each.expression.tested_values()
-        for value in values
-        if column == name
-    ]
+    tested = _tested_values(name, readers)
     if not known.levels:
         return _listed([*dict.fromkeys(tested), ANY_OTHER])
     named = {fold(str(value)) for value in tested}
-    rare = [known.levels[at] for at in rare_positions(known.counts, len(known.levels))]
-    rare = [level for level in rare if fold(str(level)) not in named]
-    common = _listed([level for level in known.levels if level not in rare])
-    return common + [Choice(ANY_OTHER, level) for level in rare[:1]]
+    rare = [known.levels[index] for index in rare_positions(known.counts, len(known.levels))]
+    hidden = [level for level in rare if fold(str(level)) not in named]
+    choices = _listed([level for level in known.levels if level not in hidden])
+    if hidden:
+        choices.append(Choice(ANY_OTHER, hidden[0]))
+    return choices
 
 
-def _choices_of(name: str, spec: Covariates, readers: list[Computed]) -> list[Choice]:
-    kinds = [each.types[name].kind for each in readers]
+def _is_factor_of(name: str, factor: Factor, covariates: Covariates) -> bool:
+    """Tell whether a categorical factor is this column, bare or inside ``C()``."""
+    if not isinstance(factor, Code):
+        return factor == name
+    types = covariates.computed[factor].types
+    return name in types and types[name].kind == "category"
+
+
+def _choices_of(name: str, covariates: Covariates, readers: list[Computed]) -> list[Choice]:
+    """List a column's values, if it has few. ``readers`` are the expressions that read it."""
     # predict refuses a level that a categorical factor lacks, so its levels come first.
-    for factor, levels in spec.levels.items():
-        types = spec.computed[factor].types if isinstance(factor, Code) else {}
-        if factor == name or (name in types and types[name].kind == "category"):
+    for factor, levels in covariates.levels.items():
+        if _is_factor_of(name, factor, covariates):
             return _listed(levels.values)
-    if name in spec.binary or "flag" in kinds:
+    kinds = {reader.types[name].kind for reader in readers}
+    if name in covariates.binary or "flag" in kinds:
         return [Choice("no (0)", 0), Choice("yes (1)", 1)]
-    if not readers or not set(kinds) <= {"text", "ordered"}:
+    if not readers or not kinds <= {"text", "ordered"}:
         return []
-    if all(each.expression.program.only_tests(name) for each in readers):
-        return _tested_only(name, readers)
-    return _listed(max((each.types[name].levels for each in readers), key=len))
+    if all(reader.expression.only_tests(name) for reader in readers):
+        return _choices_if_only_tested(name, readers)
+    return _listed(max((reader.types[name].levels for reader in readers), key=len))
 
 
-def find_choices(spec: Covariates, offset: Computed | None) -> dict[str, list[Choice]]:
+def find_choices(covariates: Covariates, offset: Computed | None) -> dict[str, list[Choice]]:
     """List the values of each column that has finitely many."""
-    readers: dict[str, list[Computed]] = {name: [] for name in spec.reads(spec.terms)}
-    for computed in filter(None, (*spec.computed.values(), offset)):
+    readers: dict[str, list[Computed]] = {name: [] for name in covariates.reads(covariates.terms)}
+    for computed in filter(None, (*covariates.computed.values(), offset)):
         for name in computed.expression.columns:
             readers.setdefault(name, []).append(computed)
-    found = {name: _choices_of(name, spec, own) for name, own in readers.items()}
-    return {name: choices for name, choices in found.items() if choices}
+    choices = {name: _choices_of(name, covariates, readers[name]) for name in readers}
+    return {name: listed for name, listed in choices.items() if listed}

@@ -10,7 +10,6 @@ from typing import Any
 from ...data.labels import match_levels
 from ...design.covariates import MISSING_LEVEL, Levels
 from ...errors import collected_warnings
-from ...formula.arithmetic import _ROUNDING
 from ...formula.computed import Computed
 from ...formula.terms import Code, Factor, MissingIndicator, Term, label, term_label
 from ...rule.rule import Rule
@@ -130,7 +129,7 @@ class Model:
             "name": name,
             "tree": tree,
             "levels": levels and _level_table(levels, labels),
-            "rounding": 0 if self._spec.as_stored else _ROUNDING,
+            "rounding": self._spec.dialect.rounding,
         }
 
     def _plain_number(self, name: str) -> Any:

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import ast
-import copy
-import functools
 import itertools
 import math
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from ...arrays import Floats
 from ...data.columns import read_column
@@ -21,37 +18,25 @@ from ...data.table import as_series
 from ...errors import AuxTransError
 from ...formula.backend.transforms import Coded
 from ...formula.computed import Computed
-from ...formula.expressions import Expression
-from ...formula.program import Program
+from ...formula.tree import Node
 from .choices import Choice, as_column
 
+#: What a part of an expression gives. A spline or a polynomial gives several "columns".
+Kind: TypeAlias = Literal["number", "indicator", "label", "columns"]
 #: In a table, marks values that ``predict`` would refuse. None is a missing value.
 REFUSED = False
+#: The most cells of a table over several columns, each of which is written into the page.
 _MOST_COMBINATIONS = 4096
+#: The relative error within which polynomials must reproduce a spline.
 _ACCURACY = 1e-11
+#: A relatively smaller coefficient is rounding error, which would grow far outside the knots.
+_NEGLIGIBLE = 1e-14
+
+_Basis: TypeAlias = Callable[[Floats], Floats]
 
 
 class UntranslatableError(Exception):
     """The calculator's script cannot compute this."""
-
-
-@dataclass(frozen=True)
-class _Part(Expression):
-    """A branch of an expression's tree, with the names and the learned state of the whole."""
-
-    node: Any = None
-
-    @functools.cached_property
-    def program(self) -> Program:
-        program = copy.copy(Expression(self.text, self.columns).program)
-        vars(program).pop("code", None)  # the whole tree's, if it has been compiled
-        program.tree = ast.fix_missing_locations(ast.Expression(self.node))
-        return program
-
-
-def part(whole: Expression, node: ast.expr) -> Expression:
-    """Make one node of an expression's program an expression of its own."""
-    return _Part(**{each.name: getattr(whole, each.name) for each in fields(Expression)}, node=node)
 
 
 def cell(value: Any) -> float | str | None:
@@ -70,78 +55,104 @@ def refuses_missing(computed: Computed, name: str, imputes: bool) -> bool:
     return known.fill is None and not computed.handles_missing and not has_level
 
 
-def _cells(computed: Computed, rows: Sequence[Mapping[str, Any]]) -> tuple[list[Any], str]:
+def _cells(computed: Computed, rows: Sequence[Mapping[str, Any]]) -> tuple[list[Any], Kind]:
     """Compute some rows, and say what kind of value they have."""
     inputs = {}
     for name in rows[0]:
-        values = computed.read(as_column(name, [row[name] for row in rows]))[0]
+        values, _ = computed.read(as_column(name, [row[name] for row in rows]))
         fill = computed.types[name].fill
         inputs[name] = values if fill is None else values.fillna(fill)
-    found = computed.values(inputs, np.arange(len(rows)))
-    if isinstance(found, Coded):
-        return list(map(cell, found.data.cells)), "label"
-    matrix = np.where(np.isnan(found.values), None, found.values)  # type: ignore[call-overload]
-    if found.fields is not None:
+    result = computed.values(inputs, np.arange(len(rows)))
+    if isinstance(result, Coded):
+        return list(map(cell, result.data.cells)), "label"
+    matrix = np.where(np.isnan(result.values), None, result.values)  # type: ignore[call-overload]
+    if result.fields is not None:
         return matrix.tolist(), "columns"
-    return matrix[:, 0].tolist(), "flag" if found.flag else "number"
+    return matrix[:, 0].tolist(), "indicator" if result.flag else "number"
 
 
-def look_up(
-    computed: Computed, node: ast.expr, choices: Mapping[str, list[Choice]], imputes: bool
-) -> tuple[list[Any], str]:
-    """Compute a node for every combination of its inputs; each input's blank comes last."""
-    values = [[*(choice.value for choice in own), None] for own in choices.values()]
+def _combinations(choices: Mapping[str, list[Choice]]) -> list[dict[str, Any]]:
+    """List every combination of some columns' values; each column's missing value comes last."""
+    values = [[*(choice.value for choice in listed), None] for listed in choices.values()]
     if len(values) > 1 and math.prod(map(len, values)) > _MOST_COMBINATIONS:
         raise UntranslatableError
-    computed = replace(computed, expression=part(computed.expression, node))
-    rows = [dict(zip(choices, row, strict=True)) for row in itertools.product(*values)]
-    # Rows are batched by which values are missing, since that can change a column's type.
+    return [dict(zip(choices, row, strict=True)) for row in itertools.product(*values)]
+
+
+def _batches(
+    computed: Computed, rows: Sequence[Mapping[str, Any]], imputes: bool
+) -> list[list[int]]:
+    """Group the rows that can be predicted by their missing values, which can change a type."""
     batches: dict[tuple[str, ...], list[int]] = {}
-    for at, row in enumerate(rows):
-        gaps = tuple(name for name, value in row.items() if value is None)
-        if not any(refuses_missing(computed, name, imputes) for name in gaps):
-            batches.setdefault(gaps, []).append(at)
+    for index, row in enumerate(rows):
+        missing = tuple(name for name, value in row.items() if value is None)
+        if not any(refuses_missing(computed, name, imputes) for name in missing):
+            batches.setdefault(missing, []).append(index)
+    return list(batches.values())
+
+
+def tabulate(
+    computed: Computed, node: Node, choices: Mapping[str, list[Choice]], imputes: bool
+) -> tuple[list[Any], Kind]:
+    """Compute a node of an expression for every combination of its inputs' ``choices``."""
+    rows = _combinations(choices)
+    computed = replace(computed, expression=node.expression)
     table: list[Any] = [REFUSED] * len(rows)
     kinds = []
-    waiting = list(batches.values())
-    for batch in waiting:
+    waiting = deque(_batches(computed, rows, imputes))
+    while waiting:
+        batch = waiting.popleft()
         try:
-            found, kind = _cells(computed, [rows[at] for at in batch])
+            cells, kind = _cells(computed, [rows[index] for index in batch])
         except AuxTransError:
-            waiting += [[at] for at in batch] if len(batch) > 1 else []
+            if len(batch) > 1:  # perhaps only some of its rows are refused
+                waiting.extend([index] for index in batch)
             continue
         kinds.append(kind)
-        for at, value in zip(batch, found, strict=True):
-            table[at] = value
+        for index, value in zip(batch, cells, strict=True):
+            table[index] = value
     if not kinds:
         raise UntranslatableError
     return table, "label" if "label" in kinds else kinds[0]
 
 
-def function_of_first(whole: Expression, call: ast.Call) -> Callable[[Any], Any]:
-    """Make a call a function of its first argument alone."""
-    about, function, _, *rest = call.args
-    node = ast.Call(call.func, [about, function, ast.Name("_x0", ast.Load()), *rest], call.keywords)
-    return lambda x: part(whole, node).evaluate({whole.columns[0]: pd.Series(x, dtype=float)})
+def _midpoints(edges: Floats) -> Floats:
+    return (edges[1:] + edges[:-1]) / 2
 
 
 def steps(function: Callable[[Any], Any], edges: Any) -> dict[str, Any]:
     """Tabulate a function that changes only at its ``edges``."""
+
+    def cells(points: Any) -> list[Any]:
+        column = read_column("", as_series(function(points)))
+        return list(map(cell, column.cells))
+
     edges = np.unique(np.asarray(edges, float))
-    if not len(edges := edges[np.isfinite(edges)]):
+    edges = edges[np.isfinite(edges)]
+    if not len(edges):
         raise UntranslatableError
-    reach = 1 + np.abs(edges).max()
-    between = np.r_[edges[0] - reach, (edges[1:] + edges[:-1]) / 2, edges[-1] + reach]
-    at, inside, (gap,) = (
-        list(map(cell, read_column("", as_series(function(x))).cells))
-        for x in (edges, between, [np.nan])
-    )
-    return {"edges": edges.tolist(), "at": at, "between": inside, "gap": gap}
+    margin = 1 + np.abs(edges).max()
+    between = np.r_[edges[0] - margin, _midpoints(edges), edges[-1] + margin]
+    return {
+        "edges": edges.tolist(),
+        "at": cells(edges),
+        "between": cells(between),
+        "gap": cells([np.nan])[0],  # the script's key for a missing value
+    }
 
 
-def _piece(
-    basis: Callable[[Floats], Floats], low: float, high: float, degree: int
-) -> dict[str, Any] | None:
+def _polynomial_coefficients(t: Floats, values: Floats, degree: int) -> Floats:
+    """Solve ``values[i, j] = sum_k c[k, j] * t[i]**k`` for c; refuse if it does not hold."""
+    powers = np.vander(t, degree + 1, increasing=True)
+    coefficients = np.linalg.lstsq(powers, values)[0]
+    size = np.abs(values).max(axis=0)
+    if np.abs(powers @ coefficients - values).max() > _ACCURACY * max(size.max(), 1):
+        raise UntranslatableError
+    coefficients[np.abs(coefficients) < _NEGLIGIBLE * size] = 0
+    return coefficients
+
+
+def _piece(basis: _Basis, low: float, high: float, degree: int) -> dict[str, Any] | None:
     """Find the polynomials that the columns are between two points; None if they are undefined."""
     middle = (low + high) / 2
     half = (high - low) / 2
@@ -153,13 +164,23 @@ def _piece(
         return None
     if np.isnan(values).any():
         return None
-    powers = np.vander((points - middle) / half, degree + 1, increasing=True)
-    found = np.linalg.lstsq(powers, values)[0]
-    size = np.abs(values).max(axis=0)
-    if np.abs(powers @ found - values).max() > _ACCURACY * max(size.max(), 1):
-        raise UntranslatableError
-    found[np.abs(found) < 1e-14 * size] = 0  # rounding, which would grow far outside the knots
-    return {"middle": middle, "half": half, "columns": found.T.tolist()}
+    coefficients = _polynomial_coefficients((points - middle) / half, values, degree)
+    return {"middle": middle, "half": half, "columns": coefficients.T.tolist()}
+
+
+def _spline_degree(name: str, knots: Sequence[float], columns: int) -> int:
+    if name != "bs":
+        return 3  # the others are cubic
+    # bs has one knot more than its columns and its degree together, or two with no intercept.
+    return min(len(knots) - columns, list(knots).count(knots[0])) - 1
+
+
+def _is_periodic(basis: _Basis, edges: Floats) -> bool:
+    inside = _midpoints(edges)
+    try:
+        return np.allclose(basis(inside + np.ptp(edges)), basis(inside))
+    except AuxTransError:
+        return False
 
 
 def pieces(function: Callable[[Any], Any], knots: Sequence[float], name: str) -> dict[str, Any]:
@@ -171,23 +192,16 @@ def pieces(function: Callable[[Any], Any], knots: Sequence[float], name: str) ->
     edges = np.unique(knots)
     if len(edges) < 2:
         raise UntranslatableError
-    at = basis(edges)
-    span = np.ptp(edges)
-    # bs has one knot more than its columns and its degree together, or two with no intercept.
-    degree = min(len(knots) - at.shape[1], list(knots).count(knots[0])) - 1 if name == "bs" else 3
+    at_edges = basis(edges)
+    degree = _spline_degree(name, knots, at_edges.shape[1])
     inner = [_piece(basis, low, high, degree) for low, high in itertools.pairwise(edges)]
-    cyclic = name == "cc" and _repeats(basis, edges)
-    below, above = (
-        None if cyclic else _piece(basis, low, low + span, degree)
-        for low in (edges[0] - span, edges[-1])
-    )
+    cyclic = name == "cc" and _is_periodic(basis, edges)
+    below = None
+    above = None
+    if not cyclic:
+        span = np.ptp(edges)
+        start = edges[0] - span
+        below = _piece(basis, start, start + span, degree)
+        above = _piece(basis, edges[-1], edges[-1] + span, degree)
     between = [below, *inner, above]
-    return {"edges": edges.tolist(), "at": at.tolist(), "between": between, "cyclic": cyclic}
-
-
-def _repeats(basis: Callable[[Floats], Floats], edges: Floats) -> bool:
-    inside = (edges[1:] + edges[:-1]) / 2
-    try:
-        return np.allclose(basis(inside + np.ptp(edges)), basis(inside))
-    except AuxTransError:
-        return False
+    return {"edges": edges.tolist(), "at": at_edges.tolist(), "between": between, "cyclic": cyclic}

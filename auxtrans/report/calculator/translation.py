@@ -1,17 +1,16 @@
 """Turning an expression into a tree of plain values that ``calculator.js`` interprets.
 
 A tree is a number, or a list of an operation's name and its arguments. Whatever has no operation
-of its own is tabulated by running it, if its inputs have finitely many values.
+of its own is tabulated by running it, if its inputs have finitely many values. Anything else raises
+:class:`UntranslatableError`, and the page then asks for the term's value.
 """
 
 from __future__ import annotations
 
-import ast
 import math
 import numbers
-import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,11 +21,22 @@ from ...errors import AuxTransError
 from ...formula.arithmetic import OPERATORS
 from ...formula.backend.transforms import SCALINGS, SPLINES
 from ...formula.computed import Computed
-from ...storage.version2 import reverses_a_bound
+from ...formula.dialect import ClipParts
+from ...formula.tree import (
+    Chain,
+    ColumnName,
+    Constant,
+    FunctionCall,
+    MethodCall,
+    Node,
+    Operator,
+    tree_of,
+)
 from . import probing
 from .choices import Choice
-from .probing import UntranslatableError
+from .probing import Kind, UntranslatableError
 
+# The operators and NumPy functions that calculator.js knows by these names.
 _COMPARISONS = {"eq", "ne", "lt", "le", "gt", "ge"}
 _LOGIC = {"and", "or", "xor", "invert"}
 _ARITHMETIC = {"add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "neg", "pos"}
@@ -40,20 +50,42 @@ _UFUNCS = {
     *("nextafter", "spacing"),
     *("maximum", "minimum", "fmax", "fmin", *_TESTS),
 }
-_BOUNDS = {"a_min": "lower", "min": "lower", "a_max": "upper", "max": "upper"}  # np.clip's
-#: Functions that do what the column method of this name does.
+#: np.clip's names for the bounds of pandas' clip.
+_BOUNDS = {"a_min": "lower", "min": "lower", "a_max": "upper", "max": "upper"}
+#: Functions that are translated as a method of their first argument.
 _AS_METHODS = (
-    *((abs, "abs"), (round, "round"), (np.round, "round"), (np.clip, "np.clip"), (np.isin, "isin")),
-    *((pd.isna, "isna"), (pd.notna, "notna"), (np.nan_to_num, "nan_to_num")),
+    (abs, "abs"),
+    (round, "round"),
+    (np.round, "round"),
+    (np.clip, "np.clip"),
+    (np.isin, "isin"),
+    (pd.isna, "isna"),
+    (pd.notna, "notna"),
+    (np.nan_to_num, "nan_to_num"),
 )
 
 
 @dataclass(frozen=True)
 class Value:
-    """A tree, and what it gives: a "number", a "flag", a "label" or several "columns"."""
+    """A tree, and the kind of value that it gives."""
 
     tree: Any
-    kind: str = "number"
+    kind: Kind = "number"
+
+
+@dataclass(frozen=True)
+class _Arguments:
+    """A method's arguments, as they were written."""
+
+    positional: Sequence[Node]
+    named: Mapping[str, Node]
+
+    def in_order(self, *names: str) -> list[Node | None]:
+        """Put them in the order of ``names``, with None for one not given; refuse any other."""
+        given = {**dict(zip(names, self.positional, strict=False)), **self.named}
+        if len(self.positional) > len(names) or not set(given) <= set(names):
+            raise UntranslatableError
+        return [given.get(name) for name in names]
 
 
 def _literal(value: Any) -> Value:
@@ -62,20 +94,35 @@ def _literal(value: Any) -> Value:
     if not isinstance(value, numbers.Real | np.bool_):
         raise UntranslatableError
     number = float(value)
-    kind = "flag" if isinstance(value, bool | np.bool_) else "number"
     if math.isfinite(number):
-        return Value(number, kind)
-    return Value(["truediv", float(np.nan_to_num(np.sign(number))), 0])  # JSON has neither
+        return Value(number, "indicator" if isinstance(value, bool | np.bool_) else "number")
+    # JSON has no infinity and no NaN, so they are written as 1 / 0, -1 / 0 and 0 / 0.
+    numerator = float(np.nan_to_num(np.sign(number)))
+    return Value(["truediv", numerator, 0])
 
 
-def _arguments(
-    args: list[ast.expr], keywords: list[ast.keyword], *names: str
-) -> list[ast.expr | None]:
-    """Put a call's arguments in the order of ``names``, and refuse any other."""
-    given = {**dict(zip(names, args, strict=False)), **{str(k.arg): k.value for k in keywords}}
-    if len(args) > len(names) or not set(given) <= set(names):
+def _constant(node: Node | None, default: Any = None) -> Any:
+    """Return the value of an argument that may read no column."""
+    if node is None:
+        return default
+    if not isinstance(node, Constant):
         raise UntranslatableError
-    return [given.get(name) for name in names]
+    return node.value
+
+
+def _chained(left: Any, name: str, right: Any) -> list[Any]:
+    """Join two trees by an operator. A long sum stays one list, since JSON limits nesting."""
+    if isinstance(left, list) and left[0] == "chain":
+        return [*left, name, right]
+    return ["chain", left, name, right]
+
+
+def _of_first_argument(call: FunctionCall) -> Callable[[Any], Any]:
+    """Return a call as a function of its first argument, if the others are constants."""
+    others = [*call.arguments[1:], *call.keywords.values()]
+    if any(argument.columns for argument in others):
+        raise UntranslatableError
+    return call.of_first_argument()
 
 
 class Translator:
@@ -85,254 +132,272 @@ class Translator:
         self, computed: Computed, choices: Mapping[str, list[Choice]], imputes: bool
     ) -> None:
         self._computed = computed
-        self._expression = computed.expression
+        self._dialect = computed.expression.dialect
         self._choices = choices
         self._imputes = imputes
-        self._columns = list(self._expression.program.columns)
         self.labels: set[Any] = set()  #: every label that a table or a constant can give
 
     def tree(self) -> Any:
         """Translate the whole expression, or raise :class:`UntranslatableError`."""
         if self._computed.constant:
             return 0
-        whole = self._expression.program.tree.body
+        root = tree_of(self._computed.expression)
         try:
-            return self._table(whole).tree
+            return self._table(root).tree
         except UntranslatableError:
-            return self._value(whole).tree
+            return self._value(root).tree
 
-    def _reads(self, node: ast.AST) -> list[str]:
-        names = (getattr(each, "id", "") for each in ast.walk(node))
-        places = {int(name[2:]) for name in names if re.fullmatch(r"_x\d+", name)}
-        return [self._columns[at] for at in sorted(places)]
+    def _note_labels(self, cells: Iterable[Any]) -> None:
+        self.labels.update(each for each in cells if isinstance(each, str))
 
-    def _constant(self, node: ast.expr | None, default: Any = None) -> Any:
-        if node is None:
-            return default
-        if self._reads(node):
+    def _table(self, node: Node) -> Value:
+        """Tabulate a node over every combination of its columns' values."""
+        if not all(name in self._choices for name in node.columns):
             raise UntranslatableError
-        return probing.part(self._expression, node).evaluate({})
+        choices = {name: self._choices[name] for name in node.columns}
+        table, kind = probing.tabulate(self._computed, node, choices, self._imputes)
+        self._note_labels(table)
+        return Value(["table", node.columns, table], kind)
 
-    def _table(self, node: ast.expr) -> Value:
-        names = self._reads(node)
-        if not all(name in self._choices for name in names):
-            raise UntranslatableError
-        own = {name: self._choices[name] for name in names}
-        table, kind = probing.look_up(self._computed, node, own, self._imputes)
-        self.labels.update(each for each in table if isinstance(each, str))
-        return Value(["table", names, table], kind)
-
-    def _value(self, node: ast.expr) -> Value:
+    def _value(self, node: Node) -> Value:
+        """Translate a node as an operation, or failing that as a table."""
+        if isinstance(node, Constant):
+            return self._constant_value(node)
         try:
-            if self._reads(node):
-                return self._operation(node)
-            constant = self._constant(node)
-            self.labels.update([probing.cell(constant)] if isinstance(constant, str) else [])
-            return _literal(constant)
+            return self._operation(node)
         except (UntranslatableError, AuxTransError):
-            if not self._reads(node):
-                raise UntranslatableError from None
             return self._table(node)
 
-    def _number(self, node: ast.expr | None) -> Value:
-        if node is None or (value := self._value(node)).kind not in ("number", "flag"):
+    def _constant_value(self, node: Constant) -> Value:
+        try:
+            value = node.value
+        except AuxTransError:
+            raise UntranslatableError from None
+        if isinstance(value, str):
+            self.labels.add(probing.cell(value))
+        return _literal(value)
+
+    def _number(self, node: Node | None) -> Value:
+        """Translate an argument that must be given, and must be one number."""
+        if node is None:
+            raise UntranslatableError
+        value = self._value(node)
+        if value.kind not in ("number", "indicator"):
             raise UntranslatableError
         return value
 
-    def _operation(self, node: ast.expr) -> Value:
+    def _operation(self, node: Node) -> Value:
         match node:
-            case ast.Name():
-                known = self._computed.types[name := self._reads(node)[0]]
-                if known.kind not in ("number", "flag"):
-                    raise UntranslatableError
-                read = ["column", name]
-                return Value(
-                    read if known.fill is None else ["fillna", read, known.fill], known.kind
-                )
-            case ast.Call(ast.Name("_apply"), [ast.Constant(str(name)), *operands]):
-                return self._operator(name, *map(self._number, operands))
-            case ast.Call(ast.Name("_chain"), [first, *rest]):
-                value = self._number(first)
-                for step, operand in zip(rest[::2], rest[1::2], strict=True):
-                    value = self._operator(self._constant(step), value, self._number(operand))
+            case ColumnName():
+                return self._column(node.name)
+            case Operator():
+                return self._operator(node.name, *map(self._number, node.operands))
+            case Chain():
+                value = self._number(node.first)
+                for name, operand in node.steps:
+                    value = self._operator(name, value, self._number(operand))
                 return value
-            case ast.Call(ast.Name("_call"), [_, ast.Attribute(owner, method), *args], keywords):
-                return self._method(method, owner, args, keywords)
-            case ast.Call(ast.Name("_call"), [_, ast.Name(name), _, *_]) if name[:2] == "_n":
-                return self._function(node, int(name[2:]))
+            case MethodCall():
+                arguments = _Arguments(node.arguments, node.keywords)
+                return self._method(node.name, self._number(node.owner), arguments)
+            case FunctionCall() if node.arguments:
+                return self._function(node)
         raise UntranslatableError
 
-    def _without_missing(self, tree: Any, instead: bool) -> Any:
-        """Follow version 1, in which a test of a missing value was plainly true or false."""
-        return ["fillna", tree, float(instead)] if self._expression.as_stored else tree
+    def _column(self, name: str) -> Value:
+        known = self._computed.types[name]
+        if known.kind not in ("number", "flag"):
+            raise UntranslatableError
+        tree: list[Any] = ["column", name]
+        if known.fill is not None:
+            tree = ["fillna", tree, known.fill]
+        return Value(tree, "indicator" if known.kind == "flag" else "number")
 
     def _operator(self, name: str, *operands: Value) -> Value:
-        trees = [each.tree for each in operands]
-        if self._expression.as_stored and all(each.kind == "flag" for each in operands):
-            name = {"add": "or", "mul": "and"}.get(name, name)
+        trees = [operand.tree for operand in operands]
+        if all(operand.kind == "indicator" for operand in operands):
+            name = self._dialect.amend_operator_on_indicators(name)
         if name in _COMPARISONS:
-            return Value(self._without_missing([name, *trees], name == "ne"), "flag")
+            test = self._dialect.amend_test([name, *trees], python_answer=name == "ne")
+            return Value(test, "indicator")
         if name not in _LOGIC | _ARITHMETIC:
             raise UntranslatableError
-        # A long sum stays one list, since JSON cannot be nested without limit.
-        flat = len(trees) == 2 and isinstance(trees[0], list) and trees[0][0] == "chain"
-        tree = [*(trees[0] if flat else ["chain", trees[0]]), name, trees[-1]]
-        return Value(
-            tree if len(trees) == 2 else [name, *trees], "flag" if name in _LOGIC else "number"
-        )
+        tree = _chained(trees[0], name, trees[1]) if len(trees) == 2 else [name, *trees]
+        return Value(tree, "indicator" if name in _LOGIC else "number")
 
-    def _method(
-        self, name: str, owner: ast.expr, args: list[ast.expr], keywords: list[ast.keyword]
-    ) -> Value:
-        def given(*names: str) -> list[ast.expr | None]:
-            return _arguments(args, keywords, *names)
+    def _truth(self, value: Value) -> Any:
+        """Return the tree of ``value != 0``."""
+        return self._dialect.amend_test(["truth", value.tree], python_answer=True)
 
-        value = self._number(owner)
-        x = value.tree
+    def _method(self, name: str, value: Value, arguments: _Arguments) -> Value:
+        """Translate ``value.name(arguments)``."""
         match name:
             case "abs":
-                return Value(["absolute", x])
+                return Value(["absolute", value.tree])
             case "isna" | "isnull":
-                return Value(["isnan", x], "flag")
+                return Value(["isnan", value.tree], "indicator")
             case "notna" | "notnull":
-                return Value(["invert", ["isnan", x]], "flag")
+                return Value(["invert", ["isnan", value.tree]], "indicator")
             case "fillna":
-                return Value(["fillna", x, self._number(*given("value")).tree], value.kind)
+                fill = self._number(*arguments.in_order("value"))
+                return Value(["fillna", value.tree, fill.tree], value.kind)
             case "nan_to_num":
-                _, *fills = given("copy", "nan", "posinf", "neginf")
-                defaults = (0, sys.float_info.max, -sys.float_info.max)
-                values = map(self._constant, fills, defaults)
-                return Value(["nan_to_num", x, *(_literal(each).tree for each in values)])
+                return self._nan_to_num(value, arguments)
             case "round":
-                decimals, ndigits = given("decimals", "ndigits")  # NumPy's name, and Python's
-                return Value(["round", x, int(self._constant(decimals or ndigits, 0))])
-            case "clip" | "np.clip":
-                keywords = [ast.keyword(_BOUNDS.get(str(k.arg), k.arg), k.value) for k in keywords]
-                lower, upper = given("lower", "upper")
-                return self._clipped(value, lower, upper, by_numpy=name == "np.clip")
+                # NumPy's name for the argument, and Python's.
+                decimals, ndigits = arguments.in_order("decimals", "ndigits")
+                return Value(["round", value.tree, int(_constant(decimals or ndigits, 0))])
+            case "clip":
+                return self._clip(value, arguments, as_numpy=False)
+            case "np.clip":
+                return self._clip(value, arguments, as_numpy=self._dialect.has_numpys_clip)
             case "between":
-                low, high, inclusive = given("left", "right", "inclusive")
-                ends = self._constant(inclusive, "both")
-                above = "ge" if ends in ("both", "left") else "gt"
-                below = "le" if ends in ("both", "right") else "lt"
-                return self._operator(
-                    "and",
-                    self._operator(above, value, self._number(low)),
-                    self._operator(below, value, self._number(high)),
-                )
+                return self._between(value, arguments)
             case "isin":
-                listed, _, invert = given("values", "assume_unique", "invert")
-                members = self._constant(listed)
-                if not np.iterable(members):
-                    raise UntranslatableError
-                trees = [_literal(each).tree for each in members]
-                found = self._without_missing(["isin", x, *trees], False)
-                return Value(["invert", found] if self._constant(invert, False) else found, "flag")
+                return self._isin(value, arguments)
             case "astype":
-                return self._converted(value, self._constant(*given("dtype")))
+                return self._astype(value, _constant(*arguments.in_order("dtype")))
             case _ if name in _COMPARISONS | _ARITHMETIC:
-                return self._operator(name, value, self._number(*given("other")))
+                return self._operator(name, value, self._number(*arguments.in_order("other")))
         raise UntranslatableError
 
-    def _clipped(
-        self, value: Value, lower: ast.expr | None, upper: ast.expr | None, by_numpy: bool
-    ) -> Value:
-        """Clip. To NumPy a missing bound gives a missing value, and to pandas it is no bound."""
-        expression = self._expression
-        by_numpy &= not (expression.as_stored or expression.as_format2)
-        above, below = ("maximum", "minimum") if by_numpy else ("fmax", "fmin")
-        low, high = (
-            None if each is None or getattr(each, "value", 0) is None else self._number(each).tree
-            for each in (lower, upper)
-        )
-        low_varies, high_varies = (
-            each is not None and self._reads(each) for each in (lower, upper)
-        )
-        if low_varies and not high_varies and reverses_a_bound(self._computed):
-            below = above
-        elif not (by_numpy or low_varies or high_varies or low is None or high is None):
-            low, high = ["fmin", low, high], ["fmax", low, high]  # pandas puts constants in order
-        tree = value.tree if low is None else [above, value.tree, low]
-        if expression.as_format2 and high_varies:
-            tree = ["where", ["le", value.tree, high], tree, high]
-        elif high is not None:
-            tree = [below, tree, high]
-        return Value(["unless_gap", value.tree, tree])
+    def _nan_to_num(self, value: Value, arguments: _Arguments) -> Value:
+        _, *given = arguments.in_order("copy", "nan", "posinf", "neginf")
+        defaults = (0, sys.float_info.max, -sys.float_info.max)
+        fills = map(_constant, given, defaults)
+        return Value(["nan_to_num", value.tree, *(_literal(fill).tree for fill in fills)])
 
-    def _converted(self, value: Value, dtype: Any) -> Value:
+    def _between(self, value: Value, arguments: _Arguments) -> Value:
+        left, right, inclusive = arguments.in_order("left", "right", "inclusive")
+        closed_ends = _constant(inclusive, "both")
+        lower_test = "ge" if closed_ends in ("both", "left") else "gt"
+        upper_test = "le" if closed_ends in ("both", "right") else "lt"
+        above = self._operator(lower_test, value, self._number(left))
+        below = self._operator(upper_test, value, self._number(right))
+        return self._operator("and", above, below)
+
+    def _isin(self, value: Value, arguments: _Arguments) -> Value:
+        listed, _, invert = arguments.in_order("values", "assume_unique", "invert")
+        members = _constant(listed)
+        if not np.iterable(members):
+            raise UntranslatableError
+        trees = [_literal(member).tree for member in members]
+        test = self._dialect.amend_test(["isin", value.tree, *trees], python_answer=False)
+        if _constant(invert, False):
+            test = ["invert", test]
+        return Value(test, "indicator")
+
+    def _bound(self, node: Node | None) -> Any:
+        """Return the tree of a bound of ``clip``, or None if there is no bound."""
+        if node is None or (isinstance(node, Constant) and node.is_written_none):
+            return None
+        return self._number(node).tree
+
+    def _clip(self, value: Value, arguments: _Arguments, as_numpy: bool) -> Value:
+        """Clip. To NumPy a missing bound gives a missing value, and to pandas it is no bound."""
+        renamed = {_BOUNDS.get(name, name): node for name, node in arguments.named.items()}
+        lower_node, upper_node = _Arguments(arguments.positional, renamed).in_order(
+            "lower", "upper"
+        )
+        lower = self._bound(lower_node)
+        upper = self._bound(upper_node)
+        lower_varies = bool(lower_node and lower_node.columns)
+        upper_varies = bool(upper_node and upper_node.columns)
+        has_both = lower is not None and upper is not None
+        if has_both and not (as_numpy or lower_varies or upper_varies):
+            # pandas puts two constants in order.
+            bounds = [lower, upper]
+            lower = ["fmin", *bounds]
+            upper = ["fmax", *bounds]
+        larger = "maximum" if as_numpy else "fmax"
+        smaller = "minimum" if as_numpy else "fmin"
+        raised = value.tree if lower is None else [larger, value.tree, lower]
+        clipped = raised if upper is None else [smaller, raised, upper]
+        parts = ClipParts(value.tree, raised, upper, lower_varies, upper_varies)
+        clipped = self._dialect.amend_clip(clipped, parts, self._computed)
+        return Value(["unless_gap", value.tree, clipped])  # a missing value stays missing
+
+    def _astype(self, value: Value, dtype: Any) -> Value:
         match str(pd.api.types.pandas_dtype(dtype)):
             case "float64" | "category":
                 return Value(value.tree)
             case "int64" | "int32":
                 return Value(["trunc", value.tree])
             case "bool":
-                return Value(self._without_missing(["truth", value.tree], True), "flag")
+                return Value(self._truth(value), "indicator")
         raise UntranslatableError
 
-    def _function(self, call: ast.Call, index: int) -> Value:
-        _, named, first, *rest = call.args
-        # The caller's own function may have any name, so it is known only by what it is.
-        provided = self._expression.function_at(index)
-        function = self._constant(named)
-        if provided in ("I", "C"):
+    def _function(self, call: FunctionCall) -> Value:
+        first, *others = call.arguments
+        if call.name in ("I", "C"):
             return self._value(first)
-        if provided == "exp10":
+        if call.name == "exp10":
             return Value(["pow", 10, self._number(first).tree])
-        if provided in (*SCALINGS, *SPLINES, "poly"):
-            return self._transform(call, provided, (self._expression.learned or {}).get(index, {}))
+        if call.name in (*SCALINGS, *SPLINES, "poly"):
+            return self._transform(call, call.name)
+        # A function of the caller's may have any name, so the rest are known by what they are.
+        function = call.function
         if isinstance(function, np.ufunc):
-            return self._ufunc(function, [self._number(each) for each in (first, *rest)])
-        if function is np.where and len(rest) == 2:
-            condition = self._without_missing(self._number(first).tree, True)
-            one, other = map(self._value, rest)
-            kinds = {one.kind, other.kind}
-            if len(kinds) > 1 and kinds != {"number", "flag"}:
-                raise UntranslatableError
-            kind = one.kind if len(kinds) == 1 else "number"
-            return Value(["where", condition, one.tree, other.tree], kind)
-        if function is np.digitize or function is pd.cut:
-            return self._steps(call, "number" if function is np.digitize else "label")
+            return self._ufunc(function, [self._number(each) for each in call.arguments])
+        if function is np.where and len(others) == 2:
+            return self._where(*call.arguments)
+        if function is np.digitize:
+            return self._steps(call, "number")
+        if function is pd.cut:
+            return self._steps(call, "label")
         for known, method in _AS_METHODS:
             if function is known:
-                return self._method(method, first, rest, call.keywords)
+                return self._method(method, self._number(first), _Arguments(others, call.keywords))
+        raise UntranslatableError
+
+    def _where(self, condition: Node, if_true: Node, if_false: Node) -> Value:
+        test = self._dialect.amend_test(self._number(condition).tree, python_answer=True)
+        true_value = self._value(if_true)
+        false_value = self._value(if_false)
+        tree = ["where", test, true_value.tree, false_value.tree]
+        if true_value.kind == false_value.kind:
+            return Value(tree, true_value.kind)
+        if {true_value.kind, false_value.kind} == {"number", "indicator"}:
+            return Value(tree, "number")
         raise UntranslatableError
 
     def _ufunc(self, function: np.ufunc, operands: list[Value]) -> Value:
         name = function.__name__
         if name.startswith("logical"):
-            operands = [Value(self._without_missing(["truth", x.tree], True)) for x in operands]
+            operands = [Value(self._truth(operand)) for operand in operands]
         if function in OPERATORS:
             return self._operator(OPERATORS[function], *operands)
         if name not in _UFUNCS or function is not getattr(np, name):
             raise UntranslatableError
-        return Value([name, *(x.tree for x in operands)], "flag" if name in _TESTS else "number")
+        trees = [operand.tree for operand in operands]
+        return Value([name, *trees], "indicator" if name in _TESTS else "number")
 
-    def _of_first(self, call: ast.Call) -> Any:
-        if any(map(self._reads, [*call.args[3:], *call.keywords])):
-            raise UntranslatableError
-        return probing.function_of_first(self._expression, call)
-
-    def _steps(self, call: ast.Call, kind: str) -> Value:
-        bins = [*call.args[3:4], *(k.value for k in call.keywords if k.arg == "bins")]
-        edges = self._constant(bins[0])
+    def _steps(self, call: FunctionCall, kind: Kind) -> Value:
+        """Translate ``np.digitize`` or ``pd.cut``, whose second argument is ``bins``."""
+        bins = call.arguments[1] if len(call.arguments) > 1 else call.keywords.get("bins")
+        edges = _constant(bins)
         if np.ndim(edges) != 1 or np.asarray(edges).dtype.kind not in "iuf":
             raise UntranslatableError
-        x = self._number(call.args[2]).tree
-        table = probing.steps(self._of_first(call), edges)
-        self.labels.update(each for each in table["at"] + table["between"] if isinstance(each, str))
-        return Value(["steps", x, table], kind)
+        argument = self._number(call.arguments[0]).tree
+        table = probing.steps(_of_first_argument(call), edges)
+        self._note_labels(table["at"] + table["between"])
+        return Value(["steps", argument, table], kind)
 
-    def _transform(self, call: ast.Call, name: str, learned: Mapping[str, Any]) -> Value:
-        x = self._number(call.args[2]).tree
-        function = self._of_first(call)
+    def _transform(self, call: FunctionCall, name: str) -> Value:
+        """Translate a scaling, a spline or a polynomial, from what it learned."""
+        argument = self._number(call.arguments[0]).tree
+        function = _of_first_argument(call)
+        learned = call.learned
         if name in SCALINGS:
             centre = learned["centre"]
-            spread = learned["spread"]
-            if np.ndim(centre) or np.ndim(spread):
+            sd = learned["spread"]
+            if np.ndim(centre) or np.ndim(sd):
                 raise UntranslatableError
-            return Value(["scale", x, float(centre or 0), float(spread or 1)])
+            return Value(["scale", argument, float(centre or 0), float(sd or 1)])
         if name in SPLINES:
-            return Value(["spline", x, probing.pieces(function, learned["knots"], name)], "columns")
+            pieces = probing.pieces(function, learned["knots"], name)
+            return Value(["spline", argument, pieces], "columns")
         if learned:
-            return Value(["poly", x, dict(learned)], "columns")
-        return Value(["powers", x, len(function([1.0, 2.0]))], "columns")
+            return Value(["poly", argument, dict(learned)], "columns")
+        degree = len(function([1.0, 2.0]))  # raw powers learn nothing, so count their columns
+        return Value(["powers", argument, degree], "columns")
