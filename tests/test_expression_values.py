@@ -12,8 +12,10 @@ from saved_cases import OLD_READINGS, RIDGE, make_rows, with_dates
 import auxtrans
 from auxtrans import sites
 from auxtrans.formula.backend.transforms import TRANSFORMS
+from auxtrans.formula.expressions import Expression
 from auxtrans.formula.program import PROVIDED
 from auxtrans.formula.safety import _METHODS
+from auxtrans.formula.tree import Chain, Constant, MethodCall, Node, tree_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::auxtrans.DisclosureWarning")
 ROWS = 40
@@ -143,6 +145,21 @@ def test_nothing_that_a_file_may_run_is_left_out():
     names = [n for n, f in PROVIDED.items() if not isinstance(f, np.ufunc) and "numpy." not in n]
     wanted = {*names, *(f".{method}(" for method in _METHODS)} - elsewhere
     assert [name for name in wanted if name not in str(OTHERS)] == []
+
+
+def test_each_node_of_a_tree_lists_its_columns_and_runs_on_its_own():
+    data = arguments(0)
+    root = tree_of(Expression.bind("I(np.log(p + 1) > b.clip(0, 2 * 2) + a[0])", data, {}))
+    (comparison,) = root.arguments
+    logarithm, total = comparison.operands
+    ((operator, subscript),) = total.steps
+    assert (root.name, comparison.name, logarithm.name, operator) == ("I", "gt", "np.log", "add")
+    assert (root.columns, total.columns) == (["p", "b", "a"], ["b", "a"])
+    assert [type(node) for node in (total, total.first, subscript)] == [Chain, MethodCall, Node]
+    upper = total.first.arguments[1]
+    assert isinstance(upper, Constant)
+    assert upper.value == 4
+    assert_allclose(logarithm.evaluate({"p": data.p}), np.log(data.p + 1))
 
 
 def capped(x, low):

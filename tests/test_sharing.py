@@ -62,7 +62,7 @@ def test_nothing_is_saved_for_what_the_rule_does_not_use(wards, file):
     assert_array_equal(loaded.predict(wards), res.predict(wards))
 
 
-def test_a_gap_in_an_unused_column_costs_the_row_after_loading_too(patients, file):
+def test_a_missing_value_in_an_unused_column_costs_the_row_after_loading_too(patients, file):
     res = quick(
         patients,
         "failed ~ age + log(walk) + site + bmi | pain",

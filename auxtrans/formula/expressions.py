@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..data.precision import as_typed, typed_number
 from ..errors import FormulaError, listing, suggestion
-from . import syntax
+from . import hints, syntax
 from .backend import transforms
 from .backend.transforms import Learned
 from .dialect import TODAY, Dialect
@@ -275,7 +275,7 @@ def _look_up(name: str, called: bool, context: Mapping[str, Any]) -> Any:
 
 def _unknown_name(name: str, called: bool, text: str, proposed: Collection[str]) -> FormulaError:
     """Refuse a name in the expression ``text`` that stands for nothing."""
-    hint = syntax.hint_for_name(name)
+    hint = hints.hint_for_name(name)
     if called:
         hint = hint or suggestion(name, PROVIDED) or " Define it, or pass it in context=."
         return FormulaError(f"The function {name!r} in {text} is unknown.{hint}")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AuxTransError, FormulaError, listing
-from . import program, syntax
+from . import hints, program
 from .arithmetic import MisreadError
 from .backend import transforms
 from .backend.transforms import TooLargeError
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 #: The most values that a constant, or a summary of the training rows, may have.
 LONGEST_CONSTANT = 20
-#: No float has this many decimal places, and Python's ``round`` would compute the power of ten.
+#: Beyond the range of a float. To round a whole number, Python computes this power of ten.
 _MOST_DIGITS = 400
 #: NumPy's functions that act on each row, although they are not ufuncs.
 _ELEMENTWISE = (np.where, np.isin, np.digitize, np.clip)
@@ -76,7 +76,7 @@ class Run:
         except MisreadError as error:
             raise FormulaError(f"In {text}, {error}.") from None
         except Exception as error:
-            hint = syntax.hint_for_failure(text)
+            hint = hints.hint_for_failure(text)
             if not hint:
                 hint = f"Check its arguments, and the type of {listing(self._expression.columns)}."
             reason = " ".join(str(error).split())

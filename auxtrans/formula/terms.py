@@ -14,8 +14,9 @@ from typing import Any, TypeAlias
 
 from ..data.remarks import Remarks
 from ..errors import FormulaError, listing
-from . import syntax
-from .backend.parsing import Algebra, Section, Token, error_at, is_dot, split
+from . import hints, syntax
+from .backend.algebra import Algebra
+from .backend.parsing import Section, Token, error_at, is_dot, split
 from .expressions import Expression, unknown_column
 
 
@@ -62,12 +63,15 @@ class Formula:
 
     def columns(self, factors: Iterable[Factor]) -> list[str]:
         """List the columns that some factors read."""
-        if not self.expressions:
+        if not self.expressions:  # every factor is a column's name
             return list(dict.fromkeys(factors))  # type: ignore[arg-type]
-        nested = (
-            self.expressions[f].columns if isinstance(f, Code) else (label(f),) for f in factors
-        )
-        return list(dict.fromkeys(itertools.chain.from_iterable(nested)))
+        columns: list[str] = []
+        for factor in factors:
+            if isinstance(factor, Code):
+                columns += self.expressions[factor].columns
+            else:
+                columns.append(label(factor))
+        return list(dict.fromkeys(columns))
 
     @functools.cached_property
     def covariate_columns(self) -> list[str]:
@@ -89,7 +93,7 @@ def bind(
     except FormulaError:
         raise
     except (SyntaxError, ValueError) as error:
-        hint = syntax.hint_for_syntax(text)
+        hint = hints.hint_for_syntax(text)
         raise FormulaError(f"This is not valid Python: {error.args[0]}.{hint}") from None
     except (RecursionError, MemoryError):
         raise FormulaError(
@@ -103,9 +107,9 @@ class _Names:
     def __init__(self, columns: Sequence[str], context: Mapping[str, Any]) -> None:
         self._columns = dict.fromkeys(columns)
         self._context = context
-        self._factors: dict[int, Factor] = {}
+        self._factors: dict[int, Factor] = {}  # by where each operand starts in the formula
         self.expressions: dict[Code, Expression] = {}
-        self.named: set[str] = set()
+        self.named: set[str] = set()  #: the columns that stand in the formula as operands
         #: What ``.`` stands for: columns, or runs of columns that the algebra need not tell apart.
         self.dot: list[Any] = []
 
@@ -119,35 +123,45 @@ class _Names:
                 if outcomes is None:
                     raise error_at(token, "'.' can stand only for covariates. Name each outcome.")
             elif kind == "python":
-                try:
-                    expression = bind(text, self._columns, self._context, proposed)
-                except FormulaError as error:
-                    raise error_at(token, str(error)) from None
-                self._factors[token.source_start] = code = Code(expression.text)
-                self.expressions[code] = expression
+                self._bind(token, proposed)
             elif kind == "name" and text not in self._columns:
-                if text[:2] in ("i.", "c.") and text[2:] in self._columns:  # as in Stata
-                    meant = f"C({text[2:]})" if text[0] == "i" else text[2:]
-                    raise error_at(token, f"{text!r} is not a column. Write {meant}.")
-                raise error_at(token, str(unknown_column(text, proposed)))
+                raise error_at(token, self._not_a_column(text, proposed))
             elif kind == "name" or (text not in ("0", "1") and text in self._columns):
                 self._factors[token.source_start] = text
                 self.named.add(text)
             elif text == "0" and outcomes is not None:
                 raise error_at(token, "The rule always has an intercept. Remove the 0.")
 
+    def _bind(self, token: Token, proposed: Collection[str]) -> None:
+        try:
+            expression = bind(token.token, self._columns, self._context, proposed)
+        except FormulaError as error:
+            raise error_at(token, str(error)) from None
+        code = Code(expression.text)
+        self._factors[token.source_start] = code
+        self.expressions[code] = expression
+
+    def _not_a_column(self, name: str, proposed: Collection[str]) -> str:
+        prefix = name[:2]
+        column = name[2:]
+        if prefix in ("i.", "c.") and column in self._columns:  # as in Stata
+            meant = f"C({column})" if prefix == "i." else column
+            return f"{name!r} is not a column. Write {meant}."
+        return str(unknown_column(name, proposed))
+
     def meaning(self, token: Token) -> list[Term]:
         """Give the terms of one operand."""
         if token.source_start in self._factors:
             return [(self._factors[token.source_start],)]
         if is_dot(token):
-            return list(zip(self.dot))
+            return [(each,) for each in self.dot]
         if token.token in ("0", "1"):
             return [()]
         raise error_at(token, "A column or an expression is expected here.")
 
 
 def _outcomes(section: Section, algebra: Algebra, remarks: Remarks) -> list[Factor]:
+    """List the outcomes in the section of the target or of the auxiliaries."""
     for sign, after in section.minus_signs:
         if after.token != "1" or after.kind.value != "value":
             raise error_at(
@@ -161,25 +175,34 @@ def _outcomes(section: Section, algebra: Algebra, remarks: Remarks) -> list[Fact
     return [term[0] for term in terms]
 
 
+def _in_runs(dot: Sequence[str], separate: Collection[str]) -> list[str | tuple[str, ...]]:
+    """Join neighbouring columns into tuples, but for those that must stay ``separate``."""
+    # formulaic takes 30 ms for every 1,000 terms, a third of a fit. In a plain sum, neighbouring
+    # columns that the formula never names can stand as one.
+    runs: list[str | tuple[str, ...]] = []
+    for is_separate, columns in itertools.groupby(dot, separate.__contains__):
+        if is_separate:
+            runs.extend(columns)
+        else:
+            runs.append(tuple(columns))
+    return runs
+
+
 def _covariates(
     section: Section, algebra: Algebra, names: _Names, dot: Sequence[str]
 ) -> tuple[Term, ...]:
-    # formulaic takes 30 ms for every 1,000 terms, a third of a fit. In a plain sum, neighbouring
-    # columns that the formula never names can stand as one.
-    names.dot = []
-    for apart, run in itertools.groupby(
-        dot, (set(dot) if section.multiplies_dot else names.named).__contains__
-    ):
-        together = tuple(run)
-        names.dot += together if apart else [together]
+    """Expand the covariates into terms, with those of fewer factors first."""
+    names.dot = _in_runs(dot, set(dot) if section.multiplies_dot else names.named)
     terms: list[Any] = []
     for term in algebra.terms(section):
-        terms += zip(term[0]) if term and isinstance(term[0], tuple) else [term]
+        if term and isinstance(term[0], tuple):  # a run of columns
+            terms += [(column,) for column in term[0]]
+        else:
+            terms.append(term)
     if any(not term for term, _ in algebra.removed):
-        sign = next(
-            (s for s, after in section.minus_signs if after.token == "1"), section.tokens[0]
-        )
-        raise error_at(sign, "The rule always has an intercept. Remove '- 1'.")
+        signs = (sign for sign, after in section.minus_signs if after.token == "1")
+        token = next(signs, section.tokens[0])
+        raise error_at(token, "The rule always has an intercept. Remove '- 1'.")
     if not any(terms):
         raise error_at(section.tokens[0], "No covariates are left. Name at least one.")
     return tuple(sorted(filter(None, terms), key=len))
@@ -194,18 +217,20 @@ def _check_algebra(algebra: Algebra, hidden: Collection[str], remarks: Remarks) 
             "power",
             name,
         )
-    for term, found in algebra.removed:
-        if not found and not isinstance(term[0], tuple) and not any(f in hidden for f in term):
-            name = term_label(term)  # type: ignore[arg-type]
-            remarks.warn(
-                f"'- {name}' removed nothing, since no such term comes before it. Check its "
-                "spelling and its place; for a difference, write I(a - b).",
-                "absent term",
-                name,
-            )
+    for term, was_present in algebra.removed:
+        if was_present or isinstance(term[0], tuple) or any(factor in hidden for factor in term):
+            continue
+        name = term_label(term)  # type: ignore[arg-type]
+        remarks.warn(
+            f"'- {name}' removed nothing, since no such term comes before it. Check its spelling "
+            "and its place; for a difference, write I(a - b).",
+            "absent term",
+            name,
+        )
 
 
 def _check_roles(formula: Formula, remarks: Remarks) -> None:
+    """Refuse a column with two roles, and warn of a covariate that is part of an outcome."""
     if formula.target in formula.auxiliaries:
         raise FormulaError(
             f"The target {label(formula.target)!r} is also an auxiliary. Remove it from the right "
@@ -240,26 +265,32 @@ def parse(
 ) -> Formula:
     """Parse a formula. ``.`` is every column that is neither ``reserved`` nor in an outcome."""
     names = _Names(columns, context)
-    (left, middle, *right) = split(text)
-    for section in (left, *right):
+    target_section, covariate_section, *auxiliary_sections = split(text)
+    for section in (target_section, *auxiliary_sections):
         names.resolve(section)
-    outcomes = Algebra(names.meaning, check_size)
-    target, *others = _outcomes(left, outcomes, remarks)
+    outcome_algebra = Algebra(names.meaning, check_size)
+    target, *others = _outcomes(target_section, outcome_algebra, remarks)
     if others:
         raise error_at(
-            left.tokens[1],
+            target_section.tokens[1],
             "There can be only one target; other outcomes go after '|'. For a sum, write I(a + b).",
         )
-    auxiliaries = [factor for section in right for factor in _outcomes(section, outcomes, remarks)]
-    outcomes.removed.clear()
+    auxiliaries = []
+    for section in auxiliary_sections:
+        auxiliaries += _outcomes(section, outcome_algebra, remarks)
+    outcome_algebra.removed.clear()  # _outcomes has warned of each minus
 
-    hidden = {*reserved, *names.named}.union(*(e.columns for e in names.expressions.values()))
-    names.resolve(middle, hidden)
+    hidden = {*reserved, *names.named}
+    for expression in names.expressions.values():
+        hidden.update(expression.columns)
+    names.resolve(covariate_section, hidden)
     dot = [name for name in dict.fromkeys(columns) if name not in hidden]
-    covariates = Algebra(names.meaning, check_size)
-    terms = _covariates(middle, covariates, names, dot)
-    for algebra in (outcomes, covariates):
-        _check_algebra(algebra, hidden if any(map(is_dot, middle.operands)) else (), remarks)
+    covariate_algebra = Algebra(names.meaning, check_size)
+    terms = _covariates(covariate_section, covariate_algebra, names, dot)
+
+    has_dot = any(map(is_dot, covariate_section.operands))
+    for algebra in (outcome_algebra, covariate_algebra):
+        _check_algebra(algebra, hidden if has_dot else (), remarks)
     swept = frozenset(dot) - names.named
     formula = Formula(target, terms, tuple(auxiliaries), names.expressions, swept)
     _check_roles(formula, remarks)

@@ -28,18 +28,17 @@ class Coding:
 
     def width(self, levels: int) -> int:
         """Count its columns."""
-        return (
-            levels - (self.reference is not None) if self.matrix is None else self.matrix.shape[1]
-        )
+        if self.matrix is not None:
+            return self.matrix.shape[1]
+        return levels if self.reference is None else levels - 1
 
 
 #: Columns that are products of some factors' columns; a numeric factor has no coding.
 Block: TypeAlias = tuple[tuple[Any, Coding | None], ...]
 
 
-def _coding(name: str, value: Coded, reduced: bool) -> Coding:
-    if value.contrasts is None:
-        return Coding(0 if reduced else None)
+def _contrast_matrix(name: str, value: Coded, reduced: bool) -> Floats:
+    """Return the contrasts that a factor asks for, with a row for each level."""
     levels = list(value.levels or ())
     try:
         coded = transforms.encode_contrasts(
@@ -61,9 +60,19 @@ def _coding(name: str, value: Coded, reduced: bool) -> Coding:
         raise FormulaError(
             f"The contrasts of {name} could not be built: {reason}. {remedy}"
         ) from None
-    empty = np.flatnonzero(~matrix.any(axis=1))
-    if len(empty) <= 1 and np.array_equal(matrix, np.delete(np.eye(len(levels)), empty, axis=1)):
-        return Coding(int(empty[0]) if len(empty) else None)
+    return matrix
+
+
+def _coding(name: str, value: Coded, reduced: bool) -> Coding:
+    """Code a factor in full, or ``reduced`` so that its columns do not span the intercept."""
+    if value.contrasts is None:
+        return Coding(0 if reduced else None)
+    matrix = _contrast_matrix(name, value, reduced)
+    zero_rows = np.flatnonzero(~matrix.any(axis=1))
+    if len(zero_rows) <= 1:
+        dummies = np.delete(np.eye(len(matrix)), zero_rows, axis=1)
+        if np.array_equal(matrix, dummies):
+            return Coding(int(zero_rows[0]) if len(zero_rows) else None)
     return Coding(matrix=matrix)
 
 
@@ -80,6 +89,20 @@ def _stand_in(value: Numeric | Coded) -> Any:
     )
 
 
+def _structure(terms: Sequence[Sequence[str]], stand_ins: Mapping[str, Any]) -> list[Any]:
+    """Return formulaic's account of each term's columns, in a model with an intercept."""
+    intercept = Term([Factor("1", eval_method="literal")])
+    written = [Term([Factor(name, eval_method="lookup") for name in term]) for term in terms]
+    model = ModelSpec(
+        formula=SimpleFormula([intercept, *written], _ordering="none"),
+        output="sparse",
+        na_action="ignore",
+    )
+    one_row = pd.DataFrame(index=range(1))
+    matrix = PandasMaterializer(one_row, stand_ins).get_model_matrix(model)
+    return matrix.model_spec.structure[1:]
+
+
 def lay_out(
     terms: Sequence[tuple[Hashable, ...]],
     factors: Mapping[Any, Numeric | Coded],
@@ -92,26 +115,25 @@ def lay_out(
         if isinstance(value, Coded)
         for reduced in (True, False)
     }
-    alias = {factor: f"\0{at}\0" for at, factor in enumerate(factors)}
-    meaning = {name: factor for factor, name in alias.items()}
-    written = [Term([Factor(alias[f], eval_method="lookup") for f in term]) for term in terms]
-    intercept = Term([Factor("1", eval_method="literal")])
-    spec = ModelSpec(
-        formula=SimpleFormula([intercept, *written], _ordering="none"),
-        output="sparse",
-        na_action="ignore",
-    )
-    context = {alias[factor]: _stand_in(value) for factor, value in factors.items()}
-    coded = PandasMaterializer(pd.DataFrame(index=range(1)), context).get_model_matrix(spec)
+    # A factor goes to formulaic under an alias that can be found again in its columns' names.
+    alias = {factor: f"\0{index}\0" for index, factor in enumerate(factors)}
+    factor_of = {name: factor for factor, name in alias.items()}
+    aliased_terms = [[alias[factor] for factor in term] for term in terms]
+    stand_ins = {alias[factor]: _stand_in(value) for factor, value in factors.items()}
 
-    def block(scoped: Any) -> Block:
-        members = ((meaning[each.factor.expr], each.reduced) for each in scoped.factors)
-        return tuple((factor, codings.get((factor, reduced))) for factor, reduced in members)
+    def column_name(aliased: str) -> str:
+        return re.sub("\0\\d+\0", lambda match: labels[factor_of[match[0]]], aliased)
 
-    return [
-        (
-            [re.sub("\0\\d+\0", lambda match: labels[meaning[match[0]]], c) for c in part.columns],
-            tuple(map(block, part.scoped_terms)),
-        )
-        for part in coded.model_spec.structure[1:]
-    ]
+    def block(scoped_term: Any) -> Block:
+        members = []
+        for scoped in scoped_term.factors:
+            factor = factor_of[scoped.factor.expr]
+            members.append((factor, codings.get((factor, scoped.reduced))))
+        return tuple(members)
+
+    laid_out = []
+    for term in _structure(aliased_terms, stand_ins):
+        names = list(map(column_name, term.columns))
+        blocks = tuple(map(block, term.scoped_terms))
+        laid_out.append((names, blocks))
+    return laid_out

@@ -1,36 +1,37 @@
-"""Parsing with formulaic, and applying its operators to the tree that it builds."""
+"""Parsing a formula into its sections with formulaic, and pointing at its mistakes."""
 
 from __future__ import annotations
 
-import functools
 import itertools
-import math
 import re
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos.tokenize import tokenize
-from formulaic.parser.types import ASTNode, Factor, OrderedSet, Term, Token
+from formulaic.parser.types import ASTNode, Token
 
 from ...errors import FormulaError, warn
 
 #: A node of formulaic's syntax tree: an operator with its arguments, or one token.
 Node: TypeAlias = ASTNode | Token
-Product: TypeAlias = tuple[Hashable, ...]
 
 SHAPE = "Write it as 'target ~ covariates | auxiliaries'."
 _PARSER = DefaultFormulaParser(include_intercept=False)
-_OPERATORS = _PARSER.operator_resolver.operator_table
+OPERATORS = _PARSER.operator_resolver.operator_table
+#: The characters of a long formula that an error shows, on either side of the place.
+_SHOWN_BEFORE = 50
+_SHOWN_AFTER = 40
 
 
 def pointed(formula: str, start: int, problem: str) -> FormulaError:
     """Build an error that points at a place in the formula."""
-    left = max(start - 50, 0)
-    line = formula[left : start + 40].replace("\n", " ")
-    return FormulaError(f"{problem}\n\n    {line}\n    {' ' * (start - left)}^")
+    first = max(start - _SHOWN_BEFORE, 0)
+    line = formula[first : start + _SHOWN_AFTER].replace("\n", " ")
+    indent = " " * (start - first)
+    return FormulaError(f"{problem}\n\n    {line}\n    {indent}^")
 
 
 def error_at(node: Node, problem: str) -> FormulaError:
@@ -50,8 +51,7 @@ def _tokens(formula: str) -> Iterator[Token]:
             if token.kind is Token.Kind.OPERATOR and formula[start] != "%":
                 for match in re.finditer(r"\*\*|[-+](\s*[-+])*|\S", formula[start:end]):
                     symbol = "".join(match[0].split())
-                    at = start + match.start()
-                    yield token.copy_with_attrs(token=symbol, source_start=at)
+                    yield token.copy_with_attrs(token=symbol, source_start=start + match.start())
             else:
                 yield token
     except FormulaicError:
@@ -62,69 +62,94 @@ def _tokens(formula: str) -> Iterator[Token]:
         raise pointed(formula, start, problem) from None
 
 
+def _is_operand(token: Token) -> bool:
+    return token.kind not in (Token.Kind.OPERATOR, Token.Kind.CONTEXT)
+
+
 def _is(token: Token, *symbols: str) -> bool:
-    return token.kind in (Token.Kind.OPERATOR, Token.Kind.CONTEXT) and token.token in symbols
+    """Tell whether a token is one of these operators or brackets."""
+    return not _is_operand(token) and token.token in symbols
 
 
 def _is_sign(token: Token) -> bool:
     return token.kind is Token.Kind.OPERATOR and not token.token.strip("+-")
 
 
-def _part_starts(formula: str, tokens: Sequence[Token]) -> list[int]:
-    """Require a target, covariates and at most one list of auxiliaries; find where each starts."""
-    cuts = [at for at, token in enumerate(tokens) if _is(token, "~", "|")]
-    for at, expected in itertools.zip_longest(cuts, "~|"[: len(cuts)]):
-        if tokens[at].token != expected:
-            raise error_at(tokens[at], f"This {tokens[at].token!r} is extra or misplaced. {SHAPE}")
-        if expected == "|" and sum(_is(t, ")") - _is(t, "(") for t in tokens[at:]) > 0:
+def _is_inside_brackets(tokens: Sequence[Token], index: int) -> bool:
+    closing = sum(_is(token, ")") for token in tokens[index:])
+    opening = sum(_is(token, "(") for token in tokens[index:])
+    return closing > opening
+
+
+def _separators(formula: str, tokens: Sequence[Token]) -> list[int]:
+    """Find the ``~`` among the tokens, and the ``|`` if there is one; refuse any other."""
+    separators = [index for index, token in enumerate(tokens) if _is(token, "~", "|")]
+    if not separators:
+        raise pointed(formula, len(formula), f"The formula has no '~'. {SHAPE}")
+    expected = iter("~|")
+    for index in separators:
+        token = tokens[index]
+        if token.token != next(expected, None):
+            raise error_at(token, f"This {token.token!r} is extra or misplaced. {SHAPE}")
+        if token.token == "|" and _is_inside_brackets(tokens, index):
             raise error_at(
-                tokens[at],
+                token,
                 "'|' cannot stand inside brackets. In place of a random effect, pass groups=.",
             )
-    if not cuts:
-        raise pointed(formula, len(formula), f"The formula has no '~'. {SHAPE}")
+    return separators
+
+
+def _section_starts(formula: str, tokens: Sequence[Token]) -> list[int]:
+    """Require a target, covariates and at most one list of auxiliaries; find where each starts."""
+    separators = _separators(formula, tokens)
     places = [*(token.source_start for token in tokens), len(formula)]
-    spans = itertools.pairwise([-1, *cuts, len(tokens)])
+    spans = itertools.pairwise([-1, *separators, len(tokens)])
+    starts = []
     for (before, after), role in zip(spans, ("target", "covariates", "auxiliaries"), strict=False):
         if after == before + 1:
-            raise pointed(
-                formula, places[after], f"The formula is empty where the {role} should be. {SHAPE}"
-            )
-    return [places[at + 1] for at in (-1, *cuts)]
+            problem = f"The formula is empty where the {role} should be. {SHAPE}"
+            raise pointed(formula, places[after], problem)
+        starts.append(places[before + 1])
+    return starts
+
+
+def _token_problem(token: Token, previous: Token | None, inside_brackets: bool) -> str | None:
+    """Say why a token cannot follow the ``previous`` one, if it cannot."""
+    is_operator = token.kind is Token.Kind.OPERATOR
+    if is_operator and not _is_sign(token) and token.token not in OPERATORS:
+        remedy = "Put arithmetic and comparisons inside I(...)."
+        if token.token == "$":
+            remedy = "Name the column alone; the frame is the second argument."
+        return f"{token.token!r} is not an operator here. {remedy}"
+    closes = _is(token, ")", "]")
+    if closes and not inside_brackets:
+        return "This bracket closes nothing."
+    follows_operand = previous is not None and (_is_operand(previous) or _is(previous, ")", "]"))
+    if is_operator or closes:
+        is_leading_sign = _is_sign(token) and (previous is None or _is(previous, "(", "~", "|"))
+        if not follows_operand and not is_leading_sign:
+            return "A column or an expression is expected here."
+    elif follows_operand:
+        return "An operator such as + is missing here, or a name needs backticks."
+    return None
 
 
 def _explain(formula: str, tokens: Sequence[Token]) -> FormulaError:
     """Find the first token that cannot follow its neighbour, once formulaic has refused them."""
-    opened: list[Token] = []
+    open_brackets: list[Token] = []
     previous: Token | None = None
     for token in tokens:
-        complete = previous is not None and (
-            _is(previous, ")", "]")
-            or previous.kind not in (Token.Kind.OPERATOR, Token.Kind.CONTEXT)
-        )
-        operator = token.kind is Token.Kind.OPERATOR
-        if operator and not _is_sign(token) and token.token not in _OPERATORS:
-            remedy = "Put arithmetic and comparisons inside I(...)."
-            if token.token == "$":
-                remedy = "Name the column alone; the frame is the second argument."
-            return error_at(token, f"{token.token!r} is not an operator here. {remedy}")
-        if _is(token, "~", "|") and opened:
+        if _is(token, "~", "|") and open_brackets:
             break
-        if _is(token, ")", "]") and not opened:
-            return error_at(token, "This bracket closes nothing.")
-        if operator or _is(token, ")", "]"):
-            leads = _is_sign(token) and (previous is None or _is(previous, "(", "~", "|"))
-            if not complete and not leads:
-                return error_at(token, "A column or an expression is expected here.")
-        elif complete:
-            return error_at(
-                token, "An operator such as + is missing here, or a name needs backticks."
-            )
-        opened = [*opened, token] if _is(token, "(", "[") else opened
-        opened = opened[:-1] if _is(token, ")", "]") else opened
+        if problem := _token_problem(token, previous, bool(open_brackets)):
+            return error_at(token, problem)
+        if _is(token, "(", "["):
+            open_brackets.append(token)
+        elif _is(token, ")", "]"):
+            open_brackets.pop()
         previous = token
-    if opened:
-        return error_at(opened[-1], "This bracket is never closed.")
+    if open_brackets:
+        return error_at(open_brackets[-1], "This bracket is never closed.")
     return pointed(formula, len(formula), "A column or an expression is expected here.")
 
 
@@ -133,13 +158,12 @@ class Section:
     """The target, the covariates or the auxiliaries, as formulaic parsed them."""
 
     tree: Node
-    start: int
     tokens: tuple[Token, ...]
 
     @property
     def operands(self) -> list[Token]:
         """List the names, expressions, numbers and dots, as written."""
-        return [t for t in self.tokens if t.kind not in (Token.Kind.OPERATOR, Token.Kind.CONTEXT)]
+        return list(filter(_is_operand, self.tokens))
 
     @property
     def minus_signs(self) -> list[tuple[Token, Token]]:
@@ -152,11 +176,11 @@ class Section:
         """Tell whether ``.`` is an operand of anything but a sum or a difference."""
         waiting = [(self.tree, False)]
         while waiting:
-            node, inside = waiting.pop()
+            node, multiplied = waiting.pop()
             if isinstance(node, ASTNode):
-                inside |= node.operator.symbol not in ("+", "-")
-                waiting += [(argument, inside) for argument in node.args]
-            elif inside and is_dot(node):
+                multiplied |= node.operator.symbol not in ("+", "-")
+                waiting += [(argument, multiplied) for argument in node.args]
+            elif multiplied and is_dot(node):
                 return True
         return False
 
@@ -166,132 +190,47 @@ def is_dot(token: Token) -> bool:
     return token.kind is Token.Kind.VALUE and token.token == "."
 
 
-def split(formula: str) -> list[Section]:
-    """Parse a whole formula into its two or three sections."""
-    tokens = list(_tokens(formula))
-    starts = _part_starts(formula, tokens)
+def _applies(node: Any, symbol: str) -> bool:
+    return isinstance(node, ASTNode) and node.operator.symbol == symbol
+
+
+def _section_trees(formula: str, tokens: Sequence[Token], has_auxiliaries: bool) -> list[Node]:
+    """Have formulaic parse the tokens, and return the tree of each section."""
     try:
         tree = _PARSER.get_ast_from_tokens(tokens, context={})
     except (FormulaicError, AttributeError, IndexError):
         raise _explain(formula, tokens) from None
-    if not isinstance(tree, ASTNode) or tree.operator.symbol != "~" or len(tree.args) != 2:
+    if not _applies(tree, "~") or len(tree.args) != 2:
         raise _explain(formula, tokens)
     target, rest = tree.args
-    if len(starts) == 3 and getattr(getattr(rest, "operator", None), "symbol", "") != "|":
+    if not has_auxiliaries:
+        return [target, rest]
+    if not _applies(rest, "|"):
         raise _explain(formula, tokens)
+    return [target, *rest.args]
+
+
+def _warn_of_repeated_signs(tokens: Sequence[Token]) -> None:
     for token in filter(_is_sign, tokens):
-        if (count := token.token.count("-")) > 1:
-            meaning = "removes" if count % 2 else "adds"
+        minuses = token.token.count("-")
+        if minuses > 1:
+            meaning = "removes" if minuses % 2 else "adds"
             warn(
                 f"The signs {' '.join(token.token)} count as one, which {meaning} the next term. "
                 "Write a single sign."
             )
-    trees = [target, *(rest.args if len(starts) == 3 else [rest])]
+
+
+def split(formula: str) -> list[Section]:
+    """Parse a whole formula into its two or three sections."""
+    tokens = list(_tokens(formula))
+    starts = _section_starts(formula, tokens)
+    trees = _section_trees(formula, tokens, has_auxiliaries=len(starts) == 3)
+    _warn_of_repeated_signs(tokens)
+    within_sections = [token for token in tokens if not _is(token, "~", "|")]
     spans = itertools.pairwise([*starts, len(formula)])
-    return [
-        Section(
-            node,
-            start,
-            tuple(t for t in tokens if start <= t.source_start < end and not _is(t, "~", "|")),
-        )
-        for node, (start, end) in zip(trees, spans, strict=True)
-    ]
-
-
-def _apply(symbol: str, left: Any, right: Any) -> Any:
-    infix = next(operator for operator in _OPERATORS[symbol] if operator.arity == 2)
-    return infix.to_terms(left, right)
-
-
-def _union(sets: list[Any]) -> Any:
-    """Add many sets of terms in pairs, since adding them one by one takes quadratic time."""
-    if len(sets) == 1:
-        return sets[0]
-    return _apply("+", _union(sets[: len(sets) // 2]), _union(sets[len(sets) // 2 :]))
-
-
-class Algebra:
-    """Expands a section into terms with formulaic's operators, sizing each product first.
-
-    ``meaning`` turns an operand into its terms; the empty term is the intercept. Factors reach
-    formulaic under numbered names, so that no column's name can be mistaken for syntax.
-    """
-
-    def __init__(
-        self, meaning: Callable[[Token], Sequence[Product]], check_size: Callable[[int], None]
-    ) -> None:
-        self._meaning = meaning
-        self._check_size = check_size
-        self._numbered: dict[Hashable, Factor] = {}
-        self._factors: dict[str, Hashable] = {}
-        #: Each term that a minus asked for, with whether it was there to be removed.
-        self.removed: list[tuple[Product, bool]] = []
-        #: Single terms that were raised to a power, which leaves them as they are.
-        self.powers: list[tuple[Product, int]] = []
-
-    def terms(self, section: Section) -> list[Product]:
-        """Expand one section."""
-        try:
-            return [self._product(term) for term in self._expand(section.tree)]
-        except RecursionError:
-            raise error_at(section.tokens[0], "The brackets are nested too deeply.") from None
-
-    def _product(self, term: Term) -> Product:
-        return tuple(self._factors[factor.expr] for factor in term.factors)
-
-    def _factor(self, factor: Hashable) -> Factor:
-        if factor not in self._numbered:
-            name = f"v{len(self._numbered)}"
-            self._numbered[factor] = Factor(name, eval_method="lookup")
-            self._factors[name] = factor
-        return self._numbered[factor]
-
-    def _expand(self, node: Node) -> Any:
-        if isinstance(node, Token):
-            return OrderedSet(Term(map(self._factor, each)) for each in self._meaning(node))
-        symbol = node.operator.symbol
-        if symbol in ("+", "-"):
-            return self._sum(node)
-        if symbol in ("**", "^"):
-            return self._power(*node.args)
-        left, right = map(self._expand, node.args)
-        parents = {"/": left, "in": right}.get(symbol)
-        if parents is None:
-            return self._cross(symbol, left, right)
-        return _apply(symbol, left, right) if parents else _apply("+", left, right)
-
-    def _cross(self, symbol: str, left: Any, right: Any) -> Any:
-        overlap = sum(term in left for term in right)
-        self._check_size(len(left) * len(right) - math.comb(overlap, 2))
-        return _apply(symbol, left, right)
-
-    def _sum(self, node: Node) -> Any:
-        steps: list[tuple[str, Node]] = []
-        while isinstance(node, ASTNode) and node.operator.symbol in ("+", "-"):
-            steps.append((node.operator.symbol, node.args[-1]))
-            if len(node.args) == 1:
-                break
-            node = node.args[0]
-        else:
-            steps.append(("+", node))
-        total = OrderedSet()
-        for symbol, run in itertools.groupby(reversed(steps), key=lambda step: step[0]):
-            terms = _union([self._expand(operand) for _, operand in run])
-            if symbol == "-":
-                self.removed += [(self._product(term), term in total) for term in terms]
-            total = _apply(symbol, total, terms)
-        return total
-
-    def _power(self, base: Node, exponent: Node) -> Any:
-        text = exponent.token if isinstance(exponent, Token) else ""
-        if not text.isdecimal() or len(text) > 9 or int(text) < 1:
-            raise error_at(exponent, "The power must be a positive whole number.")
-        terms = self._expand(base)
-        if len(terms) == 1:
-            self.powers.append((self._product(*terms), int(text)))
-        order = min(int(text), len(terms))
-        self._check_size(sum(math.comb(len(terms), k + 1) for k in range(min(order, 20))))
-        # formulaic's own power lists every ordering of the factors before it merges them.
-        return functools.reduce(
-            lambda so_far, _: _apply(":", so_far, terms), range(1, order), terms
-        )
+    sections = []
+    for tree, (start, end) in zip(trees, spans, strict=True):
+        in_span = tuple(token for token in within_sections if start <= token.source_start < end)
+        sections.append(Section(tree, in_span))
+    return sections

@@ -1,4 +1,4 @@
-"""formulaic's transforms, and what they learn, under names of our own."""
+"""formulaic's transforms, and what they learn, under names that do not change with formulaic."""
 
 from __future__ import annotations
 
@@ -69,13 +69,18 @@ def _spline(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
 
 _CONTRASTS = ("treatment", "SAS", "sum", "helmert", "diff", "poly", "custom")
 TRANSFORMS: dict[str, Any] = {
-    **{name: f for name, f in transforms.TRANSFORMS.items() if name not in ("np", "contr", "Q")},
+    **{
+        name: transform
+        for name, transform in transforms.TRANSFORMS.items()
+        if name not in ("np", "contr", "Q")
+    },
     **{f"contr.{name}": getattr(transforms.ContrastsRegistry, name) for name in _CONTRASTS},
     "C": Coded,
     "bs": _spline,
     "hashed": _hashed,
     "exp10": lambda x: np.power(10.0, x),  # formulaic's has its arguments the wrong way round
 }
+#: The parameters, in order, of each transform that can make many columns.
 _ARGUMENTS = {
     name: list(inspect.signature(transforms.TRANSFORMS[name]).parameters)
     for name in (*SPLINES, "poly", "hashed")
@@ -94,9 +99,11 @@ def learns(function: Any) -> bool:
 
 def width_asked(name: str, args: Sequence[Any], options: Mapping[str, Any]) -> int:
     """Find about how many columns a call would make, before it runs."""
-    given = {**dict(zip(_ARGUMENTS.get(name, ()), args, strict=False)), **options}
+    if name not in _ARGUMENTS:
+        return 1
+    given = {**dict(zip(_ARGUMENTS[name], args, strict=False)), **options}
     width = 1
-    for key, most in _LARGEST.items() if name in _ARGUMENTS else ():
+    for key, most in _LARGEST.items():
         value = given.get(key, 0)
         size = value if isinstance(value, numbers.Real) else np.size(value)
         if not float(size) <= most:
@@ -106,20 +113,21 @@ def width_asked(name: str, args: Sequence[Any], options: Mapping[str, Any]) -> i
 
 
 def describe(name: str | None, state: dict[Any, Any]) -> Learned:
-    """Restate a transform's state in our own terms. ``name`` is None for the caller's own."""
+    """Restate a transform's state in our terms. ``name`` is None if the caller supplied it."""
     if not state:
         return {}
     if name not in (*SCALINGS, *SPLINES, "poly"):
         return {"own": state}
     if all(isinstance(value, dict) for value in state.values()) and "alpha" not in state:
-        return {"by_column": [[key, describe(name, own)] for key, own in state.items()]}
+        return {"by_column": [[key, describe(name, each)] for key, each in state.items()]}
     if name in SCALINGS:
-        centre, spread = (np.asarray(state[key]).tolist() for key in ("center", "scale"))
-        return {"centre": centre, "spread": spread}
+        centre = np.asarray(state["center"]).tolist()
+        sd = np.asarray(state["scale"]).tolist()
+        return {"centre": centre, "spread": sd}
     if name == "poly":
-        centres, norms = (list(map(float, state[key].values())) for key in ("alpha", "norms2"))
-        order = np.argsort(list(state["norms2"]))
-        return {"centres": centres, "norms": [norms[at] for at in order]}
+        centres = list(map(float, state["alpha"].values()))
+        norms = [float(state["norms2"][degree]) for degree in sorted(state["norms2"])]
+        return {"centres": centres, "norms": norms}
     constraints = state.get("constraints")
     return {
         "knots": list(map(float, state["knots"])),
@@ -128,12 +136,14 @@ def describe(name: str | None, state: dict[Any, Any]) -> Learned:
 
 
 def _state(learned: Learned) -> dict[Any, Any]:
+    """Restate what was learned as formulaic keeps it; this undoes :func:`describe`."""
     if "by_column" in learned:
-        return {key: _state(own) for key, own in learned["by_column"]}
+        return {key: _state(each) for key, each in learned["by_column"]}
     if "centre" in learned:
         return {"center": learned["centre"], "scale": learned["spread"]}
     if "centres" in learned:
-        centres, norms = (dict(enumerate(learned[key])) for key in ("centres", "norms"))
+        centres = dict(enumerate(learned["centres"]))
+        norms = dict(enumerate(learned["norms"]))
         return {"alpha": centres, "norms2": norms}
     if "knots" in learned:
         knots = learned["knots"]
@@ -157,7 +167,9 @@ def run(
     """Call a transform that learns, or replay what it has ``learned``."""
     state = {} if learned is None else _state(learned)
     value = function(*args, **options, _state=state)
-    return value, describe(name, state) if learned is None else learned
+    if learned is None:
+        learned = describe(name, state)
+    return value, learned
 
 
 def unwrap(value: Any) -> Any:
