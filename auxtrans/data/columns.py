@@ -127,7 +127,6 @@ class ColumnType:
     kind: Literal["number", "flag", "text", "ordered", "category", "date"]
     levels: tuple[Any, ...] = ()  #: empty for text that can take any value
     counts: tuple[int, ...] = ()  #: the training rows of each level
-    fill: Any = None  #: what stands in for a missing value
     storage: str | None = None  #: a date's or a duration's dtype, such as "timedelta64[s]"
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Ints, Matrix, stacked
+from ..data.sheet import Sheet
 from ..errors import DataError
 from ..formula.backend import contrasts
 from ..formula.backend.contrasts import Block, Coding
@@ -42,6 +43,13 @@ class SizeLimit:
                 f"{size:,.3g} GB of memory. The limit is {self.max_gb:g} GB. Ask for fewer "
                 "interactions or levels, or raise max_design_gb."
             )
+
+
+def size_limit(sheet: Sheet, max_gb: float = DEFAULT_MAX_GB) -> SizeLimit:
+    """Limit a design on these rows, whose columns are stored as the sheet's are."""
+    share = len(sheet) / max(sum(map(len, sheet.tables)), 1)
+    column_bytes = share * sum(table.column_bytes() for table in sheet.tables)
+    return SizeLimit(len(sheet), column_bytes, max_gb)
 
 
 def _distinct(names: list[str]) -> list[str]:

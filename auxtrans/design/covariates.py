@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Matrix, take_rows
+from ..arrays import Floats, Ints, Mask, Matrix, take_rows
 from ..data.columns import Column
 from ..data.labels import MISSING, UNKNOWN, match_levels
 from ..data.plausibility import warn_of_impossible_flags
@@ -23,6 +23,7 @@ from ..formula.computed import Computed
 from ..formula.dialect import TODAY, Dialect
 from ..formula.terms import Code, Factor, MissingIndicator, Term, label, term_label
 from .assembly import assemble
+from .imputation import Imputer
 from .inputs import Inputs, report_unseen
 
 MISSING_LEVEL = "(missing)"
@@ -41,6 +42,38 @@ class Levels:
         own = self.values[-1] == MISSING_LEVEL
         codes = np.where((codes == MISSING) & own, len(self.values) - 1, codes)
         return np.where(codes < 0, self.commonest, codes)
+
+
+@dataclass(frozen=True)
+class FactorValues:
+    """Every factor's values in some rows, before they are multiplied out into a design."""
+
+    numbers: Matrix  #: the plain numeric columns
+    computed: dict[Factor, Floats]  #: the columns of each other numeric factor
+    codes: dict[Factor, Ints]  #: each row's position among a categorical's levels
+
+    def take(self, rows: Ints) -> FactorValues:
+        """Keep some rows."""
+        computed = {factor: values[rows] for factor, values in self.computed.items()}
+        codes = {factor: each[rows] for factor, each in self.codes.items()}
+        return FactorValues(take_rows(self.numbers, rows), computed, codes)
+
+    def without_rare_levels(self, least: int) -> FactorValues:
+        """Count a level that fewer than ``least`` of these rows have as their commonest."""
+        merged = {}
+        for factor, codes in self.codes.items():
+            counts = np.bincount(codes)
+            merged[factor] = np.where(counts[codes] < least, counts.argmax(), codes)
+        return replace(self, codes=merged)
+
+
+@dataclass(frozen=True)
+class CompleteRows:
+    """The rows of a sheet that have every covariate."""
+
+    rows: Ints
+    values: FactorValues | None  #: None if there are no such rows
+    missing_counts: dict[str, int]  #: of each column, whether they were dropped or filled
 
 
 @dataclass(frozen=True)
@@ -66,7 +99,7 @@ class Covariates:
     names: tuple[str, ...]  #: of the design's columns
     widths: tuple[int, ...]  #: the design columns of each term
     numbers: tuple[str, ...]  #: the columns that are used as they are
-    medians: Floats | None  #: of those, if missing values are imputed
+    imputer: Imputer
     computed: dict[Code, Computed] = field(default_factory=dict)
     levels: dict[Factor, Levels] = field(default_factory=dict)
     blocks: dict[Term, tuple[Block, ...]] = field(default_factory=dict)
@@ -74,68 +107,76 @@ class Covariates:
     #: Columns that no term reads any more, but in which a missing value still costs the row.
     required: tuple[str, ...] = ()
     spare: tuple[str, ...] = ()  #: those that were a term of their own, and could be again
-    seen: dict[str, int] = field(default_factory=dict)  #: the training rows behind each fill
     dialect: Dialect = TODAY  #: another only for a rule from an older file
 
-    def build(
-        self, sheet: Sheet, remarks: Remarks, unseen: str = "raise", least: int = 0
-    ) -> Design:
-        """Build the design of the rows that have every covariate.
+    def build(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Design:
+        """Build the design of the rows that have every covariate."""
+        complete = self.read(sheet, remarks, unseen)
+        x: Matrix = np.empty((0, len(self.names)))
+        if complete.values is not None:
+            x = self.assemble(complete.values)
+        return Design(x, complete.rows, complete.missing_counts)
 
-        A level that fewer than ``least`` of them have counts as their commonest.
-        """
+    def read(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> CompleteRows:
+        """Read and fill the covariates as training did, and evaluate every factor."""
         block = sheet.numbers(self.numbers)
         self._check_values(sheet, block, remarks)
         inputs = Inputs(
-            sheet, block, self.terms, self.numbers, self.medians, self.computed, remarks, unseen
+            sheet, block, self.terms, self.numbers, self.imputer, self.computed, remarks, unseen
         )
-        plain = [name for name in self.required if sheet.is_plain(name)]
-        gap = np.isnan(abs(sheet.numbers(plain)).sum(axis=1))
-        for name in set(self.required).difference(plain):
-            gap |= sheet.column(name).is_missing
-        inputs.note("another covariate", gap, False)
+        inputs.note("another covariate", self._lacks_a_required(sheet), filled=False)
         inputs.warn_of_empty_rows(self.reads(self.terms))
         rows = inputs.complete_rows()
         if not len(rows):
-            return Design(np.empty((0, len(self.names))), rows, inputs.missing_counts())
-        values = inputs.values(self.computed, rows)
-        keep = inputs.defined(values, rows)
+            return CompleteRows(rows, None, inputs.missing_counts())
+        evaluated = inputs.values(self.computed, rows)
+        keep = inputs.defined(evaluated, rows)
         codes = {}
         for factor, levels in self.levels.items():
-            value = values[factor]
-            column = (
-                value.data
-                if isinstance(value, Coded)
-                else Column("", pd.Series(value.values[:, 0]))
-            )
-            codes[factor], unknown = match_levels(column.labels(), levels.values)
+            codes[factor], unknown = match_levels(_as_labels(evaluated[factor]), levels.values)
             if unknown:
                 report_unseen(label(factor), unknown, levels.values, unseen, remarks)
                 keep &= (codes[factor] != UNKNOWN) | (unseen == "commonest")
-            if least:
-                settled = levels.settle(codes[factor])
-                counts = np.bincount(settled)
-                codes[factor] = np.where(counts[settled] < least, counts.argmax(), settled)
-        x = self.assemble(inputs.numbers(rows), values, codes)
-        x = x if keep.all() else take_rows(x, np.flatnonzero(keep))
-        return Design(x, rows[keep], inputs.missing_counts())
+        values = self.factor_values(inputs.numbers(rows), evaluated, codes)
+        if not keep.all():
+            values = values.take(np.flatnonzero(keep))
+        return CompleteRows(rows[keep], values, inputs.missing_counts())
 
-    def assemble(
-        self, block: Matrix, values: Mapping[Factor, Numeric | Coded], codes: Mapping[Factor, Ints]
-    ) -> Matrix:
-        """Put the factors' values together."""
-        others: dict[Factor, Any] = {}
-        for factor, value in values.items():
-            if levels := self.levels.get(factor):
-                others[factor] = levels.settle(codes[factor]), len(levels.values)
+    def _lacks_a_required(self, sheet: Sheet) -> Mask:
+        plain = [name for name in self.required if sheet.is_plain(name)]
+        lacking = np.isnan(abs(sheet.numbers(plain)).sum(axis=1))
+        for name in set(self.required).difference(plain):
+            lacking |= sheet.column(name).is_missing
+        return lacking
+
+    def factor_values(
+        self,
+        numbers: Matrix,
+        evaluated: Mapping[Factor, Numeric | Coded],
+        codes: Mapping[Factor, Ints],
+    ) -> FactorValues:
+        """Gather the factors' values, with a level for each row of a categorical."""
+        computed = {}
+        settled = {}
+        for factor, value in evaluated.items():
+            if factor in self.levels:
+                settled[factor] = self.levels[factor].settle(codes[factor])
             elif isinstance(value, Numeric):
-                others[factor] = value.values
+                computed[factor] = value.values
             else:
                 raise DataError(
                     f"{label(factor)} gave numbers in training but gives labels here. Check the "
                     "types of its columns, and pass the same functions."
                 )
-        return assemble(self.terms, self.blocks, self.numbers, block, others, len(self.names))
+        return FactorValues(numbers, computed, settled)
+
+    def assemble(self, values: FactorValues) -> Matrix:
+        """Multiply the factors' values out into the design's columns."""
+        others: dict[Factor, Any] = dict(values.computed)
+        for factor, codes in values.codes.items():
+            others[factor] = codes, len(self.levels[factor].values)
+        width = len(self.names)
+        return assemble(self.terms, self.blocks, self.numbers, values.numbers, others, width)
 
     def _check_values(self, sheet: Sheet, block: Matrix, remarks: Remarks) -> None:
         plain = [k for k, name in enumerate(self.numbers) if name in self.binary]
@@ -162,7 +203,7 @@ class Covariates:
         position: dict[Factor, int] = {name: at for at, name in enumerate(self.numbers)}
         plain = [position[factor] for factor in factors if factor in position]
         required = dict.fromkeys(self.required)
-        for term in self.terms if self.medians is None else ():
+        for term in () if self.imputer.imputes else self.terms:
             for factor in (
                 f for f in term if f not in factors and not isinstance(f, MissingIndicator)
             ):
@@ -174,7 +215,7 @@ class Covariates:
             names=tuple(self.names[k] for span in spans.values() for k in span),
             widths=tuple(map(len, spans.values())),
             numbers=tuple(self.numbers[k] for k in plain),
-            medians=None if self.medians is None else self.medians[plain],
+            imputer=self.imputer.only(factors),
             computed={code: each for code, each in self.computed.items() if code in factors},
             levels={factor: each for factor, each in self.levels.items() if factor in factors},
             blocks={term: each for term, each in self.blocks.items() if term in spans},
@@ -231,3 +272,9 @@ class Covariates:
                     index.setdefault(columns[0], index[term[0].text])
         found = itertools.chain.from_iterable(index.get(name, ()) for name in wanted)
         return list(dict.fromkeys(found)), [name for name in wanted if name not in index]
+
+
+def _as_labels(value: Numeric | Coded) -> pd.Categorical:
+    """Read a factor that was categorical in training, even if it gives numbers here."""
+    column = value.data if isinstance(value, Coded) else Column("", pd.Series(value.values[:, 0]))
+    return column.labels()

@@ -17,7 +17,7 @@ from ..data.sheet import Sheet
 from ..errors import DataError, FormulaError, OptionError, check_choice, check_flag, counted
 from ..families.base import FAMILIES
 from ..formula.terms import Code, Factor, Formula, label
-from .assembly import DEFAULT_MAX_GB, SizeLimit
+from .assembly import DEFAULT_MAX_GB, SizeLimit, size_limit
 from .covariates import Covariates
 from .learning import describe_missing, learn_covariates
 from .outcomes import Auxiliary, Target, Variable, is_missing_in_any, read_auxiliary
@@ -57,10 +57,8 @@ class Reading:
         return "impute" if self.flag_missing else self.missing
 
     def limit(self, sheet: Sheet) -> SizeLimit:
-        """Size the design's columns."""
-        share = len(sheet) / max(sum(map(len, sheet.tables)), 1)
-        column_bytes = share * sum(table.column_bytes() for table in sheet.tables)
-        return SizeLimit(len(sheet), column_bytes, self.max_design_gb)
+        """Say how large a design on these rows may be."""
+        return size_limit(sheet, self.max_design_gb)
 
 
 @dataclass(frozen=True)

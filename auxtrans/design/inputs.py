@@ -3,34 +3,23 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Mask, Matrix, stored_values, take_rows
-from ..data.columns import infinity_error
+from ..arrays import Ints, Mask, Matrix, stored_values, take_rows
+from ..data.columns import Column, infinity_error
 from ..data.remarks import Remarks
 from ..data.sheet import Sheet
 from ..errors import DataError, counted, listing
 from ..formula.backend.transforms import Coded, Numeric
 from ..formula.computed import Computed
 from ..formula.terms import Code, Factor, MissingIndicator, Term
+from .imputation import Imputer, InputFills
 
 UNSEEN = ("raise", "missing", "commonest")
-
-
-def column_medians(block: Matrix) -> Floats:
-    """Find each column's median without its missing values; 0 if it is empty."""
-    medians = np.zeros(block.shape[1])
-    for k in range(block.shape[1]):
-        stored = stored_values(block, k)[0]
-        seen = stored[~np.isnan(stored)]
-        zeros = block.shape[0] - len(stored)
-        if len(seen) >= max(zeros, 1):
-            medians[k] = np.median(np.concatenate([seen, np.zeros(zeros)]))
-    return medians
 
 
 def report_unseen(
@@ -49,8 +38,26 @@ def report_unseen(
     )
 
 
+#: Deals with an input's labels that training never saw; returns the values to go on with.
+OnUnseen: TypeAlias = Callable[[Computed, Column, pd.Series, list[Any]], pd.Series]
+
+
+def read_operands(
+    computed: Computed, sheet: Sheet, fills: InputFills, on_unseen: OnUnseen
+) -> dict[str, pd.Series]:
+    """Read each column of an expression as training did, and fill its missing values."""
+    operands = {}
+    for name in computed.expression.columns:
+        column = sheet.column(name)
+        values, unknown = computed.read(column)
+        if unknown:
+            values = on_unseen(computed, column, values, unknown)
+        operands[name] = fills.fill(name, values)
+    return operands
+
+
 class Inputs:
-    """What the terms read, with missing values filled if there are ``medians``."""
+    """What the terms read, with missing values filled if there is an ``imputer`` for them."""
 
     def __init__(
         self,
@@ -58,20 +65,20 @@ class Inputs:
         block: Matrix,
         terms: Sequence[Term],
         numbers: Sequence[str],
-        medians: Floats | None,
+        imputer: Imputer,
         computed: Mapping[Code, Computed],
         remarks: Remarks,
         unseen: str = "raise",
     ) -> None:
         self._block = block
-        self._impute = medians is not None
+        self._impute = imputer.imputes
         self._size = len(sheet)
         self._remarks = remarks
         self._unseen = unseen
         self.missing: dict[str, Mask] = {}  #: by column, whether they were filled or not
         self.unfilled: set[str] = set()  #: the columns in which a missing value cost a row
         self._lost = np.zeros(len(sheet), bool)
-        self._read_numbers(numbers, medians)
+        self._read_numbers(numbers, imputer)
         factors = dict.fromkeys(itertools.chain.from_iterable(terms))
         plain = set(numbers)
         self._labels = {
@@ -82,7 +89,7 @@ class Inputs:
         for name, column in self._labels.items():
             self.note(name, column.is_missing, self._impute)
         self.operands = {
-            code: {name: self._operand(each, sheet, name) for name in each.expression.columns}
+            code: self._read_operands(each, sheet, imputer.of_inputs(code))
             for code, each in computed.items()
         }
         self._sheet = sheet
@@ -97,7 +104,7 @@ class Inputs:
             for gap in factors
         }
 
-    def _read_numbers(self, numbers: Sequence[str], medians: Floats | None) -> None:
+    def _read_numbers(self, numbers: Sequence[str], imputer: Imputer) -> None:
         block = self._block
         with np.errstate(invalid="ignore", over="ignore"):
             suspects = np.flatnonzero(~np.isfinite(block.sum(axis=0))).tolist()
@@ -108,31 +115,37 @@ class Inputs:
             gap = np.zeros(self._size, bool)
             gap[rows] = np.isnan(stored)
             self.note(numbers[k], gap, self._impute)
-            if medians is not None:
-                stored[np.isnan(stored)] = medians[k]
+        imputer.fill_numbers(numbers, block, suspects)
 
-    def _operand(self, computed: Computed, sheet: Sheet, name: str) -> pd.Series:
-        column = sheet.column(name)
+    def _read_operands(
+        self, computed: Computed, sheet: Sheet, fills: InputFills
+    ) -> dict[str, pd.Series]:
+        operands = read_operands(computed, sheet, fills, self._on_unseen)
+        for name in operands:
+            if name in fills.values or not computed.handles_missing:
+                filled = not fills.refuses_missing(computed, name)
+                self.note(name, sheet.column(name).is_missing, filled)
+        return operands
+
+    def _on_unseen(
+        self, computed: Computed, column: Column, values: pd.Series, unknown: list[Any]
+    ) -> pd.Series:
+        """Do as ``unseen=`` says, unless a function may well know what to do with the label."""
+        name = column.name
         known = computed.types[name]
-        values, unknown = computed.read(column)
-        if unknown and known.kind == "text" and not computed.expression.program.only_tests(name):
+        if known.kind == "text" and not computed.expression.only_tests(name):
             self._remarks.warn(
                 f"{name!r} has the level {listing(unknown)}, which training never saw, and "
                 f"{computed.expression.text} was computed from it as it stands. Check its coding.",
                 "unseen in a function",
                 name,
             )
-        elif unknown:
-            report_unseen(name, unknown, known.levels, self._unseen, self._remarks)
-            strange = np.asarray(column.labels().isin(unknown))
-            values = values.mask(strange, computed.commonest(name))
-            self._lost |= strange & (self._unseen == "missing")
-        if known.fill is not None:
-            self.note(name, column.is_missing, True)
-            return values.fillna(known.fill)
-        if not computed.handles_missing:
-            self.note(name, column.is_missing, self._impute and known.kind == "category")
-        return values
+            return values
+        report_unseen(name, unknown, known.levels, self._unseen, self._remarks)
+        is_unseen = np.asarray(column.labels().isin(unknown))
+        if self._unseen == "missing":
+            self._lost |= is_unseen
+        return values.mask(is_unseen, computed.commonest(name))
 
     def note(self, name: str, gap: Mask, filled: bool) -> None:
         """Record a column's missing values. Those that are not filled cost their rows."""

@@ -17,9 +17,10 @@ from ..errors import DataError, FormulaError, listing
 from ..formula.backend.transforms import Coded, Numeric
 from ..formula.computed import Computed
 from ..formula.terms import Code, Factor, Formula, MissingIndicator, label
-from .assembly import SizeLimit, lay_out
+from .assembly import SizeLimit, lay_out, size_limit
 from .covariates import MISSING_LEVEL, Covariates, Design, Levels
-from .inputs import Inputs, column_medians
+from .imputation import Imputer
+from .inputs import Inputs
 
 
 def match_stated_levels(name: str, value: Coded) -> tuple[list[object], Ints]:
@@ -134,7 +135,6 @@ def learn_covariates(
     limit.check(len(formula.terms))
     columns = formula.covariate_columns
     terms = formula.terms
-    impute = missing == "impute"
     factors = dict.fromkeys(itertools.chain.from_iterable(terms))
     numbers = tuple(
         name
@@ -144,7 +144,7 @@ def learn_covariates(
     )
     block = sheet.numbers(numbers)
     computed = {
-        code: Computed.prepare(formula.expressions[code], sheet, impute, remarks)
+        code: Computed.prepare(formula.expressions[code], sheet, remarks)
         for code in factors
         if isinstance(code, Code)
     }
@@ -154,12 +154,11 @@ def learn_covariates(
         plausibility.warn_of_other_numbers(numbers, block, sheet.in_source, remarks)
         for name in sorted(set(columns).difference(numbers)):
             plausibility.warn_of_other_coding(sheet.column(name), sheet.in_source, remarks)
-    medians = column_medians(block) if impute else None
-    inputs = Inputs(sheet, block, terms, numbers, medians, computed, remarks)
+    imputer = Imputer.learn(missing, sheet, numbers, block, computed)
+    inputs = Inputs(sheet, block, terms, numbers, imputer, computed, remarks)
     if flag_missing:
         # A categorical's missing values are a level already.
-        filled = {n for c in computed.values() for n, t in c.types.items() if t.fill is not None}
-        filled.update(numbers)
+        filled = imputer.filled_columns
         flags = [
             MissingIndicator(name) for name in columns if name in inputs.missing and name in filled
         ]
@@ -196,12 +195,19 @@ def learn_covariates(
         names=layout.names,
         widths=layout.widths,
         numbers=numbers,
-        medians=medians,
+        imputer=imputer.counting(len(sheet), gaps),
         computed=computed,
         levels=levels,
         blocks=layout.blocks,
         binary=binary,
-        seen={name: len(sheet) - count for name, count in gaps.items()} if impute else {},
     )
-    x = covariates.assemble(block, values, codes)
+    x = covariates.assemble(covariates.factor_values(block, values, codes))
     return covariates, Design(x, rows, gaps, frozenset(inputs.unfilled))
+
+
+def learn_spare_columns(
+    covariates: Covariates, sheet: Sheet, missing: str, remarks: Remarks
+) -> tuple[Covariates, Design]:
+    """Learn the columns that a rule does not use, of which its file holds only the names."""
+    formula = Formula("", tuple(zip(covariates.spare)), (), {})
+    return learn_covariates(formula, sheet, missing, False, size_limit(sheet), remarks)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,30 +23,36 @@ from ..formula.computed import Computed
 from ..formula.expressions import Expression
 from .assembly import SizeLimit
 from .covariates import Covariates
+from .imputation import InputFills
+from .inputs import read_operands
 from .learning import match_stated_levels
+
+
+def _report_unseen(
+    remarks: Remarks, computed: Computed, column: Column, values: pd.Series, unknown: list[Any]
+) -> pd.Series:
+    """Warn of an outcome's label that training never saw. On a scale, it has no place at all."""
+    known = computed.types[column.name]
+    message = (
+        f"{column.name!r} has the level {listing(unknown)}, which training never saw; it knows "
+        f"{listing(known.levels, 8)}. Check how {computed.expression.text} treats it, or recode it."
+    )
+    if known.kind == "ordered":
+        raise DataError(message)
+    remarks.warn(message)
+    return values
 
 
 def _inputs(
     computed: Computed, sheet: Sheet, remarks: Remarks
 ) -> tuple[dict[str, pd.Series], Ints]:
     """Read an expression's columns, and list the rows where it can be computed."""
-    inputs = {}
-    complete = np.ones(len(sheet), bool)
     computed.warn_of_missing_codes(sheet, remarks)
-    for name in computed.expression.columns:
-        inputs[name], unknown = computed.read(sheet.column(name))
-        if unknown:
-            known = computed.types[name]
-            message = (
-                f"{name!r} has the level {listing(unknown)}, which training never saw; it knows "
-                f"{listing(known.levels, 8)}. Check how {computed.expression.text} treats it, or "
-                "recode it."
-            )
-            if known.kind == "ordered":
-                raise DataError(message)
-            remarks.warn(message)
-        complete &= inputs[name].notna().to_numpy() | computed.handles_missing
-    return inputs, np.flatnonzero(complete)
+    on_unseen = functools.partial(_report_unseen, remarks)
+    inputs = read_operands(computed, sheet, InputFills(), on_unseen)
+    if computed.handles_missing:
+        return inputs, np.arange(len(sheet))
+    return inputs, np.flatnonzero(np.all([each.notna() for each in inputs.values()], axis=0))
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,7 @@ class Variable:
         """Learn from these rows. ``probe`` finds out whether it can be replayed."""
         if expression is None:
             return cls(name)
-        computed = Computed.prepare(expression, sheet, False, remarks)
+        computed = Computed.prepare(expression, sheet, remarks)
         inputs, rows = _inputs(computed, sheet, remarks)
         if not len(rows):
             return cls(name, computed)
@@ -86,9 +93,7 @@ class Variable:
         """Take its columns' types from these rows, if a version-1 file did not hold them."""
         if self.computed is None or self.computed.types:
             return self
-        return replace(
-            self, computed=Computed.prepare(self.computed.expression, sheet, False, remarks)
-        )
+        return replace(self, computed=Computed.prepare(self.computed.expression, sheet, remarks))
 
     def read(self, sheet: Sheet, remarks: Remarks) -> Column:
         """Read a variable that must be one column."""

@@ -6,6 +6,7 @@ import itertools
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -104,19 +105,19 @@ def _term_remarks(spec: Covariates, terms: list[Term]) -> list[str]:
     return remarks
 
 
-def _fills(spec: Covariates, terms: list[Term]) -> list[str]:
+def _fills(covariates: Covariates, terms: list[Term]) -> list[str]:
     """Say what stands in for a missing value, if the rule imputes."""
-    if spec.medians is None:
+    imputer = covariates.imputer
+    if not imputer.imputes:
         return []
-    medians = dict(zip(spec.numbers, spec.medians, strict=True))
-    fills = {}
-    for factor in (factor for term in terms for factor in term):
+    fills: dict[str, Any] = {}
+    for factor in itertools.chain.from_iterable(terms):
         if isinstance(factor, Code):
-            types = spec.computed[factor].types
-            fills.update({name: t.fill for name, t in types.items() if t.fill is not None})
-        if factor in medians:
-            fills[label(factor)] = medians[label(factor)]
-        elif (levels := spec.levels.get(factor)) and MISSING_LEVEL not in levels.values:
+            fills.update(imputer.of_inputs(factor).values)
+        levels = covariates.levels.get(factor)
+        if factor in imputer.numbers:
+            fills[label(factor)] = imputer.numbers[label(factor)]
+        elif levels and MISSING_LEVEL not in levels.values:
             fills[label(factor)] = levels.values[levels.commonest]
     shown = (f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}" for k, v in fills.items())
     return [f"For a missing value, use {'; '.join(shown)}."] if fills else []

@@ -11,15 +11,14 @@ from ..arrays import Floats, Ints, Mask, is_constant, is_present, stacked, take_
 from ..data.remarks import Remarks
 from ..data.sheet import Sheet
 from ..design.covariates import Covariates
-from ..design.dataset import Dataset, Reading
-from ..design.learning import learn_covariates
+from ..design.dataset import Dataset
+from ..design.learning import learn_spare_columns
 from ..errors import DataError, counted
 from ..estimators import methods
 from ..estimators.paper.calibration import CalibrationStep
 from ..estimators.setup import Setup
 from ..estimators.values import Component, Estimate
 from ..families.baseline import Baseline
-from ..formula.terms import Formula
 from ..options import FitOptions
 from ..rule.disclosure import for_sharing
 from ..rule.rule import ColumnSummary, Rule
@@ -37,7 +36,6 @@ UPDATES = {
 
 def _joined(first: Covariates, second: Covariates) -> Covariates:
     """Add terms that are each one column, and that the first has none of."""
-    medians = None if first.medians is None else np.r_[first.medians, second.medians]
     added = set(second.columns)
     return replace(
         first,
@@ -45,7 +43,7 @@ def _joined(first: Covariates, second: Covariates) -> Covariates:
             key: getattr(first, key) + getattr(second, key)
             for key in ("terms", "names", "widths", "numbers")
         },
-        medians=medians,
+        imputer=first.imputer.joined(second.imputer),
         levels={**first.levels, **second.levels},
         blocks={**first.blocks, **second.blocks},
         binary=first.binary | second.binary,
@@ -130,11 +128,8 @@ class Update:
             )
         if self.how == "coefficients" and spec.spare:
             # A file holds nothing about the columns that were not selected, so learn them here.
-            sheet = self.sheet.take(used)
-            missing = "drop" if spec.medians is None else "impute"
-            formula = Formula(rule.target.name, tuple(zip(spec.spare)), (), {})
-            others, more = learn_covariates(
-                formula, sheet, missing, False, Reading().limit(sheet), remarks
+            others, more = learn_spare_columns(
+                spec, self.sheet.take(used), spec.imputer.option, remarks
             )
             spec = _joined(spec, others)
             x = stacked([take_rows(x, more.rows), more.x], 1)

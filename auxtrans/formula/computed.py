@@ -38,14 +38,6 @@ _TOLERANCE_NEAR_ZERO = 1e-12
 _TRIAL_INPUTS = 3
 
 
-def _with_fill(known: ColumnType, values: pd.Series) -> ColumnType:
-    """Add what fills a missing value: the median of numbers, or else the commonest value."""
-    if known.kind in ("category", "date") or values.isna().all():
-        return known
-    fill = values.median() if known.kind == "number" else values.mode().iloc[0]
-    return replace(known, fill=fill if isinstance(fill, str) else float(fill))
-
-
 def _same_cells(one: Any, other: Any, size: float = 0.0) -> bool:
     """Compare two computed arrays, allowing for the rounding of numbers of this ``size``."""
     if one.shape != other.shape or one.dtype != other.dtype:
@@ -114,21 +106,14 @@ class Computed:
     support: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     @classmethod
-    def prepare(
-        cls, expression: Expression, sheet: Sheet, impute: bool, remarks: Remarks
-    ) -> Computed:
-        """Learn the type of each input, and what fills its missing values."""
+    def prepare(cls, expression: Expression, sheet: Sheet, remarks: Remarks) -> Computed:
+        """Learn the type of each input."""
         types = _input_types(expression, sheet, remarks)
         numeric = (name for name, known in types.items() if known.kind in ("number", "flag"))
         support = {name: _support(sheet.column(name).numbers()) for name in numeric}
         computed = cls(expression, types, support=support)
         computed._warn_of_absent_levels(sheet, remarks)
         computed.warn_of_missing_codes(sheet, remarks)
-        if impute:
-            for name in expression.columns:
-                if name not in expression.guarded:
-                    values, _ = computed.read(sheet.column(name))
-                    types[name] = _with_fill(types[name], values)
         return computed
 
     def warn_of_missing_codes(self, sheet: Sheet, remarks: Remarks) -> None:

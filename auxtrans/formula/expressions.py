@@ -21,7 +21,6 @@ from .backend import transforms
 from .backend.transforms import Learned
 from .dialect import TODAY, Dialect
 from .program import PROVIDED, Program, column_index, compiled, with_first_argument
-from .running import LONGEST_CONSTANT as LONGEST_CONSTANT
 from .running import Run
 
 #: A summary of the training rows becomes a constant with a name such as ``learned_median_1``.

@@ -17,7 +17,7 @@ from ..arrays import Mask
 from ..design.covariates import MISSING_LEVEL, Covariates
 from ..errors import listing
 from ..formula.computed import Computed
-from ..formula.expressions import LONGEST_CONSTANT
+from ..formula.running import LONGEST_CONSTANT
 from ..formula.terms import Factor, label
 from .rule import Rule
 from .small_counts import FEWEST_ROWS, rare_positions
@@ -95,16 +95,16 @@ def _rare_levels(name: str, levels: tuple[object, ...], counts: tuple[int, ...])
         yield f"the name of the level {listing(rare)} of {name}{doubt}"
 
 
-def _in_expression(computed: Computed, least: int) -> Iterator[str]:
+def _in_expression(computed: Computed, filled: Collection[str], least: int) -> Iterator[str]:
     expression = computed.expression
     for name, known in computed.types.items():
         yield from _rare_levels(name, known.levels, known.counts)
     for name, (seen, unusual) in computed.support.items():
         if unusual < least and (expression.learned or expression.summaries):
             yield f"what {expression.text} learned from {name!r}"
-        if seen < least and computed.types[name].fill is not None:
+        if seen < least and name in filled:
             yield f"the value that fills the missing values of {name!r}"
-    stated = [*expression.program.literals, *filter(np.isscalar, expression.externals.values())]
+    stated = [*expression.literals, *filter(np.isscalar, expression.externals.values())]
     for learned in (expression.learned or {}).values():
         knots = learned.get("knots", ())
         if any(knot not in stated for knot in [*knots[:1], *knots[-1:]]) or "by_column" in learned:
@@ -123,12 +123,14 @@ def disclosures(
     spec: Covariates, others: Iterable[Computed | None] = (), least: int = FEWEST_ROWS
 ) -> list[str]:
     """List what a design, and some other expressions, hold that rests on few rows."""
-    few = [name for name in spec.numbers if spec.seen.get(name, least) < least]
+    few = [name for name in spec.numbers if spec.imputer.observed.get(name, least) < least]
     found = [f"the value that fills the missing values of {name!r}" for name in few]
     for factor, levels in spec.levels.items():
         found += _rare_levels(label(factor), levels.values, levels.counts)
-    for computed in filter(None, (*spec.computed.values(), *others)):
-        found += _in_expression(computed, least)
+    for code, computed in spec.computed.items():
+        found += _in_expression(computed, spec.imputer.of_inputs(code).values, least)
+    for other in filter(None, others):
+        found += _in_expression(other, (), least)
     return list(dict.fromkeys(found))
 
 

@@ -79,7 +79,7 @@ def _blocks(
     spoken = [
         -value if f"-{value}" in each.expression.text else value
         for each in expressions
-        for value in each.expression.program.literals
+        for value in each.expression.literals
         if type(value) in (int, float) and 9 <= value < 1e15
     ]
     width = max(_VALUES_AT_ONCE // max(len(sheet), 1), 1)

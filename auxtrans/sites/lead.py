@@ -167,7 +167,7 @@ def _read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
         )
     vetted = [each.expression for each in plan.expressions]
     constants = {name: value for each in vetted for name, value in each.externals.items()}
-    missing = "drop" if spec.medians is None else "impute"
+    missing = spec.imputer.option
     positive = target.positive
     reading = Reading(
         target.family.name, missing=missing, flag_missing=plan.flag_missing, positive=positive

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,17 +52,22 @@ def veil_computed(computed: Computed, least: int) -> Computed:
             return known
         pairs = zip(known.levels, _veiled(known.levels, known.counts, least), strict=True)
         levels = tuple(old if old in computed.expression.quoted else new for old, new in pairs)
-        fill = known.fill and dict(zip(known.levels, levels, strict=True)).get(
-            known.fill, known.fill
-        )
         return replace(
             known,
             levels=levels,
             counts=_uncounted(len(levels), int(np.argmax(known.counts)), least),
-            fill=fill,
         )
 
     return replace(computed, types={name: veil(known) for name, known in computed.types.items()})
+
+
+def _veiled_fills(fills: Mapping[str, Any], before: Computed, after: Computed) -> dict[str, Any]:
+    """Rename each fill that is a level whose name was hidden."""
+    renamed = {}
+    for name, fill in fills.items():
+        new_names = dict(zip(before.types[name].levels, after.types[name].levels, strict=True))
+        renamed[name] = fill and new_names.get(fill, fill)
+    return renamed
 
 
 def veil_design(spec: Covariates, least: int) -> Covariates:
@@ -74,7 +80,13 @@ def veil_design(spec: Covariates, least: int) -> Covariates:
         for f, known in spec.levels.items()
     }
     computed = {code: veil_computed(each, least) for code, each in spec.computed.items()}
-    return replace(spec, names=renamed_columns(spec, values), levels=levels, computed=computed)
+    fills = {
+        code: _veiled_fills(each, spec.computed[code], computed[code])
+        for code, each in spec.imputer.inputs.items()
+    }
+    imputer = replace(spec.imputer, inputs=fills)
+    names = renamed_columns(spec, values)
+    return replace(spec, names=names, levels=levels, computed=computed, imputer=imputer)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -248,27 +248,28 @@ def reply(
             raise _too_few(len(table), least, "nothing can be sent")
         whole = Sheet(table)
         _check_levels(plan, whole, remarks)
-        design = spec.build(whole, remarks, "commonest")
+        design = spec.read(whole, remarks, "commonest")
         for message in remarks.withdraw("unseen"):
             remarks.note(message)
         outcomes, present = _outcomes(plan, whole, remarks)
         levels = quartile_levels(outcomes[:, design.rows], max(least, 1))
         kept = ~np.isnan(levels).all(axis=0)
         if design.missing_counts:
-            done = "Left out the rows with" if spec.medians is None else "Filled"
-            many = spec.medians is None and len(design.rows) < 0.9 * len(whole)
+            done = "Filled" if spec.imputer.imputes else "Left out the rows with"
+            many = not spec.imputer.imputes and len(design.rows) < 0.9 * len(whole)
             (remarks.warn if many else remarks.note)(
                 f"{done} missing values in {describe_missing(design.missing_counts)}."
             )
-        if kept.sum() < fewest:
+        if design.values is None or kept.sum() < fewest:
             gaps = f" (missing values: {describe_missing(design.missing_counts, 3)})" * bool(
                 design.missing_counts
             )
             raise _too_few(len(design.rows), least, f"no outcome can be sent{gaps}")
         if not kept.all():
             remarks.note(f"Left out {counted(int((~kept).sum()), 'row')} with no outcome.")
-        # Built again, since which levels are rare depends on the rows that are left.
-        x = as_dense(spec.build(whole.take(design.rows[kept]), Remarks(), "commonest", least).x)
+        # Which levels are rare depends on the rows that are left.
+        values = design.values.take(np.flatnonzero(kept)).without_rare_levels(least)
+        x = as_dense(spec.assemble(values))
         columns, block, left_out = _choose_columns(
             plan, x, levels[:, kept], _other_coding(plan, x, remarks), least
         )

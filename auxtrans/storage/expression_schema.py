@@ -17,7 +17,8 @@ from ..errors import StorageError, listing
 from ..formula.backend.transforms import SCALINGS, SPLINES, Learned, learns
 from ..formula.computed import Computed
 from ..formula.dialect import TODAY, Dialect
-from ..formula.expressions import LONGEST_CONSTANT, Expression
+from ..formula.expressions import Expression
+from ..formula.running import LONGEST_CONSTANT
 from ..formula.safety import LONGEST_EXPRESSION, is_unbounded, unsafe_syntax
 from ..rule.small_counts import FEWEST_ROWS, rare_positions
 from . import version1_dialect, version2
@@ -114,8 +115,8 @@ def read_counts(field: Field, size: int, commonest: int = 0) -> tuple[int, ...]:
     return tuple(counts)
 
 
-def _write_type(known: ColumnType) -> dict[str, Any]:
-    written: dict[str, Any] = {"kind": known.kind, "fill": known.fill}
+def _write_type(known: ColumnType, fill: Any) -> dict[str, Any]:
+    written: dict[str, Any] = {"kind": known.kind, "fill": fill}
     if known.storage:
         written["storage"] = known.storage
     if known.levels:
@@ -130,17 +131,27 @@ def _write_type(known: ColumnType) -> dict[str, Any]:
 def _read_type(field: Field) -> ColumnType:
     kind = field["kind"].text(_KINDS)
     levels = field.get("levels", []).labels()
-    read_fill = Field.number if kind in ("number", "flag") else Field.label
-    fill = field["fill"].optional(read_fill)
     if kind == "ordered":
-        field.require(levels and fill in (None, *levels), "an ordered scale")
+        field.require(levels, "an ordered scale")
     storage = field.get("storage").optional(Field.text)
     if storage is not None and storage != CALENDAR:
         field.require(STORAGE.fullmatch(storage), "stored as a date or a duration")
     if not levels:
-        return ColumnType(kind, fill=fill, storage=storage)  # type: ignore[arg-type]
+        return ColumnType(kind, storage=storage)  # type: ignore[arg-type]
     counts = read_counts(field["rare"], len(levels), field["commonest"].count(len(levels)))
-    return ColumnType(kind, levels, counts, fill)  # type: ignore[arg-type]
+    return ColumnType(kind, levels, counts)  # type: ignore[arg-type]
+
+
+def read_fills(field: Field, computed: Computed) -> dict[str, Any]:
+    """Read what fills the missing values of a saved expression's inputs."""
+    fills = {}
+    for name, known in computed.types.items():
+        written = field["types"][name]["fill"]
+        if written.value is None:
+            continue
+        fills[name] = written.number() if known.kind in ("number", "flag") else written.label()
+        written.require(known.kind != "ordered" or fills[name] in known.levels, "on its scale")
+    return fills
 
 
 def write_learned(learned: Learned) -> Learned:
@@ -180,8 +191,8 @@ def _read_learned(field: Field, function: str | None) -> Learned:
     return _read_polynomial(field) if function == "poly" else _read_spline(field)
 
 
-def write_computed(computed: Computed) -> dict[str, Any]:
-    """Write an expression, unless it could not be loaded again."""
+def write_computed(computed: Computed, fills: Mapping[str, Any]) -> dict[str, Any]:
+    """Write an expression with its inputs' ``fills``, unless it could not be loaded again."""
     expression = computed.expression
     if problem := unsafe_syntax(expression):
         raise NotRunnableError(
@@ -192,10 +203,11 @@ def write_computed(computed: Computed) -> dict[str, Any]:
     for name, value in expression.summaries.items():
         constants[name] = value.to_numpy() if isinstance(value, pd.Series) else value
     learned = expression.learned or {}
+    types = {name: _write_type(known, fills.get(name)) for name, known in computed.types.items()}
     return {
         "code": expression.text,
         "columns": list(expression.columns),
-        "types": {name: _write_type(known) for name, known in computed.types.items()},
+        "types": types,
         "constants": {name: write_value(value) for name, value in constants.items()},
         "passed": [name for name in expression.externals if name not in constants],
         "learned": {str(index): write_learned(each) for index, each in learned.items()},

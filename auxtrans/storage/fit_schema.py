@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DisclosureWarning, warn
 from ..estimators.cautions import TROUBLE_SIGNS
 from ..estimators.methods import DERIVED, METHODS
 from ..estimators.values import (
@@ -21,12 +20,13 @@ from ..estimators.values import (
     Verdicts,
 )
 from ..fitting.record import WITHHELD, Indicator, Record, SiteUse
-from ..rule.disclosure import disclosure_message, for_sharing, with_shared_names
 from ..rule.rule import Rule
 from ..rule.small_counts import FEWEST_ROWS
 from . import version1
 from .json_files import Field, Format, or_null, sparse_vector
-from .rule_schema import read_rule, write_rule
+from .rule_schema import read_rule
+from .sharing import SharedRule
+from .version1_dialect import warn_of_corrected_readings
 from .version2 import marked_as_format2, warn_of_old_readings
 
 VERSION = 3
@@ -168,12 +168,10 @@ def _read_estimate(field: Field, rule: Rule, origins: list[int]) -> Estimate:
     return estimate
 
 
-def to_content(record: Record) -> tuple[dict[str, Any], Rule]:
-    """Write a record; give also the rule as it was written."""
-    rule = for_sharing(record.rule, record.used)
+def _write_fit(record: Record, rule: SharedRule) -> dict[str, Any]:
     estimate = record.estimate
     verdicts = estimate.verdicts
-    fit = {
+    return {
         "formula": record.formula,
         "method": record.method_name,
         **{key: getattr(record, key) for key in ("solver", "random_state", "nobs", "nobs_source")},
@@ -186,13 +184,12 @@ def to_content(record: Record) -> tuple[dict[str, Any], Rule]:
         "borrowing": estimate.borrowing and asdict(estimate.borrowing),
         "index_weights": list(estimate.index_weights) or None,
         "helpful": list(estimate.helpful),
-        "notes": with_shared_names(record.notes, record.rule, rule),
+        "notes": rule.notes(record.notes),
         "sites": [
             {**asdict(s), "outcomes": [*s.outcomes], "against": [*s.against]} for s in record.sites
         ],
         "signs": list(record.trouble_signs or ()),
     }
-    return {**write_rule(rule), "fit": fit}, rule
 
 
 def from_content(content: Field, context: Mapping[str, Any]) -> Record:
@@ -229,10 +226,8 @@ def from_content(content: Field, context: Mapping[str, Any]) -> Record:
 
 def write(record: Record, path: Any) -> None:
     """Save a record, and say what in it rests on few patients."""
-    content, rule = to_content(record)
-    FILE.write(content, path)
-    if message := disclosure_message(rule):
-        warn(message, DisclosureWarning)
+    rule = SharedRule(record.rule, record.used)
+    rule.save(FILE, path, {"fit": _write_fit(record, rule)})
 
 
 def read(path: Any, context: Mapping[str, Any], max_mb: float) -> Record:
@@ -245,6 +240,6 @@ def read(path: Any, context: Mapping[str, Any], max_mb: float) -> Record:
         else:
             record = from_content(marked_as_format2(content) if version == 2 else content, context)
     if version == 1:
-        version1.warn_of_corrected_readings(record.rule)
+        warn_of_corrected_readings(record.rule)
     warn_of_old_readings(record.rule.expressions, "rule")
     return record

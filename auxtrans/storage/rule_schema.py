@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..design.covariates import Covariates, Levels
+from ..design.imputation import Imputer
 from ..design.outcomes import Target, Variable
 from ..families.base import FAMILIES, LOSSES
 from ..families.baseline import Baseline
@@ -19,18 +20,27 @@ from ..rule.ranges import Ranges
 from ..rule.rule import ColumnSummary, Rule
 from ..rule.small_counts import rare_positions
 from . import version1_dialect
-from .expression_schema import NotRunnableError, read_computed, read_counts, write_computed
+from .expression_schema import (
+    NotRunnableError,
+    read_computed,
+    read_counts,
+    read_fills,
+    write_computed,
+)
 from .json_files import Field, sparse_vector
 
 
-def _write_factor(spec: Covariates, factor: Factor, medians: Mapping[str, Any]) -> dict[str, Any]:
+def _write_factor(spec: Covariates, factor: Factor) -> dict[str, Any]:
     written: dict[str, Any]
     if isinstance(factor, MissingIndicator):
         return {"gaps_in": factor.column}
     if isinstance(factor, Code):
-        written = {"name": factor.text, "expression": write_computed(spec.computed[factor])}
+        fills = spec.imputer.of_inputs(factor).values
+        written = {"name": factor.text, "expression": write_computed(spec.computed[factor], fills)}
     else:
-        written = {"column": factor, **({"fill": medians[factor]} if factor in medians else {})}
+        written = {"column": factor}
+        if factor in spec.imputer.numbers:
+            written["fill"] = spec.imputer.numbers[factor]
     if levels := spec.levels.get(factor):
         rare = rare_positions(levels.counts, len(levels.values))
         written.update(levels=list(levels.values), commonest=levels.commonest, rare=rare)
@@ -51,9 +61,6 @@ def write_coding(coding: Coding | None) -> dict[str, Any] | None:
 def write_design(spec: Covariates) -> dict[str, Any]:
     """Write the covariates."""
     place = {f: at for at, f in enumerate(dict.fromkeys(f for term in spec.terms for f in term))}
-    medians = (
-        {} if spec.medians is None else dict(zip(spec.numbers, spec.medians.tolist(), strict=True))
-    )
     terms = []
     for term, width in zip(spec.terms, spec.widths, strict=True):
         terms.append({"factors": [place[factor] for factor in term], "width": width})
@@ -67,9 +74,9 @@ def write_design(spec: Covariates) -> dict[str, Any]:
         "required": list(spec.required),
         "spare": list(spec.spare),
         "binary": sorted(spec.binary),
-        "imputes": spec.medians is not None,
+        "imputes": spec.imputer.imputes,
         **version1_dialect.write_mark(spec.dialect),
-        "factors": [_write_factor(spec, factor, medians) for factor in place],
+        "factors": [_write_factor(spec, factor) for factor in place],
         "terms": terms,
         "names": list(spec.names),
     }
@@ -114,7 +121,9 @@ def read_design(field: Field, context: Mapping[str, Any]) -> Covariates:
     """Read the covariates."""
     imputes = field["imputes"].flag()
     factors = list[Factor]()
+    numbers = []
     medians = {}
+    fills = {}
     computed = {}
     levels = dict[Factor, Levels]()
     for each in field["factors"].items():
@@ -125,6 +134,7 @@ def read_design(field: Field, context: Mapping[str, Any]) -> Covariates:
         if "expression" in each.entries():
             factor = Code(each["name"].text())
             computed[factor] = read_computed(each["expression"], context)
+            fills[factor] = read_fills(each["expression"], computed[factor])
         else:
             factor = each["column"].text()
         if "levels" in each.entries():
@@ -132,7 +142,9 @@ def read_design(field: Field, context: Mapping[str, Any]) -> Covariates:
             commonest = each["commonest"].count(len(values))
             levels[factor] = Levels(values, commonest, read_counts(each["rare"], len(values)))
         elif isinstance(factor, str):
-            medians[factor] = each["fill"].number() if imputes else 0.0
+            numbers.append(factor)
+            if imputes:
+                medians[factor] = each["fill"].number()
         factors.append(factor)
     terms = [_read_term(each, factors, levels) for each in field["terms"].items()]
     spec = Covariates(
@@ -140,8 +152,8 @@ def read_design(field: Field, context: Mapping[str, Any]) -> Covariates:
         terms=tuple(term for term, _, _ in terms),
         names=field["names"].texts(),
         widths=tuple(width for _, width, _ in terms),
-        numbers=tuple(medians),
-        medians=np.array(list(medians.values()), float) if imputes else None,
+        numbers=tuple(dict.fromkeys(numbers)),
+        imputer=Imputer(imputes, medians, fills),
         computed=computed,
         levels=levels,
         blocks={term: blocks for term, _, blocks in terms if blocks is not None},
@@ -163,7 +175,7 @@ def write_variable(variable: Variable, needed: bool) -> dict[str, Any]:
     """Write an outcome or an offset. One that is not ``needed`` may keep its name alone."""
     expression = None
     try:
-        expression = write_computed(variable.computed) if variable.computed else None
+        expression = write_computed(variable.computed, {}) if variable.computed else None
     except NotRunnableError:
         if needed:
             raise

@@ -33,7 +33,6 @@ from .expression_schema import (
 from .json_files import Field, or_null, sparse_vector
 from .rule_schema import write_coding
 from .version1_dialect import MARK
-from .version1_dialect import warn_of_corrected_readings as warn_of_corrected_readings
 
 #: The kinds of column that have since been renamed.
 _KINDS = {"label": "category"}

@@ -12,11 +12,9 @@ from ..arrays import Floats, Mask, column_sums_of_squares
 from ..data.remarks import Remarks
 from ..data.sheet import Sheet
 from ..design.covariates import Covariates
-from ..design.dataset import Reading
-from ..design.learning import learn_covariates
+from ..design.learning import learn_spare_columns
 from ..errors import DataError, collected_warnings, counted, listing
 from ..estimators.scaling import learn_scaling
-from ..formula.terms import Formula
 from .arms import Arms
 from .estimator import Patients
 
@@ -62,10 +60,8 @@ def check_balance_of_rows(
     with collected_warnings():
         designs = [(spec, spec.build(sheet, unheard, "commonest"))]
         if spec.spare:
-            formula = Formula(arms.name, tuple(zip(spec.spare)), (), {})
-            limit = Reading().limit(sheet)
             with contextlib.suppress(DataError):  # the rule does not need them to be readable
-                designs.append(learn_covariates(formula, sheet, "impute", False, limit, unheard))
+                designs.append(learn_spare_columns(spec, sheet, "impute", unheard))
     for covariates, design in designs:
         if covariates.names and len(design.rows) == len(sheet):
             everyone = np.ones(len(sheet))

@@ -10,11 +10,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..design.outcomes import Target
-from ..errors import DisclosureWarning, warn
-from ..rule.disclosure import disclosure_message, for_sharing, with_shared_names
 from ..rule.rule import Rule
 from ..storage.json_files import Field, Format, or_null, sparse_vector
-from ..storage.rule_schema import read_rule, read_target, write_rule, write_target
+from ..storage.rule_schema import read_rule, read_target, write_target
+from ..storage.sharing import SharedRule
 from ..storage.version2 import marked_as_format2, warn_of_old_readings
 from .arms import Arms
 
@@ -63,7 +62,7 @@ class TreatmentRecord:
 
 def write(record: TreatmentRecord, path: Any) -> None:
     """Save a record, and say what in it rests on few patients."""
-    rule = for_sharing(record.rule, record.rule.coefficients != 0)
+    rule = SharedRule(record.rule, record.rule.coefficients != 0)
     treatment = {
         "outcome": write_target(record.outcome),
         "name": record.arms.name,
@@ -77,11 +76,9 @@ def write(record: TreatmentRecord, path: Any) -> None:
         "share_treated": round(record.share_treated, 2),
         "w": sparse_vector(record.w),
         "slope": list(map(or_null, record.slope)),
-        "notes": with_shared_names(record.notes, record.rule, rule),
+        "notes": rule.notes(record.notes),
     }
-    FILE.write({**write_rule(rule), "treatment": treatment}, path)
-    if message := disclosure_message(rule):
-        warn(message, DisclosureWarning)
+    rule.save(FILE, path, {"treatment": treatment})
 
 
 def read(path: Any, context: Mapping[str, Any], max_mb: float) -> TreatmentRecord:

@@ -26,7 +26,7 @@ from ..errors import (
     warn_of_unused,
 )
 from ..runtime import resolve_seed, serial_blas
-from ..validation.runner import check_idle_runner
+from ..validation.runner import check_idle_runner, check_runner
 from . import checks
 from . import record as storage
 from .estimator import FirstStep, Patients
@@ -72,6 +72,7 @@ class TreatmentRule:
     def __init__(self, record: TreatmentRecord, trial: Trial | None = None) -> None:
         self._record = record
         self._trial = trial
+        self._cross_validations: dict[tuple[int, int, int], tuple[Floats, bool]] = {}
         rule = record.rule
         self.params = pd.Series(
             np.r_[rule.intercept, rule.coefficients], ["Intercept", *rule.names]
@@ -200,12 +201,17 @@ class TreatmentRule:
             )
         check_count("folds", folds, 2)
         check_count("repeats", repeats, 1)
+        check_runner(n_jobs, progress)
         trial = self._rows("Cross-validation")
         seed = resolve_seed(self.random_state if random_state is None else random_state)
-        with serial_blas():
-            predicted, converged = cross_validate(
-                trial.patients, trial.registry, folds, repeats, seed, n_jobs, client, progress
-            )
+        # The summary needs the default cross-validation, which users then ask for themselves.
+        scheme = folds, repeats, seed
+        if client is not None or progress or scheme not in self._cross_validations:
+            with serial_blas():
+                self._cross_validations[scheme] = cross_validate(
+                    trial.patients, trial.registry, *scheme, n_jobs, client, progress
+                )
+        predicted, converged = self._cross_validations[scheme]
         if not converged:
             warn("A refit did not converge. Try fewer covariates.", ConvergenceWarning)
         how = f"{min(folds, self.nobs)}-fold cross-validation"

@@ -14,14 +14,19 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
+def check_runner(n_jobs: int | None, progress: bool | None) -> None:
+    """Check a runner's arguments, whether or not it will have anything to run."""
+    resolve_jobs(n_jobs)
+    if progress is not None:
+        check_flag("progress", progress)
+
+
 def check_idle_runner(
     random_state: Any, n_jobs: int | None, client: Any, progress: bool | None
 ) -> None:
     """Check a runner's arguments where nothing is refitted, and name those that ask for more."""
     resolve_seed(random_state)
-    resolve_jobs(n_jobs)
-    if progress is not None:
-        check_flag("progress", progress)
+    check_runner(n_jobs, progress)
     given = {
         "random_state": random_state,
         "n_jobs": None if n_jobs == 1 else n_jobs,

@@ -9,13 +9,14 @@ from typing import Any
 
 from ...data.labels import match_levels
 from ...design.covariates import MISSING_LEVEL, Levels
+from ...design.imputation import InputFills
 from ...errors import collected_warnings
 from ...formula.computed import Computed
 from ...formula.terms import Code, Factor, MissingIndicator, Term, label, term_label
 from ...rule.rule import Rule
 from ...storage.rule_schema import write_coding
 from .choices import as_column, find_choices
-from .probing import UntranslatableError, cell, refuses_missing
+from .probing import UntranslatableError, cell
 from .translation import Translator
 
 
@@ -51,7 +52,7 @@ class Model:
     def __init__(self, rule: Rule) -> None:
         self._rule = rule
         self._spec = rule.covariates
-        self._imputes = self._spec.medians is not None
+        self._imputes = self._spec.imputer.imputes
         self._choices = find_choices(self._spec, rule.offset.computed if rule.offset else None)
         self._entries: dict[str, Entry] = {}
         self._factors = list(dict.fromkeys(f for term in self._spec.terms for f in term))
@@ -111,7 +112,8 @@ class Model:
             self._column(factor.column, needed=False)
             tree: Any = ["blank", factor.column]
         elif isinstance(factor, Code):
-            return self._expression(factor.text, spec.computed[factor], levels, self._imputes)
+            fills = spec.imputer.of_inputs(factor)
+            return self._expression(factor.text, spec.computed[factor], levels, fills)
         elif levels:
             fill = None if MISSING_LEVEL in levels.values else levels.values[levels.commonest]
             self._column(factor, not self._imputes, fill if self._imputes else None)
@@ -135,7 +137,7 @@ class Model:
     def _plain_number(self, name: str) -> Any:
         spec = self._spec
         summary = self._rule.summary
-        fill = None if spec.medians is None else float(spec.medians[spec.numbers.index(name)])
+        fill = spec.imputer.numbers.get(name)
         entry = self._column(name, fill is None, fill)
         if (name,) in spec.terms and not entry.options:
             at = self._rule.positions[spec.spans()[name,][0]]
@@ -146,21 +148,21 @@ class Model:
         return ["column", name] if fill is None else ["fillna", ["column", name], fill]
 
     def _expression(
-        self, name: str, computed: Computed, levels: Levels | None, imputes: bool
+        self, name: str, computed: Computed, levels: Levels | None, fills: InputFills
     ) -> dict[str, Any]:
-        translator = Translator(computed, self._choices, imputes)
+        translator = Translator(computed, self._choices, fills)
         try:
             tree = translator.tree()
         except (UntranslatableError, RecursionError):
-            return self._described(name, self._ask_for(name, computed, levels), levels)
-        for column, known in computed.types.items():
-            self._column(column, refuses_missing(computed, column, imputes), known.fill)
+            return self._described(name, self._ask_for(name, fills, levels), levels)
+        for column in computed.types:
+            self._column(column, fills.refuses_missing(computed, column), fills.values.get(column))
         return self._described(name, tree, levels, translator.labels)
 
-    def _ask_for(self, name: str, computed: Computed, levels: Levels | None) -> Any:
+    def _ask_for(self, name: str, fills: InputFills, levels: Levels | None) -> Any:
         remark = "This page cannot compute this term, so work it out and enter its value."
-        for column, known in computed.types.items():
-            remark += "" if known.fill is None else f" If {column} is missing, use {known.fill}."
+        for column, fill in fills.values.items():
+            remark += f" If {column} is missing, use {fill}."
         if levels:
             key = self._direct(name, remark, levels.values)
             return ["table", [key], [*map(cell, levels.values), None]]
@@ -173,7 +175,7 @@ class Model:
         if offset is None:
             return None
         if offset.computed is not None:
-            return self._expression(offset.name, offset.computed, None, imputes=False)
+            return self._expression(offset.name, offset.computed, None, InputFills())
         if not offset.replayable:
             key = self._direct("offset", "The fit was given its offset as numbers. Enter this one.")
             return self._described("offset", ["column", key])

@@ -15,6 +15,7 @@ from ...arrays import Floats
 from ...data.columns import read_column
 from ...data.labels import label_of
 from ...data.table import as_series
+from ...design.imputation import InputFills
 from ...errors import AuxTransError
 from ...formula.backend.transforms import Coded
 from ...formula.computed import Computed
@@ -48,20 +49,14 @@ def cell(value: Any) -> float | str | None:
     return float(value) if abs(value) <= 2**53 else str(value)
 
 
-def refuses_missing(computed: Computed, name: str, imputes: bool) -> bool:
-    """Tell whether a missing value in this input costs the prediction."""
-    known = computed.types[name]
-    has_level = imputes and known.kind == "category"
-    return known.fill is None and not computed.handles_missing and not has_level
-
-
-def _cells(computed: Computed, rows: Sequence[Mapping[str, Any]]) -> tuple[list[Any], Kind]:
+def _cells(
+    computed: Computed, fills: InputFills, rows: Sequence[Mapping[str, Any]]
+) -> tuple[list[Any], Kind]:
     """Compute some rows, and say what kind of value they have."""
     inputs = {}
     for name in rows[0]:
         values, _ = computed.read(as_column(name, [row[name] for row in rows]))
-        fill = computed.types[name].fill
-        inputs[name] = values if fill is None else values.fillna(fill)
+        inputs[name] = fills.fill(name, values)
     result = computed.values(inputs, np.arange(len(rows)))
     if isinstance(result, Coded):
         return list(map(cell, result.data.cells)), "label"
@@ -80,30 +75,30 @@ def _combinations(choices: Mapping[str, list[Choice]]) -> list[dict[str, Any]]:
 
 
 def _batches(
-    computed: Computed, rows: Sequence[Mapping[str, Any]], imputes: bool
+    computed: Computed, rows: Sequence[Mapping[str, Any]], fills: InputFills
 ) -> list[list[int]]:
     """Group the rows that can be predicted by their missing values, which can change a type."""
     batches: dict[tuple[str, ...], list[int]] = {}
     for index, row in enumerate(rows):
         missing = tuple(name for name, value in row.items() if value is None)
-        if not any(refuses_missing(computed, name, imputes) for name in missing):
+        if not any(fills.refuses_missing(computed, name) for name in missing):
             batches.setdefault(missing, []).append(index)
     return list(batches.values())
 
 
 def tabulate(
-    computed: Computed, node: Node, choices: Mapping[str, list[Choice]], imputes: bool
+    computed: Computed, node: Node, choices: Mapping[str, list[Choice]], fills: InputFills
 ) -> tuple[list[Any], Kind]:
     """Compute a node of an expression for every combination of its inputs' ``choices``."""
     rows = _combinations(choices)
     computed = replace(computed, expression=node.expression)
     table: list[Any] = [REFUSED] * len(rows)
     kinds = []
-    waiting = deque(_batches(computed, rows, imputes))
+    waiting = deque(_batches(computed, rows, fills))
     while waiting:
         batch = waiting.popleft()
         try:
-            cells, kind = _cells(computed, [rows[index] for index in batch])
+            cells, kind = _cells(computed, fills, [rows[index] for index in batch])
         except AuxTransError:
             if len(batch) > 1:  # perhaps only some of its rows are refused
                 waiting.extend([index] for index in batch)

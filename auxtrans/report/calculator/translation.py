@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...design.imputation import InputFills
 from ...errors import AuxTransError
 from ...formula.arithmetic import OPERATORS
 from ...formula.backend.transforms import SCALINGS, SPLINES
@@ -129,12 +130,12 @@ class Translator:
     """Translates one expression."""
 
     def __init__(
-        self, computed: Computed, choices: Mapping[str, list[Choice]], imputes: bool
+        self, computed: Computed, choices: Mapping[str, list[Choice]], fills: InputFills
     ) -> None:
         self._computed = computed
         self._dialect = computed.expression.dialect
         self._choices = choices
-        self._imputes = imputes
+        self._fills = fills
         self.labels: set[Any] = set()  #: every label that a table or a constant can give
 
     def tree(self) -> Any:
@@ -155,7 +156,7 @@ class Translator:
         if not all(name in self._choices for name in node.columns):
             raise UntranslatableError
         choices = {name: self._choices[name] for name in node.columns}
-        table, kind = probing.tabulate(self._computed, node, choices, self._imputes)
+        table, kind = probing.tabulate(self._computed, node, choices, self._fills)
         self._note_labels(table)
         return Value(["table", node.columns, table], kind)
 
@@ -209,8 +210,8 @@ class Translator:
         if known.kind not in ("number", "flag"):
             raise UntranslatableError
         tree: list[Any] = ["column", name]
-        if known.fill is not None:
-            tree = ["fillna", tree, known.fill]
+        if name in self._fills.values:
+            tree = ["fillna", tree, self._fills.values[name]]
         return Value(tree, "indicator" if known.kind == "flag" else "number")
 
     def _operator(self, name: str, *operands: Value) -> Value:

@@ -55,8 +55,8 @@ def _missing_rows(record: Record, training: Training) -> list[list[str]]:
     data = training.data
     spec = training.data.covariates
     sheet = training.sheet.take(data.rows[data.has_target])
-    imputes = spec.medians is not None
-    guarded = [name for each in spec.computed.values() for name in each.expression.program.guarded]
+    imputes = spec.imputer.imputes
+    guarded = [name for each in spec.computed.values() for name in each.expression.guarded]
     names = [
         name
         for name in dict.fromkeys([*data.missing_counts, *sorted(guarded)])

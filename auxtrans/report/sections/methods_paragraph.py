@@ -40,7 +40,7 @@ def _model(record: Record) -> Iterator[str]:
 
 def _missing_values(record: Record) -> Iterator[str]:
     settings = record.settings
-    if record.rule.covariates.medians is not None:
+    if record.rule.covariates.imputer.imputes:
         yield (
             "Any missing value in a numeric covariate was filled with its training median, and any "
             "missing value in a categorical one was given a level of its own or the commonest "

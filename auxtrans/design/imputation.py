@@ -1,0 +1,125 @@
+"""What fills a covariate's missing values. It is learned in training, and replayed on any rows.
+
+A number gets its training median. Inside an expression, a label or an indicator gets its commonest
+value. A categorical term gets a level of its own, which its ``Levels`` keep.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Matrix, stored_values
+from ..data.sheet import Sheet
+from ..formula.computed import Computed
+from ..formula.terms import Code, Factor
+
+
+def _median(block: Matrix, k: int) -> float:
+    """Find the median of a column's observed values; 0 if it has none."""
+    stored, _ = stored_values(block, k)
+    observed = stored[~np.isnan(stored)]
+    zeros = block.shape[0] - len(stored)  # those that a sparse column does not store
+    if len(observed) < max(zeros, 1):
+        return 0.0
+    return float(np.median(np.concatenate([observed, np.zeros(zeros)])))
+
+
+def _input_fills(computed: Computed, sheet: Sheet) -> dict[str, Any]:
+    """Learn a fill for each input, but those whose missing values the expression tests for."""
+    fills = {}
+    for name, known in computed.types.items():
+        if known.kind in ("category", "date") or name in computed.expression.guarded:
+            continue
+        values, _ = computed.read(sheet.column(name))
+        if values.notna().any():
+            fill = values.median() if known.kind == "number" else values.mode().iloc[0]
+            fills[name] = fill if isinstance(fill, str) else float(fill)
+    return fills
+
+
+@dataclass(frozen=True)
+class InputFills:
+    """An imputer's part for one expression. The default fills nothing, as for an outcome."""
+
+    values: Mapping[str, Any] = field(default_factory=dict)
+    imputes: bool = False
+
+    def fill(self, name: str, values: pd.Series) -> pd.Series:
+        """Fill one input, if it has a fill."""
+        return values.fillna(self.values[name]) if name in self.values else values
+
+    def refuses_missing(self, computed: Computed, name: str) -> bool:
+        """Tell whether a missing value in this input costs the row."""
+        gets_a_level = self.imputes and computed.types[name].kind == "category"
+        return not (name in self.values or gets_a_level or computed.handles_missing)
+
+
+@dataclass(frozen=True)
+class Imputer:
+    """All that a design fills missing values with. The default fills nothing."""
+
+    imputes: bool = False
+    numbers: Mapping[str, float] = field(default_factory=dict)  #: of plain numeric columns
+    inputs: Mapping[Code, Mapping[str, Any]] = field(default_factory=dict)  #: of expressions
+    #: The training rows behind the fill of each column that had missing values, if that is known.
+    observed: Mapping[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def learn(
+        cls,
+        missing: str,
+        sheet: Sheet,
+        numbers: Sequence[str],
+        block: Matrix,
+        computed: Mapping[Code, Computed],
+    ) -> Imputer:
+        """Learn what ``missing=`` asks for. ``block`` holds the plain ``numbers`` of the sheet."""
+        if missing != "impute":
+            return cls()
+        medians = {name: _median(block, k) for k, name in enumerate(numbers)}
+        inputs = {code: _input_fills(each, sheet) for code, each in computed.items()}
+        return cls(True, medians, inputs)
+
+    @property
+    def option(self) -> str:
+        """The value of ``missing=`` that learns one like it."""
+        return "impute" if self.imputes else "drop"
+
+    @property
+    def filled_columns(self) -> set[str]:
+        """The columns that have a fill, in any term."""
+        return {*self.numbers}.union(*self.inputs.values())
+
+    def fill_numbers(self, names: Sequence[str], block: Matrix, incomplete: Iterable[int]) -> None:
+        """Fill, in place, the ``incomplete`` columns of a block of plain numbers."""
+        if not self.imputes:
+            return
+        for k in incomplete:
+            stored, _ = stored_values(block, k)
+            stored[np.isnan(stored)] = self.numbers[names[k]]
+
+    def of_inputs(self, code: Code) -> InputFills:
+        """Take its part for one expression."""
+        return InputFills(self.inputs.get(code, {}), self.imputes)
+
+    def counting(self, rows: int, missing_counts: Mapping[str, int]) -> Imputer:
+        """Note how many of the training ``rows`` each fill rests on."""
+        if not self.imputes:
+            return self
+        observed = {name: rows - count for name, count in missing_counts.items()}
+        return replace(self, observed=observed)
+
+    def only(self, factors: Collection[Factor]) -> Imputer:
+        """Keep what some factors need, and nothing about the others."""
+        numbers = {name: fill for name, fill in self.numbers.items() if name in factors}
+        inputs = {code: fills for code, fills in self.inputs.items() if code in factors}
+        return replace(self, numbers=numbers, inputs=inputs)
+
+    def joined(self, other: Imputer) -> Imputer:
+        """Add the fills of further plain columns."""
+        return replace(self, numbers={**self.numbers, **other.numbers})

@@ -1,0 +1,31 @@
+"""Saving a rule of any kind, with no more about the patients than it needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..arrays import Mask
+from ..errors import DisclosureWarning, warn
+from ..rule.disclosure import disclosure_message, for_sharing, with_shared_names
+from ..rule.rule import Rule
+from .json_files import Format
+from .rule_schema import write_rule
+
+
+class SharedRule:
+    """A rule as a file may hold it. ``used`` marks the design columns that must be described."""
+
+    def __init__(self, rule: Rule, used: Mask) -> None:
+        self._fitted = rule
+        self._shared = for_sharing(rule, used)
+
+    def notes(self, notes: Iterable[str]) -> list[str]:
+        """Hide in some notes the names that the file hides."""
+        return with_shared_names(notes, self._fitted, self._shared)
+
+    def save(self, file: Format, path: Any, beside: Mapping[str, Any]) -> None:
+        """Write it, with the keys that stand ``beside`` it; warn of what rests on few patients."""
+        file.write({**write_rule(self._shared), **beside}, path)
+        if message := disclosure_message(self._shared):
+            warn(message, DisclosureWarning)
