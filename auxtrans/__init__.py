@@ -7,8 +7,7 @@ from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING, Any
 
 from . import sites
-from .comparison.compare import compare
-from .comparison.results import Comparison
+from .comparison import Comparison, compare
 from .errors import (
     AuxTransError,
     AuxTransWarning,
@@ -22,15 +21,10 @@ from .errors import (
 )
 from .loading import load
 from .model import AuxTransfer, fit
-from .results.debiased import DebiasedResults
-from .results.results import AuxTransferResults
-from .studies.simulation import Simulation, simulate
-from .studies.study import Study, run_study
-from .treatment.fitting import treatment_rule
-from .treatment.results import TreatmentRule
-from .treatment.validation import TreatmentValidation
-from .validation.stability import Stability
-from .validation.validation import Validation
+from .results import AuxTransferResults, DebiasedResults
+from .studies import Simulation, Study, run_study, simulate
+from .treatment import TreatmentRule, TreatmentValidation, treatment_rule
+from .validation import Stability, Validation
 
 if TYPE_CHECKING:
     from .classifier import AuxTransferClassifier, AuxTransferRegressor

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from . import sites
 from .errors import AuxTransError, StorageError, collected_warnings
-from .rule.small_counts import FEWEST_ROWS
+from .rule import FEWEST_ROWS
 
 
 def _parser() -> argparse.ArgumentParser:

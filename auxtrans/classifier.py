@@ -11,12 +11,10 @@ from scipy import sparse as sp
 from scipy.special import expit
 
 from .arrays import Floats
-from .data.columns import outcome_labels, read_column
-from .data.dates import temporal_columns
-from .data.table import Table, as_frame, as_series
+from .data import Table, as_frame, as_series, column_types, dates, read_column
 from .errors import DataError, MissingExtraError, check_choice, listing, warn
-from .estimators.methods import METHODS
-from .families.base import FAMILIES
+from .estimators import METHODS
+from .families import FAMILIES
 from .model import AuxTransfer
 from .options import SPECIFIC, FitOptions
 
@@ -31,7 +29,7 @@ except ImportError as error:
 
 def _are_two_classes(labels: pd.Series) -> bool:
     try:
-        return len(outcome_labels(read_column("y", labels)).categories) == 2
+        return len(column_types.outcome_labels(read_column("y", labels)).categories) == 2
     except DataError:
         return False
 
@@ -41,7 +39,7 @@ def _refuse_dates(**given: Any) -> None:
     for argument, values in given.items():
         if type(values).__module__.startswith(("polars", "pyarrow")):
             values = as_frame(values, argument) if hasattr(values, "columns") else as_series(values)
-        if names := temporal_columns(values):
+        if names := dates.temporal_columns(values):
             where = f" in {listing(names)}" if np.ndim(values) == 2 else ""
             raise DataError(
                 f"{argument} holds dates or times{where}. Turn them into numbers, such as days "

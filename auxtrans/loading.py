@@ -7,11 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from .errors import OptionError
-from .results.results import AuxTransferResults
-from .storage import fit_schema
-from .storage.json_files import LARGEST_FILE_MB
-from .treatment import record
-from .treatment.results import TreatmentRule
+from .results import AuxTransferResults
+from .storage import LARGEST_FILE_MB, fit_schema
+from .treatment import TreatmentRule, record
 
 
 def load(

@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Matrix
-from .data.remarks import Remarks
-from .design import cohorts
-from .design.arguments import formula_context
-from .design.dataset import Reading
+from .data import Remarks
+from .design import Reading, cohorts, formula_context
 from .errors import OptionError, reject_unknown
-from .fitting.fit import fit_dataset
+from .fitting import fit_dataset
 from .options import FIT_OPTIONS, READ_OPTIONS, FitOptions, shows_options
-from .results.results import AuxTransferResults
+from .results import AuxTransferResults
 
 
 class AuxTransfer:

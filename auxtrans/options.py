@@ -11,10 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .arrays import Ints
-from .data.columns import read_categories
-from .data.remarks import Remarks
-from .data.rows import per_row, row_mask
-from .design.dataset import Dataset, Reading
+from .data import Remarks, column_types, row_values
+from .design import Dataset, Reading
 from .errors import (
     DataError,
     FormulaError,
@@ -28,12 +26,8 @@ from .errors import (
     suggestion,
     warn_of_unused,
 )
-from .estimators.methods import METHODS
-from .estimators.tuning import fastest_solver
-from .estimators.values import Sample, Settings
-from .families.base import DEFAULT_LOSS, LOSSES
-from .families.binomial import BINARY_LOSSES
-from .families.outcomes import Outcomes
+from .estimators import METHODS, Sample, Settings, tuning
+from .families import BINARY_LOSSES, DEFAULT_LOSS, LOSSES, Outcomes
 from .runtime import resolve_jobs, resolve_seed
 
 #: cvxpy solves each fold from scratch, so it gets fewer.
@@ -75,7 +69,7 @@ def design_columns(argument: str, names: Any, dataset: Dataset) -> tuple[int, ..
 def _first_half(split: Any, dataset: Dataset) -> Ints | None:
     if split is None:
         return None
-    given = row_mask("split", split, dataset.index)
+    given = row_values.row_mask("split", split, dataset.index)
     in_data = dataset.rows < len(dataset.index)
     first = np.full(len(dataset.rows), -1)
     first[in_data] = given[dataset.rows[in_data]]
@@ -103,7 +97,9 @@ def _given_folds(cv: Any, data: Dataset) -> Ints | None:
             raise OptionError("The test rows of cv must cover each row once. Give such splits.")
         cv = np.repeat(np.arange(len(cv)), list(map(len, tests)))[np.argsort(np.concatenate(tests))]
     with Remarks() as remarks:
-        codes = read_categories("cv", per_row("cv", cv, data.index), remarks).codes.astype(int)
+        codes = column_types.read_categories(
+            "cv", row_values.per_row("cv", cv, data.index), remarks
+        ).codes.astype(int)
     if codes.min() < 0 or codes.max() < 1:
         raise OptionError("cv must give every row a fold, and have two or more. Correct it.")
     # The rows of a source are dealt out in turn.
@@ -205,7 +201,7 @@ class FitOptions:
             offset=np.zeros(rows) if data.offset is None else np.nan_to_num(data.offset),
             groups=data.groups,
         )
-        solver = fastest_solver(family) if self.solver == "auto" else self.solver
+        solver = tuning.fastest_solver(family) if self.solver == "auto" else self.solver
         if solver == "path" and family.kernel is None:
             raise OptionError(
                 f"solver='path' has no compiled loss for family={family.name!r}. Use solver='auto'."

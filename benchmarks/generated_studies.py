@@ -15,7 +15,7 @@ import joblib
 import pandas as pd
 from common import options, show
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from study_generator import draw_study
 from study_life import STEPS, live
 

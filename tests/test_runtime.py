@@ -63,7 +63,7 @@ def python(code, folder=None, **variables):
     run = subprocess.run(
         [sys.executable, "-W", "error::RuntimeWarning", "-c", code],
         cwd=folder,
-        env={**os.environ, "PYTHONPATH": str(Path(__file__).parent), **variables},
+        env={**os.environ, "PYTHONPATH": str(Path(__file__).parent / "support"), **variables},
         capture_output=True,
         text=True,
         timeout=300,
@@ -174,37 +174,3 @@ done.set()
 print(os.waitpid(child, 0)[1])
 """
     assert python(code).stdout == "0\n"
-
-
-LAYERS = [
-    {"arrays", "errors"},
-    {"runtime"},
-    {"solvers", "design"},
-    {"estimators"},
-    {"options"},
-    {"rule"},
-    {"results"},
-    {"validation"},
-    {"report"},
-    {"fitted"},
-    {"model"},
-    {"studies", "sites", "treatment", "classifier", "quickstart"},
-    {"loading"},
-    {"__init__", "__main__"},
-]
-
-
-def test_imports_run_down_the_layers():
-    root = Path(auxtrans.__file__).parent
-    height = {name: at for at, layer in enumerate(LAYERS) for name in layer}
-    users = {"formulaic": set(), "cvxpy": set()}
-    for file in root.rglob("*.py"):
-        parts = file.relative_to(root).with_suffix("").parts
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                top = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
-                if getattr(node, "level", 0) == len(parts):
-                    assert height[top] < height[parts[0]], (file, top)
-                users.get(top, set()).add("/".join(parts[:2]))
-    assert users == {"formulaic": {"design/backend"}, "cvxpy": {"solvers/convex"}}
-    assert not [name for name in auxtrans.__all__ if not getattr(auxtrans, name).__doc__]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import OptionError, check_choice, reject_unknown
-from ..estimators.methods import METHODS
+from ..estimators import METHODS
 from ..options import FIT_OPTIONS, SPECIFIC, FitOptions
 
 #: In the order of the paper's Table 1.

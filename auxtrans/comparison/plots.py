@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..display.plots import COLOURS, named_rows
-from ..validation.measures import MEASURES
+from ..display import plots
+from ..validation import MEASURES
 from .contenders import BASELINE
 
 if TYPE_CHECKING:
@@ -21,10 +21,12 @@ def comparison(
     """Draw each split's paired difference, with the mean and its corrected interval."""
     table = table.drop(BASELINE)
     wide = scores.pivot(index="split", columns="method", values=measure)
-    ax, rows = named_rows(ax, table.index, row_height=0.45)
+    ax, rows = plots.named_rows(ax, table.index, row_height=0.45)
     gains = wide[table.index].sub(wide[BASELINE], axis=0).to_numpy()
     heights = rows + np.linspace(-0.22, 0.22, len(wide))[:, None]
-    ax.plot(gains.ravel(), heights.ravel(), ".", color=COLOURS[5], markersize=4, label="one split")
+    ax.plot(
+        gains.ravel(), heights.ravel(), ".", color=plots.COLOURS[5], markersize=4, label="one split"
+    )
     margin = table["upper"] - table["difference"]
     ax.errorbar(
         table["difference"],

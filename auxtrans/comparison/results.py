@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ..errors import UnavailableError, check_choice, check_flag, check_fraction, counted
-from ..validation.measures import MEASURES
+from ..validation import MEASURES
 from . import plots
 from .contenders import BASELINE
 
@@ -179,7 +179,7 @@ class Comparison:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from ..display.tables import Summary, TextTable
+        from ..display import text_tables
 
         check_flag("paper", paper)
         table = self.table(alpha)
@@ -196,7 +196,9 @@ class Comparison:
                 ]
                 for method in self.scores["method"].unique()
             ]
-            tables = [TextTable(rows, ["mean (se)", *measures], "l" + "r" * len(measures))]
+            tables = [
+                text_tables.TextTable(rows, ["mean (se)", *measures], "l" + "r" * len(measures))
+            ]
             notes = [
                 "(se) is the paper's standard error, sd / sqrt(splits). Splits overlap, so it "
                 "understates the uncertainty."
@@ -207,7 +209,9 @@ class Comparison:
                 m for m in self._measures if m != "accuracy" and table.loc[m, "splits"].any()
             ]
             tables = [
-                TextTable(self._rows(m, table.loc[m], alpha), [MEASURES[m].name, *headers], "lrrrr")
+                text_tables.TextTable(
+                    self._rows(m, table.loc[m], alpha), [MEASURES[m].name, *headers], "lrrrr"
+                )
                 for m in measures or self._measures[:1]
             ]
             lower = [MEASURES[m].name for m in measures if MEASURES[m].lower_is_better]
@@ -226,7 +230,7 @@ class Comparison:
             f"Comparison over {splits}, {self.test_share:.0%} held out (random state "
             f"{self.random_state})"
         )
-        return Summary(title, tables, [*notes, self.verdict(alpha)])
+        return text_tables.Summary(title, tables, [*notes, self.verdict(alpha)])
 
     def _rows(self, measure: str, table: pd.DataFrame, alpha: float) -> list[list[str]]:
         gains = self.gain(alpha).loc[measure] if self._twins else pd.DataFrame()

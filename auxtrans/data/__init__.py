@@ -1,1 +1,53 @@
 """The user's tables and files: what each column holds, and which values are doubtful."""
+
+from .column_types import ColumnType
+from .columns import Column, complex_error, date_error, infinity_error, read_column
+from .files import read_file
+from .labels import (
+    MISSING,
+    UNKNOWN,
+    fold,
+    ignores_case,
+    label_of,
+    level_counts,
+    match_levels,
+    parse_number,
+    read_labels,
+)
+from .paths import as_path, write_atomically
+from .remarks import Remarks
+from .sheet import Sheet
+from .table import Table, as_frame, as_series, shape_of
+
+__all__ = [
+    "MISSING",
+    "UNKNOWN",
+    "Column",
+    "ColumnType",
+    "Remarks",
+    "Sheet",
+    "Table",
+    "as_frame",
+    "as_path",
+    "as_series",
+    "column_types",
+    "complex_error",
+    "date_error",
+    "dates",
+    "fold",
+    "ignores_case",
+    "infinity_error",
+    "label_of",
+    "level_counts",
+    "match_levels",
+    "parse_number",
+    "plausibility",
+    "precision",
+    "read_column",
+    "read_file",
+    "read_labels",
+    "row_values",
+    "shape_of",
+    "wording",
+    "write_atomically",
+]

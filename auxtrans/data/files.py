@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AuxTransError, DataError, MissingExtraError, counted, listing, warn_of_unused
-from .columns import no_answers
+from .column_types import no_answers
 from .labels import fold, label_of, match_levels, read_labels
 from .paths import as_path
 from .remarks import Remarks

@@ -17,14 +17,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..data.columns import read_categories, read_column
-from ..data.remarks import Remarks
-from ..data.rows import per_row, read_weights
-from ..data.sheet import Sheet
-from ..data.table import Table, as_series, shape_of
+from ..data import Remarks, Sheet, Table, as_series, column_types, read_column, row_values, shape_of
 from ..errors import DataError, FormulaError, OptionError, caller
-from ..formula.expressions import Expression
-from ..formula.terms import bind
+from ..formula import Expression, bind
 from .assembly import DEFAULT_MAX_GB, SizeLimit
 from .outcomes import Variable
 
@@ -124,7 +119,7 @@ class Arguments:
             return pd.concat(parts, ignore_index=True)
         if len(self.tables) > 1 and shape_of(given) == (self._total,):
             return as_series(given)
-        return per_row(argument, given, self.tables[0].index)
+        return row_values.per_row(argument, given, self.tables[0].index)
 
     def values(self, argument: str, given: Any) -> pd.Series:
         """Read an argument that stands for numbers, and that may have no missing value."""
@@ -143,14 +138,18 @@ class Arguments:
 
     def weights(self, given: Any) -> Floats | None:
         """Read row weights, if there are any."""
-        return None if given is None else read_weights(self.values("weights", given), self.remarks)
+        return (
+            None
+            if given is None
+            else row_values.read_weights(self.values("weights", given), self.remarks)
+        )
 
     def labels(self, argument: str, given: Any, complete: bool = False) -> pd.Categorical:
         """Read labels as a covariate's are read. If ``complete``, none may be missing."""
         parts = []
         for part in self._parts(given):
             name = part if isinstance(part, str) else argument
-            labels = read_categories(name, self._covered(argument, part), self.remarks)
+            labels = column_types.read_categories(name, self._covered(argument, part), self.remarks)
             if complete and labels.isna().any():
                 raise _missing_error(argument)
             uncovered = np.full(self._total - len(labels), -1)

@@ -15,12 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Ints, Matrix, stacked
-from ..data.sheet import Sheet
+from ..data import Sheet
 from ..errors import DataError
-from ..formula.backend import contrasts
-from ..formula.backend.contrasts import Block, Coding
-from ..formula.backend.transforms import Coded, Numeric
-from ..formula.terms import Factor, Term, label, term_label
+from ..formula import Block, Coded, Coding, Factor, Numeric, Term, contrasts, label, term_label
 
 DEFAULT_MAX_GB = 4.0
 _BYTES_PER_NAME = 1000  # a column's name, term and coefficients

@@ -11,14 +11,19 @@ import pandas as pd
 from scipy import sparse
 
 from ..arrays import as_dense
-from ..data.columns import Column, complex_error, read_column
-from ..data.remarks import Remarks
-from ..data.rows import per_row, subset_rows
-from ..data.sheet import Sheet
-from ..data.table import Table, as_frame, shape_of
+from ..data import (
+    Column,
+    Remarks,
+    Sheet,
+    Table,
+    as_frame,
+    complex_error,
+    read_column,
+    row_values,
+    shape_of,
+)
 from ..errors import DataError, FormulaError, counted, listing
-from ..formula.expressions import Expression
-from ..formula.terms import Code, Factor, Formula, parse
+from ..formula import Code, Expression, Factor, Formula, parse
 from .arguments import Arguments
 from .dataset import Cohort, Reading
 
@@ -53,7 +58,7 @@ def _cohort(
 ) -> Cohort:
     weights = None if reading.weights is None else arguments.values("weights", reading.weights)
     groups = arguments.groups(reading.groups)
-    rows = subset_rows(reading.subset, sheet.data.index, len(sheet))
+    rows = row_values.subset_rows(reading.subset, sheet.data.index, len(sheet))
     return Cohort(formula, sheet, reading, rows, weights, groups, offset)
 
 
@@ -183,8 +188,8 @@ def from_arrays(endog: Any, exog: Any, aux: Any, reading: Reading, remarks: Rema
         columns = [(f"aux{j + 1}", values) for j, values in enumerate(matrix.T)]
 
     target = str(getattr(endog, "name", None) or "y")
-    outcomes = [per_row("endog", endog, table.index)]
-    outcomes += [per_row("aux", values, table.index) for _, values in columns]
+    outcomes = [row_values.per_row("endog", endog, table.index)]
+    outcomes += [row_values.per_row("aux", values, table.index) for _, values in columns]
     for name, values in zip([target, *(name for name, _ in columns)], outcomes, strict=True):
         if name in table and table.column(name).equals(values):
             raise DataError(f"{name!r} is both an outcome and a column of exog. Drop it from exog.")

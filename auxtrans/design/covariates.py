@@ -11,17 +11,22 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix, take_rows
-from ..data.columns import Column
-from ..data.labels import MISSING, UNKNOWN, match_levels
-from ..data.plausibility import warn_of_impossible_flags
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
+from ..data import MISSING, UNKNOWN, Column, Remarks, Sheet, match_levels, plausibility
 from ..errors import DataError
-from ..formula.backend.contrasts import Block
-from ..formula.backend.transforms import Coded, Numeric
-from ..formula.computed import Computed
-from ..formula.dialect import TODAY, Dialect
-from ..formula.terms import Code, Factor, MissingIndicator, Term, label, term_label
+from ..formula import (
+    TODAY,
+    Block,
+    Code,
+    Coded,
+    Computed,
+    Dialect,
+    Factor,
+    MissingIndicator,
+    Numeric,
+    Term,
+    label,
+    term_label,
+)
 from .assembly import assemble
 from .imputation import Imputer
 from .inputs import Inputs, report_unseen
@@ -180,11 +185,15 @@ class Covariates:
 
     def _check_values(self, sheet: Sheet, block: Matrix, remarks: Remarks) -> None:
         plain = [k for k, name in enumerate(self.numbers) if name in self.binary]
-        warn_of_impossible_flags([self.numbers[k] for k in plain], block[:, plain], remarks)
+        plausibility.warn_of_impossible_flags(
+            [self.numbers[k] for k in plain], block[:, plain], remarks
+        )
         for each in self.computed.values():
             each.warn_of_missing_codes(sheet, remarks)
         for name in sorted(self.binary.difference(self.numbers)):
-            warn_of_impossible_flags([name], sheet.column(name).numbers()[:, None], remarks)
+            plausibility.warn_of_impossible_flags(
+                [name], sheet.column(name).numbers()[:, None], remarks
+            )
 
     def reads(self, terms: Iterable[Term]) -> list[str]:
         """List the columns that some terms read."""

@@ -10,13 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix, is_present, take_rows
-from ..data.columns import Column
-from ..data.remarks import Remarks
-from ..data.rows import read_weights
-from ..data.sheet import Sheet
+from ..data import Column, Remarks, Sheet, row_values
 from ..errors import DataError, FormulaError, OptionError, check_choice, check_flag, counted
-from ..families.base import FAMILIES
-from ..formula.terms import Code, Factor, Formula, label
+from ..families import FAMILIES
+from ..formula import Code, Factor, Formula, label
 from .assembly import DEFAULT_MAX_GB, SizeLimit, size_limit
 from .covariates import Covariates
 from .learning import describe_missing, learn_covariates
@@ -168,7 +165,7 @@ class Cohort:
         keep = np.ones(len(sheet), bool)
         weights = None
         if self.weights is not None and len(sheet):
-            weights = read_weights(self.weights.iloc[asked], remarks)
+            weights = row_values.read_weights(self.weights.iloc[asked], remarks)
             if not (keep := weights > 0).all():
                 remarks.note(f"Dropped {counted(int((~keep).sum()), 'row')} of weight 0.")
         lacking = [is_missing_in_any(target_columns), *(c.is_missing for c in auxiliary_columns)]

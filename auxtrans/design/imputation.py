@@ -14,9 +14,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Matrix, stored_values
-from ..data.sheet import Sheet
-from ..formula.computed import Computed
-from ..formula.terms import Code, Factor
+from ..data import Sheet
+from ..formula import Code, Computed, Factor
 
 
 def _median(block: Matrix, k: int) -> float:

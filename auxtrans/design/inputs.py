@@ -10,13 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Ints, Mask, Matrix, stored_values, take_rows
-from ..data.columns import Column, infinity_error
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
+from ..data import Column, Remarks, Sheet, infinity_error
 from ..errors import DataError, counted, listing
-from ..formula.backend.transforms import Coded, Numeric
-from ..formula.computed import Computed
-from ..formula.terms import Code, Factor, MissingIndicator, Term
+from ..formula import Code, Coded, Computed, Factor, MissingIndicator, Numeric, Term
 from .imputation import Imputer, InputFills
 
 UNSEEN = ("raise", "missing", "commonest")

@@ -8,15 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Ints, Mask, column_ends
-from ..data import plausibility
-from ..data.columns import is_number, refuse_identifier, tidy_levels
-from ..data.labels import label_of, match_levels
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
+from ..data import Remarks, Sheet, column_types, label_of, match_levels, plausibility
 from ..errors import DataError, FormulaError, listing
-from ..formula.backend.transforms import Coded, Numeric
-from ..formula.computed import Computed
-from ..formula.terms import Code, Factor, Formula, MissingIndicator, label
+from ..formula import Code, Coded, Computed, Factor, Formula, MissingIndicator, Numeric, label
 from .assembly import SizeLimit, lay_out, size_limit
 from .covariates import MISSING_LEVEL, Covariates, Design, Levels
 from .imputation import Imputer
@@ -48,9 +42,9 @@ def _learn_levels(
         levels, codes = match_stated_levels(name, value)
     else:
         labels = value.data.labels()
-        labels = labels if value.data.declared else tidy_levels(name, labels, remarks)
+        labels = labels if value.data.declared else column_types.tidy_levels(name, labels, remarks)
         if not deliberate:
-            refuse_identifier(name, labels)
+            column_types.refuse_identifier(name, labels)
         levels = list(labels.categories)
         codes = labels.codes.astype(int)
     counts = np.bincount(codes[codes >= 0], minlength=len(levels)).tolist()
@@ -140,7 +134,7 @@ def learn_covariates(
         name
         for name in factors
         if isinstance(name, str)
-        and (sheet.is_plain(name) or is_number(sheet.column(name), remarks))
+        and (sheet.is_plain(name) or column_types.is_number(sheet.column(name), remarks))
     )
     block = sheet.numbers(numbers)
     computed = {

@@ -11,16 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask
-from ..data.columns import Column, outcome_scale, read_column
-from ..data.plausibility import warn_of_missing_codes, warn_of_other_coding
-from ..data.remarks import Remarks
-from ..data.rows import per_row
-from ..data.sheet import Sheet
+from ..data import Column, Remarks, Sheet, column_types, plausibility, read_column, row_values
 from ..errors import DataError, FormulaError, counted, listing
-from ..families.base import Classes, Family
-from ..formula.backend.transforms import Coded, Numeric
-from ..formula.computed import Computed
-from ..formula.expressions import Expression
+from ..families import Classes, Family
+from ..formula import Coded, Computed, Expression, Numeric
 from .assembly import SizeLimit
 from .covariates import Covariates
 from .imputation import InputFills
@@ -187,7 +181,9 @@ class Target:
     def read_given(self, endog: Any, index: pd.Index) -> Floats:
         """Read a target that was passed apart from its rows."""
         parts = [endog] if self.family.columns == 1 else np.transpose(endog)
-        return self.values([read_column(self.name, per_row("endog", p, index)) for p in parts])
+        return self.values(
+            [read_column(self.name, row_values.per_row("endog", p, index)) for p in parts]
+        )
 
     def as_given(self, y: Floats) -> Any:
         """Turn the target's numbers back into the user's values."""
@@ -209,10 +205,10 @@ class Auxiliary:
 def read_auxiliary(column: Column, sheet: Sheet, remarks: Remarks) -> tuple[Auxiliary, Floats]:
     """Put an auxiliary's values in order. They are all missing values if it does not vary."""
     name = column.name
-    warn_of_other_coding(column, sheet.in_source, remarks)
-    values, levels = outcome_scale(column, remarks)
+    plausibility.warn_of_other_coding(column, sheet.in_source, remarks)
+    values, levels = column_types.outcome_scale(column, remarks)
     if not levels and not np.isnan(values).all():
-        warn_of_missing_codes([name], values[:, None], remarks)
+        plausibility.warn_of_missing_codes([name], values[:, None], remarks)
     elif len(levels) < 2:
         message = f"The auxiliary {name} is constant or empty, so it was set aside."
         remarks.note(message, "constant auxiliary", name)

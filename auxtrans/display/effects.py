@@ -10,12 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
-from ..data.table import Table
-from ..design.covariates import MISSING_LEVEL, Covariates
-from ..formula.backend.transforms import SPLINES
-from ..formula.terms import Code
+from ..data import Remarks, Sheet, Table
+from ..design import MISSING_LEVEL, Covariates
+from ..formula import Code, transforms
 
 
 @dataclass(frozen=True)
@@ -70,7 +67,7 @@ def written_out(spec: Covariates, code: Code, coefficients: Floats) -> Effect | 
         spread = np.sqrt(state["norms"][1] / state["norms"][0]) if state else 1.0
         centre = state["centres"][0] if state else 0.0
         return Effect(column, [piece(centre, spread, len(coefficients), False)])
-    if transform in SPLINES:
+    if transform in transforms.SPLINES:
         knots = np.asarray(state["knots"])
         # bs repeats its first knot once more than its degree; ties in the data can add repeats.
         degree = int((knots == knots[0]).sum()) - 1 if transform == "bs" else 3

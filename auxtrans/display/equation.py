@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..design.covariates import MISSING_LEVEL, Covariates
-from ..formula.terms import Code, MissingIndicator, Term, label
-from ..rule.rule import Rule
+from ..design import MISSING_LEVEL, Covariates
+from ..formula import Code, MissingIndicator, Term, label
+from ..rule import Rule
 from . import escaping
 from .effects import Effect, Piece, written_out
 
@@ -123,7 +123,7 @@ def _fills(covariates: Covariates, terms: list[Term]) -> list[str]:
     return [f"For a missing value, use {'; '.join(shown)}."] if fills else []
 
 
-def equation(rule: Rule, latex: bool, digits: int) -> str:
+def write_equation(rule: Rule, latex: bool, digits: int) -> str:
     """Write the score, and how it becomes a prediction."""
     spec = rule.covariates
     write = _Notation(latex, digits)

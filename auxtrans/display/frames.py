@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..fitting.record import Record
-from ..rule.rule import Rule
+from ..fitting import Record
+from ..rule import Rule
 
 
 def halves(record: Record) -> pd.Index:

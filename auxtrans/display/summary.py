@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import counted, listing
-from ..fitting.record import Record
+from ..fitting import Record
 from .frames import largest
-from .tables import Summary, TextTable
+from .text_tables import Summary, TextTable
 
 _MOST_HALVES = 4
 

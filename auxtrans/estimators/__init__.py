@@ -1,1 +1,37 @@
 """The methods, and the steps that they share. Arrays go in, and frozen values come out."""
+
+from .cutting import TARGET
+from .estimates import Component, Estimate
+from .folds import deal
+from .methods import METHODS
+from .rescaling import rescale
+from .sample import Pooling, Sample, Settings
+from .scaling import Scaling, learn_scaling
+from .setup import ProblemLayout, Setup
+from .source_detection import with_kept_sources
+
+__all__ = [
+    "METHODS",
+    "TARGET",
+    "Component",
+    "Estimate",
+    "Pooling",
+    "ProblemLayout",
+    "Sample",
+    "Scaling",
+    "Settings",
+    "Setup",
+    "adaptive",
+    "cautions",
+    "cutting",
+    "deal",
+    "estimates",
+    "forward",
+    "heldout_loss",
+    "learn_scaling",
+    "methods",
+    "paper",
+    "rescale",
+    "tuning",
+    "with_kept_sources",
+]

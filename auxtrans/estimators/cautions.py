@@ -11,8 +11,8 @@ from ..arrays import Floats, Ints
 from ..errors import DataError
 from .adaptive.directions import FittedDirection, penalised
 from .adaptive.weighing import Judge
+from .estimates import Estimate
 from .setup import Setup
-from .values import Estimate
 
 #: A γ of 0 or less is no sign: it is nearly as common in fits that do well.
 TROUBLE_SIGNS = ("halves", "heldout")

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..families.outcomes import Outcomes
+from ..families import Outcomes
+from .sample import Sample
 from .scaling import Scaling
-from .values import Sample
 
 TARGET = -1
 #: With fewer rows in common than this, the covariates decide which way an auxiliary runs.

@@ -8,17 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import DataError
-from ..families.base import FAMILIES
+from ..families import FAMILIES
 from ..runtime import Workers
-from .adaptive.method import adaptive
+from .adaptive.method import fit_adaptive
 from .cutting import cut_outcomes, opposed, rescaled_outcomes
+from .estimates import Estimate
 from .paper.comparators import multitask, target_only, unsplit
 from .paper.crossfit import crossfit
+from .sample import Pooling, Sample, Settings, UnpenalisedFit
 from .scaling import learn_scaling
 from .setup import Setup
 from .source_detection import detect_sources, with_kept_sources
 from .unpenalised import dominates, fit_unpenalised
-from .values import Estimate, Pooling, Sample, Settings, UnpenalisedFit
 
 _PENALTY = frozenset({"l1_ratio", "lambda_rule"})
 _POOLING = _PENALTY | {"lambda_pool", "select_aux"}
@@ -103,7 +104,7 @@ METHODS = {
         fixed_scale=True,
     ),
     "adaptive": Method(
-        adaptive,
+        fit_adaptive,
         "extension",
         frozenset({"sparse", "max_terms", "select_aux"}),
         "lasso, ridge and forward-selection regressions were fitted to the target and to any "
@@ -124,7 +125,7 @@ DERIVED = {
         borrows=False,
     ),
     "sites": Method(
-        adaptive,
+        fit_adaptive,
         "extension",
         frozenset(),
         "other sites sent derivatives of their pooled loss and no rows; a penalised direction was "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..families.base import Family
+from ..families import Family
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..families.outcomes import Outcomes
-from ..solvers.regression import regress
+from ..families import Outcomes
+from ..solvers import regress
 
 _BOUNDLESS = 1e6  # a standardised coefficient's variance, times the number of rows
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Matrix, dense_columns
 from ..errors import DataError
-from ..families.outcomes import Outcomes
+from ..families import Outcomes
 from ..runtime import Workers
-from ..solvers.problem import Penalty, Problem, Solution
+from ..solvers import Penalty, Problem, Solution
 from .cutting import TARGET, PooledOutcomes
 from .folds import deal
+from .sample import Pooling, Sample, Settings, UnpenalisedFit
 from .scaling import Scaling
 from .separation import undetermined
 from .tuning import COARSE, FINE, Tuned, tune
-from .values import Pooling, Sample, Settings, UnpenalisedFit
 
 #: Prior variance of a standardised, unpenalised coefficient that the data leave open.
 SEPARATED_VARIANCE = 25.0

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arrays import Floats
 from .cutting import TARGET
+from .estimates import Verdicts
 from .heldout_loss import mean_and_se
 from .rescaling import rescale
 from .setup import Setup
 from .tuning import COARSE, QUICK, tune
-from .values import Verdicts
 
 _LEAST_NOISE = 1e-4  # two fits that are the same up to the solver's tolerance count as equal
 

@@ -9,12 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..families.base import Family
+from ..families import Family
 from ..runtime import Workers
-from ..solvers.path import PathSolver
-from ..solvers.problem import Problem, Solution, Solver
+from ..solvers import PathSolver, Problem, Solution, Solver
+from .estimates import Curve
 from .heldout_loss import mean_and_se
-from .values import Curve
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,9 @@ def make_solver(
     """Build the solver of that name."""
     if name == "path":
         return PathSolver(problem, folds, start, workers.check)
-    from ..solvers.convex import ConvexSolver  # cvxpy takes a second to import
+    from ..solvers import convex
 
-    return ConvexSolver(problem, folds, start, workers.check)
+    return convex.ConvexSolver(problem, folds, start, workers.check)
 
 
 def _cross_validate(

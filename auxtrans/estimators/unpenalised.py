@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Matrix, dense_columns
+from .sample import UnpenalisedFit
 from .setup import Setup
 from .tuning import make_solver
-from .values import UnpenalisedFit
 
 #: Unpenalised covariates that leave less than this share of a measurement's variance dominate it.
 #: Its quartiles would then be theirs, and would say next to nothing of the other covariates.

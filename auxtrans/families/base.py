@@ -15,9 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix, is_present
-from ..data.columns import Column, outcome_numbers
-from ..data.plausibility import warn_of_missing_codes
-from ..data.remarks import Remarks
+from ..data import Column, Remarks, column_types, plausibility
 from ..errors import DataError, OptionError, listing
 from .baseline import Baseline
 
@@ -71,7 +69,7 @@ class Family(abc.ABC):
 
     def read(self, columns: Sequence[Column], classes: Classes) -> Floats:
         """Turn the target's columns into ``y``, with NaN for a missing value."""
-        numbers = [outcome_numbers(column) for column in columns]
+        numbers = [column_types.outcome_numbers(column) for column in columns]
         return numbers[0] if len(numbers) == 1 else np.column_stack(numbers)
 
     def as_given(self, y: Floats, classes: Classes) -> Any:
@@ -85,7 +83,7 @@ class Family(abc.ABC):
     def check_values(self, name: str, y: Floats, remarks: Remarks) -> None:
         """Warn of doubtful values of the target, in training rows or in new ones."""
         seen = self.observed(y[is_present(y)])
-        warn_of_missing_codes([name], seen[:, None], remarks)
+        plausibility.warn_of_missing_codes([name], seen[:, None], remarks)
 
     def check_offset(self, name: str, offset: Floats, y: Floats | None, remarks: Remarks) -> None:
         """Warn of an offset that is not on the score's scale. The target may help to tell."""

@@ -11,11 +11,7 @@ import pandas as pd
 from scipy.special import expit, log_ndtr, logit
 
 from ..arrays import Floats, Ints, Mask, Matrix, as_dense, dense_columns
-from ..data.columns import Column, outcome_labels
-from ..data.labels import match_levels, read_labels
-from ..data.plausibility import GLANCE, warn_of_wide_offset
-from ..data.remarks import Remarks
-from ..data.wording import denies_the_event
+from ..data import Column, Remarks, column_types, match_levels, plausibility, read_labels, wording
 from ..errors import DataError, OptionError, listing
 from .base import FAMILIES, LEAST_CURVATURE, LOSSES, Classes, Family, register
 
@@ -30,7 +26,7 @@ _BY_CHANCE = 10_000
 def _two_classes(column: Column, positive: Any, remarks: Remarks) -> tuple[Any, Any]:
     """Find the two classes. The later one is positive unless the user names the other."""
     name = column.name
-    levels = list(outcome_labels(column).categories)
+    levels = list(column_types.outcome_labels(column).categories)
     if len(levels) > 2:
         remedy = f"Recode it, or cut it in the formula, as in I({name} == {levels[-1]!r})."
         if not any(isinstance(level, str) for level in levels):
@@ -49,7 +45,7 @@ def _two_classes(column: Column, positive: Any, remarks: Remarks) -> tuple[Any, 
             "needed; check its coding, subset=, and missing values in the covariates."
         )
     if positive is None:
-        if denies_the_event(levels[1], levels[0]):
+        if wording.denies_the_event(levels[1], levels[0]):
             remarks.warn(
                 f"The rule predicts {name} = {levels[1]!r}, since that class comes last. Pass "
                 f"positive={levels[0]!r} to predict the other, or positive={levels[1]!r} to "
@@ -95,7 +91,7 @@ class _TwoClasses(Family):
 
     def read(self, columns: Sequence[Column], classes: Classes) -> Floats:
         assert classes is not None
-        codes, unknown = match_levels(outcome_labels(columns[0]), classes)
+        codes, unknown = match_levels(column_types.outcome_labels(columns[0]), classes)
         if unknown:
             raise DataError(
                 f"The target {columns[0].name!r} has the value {listing(unknown)}, but its classes "
@@ -107,7 +103,7 @@ class _TwoClasses(Family):
         return pd.Series(classes).array.take(np.asarray(y > 0, int))
 
     def check_offset(self, name: str, offset: Floats, y: Floats | None, remarks: Remarks) -> None:
-        warn_of_wide_offset(offset, remarks)
+        plausibility.warn_of_wide_offset(offset, remarks)
 
     def check_leaks(
         self, name: str, y: Floats, x: Matrix, swept: dict[int, str], remarks: Remarks
@@ -117,7 +113,7 @@ class _TwoClasses(Family):
         orderings = math.comb(len(rows), min(*map(len, by_class), 30))
         if not swept or orderings < _BY_CHANCE * len(swept):
             return
-        first_rows = np.concatenate([each[:GLANCE] for each in by_class])
+        first_rows = np.concatenate([each[: plausibility.GLANCE] for each in by_class])
         suspects = _separate(as_dense(x[first_rows]).T, y[first_rows] > 0, strictly=True)
         leaks = [
             swept[k]

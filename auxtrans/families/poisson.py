@@ -9,9 +9,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from ..arrays import Floats, Mask
-from ..data.columns import Column
-from ..data.plausibility import says_it_is_logged, warn_of_unlogged_offset, warn_of_wide_offset
-from ..data.remarks import Remarks
+from ..data import Column, Remarks, plausibility
 from ..errors import DataError
 from .base import Classes, Family, register
 
@@ -102,10 +100,16 @@ class Poisson(Family):
                 "where no exposure is that large. Pass the exposure's logarithm, as in "
                 "offset='np.log(days)'."
             )
-        if warn_of_wide_offset(offset, remarks) or y is None or says_it_is_logged(name):
+        if (
+            plausibility.warn_of_wide_offset(offset, remarks)
+            or y is None
+            or plausibility.says_it_is_logged(name)
+        ):
             return
         if _proportional_to_offset(y, offset):
-            warn_of_unlogged_offset("The counts rise in proportion to the offset itself", remarks)
+            plausibility.warn_of_unlogged_offset(
+                "The counts rise in proportion to the offset itself", remarks
+            )
 
     def loss(self, y: Floats, score: Floats) -> Floats:
         return self.mean(score) - y * score

@@ -9,23 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..arrays import Floats, Ints, Matrix
-from ..data.labels import label_of
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
-from ..design.covariates import Covariates
-from ..design.dataset import Cohort, Dataset
+from ..data import Remarks, Sheet, label_of
+from ..design import Cohort, Covariates, Dataset
 from ..errors import ConvergenceWarning, counted, listing, warn
-from ..estimators import methods
-from ..estimators.cutting import TARGET
-from ..estimators.methods import Method
-from ..estimators.scaling import Scaling
-from ..estimators.setup import Setup
-from ..estimators.values import Estimate, Sample
-from ..families.base import Family
-from ..families.baseline import Baseline
+from ..estimators import TARGET, Estimate, Sample, Scaling, Setup, methods
+from ..families import Baseline, Family
 from ..options import FitOptions
-from ..rule.rule import ColumnSummary, Rule
-from ..rule.small_counts import FEWEST_ROWS, supporting_rows
+from ..rule import FEWEST_ROWS, ColumnSummary, Rule, supporting_rows
 from ..runtime import workers
 from .record import Indicator, Record
 
@@ -87,7 +77,9 @@ def make_rule(
     )
 
 
-def _indicators(data: Dataset, setup: Setup, method: Method, estimate: Estimate) -> list[Indicator]:
+def _indicators(
+    data: Dataset, setup: Setup, method: methods.Method, estimate: Estimate
+) -> list[Indicator]:
     pooled = setup.pooled
     verdicts = estimate.verdicts
     used = np.full(len(pooled.origin), method.borrows) & (pooled.origin != TARGET)

@@ -8,14 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Ints, dense_columns
-from ..estimators.methods import Method
-from ..estimators.setup import ProblemLayout, Setup
-from ..estimators.values import Component, Pooling
-from ..solvers.convex import state
-from ..solvers.problem import Problem
+from ..estimators import Component, Pooling, ProblemLayout, Setup, methods
+from ..solvers import Problem, convex
 
 if TYPE_CHECKING:
-    from ..solvers.convex import CvxpyProblem
+    from ..solvers import convex
 
 
 def _on_own_scale(setup: Setup, rows: Ints, layout: ProblemLayout, lead: int) -> Problem:
@@ -47,7 +44,9 @@ def _names(setup: Setup, layout: ProblemLayout, lead: list[str]) -> list[str]:
     return [*lead, *(f"unpenalized{k}" for k in setup.scaling.kept[layout.common])]
 
 
-def pooled_problem(setup: Setup, rows: Ints, component: Component, method: Method) -> CvxpyProblem:
+def pooled_problem(
+    setup: Setup, rows: Ints, component: Component, method: methods.Method
+) -> convex.CvxpyProblem:
     """State equation 2, with variables ``w`` and ``c``."""
     x = setup.standardised(rows)
     chosen = setup.pooled_outcomes(rows)[0]
@@ -55,12 +54,14 @@ def pooled_problem(setup: Setup, rows: Ints, component: Component, method: Metho
     one_intercept = setup.pooling is Pooling.SHARED_INTERCEPT
     problem = _on_own_scale(setup, rows, layout, int(one_intercept))
     names = _names(setup, layout, ["intercept"] * one_intercept)
-    return state(problem, component.lambda_pool, problem.fold_weights(None)[0], "w", names).problem
+    return convex.state(
+        problem, component.lambda_pool, problem.fold_weights(None)[0], "w", names
+    ).problem
 
 
 def calibration_problem(
-    setup: Setup, rows: Ints, component: Component, method: Method, k: int | None
-) -> CvxpyProblem:
+    setup: Setup, rows: Ints, component: Component, method: methods.Method, k: int | None
+) -> convex.CvxpyProblem:
     """State equation 4, with variables ``delta``, ``gamma`` and ``c``, and ``delta[k] == 0``."""
     rows = rows[setup.sample.has_target[rows]]
     score = setup.sample.x[rows] @ component.w
@@ -73,4 +74,4 @@ def calibration_problem(
         problem = replace(problem, penalty=problem.penalty.without(k))
     weights = problem.fold_weights(None)[0]
     names = _names(setup, layout, ["gamma"] * scaled)
-    return state(problem, component.lambda_cal, weights, "delta", names).problem
+    return convex.state(problem, component.lambda_cal, weights, "delta", names).problem

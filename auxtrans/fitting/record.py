@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Mask
-from ..estimators.methods import DERIVED, METHODS, Method
-from ..estimators.values import Estimate
-from ..rule.rule import Rule
+from ..estimators import METHODS, Estimate, methods
+from ..rule import Rule
 
 WITHHELD = "(withheld)"
 _SIGNS = {
@@ -80,9 +79,9 @@ class Record:
     sites: tuple[SiteUse, ...] = ()
 
     @property
-    def method(self) -> Method:
+    def method(self) -> methods.Method:
         """Look the method up."""
-        return {**METHODS, **DERIVED}[self.method_name]
+        return {**METHODS, **methods.DERIVED}[self.method_name]
 
     @property
     def used(self) -> Mask:

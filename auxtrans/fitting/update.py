@@ -8,22 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, is_constant, is_present, stacked, take_rows
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
-from ..design.covariates import Covariates
-from ..design.dataset import Dataset
-from ..design.learning import learn_spare_columns
+from ..data import Remarks, Sheet
+from ..design import Covariates, Dataset, learn_spare_columns
 from ..errors import DataError, counted
-from ..estimators import methods
-from ..estimators.paper.calibration import CalibrationStep
-from ..estimators.setup import Setup
-from ..estimators.values import Component, Estimate
-from ..families.baseline import Baseline
+from ..estimators import Component, Estimate, Setup, methods, paper
+from ..families import Baseline
 from ..options import FitOptions
-from ..rule.disclosure import for_sharing
-from ..rule.rule import ColumnSummary, Rule
+from ..rule import ColumnSummary, Rule, disclosure
 from ..runtime import serial_blas
-from ..solvers.regression import regress
+from ..solvers import regress
 from .fit import Training, summarise_columns, warn_of_trouble, with_baseline
 from .record import Record
 
@@ -77,7 +70,7 @@ def _step_two(setup: Setup, w: Floats) -> Component:
     rows = np.arange(len(setup.sample.y))
     score = setup.sample.x @ w
     fixed_gamma = None if np.ptp(score) else 1.0
-    step = CalibrationStep(
+    step = paper.CalibrationStep(
         setup, rows, setup.standardised(rows), score, setup.rng(0, 0), fixed_gamma
     )
     tuned = step.tuned
@@ -159,7 +152,7 @@ class Update:
         old = self.record.rule
         local = data.covariates.names
         # The factors that are left behind could no longer hide their rare levels' names.
-        names = for_sharing(old, old.coefficients != 0).names
+        names = disclosure.for_sharing(old, old.coefficients != 0).names
         position = {name: at for at, name in enumerate(dict.fromkeys([*names, *local]))}
         at = [position[name] for name in local]
         fresh = component.w == 0

@@ -1,1 +1,41 @@
 """The formula: its terms, and the Python expressions inside them."""
+
+from .backend import contrasts, transforms
+from .backend.contrasts import Block, Coding
+from .backend.transforms import Coded, Numeric
+from .computed import Computed
+from .dialect import TODAY, ClipParts, Dialect
+from .expressions import Expression
+from .program import MISSING_METHODS, PROVIDED
+from .running import LONGEST_CONSTANT
+from .terms import Code, Factor, Formula, MissingIndicator, Term, bind, label, parse, term_label
+
+__all__ = [
+    "LONGEST_CONSTANT",
+    "MISSING_METHODS",
+    "PROVIDED",
+    "TODAY",
+    "Block",
+    "ClipParts",
+    "Code",
+    "Coded",
+    "Coding",
+    "Computed",
+    "Dialect",
+    "Expression",
+    "Factor",
+    "Formula",
+    "MissingIndicator",
+    "Numeric",
+    "Term",
+    "arithmetic",
+    "bind",
+    "contrasts",
+    "label",
+    "nodes",
+    "parse",
+    "safety",
+    "syntax",
+    "term_label",
+    "transforms",
+]

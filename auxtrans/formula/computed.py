@@ -11,21 +11,23 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..data.columns import (
+from ..data import (
     Column,
     ColumnType,
-    check_scale,
+    Remarks,
+    Sheet,
+    as_series,
+    column_types,
     date_error,
+    dates,
+    fold,
+    ignores_case,
     infinity_error,
-    input_type,
+    label_of,
+    match_levels,
+    plausibility,
     read_column,
 )
-from ..data.dates import in_another_resolution, stored_as
-from ..data.labels import fold, ignores_case, label_of, match_levels
-from ..data.plausibility import warn_of_missing_codes
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
-from ..data.table import as_series
 from ..errors import DataError, FormulaError, listing, suggestion
 from .backend.transforms import Coded, Numeric
 from .expressions import Expression
@@ -64,9 +66,11 @@ def _input_types(expression: Expression, sheet: Sheet, remarks: Remarks) -> dict
         if expression.transform == "C" and name == expression.columns[0]:
             types[name] = ColumnType("category")
             continue
-        known = input_type(column, expression.quoted, remarks, expression.runs_callers_code)
+        known = column_types.input_type(
+            column, expression.quoted, remarks, expression.runs_callers_code
+        )
         if known.kind == "ordered" and not expression.only_tests(name):
-            check_scale(column, expression.quoted, remarks)
+            column_types.check_scale(column, expression.quoted, remarks)
         if known.kind == "text" and expression.transform == "hashed":
             known = replace(known, levels=(), counts=())  # it is made for levels never seen
         types[name] = known
@@ -123,7 +127,7 @@ class Computed:
             if known.kind == "number":
                 values = sheet.column(name).numbers()
                 unmentioned = values[~np.isin(np.abs(values), mentioned)]
-                warn_of_missing_codes([name], unmentioned[:, None], remarks)
+                plausibility.warn_of_missing_codes([name], unmentioned[:, None], remarks)
 
     def _warn_of_absent_levels(self, sheet: Sheet, remarks: Remarks) -> None:
         """Warn of a test such as ``sex == "Femal"``, which no row can pass."""
@@ -171,7 +175,7 @@ class Computed:
         """Read one input as it was read in training; list its labels that training never saw."""
         known = self.types[column.name]
         if known.kind == "date":
-            return stored_as(column.name, column.values, known.storage), []
+            return dates.stored_as(column.name, column.values, known.storage), []
         if known.kind in ("number", "flag"):
             return pd.Series(column.numbers()), []
         if known.kind == "category":
@@ -246,7 +250,9 @@ class Computed:
         in_seconds = dict(inputs)
         for name in dated:
             in_seconds[name] = inputs[name].dt.as_unit("s").dt.as_unit(inputs[name].dt.unit)
-        converted = {name: in_another_resolution(values) for name, values in in_seconds.items()}
+        converted = {
+            name: dates.in_another_resolution(values) for name, values in in_seconds.items()
+        }
         try:
             first = self._cells(in_seconds, rows)
             second = self._cells(converted, rows)

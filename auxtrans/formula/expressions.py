@@ -14,7 +14,7 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from ..data.precision import as_typed, typed_number
+from ..data import precision
 from ..errors import FormulaError, listing, suggestion
 from . import hints, syntax
 from .backend import transforms
@@ -245,9 +245,9 @@ def _unpickle(
 def _with_typed_decimals(value: Any) -> Any:
     """Read the caller's constants as the columns are read, so that 6.1 still equals 6.1."""
     if isinstance(value, float | np.floating):
-        return typed_number(float(value), np.asarray(value).dtype)
+        return precision.typed_number(float(value), np.asarray(value).dtype)
     if isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.ndim:
-        return as_typed(value.astype(float), value.dtype)
+        return precision.as_typed(value.astype(float), value.dtype)
     if type(value) in (list, tuple):
         return type(value)(map(_with_typed_decimals, value))
     return value

@@ -8,8 +8,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from ..data.columns import ColumnType
-from ..data.dates import stored_as
+from ..data import ColumnType, dates
 from ..errors import AuxTransError, collected_warnings
 from . import syntax
 from .backend.transforms import TooLargeError
@@ -97,7 +96,7 @@ def made_up_row(computed: Computed, storage: str = "timedelta64[s]") -> dict[str
             return pd.Series([1.0])
         dtype = known.storage or storage
         cell = "3 days" if dtype.startswith("timedelta") else "2020-02-03"
-        return stored_as(name, pd.Series([cell], dtype=object), dtype)
+        return dates.stored_as(name, pd.Series([cell], dtype=object), dtype)
 
     return {name: value(name, known) for name, known in computed.types.items()}
 

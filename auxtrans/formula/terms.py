@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from ..data.remarks import Remarks
+from ..data import Remarks
 from ..errors import FormulaError, listing
 from . import hints, syntax
 from .backend.algebra import Algebra

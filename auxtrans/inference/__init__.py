@@ -1,1 +1,6 @@
 """Debiased estimates and their standard errors."""
+
+from .debiasing import Debiased, debias
+from .surrogate import differences
+
+__all__ = ["Debiased", "debias", "differences"]

@@ -15,12 +15,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Matrix, dense_columns, squared
 from ..errors import DataError
-from ..estimators.scaling import learn_scaling
-from ..estimators.setup import Setup
-from ..estimators.tuning import tune
-from ..families.gaussian import GAUSSIAN
-from ..solvers.problem import Penalty, Problem
-from ..solvers.regression import Regression, regress
+from ..estimators import Setup, learn_scaling, tuning
+from ..families import GAUSSIAN
+from ..solvers import Penalty, Problem, Regression, regress
 from .estimability import Estimability
 from .surrogate import stand_in
 
@@ -186,7 +183,7 @@ class _Inference:
         problem = Problem.least_squares(x, residual / spread, curvature, Penalty(penalty), others.T)
         effective = curvature.sum() ** 2 / (curvature @ curvature)
         lam = _PROJECTION * np.sqrt(np.log(max(p, 2)) / effective)
-        solution = tune(problem, "path", (lam,), None, self._workers).solution
+        solution = tuning.tune(problem, "path", (lam,), None, self._workers).solution
         self.converged &= solution.converged
         return residual - spread * problem.scores(solution)[0]
 

@@ -15,8 +15,8 @@ from ..arrays import (
     dense_columns,
 )
 from ..errors import counted, listing
-from ..estimators.forward import ColumnMoments, ForwardRegression
-from ..families.base import Family
+from ..estimators import forward
+from ..families import Family
 
 #: A coefficient must rest on this many rows.
 FEWEST_UNUSUAL_ROWS = 5
@@ -43,7 +43,9 @@ class Estimability:
         self._mean = np.asarray(x.mean(axis=0))
         squares = column_sums_of_squares(x)
         self._total = squares - len(y) * self._mean**2
-        self._moments = ColumnMoments(np.ones((1, len(y))), self._mean[None], self._total[None])
+        self._moments = forward.ColumnMoments(
+            np.ones((1, len(y))), self._mean[None], self._total[None]
+        )
         self._explained: dict[int, tuple[Ints, Floats]] = {}
         self._null = np.empty((x.shape[1], 0))
         if x.shape[1] <= min(len(y) / 2, _LARGEST_GRAM):
@@ -63,7 +65,7 @@ class Estimability:
         if k in self._explained:
             return self._explained[k]
         n, p = self._x.shape
-        regression = ForwardRegression(self._x, self._centred([k]), self._moments)
+        regression = forward.ForwardRegression(self._x, self._centred([k]), self._moments)
         chosen: list[int] = []
         while len(chosen) < min(n // 3, _MOST_PARTS):
             (unexplained,) = regression.unexplained

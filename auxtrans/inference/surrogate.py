@@ -11,9 +11,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import Floats, Mask, Matrix, is_sparse, squared
-from ..estimators.adaptive.index import INDEX_RIDGE, filled_scores, normal_scores
-from ..estimators.setup import Setup
-from ..solvers.regression import ridge_regressions
+from ..estimators import Setup, adaptive
+from ..solvers import ridge_regressions
 
 #: Rows differ plainly if a test at this level over all columns says so, and by this many SDs.
 _LEVEL = 0.005
@@ -29,20 +28,24 @@ def stand_in(setup: Setup, covariates: Floats) -> Floats:
     shares = np.array([seen[:, own].mean(axis=1), seen[:, ~own].mean(axis=1)])
     # One that only one kind of row has would make f mean two different things.
     usable = sample.auxiliaries[shares.min(axis=0) > shares.max(axis=0) / 2]
-    scores = np.reshape([normal_scores(each, sample.weights) for each in usable], (-1, len(own)))
+    scores = np.reshape(
+        [adaptive.normal_scores(each, sample.weights) for each in usable], (-1, len(own))
+    )
     # What is known of a measurement is taken off first, or the ridge would shrink it.
     y, not_taken_off = family.take_off(sample.y, setup.residual_sample.offset)
     known = setup.residual_sample.offset - not_taken_off
     _, offset = family.take_off(sample.y, sample.offset)
     offset = (offset - offset.mean()) / (offset.std() or 1)
     design = np.vstack(
-        [np.ones(len(own)), filled_scores(scores, sample.weights), covariates, offset]
+        [np.ones(len(own)), adaptive.filled_scores(scores, sample.weights), covariates, offset]
     ).T
     rows = np.flatnonzero(own)
     folds = setup.folds(rows, sample.target.take(rows=rows), setup.rng(0, 1))
     kept = sample.weights[own] * (folds != np.arange(folds.max() + 1)[:, None])
     prior = np.zeros(design.shape[1] - 1)
-    coef = ridge_regressions(design[own], y[own], kept, family.working_family, INDEX_RIDGE, prior)
+    coef = ridge_regressions(
+        design[own], y[own], kept, family.working_family, adaptive.INDEX_RIDGE, prior
+    )
     predicted = family.working_family.mean(coef @ design.T)
     values = predicted.mean(axis=0)
     heldout = predicted[folds, rows]
@@ -74,7 +77,9 @@ def differences(setup: Setup) -> tuple[Mask, Mask]:
     sample = setup.sample
     own = setup.sample.has_target
     auxiliaries = [
-        plainly_differ(normal_scores(values[seen], np.ones(seen.sum()))[:, None], own[seen])[0]
+        plainly_differ(
+            adaptive.normal_scores(values[seen], np.ones(seen.sum()))[:, None], own[seen]
+        )[0]
         for values in sample.auxiliaries
         for seen in [~np.isnan(values)]
     ]

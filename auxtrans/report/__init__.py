@@ -1,1 +1,3 @@
 """The HTML report."""
+
+__all__ = ["page"]

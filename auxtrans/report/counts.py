@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..errors import counted
-from ..families.base import Family
-from ..rule.small_counts import FEWEST_ROWS
+from ..families import Family
+from ..rule import FEWEST_ROWS
 
 FEW = f"<{FEWEST_ROWS}"
 WITHHELD = "withheld"

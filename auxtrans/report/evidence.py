@@ -9,13 +9,9 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import OptionError
-from ..fitting.record import Record
-from ..rule.disclosure import for_sharing
-from ..rule.rule import Rule
-from ..rule.small_counts import FEWEST_ROWS
-from ..validation.heldout import Heldout
-from ..validation.measures import measure_table
-from ..validation.validation import Validation
+from ..fitting import Record
+from ..rule import FEWEST_ROWS, Rule, disclosure
+from ..validation import Heldout, Validation, measure_table
 from .counts import FEW, WITHHELD, Tally
 
 
@@ -103,7 +99,7 @@ class Evidence:
         """Say how often each column was chosen, but for the columns of few patients."""
         assert self.stability is not None
         rule = self.validation._rule
-        shared = for_sharing(rule, rule.coefficients != 0)
+        shared = disclosure.for_sharing(rule, rule.coefficients != 0)
         names = zip(rule.names, shared.names, rule.summary.rare, strict=True)
         terms = self.stability.terms.drop([old for old, new, rare in names if rare or old != new])
         return terms[terms["selected"] > 0]

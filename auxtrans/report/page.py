@@ -7,13 +7,10 @@ import hashlib
 from importlib import resources
 from typing import Any
 
-from ..data.paths import as_path, write_atomically
+from ..data import as_path, write_atomically
 from ..errors import DisclosureWarning, warn
-from ..fitting.fit import Training
-from ..fitting.record import Record
-from ..rule.disclosure import disclosure_message, for_sharing
-from ..rule.rule import Rule
-from ..rule.small_counts import FEWEST_ROWS
+from ..fitting import Record, Training
+from ..rule import FEWEST_ROWS, Rule, disclosure
 from .calculator.form import calculator
 from .counts import FEW, WITHHELD
 from .evidence import Evidence
@@ -86,7 +83,7 @@ def _page(
         tag("h1", title),
         headline(evidence),
         "" if record.estimate.converged else unconverged,
-        _privacy(disclosure_message(shared) is not None),
+        _privacy(disclosure.disclosure_message(shared) is not None),
         tag("nav", *(tag("a", name, href=f"#{key}") for key, (name, _) in sections.items())),
     )
     main = (tag("section", tag("h2", name), body, id=key) for key, (name, body) in sections.items())
@@ -98,7 +95,7 @@ def write(record: Record, training: Training | None, path: Any, validation: Any)
     """Write a rule's page, and say what in it rests on few patients."""
     file = as_path(path)
     evidence = None if validation is None else Evidence(validation, record)
-    shared = for_sharing(record.rule, record.rule.coefficients != 0)
+    shared = disclosure.for_sharing(record.rule, record.rule.coefficients != 0)
     write_atomically(file, _page(record, shared, training, evidence))
-    if message := disclosure_message(shared):
+    if message := disclosure.disclosure_message(shared):
         warn(message, DisclosureWarning)

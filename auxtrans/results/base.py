@@ -10,17 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, is_present
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
-from ..design.arguments import Arguments
-from ..design.inputs import UNSEEN
+from ..data import Remarks, Sheet
+from ..design import UNSEEN, Arguments
 from ..errors import DataError, OptionError, UnavailableError, check_choice, counted, listing
-from ..estimators.cautions import signs_of_trouble
-from ..families.base import Family
-from ..fitting.fit import Training
-from ..fitting.record import Record
+from ..estimators import cautions
+from ..families import Family
+from ..fitting import Record, Training
 from ..runtime import serial_blas
-from ..validation.heldout import Heldout
+from ..validation import Heldout
 
 
 @dataclass(frozen=True)
@@ -82,7 +79,9 @@ class ResultsBase:
             and len(training.component_rows) > 1
         ):
             with serial_blas():
-                signs = signs_of_trouble(training.setup, record.estimate, training.component_rows)
+                signs = cautions.signs_of_trouble(
+                    training.setup, record.estimate, training.component_rows
+                )
             self._record = replace(record, trouble_signs=signs)
         return self._record
 

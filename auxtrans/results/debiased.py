@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from ..arrays import Floats, as_dense
-from ..design.dataset import Dataset
+from ..design import Dataset
 from ..display import plots
 from ..errors import (
     ConvergenceWarning,
@@ -25,10 +25,8 @@ from ..errors import (
     listing,
     warn,
 )
-from ..fitting.fit import Training
-from ..fitting.record import Record
-from ..inference.debiasing import Debiased
-from ..inference.surrogate import differences
+from ..fitting import Record, Training
+from ..inference import Debiased, differences
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -244,8 +242,7 @@ class DebiasedResults:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from ..display.summary import number
-        from ..display.tables import Summary, TextTable
+        from ..display import summary, text_tables
 
         limits = self.conf_int(alpha)
         adjusted = self.adjusted_pvalues(adjust)
@@ -253,7 +250,7 @@ class DebiasedResults:
         rows = [
             [
                 term,
-                *map(number, (self.params[term], self.bse[term], *limits.loc[term])),
+                *map(summary.number, (self.params[term], self.bse[term], *limits.loc[term])),
                 *("" if np.isnan(p) else f"{p:.3f}" for p in (self.pvalues[term], adjusted[term])),
             ]
             for term in self._strongest(max_rows)
@@ -304,9 +301,12 @@ class DebiasedResults:
             "P>|z|" if np.isinf(self._found.freedom) else "P>|t|",
             adjust,
         ]
-        return Summary(
+        return text_tables.Summary(
             f"Debiased {self._family.title} Estimates",
-            [TextTable(header, None, "lllr"), TextTable(rows, columns, "lrrrrrr")],
+            [
+                text_tables.TextTable(header, None, "lllr"),
+                text_tables.TextTable(rows, columns, "lrrrrrr"),
+            ],
             notes,
         )
 

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..display import frames
-from ..display.equation import equation
+from ..display import frames, write_equation
 from ..errors import UnavailableError, check_choice, check_count
 from .base import ResultsBase
 
@@ -142,11 +141,11 @@ class Describing(ResultsBase):
         statsmodels.iolib.summary.Summary
             With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
         """
-        from ..display.summary import summarise
+        from ..display import summary
 
         if max_rows is not None:
             check_count("max_rows", max_rows, 1)
-        return summarise(self._with_signs(), self.tidy(), max_rows)
+        return summary.summarise(self._with_signs(), self.tidy(), max_rows)
 
     def equation(self, format: str = "text", digits: int = 4) -> str:
         """Write the rule on the covariates' own scale, for use without Python.
@@ -167,7 +166,7 @@ class Describing(ResultsBase):
         """
         check_choice("format", format, ("text", "latex"))
         check_count("digits", digits, 1)
-        return equation(self._rule, format == "latex", digits)
+        return write_equation(self._rule, format == "latex", digits)
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:

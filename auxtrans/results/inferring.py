@@ -9,18 +9,15 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import OptionError, UnavailableError, check_count, check_flag
-from ..estimators.methods import METHODS, Method
-from ..estimators.setup import Setup
-from ..estimators.source_detection import with_kept_sources
-from ..estimators.values import Component
-from ..inference.debiasing import debias
+from ..estimators import METHODS, Component, Setup, methods, with_kept_sources
+from ..inference import debias
 from ..options import design_columns
 from ..runtime import workers
 from .base import ResultsBase
 from .debiased import DebiasedResults, check_source, usual_steps
 
 if TYPE_CHECKING:
-    from ..solvers.convex import CvxpyProblem
+    from ..solvers import convex
 
 
 class Inferring(ResultsBase):
@@ -86,7 +83,7 @@ class Inferring(ResultsBase):
             self._record, [names[k + 1] for k in columns], found, robust, steps, unlike
         )
 
-    def _step(self, half: int, penalty: str) -> tuple[Setup, Ints, Component, Method]:
+    def _step(self, half: int, penalty: str) -> tuple[Setup, Ints, Component, methods.Method]:
         training = self._rows_for("A cvxpy problem")
         estimate = self._record.estimate
         check_count("half", half, 1)
@@ -107,7 +104,7 @@ class Inferring(ResultsBase):
             self._record.method,
         )
 
-    def pooled_problem(self, half: int = 1) -> CvxpyProblem:
+    def pooled_problem(self, half: int = 1) -> convex.CvxpyProblem:
         """State the pooled problem (the paper's equation 2) at the penalty that was used.
 
         Parameters
@@ -124,7 +121,7 @@ class Inferring(ResultsBase):
 
         return problems.pooled_problem(*self._step(half, "lambda_pool"))
 
-    def calibration_problem(self, half: int = 1, k: str | None = None) -> CvxpyProblem:
+    def calibration_problem(self, half: int = 1, k: str | None = None) -> convex.CvxpyProblem:
         """State the correction step (the paper's equation 4) at the penalty that was used.
 
         The paper calls this step calibration. It is not about the calibration of risks.

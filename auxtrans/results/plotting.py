@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..display import plots
 from ..errors import check_count, reject_unknown
+from ..validation import Heldout
 from ..validation import plots as performance_plots
-from ..validation.heldout import Heldout
 from .describing import Describing
 
 if TYPE_CHECKING:

@@ -8,15 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..data.columns import read_column
-from ..data.remarks import Remarks
-from ..data.rows import per_row
-from ..data.sheet import Sheet
-from ..data.table import shape_of
-from ..design.inputs import UNSEEN
+from ..data import Remarks, Sheet, read_column, row_values, shape_of
+from ..design import UNSEEN
 from ..errors import OptionError, check_choice, check_share, reject_unknown
-from ..validation.decisions import above_threshold
-from ..validation.measures import evaluate
+from ..validation import above_threshold, evaluate
 from .base import ResultsBase
 
 
@@ -40,7 +35,9 @@ class Predicting(ResultsBase):
         """Read an offset that is given for these ``rows`` of the training data, or for all."""
         sheet = Sheet(self._rows_for("predict() with no data").sheet.data)
         if len(rows) < len(sheet) and shape_of(offset) == rows.shape:
-            values = read_column("offset", per_row("offset", offset, sheet.data.index[rows]))
+            values = read_column(
+                "offset", row_values.per_row("offset", offset, sheet.data.index[rows])
+            )
             offset = np.full(len(sheet), values.numbers()[0])  # for the rows that were dropped
             offset[rows] = values.numbers()
         with Remarks() as remarks:

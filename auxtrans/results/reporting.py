@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..report import page
-from ..validation.validation import Validation
+from ..validation import Validation
 from .base import ResultsBase
 
 

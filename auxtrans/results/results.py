@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DisclosureWarning, listing, warn
-from ..rule.disclosure import holding_data
+from ..rule import disclosure
 from ..storage import fit_schema
 from .inferring import Inferring
 from .plotting import Plotting
@@ -68,7 +68,7 @@ class AuxTransferResults(Predicting, Checking, Inferring, Plotting, Reporting):
         """
         self._with_signs()
         self._training = None
-        if names := holding_data(self._rule):
+        if names := disclosure.holding_data(self._rule):
             warn(
                 f"The formula's {listing(names)} still holds data of its own, which a pickle of "
                 "these results would carry. Share the rule with save(), which stores no function.",

@@ -9,22 +9,23 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Ints
-from ..data.remarks import Remarks
-from ..design.arguments import Arguments
-from ..design.covariates import MISSING_LEVEL
-from ..design.inputs import UNSEEN
+from ..data import Remarks
+from ..design import MISSING_LEVEL, UNSEEN, Arguments
 from ..errors import OptionError, check_choice, check_count, counted, warn, warn_of_unused
-from ..fitting.fit import Training
-from ..fitting.update import UPDATES, Update
+from ..fitting import UPDATES, Training, Update
 from ..options import FitOptions
 from ..runtime import resolve_seed
-from ..validation import resampling
-from ..validation.heldout import Heldout
-from ..validation.resampling import Refitted
-from ..validation.runner import check_idle_runner
-from ..validation.splits import fold_splits, label_splits
-from ..validation.stability import measure_stability
-from ..validation.validation import Scheme, Validation
+from ..validation import (
+    Heldout,
+    Refitted,
+    Scheme,
+    Validation,
+    fold_splits,
+    label_splits,
+    measure_stability,
+    resampling,
+    runner,
+)
 from .base import ResultsBase, refuse_without_data
 
 _MOST_SUBGROUPS = 100
@@ -140,7 +141,7 @@ class Checking(ResultsBase):
                     "folds, repeats and leave_out are for cross-validation, and new data are not "
                     "split. Leave them out; by= gives a table for each hospital."
                 )
-            check_idle_runner(random_state, n_jobs, client, progress)
+            runner.check_idle_runner(random_state, n_jobs, client, progress)
             return self._validate_on(data, by, endog, weights, groups, offset, unseen)
         refuse_without_data(
             {"endog": endog, "weights": weights, "groups": groups, "offset": offset}

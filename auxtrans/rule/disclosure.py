@@ -14,11 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Mask
-from ..design.covariates import MISSING_LEVEL, Covariates
+from ..design import MISSING_LEVEL, Covariates
 from ..errors import listing
-from ..formula.computed import Computed
-from ..formula.running import LONGEST_CONSTANT
-from ..formula.terms import Factor, label
+from ..formula import LONGEST_CONSTANT, Computed, Factor, label
 from .rule import Rule
 from .small_counts import FEWEST_ROWS, rare_positions
 

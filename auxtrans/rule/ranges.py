@@ -13,11 +13,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats, as_dense, column_ends
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
-from ..design.covariates import Covariates
-from ..design.outcomes import Variable
-from ..formula.computed import Computed
+from ..data import Remarks, Sheet
+from ..design import Covariates, Variable
+from ..formula import Computed
 from .small_counts import FEWEST_ROWS
 
 #: Past a short tail, a value is impossible this many times as far out as normal data reach in all

@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends
-from ..data.plausibility import says_it_is_logged, warn_of_missing_codes
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
-from ..data.table import Table
-from ..design.arguments import Arguments
-from ..design.cohorts import covariate_table
-from ..design.covariates import Covariates, Design
-from ..design.outcomes import Target, Variable, expressions_of
+from ..data import Remarks, Sheet, Table, plausibility
+from ..design import (
+    Arguments,
+    Covariates,
+    Design,
+    Target,
+    Variable,
+    covariate_table,
+    expressions_of,
+)
 from ..errors import DataError, NumericalError, OptionError, listing
-from ..families.base import Family
-from ..families.baseline import Baseline
-from ..formula.computed import Computed
-from ..formula.terms import Term, term_label
+from ..families import Baseline, Family
+from ..formula import Computed, Term, term_label
 from .ranges import Ranges, beyond_any_tail
 from .small_counts import rounded_centre
 
@@ -192,7 +192,7 @@ class Rule:
         is_plain = np.array([self.names[k] in plain for k in at], bool)
         near = np.flatnonzero(used & ~far & is_plain)
         names = [self.names[k] for k in at[near]]
-        coded = warn_of_missing_codes(names, x[:, near], remarks, ends[:, near])
+        coded = plausibility.warn_of_missing_codes(names, x[:, near], remarks, ends[:, near])
         return set(self._inputs_of(np.r_[at[far | moved], at[near[coded]]]))
 
     def linear(self, x: Matrix) -> Floats:
@@ -228,7 +228,9 @@ class Rule:
                 "offset=, or fit with the offset as a column's name."
             )
         self.family.check_offset(name, values, y, remarks)
-        if not ("(" in name and says_it_is_logged(name)):  # a column's name can be wrong
+        if not (
+            "(" in name and plausibility.says_it_is_logged(name)
+        ):  # a column's name can be wrong
             self.ranges.check_offset(values, remarks)
         return values
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..estimators.cutting import quartile_cuts
-from ..families.binomial import BINOMIAL
-from ..solvers.regression import regress
+from ..estimators import cutting
+from ..families import BINOMIAL
+from ..solvers import regress
 from .limits import from_usual, guarded_products, nearly_alike, reference_shifts, well_supported
 
 #: No row's curvature counts as less than this share of the mean, so no plan can single out a few.
@@ -42,7 +42,7 @@ def quartile_levels(outcomes: Floats, least: int) -> Floats:
     levels = np.full(outcomes.shape, np.nan)
     for j, values in enumerate(outcomes):
         seen = ~np.isnan(values)
-        above = values[seen] > quartile_cuts(values, np.ones(len(values)))[:, None]
+        above = values[seen] > cutting.quartile_cuts(values, np.ones(len(values)))[:, None]
         above = above[np.minimum(above.sum(axis=1), (~above).sum(axis=1)) >= least]
         if len(above):
             levels[j, seen] = above.sum(axis=0)

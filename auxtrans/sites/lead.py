@@ -9,30 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, as_dense
-from ..data.remarks import Remarks
-from ..design import cohorts
-from ..design.arguments import formula_context
-from ..design.dataset import Cohort, Dataset, Reading
-from ..design.outcomes import Variable
+from ..data import Remarks
+from ..design import Cohort, Dataset, Reading, Variable, cohorts, formula_context
 from ..errors import DataError, FormulaError, OptionError, StorageError, check_count, listing, warn
-from ..estimators import methods
-from ..estimators.adaptive.method import adaptive, latent_sd, shared_folds
-from ..estimators.cutting import TARGET
-from ..estimators.paper.calibration import Calibration
-from ..estimators.paper.pooling import Pool
-from ..estimators.scaling import learn_scaling
-from ..estimators.setup import Setup
-from ..estimators.values import Estimate
-from ..families.binomial import LOGIT_PER_PROBIT
-from ..fitting.fit import Training, make_record
-from ..fitting.record import Record, SiteUse
-from ..formula.safety import is_safe_but_for_summaries
+from ..estimators import TARGET, Estimate, Setup, adaptive, learn_scaling, methods, paper
+from ..families import LOGIT_PER_PROBIT
+from ..fitting import Record, SiteUse, Training, make_record
+from ..formula import safety
 from ..options import FitOptions
-from ..results.results import AuxTransferResults
-from ..rule.small_counts import FEWEST_ROWS, rounded_centre, supporting_rows
+from ..results import AuxTransferResults
+from ..rule import FEWEST_ROWS, rounded_centre, supporting_rows
 from ..runtime import resolve_seed, serial_blas
-from ..storage.rule_schema import write_design
-from ..storage.version2 import reverses_a_bound, without_readings
+from ..storage import rule_schema, version2
 from .derivatives import quartile_levels
 from .network import Network, pooled_scaling
 from .plans import MOST_COLUMNS, Plan, as_plan, as_sent, veil_computed, veil_design
@@ -160,7 +148,7 @@ def _read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
     spec = plan.covariates
     target = plan.target
     remarks = Remarks()  # plan() gave the warnings
-    if any(map(reverses_a_bound, plan.expressions)):
+    if any(map(version2.reverses_a_bound, plan.expressions)):
         raise StorageError(
             "The sites computed this plan's clip wrongly, so their replies do not match the lead's "
             "rows. Write the plan again, and ask for new replies."
@@ -180,14 +168,14 @@ def _read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
     summarising = [name for name, computed in named if computed.expression.summaries]
     for each in cohort.formula.expressions.values():
         known = each.text in [known.text for known in vetted] or each.text in summarising
-        if not known or not is_safe_but_for_summaries(each):
+        if not known or not safety.is_safe_but_for_summaries(each):
             raise StorageError(
                 f"The plan is damaged: its formula has {each.text}, and its design does not. Write "
                 "it again."
             )
     data = _dataset(cohort, remarks)
-    design = write_design(veil_design(data.covariates, plan.min_count))
-    if without_readings(design) != without_readings(plan._content["design"]):
+    design = rule_schema.write_design(veil_design(data.covariates, plan.min_count))
+    if version2.without_readings(design) != version2.without_readings(plan._content["design"]):
         raise DataError(
             "lead_data do not give the design that the plan has: their columns, levels or medians "
             "differ. Pass the rows that the plan was written from."
@@ -222,16 +210,16 @@ class _NetworkFit:
     def _estimate(self, setup: Setup, network: Network) -> Estimate:
         if (penalty := self.options.lambda_pool) is not None:
             found = network.direction_at(penalty)
-            part = Calibration(
-                setup, np.arange(len(self.data.y)), Pool(found.coef), setup.rng(0, 0)
+            part = paper.Calibration(
+                setup, np.arange(len(self.data.y)), paper.Pool(found.coef), setup.rng(0, 0)
             ).unconstrained()
             return Estimate(
                 (replace(part, lambda_pool=penalty, converged=part.converged and found.converged),)
             )
-        folds = shared_folds(setup)
-        unit = latent_sd(setup.sample) / LOGIT_PER_PROBIT
+        folds = adaptive.shared_folds(setup)
+        unit = adaptive.latent_sd(setup.sample) / LOGIT_PER_PROBIT
         norms = ("lasso", "ridge") if network.verdict.kept.any() else ()
-        return adaptive(
+        return adaptive.fit_adaptive(
             setup,
             {
                 ("sites", norm): network.tuned_direction(folds, norm == "ridge", unit)
@@ -353,9 +341,9 @@ def refine(plan: Any, lead_data: Any, replies: Any, *, lambda_pool: float | None
     penalty = work.options.lambda_pool
     with serial_blas():
         setup, network = work.network()
-        unit = latent_sd(setup.sample) / LOGIT_PER_PROBIT
+        unit = adaptive.latent_sd(setup.sample) / LOGIT_PER_PROBIT
         found = (
-            network.tuned_direction(shared_folds(setup), False, unit).times(1 / unit)
+            network.tuned_direction(adaptive.shared_folds(setup), False, unit).times(1 / unit)
             if penalty is None
             else network.direction_at(penalty)
         )

@@ -12,15 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, as_dense
-from ..estimators.adaptive.directions import RIDGE_GRID, FittedDirection
-from ..estimators.adaptive.index import associations
-from ..estimators.heldout_loss import mean_and_se
-from ..estimators.rescaling import rescale
-from ..estimators.scaling import Scaling
-from ..estimators.setup import Setup
-from ..estimators.tuning import QUICK, tune
-from ..solvers.path import PathSolver
-from ..solvers.problem import Penalty, Problem
+from ..estimators import Scaling, Setup, adaptive, heldout_loss, rescale, tuning
+from ..solvers import PathSolver, Penalty, Problem
 from .derivatives import Derivatives, fitted_cuts, quartile_levels
 
 #: An outcome whose z statistic along the others' direction is below this is left out.
@@ -170,7 +163,7 @@ class Network:
         centred = np.ma.masked_invalid(self._levels).anom(axis=1).filled(0)
         lead = centred @ self._x
         if not signs.any():
-            direct = associations(centred[:, own], sample.y[own], sample.weights[own])
+            direct = adaptive.associations(centred[:, own], sample.y[own], sample.weights[own])
             signs = np.sign(direct) * (np.abs(direct) > -AGAINST)
             signs[0] = 1
             # Where the lead's patients leave the sign open, the sites' associations settle it.
@@ -210,27 +203,27 @@ class Network:
         """Give the factor from the paper's penalty, for a mean over all rows, to this problem's."""
         return (len(self._x) + sum(each.rows for each in self._sites)) / problem.weights.sum()
 
-    def _solved(self, problem: Problem, lam: float, heldout: Floats) -> FittedDirection:
+    def _solved(self, problem: Problem, lam: float, heldout: Floats) -> adaptive.FittedDirection:
         scaling = self._setup.scaling
         coef = np.zeros(len(self._setup.scaling.kept))
-        solution = tune(problem, "path", (lam,), None, self._setup.workers).solution
+        solution = tuning.tune(problem, "path", (lam,), None, self._setup.workers).solution
         coef[np.searchsorted(scaling.kept, self.columns)] = solution.coef
         level = float(np.mean(self._setup.standardised(np.arange(len(self._x))) @ coef))
-        return FittedDirection(
+        return adaptive.FittedDirection(
             coef, -level, heldout, lam / self._per_row(problem), converged=solution.converged
         )
 
-    def direction_at(self, penalty: float) -> FittedDirection:
+    def direction_at(self, penalty: float) -> adaptive.FittedDirection:
         """Take one proximal Newton step of the paper's pooled lasso."""
         problem = self._problem(1.0)
         return self._solved(problem, penalty * self._per_row(problem), np.empty(0))
 
-    def tuned_direction(self, folds: Ints, ridge: bool, unit: float) -> FittedDirection:
+    def tuned_direction(self, folds: Ints, ridge: bool, unit: float) -> adaptive.FittedDirection:
         """Let the lead's held-out targets choose the penalty; ``unit`` is their score's."""
         sample = self._setup.sample
         problem = self._problem(float(not ridge))
         own = self._setup.sample.has_target
-        grid = RIDGE_GRID if ridge else QUICK
+        grid = adaptive.RIDGE_GRID if ridge else tuning.QUICK
         largest = max(PathSolver(problem).largest_penalty(), 1e-10)
         solver = PathSolver(
             problem, np.r_[folds, np.full(len(self.columns), -1)], check=self._setup.workers.check
@@ -246,7 +239,7 @@ class Network:
             tried.append((fit.losses, lam, score))
         # A few targets leave many penalties level with the best, and their middle is steadier.
         best = min((losses for losses, _, _ in tried), key=np.mean)
-        gaps = [mean_and_se(losses - best, weights) for losses, _, _ in tried]
+        gaps = [heldout_loss.mean_and_se(losses - best, weights) for losses, _, _ in tried]
         level = [each for each, (gap, se) in zip(tried, gaps, strict=True) if gap <= se]
         _, lam, score = level[len(level) // 2]
         rows = 1 + sum(each.rows for each in self._sites) / len(self._x)

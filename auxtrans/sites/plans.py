@@ -11,24 +11,20 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..data.columns import ColumnType
-from ..design.covariates import Covariates
-from ..design.outcomes import Target, Variable, expressions_of
+from ..data import ColumnType
+from ..design import Covariates, Target, Variable, expressions_of
 from ..errors import DataError, OptionError, counted, listing
-from ..formula.computed import Computed
-from ..rule.disclosure import disclosures, renamed_columns, veiled
-from ..rule.small_counts import FEWEST_ROWS
-from ..storage.expression_schema import NotRunnableError
-from ..storage.json_files import Field, Format, checksum, sparse_vector
-from ..storage.rule_schema import (
-    read_design,
-    read_target,
-    read_variable,
-    write_design,
-    write_target,
-    write_variable,
+from ..formula import Computed
+from ..rule import FEWEST_ROWS, disclosure
+from ..storage import (
+    Field,
+    Format,
+    NotRunnableError,
+    checksum,
+    rule_schema,
+    sparse_vector,
+    version2,
 )
-from ..storage.version2 import marked_as_format2, warn_of_old_readings
 
 FILE = Format("auxtrans plan", "plan", 2, "Ask the lead to send it again.")
 #: The most columns that a Hessian may have, which bounds the size of a reply.
@@ -37,7 +33,7 @@ WITHHELD_LEVEL = re.compile(r"\(rare level \d+\)")
 
 
 def _veiled(levels: tuple[Any, ...], counts: tuple[int, ...], least: int) -> tuple[Any, ...]:
-    return veiled(levels, {at for at, count in enumerate(counts) if 0 < count < least})
+    return disclosure.veiled(levels, {at for at, count in enumerate(counts) if 0 < count < least})
 
 
 def _uncounted(size: int, commonest: int, least: int) -> tuple[int, ...]:
@@ -85,7 +81,7 @@ def veil_design(spec: Covariates, least: int) -> Covariates:
         for code, each in spec.imputer.inputs.items()
     }
     imputer = replace(spec.imputer, inputs=fills)
-    names = renamed_columns(spec, values)
+    names = disclosure.renamed_columns(spec, values)
     return replace(spec, names=names, levels=levels, computed=computed, imputer=imputer)
 
 
@@ -153,9 +149,11 @@ class Plan:
         return {
             **{key: getattr(self, key) for key in plain},
             "earlier": list(self.earlier),
-            "target": write_target(self.target, needed=True),
-            "auxiliaries": [write_variable(each, needed=True) for each in self.auxiliaries],
-            "design": write_design(self.covariates),
+            "target": rule_schema.write_target(self.target, needed=True),
+            "auxiliaries": [
+                rule_schema.write_variable(each, needed=True) for each in self.auxiliaries
+            ],
+            "design": rule_schema.write_design(self.covariates),
             "centre": sparse_vector(self.centre, known),
             "spread": sparse_vector(self.spread, known),
             "working": self.working.tolist(),
@@ -184,9 +182,9 @@ class Plan:
 
 
 def _read(field: Field) -> Plan:
-    design = read_design(field["design"], {})
+    design = rule_schema.read_design(field["design"], {})
     auxiliaries = tuple(
-        read_variable(each, {}, needed=True) for each in field["auxiliaries"].items()
+        rule_schema.read_variable(each, {}, needed=True) for each in field["auxiliaries"].items()
     )
     size = len(design.names)
     signs = field["signs"].numbers(len(auxiliaries) + 1)
@@ -200,7 +198,7 @@ def _read(field: Field) -> Plan:
         lambda_pool=field["lambda_pool"].optional(lambda each: each.number(0)),
         flag_missing=field["flag_missing"].flag(),
         covariates=design,
-        target=read_target(field["target"], {}, needed=True),
+        target=rule_schema.read_target(field["target"], {}, needed=True),
         auxiliaries=auxiliaries,
         centre=field["centre"].vector(size, np.nan),
         spread=field["spread"].vector(size, np.nan),
@@ -217,7 +215,7 @@ def _read(field: Field) -> Plan:
 
 def as_sent(plan: Plan) -> Plan:
     """Check that a plan may leave the lead, and give it as a site will read it."""
-    found = disclosures(plan.covariates, plan.expressions, plan.min_count)
+    found = disclosure.disclosures(plan.covariates, plan.expressions, plan.min_count)
     if found and plan.min_count > 1:
         raise DataError(
             f"The plan would hold {'; '.join(found)}, which may rest on fewer than "
@@ -246,10 +244,10 @@ def load_plan(path: Any) -> Plan:
     """
     content, version = FILE.read(path)
     with FILE.checking(path):
-        plan = _read(marked_as_format2(content) if version == 1 else content)
+        plan = _read(version2.marked_as_format2(content) if version == 1 else content)
     # As it was written, so that its identifier, and its meaning when saved, stay the same.
     vars(plan).update(_content=content.value, _format=replace(FILE, version=version))
-    warn_of_old_readings(plan.expressions, "plan")
+    version2.warn_of_old_readings(plan.expressions, "plan")
     return plan
 
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats
-from ..data.labels import fold
+from ..data import fold
 from ..errors import DataError, OptionError, counted, listing
-from ..storage.json_files import Field, Format, checksum
+from ..storage import Field, Format, checksum
 from .derivatives import Derivatives
 from .plans import MOST_COLUMNS, Plan
 
@@ -90,7 +90,7 @@ class Reply:
 
     def summary(self) -> Summary:
         """Say in words what the file will hold, and what was held back."""
-        from ..display.tables import Summary, TextTable
+        from ..display import text_tables
 
         found = self.figures
         size = len(FILE.dumps(self._content()))
@@ -121,7 +121,9 @@ class Reply:
                 f"{self.min_count} patients. Each was worked out from larger totals instead."
             )
         notes += [f"NOT SENT, for you alone: {note}" for note in self.notes]
-        return Summary("Reply to an auxtrans Plan", [TextTable(header, None, "lllr")], notes)
+        return text_tables.Summary(
+            "Reply to an auxtrans Plan", [text_tables.TextTable(header, None, "lllr")], notes
+        )
 
     def __repr__(self) -> str:
         return str(self.summary())

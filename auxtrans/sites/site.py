@@ -9,14 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, as_dense
-from ..data.files import read_file
-from ..data.labels import UNKNOWN, match_levels
-from ..data.plausibility import warn_of_missing_codes
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
-from ..data.table import Table
-from ..design.learning import describe_missing
-from ..design.outcomes import read_auxiliary
+from ..data import UNKNOWN, Remarks, Sheet, Table, match_levels, plausibility, read_file
+from ..design import describe_missing, read_auxiliary
 from ..errors import (
     DataError,
     OptionError,
@@ -26,8 +20,8 @@ from ..errors import (
     suggestion,
     warn_of_unused,
 )
-from ..formula.terms import Code
-from ..rule.small_counts import FEWEST_ROWS
+from ..formula import Code
+from ..rule import FEWEST_ROWS
 from ..runtime import serial_blas
 from . import limits
 from .derivatives import differentiate, quartile_levels
@@ -124,7 +118,7 @@ def _other_coding(plan: Plan, x: Floats, remarks: Remarks) -> Mask:
         (quartiles > 0) & (spread * _STRETCHED < plan.spread)
     )
     far |= spread > _STRETCHED * plan.spread
-    far[warn_of_missing_codes(spec.names, x, Remarks())] = True
+    far[plausibility.warn_of_missing_codes(spec.names, x, Remarks())] = True
     doubted = wrong | (far & numbers & ~flags)
     lowest = x.min(axis=0)
     for k in np.flatnonzero(

@@ -10,8 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Floats, Ints, Matrix, rounding_error
-from ..families.gaussian import GAUSSIAN
-from ..families.outcomes import Outcomes
+from ..families import GAUSSIAN, Outcomes
 
 #: A path is laid out as if its penalty had at least this much of a lasso.
 _LEAST_L1_RATIO = 1e-3

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, rounding_error
-from ..families.base import LEAST_CURVATURE, Family
+from ..families import LEAST_CURVATURE, Family
 
 _MOST_STEPS = 200
 #: A fit has converged once a step moves no score by more than this share of its scale.

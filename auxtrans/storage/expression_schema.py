@@ -11,16 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.columns import ColumnType
-from ..data.dates import CALENDAR, DATES, DURATIONS, STORAGE
+from ..data import ColumnType, dates
 from ..errors import StorageError, listing
-from ..formula.backend.transforms import SCALINGS, SPLINES, Learned, learns
-from ..formula.computed import Computed
-from ..formula.dialect import TODAY, Dialect
-from ..formula.expressions import Expression
-from ..formula.running import LONGEST_CONSTANT
-from ..formula.safety import LONGEST_EXPRESSION, is_unbounded, unsafe_syntax
-from ..rule.small_counts import FEWEST_ROWS, rare_positions
+from ..formula import LONGEST_CONSTANT, TODAY, Computed, Dialect, Expression, safety, transforms
+from ..rule import FEWEST_ROWS, rare_positions
 from . import version1_dialect, version2
 from .json_files import Field
 
@@ -41,16 +35,16 @@ def is_constant(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return len(value) <= LONGEST_CONSTANT and all(map(is_constant, value))
     plain = bool | int | float | str | np.number | np.bool_
-    return value is None or isinstance(value, (plain, *DATES, *DURATIONS))
+    return value is None or isinstance(value, (plain, *dates.DATES, *dates.DURATIONS))
 
 
 def write_value(value: Any) -> Any:
     """Write a Python value as JSON; anything that JSON lacks is an object with a "type"."""
-    if isinstance(value, DURATIONS):
+    if isinstance(value, dates.DURATIONS):
         return {"type": "duration", "value": str(pd.Timedelta(value))}
     if type(value) is datetime.date:
         return {"type": "date", "value": value.isoformat()}
-    if isinstance(value, DATES):
+    if isinstance(value, dates.DATES):
         return {"type": "time", "value": pd.Timestamp(value).isoformat()}
     if isinstance(value, np.number | np.bool_):
         value = value.item()
@@ -134,8 +128,8 @@ def _read_type(field: Field) -> ColumnType:
     if kind == "ordered":
         field.require(levels, "an ordered scale")
     storage = field.get("storage").optional(Field.text)
-    if storage is not None and storage != CALENDAR:
-        field.require(STORAGE.fullmatch(storage), "stored as a date or a duration")
+    if storage is not None and storage != dates.CALENDAR:
+        field.require(dates.STORAGE.fullmatch(storage), "stored as a date or a duration")
     if not levels:
         return ColumnType(kind, storage=storage)  # type: ignore[arg-type]
     counts = read_counts(field["rare"], len(levels), field["commonest"].count(len(levels)))
@@ -154,7 +148,7 @@ def read_fills(field: Field, computed: Computed) -> dict[str, Any]:
     return fills
 
 
-def write_learned(learned: Learned) -> Learned:
+def write_learned(learned: transforms.Learned) -> transforms.Learned:
     """Write what one transform learned."""
     return {"own": write_value(learned["own"])} if "own" in learned else learned
 
@@ -163,7 +157,7 @@ def _read_number_or_list(field: Field) -> Any:
     return field.numbers().tolist() if isinstance(field.value, list) else field.number()
 
 
-def _read_polynomial(field: Field) -> Learned:
+def _read_polynomial(field: Field) -> transforms.Learned:
     if not field.entries():  # raw powers learn nothing
         return {}
     centres = field["centres"].numbers()
@@ -171,22 +165,22 @@ def _read_polynomial(field: Field) -> Learned:
     return {"centres": centres.tolist(), "norms": norms.tolist()}
 
 
-def _read_spline(field: Field) -> Learned:
+def _read_spline(field: Field) -> transforms.Learned:
     knots = field["knots"].numbers()
     field["knots"].require(2 <= len(knots) <= _MOST_KNOTS, f"from 2 to {_MOST_KNOTS} knots")
     constraints = field["constraints"].optional(lambda each: each.matrix().tolist())
     return {"knots": knots.tolist(), "constraints": constraints}
 
 
-def _read_learned(field: Field, function: str | None) -> Learned:
+def _read_learned(field: Field, function: str | None) -> transforms.Learned:
     """Read what one transform learned. ``function`` is None if the caller supplied it."""
-    if function not in (*SCALINGS, *SPLINES, "poly"):
+    if function not in (*transforms.SCALINGS, *transforms.SPLINES, "poly"):
         return {"own": dict(read_value(field["own"].value))} if field.entries() else {}
     if "by_column" in field.entries():
         pairs = [item.items(2) for item in field["by_column"].items()]
         by_column = [[key.label(), _read_learned(learned, function)] for key, learned in pairs]
         return {"by_column": by_column}
-    if function in SCALINGS:
+    if function in transforms.SCALINGS:
         return {key: field[key].optional(_read_number_or_list) for key in ("centre", "spread")}
     return _read_polynomial(field) if function == "poly" else _read_spline(field)
 
@@ -194,7 +188,7 @@ def _read_learned(field: Field, function: str | None) -> Learned:
 def write_computed(computed: Computed, fills: Mapping[str, Any]) -> dict[str, Any]:
     """Write an expression with its inputs' ``fills``, unless it could not be loaded again."""
     expression = computed.expression
-    if problem := unsafe_syntax(expression):
+    if problem := safety.unsafe_syntax(expression):
         raise NotRunnableError(
             f"{expression.text} uses {problem}, which a saved rule may not run. Move it into a "
             "function of your own, fit again, and pass that function to load()."
@@ -238,12 +232,12 @@ def _from_caller(text: str, needed: list[str], context: Mapping[str, Any]) -> di
 def read_expression(field: Field, context: Mapping[str, Any]) -> Expression:
     """Read an expression's text and names, refusing any that may not run."""
     text = field["code"].text()
-    field["code"].require(len(text) <= LONGEST_EXPRESSION, "shorter")
+    field["code"].require(len(text) <= safety.LONGEST_EXPRESSION, "shorter")
     saved_constants = field["constants"].entries()
     constants = {name: read_value(each.value) for name, each in saved_constants.items()}
     field["constants"].require(all(map(is_constant, constants.values())), "a few plain values")
     stored = Expression(text, field["columns"].texts(), constants)
-    if problem := unsafe_syntax(stored):
+    if problem := safety.unsafe_syntax(stored):
         raise NotRunnableError(f"The saved term {text} uses {problem}, which a file may not run.")
     external_names = dict.fromkeys([*stored.needs, *field["passed"].texts()])
     needed = [name for name in external_names if name not in constants]
@@ -264,10 +258,10 @@ def read_computed(field: Field, context: Mapping[str, Any], typed: bool = True) 
     for index in range(len(expression.names)):
         function = expression.function_at(index)
         field["code"].require(function != "lag", "free of lag")
-        if learns(expression.value_at(index)) and not constant:
+        if transforms.learns(expression.value_at(index)) and not constant:
             learned[index] = _read_learned(field["learned"][str(index)], function)
     computed = Computed(replace(expression, learned=learned), types, constant)
-    if is_unbounded(computed):
+    if safety.is_unbounded(computed):
         raise NotRunnableError(
             f"The saved term {expression.text} asks for unbounded work, which a file may not."
         )

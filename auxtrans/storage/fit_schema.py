@@ -8,20 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators.cautions import TROUBLE_SIGNS
-from ..estimators.methods import DERIVED, METHODS
-from ..estimators.values import (
-    Borrowing,
-    Candidates,
-    Component,
-    Curve,
-    Direction,
-    Estimate,
-    Verdicts,
-)
-from ..fitting.record import WITHHELD, Indicator, Record, SiteUse
-from ..rule.rule import Rule
-from ..rule.small_counts import FEWEST_ROWS
+from ..estimators import METHODS, Component, Estimate, cautions, estimates, methods
+from ..fitting import WITHHELD, Indicator, Record, SiteUse
+from ..rule import FEWEST_ROWS, Rule
 from . import version1
 from .json_files import Field, Format, or_null, sparse_vector
 from .rule_schema import read_rule
@@ -55,23 +44,23 @@ def _write_component(each: Component) -> dict[str, Any]:
     }
 
 
-def _read_curve(field: Field) -> Curve:
+def _read_curve(field: Field) -> estimates.Curve:
     penalties = field["penalties"].numbers()
     field["penalties"].require(
         (np.diff(penalties) <= 0).all() and (penalties >= 0).all(), "falling"
     )
     loss, se = (field[key].numbers(len(penalties)) for key in ("loss", "se"))
-    return Curve(
+    return estimates.Curve(
         penalties, loss, np.abs(se), field["folds"].count(), field["chosen"].count(len(loss))
     )
 
 
 def _read_component(field: Field, size: int) -> Component:
-    def candidates(each: Field) -> Candidates:
+    def candidates(each: Field) -> estimates.Candidates:
         columns = each["columns"].positions(size, increasing=False)
         each["columns"].require(k_star in columns.tolist(), "a list that holds k_star")
         gamma, nonzero, loss = (each[k].numbers(len(columns)) for k in ("gamma", "nonzero", "loss"))
-        return Candidates(columns, gamma, nonzero.clip(0, size).astype(int), loss)
+        return estimates.Candidates(columns, gamma, nonzero.clip(0, size).astype(int), loss)
 
     k_star = field["k_star"].optional(lambda each: each.count(size))
     return Component(
@@ -132,19 +121,21 @@ def _read_site(field: Field) -> SiteUse:
 
 
 def _read_estimate(field: Field, rule: Rule, origins: list[int]) -> Estimate:
-    def verdicts(each: Field) -> Verdicts:
+    def verdicts(each: Field) -> estimates.Verdicts:
         each["auxiliaries"].require(each["auxiliaries"].value == origins, "the pooled auxiliaries")
         change, noise = (each[key].numbers(len(origins)) for key in ("change", "noise"))
         kept = np.array([item.flag() for item in each["kept"].items(len(origins))], bool)
-        return Verdicts(np.array(origins, int), change, noise, kept, each["converged"].flag())
+        return estimates.Verdicts(
+            np.array(origins, int), change, noise, kept, each["converged"].flag()
+        )
 
-    def direction(each: Field) -> Direction:
+    def direction(each: Field) -> estimates.Direction:
         numbers = (each[key].number() for key in ("penalty", "heldout_loss", "weight"))
-        return Direction(each["outcomes"].text(), each["norm"].text(), *numbers)
+        return estimates.Direction(each["outcomes"].text(), each["norm"].text(), *numbers)
 
-    def borrowing(each: Field) -> Borrowing:
+    def borrowing(each: Field) -> estimates.Borrowing:
         share, gain, se = (each[key].number() for key in ("share", "gain", "se"))
-        return Borrowing(share, gain, se, each["helpful"].flag())
+        return estimates.Borrowing(share, gain, se, each["helpful"].flag())
 
     weights = field["index_weights"].optional(Field.numbers)
     field["index_weights"].require(
@@ -205,7 +196,7 @@ def from_content(content: Field, context: Mapping[str, Any]) -> Record:
     return Record(
         rule=rule,
         formula=fit["formula"].optional(Field.text),
-        method_name=fit["method"].text([*METHODS, *DERIVED]),
+        method_name=fit["method"].text([*METHODS, *methods.DERIVED]),
         solver=fit["solver"].text(("path", "cvxpy")),
         random_state=fit["random_state"].count(np.inf),
         nobs=fit["nobs"].count(),
@@ -216,7 +207,7 @@ def from_content(content: Field, context: Mapping[str, Any]) -> Record:
         indicators=indicators,
         estimate=_read_estimate(fit, rule, sorted(set(origins) - {-1})),
         notes=fit["notes"].texts(distinct=False),
-        trouble_signs=tuple(each.text(TROUBLE_SIGNS) for each in fit["signs"].items()),
+        trouble_signs=tuple(each.text(cautions.TROUBLE_SIGNS) for each in fit["signs"].items()),
         sites=tuple(map(_read_site, fit["sites"].items())),
         settings={
             key: each.optional(Field.label) for key, each in fit["settings"].entries().items()

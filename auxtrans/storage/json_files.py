@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..data.paths import as_path, write_atomically
+from ..data import as_path, write_atomically
 from ..errors import AuxTransError, StorageError
 
 T = TypeVar("T")

@@ -8,17 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..design.covariates import Covariates, Levels
-from ..design.imputation import Imputer
-from ..design.outcomes import Target, Variable
-from ..families.base import FAMILIES, LOSSES
-from ..families.baseline import Baseline
-from ..formula.backend.contrasts import Block, Coding
-from ..formula.dialect import TODAY
-from ..formula.terms import Code, Factor, MissingIndicator, Term
-from ..rule.ranges import Ranges
-from ..rule.rule import ColumnSummary, Rule
-from ..rule.small_counts import rare_positions
+from ..design import Covariates, Imputer, Levels, Target, Variable
+from ..families import FAMILIES, LOSSES, Baseline
+from ..formula import TODAY, Block, Code, Coding, Factor, MissingIndicator, Term
+from ..rule import ColumnSummary, Ranges, Rule, rare_positions
 from . import version1_dialect
 from .expression_schema import (
     NotRunnableError,

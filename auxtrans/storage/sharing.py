@@ -7,8 +7,7 @@ from typing import Any
 
 from ..arrays import Mask
 from ..errors import DisclosureWarning, warn
-from ..rule.disclosure import disclosure_message, for_sharing, with_shared_names
-from ..rule.rule import Rule
+from ..rule import Rule, disclosure
 from .json_files import Format
 from .rule_schema import write_rule
 
@@ -18,14 +17,14 @@ class SharedRule:
 
     def __init__(self, rule: Rule, used: Mask) -> None:
         self._fitted = rule
-        self._shared = for_sharing(rule, used)
+        self._shared = disclosure.for_sharing(rule, used)
 
     def notes(self, notes: Iterable[str]) -> list[str]:
         """Hide in some notes the names that the file hides."""
-        return with_shared_names(notes, self._fitted, self._shared)
+        return disclosure.with_shared_names(notes, self._fitted, self._shared)
 
     def save(self, file: Format, path: Any, beside: Mapping[str, Any]) -> None:
         """Write it, with the keys that stand ``beside`` it; warn of what rests on few patients."""
         file.write({**write_rule(self._shared), **beside}, path)
-        if message := disclosure_message(self._shared):
+        if message := disclosure.disclosure_message(self._shared):
             warn(message, DisclosureWarning)

@@ -15,14 +15,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..design.assembly import DEFAULT_MAX_GB, SizeLimit, lay_out
-from ..fitting.record import Record
-from ..formula.backend.transforms import Coded, Numeric, describe, learns
-from ..formula.expressions import Expression
-from ..formula.program import PROVIDED
-from ..formula.terms import Code, Factor, label
-from ..rule.rule import ColumnSummary
-from ..rule.small_counts import FEWEST_ROWS, rare_positions
+from ..design import DEFAULT_MAX_GB, SizeLimit, lay_out
+from ..fitting import Record
+from ..formula import PROVIDED, Code, Coded, Expression, Factor, Numeric, label, transforms
+from ..rule import FEWEST_ROWS, ColumnSummary, rare_positions
 from .expression_schema import (
     NotRunnableError,
     read_expression,
@@ -79,7 +75,7 @@ def _computed(
     for name, kind in old["kinds"].items():
         written["types"][name] = _column_type(kind, old["fills"].get(name))
     for index, state in old["state"].items():
-        learned = describe(expression.function_at(int(index)), state)
+        learned = transforms.describe(expression.function_at(int(index)), state)
         written["learned"][index] = write_learned(learned)
     written["constant"] = old["constant"]
     return written, expression
@@ -196,7 +192,7 @@ def _target(old: Mapping[str, Any], context: Mapping[str, Any]) -> dict[str, Any
         if old["expression"] is not None:
             written, expression = _expression(old["expression"], context)
             # What a transform learned for the target was never saved.
-            replayable = not any(learns(PROVIDED.get(name)) for name in expression.names)
+            replayable = not any(transforms.learns(PROVIDED.get(name)) for name in expression.names)
             written["constant"] = not replayable
     except NotRunnableError:
         pass  # the rule predicts without its target

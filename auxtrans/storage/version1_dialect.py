@@ -13,11 +13,8 @@ from typing import Any
 import pandas as pd
 
 from ..errors import warn
-from ..formula import arithmetic, syntax
-from ..formula.computed import Computed
-from ..formula.dialect import Dialect
-from ..formula.program import MISSING_METHODS
-from ..rule.rule import Rule
+from ..formula import MISSING_METHODS, Computed, Dialect, arithmetic, syntax
+from ..rule import Rule
 from .json_files import Field
 
 #: The key that marks an expression or a design with this reading, in every later format.

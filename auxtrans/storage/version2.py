@@ -16,10 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AuxTransError, collected_warnings, warn
-from ..formula.arithmetic import Values, as_plain, is_column
-from ..formula.computed import Computed
-from ..formula.dialect import ClipParts, Dialect
-from ..formula.safety import made_up_row
+from ..formula import ClipParts, Computed, Dialect, arithmetic, safety
 from . import version1_dialect
 from .json_files import Field
 
@@ -29,11 +26,11 @@ _MARK = "as_format2"
 _reversed_bounds: ContextVar[list[Any]] = ContextVar("reversed_bounds")
 
 
-class _Version2Values(Values):
+class _Version2Values(arithmetic.Values):
     """A column with the ``clip`` of format 2, which it brings into the caller's functions too."""
 
     def _beyond_upper_bound(self, values: pd.Series, raised: pd.Series, upper: Any) -> pd.Series:
-        if not is_column(upper):  # beside a column, a constant was a second lower bound
+        if not arithmetic.is_column(upper):  # beside a column, a constant was a second lower bound
             _reversed_bounds.get([]).append(upper)
             return raised < upper
         # A missing bound gave a missing value, unless every bound was missing.
@@ -45,7 +42,7 @@ class _Version2Values(Values):
 
 def _in_version2(result: Any) -> Any:
     """Keep this reading in a result that was computed from plain Series alone."""
-    return _Version2Values(result, copy=False) if type(result) is Values else result
+    return _Version2Values(result, copy=False) if type(result) is arithmetic.Values else result
 
 
 class Version2Dialect(Dialect):
@@ -66,7 +63,7 @@ class Version2Dialect(Dialect):
     ) -> Any:
         """Call a function as today, but for the missing values that a named argument lost."""
         if options and function in (np.isin, np.digitize):
-            return function(*map(as_plain, args), **options)
+            return function(*map(arithmetic.as_plain, args), **options)
         return _in_version2(super().call(function, args, options))
 
     def amend_clip(self, tree: Any, parts: ClipParts, computed: Computed) -> Any:
@@ -130,7 +127,7 @@ def reverses_a_bound(computed: Computed) -> bool:
     token = _reversed_bounds.set(bounds)
     try:
         with collected_warnings():
-            row = made_up_row(computed)
+            row = safety.made_up_row(computed)
             with contextlib.suppress(AuxTransError, Warning):
                 computed.expression.evaluate(row)
     finally:
@@ -143,7 +140,9 @@ def _counts_in_an_unknown_unit(computed: Computed) -> bool:
     if not any(known.kind == "date" and not known.storage for known in computed.types.values()):
         return False
     with collected_warnings():
-        rows = (made_up_row(computed, storage) for storage in ("timedelta64[s]", "datetime64[s]"))
+        rows = (
+            safety.made_up_row(computed, storage) for storage in ("timedelta64[s]", "datetime64[s]")
+        )
         return any(computed.depends_on_resolution(row, np.arange(1)) for row in rows)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..display.plots import COLOURS, MARKERS, new_axes
+from ..display import plots
 from ..errors import OptionError
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ _AXIS_LABELS = {"accuracy": "accuracy", "auc": "AUC", "rank_correlation": "Kenda
 
 def study_panel(table: pd.DataFrame, measure: str, ax: Axes, legend: bool) -> Axes:
     """Draw each method's mean against α, with bars of one Monte Carlo standard error."""
-    styles = zip(itertools.cycle(COLOURS), itertools.cycle(MARKERS))
+    styles = zip(itertools.cycle(plots.COLOURS), itertools.cycle(plots.MARKERS))
     for (method, own), (colour, marker) in zip(
         table.groupby("method", sort=False), styles, strict=False
     ):
@@ -46,7 +46,11 @@ def study(table: pd.DataFrame, measures: list[str], ax: Any) -> Any:
     if ax is not None and np.size(ax) != len(rows) * len(sizes):
         raise OptionError(f"ax must be one Axes, or {len(rows)} by {len(sizes)} of them.")
     size = (max(3.2 * len(sizes), 6.4), 0.8 + 2.4 * len(rows))
-    grid = new_axes(len(rows), len(sizes), size) if ax is None else np.reshape(ax, (len(rows), -1))
+    grid = (
+        plots.new_axes(len(rows), len(sizes), size)
+        if ax is None
+        else np.reshape(ax, (len(rows), -1))
+    )
     for (measure, design), panels in zip(rows, grid, strict=True):
         for n_total, panel in zip(sizes, panels, strict=True):
             if ax is None and panel is not panels[0]:

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..comparison.contenders import PAPER_METHODS, SHARED_OPTIONS, plan_methods
-from ..data.paths import write_atomically
+from ..comparison import PAPER_METHODS, SHARED_OPTIONS, plan_methods
+from ..data import write_atomically
 from ..errors import (
     AuxTransError,
     OptionError,
@@ -25,12 +25,10 @@ from ..errors import (
     reject_unknown,
     warn,
 )
-from ..families.binomial import BINOMIAL
+from ..families import BINOMIAL
 from ..model import AuxTransfer
 from ..runtime import resolve_seed
-from ..validation.heldout import Heldout
-from ..validation.measures import MEASURES
-from ..validation.runner import run_tasks
+from ..validation import MEASURES, Heldout, runner
 from . import plots
 from .simulation import Simulation, roman, simulate
 
@@ -277,7 +275,7 @@ def run_study(
     waiting = sorted(
         (task for task in tasks if task.key not in done), key=lambda task: task.repetition
     )
-    for key, rows in run_tasks(_run_task, waiting, n_jobs, client, progress, "Simulating"):
+    for key, rows in runner.run_tasks(_run_task, waiting, n_jobs, client, progress, "Simulating"):
         done[key] = rows
         if folder is not None:
             write_atomically(folder / f"{key}.json", json.dumps(rows))

@@ -10,12 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Mask
-from ..data.columns import outcome_labels, read_column
-from ..data.labels import level_counts, match_levels, read_labels
-from ..data.remarks import Remarks
-from ..data.table import Table
-from ..data.wording import treated_arm
-from ..design.arguments import Arguments
+from ..data import (
+    Remarks,
+    Table,
+    column_types,
+    level_counts,
+    match_levels,
+    read_column,
+    read_labels,
+    wording,
+)
+from ..design import Arguments
 from ..errors import DataError, OptionError, check_fraction, counted, listing
 from .estimator import FEWEST_IN_ARM
 
@@ -35,7 +40,9 @@ def _strata(chance: Floats) -> list[Mask]:
 
 def _labels(table: Table, name: str) -> pd.Categorical:
     table.require([name])
-    return outcome_labels(read_column(name, table.column(name))).remove_unused_categories()
+    return column_types.outcome_labels(
+        read_column(name, table.column(name))
+    ).remove_unused_categories()
 
 
 @dataclass(frozen=True)
@@ -60,7 +67,7 @@ class Arms:
                 f"{', '.join(sizes)}. Pass the rows of two arms, or merge arms."
             )
         if treated is None:
-            at, clear = treated_arm(*levels)
+            at, clear = wording.treated_arm(*levels)
             if not clear:
                 remarks.warn(
                     f"The labels of {name!r} do not say which arm is the control, so "

@@ -9,12 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Mask, column_sums_of_squares
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
-from ..design.covariates import Covariates
-from ..design.learning import learn_spare_columns
+from ..data import Remarks, Sheet
+from ..design import Covariates, learn_spare_columns
 from ..errors import DataError, collected_warnings, counted, listing
-from ..estimators.scaling import learn_scaling
+from ..estimators import learn_scaling
 from .arms import Arms
 from .estimator import Patients
 

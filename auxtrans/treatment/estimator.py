@@ -14,16 +14,10 @@ from scipy.special import expit, logit
 
 from ..arrays import Floats, Ints, Mask, Matrix, take_rows
 from ..errors import DataError
-from ..estimators.adaptive.index import associations, normal_scores
-from ..estimators.folds import deal
-from ..estimators.heldout_loss import averaging_weights, behind_the_best
-from ..estimators.tuning import QUICK, tune
-from ..families.base import Family
-from ..families.binomial import BINOMIAL
-from ..families.gaussian import GAUSSIAN
-from ..families.outcomes import Outcomes
+from ..estimators import adaptive, deal, heldout_loss, tuning
+from ..families import BINOMIAL, GAUSSIAN, Family, Outcomes
 from ..runtime import Workers
-from ..solvers.problem import Penalty, Problem
+from ..solvers import Penalty, Problem
 
 #: Registry rows are trimmed if their odds of treatment are this many times those of the whole
 #: registry, or as many times less. With half treated, that keeps chances from 5% to 95%.
@@ -96,7 +90,7 @@ def _lasso(
     problem = Problem.regression(
         x, Outcomes.of(y, family), np.ones(rows) if weights is None else weights, penalty, free
     )
-    tuned = tune(problem, "path", QUICK, folds, Workers())
+    tuned = tuning.tune(problem, "path", tuning.QUICK, folds, Workers())
     assert tuned.heldout_score is not None
     intercept, *slope = tuned.solution.separate[0]
     gamma = slope[0] / spread if slope else 0.0
@@ -128,8 +122,8 @@ def _pooled_outcomes(rows: Patients, trial: Patients) -> Floats:
     ones = np.ones(len(y))
     pooled = [rows.y]
     for each in values[~np.isnan(rows.auxiliaries).all(axis=1)]:
-        scores = normal_scores(each, ones)
-        z = associations(np.nan_to_num(scores[None, own]), y[own], ones[own])[0]
+        scores = adaptive.normal_scores(each, ones)
+        z = adaptive.associations(np.nan_to_num(scores[None, own]), y[own], ones[own])[0]
         pooled.append(np.copysign(np.nanstd(y), z) * scores[len(trial.y) :])
     return np.array(pooled)
 
@@ -233,8 +227,8 @@ def second_step(trial: Patients, first: FirstStep | None, rng: np.random.Generat
                 _lasso(trial.x, response, folds, weights, first.benefit, seen, factors=factors)
             )
     losses = np.array([(response - each.heldout) ** 2 for each in fits])
-    difference, se, _ = behind_the_best(losses, weights)
-    share = averaging_weights(difference / np.maximum(se, 1e-300))
+    difference, se, _ = heldout_loss.behind_the_best(losses, weights)
+    share = heldout_loss.averaging_weights(difference / np.maximum(se, 1e-300))
     averaged = {
         name: share @ [getattr(each, name) for each in fits]
         for name in ("intercept", "coef", "gamma", "heldout")

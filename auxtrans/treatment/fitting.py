@@ -9,13 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..data.columns import outcome_labels
-from ..data.remarks import Remarks
-from ..data.table import Table
-from ..design import cohorts
-from ..design.arguments import Arguments, formula_context
-from ..design.dataset import Cohort, Dataset, Reading
-from ..design.outcomes import Target
+from ..data import Remarks, Table, column_types
+from ..design import Arguments, Cohort, Dataset, Reading, Target, cohorts, formula_context
 from ..errors import (
     ConvergenceWarning,
     DataError,
@@ -25,9 +20,9 @@ from ..errors import (
     listing,
     warn,
 )
-from ..estimators.scaling import learn_scaling
-from ..families.gaussian import GAUSSIAN
-from ..fitting.fit import make_rule
+from ..estimators import learn_scaling
+from ..families import GAUSSIAN
+from ..fitting import make_rule
 from ..runtime import resolve_seed, serial_blas
 from . import checks
 from .arms import Arms
@@ -49,7 +44,7 @@ def _dataset(cohort: Cohort, arms: Arms, treated: Floats, remarks: Remarks) -> D
     rows = np.flatnonzero(~np.isnan(treated))
     sheet = cohort.sheet.take(rows)
     outcome = cohort.variable(formula.target, sheet, Remarks(), probe=False).read(sheet, Remarks())
-    if len(outcome_labels(outcome).categories) > 2:
+    if len(column_types.outcome_labels(outcome).categories) > 2:
         cohort = replace(cohort, reading=replace(cohort.reading, family="gaussian"))
     return replace(cohort, source_has_target=True).dataset(remarks, rows)
 

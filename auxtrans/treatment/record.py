@@ -9,12 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..design.outcomes import Target
-from ..rule.rule import Rule
-from ..storage.json_files import Field, Format, or_null, sparse_vector
-from ..storage.rule_schema import read_rule, read_target, write_target
-from ..storage.sharing import SharedRule
-from ..storage.version2 import marked_as_format2, warn_of_old_readings
+from ..design import Target
+from ..rule import Rule
+from ..storage import Field, Format, SharedRule, or_null, rule_schema, sparse_vector, version2
 from .arms import Arms
 
 FILE = Format(
@@ -64,7 +61,7 @@ def write(record: TreatmentRecord, path: Any) -> None:
     """Save a record, and say what in it rests on few patients."""
     rule = SharedRule(record.rule, record.rule.coefficients != 0)
     treatment = {
-        "outcome": write_target(record.outcome),
+        "outcome": rule_schema.write_target(record.outcome),
         "name": record.arms.name,
         "arms": list(record.arms.labels),
         **{
@@ -85,15 +82,15 @@ def read(path: Any, context: Mapping[str, Any], max_mb: float) -> TreatmentRecor
     """Load a record."""
     content, version = FILE.read(path, max_mb)
     with FILE.checking(path):
-        content = marked_as_format2(content) if version < 2 else content
-        rule = read_rule(content, context)
+        content = version2.marked_as_format2(content) if version < 2 else content
+        rule = rule_schema.read_rule(content, context)
         field = content["treatment"]
         (control, treated) = field["arms"].labels()
         (slope, se) = map(Field.number_or_nan, field["slope"].items(2))
         field["slope"].require(np.isnan(slope) == np.isnan(se), "two numbers, or none")
         record = TreatmentRecord(
             rule=rule,
-            outcome=read_target(field["outcome"], context),
+            outcome=rule_schema.read_target(field["outcome"], context),
             arms=Arms(field["name"].text(), (control, treated)),
             higher_is_better=field["higher_is_better"].flag(),
             formula=field["formula"].text(),
@@ -108,5 +105,5 @@ def read(path: Any, context: Mapping[str, Any], max_mb: float) -> TreatmentRecor
             propensity=field.get("propensity").optional(Field.text),
             **{key: field[key].count(np.inf) for key in _COUNTS},
         )
-    warn_of_old_readings([*rule.expressions, record.outcome.variable.computed], "rule")
+    version2.warn_of_old_readings([*rule.expressions, record.outcome.variable.computed], "rule")
     return record

@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
-from ..design.arguments import Arguments
-from ..design.inputs import UNSEEN
+from ..data import Remarks, Sheet
+from ..design import UNSEEN, Arguments
 from ..display import frames, plots
 from ..errors import (
     ConvergenceWarning,
@@ -26,7 +24,7 @@ from ..errors import (
     warn_of_unused,
 )
 from ..runtime import resolve_seed, serial_blas
-from ..validation.runner import check_idle_runner, check_runner
+from ..validation import runner
 from . import checks
 from . import record as storage
 from .estimator import FirstStep, Patients
@@ -193,7 +191,7 @@ class TreatmentRule:
                 "repeats": None if repeats == _REPEATS else repeats,
             }
             warn_of_unused(unused, "new data are not split")
-            check_idle_runner(random_state, n_jobs, client, progress)
+            runner.check_idle_runner(random_state, n_jobs, client, progress)
             return self._validate_on(data, propensity, unseen)
         if propensity is not None:
             raise OptionError(
@@ -201,7 +199,7 @@ class TreatmentRule:
             )
         check_count("folds", folds, 2)
         check_count("repeats", repeats, 1)
-        check_runner(n_jobs, progress)
+        runner.check_runner(n_jobs, progress)
         trial = self._rows("Cross-validation")
         seed = resolve_seed(self.random_state if random_state is None else random_state)
         # The summary needs the default cross-validation, which users then ask for themselves.

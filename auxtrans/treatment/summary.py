@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..display.summary import coefficient_table
-from ..display.tables import Summary, TextTable
+from ..display import summary, text_tables
 from ..errors import counted
 from .record import TreatmentRecord
 
@@ -32,7 +31,7 @@ def _borne_out(record: TreatmentRecord) -> str:
     )
 
 
-def summarise(record: TreatmentRecord, tidy: pd.DataFrame, most: int | None) -> Summary:
+def summarise(record: TreatmentRecord, tidy: pd.DataFrame, most: int | None) -> text_tables.Summary:
     """Build the summary, with at most ``most`` coefficients."""
     arms = record.arms
     rule = record.rule
@@ -74,5 +73,8 @@ def summarise(record: TreatmentRecord, tidy: pd.DataFrame, most: int | None) -> 
             f"Trimmed {counted(record.trimmed, 'registry row')} for poor overlap: few patients "
             "like them had the other arm."
         )
-    tables = [TextTable(header, None, "lllr"), coefficient_table(tidy, most, notes)]
-    return Summary("Treatment Rule", tables, [*filter(None, notes), *record.notes])
+    tables = [
+        text_tables.TextTable(header, None, "lllr"),
+        summary.coefficient_table(tidy, most, notes),
+    ]
+    return text_tables.Summary("Treatment Rule", tables, [*filter(None, notes), *record.notes])

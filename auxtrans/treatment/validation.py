@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from ..arrays import Floats, Ints
 from ..display import plots
 from ..errors import check_count, check_fraction, counted
-from ..validation.runner import run_tasks
+from ..validation import runner
 from .estimator import FirstStep, Patients, second_step
 from .record import TreatmentRecord
 
@@ -61,7 +61,7 @@ def cross_validate(
         ]
     found = np.empty((2, repeats, len(trial.y)))
     converged = True
-    for repeat, test, predicted, solved in run_tasks(
+    for repeat, test, predicted, solved in runner.run_tasks(
         _refit, tasks, n_jobs, client, progress, "Validating"
     ):
         found[:, repeat, test] = predicted
@@ -146,11 +146,11 @@ class TreatmentValidation:
 
     def summary(self) -> Summary:
         """Give the table, and what it shows in words."""
-        from ..display.summary import number
-        from ..display.tables import Summary, TextTable
+        from ..display import summary, text_tables
 
         rows = [
-            [_TITLES[name], *map(number, values)] for name, *values in self.table().itertuples()
+            [_TITLES[name], *map(summary.number, values)]
+            for name, *values in self.table().itertuples()
         ]
         notes = [
             self.verdict,
@@ -166,10 +166,10 @@ class TreatmentValidation:
                 "The rule nearly always gave one arm. That gain's interval allows for a few "
                 "patients differing."
             )
-        table = TextTable(
+        table = text_tables.TextTable(
             rows, [f"Mean {self._record.outcome.name}", "estimate", "[0.025", "0.975]"], "lrrr"
         )
-        return Summary("Validation of the Treatment Rule", [table], notes)
+        return text_tables.Summary("Validation of the Treatment Rule", [table], notes)
 
     def __repr__(self) -> str:
         return str(self.summary())

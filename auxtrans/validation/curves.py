@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..arrays import Floats, Mask
-from ..solvers.regression import Regression, regress
+from ..solvers import Regression, regress
 from .heldout import Heldout
 
 _DRAWS = 200

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..families.base import Family
+from ..families import Family
 
 
 @dataclass(frozen=True)

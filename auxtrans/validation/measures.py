@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from ..arrays import Floats, Mask, is_constant
-from ..solvers.regression import Regression, regress
+from ..solvers import Regression, regress
 from .curves import coefficient_covariance
 from .heldout import Heldout
 

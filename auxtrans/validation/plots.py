@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import is_constant
-from ..display.plots import COLOURS, axes, named_rows, plain_text
+from ..display import plots
 from ..errors import UnavailableError
-from ..rule.small_counts import FEWEST_ROWS
+from ..rule import FEWEST_ROWS
 from .curves import calibration_curve, roc_band, roc_curve
 from .heldout import Heldout
 from .measures import interval
@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 
 def _square(ax: Axes | None, xlabel: str, ylabel: str, through: float = 0) -> tuple[Axes, str]:
     """Prepare axes with a diagonal, and pick a colour that is not on them yet."""
-    ax = axes(ax, (4.6, 4.6))
+    ax = plots.axes(ax, (4.6, 4.6))
     ax.axline((through, through), slope=1, color="0.6", linewidth=0.8)
     ax.set(xlabel=xlabel, ylabel=ylabel, aspect="equal")
-    return ax, COLOURS[len(ax.get_legend_handles_labels()[1]) % len(COLOURS)]
+    return ax, plots.COLOURS[len(ax.get_legend_handles_labels()[1]) % len(plots.COLOURS)]
 
 
 def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = True) -> Axes:
@@ -42,7 +42,7 @@ def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = Tr
         band["false"], band["lower"], band["upper"], color=colour, alpha=0.18, linewidth=0
     )
     area = "AUC {:.2f} ({:.2f} to {:.2f})".format(*interval("auc", repeats, 0.05))
-    ax.plot(*curve, color=colour, label=f"{plain_text(name)}, {area}")
+    ax.plot(*curve, color=colour, label=f"{plots.plain_text(name)}, {area}")
     ax.legend(frameon=False, loc="lower right")
     return ax
 
@@ -98,7 +98,7 @@ def calibration(
     ax.fill_between(
         curve["predicted"], curve["lower"], curve["upper"], color=colour, alpha=0.18, linewidth=0
     )
-    ax.plot(curve["predicted"], curve["observed"], color=colour, label=plain_text(name))
+    ax.plot(curve["predicted"], curve["observed"], color=colour, label=plots.plain_text(name))
     ax.plot(groups["mean"], groups["observed"], "o", color=colour, markersize=4)
     ax.set(xlim=(low - 0.02 * size, top), ylim=(floor, top))
     ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= top])
@@ -108,16 +108,16 @@ def calibration(
 
 def decision_curve(table: pd.DataFrame, name: str, ax: Axes | None) -> Axes:
     """Draw net benefit against the threshold, beside treating everyone and no one."""
-    ax = axes(ax)
+    ax = plots.axes(ax)
     drawn = len(ax.get_legend_handles_labels()[1])
     if not drawn:
         ax.plot(table["treat_all"], "--", color="0.35", linewidth=1, label="Treat everyone")
         ax.plot(table["treat_none"], color="black", linewidth=1, label="Treat no one")
-    colour = COLOURS[max(drawn - 2, 0) % len(COLOURS)]
+    colour = plots.COLOURS[max(drawn - 2, 0) % len(plots.COLOURS)]
     ax.fill_between(
         table.index, table["lower"], table["upper"], color=colour, alpha=0.18, linewidth=0
     )
-    ax.plot(table["rule"], color=colour, label=f"{plain_text(name)}, with 95% band")
+    ax.plot(table["rule"], color=colour, label=f"{plots.plain_text(name)}, with 95% band")
     top = max(table["upper"].max(), table["treat_all"].max(), 0.01)
     ax.set(xlabel="Threshold risk", ylabel="Net benefit", ylim=(-0.25 * top, 1.05 * top))
     ax.legend(frameon=False, loc="upper right")
@@ -127,10 +127,10 @@ def decision_curve(table: pd.DataFrame, name: str, ax: Axes | None) -> Axes:
 def selection(terms: pd.DataFrame, most: int, ax: Axes | None) -> Axes:
     """Draw how often each column was chosen, by the sign that it had."""
     shown = terms[terms["selected"] > 0].iloc[:most]
-    ax, rows = named_rows(ax, shown.index)
-    ax.barh(rows, shown["positive"], color=COLOURS[1], label="positive coefficient")
+    ax, rows = plots.named_rows(ax, shown.index)
+    ax.barh(rows, shown["positive"], color=plots.COLOURS[1], label="positive coefficient")
     negative = shown["selected"] - shown["positive"]
-    ax.barh(rows, negative, left=shown["positive"], color=COLOURS[0], label="negative")
+    ax.barh(rows, negative, left=shown["positive"], color=plots.COLOURS[0], label="negative")
     ax.set(xlabel="Share of refits that chose it", xlim=(0, 1))
     if len(shown):
         ax.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..data.remarks import Remarks
-from ..data.sheet import Sheet
+from ..data import Remarks, Sheet
 from ..errors import (
     AuxTransError,
     ConvergenceWarning,
@@ -18,7 +17,7 @@ from ..errors import (
     collected_warnings,
     warn,
 )
-from ..fitting.fit import Refit, Training
+from ..fitting import Refit, Training
 from .runner import run_tasks
 from .splits import Split
 

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Ints, Mask
-from ..design.dataset import Dataset
+from ..design import Dataset
 from ..errors import DataError, counted
-from ..estimators.cutting import quartile_of
-from ..estimators.folds import deal
-from ..families.outcomes import Outcomes
+from ..estimators import cutting, deal
+from ..families import Outcomes
 
 #: Groups are dealt into this many parts, so a share of them comes in steps of a twentieth.
 _GROUPED_PARTS = 20
@@ -106,7 +105,7 @@ def _random_share(data: Dataset, strata: Ints, share: float, rng: np.random.Gene
 def share_splits(data: Dataset, share: float, repeats: int, seed: int) -> list[Split]:
     """Hold out a random share of the rows with a target, balanced on its class or quartile."""
     family = data.target.family
-    strata = family.strata(data.y, quartile_of(family.observed(data.y)))
+    strata = family.strata(data.y, cutting.quartile_of(family.observed(data.y)))
     splits = []
     for repeat in range(repeats):
         rng = np.random.default_rng([seed, repeat])

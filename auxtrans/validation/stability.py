@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..rule.rule import Rule
+from ..rule import Rule
 from .resampling import Refitted
 
 

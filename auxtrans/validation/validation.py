@@ -18,7 +18,7 @@ from ..errors import (
     check_fraction,
     warn_of_unused,
 )
-from ..rule.rule import Rule
+from ..rule import Rule
 from . import plots
 from .curves import calibration_curve
 from .decisions import net_benefit_table, read_thresholds, threshold_table
@@ -237,7 +237,7 @@ class Validation:
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Lay out :meth:`table` as text, HTML, LaTeX or CSV."""
-        from ..display.tables import Summary, TextTable
+        from ..display import text_tables
 
         def cells(row: pd.Series) -> list[str]:
             text = [
@@ -255,7 +255,7 @@ class Validation:
             [MEASURES[name].title, *cells(row), MEASURES[name].ideal]
             for name, row in overall.iterrows()
         ]
-        tables = [TextTable(rows, ["", "estimate", limits, "ideal"], "lrrr")]
+        tables = [text_tables.TextTable(rows, ["", "estimate", limits, "ideal"], "lrrr")]
         events = (
             f", {self._repeats[0].y.sum():,.0f} of them with the event" * self._family.has_classes
         )
@@ -273,7 +273,7 @@ class Validation:
                 *["events"] * self._family.has_classes,
             ]
             headers += [MEASURES[lead].title, limits]
-            tables.append(TextTable(rows, headers, "l" + "r" * (len(headers) - 1)))
+            tables.append(text_tables.TextTable(rows, headers, "l" + "r" * (len(headers) - 1)))
             notes.append(f"All measures of the {len(groups)} subgroups are in table().")
         if self._scheme.internal:
             notes.append(
@@ -284,7 +284,7 @@ class Validation:
             notes.append(self._stability.sentence)
         if self._family.has_classes and (few := self._family.information(self._repeats[0].y)) < 20:
             notes.append(f"With only {few} patients in one class, the intervals are rough.")
-        return Summary(
+        return text_tables.Summary(
             f"Validation of the rule for {self._rule.target.name}", tables, [*notes, *self.notes]
         )
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats, Ints, Matrix
-from ...solvers.problem import Penalty
+from ...solvers import Penalty
+from ..estimates import Curve
 from ..folds import training_rows
 from ..setup import ProblemLayout, Setup
 from ..tuning import QUICK, Grid, fastest_solver, tune
-from ..values import Curve
 from .selection import select_forward
 
 RIDGE_GRID = Grid(14, patience=2, depth=3e-3, start=0.2)

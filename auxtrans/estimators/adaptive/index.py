@@ -13,10 +13,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats, Ints
-from ...solvers.regression import ridge_regressions
+from ...solvers import ridge_regressions
 from ..cutting import FEWEST_COMMON_ROWS
 from ..folds import training_rows
-from ..values import Sample
+from ..sample import Sample
 
 #: The ridge penalty on each normal score's coefficient, against the summed loss.
 INDEX_RIDGE = 3.0

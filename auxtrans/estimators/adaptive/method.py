@@ -17,12 +17,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats, Ints, Mask, Matrix
-from ...families.binomial import LOGIT_PER_PROBIT
-from ...families.gaussian import GAUSSIAN
-from ...families.outcomes import Outcomes
+from ...families import GAUSSIAN, LOGIT_PER_PROBIT, Outcomes
 from ..cutting import TARGET
+from ..estimates import Component, Direction, Estimate
+from ..sample import Sample
 from ..setup import ProblemLayout, Setup
-from ..values import Component, Direction, Estimate, Sample
 from .directions import Basis, FittedDirection, penalised, relaxed
 from .index import Index, build_index
 from .shortening import shortened_rule
@@ -189,7 +188,7 @@ def _name_the_helpful(setup: Setup, estimate: Estimate, index: Index, related: M
     return replace(estimate, helpful=tuple(index.auxiliaries[informative].tolist()))
 
 
-def adaptive(setup: Setup, outside: Fits | None = None) -> Estimate:
+def fit_adaptive(setup: Setup, outside: Fits | None = None) -> Estimate:
     """Fit the directions on the same folds, and average them with any from ``outside``.
 
     Averaging would shrink an unpenalised covariate. So the directions explain only what those

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints, Matrix
-from ...solvers.regression import regress
+from ...solvers import regress
 from ..forward import ColumnMoments, ForwardRegression
+from ..sample import Sample
 from ..setup import Setup
-from ..values import Sample
 from .directions import FittedDirection
 
 #: With ``sparse=True``, columns enter until they give this share of the long rule's variance,

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Matrix, dense_columns
-from ...families.base import LEAST_CURVATURE
+from ...families import LEAST_CURVATURE
+from ..estimates import Component
 from ..setup import Setup
 from ..unpenalised import fit_unpenalised
-from ..values import Component
 from .directions import FittedDirection
 
 

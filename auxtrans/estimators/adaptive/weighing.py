@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ..estimates import Borrowing
 from ..heldout_loss import averaging_weights, behind_the_best, mean_and_se
 from ..rescaling import Rescaled, rescale
 from ..setup import Setup
-from ..values import Borrowing
 from .directions import FittedDirection
 
 #: Borrowing is called helpful if it lowers the held-out loss by this many standard errors.

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints, Matrix
-from ...solvers.problem import Solution
+from ...solvers import Solution
+from ..estimates import Candidates, Component
 from ..setup import Setup
 from ..tuning import make_solver
-from ..values import Candidates, Component
 from .pooling import Pool
 
 _TIE = 1e-7  # held-out losses closer than the solvers' accuracy are equal

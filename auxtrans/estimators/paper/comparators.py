@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...errors import DataError
+from ..estimates import Component, Estimate
+from ..sample import Pooling
 from ..setup import Setup
-from ..values import Component, Estimate, Pooling
 from .calibration import Calibration
 from .pooling import Pool, pool
 

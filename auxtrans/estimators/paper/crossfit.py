@@ -8,9 +8,10 @@ import numpy as np
 
 from ...arrays import Ints
 from ...errors import DataError
+from ..estimates import Component, Estimate
 from ..folds import deal
+from ..sample import Pooling
 from ..setup import Setup
-from ..values import Component, Estimate, Pooling
 from .calibration import Calibration
 from .pooling import pool
 

@@ -9,12 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from ...data.columns import Column, read_column
-from ...data.labels import fold, label_of, parse_number
-from ...design.covariates import MISSING_LEVEL, Covariates
-from ...formula.computed import Computed
-from ...formula.terms import Code, Factor
-from ...rule.small_counts import rare_positions
+from ...data import Column, fold, label_of, parse_number, read_column
+from ...design import MISSING_LEVEL, Covariates
+from ...formula import Code, Computed, Factor
+from ...rule import rare_positions
 
 ANY_OTHER = "(any other)"
 

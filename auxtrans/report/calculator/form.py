@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 
-from ...rule.rule import Rule
+from ...rule import Rule
 from ..markup import Html, alert, joined, note, tag
 from .model import Entry, Model
 

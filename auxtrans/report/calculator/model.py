@@ -7,14 +7,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...data.labels import match_levels
-from ...design.covariates import MISSING_LEVEL, Levels
-from ...design.imputation import InputFills
+from ...data import match_levels
+from ...design import MISSING_LEVEL, InputFills, Levels
 from ...errors import collected_warnings
-from ...formula.computed import Computed
-from ...formula.terms import Code, Factor, MissingIndicator, Term, label, term_label
-from ...rule.rule import Rule
-from ...storage.rule_schema import write_coding
+from ...formula import Code, Computed, Factor, MissingIndicator, Term, label, term_label
+from ...rule import Rule
+from ...storage import rule_schema
 from .choices import as_column, find_choices
 from .probing import UntranslatableError, cell
 from .translation import Translator
@@ -188,7 +186,10 @@ class Model:
         return {
             "name": term_label(term),
             "blocks": [
-                [[self._factors.index(factor), write_coding(coding)] for factor, coding in block]
+                [
+                    [self._factors.index(factor), rule_schema.write_coding(coding)]
+                    for factor, coding in block
+                ]
                 for block in blocks
             ],
             "coefficients": rule.coefficients[at].tolist(),

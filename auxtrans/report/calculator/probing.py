@@ -12,14 +12,10 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ...arrays import Floats
-from ...data.columns import read_column
-from ...data.labels import label_of
-from ...data.table import as_series
-from ...design.imputation import InputFills
+from ...data import as_series, label_of, read_column
+from ...design import InputFills
 from ...errors import AuxTransError
-from ...formula.backend.transforms import Coded
-from ...formula.computed import Computed
-from ...formula.tree import Node
+from ...formula import Coded, Computed, nodes
 from .choices import Choice, as_column
 
 #: What a part of an expression gives. A spline or a polynomial gives several "columns".
@@ -87,7 +83,7 @@ def _batches(
 
 
 def tabulate(
-    computed: Computed, node: Node, choices: Mapping[str, list[Choice]], fills: InputFills
+    computed: Computed, node: nodes.Node, choices: Mapping[str, list[Choice]], fills: InputFills
 ) -> tuple[list[Any], Kind]:
     """Compute a node of an expression for every combination of its inputs' ``choices``."""
     rows = _combinations(choices)

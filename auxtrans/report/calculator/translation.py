@@ -17,22 +17,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...design.imputation import InputFills
+from ...design import InputFills
 from ...errors import AuxTransError
-from ...formula.arithmetic import OPERATORS
-from ...formula.backend.transforms import SCALINGS, SPLINES
-from ...formula.computed import Computed
-from ...formula.dialect import ClipParts
-from ...formula.tree import (
-    Chain,
-    ColumnName,
-    Constant,
-    FunctionCall,
-    MethodCall,
-    Node,
-    Operator,
-    tree_of,
-)
+from ...formula import ClipParts, Computed, arithmetic, nodes, transforms
 from . import probing
 from .choices import Choice
 from .probing import Kind, UntranslatableError
@@ -78,10 +65,10 @@ class Value:
 class _Arguments:
     """A method's arguments, as they were written."""
 
-    positional: Sequence[Node]
-    named: Mapping[str, Node]
+    positional: Sequence[nodes.Node]
+    named: Mapping[str, nodes.Node]
 
-    def in_order(self, *names: str) -> list[Node | None]:
+    def in_order(self, *names: str) -> list[nodes.Node | None]:
         """Put them in the order of ``names``, with None for one not given; refuse any other."""
         given = {**dict(zip(names, self.positional, strict=False)), **self.named}
         if len(self.positional) > len(names) or not set(given) <= set(names):
@@ -102,11 +89,11 @@ def _literal(value: Any) -> Value:
     return Value(["truediv", numerator, 0])
 
 
-def _constant(node: Node | None, default: Any = None) -> Any:
+def _constant(node: nodes.Node | None, default: Any = None) -> Any:
     """Return the value of an argument that may read no column."""
     if node is None:
         return default
-    if not isinstance(node, Constant):
+    if not isinstance(node, nodes.Constant):
         raise UntranslatableError
     return node.value
 
@@ -118,7 +105,7 @@ def _chained(left: Any, name: str, right: Any) -> list[Any]:
     return ["chain", left, name, right]
 
 
-def _of_first_argument(call: FunctionCall) -> Callable[[Any], Any]:
+def _of_first_argument(call: nodes.FunctionCall) -> Callable[[Any], Any]:
     """Return a call as a function of its first argument, if the others are constants."""
     others = [*call.arguments[1:], *call.keywords.values()]
     if any(argument.columns for argument in others):
@@ -142,7 +129,7 @@ class Translator:
         """Translate the whole expression, or raise :class:`UntranslatableError`."""
         if self._computed.constant:
             return 0
-        root = tree_of(self._computed.expression)
+        root = nodes.tree_of(self._computed.expression)
         try:
             return self._table(root).tree
         except UntranslatableError:
@@ -151,7 +138,7 @@ class Translator:
     def _note_labels(self, cells: Iterable[Any]) -> None:
         self.labels.update(each for each in cells if isinstance(each, str))
 
-    def _table(self, node: Node) -> Value:
+    def _table(self, node: nodes.Node) -> Value:
         """Tabulate a node over every combination of its columns' values."""
         if not all(name in self._choices for name in node.columns):
             raise UntranslatableError
@@ -160,16 +147,16 @@ class Translator:
         self._note_labels(table)
         return Value(["table", node.columns, table], kind)
 
-    def _value(self, node: Node) -> Value:
+    def _value(self, node: nodes.Node) -> Value:
         """Translate a node as an operation, or failing that as a table."""
-        if isinstance(node, Constant):
+        if isinstance(node, nodes.Constant):
             return self._constant_value(node)
         try:
             return self._operation(node)
         except (UntranslatableError, AuxTransError):
             return self._table(node)
 
-    def _constant_value(self, node: Constant) -> Value:
+    def _constant_value(self, node: nodes.Constant) -> Value:
         try:
             value = node.value
         except AuxTransError:
@@ -178,7 +165,7 @@ class Translator:
             self.labels.add(probing.cell(value))
         return _literal(value)
 
-    def _number(self, node: Node | None) -> Value:
+    def _number(self, node: nodes.Node | None) -> Value:
         """Translate an argument that must be given, and must be one number."""
         if node is None:
             raise UntranslatableError
@@ -187,21 +174,21 @@ class Translator:
             raise UntranslatableError
         return value
 
-    def _operation(self, node: Node) -> Value:
+    def _operation(self, node: nodes.Node) -> Value:
         match node:
-            case ColumnName():
+            case nodes.ColumnName():
                 return self._column(node.name)
-            case Operator():
+            case nodes.Operator():
                 return self._operator(node.name, *map(self._number, node.operands))
-            case Chain():
+            case nodes.Chain():
                 value = self._number(node.first)
                 for name, operand in node.steps:
                     value = self._operator(name, value, self._number(operand))
                 return value
-            case MethodCall():
+            case nodes.MethodCall():
                 arguments = _Arguments(node.arguments, node.keywords)
                 return self._method(node.name, self._number(node.owner), arguments)
-            case FunctionCall() if node.arguments:
+            case nodes.FunctionCall() if node.arguments:
                 return self._function(node)
         raise UntranslatableError
 
@@ -288,9 +275,9 @@ class Translator:
             test = ["invert", test]
         return Value(test, "indicator")
 
-    def _bound(self, node: Node | None) -> Any:
+    def _bound(self, node: nodes.Node | None) -> Any:
         """Return the tree of a bound of ``clip``, or None if there is no bound."""
-        if node is None or (isinstance(node, Constant) and node.is_written_none):
+        if node is None or (isinstance(node, nodes.Constant) and node.is_written_none):
             return None
         return self._number(node).tree
 
@@ -328,13 +315,13 @@ class Translator:
                 return Value(self._truth(value), "indicator")
         raise UntranslatableError
 
-    def _function(self, call: FunctionCall) -> Value:
+    def _function(self, call: nodes.FunctionCall) -> Value:
         first, *others = call.arguments
         if call.name in ("I", "C"):
             return self._value(first)
         if call.name == "exp10":
             return Value(["pow", 10, self._number(first).tree])
-        if call.name in (*SCALINGS, *SPLINES, "poly"):
+        if call.name in (*transforms.SCALINGS, *transforms.SPLINES, "poly"):
             return self._transform(call, call.name)
         # A function of the caller's may have any name, so the rest are known by what they are.
         function = call.function
@@ -351,7 +338,7 @@ class Translator:
                 return self._method(method, self._number(first), _Arguments(others, call.keywords))
         raise UntranslatableError
 
-    def _where(self, condition: Node, if_true: Node, if_false: Node) -> Value:
+    def _where(self, condition: nodes.Node, if_true: nodes.Node, if_false: nodes.Node) -> Value:
         test = self._dialect.amend_test(self._number(condition).tree, python_answer=True)
         true_value = self._value(if_true)
         false_value = self._value(if_false)
@@ -366,14 +353,14 @@ class Translator:
         name = function.__name__
         if name.startswith("logical"):
             operands = [Value(self._truth(operand)) for operand in operands]
-        if function in OPERATORS:
-            return self._operator(OPERATORS[function], *operands)
+        if function in arithmetic.OPERATORS:
+            return self._operator(arithmetic.OPERATORS[function], *operands)
         if name not in _UFUNCS or function is not getattr(np, name):
             raise UntranslatableError
         trees = [operand.tree for operand in operands]
         return Value([name, *trees], "indicator" if name in _TESTS else "number")
 
-    def _steps(self, call: FunctionCall, kind: Kind) -> Value:
+    def _steps(self, call: nodes.FunctionCall, kind: Kind) -> Value:
         """Translate ``np.digitize`` or ``pd.cut``, whose second argument is ``bins``."""
         bins = call.arguments[1] if len(call.arguments) > 1 else call.keywords.get("bins")
         edges = _constant(bins)
@@ -384,18 +371,18 @@ class Translator:
         self._note_labels(table["at"] + table["between"])
         return Value(["steps", argument, table], kind)
 
-    def _transform(self, call: FunctionCall, name: str) -> Value:
+    def _transform(self, call: nodes.FunctionCall, name: str) -> Value:
         """Translate a scaling, a spline or a polynomial, from what it learned."""
         argument = self._number(call.arguments[0]).tree
         function = _of_first_argument(call)
         learned = call.learned
-        if name in SCALINGS:
+        if name in transforms.SCALINGS:
             centre = learned["centre"]
             sd = learned["spread"]
             if np.ndim(centre) or np.ndim(sd):
                 raise UntranslatableError
             return Value(["scale", argument, float(centre or 0), float(sd or 1)])
-        if name in SPLINES:
+        if name in transforms.SPLINES:
             pieces = probing.pieces(function, learned["knots"], name)
             return Value(["spline", argument, pieces], "columns")
         if learned:

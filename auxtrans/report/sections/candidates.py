@@ -7,14 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask, as_dense
-from ...data.remarks import Remarks
-from ...design.covariates import MISSING_LEVEL
+from ...data import Remarks
+from ...design import MISSING_LEVEL
 from ...errors import collected_warnings, counted
-from ...fitting.fit import Training
-from ...fitting.record import Record
-from ...formula.backend.contrasts import Coding
-from ...formula.terms import Term, term_label
-from ...rule.small_counts import FEWEST_ROWS, rare_positions
+from ...fitting import Record, Training
+from ...formula import Coding, Term, term_label
+from ...rule import FEWEST_ROWS, rare_positions
 from ..counts import FEW, WITHHELD, Tally, is_few
 from ..markup import Html, joined, note, table, tag
 

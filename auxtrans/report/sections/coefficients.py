@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...display.equation import equation
+from ...display import write_equation
 from ...errors import collected_warnings, counted
-from ...rule.rule import Rule
+from ...rule import Rule
 from ..markup import Html, joined, note, table, tag
 
 
@@ -31,7 +31,7 @@ def coefficients(rule: Rule) -> Html:
     else:
         lead += " Its score gives a class, and not a risk."
     with collected_warnings():  # they would be about the values that are tried, not the user's
-        written = equation(rule, latex=False, digits=6)
+        written = write_equation(rule, latex=False, digits=6)
     return joined(
         [
             tag("p", lead),

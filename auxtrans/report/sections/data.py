@@ -6,10 +6,9 @@ import itertools
 
 import numpy as np
 
-from ...fitting.fit import Training
-from ...fitting.record import WITHHELD as WITHHELD_CUT
-from ...fitting.record import Indicator, Record
-from ...rule.small_counts import FEWEST_ROWS
+from ...fitting import WITHHELD as WITHHELD_CUT
+from ...fitting import Indicator, Record, Training
+from ...rule import FEWEST_ROWS
 from ..counts import FEW, WITHHELD, cover, is_few, shareable_notes, shown
 from ..markup import Html, joined, note, table, tag
 

@@ -7,9 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import counted
-from ...estimators.values import Pooling
-from ...fitting.record import Indicator, Record
-from ...fitting.update import UPDATES
+from ...estimators import Pooling
+from ...fitting import UPDATES, Indicator, Record
 from ..counts import some
 from ..evidence import Evidence
 from ..markup import in_words

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...rule.small_counts import FEWEST_ROWS
-from ...validation.measures import MEASURES
+from ...rule import FEWEST_ROWS
+from ...validation import MEASURES
 from ..counts import WITHHELD, shareable_notes, shown, some
 from ..evidence import Evidence
 from ..markup import Html, alert, joined, note, table, tag

@@ -7,7 +7,7 @@ import importlib
 import platform
 from importlib import metadata
 
-from ...fitting.record import Record
+from ...fitting import Record
 from ..evidence import Evidence
 from ..markup import Html, joined, note, table, tag
 

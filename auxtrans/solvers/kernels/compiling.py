@@ -16,8 +16,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
-from ...families.base import LEAST_CURVATURE
-from ...families.poisson import LARGEST_LOG_MEAN
+from ...families import LARGEST_LOG_MEAN, LEAST_CURVATURE
 from ...runtime import ForkSafeLock
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -11,8 +11,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import OptionError
-from ...families.base import LEAST_CURVATURE
-from ...families.poisson import LARGEST_LOG_MEAN
+from ...families import LARGEST_LOG_MEAN, LEAST_CURVATURE
 from .compiling import helper, never_inline
 from .primitives import Terms, decay
 

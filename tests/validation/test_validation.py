@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -7,14 +5,13 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
-from samples import FORMULA, make_outcomes, make_patients, quick
+from samples import FORMULA, STORED, make_outcomes, make_patients, quick
 from sklearn import metrics
 from statsmodels.stats.proportion import proportion_confint
 
 import auxtrans
 from auxtrans.fitting import fit as fitting
 
-DATA = Path(__file__).parent / "data"
 QUICK = {"folds": 4, "repeats": 2, "n_jobs": 1}
 BINARY = [
     "auc",
@@ -56,8 +53,8 @@ def refits(monkeypatch):
 
 def test_the_measures_are_those_of_rms_and_proc():
     data, expected = (
-        pd.read_csv(DATA / "validation_data.csv"),
-        pd.read_csv(DATA / "validation.csv", index_col=0),
+        pd.read_csv(STORED / "validation_data.csv"),
+        pd.read_csv(STORED / "validation.csv", index_col=0),
     )
     rule = auxtrans.fit("y ~ score", data, method="target_only", lambda_cal=0)
     intercept, slope = rule.params

@@ -155,7 +155,7 @@ def test_quartile_cuts(patients):
     assert table.loc["top", "event"] == "> 1"
 
 
-def test_a_gap_in_an_outcome_costs_only_that_term(patients):
+def test_a_missing_value_in_an_outcome_costs_only_that_term(patients):
     patients = patients.astype({"failed": object})
     patients.loc[:9, "failed"], patients.loc[20:49, "pain"] = None, np.nan
     res = quick(patients, "I(failed == True) ~ age + bmi | I(pain > 4) + sleep")
@@ -176,7 +176,7 @@ def test_a_gap_in_an_outcome_costs_only_that_term(patients):
         "C(site)",
     ],
 )
-def test_a_gap_in_a_covariate_drops_the_row(patients, term):
+def test_a_missing_value_in_a_covariate_drops_the_row(patients, term):
     formula, gappy = f"failed ~ bmi + {term} | pain", patients.set_axis([0] * 160)
     gappy.iloc[[2, 5], [0, 4]] = [[np.nan, None], [np.nan, "  "]]
     res = quick(gappy, formula)
@@ -218,7 +218,7 @@ def test_an_undefined_term_is_reported(patients):
         assert quick(patients, "failed ~ age + log(walk) | pain").nobs == 159
 
 
-def test_a_term_may_handle_gaps_itself(patients):
+def test_a_term_may_handle_missing_values_itself(patients):
     patients.loc[:30, "walk"] = np.nan
     res = quick(patients, "failed ~ age + I(walk.isna()) + I(walk.fillna(0)) | pain")
     assert res.model.exog[:, 1].sum() == 31
@@ -326,13 +326,13 @@ def test_doubtful_columns_warn(patients, columns, message):
         ("failed ~ age | I(pain > 3)", "pain", 77),
     ],
 )
-def test_a_code_for_a_gap_warns_in_training(patients, formula, column, code):
+def test_a_code_for_a_missing_value_warns_in_training(patients, formula, column, code):
     patients.loc[:2, column] = code
     with pytest.warns(AuxTransWarning, match=f"'{column}' holds the value {code}.*None"):
         quick(patients, formula)
 
 
-def test_a_code_for_a_gap_warns_in_a_sparse_design(patients):
+def test_a_code_for_a_missing_value_warns_in_a_sparse_design(patients):
     x = sparse.csc_array(np.c_[patients.age, np.r_[999, 1, 2, np.zeros(157)]])
     with pytest.warns(AuxTransWarning, match="'x2' holds the value 999"):
         auxtrans.AuxTransfer(patients.failed, x, patients.pain)

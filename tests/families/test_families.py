@@ -1,7 +1,5 @@
 """Measurements, counts, offsets and the elastic net, against cvxpy, glmnet and statsmodels."""
 
-from pathlib import Path
-
 import cvxpy as cp
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,13 +7,12 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import make_outcomes
+from samples import STORED, make_outcomes
 from sklearn import metrics
 
 import auxtrans
 from auxtrans.estimators.methods import METHODS
 
-DATA = Path(__file__).parent / "data"
 FAMILIES = ["binomial", "gaussian", "poisson"]
 LOSS = {
     "binomial": lambda y, s: cp.logistic(s) - cp.multiply(y, s),
@@ -108,8 +105,8 @@ def test_uncut_pooling_is_cvxpys(solver, method):
 
 @families
 def test_the_paths_are_glmnets(family):
-    data = pd.read_csv(DATA / "glmnet_families_data.csv")
-    for _, row in pd.read_csv(DATA / "glmnet_families.csv").query("family == @family").iterrows():
+    data = pd.read_csv(STORED / "glmnet_families_data.csv")
+    for _, row in pd.read_csv(STORED / "glmnet_families.csv").query("family == @family").iterrows():
         lasso, ridge = row["lambda"] * row.alpha, row["lambda"] * (1 - row.alpha)
         if family == "gaussian":  # glmnet fits the target divided by its spread
             left = data.gaussian - data.known * row.extras

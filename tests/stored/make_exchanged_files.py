@@ -6,13 +6,13 @@ Run once for each new version of those formats, from the tests folder, with a ne
 import sys
 from pathlib import Path
 
-sys.path.insert(0, ".")
+sys.path.insert(0, "support")
 from networks import FORMULA, hospital, network, replies
 
 import auxtrans
 from auxtrans import sites
 
-folder = Path("data") / sys.argv[1]
+folder = Path("stored") / sys.argv[1]
 folder.mkdir()
 lead, others = network(2)
 lead.to_csv(folder / "lead.csv", index=False)

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-sys.path.insert(0, ".")
+sys.path.insert(0, "support")
 from saved_cases import OLD_READINGS, RIDGE, make_rows, with_dates
 
 import auxtrans
 
-folder = Path("data") / "old_readings"
+folder = Path("stored") / "old_readings"
 folder.mkdir()
 warnings.simplefilter("ignore", auxtrans.AuxTransWarning)
 rows, new, scores = with_dates(make_rows()), with_dates(make_rows(30, seed=1)), {}

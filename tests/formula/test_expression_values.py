@@ -1,21 +1,21 @@
 """Every function that a saved file may run gives NumPy's value, in Python and in the calculator."""
 
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from samples import STORED
 from saved_cases import OLD_READINGS, RIDGE, make_rows, with_dates
 
 import auxtrans
 from auxtrans import sites
 from auxtrans.formula.backend.transforms import TRANSFORMS
 from auxtrans.formula.expressions import Expression
+from auxtrans.formula.nodes import Chain, Constant, MethodCall, Node, tree_of
 from auxtrans.formula.program import PROVIDED
 from auxtrans.formula.safety import _METHODS
-from auxtrans.formula.tree import Chain, Constant, MethodCall, Node, tree_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::auxtrans.DisclosureWarning")
 ROWS = 40
@@ -172,7 +172,7 @@ def test_the_same_holds_inside_a_function_of_your_own():
     assert_allclose(model.exog[:, 0], capped(data.a, data.b))
 
 
-OLD = Path(__file__).parent / "data" / "old_readings"
+OLD = STORED / "old_readings"
 WRONG = {"reversed": "upper bound", "reversed_method": "upper bound", "resolution": "resolution"}
 
 

@@ -1,12 +1,11 @@
-"""Explaining a prediction, flagging missing values, and adapting a rule to another hospital."""
+"""Adapting a rule to another hospital."""
 
 import cvxpy as cp
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import make_outcomes, make_patients, quick
+from samples import make_outcomes, make_patients, quick, reloaded
 
 import auxtrans
 
@@ -17,45 +16,6 @@ def elsewhere():
     rows = make_patients(700, seed=1)
     risk = (rows.age - 65) / 16 + rows.smoker / 2 + (rows.walk - 3) / 2 - 1.5
     return rows.assign(failed=risk + np.random.default_rng(0).logistic(size=700) > 0)
-
-
-def reloaded(res, folder):
-    res.save(folder / "rule")
-    return auxtrans.load(folder / "rule")
-
-
-def test_terms_sum_to_the_score_and_follow_each_term(patients, tmp_path):
-    res = quick(
-        patients, "failed ~ age + site + poly(bmi, 2) + age:smoker | pain", lambda_pool=0.001
-    )
-    new = make_patients(6, seed=1).set_axis(list("abcdef"))
-    new.loc["c", "age"] = np.nan
-    terms = res.predict(new, "terms")
-    assert list(terms.columns) == ["baseline", "age", "site", "poly(bmi, 2)", "age:smoker"]
-    assert_allclose(terms.sum(axis=1, min_count=1), res.predict(new, "linear"))
-    assert_allclose(terms["age"], res.params["age"] * (new.age - round(patients.age.mean())))
-    pd.testing.assert_frame_equal(reloaded(res, tmp_path).predict(new, "terms"), terms)
-
-
-def test_a_threshold_is_for_classes(patients):
-    for options in ({"threshold": 0.2}, {"which": "class", "threshold": 20}):
-        with pytest.raises(auxtrans.OptionError, match="threshold"):
-            quick(patients).predict(patients, **options)
-
-
-def test_flagging_gaps_is_adding_indicators_by_hand(patients, tmp_path):
-    patients.loc[patients.failed & (patients.index % 3 == 0), ["bmi", "walk"]] = np.nan
-    patients.loc[:9, "site"], patients.loc[20:29, "walk"] = None, np.nan
-    formula = "failed ~ age + bmi + log(walk) + site{} | pain"
-    res = quick(patients, formula.format(""), flag_missing=True)
-    by_hand = quick(patients, formula.format(" + I(bmi.isna()) + I(walk.isna())"), missing="impute")
-    assert list(res.params.index[-2:]) == ["missing(bmi)", "missing(walk)"]
-    assert res.params["missing(bmi)"] > 0
-    assert_allclose(res.params, by_hand.params)
-    assert_allclose(
-        reloaded(res, tmp_path).predict(patients[::-1]), by_hand.predict(patients[::-1])
-    )
-    assert "missing(a) is 1 if a is missing" in res.equation()
 
 
 @pytest.mark.parametrize("family", ["binomial", "gaussian", "poisson"])
@@ -112,14 +72,3 @@ def test_updating_checks_its_input(patients, elsewhere):
         res.update(elsewhere.assign(failed=True))
     with pytest.warns(auxtrans.AuxTransWarning, match="runs against the target"):
         res.update(elsewhere.assign(failed=~elsewhere.failed), "slope")
-
-
-def test_odds_ratios_for_a_sensible_step(patients):
-    found = quick(patients).debiased(["age", "smoker"])
-    quartiles = np.ptp(patients.age.quantile([0.25, 0.75]))
-    assert_allclose(
-        found.odds_ratios(step="iqr")["odds_ratio"], np.exp(found.params * [quartiles, 1])
-    )
-    assert_allclose(
-        found.odds_ratios(step={"age": 10})["lower"], np.exp(found.conf_int()[0] * [10, 1])
-    )

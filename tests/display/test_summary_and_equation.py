@@ -117,7 +117,7 @@ def test_the_equation_gives_each_level_of_a_contrast_its_value(patients, contras
     assert_allclose(effect + res.params["Intercept"], res.predict(patients, "linear"), atol=1e-8)
 
 
-def test_the_equation_says_what_fills_a_gap_and_what_it_cannot_write_out(patients):
+def test_the_equation_says_what_fills_a_missing_value_and_what_it_cannot_write_out(patients):
     formula = "failed ~ bmi + site + bs(age, df=3):smoker | pain"
     text = quick(patients, formula, lambda_pool=0.002, missing="impute").equation()
     assert f"use bmi = {patients.bmi.median():g}; site = {patients.site.mode()[0]};" in text

@@ -1,11 +1,15 @@
 """Small made-up studies, and shorthands for fitting them."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
 
 import auxtrans
 
+#: Files of every released format, and results from R.
+STORED = Path(__file__).parents[1] / "stored"
 FORMULA = "failed ~ . | pain + sleep"
 FIXED = {"lambda_pool": 0.08, "lambda_cal": 0.03, "random_state": 0}
 
@@ -81,3 +85,8 @@ def places_in(value, path=""):
 def numbers_in(value):
     cells = (holder[key] for places in places_in(value).values() for holder, key in places)
     return [cell for cell in cells if type(cell) in (int, float)]
+
+
+def reloaded(res, folder):
+    res.save(folder / "rule")
+    return auxtrans.load(folder / "rule")

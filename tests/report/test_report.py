@@ -4,14 +4,13 @@ import html
 import re
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from chromium import ENTRIES
 from numpy.testing import assert_allclose
-from samples import FIXED, FORMULA, make_outcomes, make_patients, quick
+from samples import FIXED, FORMULA, STORED, make_outcomes, make_patients, quick
 from saved_cases import CASES, CONTEXT, MISREAD, RIDGE, TERMS, make_rows
 
 import auxtrans
@@ -22,7 +21,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::auxtrans.DisclosureWarning"),
     pytest.mark.filterwarnings("ignore::auxtrans.DataWarning"),
 ]
-OLD_FILES = Path(__file__).parent / "data" / "format1" / "cases"
+OLD_FILES = STORED / "format1" / "cases"
 
 
 @pytest.fixture

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..data.remarks import Remarks
-from ..data.table import as_frame
-from ..design.dataset import Cohort
+from ..data import Remarks, as_frame
+from ..design import Cohort
 from ..errors import (
     AuxTransError,
     ConvergenceWarning,
@@ -22,14 +21,13 @@ from ..errors import (
     reject_unknown,
     warn,
 )
-from ..estimators.methods import METHODS
-from ..fitting.fit import fit_dataset
+from ..estimators import METHODS
+from ..fitting import fit_dataset
 from ..model import AuxTransfer
 from ..options import READ_OPTIONS, FitOptions
-from ..results.results import AuxTransferResults
+from ..results import AuxTransferResults
 from ..runtime import resolve_seed
-from ..validation.runner import run_tasks
-from ..validation.splits import share_splits
+from ..validation import runner, share_splits
 from .contenders import DEFAULT_METHODS, SHARED_OPTIONS, plan_methods, without_auxiliaries
 from .results import Comparison
 
@@ -179,7 +177,7 @@ def compare(
         )
         tasks.append(task)
 
-    found = run_tasks(_run_split, tasks, n_jobs, client, progress, "Comparing")
+    found = runner.run_tasks(_run_split, tasks, n_jobs, client, progress, "Comparing")
     columns = ["method", "split", *target.family.compared, "converged", "error"]
     table = pd.DataFrame([row for rows in found for row in rows], columns=columns)
     table = table.sort_values("split", kind="stable", ignore_index=True)

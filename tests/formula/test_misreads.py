@@ -190,7 +190,7 @@ def test_a_target_that_cannot_be_replayed_fits_but_is_not_evaluated(clinic):
         res.evaluate(clinic[:50])
 
 
-def test_a_gap_in_one_column_is_not_hidden_by_a_fill_in_another(clinic):
+def test_a_missing_value_in_one_column_is_not_hidden_by_a_fill_in_another(clinic):
     clinic.loc[:4, "walk"], clinic.loc[3:6, "age"] = np.nan, np.nan
     assert len(column("I(walk.fillna(0) + (age > 60))", clinic)) == 156
     assert len(column("np.where(walk.isna(), age, walk)", clinic)) == 158

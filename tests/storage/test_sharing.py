@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
-from samples import make_patients, numbers_in, places_in, quick
+from samples import STORED, make_patients, numbers_in, places_in, quick
 from saved_cases import CASES, CONTEXT, MISREAD, make_rows
 
 import auxtrans
 from auxtrans import DisclosureWarning, StorageError
 from auxtrans.storage.json_files import checksum
 
-OLD = Path(__file__).parent / "data" / "format1"
+OLD = STORED / "format1"
 
 
 @pytest.fixture

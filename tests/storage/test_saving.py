@@ -4,13 +4,12 @@ import os
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import FORMULA, make_patients, quick
+from samples import FORMULA, STORED, make_patients, quick
 
 import auxtrans
 from auxtrans import StorageError
@@ -66,7 +65,7 @@ def test_a_new_process_loads_it_without_the_heavy_imports(patients, file):
 
 @pytest.mark.parametrize("method", ["crossfit", "adaptive"])
 def test_a_version_1_file_opens_whole(method):
-    folder = Path(__file__).parent / "data" / "format1"
+    folder = STORED / "format1"
     res, rows = auxtrans.load(folder / f"{method}.json"), pd.read_csv(folder / "predictions.csv")
     assert_allclose(res.predict(rows), rows[method], rtol=1e-10)
     pd.testing.assert_frame_equal(res.tidy(), pd.read_csv(folder / f"{method}.csv"))

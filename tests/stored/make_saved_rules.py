@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pandas as pd
 
-sys.path.insert(0, ".")
+sys.path.insert(0, "support")
 from saved_cases import CASES, CONTEXT, SINCE_VERSION_3, make_rows, with_dates
 
 import auxtrans
 from auxtrans.storage.fit_schema import VERSION
 
-folder = Path("data") / f"format{VERSION}" / "cases"
+folder = Path("stored") / f"format{VERSION}" / "cases"
 folder.mkdir(parents=True)
 scores, tables = {}, {}
 warnings.simplefilter("ignore", auxtrans.AuxTransWarning)

@@ -1,21 +1,21 @@
 """What was released stays: saved files predict as they did, and seeds give the same rules."""
 
-from pathlib import Path
-
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from samples import STORED
 from saved_cases import CASES, CONTEXT, PAPER_FITS, TERMS, make_rows, with_dates
 
 import auxtrans
 from auxtrans.storage.fit_schema import VERSION
 
-DATA = Path(__file__).parent / "data"
 pytestmark = pytest.mark.filterwarnings("ignore::auxtrans.DataWarning")
 
 
 def coefficients(version, name):
-    table = pd.read_csv(DATA / f"format{version}" / "cases" / "coefficients.csv", index_col=[0, 1])
+    table = pd.read_csv(
+        STORED / f"format{version}" / "cases" / "coefficients.csv", index_col=[0, 1]
+    )
     return table.loc[name].reset_index(drop=True)
 
 
@@ -24,11 +24,11 @@ def coefficients(version, name):
     [
         (v, name)
         for v in range(1, VERSION + 1)
-        for name in pd.read_csv(DATA / f"format{v}/cases/scores.csv")
+        for name in pd.read_csv(STORED / f"format{v}/cases/scores.csv")
     ],
 )
 def test_a_saved_file_predicts_as_it_did(version, name):
-    folder = DATA / f"format{version}" / "cases"
+    folder = STORED / f"format{version}" / "cases"
     res = auxtrans.load(folder / f"{name}.json", CONTEXT)
     expected = pd.read_csv(folder / "scores.csv")[name]
     assert_allclose(res.predict(with_dates(make_rows(30, seed=1)), "linear"), expected, rtol=1e-10)
@@ -41,7 +41,7 @@ def test_a_saved_file_predicts_as_it_did(version, name):
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_plans_replies_and_treatment_rules_of_each_version_still_work(version):
-    folder = DATA / f"exchange{version}"
+    folder = STORED / f"exchange{version}"
     lead, scores = pd.read_csv(folder / "lead.csv"), pd.read_csv(folder / "scores.csv")
     for name in scores:
         assert_allclose(auxtrans.load(folder / f"{name}.json").predict(lead), scores[name])

@@ -149,7 +149,7 @@ def test_a_sites_mistakes_are_named_at_the_site(study):
             )
 
 
-def test_new_levels_and_gaps_are_told_to_the_site_alone(study, tmp_path):
+def test_new_levels_and_missing_values_are_told_to_the_site_alone(study, tmp_path):
     rows = hospital(200, 5)
     rows.loc[:2, "ward"], rows.loc[3:4, "x0"] = "secret", np.nan
     reply = sites.reply(study[0], rows, "Leeds")
@@ -159,7 +159,7 @@ def test_new_levels_and_gaps_are_told_to_the_site_alone(study, tmp_path):
     assert "secret" not in (tmp_path / "reply.json").read_text()
 
 
-def test_a_measurement_with_expressions_and_gaps():
+def test_a_measurement_with_expressions_and_missing_values():
     lead, others = network()
     lead = lead.assign(y=lead.x0 * 30 + 10 * np.random.default_rng(0).normal(size=80))
     lead.loc[:3, "x1"], cut = np.nan, 0.5

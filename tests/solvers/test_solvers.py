@@ -1,5 +1,4 @@
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from samples import quick
+from samples import STORED, quick
 from scipy import sparse
 from scipy.special import expit
 
@@ -17,12 +16,10 @@ from auxtrans.families.outcomes import Outcomes
 from auxtrans.solvers import path
 from auxtrans.solvers.problem import Penalty, Problem
 
-DATA = Path(__file__).parent / "data"
-
 
 def test_the_target_only_path_is_glmnets():
-    data = pd.read_csv(DATA / "glmnet_data.csv")
-    for _, row in pd.read_csv(DATA / "glmnet_path.csv").iterrows():
+    data = pd.read_csv(STORED / "glmnet_data.csv")
+    for _, row in pd.read_csv(STORED / "glmnet_path.csv").iterrows():
         res = auxtrans.fit(
             "y ~ . - weight",
             data,
@@ -35,10 +32,10 @@ def test_the_target_only_path_is_glmnets():
 
 
 def test_the_default_grid_starts_where_glmnets_does():
-    data = pd.read_csv(DATA / "glmnet_data.csv")
+    data = pd.read_csv(STORED / "glmnet_data.csv")
     res = auxtrans.fit("y ~ . - weight", data, method="target_only", random_state=0)
     grid = res.cv_results["penalty"]
-    assert grid[0] == pytest.approx(pd.read_csv(DATA / "glmnet_path.csv")["lambda"][0])
+    assert grid[0] == pytest.approx(pd.read_csv(STORED / "glmnet_path.csv")["lambda"][0])
     assert grid[1] / grid[0] == pytest.approx(0.01 ** (1 / 99))
 
 
