@@ -33,7 +33,7 @@ from .results import Comparison
 
 
 @dataclass(frozen=True)
-class _Task:
+class _SplitTask:
     """One split's work, with all that a worker needs for it."""
 
     number: int
@@ -49,7 +49,7 @@ class _Task:
     offset: Floats | None
 
 
-def _run_split(task: _Task) -> list[dict[str, Any]]:
+def _run_split(task: _SplitTask) -> list[dict[str, Any]]:
     data = None
     rows = []
     for label, (options, borrows) in task.plans.items():
@@ -163,7 +163,7 @@ def compare(
     tasks = []
     cohort = model._cohort.predicting(target)
     for split in share_splits(whole, test_size, splits, seed):
-        task = _Task(
+        task = _SplitTask(
             number=split.repeat,
             seed=split.seed,
             formula=formula,
