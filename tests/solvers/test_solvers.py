@@ -144,7 +144,7 @@ def test_rounded_screening_misses_no_column_in_any_fold(seed, rows, columns, cou
     assert_allclose(solver.walk(penalties), path.walk_by_steps(steps, penalties), atol=1e-12)
     for fold, weights in enumerate(problem.fold_weights(folds)):
         exact = np.abs(problem.gradient(solver.solution(fold), weights))
-        assert_allclose(solver._strength[fold], exact, atol=2e-4)
+        assert_allclose(solver._fits.gradient_size[fold], exact, atol=2e-4)
         assert violation(problem, solver.solution(fold), 0.02, weights) < 3e-3 * 0.02 * 2
 
 
@@ -161,7 +161,7 @@ def test_shared_odds_give_what_the_general_loss_gives(outcomes):
     )
     general = replace(shared, separate=2 * shared.separate)  # the same model, by the other route
     one, other = (path.PathSolver(each, np.arange(120) % 4) for each in (shared, general))
-    assert (one._terms.intercepts_only, other._terms.intercepts_only) == (True, False)
+    assert (one._objective.intercepts_only, other._objective.intercepts_only) == (True, False)
     for solver in (one, other):
         solver.solve(0.01, precise=True)
     assert_allclose(one.heldout_loss, other.heldout_loss, atol=1e-5)

@@ -24,14 +24,15 @@ F = TypeVar("F", bound=Callable[..., Any])
 #: The newest numba whose private options have been tried. A newer one gets the public ones alone,
 #: which compile and run more slowly.
 NEWEST_TESTED = (0, 68)
-_TUNED = (
-    tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) <= NEWEST_TESTED
-    and not numba.config.DISABLE_JIT
-)
+_VERSION = tuple(map(int, re.findall(r"\d+", numba.__version__)[:2]))
+_TUNED = _VERSION <= NEWEST_TESTED and not numba.config.DISABLE_JIT
 # Sums may be reordered, which SIMD needs, but infinity keeps its meaning.
 _PUBLIC = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
 # Kernels allocate nothing, so reference counting is off.
 _PRIVATE = {"_nrt": False, "no_rewrites": True, "no_cfunc_wrapper": True} if _TUNED else {}
+
+#: For passing to a helper. A plain 0 has a type of its own, and would compile the helper twice.
+ZERO: Any = np.int64(0)
 
 
 def helper(function: F) -> F:
@@ -41,7 +42,10 @@ def helper(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Compile a long helper inside its one caller, so that it is not optimised twice."""
+    """Compile a step inside its one caller, so that it is not optimised twice.
+
+    Choosing this or ``helper`` changes the time to compile, and may reorder a sum.
+    """
     return numba.njit(inline="always", **_PUBLIC)(function)
 
 
@@ -146,7 +150,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
                 collecting = gc.isenabled()
                 gc.disable()  # numba makes millions of objects, and sweeping them is slow
                 try:
-                    ready[:] = ready or [_load_or_compile(function, arguments)]
+                    if not ready:  # another thread may have held the lock
+                        ready.append(_load_or_compile(function, arguments))
                 finally:
                     if collecting:
                         gc.enable()

@@ -1,4 +1,15 @@
-"""The compiled proximal Newton solver for the grouped penalty, by block coordinate descent."""
+"""The proximal Newton solver for the grouped penalty.
+
+Each outcome has its own coefficients, and ``|coef[k]|`` is the length of column k's block of them.
+For each fold, start from the line through the last two solutions, and repeat:
+
+1. Compute the watched columns' gradients. Stop if their KKT violation is within the tolerance.
+2. Take as the working set the blocks that are non-zero, or that violate the conditions.
+3. Replace the loss by a quadratic model, and minimise it with the penalty by block descent.
+4. Search the line towards that minimiser, and move.
+
+Then record the held-out rows' loss. The caller checks the columns that were not watched.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,279 +17,316 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from .compiling import helper, kernel, private_helpers
+from .compiling import ZERO, inlined, kernel, private_helpers
+from .group_quadratic import descend_on_blocks
 from .losses import derivatives, loss_value
-from .newton import State
+from .objective import Objective
 from .primitives import (
-    Columns,
-    Scratch,
-    Terms,
+    DesignMatrix,
     add_columns,
     add_scaled,
-    add_weighted_column,
-    assign,
     clear,
-    column_dot,
     column_dots,
-    column_square,
     dot,
+    largest_magnitude,
+)
+from .steps import (
+    MODEL_SHARE_OF_TOLERANCE,
+    RESUME,
+    FoldFits,
+    Goal,
     extrapolate,
-    multiply,
+    read_goal,
     shorter_step,
 )
-from .quadratic import MAX_SWEEPS
+from .workspace import GroupStacks, GroupWorkspace, group_workspace
+
+#: The model is solved to this share of the current violation: far from the optimum, the next step
+#: would undo a more exact answer.
+_MODEL_SHARE_OF_VIOLATION = 0.03
 
 
-class GroupScratch(NamedTuple):
-    """Working space: stacks of matrices that have the outcomes on one axis."""
+class GroupIterate(NamedTuple):
+    """One fold's current coefficients, and what follows from them. Matrices are by outcome."""
 
-    by_row: Floats  #: outcomes by rows
-    by_column: Floats  #: columns by outcomes
-    slope: Floats  #: outcomes by columns
-    by_outcome: Floats
-
-
-@helper
-def _shrink_block(pull: Floats, curve: Floats, limit: float, length: float) -> None:
-    """Replace ``pull`` with the minimiser of ``sum(curve * b**2 / 2 - pull * b) + limit * |b|``."""
-    if dot(pull, pull) <= limit * limit:
-        clear(pull)
-        return
-    for _ in range(50):  # Newton's method for |b|, on an equation that is nearly linear in it
-        total = change = 0.0
-        for j in range(len(pull)):
-            inverse = 1.0 / (curve[j] * length + limit + 1e-300)
-            square = pull[j] * inverse * pull[j] * inverse
-            total += square
-            change += square * curve[j] * inverse
-        step = total * (math.sqrt(total) - 1.0) / change if limit > 0.0 else 0.0
-        length = max(length + step, 0.0) if limit > 0.0 else 1.0
-        if abs(step) <= 1e-5 * length:
-            break
-    for j in range(len(pull)):
-        pull[j] *= length / (curve[j] * length + limit)
+    weights: Floats
+    coef: Floats
+    unpenalised: Floats
+    score: Floats
+    residual: Floats
+    curvature: Floats
 
 
-@helper
-def _descend(
-    point: Floats,
-    free_move: Floats,
-    x: Columns,
-    working: Ints,
-    terms: Terms,
-    free: Floats,
-    residual: Floats,
-    curve: Floats,
-    lam: float,
-    tol: float,
-    weighted: Floats,
-    space: GroupScratch,
-) -> None:
-    """Minimise the quadratic model. Each outcome's intercept follows every move exactly."""
-    outcomes = len(residual)
-    separate = len(terms.free)
-    size = len(working)
-    model = space.by_row[0]
-    diagonal = space.by_column[0]
-    mean = space.by_column[1]
-    mass = space.by_outcome[0]
-    drift = space.by_outcome[1]
-    pull = space.by_outcome[2]
-    clear(free_move)
-    clear(drift)
+@inlined
+def _extrapolate_fold(fits: FoldFits, fold: int, share: float) -> None:
+    """Repeat a share of the fold's last move along the path."""
+    _, outcomes, columns = fits.coef.shape
     for j in range(outcomes):
-        assign(model[j], residual[j])
-        mass[j] = dot(curve[j], terms.free[0]) + 1e-300
-        for a in range(size):
-            mean[a, j] = column_dot(x, working[a], curve[j]) / mass[j]
-            square = column_square(x, working[a], curve[j]) * (1.0 + 1e-12) + 1e-14
-            diagonal[a, j] = square - mean[a, j] * mean[a, j] * mass[j]
-            diagonal[a, j] += lam * terms.ridge[working[a]]
-    for _ in range(MAX_SWEEPS):
-        worst = 0.0
-        for j in range(outcomes):
-            for z in range(separate - 1, -1, -1):
-                f = z + j * separate
-                multiply(weighted, curve[j], terms.free[z])
-                now = dot(model[j], terms.free[z]) + terms.restraint[z] * (free[f] + free_move[f])
-                move = -now / (dot(weighted, terms.free[z]) + terms.restraint[z] + 1e-14)
-                free_move[f] += move
-                add_scaled(model[j], move, weighted)
-                worst = max(worst, abs(now))
-        for a in range(size):
-            for j in range(outcomes):
-                now = column_dot(x, working[a], model[j]) + drift[j] * mean[a, j] * mass[j]
-                now += lam * terms.ridge[working[a]] * point[a, j]
-                pull[j] = point[a, j] * diagonal[a, j] - now
-            length = math.sqrt(dot(point[a], point[a]))
-            _shrink_block(pull, diagonal[a], lam * terms.lasso[working[a]], length)
-            for j in range(outcomes):
-                move = pull[j] - point[a, j]
-                if move != 0.0:
-                    point[a, j] = pull[j]
-                    drift[j] -= move * mean[a, j]
-                    add_weighted_column(model[j], move, x, working[a], curve[j])
-                    worst = max(worst, abs(move) * diagonal[a, j])
-        for j in range(outcomes):
-            free_move[j * separate] += drift[j]
-            add_scaled(model[j], drift[j], curve[j])
-            drift[j] = 0.0
-        if worst <= tol:
-            return
+        extrapolate(fits.coef[fold, j], fits.previous_coef[fold, j], share, n_penalised=columns)
+    extrapolate(fits.unpenalised[fold], fits.previous_unpenalised[fold], share, n_penalised=ZERO)
+
+
+@inlined
+def _watch(
+    columns: Ints, coef: Floats, gradient_size: Floats, lasso: Floats, threshold: float
+) -> int:
+    """List and count the columns that are non-zero, or have ``|gradient| >= threshold * lasso``."""
+    count = 0
+    for k in range(len(lasso)):
+        wanted = gradient_size[k] >= threshold * lasso[k]
+        for j in range(len(coef)):
+            wanted |= coef[j, k] != 0.0
+        if wanted:
+            columns[count] = k
+            count += 1
+    return count
+
+
+@inlined
+def _set_scores(
+    fit: GroupIterate, x: DesignMatrix, watched: Ints, objective: Objective, watched_coef: Floats
+) -> None:
+    """Write ``score[j] = X @ coef[j] + Z @ u[j]``, with the offset, and the loss's derivatives."""
+    for j in range(len(fit.score)):
+        score = fit.score[j]
+        clear(score)
+        add_scaled(score, 1.0 if j == 0 else 0.0, objective.offset)
+        for a in range(len(watched)):
+            watched_coef[a] = fit.coef[j, watched[a]]
+        add_columns(score, x, watched, watched_coef)
+        for z in range(objective.n_separate):
+            f = z + j * objective.n_separate
+            add_scaled(score, fit.unpenalised[f], objective.unpenalised_x[z])
+        derivatives(fit.residual[j], fit.curvature[j], objective, j, score, fit.weights)
+
+
+@inlined
+def _unpenalised_violation(fit: GroupIterate, objective: Objective) -> float:
+    """Return the largest entry of ``|Z' residual[j] + restraint * u[j]|``, over the outcomes."""
+    violation = 0.0
+    for j in range(len(fit.residual)):
+        for z in range(objective.n_separate):
+            f = z + j * objective.n_separate
+            gradient = dot(fit.residual[j], objective.unpenalised_x[z])
+            gradient += objective.restraint[z] * fit.unpenalised[f]
+            violation = max(violation, abs(gradient))
+    return violation
+
+
+@inlined
+def _choose_working_set(
+    coef: Floats, watched: Ints, objective: Objective, lam: float, work: GroupWorkspace
+) -> tuple[Ints, float]:
+    """Return the working set and the largest KKT violation; start the model at ``coef``.
+
+    The violation is ``|gradient| - lam * lasso`` for a block of zeros, and otherwise
+    ``|gradient + lam * lasso * block / |block| + lam * ridge * block|``.
+    """
+    size = ZERO
+    largest_violation = 0.0
+    for a in range(len(watched)):
+        k = watched[a]
+        threshold = lam * objective.lasso[k]
+        block = work.model.coef[size]  # overwritten, unless this column joins
+        for j in range(len(block)):
+            block[j] = coef[j, k]
+        length = math.sqrt(dot(block, block))
+        square = 0.0
+        for j in range(len(block)):
+            gradient = work.gradient[j, a]
+            if length:
+                gradient += threshold * coef[j, k] / length
+                gradient += lam * objective.ridge[k] * coef[j, k]
+            square += gradient * gradient
+        violation = math.sqrt(square) - (0.0 if length else threshold)
+        largest_violation = max(largest_violation, violation)
+        if length or violation > 0.0:
+            work.working[size] = k
+            size += 1
+    return work.working[:size], largest_violation
+
+
+@inlined
+def _penalty_derivative(
+    coef: Floats, working: Ints, minimiser: Floats, lasso: Floats, ridge: Floats, lam: float
+) -> tuple[float, float]:
+    """Bound the penalty along the move by a parabola with derivative ``linear + step * quadratic``.
+
+    ``linear = lam * sum(lasso * (|new| - |old|) + ridge * old @ move)``, since a length lies below
+    its chord, and ``quadratic = lam * sum(ridge * |move|**2)``.
+    """
+    linear = 0.0
+    quadratic = 0.0
+    for a in range(len(working)):
+        new = minimiser[a]
+        ridge_weight = lam * ridge[working[a]]
+        old_square = 0.0
+        for j in range(len(new)):
+            old = coef[j, working[a]]
+            move = new[j] - old
+            old_square += old * old
+            linear += ridge_weight * old * move
+            quadratic += ridge_weight * move * move
+        growth = math.sqrt(dot(new, new)) - math.sqrt(old_square)
+        linear += lam * lasso[working[a]] * growth
+    return linear, quadratic
+
+
+@inlined
+def _set_direction(
+    fit: GroupIterate,
+    x: DesignMatrix,
+    working: Ints,
+    objective: Objective,
+    lam: float,
+    work: GroupWorkspace,
+) -> tuple[float, float]:
+    """Write the scores' move to the model's minimiser; return how the penalty changes along it.
+
+    ``score_move[j] = X @ (minimiser[j] - coef[j]) + Z @ unpenalised_move[j]``. The restraint adds
+    to the penalty's ``linear`` and ``quadratic`` as a ridge does.
+    """
+    coef = fit.coef
+    minimiser = work.model.coef
+    unpenalised_move = work.model.unpenalised_move
+    coef_move = work.gathered
+    restraint = objective.restraint
+    linear, quadratic = _penalty_derivative(
+        coef, working, minimiser, objective.lasso, objective.ridge, lam
+    )
+    for j in range(len(coef)):
+        score_move = work.score_move[j]
+        clear(score_move)
+        for a in range(len(working)):
+            coef_move[a] = minimiser[a, j] - coef[j, working[a]]
+        add_columns(score_move, x, working, coef_move)
+        for z in range(objective.n_separate):
+            f = z + j * objective.n_separate
+            add_scaled(score_move, unpenalised_move[f], objective.unpenalised_x[z])
+            linear += restraint[z] * fit.unpenalised[f] * unpenalised_move[f]
+            quadratic += restraint[z] * unpenalised_move[f] * unpenalised_move[f]
+    return linear, quadratic
+
+
+@inlined
+def _line_search(
+    fit: GroupIterate, objective: Objective, score_move: Floats, linear: float, quadratic: float
+) -> float:
+    """Move the scores by a step of 1, or the first shorter one that is accepted; return the step.
+
+    The objective's derivative is ``linear + step * quadratic + sum(residual * score_move)``.
+    """
+    loss_derivative = 0.0
+    largest_move = 0.0
+    for j in range(len(score_move)):
+        loss_derivative += dot(fit.residual[j], score_move[j])
+        largest_move = max(largest_move, largest_magnitude(score_move[j]))
+    start_derivative = loss_derivative + linear
+    taken = 0.0
+    step = 1.0
+    while step != taken:
+        end_derivative = linear + step * quadratic
+        for j in range(len(score_move)):
+            add_scaled(fit.score[j], step - taken, score_move[j])
+            derivatives(fit.residual[j], fit.curvature[j], objective, j, fit.score[j], fit.weights)
+            end_derivative += dot(fit.residual[j], score_move[j])
+        taken = step
+        step = shorter_step(step, start_derivative, end_derivative, largest_move / objective.unit)
+    return step
+
+
+@inlined
+def _move_coef(coef: Floats, working: Ints, minimiser: Floats, step: float) -> None:
+    """Add ``step * (minimiser - coef)`` to the working columns of ``coef``."""
+    for a in range(len(working)):
+        k = working[a]
+        for j in range(len(coef)):
+            if step == 1.0:  # copied, so that a zero is exact
+                coef[j, k] = minimiser[a, j]
+            else:
+                coef[j, k] += step * (minimiser[a, j] - coef[j, k])
+
+
+@inlined
+def _newton_iterations(
+    fit: GroupIterate,
+    x: DesignMatrix,
+    watched: Ints,
+    objective: Objective,
+    goal: Goal,
+    iterations: int,
+    work: GroupWorkspace,
+) -> float:
+    """Take Newton steps on the watched columns; return the KKT violation that is left."""
+    model = work.model
+    lam = goal.lam
+    violation = np.inf
+    for iteration in range(iterations + 1):
+        for j in range(len(fit.residual)):
+            column_dots(work.gradient[j], x, watched, fit.residual[j])
+        working, violation = _choose_working_set(fit.coef, watched, objective, lam, work)
+        violation = max(violation, _unpenalised_violation(fit, objective))
+        if violation <= goal.tolerance or iteration == iterations:
+            break
+
+        accuracy = max(
+            MODEL_SHARE_OF_TOLERANCE * goal.tolerance, _MODEL_SHARE_OF_VIOLATION * violation
+        )
+        descend_on_blocks(
+            model, x, working, objective, fit.unpenalised, fit.residual, fit.curvature, lam,
+            accuracy,
+        )  # fmt: skip
+        linear, quadratic = _set_direction(fit, x, working, objective, lam, work)
+        step = _line_search(fit, objective, work.score_move, linear, quadratic)
+        add_scaled(fit.unpenalised, step, model.unpenalised_move)
+        _move_coef(fit.coef, working, model.coef, step)
+    return violation
+
+
+@inlined
+def _record_heldout(heldout: Floats, fit: GroupIterate, objective: Objective) -> None:
+    """Write ``sum_j loss(y[j, i], score[j, i])`` and ``score[0, i]`` for rows with no weight."""
+    losses = heldout[0]
+    scores = heldout[1]
+    for i in range(len(fit.weights)):
+        if fit.weights[i] == 0.0:
+            losses[i] = 0.0
+            scores[i] = fit.score[0, i]
+            for j in range(len(fit.score)):
+                losses[i] += loss_value(objective, j, i, fit.score[j, i])
 
 
 @kernel
 def solve_group_folds(
     folds: Ints,
-    x: Columns,
-    terms: Terms,
-    state: State,
+    x: DesignMatrix,
+    objective: Objective,
+    fits: FoldFits,
     goals: Floats,
     iterations: int,
-    heldouts: Floats,
-    scratch: Scratch,
-    space: GroupScratch,
+    heldout: Floats,
+    stacks: GroupStacks,
 ) -> None:
-    """Take these folds to one goal, with a row of coefficients and residuals for each outcome."""
+    """Take these folds to the first goal."""
     private_helpers()
-    lam = goals[0, 0]
-    bar = goals[0, 1]
-    tol = goals[0, 2]
-    along = goals[0, 3]
-    heldout = heldouts[0]
-    outcomes, n = terms.marks.shape
-    p = len(terms.lasso)
-    separate = len(terms.free)
-    eta = space.by_row[1]
-    eta_move = space.by_row[2]
-    curve = space.by_row[3]
-    slope = space.slope
-    point = space.by_column[2]
-    members = scratch.positions[0]
-    working = scratch.positions[1]
-    values = scratch.by_column[0]
-    free_move = scratch.by_free[0]
-
+    work = group_workspace(stacks)
+    goal = read_goal(goals[0])
     for fold in folds:
-        weights = state.weights[fold]
-        coef = state.coefs[fold]
-        free = state.frees[fold]
-        residual = state.residuals[fold]
-        if along >= 0.0:
-            for j in range(outcomes):
-                extrapolate(coef[j], state.previous_coefs[fold, j], along, len(terms.lasso))
-            extrapolate(free, state.previous_frees[fold], along, 0)
-        watched = 0
-        for k in range(p):
-            wanted = state.strengths[fold, k] >= bar * terms.lasso[k]
-            for j in range(outcomes):
-                wanted |= coef[j, k] != 0.0
-            if wanted:
-                members[watched] = k
-                watched += 1
-        for j in range(outcomes):
-            clear(eta[j])
-            add_scaled(eta[j], 1.0 if j == 0 else 0.0, terms.offset)
-            for a in range(watched):
-                values[a] = coef[j, members[a]]
-            add_columns(eta[j], x, members[:watched], values)
-            for z in range(separate):
-                add_scaled(eta[j], free[z + j * separate], terms.free[z])
-            derivatives(residual[j], curve[j], terms, j, eta[j], weights)
-
-        violation = np.inf
-        for iteration in range(iterations + 1):
-            violation = 0.0
-            size = 0
-            for j in range(outcomes):
-                column_dots(slope[j], x, members[:watched], residual[j])
-                for z in range(separate):
-                    now = (
-                        dot(residual[j], terms.free[z])
-                        + terms.restraint[z] * free[z + j * separate]
-                    )
-                    violation = max(violation, abs(now))
-            for a in range(watched):
-                k = members[a]
-                limit = lam * terms.lasso[members[a]]
-                square = 0.0
-                for j in range(outcomes):
-                    point[size, j] = coef[j, k]
-                length = math.sqrt(dot(point[size], point[size]))
-                for j in range(outcomes):
-                    now = slope[j, a] + (limit * coef[j, k] / length if length else 0.0)
-                    now += lam * terms.ridge[k] * coef[j, k] if length else 0.0
-                    square += now * now
-                excess = math.sqrt(square) - (0.0 if length else limit)
-                violation = max(violation, excess)
-                if length or excess > 0.0:
-                    working[size] = k
-                    size += 1
-            if violation <= tol or iteration == iterations:
-                break
-
-            goal = max(0.25 * tol, 0.03 * violation)
-            _descend(
-                point,
-                free_move,
-                x,
-                working[:size],
-                terms,
-                free,
-                residual,
-                curve,
-                lam,
-                goal,
-                scratch.by_row[0],
-                space,
-            )
-            linear = quadratic = first = reach = 0.0
-            for a in range(size):
-                square = 0.0
-                ridge = lam * terms.ridge[working[a]]
-                for j in range(outcomes):
-                    old = coef[j, working[a]]
-                    square += old * old
-                    linear += ridge * old * (point[a, j] - old)
-                    quadratic += ridge * (point[a, j] - old) * (point[a, j] - old)
-                growth = math.sqrt(dot(point[a], point[a])) - math.sqrt(square)
-                linear += lam * terms.lasso[working[a]] * growth
-            for j in range(outcomes):
-                clear(eta_move[j])
-                for a in range(size):
-                    values[a] = point[a, j] - coef[j, working[a]]
-                add_columns(eta_move[j], x, working[:size], values)
-                for z in range(separate):
-                    f = z + j * separate
-                    add_scaled(eta_move[j], free_move[f], terms.free[z])
-                    linear += terms.restraint[z] * free[f] * free_move[f]
-                    quadratic += terms.restraint[z] * free_move[f] * free_move[f]
-                first += dot(residual[j], eta_move[j])
-                for i in range(n):
-                    reach = max(reach, abs(eta_move[j, i]))
-
-            taken = 0.0
-            step = 1.0
-            while step != taken:
-                last = linear + step * quadratic
-                for j in range(outcomes):
-                    add_scaled(eta[j], step - taken, eta_move[j])
-                    derivatives(residual[j], curve[j], terms, j, eta[j], weights)
-                    last += dot(residual[j], eta_move[j])
-                taken = step
-                step = shorter_step(step, first + linear, last, reach / terms.unit)
-            add_scaled(free, step, free_move)
-            for a in range(size):
-                for j in range(outcomes):
-                    old = coef[j, working[a]]
-                    coef[j, working[a]] = (
-                        point[a, j] if step == 1.0 else old + step * (point[a, j] - old)
-                    )
-
-        state.violations[fold] = violation
-        for i in range(n):
-            if weights[i] == 0.0:
-                heldout[0, i] = 0.0
-                heldout[1, i] = eta[0, i]
-                for j in range(outcomes):
-                    heldout[0, i] += loss_value(terms, j, i, eta[j, i])
+        if goal.extrapolation != RESUME:
+            _extrapolate_fold(fits, fold, goal.extrapolation)
+        fit = GroupIterate(
+            fits.weights[fold],
+            fits.coef[fold],
+            fits.unpenalised[fold],
+            work.score,
+            fits.residual[fold],
+            work.curvature,
+        )
+        gradient_size = fits.gradient_size[fold]
+        count = _watch(work.watched, fit.coef, gradient_size, objective.lasso, goal.watch_threshold)
+        watched = work.watched[:count]
+        _set_scores(fit, x, watched, objective, work.gathered)
+        fits.violation[fold] = _newton_iterations(
+            fit, x, watched, objective, goal, iterations, work
+        )
+        _record_heldout(heldout[0], fit, objective)

@@ -1,4 +1,4 @@
-"""Compiled building blocks: column arithmetic, line searches and Cholesky solves.
+"""Linear algebra on vectors, on the design's columns and on Cholesky factors.
 
 Loops are written out because array expressions multiply numba's compile time.
 """
@@ -11,52 +11,25 @@ import numpy as np
 from ...arrays import Floats, Ints
 from .compiling import helper, never_inline
 
-
-class Columns(NamedTuple):
-    """A design in one type for both layouts, so that each kernel is compiled once."""
-
-    dense: Floats  #: (columns, rows); empty if sparse
-    values: Floats
-    rows: Ints
-    starts: Ints
-
-
-class Terms(NamedTuple):
-    """The rest of a problem. ``free`` stacks the common columns, then the separate ones."""
-
-    loss: int  #: its code in ``losses.py``
-    #: Outcomes by rows: 0 where not observed, -1 for a binary outcome's 0, and otherwise 1.
-    marks: Ints
-    values: Floats  #: likewise, if they are not binary; or one outcome, by folds and rows
-    unit: float
-    offset: Floats
-    lasso: Floats
-    ridge: Floats
-    free: Floats
-    common: int
-    restraint: Floats
-    intercepts_only: bool  #: the outcomes are logistic, and their scores differ by a constant
+#: Keeps a divisor from 0, and is too small to change any other.
+TINY = 1e-300
+#: A column's curvature is raised by this factor and this floor, so that it stays positive when
+#: the unpenalised columns explain all of it, or the column is empty.
+_CURVATURE_INFLATION = 1.0 + 1e-12
+CURVATURE_FLOOR = 1e-14
+#: A column depends on the earlier ones if they leave less than this share of its diagonal.
+_LEAST_PIVOT_SHARE = 1e-13
+#: Such a column gets this pivot, so that a solve does not move its coefficient.
+_FROZEN_PIVOT = 1e100
 
 
-class Scratch(NamedTuple):
-    """Working space. Each array is a stack of vectors of the length that its name says."""
+class DesignMatrix(NamedTuple):
+    """A dense or sparse design in one type, so that each kernel is compiled once."""
 
-    by_row: Floats
-    by_column: Floats
-    by_free: Floats
-    positions: Ints  #: by column
-    cross: Floats  #: columns by unpenalised coefficients
-    square: Floats  #: as large as a written-out Hessian
-
-
-@helper
-def of_fold(terms: Terms, fold: int) -> Terms:
-    """Take the outcome as one fold has it."""
-    first = fold if len(terms.values) > len(terms.marks) else 0
-    return Terms(
-        terms.loss, terms.marks, terms.values[first:], terms.unit, terms.offset, terms.lasso,
-        terms.ridge, terms.free, terms.common, terms.restraint, terms.intercepts_only,
-    )  # fmt: skip
+    dense: Floats  #: columns by rows; empty if sparse
+    values: Floats  #: the non-zero entries, column by column; empty if dense
+    rows: Ints  #: the row of each
+    starts: Ints  #: where each column's entries begin, and where the last one's end
 
 
 @helper
@@ -101,7 +74,23 @@ def multiply(out: Floats, a: Floats, b: Floats) -> None:
 
 
 @helper
-def column_dot(x: Columns, k: int, v: Floats) -> float:
+def largest_magnitude(a: Floats) -> float:
+    """Return ``max(|a|)``, or 0 if it is empty."""
+    never_inline()
+    largest = 0.0
+    for i in range(len(a)):
+        largest = max(largest, abs(a[i]))
+    return largest
+
+
+@helper
+def padded_curvature(curvature: float) -> float:
+    """Raise a diagonal entry of a Hessian by a little more than its rounding error."""
+    return curvature * _CURVATURE_INFLATION + CURVATURE_FLOOR
+
+
+@helper
+def column_dot(x: DesignMatrix, k: int, v: Floats) -> float:
     """Sum ``x[:, k] * v``."""
     never_inline()
     total = 0.0
@@ -109,13 +98,13 @@ def column_dot(x: Columns, k: int, v: Floats) -> float:
         for i in range(len(v)):
             total += x.dense[k, i] * v[i]
     else:
-        for at in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
-            total += x.values[at] * v[x.rows[at]]
+        for entry in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
+            total += x.values[entry] * v[x.rows[entry]]
     return total
 
 
 @helper
-def column_square(x: Columns, k: int, v: Floats) -> float:
+def column_square(x: DesignMatrix, k: int, v: Floats) -> float:
     """Sum ``x[:, k]**2 * v``."""
     never_inline()
     total = 0.0
@@ -123,25 +112,25 @@ def column_square(x: Columns, k: int, v: Floats) -> float:
         for i in range(len(v)):
             total += x.dense[k, i] * x.dense[k, i] * v[i]
     else:
-        for at in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
-            total += x.values[at] * x.values[at] * v[x.rows[at]]
+        for entry in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
+            total += x.values[entry] * x.values[entry] * v[x.rows[entry]]
     return total
 
 
 @helper
-def add_weighted_column(out: Floats, factor: float, x: Columns, k: int, v: Floats) -> None:
+def add_weighted_column(out: Floats, factor: float, x: DesignMatrix, k: int, v: Floats) -> None:
     """Add ``factor * x[:, k] * v`` to ``out``."""
     never_inline()
     if len(x.dense):
         for i in range(len(out)):
             out[i] += factor * x.dense[k, i] * v[i]
     else:
-        for at in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
-            out[x.rows[at]] += factor * x.values[at] * v[x.rows[at]]
+        for entry in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
+            out[x.rows[entry]] += factor * x.values[entry] * v[x.rows[entry]]
 
 
 @helper
-def column_dots(out: Floats, x: Columns, chosen: Ints, v: Floats) -> None:
+def column_dots(out: Floats, x: DesignMatrix, chosen: Ints, v: Floats) -> None:
     """Set ``out`` to ``x[:, chosen].T @ v``; four dense columns share each read of ``v``."""
     never_inline()
     blocked = len(chosen) // 4 * 4 if len(x.dense) else 0
@@ -181,14 +170,14 @@ def paired_dots(
         x3 = x[chosen[d]]
         s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
         for i in range(len(u)):
-            s0 = s0 + x0[i] * u[i]
-            s1 = s1 + x1[i] * u[i]
-            s2 = s2 + x2[i] * u[i]
-            s3 = s3 + x3[i] * u[i]
-            t0 = t0 + x0[i] * v[i]
-            t1 = t1 + x1[i] * v[i]
-            t2 = t2 + x2[i] * v[i]
-            t3 = t3 + x3[i] * v[i]
+            s0 += x0[i] * u[i]
+            s1 += x1[i] * u[i]
+            s2 += x2[i] * u[i]
+            s3 += x3[i] * u[i]
+            t0 += x0[i] * v[i]
+            t1 += x1[i] * v[i]
+            t2 += x2[i] * v[i]
+            t3 += x3[i] * v[i]
         first[a] = s0
         first[b] = s1
         first[c] = s2
@@ -200,7 +189,7 @@ def paired_dots(
 
 
 @helper
-def add_columns(out: Floats, x: Columns, chosen: Ints, factors: Floats) -> None:
+def add_columns(out: Floats, x: DesignMatrix, chosen: Ints, factors: Floats) -> None:
     """Add ``x[:, chosen] @ factors`` to ``out``; four dense columns share each write."""
     never_inline()
     count = len(chosen)
@@ -227,52 +216,13 @@ def add_columns(out: Floats, x: Columns, chosen: Ints, factors: Floats) -> None:
             for i in range(len(out)):
                 out[i] += factor * x.dense[k, i]
         else:
-            for at in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
-                out[x.rows[at]] += factor * x.values[at]
-
-
-@helper
-def decay(a: float) -> float:
-    """Compute ``exp(-|a|)`` from a series and six squarings; libm's exp does not vectorise."""
-    t = -min(abs(a), 40.0) / 64.0
-    e = 1 / 40320 + t * (1 / 362880 + t * (1 / 3628800))
-    e = 1 / 24 + t * (1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * e)))
-    e = 1.0 + t * (1.0 + t * (1 / 2 + t * (1 / 6 + t * e)))
-    e *= e
-    e *= e
-    e *= e
-    e *= e
-    e *= e
-    return e * e
-
-
-@helper
-def shorter_step(step: float, first: float, last: float, reach: float) -> float:
-    """Shorten a line-search step, or return it unchanged if it is acceptable.
-
-    ``first`` and ``last`` are the objective's slopes at the two ends. Slopes stay accurate
-    near the optimum, where differences of objective values drown in rounding. A mild overshoot
-    is accepted only if no score moves far, so that the objective is nearly quadratic.
-    """
-    if last <= 0.0 or (last <= -0.5 * first and step * reach <= 1.0) or not step * reach >= 1e-10:
-        return step
-    return step * min(max(first / (first - last), 0.1), 0.9)
-
-
-@helper
-def extrapolate(now: Floats, before: Floats, share: float, penalised: int) -> None:
-    """Continue a ``share`` of the last move. The first ``penalised`` values stop at 0."""
-    never_inline()
-    for k in range(len(now)):
-        old = now[k]
-        guess = old + share * (old - before[k])
-        now[k] = 0.0 if k < penalised and guess * old <= 0.0 else guess
-        before[k] = old
+            for entry in range(np.uint64(x.starts[k]), np.uint64(x.starts[k + 1])):
+                out[x.rows[entry]] += factor * x.values[entry]
 
 
 @helper
 def cholesky(a: Floats, size: int) -> None:
-    """Factor the lower triangle in place. A dependent column gets a pivot that freezes it."""
+    """Replace the lower triangle of ``a[:size, :size]`` with ``L``, where ``L @ L.T = a``."""
     never_inline()
     for i in range(size):
         for j in range(i + 1):
@@ -281,8 +231,10 @@ def cholesky(a: Floats, size: int) -> None:
                 total -= a[i, k] * a[j, k]
             if j < i:
                 a[i, j] = total / a[j, j]
+            elif total > _LEAST_PIVOT_SHARE * a[i, i]:
+                a[i, i] = math.sqrt(total)
             else:
-                a[i, i] = math.sqrt(total) if total > 1e-13 * a[i, i] else 1e100
+                a[i, i] = _FROZEN_PIVOT
 
 
 @helper

@@ -4,7 +4,7 @@ A plain loop would sum along each vector at the end of every product, which take
 product itself. Here a vector's lanes are different columns, so nothing is summed across them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numba
@@ -15,53 +15,68 @@ from numba.extending import intrinsic
 
 from ...arrays import Ints
 
+#: A tile's shape. Its sums are ten vectors, few enough to stay in registers.
 FOLDS = 5
 COLUMNS = 16
+#: The 32-bit sums in one vector.
 _LANES = 8
+_VECTORS_PER_FOLD = COLUMNS // _LANES
+
+_INT32 = ir.IntType(32)
+_SUMS = ir.VectorType(_INT32, _LANES)
+_PAIRS = ir.VectorType(ir.IntType(16), 2 * _LANES)
+_WIDE_PAIRS = ir.VectorType(_INT32, 2 * _LANES)
 
 
 def _in_numpy(out: Ints, x: Ints, residuals: Ints) -> None:
+    """Compute ``out[fold, column] = sum(x[:, column, :] * residuals[:, fold, :])``."""
     out[:] = np.einsum("pcr,pfr->fc", x, residuals, dtype=np.int32)
 
 
+def _pick_lanes(builder: Any, vector: Any, lanes: Iterable[int]) -> Any:
+    """Emit ``vector[lanes]``."""
+    return builder.shuffle_vector(vector, vector, _SUMS(list(lanes)))
+
+
+def _pair_products(builder: Any, first: Any, second: Any) -> Any:
+    """Emit ``first[::2] * second[::2] + first[1::2] * second[1::2]``, in 32 bits."""
+    products = builder.mul(builder.sext(first, _WIDE_PAIRS), builder.sext(second, _WIDE_PAIRS))
+    even = _pick_lanes(builder, products, range(0, 2 * _LANES, 2))
+    odd = _pick_lanes(builder, products, range(1, 2 * _LANES, 2))
+    return builder.add(even, odd)
+
+
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the instructions that do what ``_in_numpy`` does."""
     out, x, residuals = (
         context.make_array(kind)(context, builder, value)
         for kind, value in zip(signature.args, arguments, strict=True)
     )
-    whole = ir.IntType(32)
     pairs = builder.extract_value(x.shape, 0)
-    sums, narrow, wide = (
-        ir.VectorType(ir.IntType(bits), count * _LANES)
-        for bits, count in ((32, 1), (16, 2), (32, 2))
-    )
-    parts = COLUMNS // _LANES
+    index = pairs.type
 
-    def place(array: Any, kind: Any, index: Any, stride: int, at: int) -> Any:
-        offset = builder.add(builder.mul(index, pairs.type(stride)), pairs.type(at))
+    def address(array: Any, kind: Any, row: Any, row_length: int, position: int) -> Any:
+        offset = builder.add(builder.mul(row, index(row_length)), index(position))
         return builder.gep(builder.bitcast(array.data, kind.as_pointer()), [offset])
 
-    def lanes(vector: Any, chosen: Any) -> Any:
-        return builder.shuffle_vector(vector, vector, sums(list(chosen)))
-
-    totals = [cgutils.alloca_once_value(builder, sums(None)) for _ in range(FOLDS * parts)]
+    zeros = _SUMS(None)
+    totals = [cgutils.alloca_once_value(builder, zeros) for _ in range(FOLDS * _VECTORS_PER_FOLD)]
     with cgutils.for_range(builder, pairs) as loop:
-        columns = [
-            builder.load(place(x, narrow, loop.index, parts, at), align=2) for at in range(parts)
+        x_vectors = [
+            builder.load(address(x, _PAIRS, loop.index, _VECTORS_PER_FOLD, part), align=2)
+            for part in range(_VECTORS_PER_FOLD)
         ]
         for fold in range(FOLDS):
-            pair = builder.load(place(residuals, whole, loop.index, FOLDS, fold), align=2)
-            repeated = lanes(builder.insert_element(sums(None), pair, whole(0)), [0] * _LANES)
-            for column, total in zip(columns, totals[fold * parts :], strict=False):
-                products = builder.mul(
-                    *(builder.sext(v, wide) for v in (column, builder.bitcast(repeated, narrow)))
-                )
-                paired = builder.add(
-                    *(lanes(products, range(row, 2 * _LANES, 2)) for row in (0, 1))
-                )
-                builder.store(builder.add(builder.load(total), paired), total)
-    for at, total in enumerate(totals):
-        builder.store(builder.load(total), place(out, sums, pairs.type(0), 0, at), align=4)
+            # Two 16-bit residuals are read as one number, and repeated in every lane.
+            pair = builder.load(address(residuals, _INT32, loop.index, FOLDS, fold), align=2)
+            in_first_lane = builder.insert_element(zeros, pair, _INT32(0))
+            repeated = builder.bitcast(_pick_lanes(builder, in_first_lane, [0] * _LANES), _PAIRS)
+            for part, x_vector in enumerate(x_vectors):
+                total = totals[fold * _VECTORS_PER_FOLD + part]
+                products = _pair_products(builder, x_vector, repeated)
+                builder.store(builder.add(builder.load(total), products), total)
+    for position, total in enumerate(totals):
+        builder.store(builder.load(total), address(out, _SUMS, index(0), 0, position), align=4)
     return context.get_dummy_value()
 
 
