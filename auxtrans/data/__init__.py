@@ -2,6 +2,7 @@
 
 from .column_types import ColumnType
 from .columns import Column, complex_error, date_error, infinity_error, read_column
+from .containers import as_frame, as_series, shape_of
 from .files import read_file
 from .labels import (
     MISSING,
@@ -17,7 +18,7 @@ from .labels import (
 from .paths import as_path, write_atomically
 from .remarks import Remarks
 from .sheet import Sheet
-from .table import Table, as_frame, as_series, shape_of
+from .table import Table
 
 __all__ = [
     "MISSING",

@@ -8,7 +8,7 @@ an outcome. Training makes the decisions; new rows are only made to fit them.
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -17,15 +17,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import DataError, counted, listing
-from .columns import (
-    DATE_TEXT,
-    FEW_LEVELS,
-    Column,
-    date_error,
-    infinity_error,
-    looks_numeric,
-    parse_numbers,
-)
+from .columns import Column, date_error, infinity_error
 from .dates import storage_of
 from .labels import (
     fold,
@@ -36,10 +28,17 @@ from .labels import (
     parse_number,
     read_labels,
 )
+from .numeric_text import FEW_LEVELS, looks_numeric, parse_numbers, spells_date
 from .remarks import Remarks
 
-_MISSING_WORDS = {"na", "n/a", "#n/a", "nan", "null", "<na>", ".", "?"}
+#: Text with more levels than this is taken for an identifier, however many rows there are.
+_MOST_LEVELS = 100
+#: So is text with more levels than this, if it has a level for the following share of its rows.
+_MOST_LEVELS_IN_FEW_ROWS = 15
+_IDENTIFIER_SHARE = 0.25
 
+#: Text that may stand for a missing value.
+_MISSING_WORDS = {"na", "n/a", "#n/a", "nan", "null", "<na>", ".", "?"}
 
 #: How surveys and registries label an answer that was not given.
 _NO_ANSWER = re.compile(
@@ -52,7 +51,6 @@ _NO_ANSWER = re.compile(
     r"|recorded|reported|stated|specified))\b"
 )
 
-
 #: How the ends of a numeric scale are labelled: "No pain", "Worst possible", "80 or over".
 _SCALE_END = re.compile(
     r"^(no|not|none|never)\b|\b(worst|best|most|least|extreme\w*|severe|always|very|max\w*"
@@ -62,7 +60,10 @@ _SCALE_END = re.compile(
 
 @dataclass(frozen=True)
 class ColumnType:
-    """How an expression reads one of its columns. ``"category"`` is the column of a ``C()``."""
+    """How an expression reads one of its columns.
+
+    ``"flag"`` is a column of True and False, and ``"category"`` is the column of a ``C()``.
+    """
 
     kind: Literal["number", "flag", "text", "ordered", "category", "date"]
     levels: tuple[Any, ...] = ()  #: empty for text that can take any value
@@ -71,22 +72,38 @@ class ColumnType:
 
 
 def _words(labels: pd.Categorical) -> list[str]:
-    return [x for x in labels.categories if isinstance(x, str) and parse_number(x) is None]
+    """List the levels that cannot be read as numbers."""
+    texts = [level for level in labels.categories if isinstance(level, str)]
+    return [text for text in texts if parse_number(text) is None]
+
+
+def _count_stored_numbers(labels: pd.Categorical) -> int:
+    """Count the levels that are stored as numbers, and not as text."""
+    return sum(not isinstance(level, str) for level in labels.categories)
+
+
+def _names_scale_end(word: str) -> bool:
+    return bool(_SCALE_END.search(fold(word)))
+
+
+def _missing_words(levels: Iterable[Any]) -> list[str]:
+    """List the levels, such as "N/A", that may stand for a missing value."""
+    return [level for level in levels if isinstance(level, str) and fold(level) in _MISSING_WORDS]
 
 
 def _text_is_number(column: Column, remarks: Remarks) -> bool:
     """Decide whether undeclared labels are numbers that arrived as text."""
     name = column.name
     labels = column.labels()
-    text = [level for level in labels.categories if isinstance(level, str)]
-    dated = sum(bool(DATE_TEXT.fullmatch(fold(level))) for level in text)
-    if dated > len(labels.categories) / 2:
+    texts = [level for level in labels.categories if isinstance(level, str)]
+    date_count = sum(map(spells_date, texts))
+    if date_count > len(labels.categories) / 2:
         raise date_error(name)
     if not looks_numeric(labels):
         return False
-    if not all(map(is_truth_word, text)):
+    if not all(map(is_truth_word, texts)):
         remarks.note(f"{name} arrived as text and was read as numbers.", "text", name)
-    if any(re.match(r"0\d", level) for level in text):
+    if any(re.match(r"0\d", text) for text in texts):
         remarks.warn(
             f"{name!r} was read as numbers, but its leading zeros suggest codes. If they are, "
             f"write C({name}) or leave it out; if not, convert it with pd.to_numeric.",
@@ -109,57 +126,74 @@ def is_number(column: Column, remarks: Remarks) -> bool:
     """Decide whether a column that is a term of its own is a number, or else a categorical."""
     if column.holds == "dates":
         raise date_error(column.name)
-    if column.holds == "numbers" or not column.declared:
-        return column.holds == "numbers" or _text_is_number(column, remarks)
+    if column.holds == "numbers":
+        return True
+    if not column.declared:
+        return _text_is_number(column, remarks)
+    _check_categorical_of_numbers(column, remarks)
+    return False
+
+
+def _check_categorical_of_numbers(column: Column, remarks: Remarks) -> None:
+    """Refuse, or warn of, a categorical that seems to be a number with value labels."""
     name = column.name
     labels = column.labels()
     words = _words(labels)
-    count = len(labels.categories) - len(words)
-    stored = sum(not isinstance(level, str) for level in labels.categories)
-    dummies = f"To get a dummy for each value, write C({name})."
-    if words and count > max(FEW_LEVELS, len(words)):
-        raise DataError(f"{_labelled_number_advice(name, words)} {dummies}")
-    if words and stored > 1 and not all(_SCALE_END.search(fold(word)) for word in words):
+    number_count = len(labels.categories) - len(words)
+    stored_numbers = _count_stored_numbers(labels)
+    if words and number_count > max(FEW_LEVELS, len(words)):
+        raise DataError(
+            f"{_labelled_number_advice(name, words)} To get a dummy for each value, write "
+            f"C({name})."
+        )
+    if stored_numbers > 1 and not all(map(_names_scale_end, words)):
         remarks.warn(
             f"{_labelled_number_advice(name, words)} It was given a dummy for each value; "
             f"C({name}) confirms that.",
             "labelled",
             name,
         )
-    elif stored > FEW_LEVELS:
+    elif stored_numbers > FEW_LEVELS:
         remarks.warn(
-            f"{name!r} is a categorical of {stored} numbers, as Stata and SPSS give a number that "
-            f"has value labels, so each value got a dummy. Write I({name}) to use it as a number, "
-            f"or C({name}) to confirm the dummies.",
+            f"{name!r} is a categorical of {stored_numbers} numbers, as Stata and SPSS give a "
+            f"number that has value labels, so each value got a dummy. Write I({name}) to use it "
+            f"as a number, or C({name}) to confirm the dummies.",
             "numeric categorical",
             name,
         )
-    return False
 
 
 def no_answers(levels: Collection[Any]) -> list[str]:
     """List the labels that say that there was no answer."""
-    return [x for x in levels if isinstance(x, str) and _NO_ANSWER.search(fold(x))]
+    return [level for level in levels if isinstance(level, str) and _NO_ANSWER.search(fold(level))]
 
 
 def check_scale(column: Column, mentioned: Collection[Any], remarks: Remarks) -> None:
-    """Stop an answer that was not given from taking a place on an ordered scale."""
+    """Stop an answer that was not given from taking a place on an ordered scale.
+
+    Labels that are ``mentioned`` in the expression are left for it to handle.
+    """
     name = column.name
     labels = column.labels()
-    if unanswered := [x for x in no_answers(labels.categories) if x not in mentioned]:
+    levels = labels.categories
+    unanswered = [level for level in no_answers(levels) if level not in mentioned]
+    if unanswered:
         raise DataError(
             f"{name!r} is an ordered scale, on which {listing(unanswered)} would count as a score. "
             f"Make it a missing value with column.cat.remove_categories({unanswered!r}), or rename "
             "it if it does belong on the scale."
         )
+    if _count_stored_numbers(labels) <= 1:
+        return
     words = [word for word in _words(labels) if word not in mentioned]
-    ends = [labels.categories[0], labels.categories[-1]] if len(labels.categories) else []
-    odd = [word for word in words if word in ends and not _SCALE_END.search(fold(word))]
-    anchored = words == ends  # both ends labelled, and nothing else
-    if odd and not anchored and sum(not isinstance(x, str) for x in labels.categories) > 1:
+    ends = [levels[0], levels[-1]]
+    if words == ends:  # both ends are labelled, and nothing else is
+        return
+    doubtful_ends = [word for word in words if word in ends and not _names_scale_end(word)]
+    if doubtful_ends:
         remarks.warn(
-            f"{listing(odd)} was taken as an end of the scale. "
-            f"{_labelled_number_advice(name, odd)}",
+            f"{listing(doubtful_ends)} was taken as an end of the scale. "
+            f"{_labelled_number_advice(name, doubtful_ends)}",
             "scale end",
             name,
         )
@@ -174,32 +208,44 @@ def input_type(
     """
     if column.holds == "dates":
         return ColumnType("date", storage=storage_of(column.values, keep_objects=own_code))
-    labels = None if column.holds == "numbers" else column.labels()
-    if labels is None or (
-        not any(isinstance(level, str) for level in labels.categories)
-        if column.declared
-        else _text_is_number(column, remarks)
-    ):
-        truths = (
-            labels is not None
-            and not column.is_missing.all()
-            and all(is_truth_word(str(x)) for x in labels.categories)
-        )
-        return ColumnType("flag" if column.boolean or truths else "number")
+    if column.holds == "numbers":
+        return ColumnType("flag" if column.boolean else "number")
+
+    labels = column.labels()
+    if column.declared:
+        is_numeric = _count_stored_numbers(labels) == len(labels.categories)
+    else:
+        is_numeric = _text_is_number(column, remarks)
+    if is_numeric:
+        return ColumnType("flag" if _spells_truths(labels) else "number")
 
     words = _words(labels)
-    numbered = sum(not isinstance(level, str) for level in labels.categories) > 1
-    if numbered and not any(word in mentioned for word in words):
+    quotes_a_word = any(word in mentioned for word in words)
+    if _count_stored_numbers(labels) > 1 and not quotes_a_word:
         raise DataError(_labelled_number_advice(column.name, words))
     if labels.ordered:
-        counts = zip(column.values.cat.categories, level_counts(column.values.array), strict=True)
-        kept = {x: int(count) for x, count in counts if count or not no_answers([x])}
-        return ColumnType("ordered", tuple(kept), tuple(kept.values()))
+        return _ordered_type(column)
     if _is_identifier(labels):
         return ColumnType("text")
     if not column.declared:
         labels = tidy_levels(column.name, labels, remarks, mentioned)
     return ColumnType("text", tuple(labels.categories), tuple(level_counts(labels).tolist()))
+
+
+def _spells_truths(labels: pd.Categorical) -> bool:
+    """Tell whether there are levels, and all of them spell True or False."""
+    levels = labels.categories
+    return len(levels) > 0 and all(is_truth_word(str(level)) for level in levels)
+
+
+def _ordered_type(column: Column) -> ColumnType:
+    """Describe an ordered scale. It keeps its unused levels, except those such as "Refused"."""
+    scale = column.values.array
+    counts = {}
+    for level, count in zip(scale.categories, level_counts(scale).tolist(), strict=True):
+        if count > 0 or not no_answers([level]):
+            counts[level] = count
+    return ColumnType("ordered", tuple(counts), tuple(counts.values()))
 
 
 def tidy_levels(
@@ -210,7 +256,8 @@ def tidy_levels(
     levels = merged.categories
     if len(levels) < len(labels.categories):
         remarks.note(f"Levels of {name} that differ only in case were merged.", "merged", name)
-    if len({fold(str(level)).rstrip(".,;") for level in levels}) < len(levels):
+    bare_spellings = {fold(str(level)).rstrip(".,;") for level in levels}
+    if len(bare_spellings) < len(levels):
         remarks.warn(
             f"{name!r} has levels that differ only in case or a final stop, among "
             f"{listing(levels, 8)}. They were kept apart. Recode them, or confirm them with "
@@ -218,11 +265,12 @@ def tidy_levels(
             "spellings",
             name,
         )
-    if words := [x for x in levels if fold(str(x)) in _MISSING_WORDS and x not in mentioned]:
+    words = [word for word in _missing_words(levels) if word not in mentioned]
+    if words:
         remarks.warn(
             f"{name!r} has the level {listing(words)}, which was used as a level and not as a "
             "missing value. Replace it with None, or confirm it with astype('category').",
-            "gap words",
+            "missing-value words",
             name,
         )
     return merged
@@ -236,7 +284,8 @@ def read_categories(name: str, values: pd.Series, remarks: Remarks) -> pd.Catego
     if not isinstance(values.dtype, pd.CategoricalDtype):
         return merge_numbers(tidy_levels(name, labels, remarks))
     present = labels.remove_unused_categories()
-    if len(merge_spellings(present, words_only=True).categories) < len(present.categories):
+    merged = merge_spellings(present, words_only=True)
+    if len(merged.categories) < len(present.categories):
         remarks.warn(
             f"{name!r} has categories that differ only in case, among "
             f"{listing(present.categories, 8)}. They were kept apart, as its dtype asks. If they "
@@ -247,16 +296,24 @@ def read_categories(name: str, values: pd.Series, remarks: Remarks) -> pd.Catego
     return labels
 
 
+def _count_observed(labels: pd.Categorical) -> int:
+    """Count the rows that have a value."""
+    return int((labels.codes >= 0).sum())
+
+
 def _is_identifier(labels: pd.Categorical) -> bool:
+    """Tell whether labels have so many levels that they are names, codes or free text."""
     levels = len(labels.categories)
-    rows = int((labels.codes >= 0).sum())
-    return levels > 100 or (levels > 15 and levels >= rows / 4)
+    if levels > _MOST_LEVELS:
+        return True
+    rows = _count_observed(labels)
+    return levels > _MOST_LEVELS_IN_FEW_ROWS and levels >= _IDENTIFIER_SHARE * rows
 
 
 def refuse_identifier(name: str, labels: pd.Categorical) -> None:
     """Stop a column of names or codes from becoming one dummy for nearly every row."""
     if _is_identifier(labels):
-        rows = counted(int((labels.codes >= 0).sum()), "row")
+        rows = counted(_count_observed(labels), "row")
         raise DataError(
             f"{name!r} has {len(labels.categories):,} different values in {rows}, such as "
             f"{listing(labels.categories[:2])}, so it looks like an identifier or free text. Leave "
@@ -269,58 +326,79 @@ def outcome_labels(column: Column) -> pd.Categorical:
     name = column.name
     if column.holds == "dates":
         raise DataError(f"The outcome {name!r} holds dates or times. Turn it into a number.")
-    labels = column.labels() if column.holds == "numbers" else merge_spellings(column.labels())
+    labels = column.labels()
+    if column.holds == "labels":
+        labels = merge_spellings(labels)
     levels = list(labels.categories)
-    if words := [x for x in levels if isinstance(x, str) and fold(x) in _MISSING_WORDS]:
+    if words := _missing_words(levels):
         raise DataError(
             f"The outcome {name!r} holds the text {listing(words)}. If that marks a missing value, "
             "replace it with None; if not, rename it."
         )
     if any(isinstance(level, float) and np.isinf(level) for level in levels):
         raise infinity_error([name])
-    if column.declared or not any(isinstance(level, str) for level in levels):
+    has_text = any(isinstance(level, str) for level in levels)
+    if column.declared or not has_text:
         return labels
     if not _words(labels) or (len(levels) > 2 and looks_numeric(labels)):
-        _, first, codes = np.unique(
-            parse_numbers(name, labels), return_index=True, return_inverse=True
-        )
-        spelt = [levels[labels.codes[row]] for row in first if labels.codes[row] >= 0]
-        codes = np.where(labels.codes < 0, -1, codes)
-        return pd.Categorical.from_codes(codes, pd.Index(spelt, dtype=object))
+        return _in_numeric_order(name, labels)
     return labels
 
 
+def _in_numeric_order(name: str, labels: pd.Categorical) -> pd.Categorical:
+    """Sort labels by the numbers that they spell. Each number keeps its first row's spelling."""
+    numbers = parse_numbers(name, labels)
+    _, first_rows, ranks = np.unique(numbers, return_index=True, return_inverse=True)
+    old_levels = list(labels.categories)
+    levels = [old_levels[code] for code in labels.codes[first_rows] if code >= 0]
+    codes = np.where(labels.codes < 0, -1, ranks)
+    return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
+
+
 def outcome_scale(column: Column, remarks: Remarks) -> tuple[Floats, tuple[Any, ...]]:
-    """Put an auxiliary in order: as numbers, or as positions among the levels that come too."""
-    name = column.name
-    if column.holds == "numbers" and len(np.unique(column.numbers()[~column.is_missing])) > 2:
-        return column.numbers(), ()
+    """Put an auxiliary in order. Return numbers and no levels, or positions and their levels."""
+    if column.holds == "numbers":
+        numbers = column.numbers()
+        if len(np.unique(numbers[~column.is_missing])) > 2:
+            return numbers, ()
     labels = outcome_labels(column)
     levels = tuple(labels.categories)
     if len(levels) <= 2 or labels.ordered:
         if len(levels) > 2:
             check_scale(column, (), remarks)
-        return np.where(labels.codes < 0, np.nan, labels.codes), levels
+        positions = np.where(labels.codes < 0, np.nan, labels.codes)
+        return positions, levels
     if not column.declared and looks_numeric(labels):
         return column.numbers(), ()
-    if _words(labels) and looks_numeric(labels):
-        raise DataError(f"The auxiliary {_labelled_number_advice(name, _words(labels))}")
-    numeric = f" If they are scores, write I({name})." if not _words(labels) else ""
-    raise DataError(
+    raise _unordered_auxiliary_error(column.name, labels)
+
+
+def _unordered_auxiliary_error(name: str, labels: pd.Categorical) -> DataError:
+    """Refuse an auxiliary whose levels have no order."""
+    levels = tuple(labels.categories)
+    words = _words(labels)
+    if words and looks_numeric(labels):
+        return DataError(f"The auxiliary {_labelled_number_advice(name, words)}")
+    message = (
         f"The auxiliary {name!r} has {len(levels)} unordered levels: {listing(levels)}. Give them "
         "an order with pd.Categorical(..., categories=[...], ordered=True), or pick one with "
-        f"I({name} == {levels[0]!r}).{numeric}"
+        f"I({name} == {levels[0]!r})."
     )
+    if not words:
+        message += f" If they are scores, write I({name})."
+    return DataError(message)
 
 
 def outcome_numbers(column: Column) -> Floats:
     """Read a target that is a measurement or a count."""
-    if column.declared and (words := _words(column.labels())) and looks_numeric(column.labels()):
-        raise DataError(f"The target {_labelled_number_advice(column.name, words)}")
-    if column.holds == "labels" and not looks_numeric(column.labels()):
+    if column.holds != "labels":
+        return column.numbers()
+    labels = column.labels()
+    if not looks_numeric(labels):
         raise DataError(
-            f"The target {column.name!r} holds labels such as "
-            f"{listing(column.labels().categories[:2])}, and this family needs numbers. Recode it, "
-            "or use family='binomial' for two classes."
+            f"The target {column.name!r} holds labels such as {listing(labels.categories[:2])}, "
+            "and this family needs numbers. Recode it, or use family='binomial' for two classes."
         )
+    if column.declared and _words(labels):
+        raise DataError(f"The target {_labelled_number_advice(column.name, _words(labels))}")
     return column.numbers()

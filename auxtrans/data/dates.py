@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import re
 from typing import Any
@@ -12,13 +13,17 @@ import pandas as pd
 from ..errors import DataError, listing
 
 _ZONE = r"(?!dateutil)[A-Za-z][\w+:/-]{0,59}"  # a name or an offset, and never a file
+#: The name of a dtype, in three groups: its kind, its unit and any time zone.
 STORAGE = re.compile(rf"(datetime64|timedelta64)\[(s|ms|us|ns)(?:, ({_ZONE}))?\]")
 #: The storage of Python's own dates, which are kept as they are for the caller's own functions.
 CALENDAR = "date"
-UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 DATES = (datetime.date, np.datetime64)
 DURATIONS = (datetime.timedelta, np.timedelta64)
+#: What pandas' ``infer_dtype`` calls objects that are dates, times of day or durations.
 _INFERRED = ("date", "datetime", "datetime64", "time", "timedelta", "timedelta64")
+#: Text that is more than a bare number, which would be taken as nanoseconds, or as a year.
+_STATES_UNIT = re.compile(r"\d[- :]?[^\d.]")
 
 
 def is_temporal(raw: pd.Series) -> bool:
@@ -35,12 +40,15 @@ def as_native(values: pd.Series) -> pd.Series:
     if isinstance(values.dtype, pd.ArrowDtype):
         converted = values.array.__arrow_array__().to_pandas(date_as_object=False)
         return converted.set_axis(values.index)
-    if values.dtype != object or not len(seen := values.dropna()):
+    if values.dtype != object:
         return values
-    if isinstance(seen.iloc[0], DURATIONS):
+    observed = values.dropna()
+    if observed.empty:
+        return values
+    if isinstance(observed.iloc[0], DURATIONS):
         return pd.to_timedelta(values)
-    if isinstance(seen.iloc[0], DATES):
-        zones = {getattr(cell, "tzinfo", None) for cell in seen}
+    if isinstance(observed.iloc[0], DATES):
+        zones = {getattr(cell, "tzinfo", None) for cell in observed}
         return pd.to_datetime(values, utc=len(zones) > 1)
     return values
 
@@ -53,26 +61,25 @@ def storage_of(values: pd.Series, keep_objects: bool = False) -> str | None:
     return name if STORAGE.fullmatch(name) else None
 
 
-def _from_text(name: str, cells: pd.Series, kind: str) -> pd.Series:
+def _from_text(name: str, values: pd.Series, kind: str) -> pd.Series:
     """Read ISO dates, or durations that state their unit, as a CSV file holds them."""
-    seen = cells.dropna()
-    # A bare number would be taken as nanoseconds, or as a year.
-    stated = all(isinstance(cell, str) and re.search(r"\d[- :]?[^\d.]", cell) for cell in seen)
-    try:
-        if stated and kind == "timedelta64":
-            return pd.to_timedelta(cells)
-        if stated:
+    is_duration = kind == "timedelta64"
+    cells = values.astype(object).where(values.notna(), None)
+    observed = cells.dropna()
+    if all(isinstance(cell, str) and _STATES_UNIT.search(cell) for cell in observed):
+        with contextlib.suppress(ValueError):
+            if is_duration:
+                return pd.to_timedelta(cells)
             return pd.to_datetime(cells, format="ISO8601")
-    except ValueError:
-        pass
-    held = "dates"
-    remedy = "pd.to_datetime(column, format=...)"
-    if kind == "timedelta64":
+    if is_duration:
         held = "durations"
         remedy = "pd.to_timedelta(column, unit=...)"
+    else:
+        held = "dates"
+        remedy = "pd.to_datetime(column, format=...)"
     raise DataError(
-        f"{name!r} held {held} in training, but holds {listing(seen.unique()[:2])} here. Convert "
-        f"it with {remedy}."
+        f"{name!r} held {held} in training, but holds {listing(observed.unique()[:2])} here. "
+        f"Convert it with {remedy}."
     )
 
 
@@ -80,19 +87,20 @@ def stored_as(name: str, values: pd.Series, storage: str | None) -> pd.Series:
     """Give dates or durations the ``storage`` that training had, if that is known."""
     if storage == CALENDAR:
         return stored_as(name, values, "datetime64[s]").dt.date
-    if not (match := STORAGE.fullmatch(storage or "")):
+    match = STORAGE.fullmatch(storage or "")
+    if match is None:
         return values
     values = as_native(values)
     kind, unit, zone = match.groups()
     if not str(values.dtype).startswith(kind):
-        values = _from_text(name, values.astype(object).where(values.notna(), None), kind)
+        values = _from_text(name, values, kind)
     if kind == "datetime64":
         values = _in_zone(name, values, zone)
     try:
         return values.dt.as_unit(unit)
     except (OverflowError, ValueError):
         raise DataError(
-            f"{name!r} has a value too far out to be counted in {UNITS[unit]}, as it was in "
+            f"{name!r} has a value too far out to be counted in {_UNITS[unit]}, as it was in "
             "training. Look for a code such as 9999-12-31."
         ) from None
 
@@ -104,7 +112,9 @@ def _in_zone(name: str, values: pd.Series, zone: str | None) -> pd.Series:
     if str(values.dt.tz) == zone:
         return values
     try:
-        return values.dt.tz_localize(zone) if values.dt.tz is None else values.dt.tz_convert(zone)
+        if values.dt.tz is None:
+            return values.dt.tz_localize(zone)
+        return values.dt.tz_convert(zone)
     except Exception:  # each library of time zones has errors of its own
         raise DataError(
             f"{name!r} cannot be put in the time zone {zone!r}, which it had in training. Do that "
@@ -116,7 +126,8 @@ def in_another_resolution(values: pd.Series) -> pd.Series:
     """Store the same dates or durations in another unit. Anything else stays as it is."""
     if values.dtype.kind not in "mM":
         return values
-    return values.dt.as_unit({"s": "ms", "ms": "us"}.get(values.dt.unit, "ms"))
+    other_unit = "us" if values.dt.unit == "ms" else "ms"
+    return values.dt.as_unit(other_unit)
 
 
 def temporal_columns(data: Any) -> list[str]:
@@ -124,13 +135,17 @@ def temporal_columns(data: Any) -> list[str]:
     if isinstance(data, list | tuple):
         data = np.array(data, dtype=object)
     if isinstance(data, np.ndarray) and data.dtype.kind in "mMO" and data.ndim in (1, 2):
-        data = pd.DataFrame(data).rename(columns=lambda at: f"x{at + 1}")
+        data = pd.DataFrame(data).rename(columns=lambda position: f"x{position + 1}")
     if not isinstance(data, pd.DataFrame | pd.Series):
         return []
     frame = pd.DataFrame(data)
-    return [
-        str(frame.columns[at])
-        for at, dtype in enumerate(frame.dtypes)
-        if dtype.kind in "mM"
-        or (dtype.kind == "O" and any(isinstance(x, DATES + DURATIONS) for x in frame.iloc[:, at]))
-    ]
+    names = []
+    for position, dtype in enumerate(frame.dtypes):
+        in_cells = dtype.kind == "O" and _has_temporal_cell(frame.iloc[:, position])
+        if dtype.kind in "mM" or in_cells:
+            names.append(str(frame.columns[position]))
+    return names
+
+
+def _has_temporal_cell(cells: pd.Series) -> bool:
+    return any(isinstance(cell, DATES + DURATIONS) for cell in cells)

@@ -65,8 +65,8 @@ def _check_row_lengths(
     for number, row in enumerate(rows, first_row_number):
         if any(label_of(cell) is not None for cell in row[width:]):
             raise DataError(
-                f"Row {number} has {len(row)} cells, but the header has {width}. Put quotes "
-                "around cells that hold the separator."
+                f"Row {number} has {len(row)} cells, but the header has {width}. Put quotes around "
+                "cells that hold the separator."
             )
     short_rows = sum(1 < len(row) < width and any(row) for row in rows)
     if short_rows:

@@ -12,7 +12,7 @@ from ..errors import StorageError
 
 
 def as_path(path: Any) -> Path:
-    """Check a file name."""
+    """Check a file name, and expand any ``~`` in it."""
     if not isinstance(path, str | os.PathLike):
         raise StorageError(f"path must be a file name; got {type(path).__name__}.")
     return Path(path).expanduser()

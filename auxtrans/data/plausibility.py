@@ -112,9 +112,8 @@ def warn_of_identifiers(
         name = names[k]
         if name in swept and _looks_like_identifier(name, stored_values(block, k)[0]):
             remarks.warn(
-                f"'.' brought in {name!r}, which looks like an identifier or a date. Leave it "
-                f"out with `- {name}`, or name it in the formula to confirm that it is a "
-                "covariate.",
+                f"'.' brought in {name!r}, which looks like an identifier or a date. Leave it out "
+                f"with `- {name}`, or name it in the formula to confirm that it is a covariate.",
                 "identifier",
                 name,
             )
@@ -151,8 +150,8 @@ def warn_of_missing_codes(
         code = _outlying_code(as_dense(block[:, [k]]))
         if code is not None:
             remarks.warn(
-                f"{names[k]!r} holds the value {code:g}, far from its others, and it was "
-                "used as a number. If it marks a missing value, replace it with None.",
+                f"{names[k]!r} holds the value {code:g}, far from its others, and it was used as a "
+                "number. If it marks a missing value, replace it with None.",
                 "missing-value code",
                 names[k],
             )

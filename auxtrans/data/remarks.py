@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from ..errors import listing, warn
 
+#: How many other columns a merged message names before it counts the rest.
 _MOST_NAMES = 30
 
 
-def _merged(remarks: dict[str, dict[str, str]]) -> list[str]:
-    merged = []
-    for by_column in remarks.values():
-        (_, message), *others = by_column.items()
-        also = listing([name for name, _ in others], _MOST_NAMES)
-        merged.append(f"{message} The same goes for {also}." if others else message)
-    return merged
+def _merged(by_kind: dict[str, dict[str, str]]) -> list[str]:
+    """Give one message for each kind: that of its first column, with the names of the others."""
+    messages = []
+    for by_column in by_kind.values():
+        first, *others = by_column
+        message = by_column[first]
+        if others:
+            message += f" The same goes for {listing(others, _MOST_NAMES)}."
+        messages.append(message)
+    return messages
 
 
 class Remarks:
     """Notes for the summary, and warnings that are given when the ``with`` block ends."""
 
     def __init__(self) -> None:
+        # Each holds its messages by kind, and then by column.
         self._notes: dict[str, dict[str, str]] = {}
         self._warnings: dict[str, dict[str, str]] = {}
 
@@ -38,7 +43,7 @@ class Remarks:
         self._notes.setdefault(kind or message, {}).setdefault(column, message)
 
     def warn(self, message: str, kind: str | None = None, column: str = "") -> None:
-        """Record what may not be what the user meant, likewise."""
+        """Record what may not be what the user meant. Kinds are merged as in :meth:`note`."""
         self._warnings.setdefault(kind or message, {}).setdefault(column, message)
 
     def withdraw(self, kind: str) -> list[str]:

@@ -10,8 +10,8 @@ import pandas as pd
 from ..arrays import Floats, Ints, Mask
 from ..errors import DataError, OptionError, listing
 from .columns import read_column
+from .containers import as_series, shape_of
 from .remarks import Remarks
-from .table import as_series, shape_of
 
 
 def per_row(argument: str, values: Any, index: pd.Index) -> pd.Series:
@@ -47,48 +47,67 @@ def row_mask(argument: str, values: Any, index: pd.Index) -> Mask:
 
 
 def subset_rows(subset: Any, index: pd.Index, total: int) -> Ints:
-    """Find the rows of a mask or of index labels. Source rows stay unless a mask covers them."""
-    keep = np.ones(total, bool)
+    """Find the rows of a mask or of index labels. Source rows stay unless a mask covers them.
+
+    ``index`` is that of the data, and ``total`` counts the rows of the data and the source.
+    """
     if subset is None:
-        return np.flatnonzero(keep)
+        return np.arange(total)
     if isinstance(subset, str):
         raise OptionError(
             "subset must be a boolean for each row, or index labels, and not text. Write "
             f"subset=data.eval({subset!r})."
         )
-    subset = list(subset) if isinstance(subset, set | frozenset) else subset
-    cells = as_series(subset) if len(shape_of(subset)) == 1 else None
-    if (
-        cells is None
-        or cells.dtype.kind == "b"
-        or (len(cells) in (len(index), total) and cells.dropna().isin([0, 1]).all())
-    ):
-        covered = pd.RangeIndex(total) if shape_of(subset) == (total,) != index.shape else index
-        keep[: len(covered)] = row_mask("subset", subset, covered)
-    elif len(absent := cells[~cells.isin(index)]):
+    if isinstance(subset, set | frozenset):
+        subset = list(subset)
+    keep = np.ones(total, bool)
+    if _lists_labels(subset, len(index), total):
+        keep[: len(index)] = _rows_with_labels(as_series(subset), index)
+    elif total != len(index) and shape_of(subset) == (total,):
+        keep = row_mask("subset", subset, pd.RangeIndex(total))
+    else:
+        keep[: len(index)] = row_mask("subset", subset, index)
+    return np.flatnonzero(keep)
+
+
+def _lists_labels(subset: Any, data_rows: int, total: int) -> bool:
+    """Tell index labels from a mask, which holds booleans, or a 0 or a 1 for each row."""
+    if len(shape_of(subset)) != 1:
+        return False
+    cells = as_series(subset)
+    if cells.dtype.kind == "b":
+        return False
+    one_for_each_row = len(cells) in (data_rows, total)
+    return not (one_for_each_row and cells.dropna().isin([0, 1]).all())
+
+
+def _rows_with_labels(labels: pd.Series, index: pd.Index) -> Mask:
+    """Mark the rows with these labels. Each may be listed once, or once for each of its rows."""
+    absent = labels[~labels.isin(index)]
+    if len(absent):
         raise OptionError(
             f"subset must be a boolean for each row, or index labels; {listing(absent)} is not a "
             "label."
         )
-    else:
-        keep[: len(index)] = index.isin(cells)
-        listed = cells.value_counts(sort=False)
-        held = pd.Series(index.to_flat_index()).value_counts().reindex(listed.index)
-        if len(repeated := listed.index[(listed > 1) & (listed != held)]):
-            raise OptionError(
-                f"subset lists the label {listing(repeated, 3)} more than once, and it can only "
-                "choose rows. For a bootstrap draw, pass data.loc[labels], with groups= to keep "
-                "the copies of a row together."
-            )
-    return np.flatnonzero(keep)
+    times_listed = labels.value_counts(sort=False)
+    times_in_index = pd.Series(index.to_flat_index()).value_counts().reindex(times_listed.index)
+    repeated = times_listed.index[(times_listed > 1) & (times_listed != times_in_index)]
+    if len(repeated):
+        raise OptionError(
+            f"subset lists the label {listing(repeated, 3)} more than once, and it can only choose "
+            "rows. For a bootstrap draw, pass data.loc[labels], with groups= to keep the copies of "
+            "a row together."
+        )
+    return index.isin(labels)
 
 
 def read_weights(values: pd.Series, remarks: Remarks) -> Floats:
-    """Check row weights."""
+    """Read and check row weights. Rows of the source that have none get the mean weight."""
     weights = read_column("weights", values).numbers().copy()
-    if np.isnan(weights).any():
+    is_missing = np.isnan(weights)
+    if is_missing.any():
         remarks.note("The rows of source were given no weights, so each has the mean weight.")
-        weights[np.isnan(weights)] = np.nanmean(weights)
+        weights[is_missing] = np.nanmean(weights)
     if not np.isfinite(weights).all() or weights.min() < 0 or weights.max() == 0:
         raise DataError("weights must be finite, not negative, and not all zero. Correct them.")
     return weights

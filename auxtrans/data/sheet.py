@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..arrays import Ints, Mask, Matrix, stacked, take_rows
 from ..errors import listing
-from .columns import Column, read_column, stack
+from .columns import Column, read_column
+from .stacking import stack
 from .table import Table
 
 
@@ -24,8 +25,8 @@ class Sheet:
         self._restore_decimals = restore_decimals
         self.tables = [data] if source is None else [data, source]
         self.rows = np.arange(sum(map(len, self.tables)))
-        self._whole = True
-        self._plain = data.plain if source is None else {*data.plain}.intersection(source.plain)
+        self._has_all_rows = True
+        self._plain = data.plain if source is None else set(data.plain).intersection(source.plain)
         self._columns: dict[str, Column] = {}
 
     def __len__(self) -> int:
@@ -42,15 +43,17 @@ class Sheet:
             return self
         part = copy.copy(self)
         part.rows = self.rows[rows]
-        part._whole = False
+        part._has_all_rows = False
         return part
 
     def describe_row(self, row: int) -> str:
         """Name one of its rows as the user knows it."""
-        at = int(self.rows[row])
-        if at >= len(self.data):
-            return f"row {listing(self.tables[1].index[[at - len(self.data)]])} of the source"
-        return f"row {listing(self.data.index[[at]])}"
+        position = int(self.rows[row])
+        if position < len(self.data):
+            return f"row {listing(self.data.index[[position]])}"
+        source = self.tables[1]
+        position -= len(self.data)
+        return f"row {listing(source.index[[position]])} of the source"
 
     def is_plain(self, name: str) -> bool:
         """Tell whether a covariate can skip :meth:`column` and go straight into a matrix."""
@@ -59,25 +62,32 @@ class Sheet:
     def column(self, name: str) -> Column:
         """Read one column."""
         if name not in self._columns:
-            if not any(name in table for table in self.tables):
-                self.data.require([name])
-            first, *second = (
-                read_column(name, table.column(name), self._restore_decimals)
-                if name in table
-                else Column(name, pd.Series(np.nan, range(len(table))))
-                for table in self.tables
-            )
-            self._columns[name] = stack(first, *second) if second else first
-        return self._columns[name] if self._whole else self._columns[name].take(self.rows)
+            self._columns[name] = self._read_all_rows(name)
+        column = self._columns[name]
+        return column if self._has_all_rows else column.take(self.rows)
+
+    def _read_all_rows(self, name: str) -> Column:
+        if not any(name in table for table in self.tables):
+            self.data.require([name])  # raises the error that names the column
+        parts = [self._read_part(table, name) for table in self.tables]
+        return parts[0] if len(parts) == 1 else stack(*parts)
+
+    def _read_part(self, table: Table, name: str) -> Column:
+        if name not in table:
+            return Column(name, pd.Series(np.nan, range(len(table))))
+        return read_column(name, table.column(name), self._restore_decimals)
 
     def numbers(self, names: Sequence[str]) -> Matrix:
         """Copy numeric covariates into one matrix, which is sparse if any of them is."""
         untidy = dict.fromkeys(name for name in names if name not in self._plain)
         plain = [name for name in names if name not in untidy] if untidy else names
-        block = stacked([table.numbers(plain, self._restore_decimals) for table in self.tables], 0)
-        block = block if self._whole else take_rows(block, self.rows)
+        parts = [table.numbers(plain, self._restore_decimals) for table in self.tables]
+        block = stacked(parts, axis=0)
+        if not self._has_all_rows:
+            block = take_rows(block, self.rows)
         if not untidy:
             return block
         parsed = np.array([self.column(name).numbers() for name in untidy]).T
-        position = {name: at for at, name in enumerate([*plain, *untidy])}
-        return stacked([block, parsed], 1)[:, [position[name] for name in names]]
+        joined = stacked([block, parsed], axis=1)
+        position = {name: k for k, name in enumerate([*plain, *untidy])}
+        return joined[:, [position[name] for name in names]]

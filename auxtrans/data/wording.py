@@ -10,6 +10,9 @@ from .labels import fold, parse_number
 _NEGATION = r"no|not|non|none|never|neither|nil|without|w/o|free|absent|absence|negative|neg|false"
 #: "Unstable" is a negation only beside "Stable", and "Inpatient" is none beside "Outpatient".
 _PREFIXES = ("non", "not", "no", "un", "in", "im", "ir", "dis", "a")
+#: A prefix negates only a word of at least this many letters.
+_SHORTEST_STEM = 3
+#: Words that name the absence of an event.
 _NO_EVENT = re.compile(
     rf"\b({_NEGATION}|non\w+|normal|healthy|well|controls?|alive|living|lived|surviv\w+|censored)\b"
     r"|^n$"
@@ -26,6 +29,7 @@ _CONTROL = re.compile(
     r"|^(controls?|ctrl|usual|standard|observation)\b|\b(as usual|usual care|standard (of )?care)\b"
     r"|^(none|no|n|false|absent|never|soc|tau)$"
 )
+#: Words that name a treated arm.
 _TREATED = re.compile(r"\b(treat\w*|intervention|active|experimental|drug|exposed|yes|true)\b")
 
 
@@ -37,8 +41,9 @@ def _words(label: Any) -> str:
 
 def _negates(label: Any, other: Any) -> bool:
     """Tell whether a label is the other with a prefix that negates it."""
-    joined, stem = (_words(each).replace(" ", "") for each in (label, other))
-    return len(stem) > 2 and any(joined == prefix + stem for prefix in _PREFIXES)
+    joined = _words(label).replace(" ", "")
+    stem = _words(other).replace(" ", "")
+    return len(stem) >= _SHORTEST_STEM and any(joined == prefix + stem for prefix in _PREFIXES)
 
 
 def _reads_as_absence(label: Any) -> bool:
@@ -50,10 +55,18 @@ def denies_the_event(label: Any, other: Any) -> bool:
     return _negates(label, other) or (_reads_as_absence(label) and not _reads_as_absence(other))
 
 
+def _names_treatment(label: Any) -> bool:
+    return bool(_TREATED.search(_words(label)))
+
+
+def _may_be_control(label: Any) -> bool:
+    return bool(_CONTROL_WORD.search(fold(str(label)).replace("_", " ")))
+
+
 def _is_plainly_control(label: Any, other: Any) -> bool:
     # "Non-opioid" may be the new treatment, but "Unexposed" is not.
-    negated = _negates(label, other) and _TREATED.search(_words(other))
-    return bool(negated or _CONTROL.search(_words(label)))
+    negates_treatment = _negates(label, other) and _names_treatment(other)
+    return negates_treatment or bool(_CONTROL.search(_words(label)))
 
 
 def treated_arm(first: Any, second: Any) -> tuple[int, bool]:
@@ -61,13 +74,23 @@ def treated_arm(first: Any, second: Any) -> tuple[int, bool]:
 
     Where they do not, it is the second, unless that alone has a word that a control may have.
     """
-    numbers = parse_number(first), parse_number(second)
-    if None not in numbers:
-        return 1, numbers[0] == 0 or numbers == (-1, 1)
-    controls = _is_plainly_control(first, second), _is_plainly_control(second, first)
-    if controls[0] != controls[1]:
-        return int(controls[0]), True
-    hints = [bool(_CONTROL_WORD.search(fold(str(x)).replace("_", " "))) for x in (first, second)]
-    at = int(hints[0] or not hints[1])
-    named = [bool(_TREATED.search(_words(each))) for each in (first, second)]
-    return at, named[at] and not named[1 - at] and not any(controls)
+    first_number = parse_number(first)
+    second_number = parse_number(second)
+    if first_number is not None and second_number is not None:
+        is_clear = first_number == 0 or (first_number == -1 and second_number == 1)
+        return 1, is_clear
+
+    first_is_control = _is_plainly_control(first, second)
+    second_is_control = _is_plainly_control(second, first)
+    if first_is_control and not second_is_control:
+        return 1, True
+    if second_is_control and not first_is_control:
+        return 0, True
+
+    arms = (first, second)
+    treated = 0 if _may_be_control(second) and not _may_be_control(first) else 1
+    control = 1 - treated
+    if first_is_control and second_is_control:
+        return treated, False
+    is_clear = _names_treatment(arms[treated]) and not _names_treatment(arms[control])
+    return treated, is_clear
