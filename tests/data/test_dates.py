@@ -13,14 +13,18 @@ import auxtrans
 from auxtrans import DataError, DataWarning, sites
 
 OPTIONS = {"family": "gaussian", "method": "target_only", "lambda_cal": 0}
-START, DAY = pd.Timestamp("2023-01-01"), np.timedelta64(1, "D")
+START = pd.Timestamp("2023-01-01")
+DAY = np.timedelta64(1, "D")
 
 
 def stays(rows=80, seed=0):
-    data, rng = make_patients(rows, seed), np.random.default_rng(seed)
-    data["days"], data["since"] = rng.integers(1, 40, rows), rng.integers(0, 700, rows)
+    data = make_patients(rows, seed)
+    rng = np.random.default_rng(seed)
+    data["days"] = rng.integers(1, 40, rows)
+    data["since"] = rng.integers(0, 700, rows)
     data["sleep"] += data.days / 10
-    stay, since = (pd.to_timedelta(data[name], unit="D") for name in ("days", "since"))
+    stay = pd.to_timedelta(data.days, unit="D")
+    since = pd.to_timedelta(data.since, unit="D")
     return data.assign(stay=stay, seen=START + since).astype({"stay": "m8[us]", "seen": "M8[us]"})
 
 
@@ -61,7 +65,8 @@ TERMS = {
 
 @pytest.mark.parametrize("term", TERMS)
 def test_a_term_has_one_value_in_every_storage_and_can_be_saved(term, tmp_path):
-    data, new = stays(), stays(20, seed=1)
+    data = stays()
+    new = stays(20, seed=1)
     for store in STORAGES.values():
         res = auxtrans.fit(f"sleep ~ {term}", store(data), **OPTIONS)
         assert_allclose(res.model.exog[:, 0], TERMS[term](data))
@@ -103,7 +108,8 @@ def test_a_time_is_read_in_the_zone_of_training(zone, tmp_path):
     "other", [lambda d: d.days, lambda d: d.days.astype(str), lambda d: d.seen]
 )
 def test_what_was_a_duration_may_not_come_as_anything_else(other):
-    res, new = auxtrans.fit("sleep ~ I(stay / DAY)", stays(), **OPTIONS), stays(5, seed=1)
+    res = auxtrans.fit("sleep ~ I(stay / DAY)", stays(), **OPTIONS)
+    new = stays(5, seed=1)
     with pytest.raises(DataError, match="'stay' held durations in training"):
         res.predict(new.assign(stay=other(new)))
     assert res.predict(new.assign(stay=None)).isna().all()
@@ -151,7 +157,8 @@ def test_a_date_that_is_not_made_a_number_is_refused_on_every_road(road):
 
 
 def test_a_duration_is_refused_as_a_target_a_weight_or_an_offset():
-    data, regressor = stays(), auxtrans.AuxTransferRegressor("target_only")
+    data = stays()
+    regressor = auxtrans.AuxTransferRegressor("target_only")
     calls = [
         lambda: regressor.fit(data[["age"]], data.stay),
         lambda: regressor.fit(data[["age"]], data.sleep, sample_weight=data.stay),

@@ -54,26 +54,27 @@ USES = {
 def test_two_spellings_are_one_label(use, spelling):
     tidy, respell = SPELLINGS[spelling]
     untidy = tidy.assign(ward=tidy.ward.astype(object).mask(SOME, respell(tidy.ward)))
-    found, expected = (pd.DataFrame(USES[use](data)) for data in (untidy, tidy))
-    assert_frame_equal(found, expected)
+    actual = pd.DataFrame(USES[use](untidy))
+    expected = pd.DataFrame(USES[use](tidy))
+    assert_frame_equal(actual, expected)
 
 
 def test_a_source_row_is_held_out_with_its_hospital_in_any_spelling():
     source = make_patients(80, seed=1).drop(columns="failed").assign(ward=TIDY.ward[:80])
-    found, expected = (
+    actual, expected = (
         quick(TIDY, RULE, source=rows).validate(leave_out="ward", n_jobs=1).predictions
         for rows in (source.assign(ward=source.ward.str.upper()), source)
     )
-    assert_frame_equal(found, expected)
+    assert_frame_equal(actual, expected)
 
 
 @pytest.mark.parametrize("use", ["covariate", "groups", "cv", "by", "leave_out"])
 def test_short_codes_that_differ_in_case_are_kept_apart_with_a_warning(use):
     coded = TIDY.assign(ward=np.tile(["A", "a", "B", "C"], 40))
     with pytest.warns(DataWarning, match="differ only in case"):
-        found = USES[use](coded)
+        actual = USES[use](coded)
     confirmed = coded.astype({"ward": pd.CategoricalDtype(["A", "a", "B", "C"])})
-    assert_frame_equal(pd.DataFrame(found), pd.DataFrame(USES[use](confirmed)))
+    assert_frame_equal(pd.DataFrame(actual), pd.DataFrame(USES[use](confirmed)))
 
 
 @pytest.mark.parametrize("use", ["groups", "cv", "by", "leave_out"])

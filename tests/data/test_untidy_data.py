@@ -1,3 +1,5 @@
+"""Untidy data give the rule that tidy data would, or else a message that names the column."""
+
 import datetime
 import decimal
 import io
@@ -14,11 +16,14 @@ import auxtrans
 from auxtrans import AuxTransWarning, DataError
 
 
-def spelt(flags, no, yes):
-    return [(yes if flag else no)[row % len(yes)] for row, flag in enumerate(flags)]
+def spelt(events, no, yes):
+    """Write a binary column as text, taking the spellings of each class in turn."""
+    return [(yes if event else no)[row % len(yes)] for row, event in enumerate(events)]
 
 
 def through(write, read):
+    """Make a function that saves a frame and reads it back."""
+
     def convert(frame):
         buffer = io.BytesIO()
         write(frame, buffer)
@@ -87,7 +92,8 @@ TWINS = {
 def test_an_untidy_twin_gives_the_same_rule_and_predictions(patients, twin, formula):
     patients.loc[4, "bmi"] = np.nan
     untidy = TWINS[twin](patients.copy())
-    res, tidy = quick(untidy, formula), quick(patients, formula)
+    res = quick(untidy, formula)
+    tidy = quick(patients, formula)
     assert_same_rule(res, tidy)
     assert_allclose(tidy.predict(untidy), tidy.predict(patients), atol=1e-9)
     assert_allclose(res.predict(patients), tidy.predict(patients), atol=1e-6)
@@ -124,10 +130,8 @@ def test_the_users_frame_is_left_alone(patients):
 
 def test_the_positive_class_can_be_named_and_classes_use_the_users_labels(patients):
     patients["failed"] = np.where(patients.failed, "failed", "helped")
-    default, named = (
-        quick(patients, method="unsplit"),
-        quick(patients, method="unsplit", positive="Failed"),
-    )
+    default = quick(patients, method="unsplit")
+    named = quick(patients, method="unsplit", positive="Failed")
     assert "Positive class:  helped" in str(default.summary())
     assert_allclose(named.predict(patients), 1 - default.predict(patients), atol=1e-6)
     assert list(named.predict(patients, "class")) == list(
@@ -157,7 +161,8 @@ def test_quartile_cuts(patients):
 
 def test_a_missing_value_in_an_outcome_costs_only_that_term(patients):
     patients = patients.astype({"failed": object})
-    patients.loc[:9, "failed"], patients.loc[20:49, "pain"] = None, np.nan
+    patients.loc[:9, "failed"] = None
+    patients.loc[20:49, "pain"] = np.nan
     res = quick(patients, "I(failed == True) ~ age + bmi | I(pain > 4) + sleep")
     assert (res.nobs, res.nobs_source) == (150, 10)
     assert res.outcomes.groupby("outcome", sort=False)["count"].max().tolist() == [150, 130, 160]
@@ -177,17 +182,18 @@ def test_a_missing_value_in_an_outcome_costs_only_that_term(patients):
     ],
 )
 def test_a_missing_value_in_a_covariate_drops_the_row(patients, term):
-    formula, gappy = f"failed ~ bmi + {term} | pain", patients.set_axis([0] * 160)
-    gappy.iloc[[2, 5], [0, 4]] = [[np.nan, None], [np.nan, "  "]]
-    res = quick(gappy, formula)
+    formula = f"failed ~ bmi + {term} | pain"
+    incomplete = patients.set_axis([0] * 160)
+    incomplete.iloc[[2, 5], [0, 4]] = [[np.nan, None], [np.nan, "  "]]
+    res = quick(incomplete, formula)
     assert_same_rule(res, quick(patients.drop([2, 5]), formula))
     assert "Dropped 2 rows for missing values" in str(res.summary())
     for which in ("mean", "class"):
-        assert list(np.flatnonzero(res.predict(gappy, which).isna())) == [2, 5]
-    assert res.predict(gappy.iloc[[2]]).isna().all()
-    assert res.predict(gappy.iloc[:0]).empty
+        assert list(np.flatnonzero(res.predict(incomplete, which).isna())) == [2, 5]
+    assert res.predict(incomplete.iloc[[2]]).isna().all()
+    assert res.predict(incomplete.iloc[:0]).empty
     with pytest.raises(DataError, match=r"missing='raise'.*'(age|site)' \(2\)"):
-        quick(gappy, formula, missing="raise")
+        quick(incomplete, formula, missing="raise")
 
 
 def test_many_dropped_rows_name_the_columns_to_blame(patients):
@@ -200,9 +206,11 @@ def test_many_dropped_rows_name_the_columns_to_blame(patients):
 
 def test_imputing_uses_the_training_rows_in_prediction_too(patients):
     formula = "failed ~ age + log(walk) + site + C(smoker) | pain"
-    patients.loc[:19, ["age", "walk"]], patients.loc[10:39, "site"] = np.nan, None
+    patients.loc[:19, ["age", "walk"]] = np.nan
+    patients.loc[10:39, "site"] = None
     fills = {"age": patients.age.median(), "walk": patients.walk.median(), "site": "zz"}
-    res, filled = quick(patients, formula, missing="impute"), quick(patients.fillna(fills), formula)
+    res = quick(patients, formula, missing="impute")
+    filled = quick(patients.fillna(fills), formula)
     assert_same_rule(res, filled)
     assert "site[T.(missing)]" in res.params
     assert_allclose(
@@ -225,6 +233,7 @@ def test_a_term_may_handle_missing_values_itself(patients):
 
 
 def stray(values, text):
+    """Write numbers as text, with one cell replaced."""
     return [text if row == 3 else str(value) for row, value in enumerate(values)]
 
 
@@ -368,7 +377,8 @@ def test_a_column_that_separates_by_chance_is_no_leak():
 
 
 def test_no_penalty_on_separable_classes_warns(patients):
-    formula, options = "failed ~ age + bmi", {"method": "target_only", "lambda_cal": 0}
+    formula = "failed ~ age + bmi"
+    options = {"method": "target_only", "lambda_cal": 0}
     assert auxtrans.fit(formula, patients, **options).converged
     with pytest.warns(auxtrans.ConvergenceWarning, match="separate"):
         auxtrans.fit(formula, patients.assign(failed=patients.age > 2 * patients.bmi), **options)
@@ -395,7 +405,8 @@ def test_a_habit_from_r_or_plain_python_gets_its_remedy(patients, term, remedy):
 
 
 def test_an_unseen_level_is_never_the_reference_in_silence(patients):
-    res, new = quick(patients), patients[:3].assign(site=["west", "south", "east"])
+    res = quick(patients)
+    new = patients[:3].assign(site=["west", "south", "east"])
     with pytest.raises(DataError, match="'site' has the level 'south'"):
         res.predict(new)
     with pytest.raises(DataError, match="'site' has the level"):
@@ -445,7 +456,8 @@ def test_an_auxiliary_that_is_constant_in_one_half_is_set_aside_there(patients):
 
 
 def test_row_arguments_follow_the_index(patients):
-    older, weights = patients.age > 58, patients.walk
+    older = patients.age > 58
+    weights = patients.walk
     expected = quick(patients[older], weights=weights[older].to_numpy())
     assert_same_rule(quick(patients, subset=older[::-1], weights=weights[::-1]), expected)
     assert_same_rule(quick(patients, subset=patients.index[older], weights=weights), expected)
