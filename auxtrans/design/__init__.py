@@ -1,14 +1,17 @@
 """From a formula and rows to arrays: the design matrix, the outcomes, weights and offsets."""
 
 from .arguments import Arguments, formula_context
-from .assembly import DEFAULT_MAX_GB, SizeLimit, lay_out
-from .cohorts import covariate_table
-from .covariates import MISSING_LEVEL, Covariates, Design, Levels
-from .dataset import Cohort, Dataset, Reading
+from .cohort import Cohort
+from .covariates import Covariates, Design
+from .dataset import Dataset
+from .factors import MISSING_LEVEL, Levels
 from .imputation import Imputer, InputFills
-from .inputs import UNSEEN
-from .learning import describe_missing, learn_spare_columns
+from .inputs import UNSEEN, describe_missing
+from .layout import DEFAULT_MAX_GB, SizeLimit, lay_out
+from .learning import learn_spare_columns
 from .outcomes import Target, Variable, expressions_of, read_auxiliary
+from .reading import Reading
+from .tables import covariate_table
 
 __all__ = [
     "DEFAULT_MAX_GB",

@@ -20,15 +20,17 @@ from ..arrays import Floats, Ints
 from ..data import Remarks, Sheet, Table, as_series, column_types, read_column, row_values, shape_of
 from ..errors import DataError, FormulaError, OptionError, caller
 from ..formula import Expression, bind
-from .assembly import DEFAULT_MAX_GB, SizeLimit
+from .layout import DEFAULT_MAX_GB, SizeLimit
 from .outcomes import Variable
 
+#: Text with one of these is an expression, unless it is a column's name.
 _OPERATOR = re.compile(r"[-+*/%()<>=&|~`]")
+#: A longer list is taken for the rows' values, and not for labels to be crossed.
 _MOST_CROSSED = 10
 
 
 def formula_context(context: Mapping[str, Any] | None) -> Mapping[str, Any]:
-    """Give the names that an expression may use: those passed, or else the caller's own."""
+    """Give the names that an expression may use: those passed, or else the caller's."""
     if context is None:
         frame = caller()[0]
         return ChainMap(dict(frame.f_locals), frame.f_globals)
@@ -38,14 +40,16 @@ def formula_context(context: Mapping[str, Any] | None) -> Mapping[str, Any]:
 
 
 def _crossed(parts: Sequence[pd.Categorical]) -> pd.Categorical:
-    """Give each combination of labels that occurs a label of its own."""
+    """Give one label to each combination of labels that occurs."""
     codes = np.column_stack([part.codes for part in parts])
     complete = (codes >= 0).all(axis=1)
     cells, cell_of_row = np.unique(codes[complete], axis=0, return_inverse=True)
-    levels = [[part.categories[at] for part, at in zip(parts, cell, strict=True)] for cell in cells]
-    names = [", ".join(map(str, each)) for each in levels]
-    if len(set(names)) < len(names):  # the labels have commas of their own
-        names = [", ".join(map(repr, each)) for each in levels]
+    combinations = [
+        [part.categories[code] for part, code in zip(parts, cell, strict=True)] for cell in cells
+    ]
+    names = [", ".join(map(str, labels)) for labels in combinations]
+    if len(set(names)) < len(names):  # the labels themselves have commas
+        names = [", ".join(map(repr, labels)) for labels in combinations]
     crossed = np.full(len(codes), -1)
     crossed[complete] = cell_of_row.ravel()
     return pd.Categorical.from_codes(crossed, pd.Index(names, dtype=object))
@@ -60,10 +64,11 @@ class Arguments:
 
     tables: Sequence[Table]
     remarks: Remarks
-    context: Mapping[str, Any] | None = None  #: None stands for the caller's own names
+    context: Mapping[str, Any] | None = None  #: None stands for the caller's names
 
     @property
     def _total(self) -> int:
+        """The number of rows in the data and the source together."""
         return sum(map(len, self.tables))
 
     def expression(self, argument: str, text: str) -> Expression | None:
@@ -81,18 +86,23 @@ class Arguments:
         """Split a list of several columns, expressions or vectors."""
         if isinstance(given, pd.DataFrame) and given.shape[1]:
             return [column for _, column in given.items()]
-        if not isinstance(given, list | tuple) or len(given) in (len(self.tables[0]), self._total):
+        if not isinstance(given, list | tuple):
             return [given]
-        several = all(isinstance(part, str) or len(shape_of(part)) == 1 for part in given)
-        return list(given) if several and 0 < len(given) <= _MOST_CROSSED else [given]
+        one_for_each_row = len(given) in (len(self.tables[0]), self._total)
+        if one_for_each_row or not 0 < len(given) <= _MOST_CROSSED:
+            return [given]
+        if all(isinstance(part, str) or len(shape_of(part)) == 1 for part in given):
+            return list(given)
+        return [given]
 
     def columns(self, argument: str, given: Any) -> set[str]:
         """List the columns that an argument reads."""
-        found: set[str] = set()
-        for text in (part for part in self._parts(given) if isinstance(part, str)):
-            expression = self.expression(argument, text)
-            found.update(expression.columns if expression else [text])
-        return found
+        columns: set[str] = set()
+        for part in self._parts(given):
+            if isinstance(part, str):
+                expression = self.expression(argument, part)
+                columns.update(expression.columns if expression else [part])
+        return columns
 
     def name(self, given: Any) -> str | None:
         """Say what some labels are labels of, if that is known."""
@@ -100,23 +110,31 @@ class Arguments:
         names = [part if isinstance(part, str) else getattr(part, "name", None) for part in parts]
         return None if None in names else ", ".join(map(str, names))
 
-    def _computed(self, expression: Expression, table: Table) -> pd.Series:
+    def _evaluate(self, expression: Expression, table: Table) -> pd.Series:
+        """Compute an expression in every row of one table."""
         sheet = Sheet(table)
-        limit = SizeLimit(len(sheet), 8 * len(sheet), DEFAULT_MAX_GB)
-        variable = Variable.learn(expression.text, expression, sheet, limit, self.remarks, False)
+        limit = SizeLimit(rows=len(sheet), column_bytes=8 * len(sheet), max_gb=DEFAULT_MAX_GB)
+        variable = Variable.learn(
+            expression.text, expression, sheet, limit, self.remarks, probe=False
+        )
         column = variable.read(sheet, self.remarks)
         return column.cells if column.boolean else column.values
+
+    def _read_text(self, argument: str, text: str) -> pd.Series:
+        """Read a column or an expression from each table that has the columns for it."""
+        expression = self.expression(argument, text)
+        needed = expression.columns if expression else [text]
+        tables = [table for table in self.tables if all(name in table for name in needed)]
+        if expression:
+            parts = [self._evaluate(expression, table) for table in tables]
+        else:
+            parts = [table.column(text) for table in tables]
+        return pd.concat(parts, ignore_index=True)
 
     def _covered(self, argument: str, given: Any) -> pd.Series:
         """Read the values of as many rows as the argument covers."""
         if isinstance(given, str):
-            expression = self.expression(argument, given)
-            needed = expression.columns if expression else [given]
-            tables = [table for table in self.tables if all(name in table for name in needed)]
-            parts = [
-                self._computed(expression, t) if expression else t.column(given) for t in tables
-            ]
-            return pd.concat(parts, ignore_index=True)
+            return self._read_text(argument, given)
         if len(self.tables) > 1 and shape_of(given) == (self._total,):
             return as_series(given)
         return row_values.per_row(argument, given, self.tables[0].index)
@@ -138,11 +156,9 @@ class Arguments:
 
     def weights(self, given: Any) -> Floats | None:
         """Read row weights, if there are any."""
-        return (
-            None
-            if given is None
-            else row_values.read_weights(self.values("weights", given), self.remarks)
-        )
+        if given is None:
+            return None
+        return row_values.read_weights(self.values("weights", given), self.remarks)
 
     def labels(self, argument: str, given: Any, complete: bool = False) -> pd.Categorical:
         """Read labels as a covariate's are read. If ``complete``, none may be missing."""
@@ -153,17 +169,17 @@ class Arguments:
             if complete and labels.isna().any():
                 raise _missing_error(argument)
             uncovered = np.full(self._total - len(labels), -1)
-            parts.append(
-                pd.Categorical.from_codes(np.r_[labels.codes, uncovered], labels.categories)
-            )
+            codes = np.r_[labels.codes, uncovered]
+            parts.append(pd.Categorical.from_codes(codes, labels.categories))
         return parts[0] if len(parts) == 1 else _crossed(parts)
 
     def groups(self, given: Any) -> Ints | None:
-        """Give each group a number. A source row with no label is a group of its own."""
+        """Give each group a number. A source row with no label is a group by itself."""
         if given is None:
             return None
         codes = self.labels("groups", given, complete=True).codes.astype(np.int64)
-        return np.where(codes < 0, codes.max() + 1 + np.arange(len(codes)), codes)
+        unused_codes = codes.max() + 1 + np.arange(len(codes))
+        return np.where(codes < 0, unused_codes, codes)
 
 
 def _missing_error(argument: str) -> DataError:

@@ -1,14 +1,13 @@
-"""From a formula and frames, or from arrays, to a cohort."""
+"""Reading a formula and its frames, or separate arrays, into a cohort."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ..arrays import as_dense
 from ..data import (
@@ -17,52 +16,60 @@ from ..data import (
     Sheet,
     Table,
     as_frame,
-    complex_error,
     read_column,
     row_values,
     shape_of,
 )
-from ..errors import DataError, FormulaError, counted, listing
+from ..errors import DataError, FormulaError, listing
 from ..formula import Code, Expression, Factor, Formula, parse
 from .arguments import Arguments
-from .dataset import Cohort, Reading
+from .cohort import Cohort
+from .reading import Reading
+from .tables import covariate_table
 
 
-def _offset(
-    reading: Reading, arguments: Arguments
-) -> tuple[Factor | Column | None, dict[Code, Expression]]:
-    """Read ``offset``. New rows can replay a column's name or an expression, but not numbers."""
-    given = reading.offset
+@dataclass(frozen=True)
+class _Offset:
+    """What ``offset`` says. New rows can replay a column's name or an expression, not numbers."""
+
+    value: Factor | Column | None = None
+    columns: Collection[str] = ()  #: those that it reads
+    expressions: dict[Code, Expression] = field(default_factory=dict)  #: to add to the formula's
+
+
+def _read_offset(given: Any, arguments: Arguments) -> _Offset:
     if given is None:
-        return None, {}
+        return _Offset()
     if not isinstance(given, str):
-        return read_column("offset", arguments.values("offset", given)), {}
+        return _Offset(read_column("offset", arguments.values("offset", given)))
     expression = arguments.expression("offset", given)
     if expression is None:
-        return given, {}
-    return Code(expression.text), {Code(expression.text): expression}
+        return _Offset(given, [given])
+    code = Code(expression.text)
+    return _Offset(code, expression.columns, {code: expression})
 
 
-def _reserved(reading: Reading, arguments: Arguments) -> set[str]:
+def _columns_of_options(reading: Reading, offset: _Offset, arguments: Arguments) -> set[str]:
     """List the columns that options use, which ``.`` leaves out."""
-    options = ("weights", "groups", "offset")
-    return {name for each in options for name in arguments.columns(each, getattr(reading, each))}
+    return {
+        *arguments.columns("weights", reading.weights),
+        *arguments.columns("groups", reading.groups),
+        *offset.columns,
+    }
 
 
 def _cohort(
-    formula: Formula,
-    sheet: Sheet,
-    reading: Reading,
-    offset: Factor | Column | None,
-    arguments: Arguments,
+    formula: Formula, sheet: Sheet, reading: Reading, offset: _Offset, arguments: Arguments
 ) -> Cohort:
+    """Read the weights, the groups and the subset, and put the cohort together."""
     weights = None if reading.weights is None else arguments.values("weights", reading.weights)
     groups = arguments.groups(reading.groups)
     rows = row_values.subset_rows(reading.subset, sheet.data.index, len(sheet))
-    return Cohort(formula, sheet, reading, rows, weights, groups, offset)
+    return Cohort(formula, sheet, reading, rows, weights, groups, offset.value)
 
 
 def _check_source(formula: Formula, source: Table, remarks: Remarks) -> None:
+    """Refuse a source that has no auxiliary, and warn of one that has the target."""
     auxiliaries = formula.columns(formula.auxiliaries)
     if not any(name in source for name in auxiliaries):
         raise DataError(
@@ -91,18 +98,17 @@ def from_tables(
         raise DataError(f"{data.argument} has no rows. Check how it was read or filtered.")
     sheet = Sheet(data, source)
     arguments = Arguments(sheet.tables, remarks, context)
-    offset, expressions = _offset(reading, arguments)
+    offset = _read_offset(reading.offset, arguments)
     # An auxiliary may be in the source alone, but '.' means the data's columns.
-    extra = [name for name in source.names if name not in data] if source is not None else []
-    hidden = {*_reserved(reading, arguments), *reserved, *extra}
-    formula = parse(
-        text, [*data.names, *extra], hidden, context, reading.limit(sheet).check, remarks
-    )
+    source_only = [] if source is None else [name for name in source.names if name not in data]
+    hidden = {*_columns_of_options(reading, offset, arguments), *reserved, *source_only}
+    names = [*data.names, *source_only]
+    formula = parse(text, names, hidden, context, reading.limit(sheet).check, remarks)
     columns = formula.covariate_columns
-    for table in sheet.tables[::-1]:
+    for table in reversed(sheet.tables):
         table.require(columns, formula.outcome_columns)
-    if expressions:
-        formula = replace(formula, expressions={**formula.expressions, **expressions})
+    if offset.expressions:
+        formula = replace(formula, expressions={**formula.expressions, **offset.expressions})
     return _cohort(formula, sheet, reading, offset, arguments)
 
 
@@ -133,75 +139,61 @@ def from_formula(
     return cohort
 
 
-def covariate_table(exog: Any, argument: str, names: list[str] | None = None) -> Table:
-    """Read a frame by its names, or a matrix by position; by default as x1, x2, ..."""
-    if isinstance(exog, Table):
-        return exog
-    if not (sparse.issparse(exog) or isinstance(exog, np.ndarray | list | tuple)):
-        return Table(exog, argument)
-    if not sparse.issparse(exog):
-        if getattr(getattr(exog, "dtype", None), "names", None) or (
-            isinstance(exog, list) and exog and isinstance(exog[0], Mapping)
-        ):
-            return Table(exog, argument)
-        try:
-            exog = (
-                np.ma.filled(np.ma.array(exog, float), np.nan)
-                if np.ma.isMaskedArray(exog)
-                else np.asarray(exog)
-            )
-        except ValueError:
-            raise DataError(
-                f"The rows of {argument} differ in length. Give a rectangular array."
-            ) from None
-    if exog.ndim == 1:
-        one_row = names is not None and len(names) > 1
-        exog = exog.reshape((1, exog.shape[0]) if one_row else (exog.shape[0], 1))
-    if exog.ndim != 2 or not exog.shape[1] or (names is not None and exog.shape[1] != len(names)):
-        wanted = "columns" if names is None else counted(len(names), "column")
-        raise DataError(
-            f"{argument} must be a matrix of rows by {wanted}; its shape is {exog.shape}."
-        )
-    names = names or [f"x{k + 1}" for k in range(exog.shape[1])]
-    if exog.dtype.kind in "biuf":
-        return Table(exog, argument, names)
-    if sparse.issparse(exog):
-        raise complex_error(argument)
-    return Table(pd.DataFrame(exog, columns=names).infer_objects(), argument)
-
-
 def from_arrays(endog: Any, exog: Any, aux: Any, reading: Reading, remarks: Remarks) -> Cohort:
     """Read the target, the covariates and the auxiliaries from separate containers."""
-    table = covariate_table(exog.to_frame() if isinstance(exog, pd.Series) else exog, "exog")
-    labelled = [part for part in (exog, endog, aux) if isinstance(part, pd.Series | pd.DataFrame)]
-    if labelled and len(labelled[0]) == len(table):
-        table.index = labelled[0].index
-    columns: list[tuple[str, Any]] = []
-    if isinstance(aux, Mapping) or hasattr(aux, "columns"):
-        columns = [(str(name), values) for name, values in as_frame(aux, "aux").items()]
-        if not isinstance(aux, pd.DataFrame):
-            columns = [(name, values.array) for name, values in columns]
-    elif aux is not None and (hasattr(aux, "name") or len(shape_of(aux)) != 2):
-        columns = [(str(getattr(aux, "name", None) or "aux1"), aux)]
-    elif aux is not None:
-        matrix = np.asarray(as_dense(aux))
-        columns = [(f"aux{j + 1}", values) for j, values in enumerate(matrix.T)]
-
-    target = str(getattr(endog, "name", None) or "y")
-    outcomes = [row_values.per_row("endog", endog, table.index)]
-    outcomes += [row_values.per_row("aux", values, table.index) for _, values in columns]
-    for name, values in zip([target, *(name for name, _ in columns)], outcomes, strict=True):
-        if name in table and table.column(name).equals(values):
-            raise DataError(f"{name!r} is both an outcome and a column of exog. Drop it from exog.")
+    table = _indexed_table(endog, exog, aux)
+    outcomes = _named_outcomes(endog, aux, table)
+    target, *auxiliaries = (name for name, _ in outcomes)
     arguments = Arguments([table], remarks, {})
-    offset, expressions = _offset(reading, arguments)
-    reserved = _reserved(reading, arguments)
+    offset = _read_offset(reading.offset, arguments)
+    reserved = _columns_of_options(reading, offset, arguments)
     names = [name for name in table.names if name not in reserved]
     if not names or not len(table):
         raise DataError("exog is empty. Give at least one covariate.")
     table.require(names)
+
+    main_effects = tuple((name,) for name in names)
     swept = frozenset(names if isinstance(exog, pd.DataFrame) else ())
-    auxiliaries = tuple(name for name, _ in columns)
-    formula = Formula(target, tuple(zip(names)), auxiliaries, expressions, swept)
-    given = tuple(map(read_column, (target, *auxiliaries), outcomes))
-    return replace(_cohort(formula, Sheet(table), reading, offset, arguments), outcomes=given)
+    formula = Formula(target, main_effects, tuple(auxiliaries), offset.expressions, swept)
+    outcome_columns = tuple(read_column(name, values) for name, values in outcomes)
+    cohort = _cohort(formula, Sheet(table), reading, offset, arguments)
+    return replace(cohort, outcomes=outcome_columns)
+
+
+def _indexed_table(endog: Any, exog: Any, aux: Any) -> Table:
+    """Read the covariates, and give them the index of the first container that has one."""
+    table = covariate_table(exog.to_frame() if isinstance(exog, pd.Series) else exog, "exog")
+    indexed = [part for part in (exog, endog, aux) if isinstance(part, pd.Series | pd.DataFrame)]
+    if indexed and len(indexed[0]) == len(table):
+        table.index = indexed[0].index
+    return table
+
+
+def _named_outcomes(endog: Any, aux: Any, table: Table) -> list[tuple[str, pd.Series]]:
+    """Name the target and then each auxiliary, and match their values to the table's rows."""
+    auxiliaries = _named_auxiliaries(aux)
+    target_name = str(getattr(endog, "name", None) or "y")
+    outcomes = [(target_name, row_values.per_row("endog", endog, table.index))]
+    for name, values in auxiliaries:
+        outcomes.append((name, row_values.per_row("aux", values, table.index)))
+    for name, values in outcomes:
+        if name in table and table.column(name).equals(values):
+            raise DataError(f"{name!r} is both an outcome and a column of exog. Drop it from exog.")
+    return outcomes
+
+
+def _named_auxiliaries(aux: Any) -> list[tuple[str, Any]]:
+    """Split a frame, a vector or a matrix into columns; by default named aux1, aux2, ..."""
+    if aux is None:
+        return []
+    if isinstance(aux, Mapping) or hasattr(aux, "columns"):
+        columns = as_frame(aux, "aux").items()
+        if isinstance(aux, pd.DataFrame):
+            return [(str(name), values) for name, values in columns]
+        # Only a pandas frame is matched by its index. Any other goes by position.
+        return [(str(name), values.array) for name, values in columns]
+    if hasattr(aux, "name") or len(shape_of(aux)) != 2:
+        name = str(getattr(aux, "name", None) or "aux1")
+        return [(name, aux)]
+    matrix = np.asarray(as_dense(aux))
+    return [(f"aux{j + 1}", values) for j, values in enumerate(matrix.T)]

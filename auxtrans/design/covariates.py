@@ -5,13 +5,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Mask, Matrix, take_rows
-from ..data import MISSING, UNKNOWN, Column, Remarks, Sheet, match_levels, plausibility
+from ..arrays import Ints, Mask, Matrix
+from ..data import UNKNOWN, Column, Remarks, Sheet, match_levels, plausibility
 from ..errors import DataError
 from ..formula import (
     TODAY,
@@ -28,48 +27,9 @@ from ..formula import (
     term_label,
 )
 from .assembly import assemble
+from .factors import FactorValues, Levels
 from .imputation import Imputer
 from .inputs import Inputs, report_unseen
-
-MISSING_LEVEL = "(missing)"
-
-
-@dataclass(frozen=True)
-class Levels:
-    """A categorical factor's levels."""
-
-    values: tuple[Any, ...]
-    commonest: int
-    counts: tuple[int, ...] = ()  #: the training rows of each, if they are known
-
-    def settle(self, codes: Ints) -> Ints:
-        """Give missing values their own level, if there is one. Any other gets the commonest."""
-        own = self.values[-1] == MISSING_LEVEL
-        codes = np.where((codes == MISSING) & own, len(self.values) - 1, codes)
-        return np.where(codes < 0, self.commonest, codes)
-
-
-@dataclass(frozen=True)
-class FactorValues:
-    """Every factor's values in some rows, before they are multiplied out into a design."""
-
-    numbers: Matrix  #: the plain numeric columns
-    computed: dict[Factor, Floats]  #: the columns of each other numeric factor
-    codes: dict[Factor, Ints]  #: each row's position among a categorical's levels
-
-    def take(self, rows: Ints) -> FactorValues:
-        """Keep some rows."""
-        computed = {factor: values[rows] for factor, values in self.computed.items()}
-        codes = {factor: each[rows] for factor, each in self.codes.items()}
-        return FactorValues(take_rows(self.numbers, rows), computed, codes)
-
-    def without_rare_levels(self, least: int) -> FactorValues:
-        """Count a level that fewer than ``least`` of these rows have as their commonest."""
-        merged = {}
-        for factor, codes in self.codes.items():
-            counts = np.bincount(codes)
-            merged[factor] = np.where(counts[codes] < least, counts.argmax(), codes)
-        return replace(self, codes=merged)
 
 
 @dataclass(frozen=True)
@@ -78,7 +38,7 @@ class CompleteRows:
 
     rows: Ints
     values: FactorValues | None  #: None if there are no such rows
-    missing_counts: dict[str, int]  #: of each column, whether they were dropped or filled
+    missing_counts: dict[str, int]  #: of each column, whether its rows were dropped or filled
 
 
 @dataclass(frozen=True)
@@ -87,12 +47,9 @@ class Design:
 
     x: Matrix
     rows: Ints
-    missing_counts: dict[
-        str, int
-    ]  #: how many missing values each column had, whether dropped or filled
-    unfilled: frozenset[str] = (
-        frozenset()
-    )  #: in training, the columns whose missing values cost their rows
+    missing_counts: dict[str, int]  #: of each column, whether its rows were dropped or filled
+    #: In training, the columns whose missing values cost their rows.
+    unfilled: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -111,7 +68,7 @@ class Covariates:
     binary: frozenset[str] = frozenset()  #: the columns that held only 0 and 1
     #: Columns that no term reads any more, but in which a missing value still costs the row.
     required: tuple[str, ...] = ()
-    spare: tuple[str, ...] = ()  #: those that were a term of their own, and could be again
+    spare: tuple[str, ...] = ()  #: unused columns that were main effects, and could be again
     dialect: Dialect = TODAY  #: another only for a rule from an older file
 
     def build(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Design:
@@ -129,7 +86,7 @@ class Covariates:
         inputs = Inputs(
             sheet, block, self.terms, self.numbers, self.imputer, self.computed, remarks, unseen
         )
-        inputs.note("another covariate", self._lacks_a_required(sheet), filled=False)
+        inputs.record_missing("another covariate", self._lacks_a_required(sheet), filled=False)
         inputs.warn_of_empty_rows(self.reads(self.terms))
         rows = inputs.complete_rows()
         if not len(rows):
@@ -141,13 +98,15 @@ class Covariates:
             codes[factor], unknown = match_levels(_as_labels(evaluated[factor]), levels.values)
             if unknown:
                 report_unseen(label(factor), unknown, levels.values, unseen, remarks)
-                keep &= (codes[factor] != UNKNOWN) | (unseen == "commonest")
+                if unseen != "commonest":
+                    keep &= codes[factor] != UNKNOWN
         values = self.factor_values(inputs.numbers(rows), evaluated, codes)
         if not keep.all():
             values = values.take(np.flatnonzero(keep))
         return CompleteRows(rows[keep], values, inputs.missing_counts())
 
     def _lacks_a_required(self, sheet: Sheet) -> Mask:
+        """Mark the rows with a missing value in any ``required`` column."""
         plain = [name for name in self.required if sheet.is_plain(name)]
         lacking = np.isnan(abs(sheet.numbers(plain)).sum(axis=1))
         for name in set(self.required).difference(plain):
@@ -162,10 +121,10 @@ class Covariates:
     ) -> FactorValues:
         """Gather the factors' values, with a level for each row of a categorical."""
         computed = {}
-        settled = {}
+        filled_codes = {}
         for factor, value in evaluated.items():
             if factor in self.levels:
-                settled[factor] = self.levels[factor].settle(codes[factor])
+                filled_codes[factor] = self.levels[factor].fill(codes[factor])
             elif isinstance(value, Numeric):
                 computed[factor] = value.values
             else:
@@ -173,72 +132,73 @@ class Covariates:
                     f"{label(factor)} gave numbers in training but gives labels here. Check the "
                     "types of its columns, and pass the same functions."
                 )
-        return FactorValues(numbers, computed, settled)
+        return FactorValues(numbers, computed, filled_codes)
 
     def assemble(self, values: FactorValues) -> Matrix:
         """Multiply the factors' values out into the design's columns."""
-        others: dict[Factor, Any] = dict(values.computed)
-        for factor, codes in values.codes.items():
-            others[factor] = codes, len(self.levels[factor].values)
-        width = len(self.names)
-        return assemble(self.terms, self.blocks, self.numbers, values.numbers, others, width)
+        return assemble(self.terms, self.blocks, self.numbers, self.levels, values, len(self.names))
 
     def _check_values(self, sheet: Sheet, block: Matrix, remarks: Remarks) -> None:
-        plain = [k for k, name in enumerate(self.numbers) if name in self.binary]
-        plausibility.warn_of_impossible_flags(
-            [self.numbers[k] for k in plain], block[:, plain], remarks
-        )
-        for each in self.computed.values():
-            each.warn_of_missing_codes(sheet, remarks)
+        """Warn of a new value in a 0/1 column, and of codes such as 999 in an expression."""
+        positions = [k for k, name in enumerate(self.numbers) if name in self.binary]
+        names = [self.numbers[k] for k in positions]
+        plausibility.warn_of_impossible_flags(names, block[:, positions], remarks)
+        for computed in self.computed.values():
+            computed.warn_of_missing_codes(sheet, remarks)
         for name in sorted(self.binary.difference(self.numbers)):
-            plausibility.warn_of_impossible_flags(
-                [name], sheet.column(name).numbers()[:, None], remarks
-            )
+            column = sheet.column(name).numbers()[:, None]
+            plausibility.warn_of_impossible_flags([name], column, remarks)
 
     def reads(self, terms: Iterable[Term]) -> list[str]:
         """List the columns that some terms read."""
-        found: dict[str, None] = {}
+        columns: list[str] = []
         for factor in itertools.chain.from_iterable(terms):
             if isinstance(factor, Code):
-                found.update(dict.fromkeys(self.computed[factor].expression.columns))
+                columns.extend(self.computed[factor].expression.columns)
+            elif isinstance(factor, MissingIndicator):
+                columns.append(factor.column)
             else:
-                found[factor.column if isinstance(factor, MissingIndicator) else factor] = None
-        return list(found)
+                columns.append(factor)
+        return list(dict.fromkeys(columns))
 
     def only(self, terms: Collection[Term]) -> Covariates:
         """Keep some terms, and nothing that was learned for the others."""
         spans = {term: span for term, span in self.spans().items() if term in terms}
         factors = dict.fromkeys(itertools.chain.from_iterable(spans))
-        position: dict[Factor, int] = {name: at for at, name in enumerate(self.numbers)}
-        plain = [position[factor] for factor in factors if factor in position]
-        required = dict.fromkeys(self.required)
-        for term in () if self.imputer.imputes else self.terms:
-            for factor in (
-                f for f in term if f not in factors and not isinstance(f, MissingIndicator)
-            ):
-                if isinstance(factor, str) or not self.computed[factor].handles_missing:
-                    required.update(dict.fromkeys(self.reads([(factor,)])))
+        plain = set(self.numbers)
         return replace(
             self,
             terms=tuple(spans),
             names=tuple(self.names[k] for span in spans.values() for k in span),
             widths=tuple(map(len, spans.values())),
-            numbers=tuple(self.numbers[k] for k in plain),
+            numbers=tuple(name for name in factors if isinstance(name, str) and name in plain),
             imputer=self.imputer.only(factors),
             computed={code: each for code, each in self.computed.items() if code in factors},
             levels={factor: each for factor, each in self.levels.items() if factor in factors},
             blocks={term: each for term, each in self.blocks.items() if term in spans},
             binary=self.binary.intersection(self.reads(spans)),
-            required=tuple(name for name in required if name not in factors),
-            spare=(
-                *self.spare,
-                *(
-                    t[0]
-                    for t in self.terms
-                    if len(t) == 1 and isinstance(t[0], str) and t[0] not in factors
-                ),
-            ),
+            required=self._required_if_only(factors),
+            spare=self._spare_if_only(factors),
         )
+
+    def _required_if_only(self, kept: Collection[Factor]) -> tuple[str, ...]:
+        """List the other columns in which a missing value must go on costing the row."""
+        required = dict.fromkeys(self.required)
+        if not self.imputer.imputes:
+            for factor in itertools.chain.from_iterable(self.terms):
+                if factor in kept or isinstance(factor, MissingIndicator):
+                    continue
+                if isinstance(factor, str):
+                    required[factor] = None
+                elif not self.computed[factor].handles_missing:
+                    required.update(dict.fromkeys(self.computed[factor].expression.columns))
+        return tuple(name for name in required if name not in kept)
+
+    def _spare_if_only(self, kept: Collection[Factor]) -> tuple[str, ...]:
+        """List the columns that are or were main effects, and are not among the ``kept``."""
+        main_effects = (term[0] for term in self.terms if len(term) == 1)
+        dropped = [name for name in main_effects if isinstance(name, str) and name not in kept]
+        return (*self.spare, *dropped)
 
     def spans(self) -> dict[Term, range]:
         """Give each term's design columns."""
@@ -250,28 +210,37 @@ class Covariates:
 
     def columns_from(self, chosen: Collection[str]) -> dict[int, str]:
         """Find the design columns of some main effects, each with its data column."""
-        if len(self.numbers) == len(self.terms) == len(self.names) and self.numbers == self.names:
+        if len(self.terms) == len(self.names) and self.numbers == self.names:
             return {k: name for k, name in enumerate(self.names) if name in chosen}
-        found: dict[int, str] = {}
-        for term, width, end in zip(
-            self.terms, self.widths, itertools.accumulate(self.widths), strict=True
-        ):
-            if len(term) == 1 and term[0] in chosen:
+        data_columns = {}
+        end = 0
+        for term, width in zip(self.terms, self.widths, strict=True):
+            end += width
+            if len(term) == 1 and isinstance(term[0], str) and term[0] in chosen:
                 for k in range(end - width, end):
-                    found[k] = term[0]  # type: ignore[assignment]
-        return found
+                    data_columns[k] = term[0]
+        return data_columns
 
     def is_dummy_coded(self, factor: Factor) -> bool:
         """Tell whether each of a factor's design columns stands for one level that it names."""
-        members = (
-            member for blocks in self.blocks.values() for block in blocks for member in block
-        )
-        hashed = isinstance(factor, Code) and self.computed[factor].expression.transform == "hashed"
-        return not hashed and all(c is None or c.matrix is None for f, c in members if f == factor)
+        if isinstance(factor, Code) and self.computed[factor].expression.transform == "hashed":
+            return False
+        for block in itertools.chain.from_iterable(self.blocks.values()):
+            for member, coding in block:
+                if member == factor and coding is not None and coding.matrix is not None:
+                    return False
+        return True
 
     def positions(self, wanted: Sequence[str]) -> tuple[list[int], list[str]]:
-        """Find design columns by their own name or their term's; list what is not found."""
-        index = {name: [at] for at, name in enumerate(self.names)}
+        """Find design columns by their name or their term's; list the names that match none."""
+        index = self._columns_by_name()
+        positions = [k for name in wanted for k in index.get(name, ())]
+        unknown = [name for name in wanted if name not in index]
+        return list(dict.fromkeys(positions)), unknown
+
+    def _columns_by_name(self) -> dict[str, list[int]]:
+        """Give the design columns that each name may stand for."""
+        index = {name: [k] for k, name in enumerate(self.names)}
         for term, span in self.spans().items():
             index.setdefault(term_label(term), list(span))
         for term in self.terms:  # "age" finds bs(age, df=4) if there is no plain age
@@ -279,11 +248,11 @@ class Covariates:
                 columns = self.computed[term[0]].expression.columns
                 if len(columns) == 1:
                     index.setdefault(columns[0], index[term[0].text])
-        found = itertools.chain.from_iterable(index.get(name, ()) for name in wanted)
-        return list(dict.fromkeys(found)), [name for name in wanted if name not in index]
+        return index
 
 
 def _as_labels(value: Numeric | Coded) -> pd.Categorical:
     """Read a factor that was categorical in training, even if it gives numbers here."""
-    column = value.data if isinstance(value, Coded) else Column("", pd.Series(value.values[:, 0]))
-    return column.labels()
+    if isinstance(value, Coded):
+        return value.data.labels()
+    return Column("", pd.Series(value.values[:, 0])).labels()

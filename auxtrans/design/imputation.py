@@ -1,7 +1,7 @@
 """What fills a covariate's missing values. It is learned in training, and replayed on any rows.
 
 A number gets its training median. Inside an expression, a label or an indicator gets its commonest
-value. A categorical term gets a level of its own, which its ``Levels`` keep.
+value. A categorical term gets a separate level, which its ``Levels`` keep.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ def _median(block: Matrix, k: int) -> float:
     stored, _ = stored_values(block, k)
     observed = stored[~np.isnan(stored)]
     zeros = block.shape[0] - len(stored)  # those that a sparse column does not store
-    if len(observed) < max(zeros, 1):
+    if len(observed) < max(zeros, 1):  # it is empty, or mostly zeros
         return 0.0
     return float(np.median(np.concatenate([observed, np.zeros(zeros)])))
 
@@ -82,7 +82,7 @@ class Imputer:
             return cls()
         medians = {name: _median(block, k) for k, name in enumerate(numbers)}
         inputs = {code: _input_fills(each, sheet) for code, each in computed.items()}
-        return cls(True, medians, inputs)
+        return cls(imputes=True, numbers=medians, inputs=inputs)
 
     @property
     def option(self) -> str:
@@ -92,7 +92,7 @@ class Imputer:
     @property
     def filled_columns(self) -> set[str]:
         """The columns that have a fill, in any term."""
-        return {*self.numbers}.union(*self.inputs.values())
+        return set(self.numbers).union(*self.inputs.values())
 
     def fill_numbers(self, names: Sequence[str], block: Matrix, incomplete: Iterable[int]) -> None:
         """Fill, in place, the ``incomplete`` columns of a block of plain numbers."""

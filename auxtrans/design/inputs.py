@@ -34,6 +34,15 @@ def report_unseen(
     )
 
 
+def describe_missing(missing_counts: dict[str, int], most: int = 5) -> str:
+    """List the columns with the most missing values, which come first in ``missing_counts``."""
+    shown = list(missing_counts.items())[:most]
+    text = ", ".join(f"{name!r} ({count:,})" for name, count in shown)
+    if len(missing_counts) > most:
+        text += f" and {len(missing_counts) - most:,} more"
+    return text
+
+
 #: Deals with an input's labels that training never saw; returns the values to go on with.
 OnUnseen: TypeAlias = Callable[[Computed, Column, pd.Series, list[Any]], pd.Series]
 
@@ -66,61 +75,66 @@ class Inputs:
         remarks: Remarks,
         unseen: str = "raise",
     ) -> None:
+        self._sheet = sheet
         self._block = block
-        self._impute = imputer.imputes
+        self._imputes = imputer.imputes
         self._size = len(sheet)
         self._remarks = remarks
         self._unseen = unseen
         self.missing: dict[str, Mask] = {}  #: by column, whether they were filled or not
         self.unfilled: set[str] = set()  #: the columns in which a missing value cost a row
-        self._lost = np.zeros(len(sheet), bool)
-        self._read_numbers(numbers, imputer)
+        self._dropped = np.zeros(len(sheet), bool)
+
         factors = dict.fromkeys(itertools.chain.from_iterable(terms))
-        plain = set(numbers)
-        self._labels = {
-            name: sheet.column(name)
-            for name in factors
-            if isinstance(name, str) and name not in plain
-        }
-        for name, column in self._labels.items():
-            self.note(name, column.is_missing, self._impute)
+        self._read_numbers(numbers, imputer)
+        self._categoricals = self._read_categoricals(factors, set(numbers))
         self.operands = {
-            code: self._read_operands(each, sheet, imputer.of_inputs(code))
+            code: self._read_operands(each, imputer.of_inputs(code))
             for code, each in computed.items()
         }
-        self._sheet = sheet
-        self.flag([factor for factor in factors if isinstance(factor, MissingIndicator)])
+        self.set_indicators([factor for factor in factors if isinstance(factor, MissingIndicator)])
 
-    def flag(self, factors: Sequence[MissingIndicator]) -> None:
-        """Choose the columns whose missing values are a factor of their own."""
-        self._flags = {
-            gap: self.missing[gap.column]
-            if gap.column in self.missing
-            else self._sheet.column(gap.column).is_missing
-            for gap in factors
-        }
+    def set_indicators(self, indicators: Sequence[MissingIndicator]) -> None:
+        """Choose the columns that have an indicator of missing values as a factor."""
+        self._indicators: dict[MissingIndicator, Mask] = {}
+        for indicator in indicators:
+            if indicator.column in self.missing:
+                self._indicators[indicator] = self.missing[indicator.column]
+            else:
+                self._indicators[indicator] = self._sheet.column(indicator.column).is_missing
 
     def _read_numbers(self, numbers: Sequence[str], imputer: Imputer) -> None:
+        """Refuse infinities among the plain numbers, and record and fill their missing values."""
         block = self._block
+        # A column with a finite sum has neither, so most need no closer look.
         with np.errstate(invalid="ignore", over="ignore"):
             suspects = np.flatnonzero(~np.isfinite(block.sum(axis=0))).tolist()
-        if infinite := [numbers[k] for k in suspects if np.isinf(stored_values(block, k)[0]).any()]:
+        infinite = [numbers[k] for k in suspects if np.isinf(stored_values(block, k)[0]).any()]
+        if infinite:
             raise infinity_error(infinite)
         for k in suspects:
             stored, rows = stored_values(block, k)
-            gap = np.zeros(self._size, bool)
-            gap[rows] = np.isnan(stored)
-            self.note(numbers[k], gap, self._impute)
+            is_missing = np.zeros(self._size, bool)
+            is_missing[rows] = np.isnan(stored)
+            self.record_missing(numbers[k], is_missing, filled=self._imputes)
         imputer.fill_numbers(numbers, block, suspects)
 
-    def _read_operands(
-        self, computed: Computed, sheet: Sheet, fills: InputFills
-    ) -> dict[str, pd.Series]:
-        operands = read_operands(computed, sheet, fills, self._on_unseen)
+    def _read_categoricals(self, factors: Iterable[Factor], numbers: set[str]) -> dict[str, Column]:
+        """Read the columns that are factors as they stand, but are not numbers."""
+        columns = {}
+        for name in factors:
+            if isinstance(name, str) and name not in numbers:
+                columns[name] = self._sheet.column(name)
+                self.record_missing(name, columns[name].is_missing, filled=self._imputes)
+        return columns
+
+    def _read_operands(self, computed: Computed, fills: InputFills) -> dict[str, pd.Series]:
+        """Read an expression's columns, and record the missing values that it does not handle."""
+        operands = read_operands(computed, self._sheet, fills, self._on_unseen)
         for name in operands:
             if name in fills.values or not computed.handles_missing:
                 filled = not fills.refuses_missing(computed, name)
-                self.note(name, sheet.column(name).is_missing, filled)
+                self.record_missing(name, self._sheet.column(name).is_missing, filled)
         return operands
 
     def _on_unseen(
@@ -140,36 +154,41 @@ class Inputs:
         report_unseen(name, unknown, known.levels, self._unseen, self._remarks)
         is_unseen = np.asarray(column.labels().isin(unknown))
         if self._unseen == "missing":
-            self._lost |= is_unseen
+            self._dropped |= is_unseen
         return values.mask(is_unseen, computed.commonest(name))
 
-    def note(self, name: str, gap: Mask, filled: bool) -> None:
+    def record_missing(self, name: str, is_missing: Mask, filled: bool) -> None:
         """Record a column's missing values. Those that are not filled cost their rows."""
-        if gap.any():
-            self.missing[name] = gap | self.missing.get(name, False)
-            self._lost |= gap & (not filled)
-            self.unfilled.update([] if filled else [name])
+        if not is_missing.any():
+            return
+        self.missing[name] = is_missing | self.missing.get(name, False)
+        if not filled:
+            self._dropped |= is_missing
+            self.unfilled.add(name)
 
     def missing_counts(self) -> dict[str, int]:
         """Count each column's missing values, the most first."""
-        counts = {name: int(gap.sum()) for name, gap in self.missing.items()}
+        counts = {name: int(is_missing.sum()) for name, is_missing in self.missing.items()}
         return dict(sorted(counts.items(), key=lambda item: -item[1]))
 
     def complete_rows(self) -> Ints:
-        """List the rows with no missing value left."""
-        return np.flatnonzero(~self._lost)
+        """List the rows that have no unfilled missing value."""
+        return np.flatnonzero(~self._dropped)
 
     def warn_of_empty_rows(self, columns: Iterable[str]) -> None:
         """Warn of patients for whom every value was filled in."""
         names = list(columns)
-        if self._impute and len(names) > 1 and all(name in self.missing for name in names):
-            empty = np.all([self.missing[name] for name in names], axis=0) & ~self._lost
-            if empty.any():
-                self._remarks.warn(
-                    f"In {counted(int(empty.sum()), 'row')} every covariate is missing, so all "
-                    "were imputed and the score says nothing about that patient. Leave such rows "
-                    "out, or check how the data were joined."
-                )
+        if not self._imputes or len(names) < 2:
+            return
+        if not all(name in self.missing for name in names):
+            return
+        empty = np.all([self.missing[name] for name in names], axis=0) & ~self._dropped
+        if empty.any():
+            self._remarks.warn(
+                f"In {counted(int(empty.sum()), 'row')} every covariate is missing, so all were "
+                "imputed and the score says nothing about that patient. Leave such rows out, or "
+                "check how the data were joined."
+            )
 
     def numbers(self, rows: Ints) -> Matrix:
         """Take the plain numeric columns."""
@@ -178,40 +197,44 @@ class Inputs:
     def values(
         self, computed: Mapping[Code, Computed], rows: Ints
     ) -> dict[Factor, Numeric | Coded]:
-        """Evaluate every other factor."""
-        whole = len(rows) == self._size
-        values = dict[Factor, Numeric | Coded]()
-        for name, column in self._labels.items():
-            values[name] = Coded(column if whole else column.take(rows))
+        """Evaluate every factor that is not a plain number."""
+        every_row = len(rows) == self._size
+        values: dict[Factor, Numeric | Coded] = {}
+        for name, column in self._categoricals.items():
+            values[name] = Coded(column if every_row else column.take(rows))
         for code, each in computed.items():
             values[code] = each.values(self.operands[code], rows)
-        for gap, flags in self._flags.items():
-            values[gap] = Numeric(flags[rows, None].astype(float))
+        for indicator, is_missing in self._indicators.items():
+            values[indicator] = Numeric(is_missing[rows, None].astype(float))
         return values
 
     def defined(self, values: Mapping[Factor, Numeric | Coded], rows: Ints) -> Mask:
-        """Mark the rows where every expression has a value, and report the others."""
+        """Mark the ``rows`` where every expression has a value, and report the others."""
         keep = np.ones(len(rows), bool)
-        for code, operands in self.operands.items():
+        for code in self.operands:
             value = values[code]
             undefined = np.zeros(self._size, bool)
             if isinstance(value, Numeric):
                 undefined[rows] = np.isnan(value.values).any(axis=1)
-            else:
-                undefined[rows] = value.data.is_missing & (not self._impute)
-            if not undefined.any():
-                continue
-            keep &= ~undefined[rows]
-            unexplained = undefined.copy()
-            for name, operand in operands.items():
-                self.note(name, undefined & operand.isna().to_numpy(), False)
-                unexplained &= operand.notna().to_numpy()
-            if unexplained.any():
-                self._remarks.warn(
-                    f"{code.text} is undefined in {counted(int(unexplained.sum()), 'row')}, which "
-                    "cannot be used. Check the range of its input.",
-                    "undefined",
-                    code.text,
-                )
-                self.note(code.text, unexplained, False)
+            elif not self._imputes:  # or else a missing label is a level
+                undefined[rows] = value.data.is_missing
+            if undefined.any():
+                keep &= ~undefined[rows]
+                self._report_undefined(code, undefined)
         return keep
+
+    def _report_undefined(self, code: Code, undefined: Mask) -> None:
+        """Put undefined values down to missing inputs, and warn of those that have none."""
+        unexplained = undefined.copy()
+        for name, operand in self.operands[code].items():
+            is_missing = operand.isna().to_numpy()
+            self.record_missing(name, undefined & is_missing, filled=False)
+            unexplained &= ~is_missing
+        if unexplained.any():
+            self._remarks.warn(
+                f"{code.text} is undefined in {counted(int(unexplained.sum()), 'row')}, which "
+                "cannot be used. Check the range of its input.",
+                "undefined",
+                code.text,
+            )
+            self.record_missing(code.text, unexplained, filled=False)

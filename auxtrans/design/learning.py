@@ -3,118 +3,21 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from ..arrays import Ints, Mask, column_ends
-from ..data import Remarks, Sheet, column_types, label_of, match_levels, plausibility
-from ..errors import DataError, FormulaError, listing
-from ..formula import Code, Coded, Computed, Factor, Formula, MissingIndicator, Numeric, label
-from .assembly import SizeLimit, lay_out, size_limit
-from .covariates import MISSING_LEVEL, Covariates, Design, Levels
+from ..arrays import Floats, Ints, Matrix, column_ends
+from ..data import Remarks, Sheet, column_types, plausibility
+from ..errors import DataError, FormulaError
+from ..formula import Code, Coded, Computed, Factor, Formula, MissingIndicator, Numeric
+from .covariates import Covariates, Design
+from .factors import Levels, learn_levels
 from .imputation import Imputer
-from .inputs import Inputs
+from .inputs import Inputs, describe_missing
+from .layout import SizeLimit, lay_out, size_limit
 
-
-def match_stated_levels(name: str, value: Coded) -> tuple[list[object], Ints]:
-    """Place each row among the ``levels=`` of a ``C()``, which may leave no value out."""
-    levels = [label_of(level) for level in value.levels]  # type: ignore[union-attr]
-    if len(set(levels)) < len(levels) or None in levels:
-        raise FormulaError(
-            f"The levels= of {name} has a repeat or a missing value. List each level once."
-        )
-    codes, unknown = match_levels(value.data.labels(), levels)
-    if unknown:
-        raise DataError(
-            f"{name} has the value {listing(unknown)}, which its levels= omits. Add it, or make "
-            "those cells missing values."
-        )
-    return levels, codes
-
-
-def _learn_levels(
-    factor: Factor, value: Coded, deliberate: bool, remarks: Remarks
-) -> tuple[Levels, Ints]:
-    """Settle a factor's levels; return them with each row's position among them."""
-    name = label(factor)
-    if value.levels is not None:
-        levels, codes = match_stated_levels(name, value)
-    else:
-        labels = value.data.labels()
-        labels = labels if value.data.declared else column_types.tidy_levels(name, labels, remarks)
-        if not deliberate:
-            column_types.refuse_identifier(name, labels)
-        levels = list(labels.categories)
-        codes = labels.codes.astype(int)
-    counts = np.bincount(codes[codes >= 0], minlength=len(levels)).tolist()
-    commonest = int(np.argmax([*counts, 0]))
-    if gaps := int((codes < 0).sum()):
-        levels = [*levels, MISSING_LEVEL]
-        counts = [*counts, gaps]
-    if len(levels) == 1:
-        remarks.note(f"{name} has one level, so it was set aside.", "one level", name)
-    return Levels(tuple(levels), commonest, tuple(counts)), codes
-
-
-def describe_missing(gaps: dict[str, int], most: int = 5) -> str:
-    """List the columns with the most missing values."""
-    shown = ", ".join(f"{name!r} ({count:,})" for name, count in list(gaps.items())[:most])
-    return shown + (f" and {len(gaps) - most:,} more" if len(gaps) > most else "")
-
-
-def _learn_expressions(
-    inputs: Inputs, computed: dict[Code, Computed], missing: str, limit: SizeLimit
-) -> tuple[dict[Code, Computed], dict[Factor, Numeric | Coded], Ints]:
-    """Learn from the complete rows; again if a term is undefined, so no dropped row counts."""
-    for _ in range(2):
-        rows = inputs.complete_rows()
-        gaps = inputs.missing_counts()
-        if (gaps and missing == "raise") or not len(rows):
-            cause = (
-                "missing='raise' refuses missing values in covariates"
-                if len(rows)
-                else "No row has every covariate"
-            )
-            raise DataError(
-                f"{cause}. Missing values: {describe_missing(gaps)}. Fill them, leave those "
-                "columns out, or pass missing='impute'."
-            )
-        learned = {
-            code: each.learn(inputs.operands[code], rows, limit.check)
-            for code, each in computed.items()
-        }
-        values = inputs.values(learned, rows)
-        if inputs.defined(values, rows).all():
-            break
-    else:
-        raise DataError(
-            "A term is undefined in other rows each time rows are dropped, as lag() is. Compute it "
-            "as a column before fitting."
-        )
-    for code, each in learned.items():
-        if not each.is_rowwise(inputs.operands[code], rows):
-            raise FormulaError(
-                f"A row's value of {code.text} depends on the other rows, so a patient's risk "
-                "would depend on who else is predicted. Use what can be learned and replayed, such "
-                "as scale(x), x.median() or C(np.digitize(x, x.quantile([0.25, 0.5, 0.75]))), or "
-                "compute it as a column before fitting."
-            )
-    return learned, values, rows
-
-
-def _binary_columns(
-    sheet: Sheet, numbers: tuple[str, ...], flags: Mask, computed: dict[Code, Computed]
-) -> frozenset[str]:
-    found = set(itertools.compress(numbers, flags))
-    for each in computed.values():
-        for name, known in each.types.items():
-            if known.kind in ("number", "flag"):
-                values = sheet.column(name).numbers()[:, None]
-                found.update(
-                    [name] if plausibility.holds_only_flags(values, column_ends(values))[0] else []
-                )
-    return frozenset(found)
+#: Dropping more than this share of the rows for missing values earns a warning.
+_MANY_DROPPED = 0.1
 
 
 def learn_covariates(
@@ -130,58 +33,31 @@ def learn_covariates(
     columns = formula.covariate_columns
     terms = formula.terms
     factors = dict.fromkeys(itertools.chain.from_iterable(terms))
-    numbers = tuple(
-        name
-        for name in factors
-        if isinstance(name, str)
-        and (sheet.is_plain(name) or column_types.is_number(sheet.column(name), remarks))
-    )
+    numbers = _plain_numbers(factors, sheet, remarks)
     block = sheet.numbers(numbers)
-    computed = {
-        code: Computed.prepare(formula.expressions[code], sheet, remarks)
-        for code in factors
-        if isinstance(code, Code)
-    }
+    computed = _prepare_expressions(factors, formula, sheet, remarks)
     ends = column_ends(block)
-    binary = _binary_columns(sheet, numbers, plausibility.holds_only_flags(block, ends), computed)
-    if sheet.in_source.any():
-        plausibility.warn_of_other_numbers(numbers, block, sheet.in_source, remarks)
-        for name in sorted(set(columns).difference(numbers)):
-            plausibility.warn_of_other_coding(sheet.column(name), sheet.in_source, remarks)
+    binary = _binary_numbers(numbers, block, ends) | _binary_inputs(computed.values(), sheet)
+    _compare_with_source(columns, numbers, block, sheet, remarks)
+
     imputer = Imputer.learn(missing, sheet, numbers, block, computed)
     inputs = Inputs(sheet, block, terms, numbers, imputer, computed, remarks)
     if flag_missing:
-        # A categorical's missing values are a level already.
-        filled = imputer.filled_columns
-        flags = [
-            MissingIndicator(name) for name in columns if name in inputs.missing and name in filled
-        ]
-        terms = (*terms, *zip(flags))
-        inputs.flag(flags)
-    computed, values, rows = _learn_expressions(inputs, computed, missing, limit)
-    for code, each in computed.items():
-        each.warn_of_resolution(inputs.operands[code], rows, remarks)
-    inputs.warn_of_empty_rows(columns)
-    gaps = inputs.missing_counts()
-    if len(sheet) - len(rows) > 0.1 * len(sheet):
-        remarks.warn(
-            f"{len(sheet) - len(rows):,} of {len(sheet):,} rows were dropped for missing values in "
-            f"covariates: {describe_missing(gaps)}. Pass missing='impute', or leave those columns "
-            "out."
-        )
+        indicators = _missing_indicators(columns, inputs, imputer)
+        terms += tuple((indicator,) for indicator in indicators)
+        inputs.set_indicators(indicators)
 
-    levels = {}
-    codes = {}
-    for factor, value in values.items():
-        if isinstance(value, Coded):
-            deliberate = isinstance(factor, Code) or (
-                value.data.declared and factor not in formula.swept
-            )
-            levels[factor], codes[factor] = _learn_levels(factor, value, deliberate, remarks)
-            values[factor] = replace(value, levels=levels[factor].values)
+    computed, values, rows = _learn_expressions(inputs, computed, missing, limit)
+    _check_expressions(computed, inputs, rows, remarks)
+    inputs.warn_of_empty_rows(columns)
+    missing_counts = inputs.missing_counts()
+    _warn_if_many_dropped(len(sheet), len(rows), missing_counts, remarks)
+
+    values, levels, codes = _learn_categoricals(values, formula, remarks)
     block = inputs.numbers(rows)
     plausibility.warn_of_identifiers(numbers, block, formula.swept, remarks)
     plausibility.warn_of_missing_codes(numbers, block, remarks, ends)
+
     layout = lay_out(terms, values, limit)
     covariates = Covariates(
         columns=tuple(columns),
@@ -189,19 +65,168 @@ def learn_covariates(
         names=layout.names,
         widths=layout.widths,
         numbers=numbers,
-        imputer=imputer.counting(len(sheet), gaps),
+        imputer=imputer.counting(len(sheet), missing_counts),
         computed=computed,
         levels=levels,
         blocks=layout.blocks,
         binary=binary,
     )
     x = covariates.assemble(covariates.factor_values(block, values, codes))
-    return covariates, Design(x, rows, gaps, frozenset(inputs.unfilled))
+    return covariates, Design(x, rows, missing_counts, frozenset(inputs.unfilled))
 
 
 def learn_spare_columns(
     covariates: Covariates, sheet: Sheet, missing: str, remarks: Remarks
 ) -> tuple[Covariates, Design]:
     """Learn the columns that a rule does not use, of which its file holds only the names."""
-    formula = Formula("", tuple(zip(covariates.spare)), (), {})
-    return learn_covariates(formula, sheet, missing, False, size_limit(sheet), remarks)
+    main_effects = tuple((name,) for name in covariates.spare)
+    formula = Formula("", main_effects, (), {})
+    return learn_covariates(
+        formula, sheet, missing, flag_missing=False, limit=size_limit(sheet), remarks=remarks
+    )
+
+
+def _plain_numbers(factors: Iterable[Factor], sheet: Sheet, remarks: Remarks) -> tuple[str, ...]:
+    """List the factors that are numeric columns, used as they are."""
+    numbers = []
+    for name in factors:
+        if not isinstance(name, str):
+            continue
+        if sheet.is_plain(name) or column_types.is_number(sheet.column(name), remarks):
+            numbers.append(name)
+    return tuple(numbers)
+
+
+def _prepare_expressions(
+    factors: Iterable[Factor], formula: Formula, sheet: Sheet, remarks: Remarks
+) -> dict[Code, Computed]:
+    """Learn the types of the inputs of each factor that is an expression."""
+    return {
+        code: Computed.prepare(formula.expressions[code], sheet, remarks)
+        for code in factors
+        if isinstance(code, Code)
+    }
+
+
+def _binary_numbers(names: Sequence[str], block: Matrix, ends: Floats) -> frozenset[str]:
+    """Name the columns of a block that hold only 0 and 1."""
+    is_binary = plausibility.holds_only_flags(block, ends)
+    return frozenset(itertools.compress(names, is_binary))
+
+
+def _binary_inputs(expressions: Iterable[Computed], sheet: Sheet) -> set[str]:
+    """Name the inputs of some expressions that hold only 0 and 1."""
+    binary: set[str] = set()
+    for computed in expressions:
+        for name, known in computed.types.items():
+            if known.kind in ("number", "flag"):
+                column = sheet.column(name).numbers()[:, None]
+                binary |= _binary_numbers([name], column, column_ends(column))
+    return binary
+
+
+def _compare_with_source(
+    columns: Iterable[str], numbers: tuple[str, ...], block: Matrix, sheet: Sheet, remarks: Remarks
+) -> None:
+    """Warn of covariates that the source's rows seem to measure or code in another way."""
+    if not sheet.in_source.any():
+        return
+    plausibility.warn_of_other_numbers(numbers, block, sheet.in_source, remarks)
+    for name in sorted(set(columns).difference(numbers)):
+        plausibility.warn_of_other_coding(sheet.column(name), sheet.in_source, remarks)
+
+
+def _missing_indicators(
+    columns: Iterable[str], inputs: Inputs, imputer: Imputer
+) -> list[MissingIndicator]:
+    """Make an indicator for each column whose missing values were filled.
+
+    A categorical gets none, since its missing values are a level already.
+    """
+    filled = imputer.filled_columns
+    return [MissingIndicator(name) for name in columns if name in inputs.missing and name in filled]
+
+
+def _training_rows(inputs: Inputs, missing: str) -> Ints:
+    """List the complete rows. Refuse if there are none, or if ``missing="raise"`` applies."""
+    rows = inputs.complete_rows()
+    missing_counts = inputs.missing_counts()
+    if not len(rows):
+        cause = "No row has every covariate"
+    elif missing_counts and missing == "raise":
+        cause = "missing='raise' refuses missing values in covariates"
+    else:
+        return rows
+    raise DataError(
+        f"{cause}. Missing values: {describe_missing(missing_counts)}. Fill them, leave those "
+        "columns out, or pass missing='impute'."
+    )
+
+
+def _learn_expressions(
+    inputs: Inputs, computed: dict[Code, Computed], missing: str, limit: SizeLimit
+) -> tuple[dict[Code, Computed], dict[Factor, Numeric | Coded], Ints]:
+    """Return the learned expressions, the factors' values, and the rows that they came from.
+
+    Rows where a term is undefined are dropped. It is then learned again, so that they do not count.
+    """
+    for _ in range(2):
+        rows = _training_rows(inputs, missing)
+        learned = {
+            code: each.learn(inputs.operands[code], rows, limit.check)
+            for code, each in computed.items()
+        }
+        values = inputs.values(learned, rows)
+        if inputs.defined(values, rows).all():
+            return learned, values, rows
+    raise DataError(
+        "A term is undefined in other rows each time rows are dropped, as lag() is. Compute it as "
+        "a column before fitting."
+    )
+
+
+def _check_expressions(
+    computed: dict[Code, Computed], inputs: Inputs, rows: Ints, remarks: Remarks
+) -> None:
+    """Refuse an expression that cannot be replayed row by row; then warn of doubtful ones."""
+    for code, each in computed.items():
+        if not each.is_rowwise(inputs.operands[code], rows):
+            raise FormulaError(
+                f"A row's value of {code.text} depends on the other rows, so a patient's risk "
+                "would depend on who else is predicted. Use what can be learned and replayed, such "
+                "as scale(x), x.median() or C(np.digitize(x, x.quantile([0.25, 0.5, 0.75]))), or "
+                "compute it as a column before fitting."
+            )
+    for code, each in computed.items():
+        each.warn_of_resolution(inputs.operands[code], rows, remarks)
+
+
+def _warn_if_many_dropped(
+    total: int, kept: int, missing_counts: dict[str, int], remarks: Remarks
+) -> None:
+    dropped = total - kept
+    if dropped > _MANY_DROPPED * total:
+        remarks.warn(
+            f"{dropped:,} of {total:,} rows were dropped for missing values in covariates: "
+            f"{describe_missing(missing_counts)}. Pass missing='impute', or leave those columns "
+            "out."
+        )
+
+
+def _learn_categoricals(
+    values: dict[Factor, Numeric | Coded], formula: Formula, remarks: Remarks
+) -> tuple[dict[Factor, Numeric | Coded], dict[Factor, Levels], dict[Factor, Ints]]:
+    """Return the values with their levels stated, those levels, and each row's position in them."""
+    with_levels = dict(values)
+    levels = {}
+    codes = {}
+    for factor, value in values.items():
+        if not isinstance(value, Coded):
+            continue
+        if isinstance(factor, Code):
+            deliberate = True
+        else:
+            deliberate = value.data.declared and factor not in formula.swept
+        levels[factor], codes[factor] = learn_levels(factor, value, deliberate, remarks)
+        with_levels[factor] = replace(value, levels=levels[factor].values)
+    return with_levels, levels, codes

@@ -15,11 +15,11 @@ from ..data import Column, Remarks, Sheet, column_types, plausibility, read_colu
 from ..errors import DataError, FormulaError, counted, listing
 from ..families import Classes, Family
 from ..formula import Coded, Computed, Expression, Numeric
-from .assembly import SizeLimit
 from .covariates import Covariates
+from .factors import match_stated_levels
 from .imputation import InputFills
 from .inputs import read_operands
-from .learning import match_stated_levels
+from .layout import SizeLimit
 
 
 def _report_unseen(
@@ -46,7 +46,8 @@ def _inputs(
     inputs = read_operands(computed, sheet, InputFills(), on_unseen)
     if computed.handles_missing:
         return inputs, np.arange(len(sheet))
-    return inputs, np.flatnonzero(np.all([each.notna() for each in inputs.values()], axis=0))
+    complete = np.all([values.notna() for values in inputs.values()], axis=0)
+    return inputs, np.flatnonzero(complete)
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ class Variable:
             return cls(name, computed)
         computed = computed.learn(inputs, rows, limit.check)
         computed.warn_of_resolution(inputs, rows, remarks)
-        return cls(name, computed, not probe or computed.is_rowwise(inputs, rows))
+        replayable = not probe or computed.is_rowwise(inputs, rows)
+        return cls(name, computed, replayable)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -99,8 +101,10 @@ class Variable:
             self.require_columns(1, count)
             return [sheet.column(self.name)]
         inputs, rows = _inputs(self.computed, sheet, remarks)
+        every_row = range(len(sheet))
         if not len(rows):
-            return [Column(self.name, pd.Series(np.nan, range(len(sheet))))] * count
+            all_missing = Column(self.name, pd.Series(np.nan, index=every_row))
+            return [all_missing] * count
         columns = self._as_columns(self.computed.values(inputs, rows), count)
         undefined = int(is_missing_in_any(columns).sum())
         if undefined and not self.computed.handles_missing:
@@ -110,13 +114,13 @@ class Variable:
                 "undefined outcome",
                 self.name,
             )
-        every_row = range(len(sheet))
         return [
             replace(column, name=self.name, values=column.values.set_axis(rows).reindex(every_row))
             for column in columns
         ]
 
     def _as_columns(self, value: Numeric | Coded, count: int) -> list[Column]:
+        """Turn an expression's value into columns. Stated ``levels=`` put its labels in order."""
         if isinstance(value, Numeric):
             self.require_columns(value.values.shape[1], count)
             return [Column(self.name, pd.Series(each), value.flag) for each in value.values.T]
@@ -124,20 +128,20 @@ class Variable:
         if value.levels is None:
             return [value.data]
         levels, codes = match_stated_levels(self.name, value)
-        ordered = pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object), True)
+        ordered = pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object), ordered=True)
         return [Column(self.name, pd.Series(ordered), declared=True)]
 
-    def require_columns(self, found: int, count: int) -> None:
+    def require_columns(self, actual: int, count: int) -> None:
         """Refuse an outcome that does not have the ``count`` of columns that its use needs."""
-        if found == count:
+        if actual == count:
             return
         if count == 1:
             raise FormulaError(
                 f"The outcome {self.name} has several columns. Give each outcome on its own."
             )
         raise FormulaError(
-            f"The target {self.name} has {counted(found, 'column')}, and its family needs {count}. "
-            "Write it as an expression that gives them all, or choose another family."
+            f"The target {self.name} has {counted(actual, 'column')}, and its family needs "
+            f"{count}. Write it as an expression that gives them all, or choose another family."
         )
 
 
@@ -168,7 +172,7 @@ class Target:
     @property
     def positive(self) -> Any:
         """The value of ``positive=`` that gives these classes again."""
-        return self.classes and self.classes[1]
+        return self.classes[1] if self.classes else None
 
     def values(self, columns: Sequence[Column]) -> Floats:
         """Turn the target's columns into numbers; 1 and 0 for two classes."""
@@ -179,11 +183,13 @@ class Target:
         return self.values(self.variable.read_columns(sheet, remarks, self.family.columns))
 
     def read_given(self, endog: Any, index: pd.Index) -> Floats:
-        """Read a target that was passed apart from its rows."""
+        """Read a target that was passed separately from its rows."""
         parts = [endog] if self.family.columns == 1 else np.transpose(endog)
-        return self.values(
-            [read_column(self.name, row_values.per_row("endog", p, index)) for p in parts]
-        )
+        columns = []
+        for part in parts:
+            values = row_values.per_row("endog", part, index)
+            columns.append(read_column(self.name, values))
+        return self.values(columns)
 
     def as_given(self, y: Floats) -> Any:
         """Turn the target's numbers back into the user's values."""
@@ -203,7 +209,7 @@ class Auxiliary:
 
 
 def read_auxiliary(column: Column, sheet: Sheet, remarks: Remarks) -> tuple[Auxiliary, Floats]:
-    """Put an auxiliary's values in order. They are all missing values if it does not vary."""
+    """Read an auxiliary as ordered numbers, which are all NaN if it does not vary."""
     name = column.name
     plausibility.warn_of_other_coding(column, sheet.in_source, remarks)
     values, levels = column_types.outcome_scale(column, remarks)

@@ -1,0 +1,211 @@
+"""A cohort: choosing the rows to learn from, and turning them into a dataset."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints, Mask, is_present
+from ..data import Column, Remarks, Sheet, row_values
+from ..errors import DataError, FormulaError, counted
+from ..families import FAMILIES
+from ..formula import Code, Factor, Formula, label
+from .covariates import Covariates, Design
+from .dataset import Dataset
+from .inputs import describe_missing
+from .learning import learn_covariates
+from .outcomes import Target, Variable, is_missing_in_any, read_auxiliary
+from .reading import Reading
+
+
+@dataclass(frozen=True)
+class _OutcomeColumns:
+    """The target and the auxiliaries in some rows, before they are turned into numbers."""
+
+    target_variable: Variable
+    target: list[Column]
+    auxiliaries: list[Column]
+
+    def take(self, rows: Ints) -> _OutcomeColumns:
+        """Keep some rows."""
+        target = [column.take(rows) for column in self.target]
+        auxiliaries = [column.take(rows) for column in self.auxiliaries]
+        return _OutcomeColumns(self.target_variable, target, auxiliaries)
+
+    def all_missing(self) -> Mask:
+        """Mark the rows that have neither the target nor any auxiliary."""
+        missing = [column.is_missing for column in self.auxiliaries]
+        return np.all([is_missing_in_any(self.target), *missing], axis=0)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """A formula with its rows, before anything has been learned from them.
+
+    Learning from a part of the rows is how a fold is refitted without seeing the rest.
+    """
+
+    formula: Formula
+    sheet: Sheet
+    reading: Reading
+    rows: Ints  #: those that subset chose
+    weights: pd.Series | None = None
+    groups: Ints | None = None
+    offset: Factor | Column | None = None
+    #: The target and the auxiliaries, if they were given separately from the table.
+    outcomes: tuple[Column, ...] | None = None
+    source_has_target: bool = False
+
+    def predicting(self, target: Target) -> Cohort:
+        """Fix the positive class, so that a part of the rows cannot choose another."""
+        return replace(self, reading=replace(self.reading, positive=target.positive))
+
+    def variable(self, factor: Factor, sheet: Sheet, remarks: Remarks, probe: bool) -> Variable:
+        """Learn an outcome or an offset from these rows."""
+        expression = self.formula.expressions[factor] if isinstance(factor, Code) else None
+        limit = self.reading.limit(sheet)
+        return Variable.learn(label(factor), expression, sheet, limit, remarks, probe)
+
+    def dataset(self, remarks: Remarks, rows: Ints | None = None) -> Dataset:
+        """Learn the covariates and read the outcomes, on these rows alone."""
+        if rows is None:
+            rows = self.rows
+        sheet = self.sheet.take(rows)
+        outcomes = self._read_outcomes(sheet, remarks)
+        weights = self._read_weights(rows, remarks)
+        eligible = _eligible_rows(outcomes, weights, remarks)
+        covariates, design = self._learn_covariates(sheet.take(eligible), remarks)
+
+        used = eligible[design.rows]
+        sheet = sheet.take(used)
+        outcomes = outcomes.take(used)
+        target = self._learn_target(outcomes, remarks)
+        y = target.values(outcomes.target)
+        swept = covariates.columns_from(self.formula.swept)
+        target.family.check_leaks(target.name, y, design.x, swept, remarks)
+        auxiliaries = [read_auxiliary(column, sheet, remarks) for column in outcomes.auxiliaries]
+        offset_variable, offset = self._read_offset(sheet, y, remarks)
+        return Dataset(
+            covariates=covariates,
+            target=target,
+            auxiliaries=tuple(auxiliary for auxiliary, _ in auxiliaries),
+            offset_variable=offset_variable,
+            x=design.x,
+            y=y,
+            aux=np.reshape([values for _, values in auxiliaries], (-1, len(y))),
+            offset=offset,
+            weights=None if weights is None else weights[used],
+            groups=None if self.groups is None else self.groups[sheet.rows],
+            rows=sheet.rows,
+            index=sheet.data.index,
+            missing_counts=design.missing_counts,
+            dropped=len(rows) - len(used),
+            notes=remarks.notes,
+        )
+
+    def _read_outcomes(self, sheet: Sheet, remarks: Remarks) -> _OutcomeColumns:
+        """Read the target and the auxiliaries in the sheet's rows.
+
+        Outside these rows an outcome may be unreadable, and no median may see it.
+        """
+        column_count = FAMILIES[self.reading.family].columns
+        if self.outcomes is not None:
+            given_target, *given_auxiliaries = (column.take(sheet.rows) for column in self.outcomes)
+            variable = Variable(given_target.name)
+            variable.require_columns(1, column_count)
+            return _OutcomeColumns(variable, [given_target], given_auxiliaries)
+        variable = self.variable(self.formula.target, sheet, remarks, probe=True)
+        auxiliary_variables = [
+            self.variable(factor, sheet, remarks, probe=False)
+            for factor in self.formula.auxiliaries
+        ]
+        target = variable.read_columns(sheet, remarks, column_count)
+        auxiliaries = [each.read(sheet, remarks) for each in auxiliary_variables]
+        if not self.source_has_target:
+            target = [replace(each, values=each.values.mask(sheet.in_source)) for each in target]
+        return _OutcomeColumns(variable, target, auxiliaries)
+
+    def _read_weights(self, rows: Ints, remarks: Remarks) -> Floats | None:
+        if self.weights is None or not len(rows):
+            return None
+        return row_values.read_weights(self.weights.iloc[rows], remarks)
+
+    def _learn_covariates(self, sheet: Sheet, remarks: Remarks) -> tuple[Covariates, Design]:
+        """Learn the covariates, and note what became of their missing values."""
+        missing = self.reading.on_missing
+        limit = self.reading.limit(sheet)
+        covariates, design = learn_covariates(
+            self.formula, sheet, missing, self.reading.flag_missing, limit, remarks
+        )
+        if missing == "impute":
+            _note_imputed_values(design, remarks)
+        _note_incomplete_rows(design, len(sheet), remarks)
+        return covariates, design
+
+    def _learn_target(self, outcomes: _OutcomeColumns, remarks: Remarks) -> Target:
+        family = FAMILIES[self.reading.family]
+        classes = family.learn_classes(outcomes.target, self.reading.positive, remarks)
+        return Target(outcomes.target_variable, family, classes)
+
+    def _read_offset(
+        self, sheet: Sheet, y: Floats, remarks: Remarks
+    ) -> tuple[Variable | None, Floats | None]:
+        """Return how new rows get their offset, and its checked values in these rows."""
+        if self.offset is None:
+            return None, None
+        if isinstance(self.offset, Column):
+            variable = Variable("offset", replayable=False)
+            values = self.offset.take(sheet.rows).numbers()
+        else:
+            variable = self.variable(self.offset, sheet, remarks, probe=True)
+            if not variable.replayable:
+                raise FormulaError(
+                    f"A row's offset {variable.name} depends on the other rows. Compute it as a "
+                    "column."
+                )
+            values = variable.read(sheet, remarks).numbers()
+        missing_count = int((np.isnan(values) & is_present(y)).sum())
+        if missing_count:
+            raise DataError(
+                f"offset has a missing value in {counted(missing_count, 'row')} with a target. "
+                "Fill them, or leave those rows out."
+            )
+        FAMILIES[self.reading.family].check_offset(variable.name, values, y, remarks)
+        return variable, values
+
+
+def _eligible_rows(outcomes: _OutcomeColumns, weights: Floats | None, remarks: Remarks) -> Ints:
+    """List the rows that have a positive weight and some outcome, and note the others."""
+    no_outcome = outcomes.all_missing()
+    has_weight = np.ones(len(no_outcome), bool) if weights is None else weights > 0
+    if not has_weight.all():
+        remarks.note(f"Dropped {counted(int((~has_weight).sum()), 'row')} of weight 0.")
+    eligible = has_weight & ~no_outcome
+    if not eligible.any():
+        raise DataError(
+            f"No row has a value of the target {outcomes.target_variable.name!r}. Check the data "
+            "and subset=."
+        )
+    empty_count = int((has_weight & no_outcome).sum())
+    if empty_count:
+        remarks.note(f"Dropped {counted(empty_count, 'row')} with no outcome at all.")
+    return np.flatnonzero(eligible)
+
+
+def _note_imputed_values(design: Design, remarks: Remarks) -> None:
+    counts = design.missing_counts
+    filled = {name: count for name, count in counts.items() if name not in design.unfilled}
+    if filled:
+        total = sum(filled.values())
+        remarks.note(f"Imputed {counted(total, 'missing value')} in {describe_missing(filled)}.")
+
+
+def _note_incomplete_rows(design: Design, eligible_count: int, remarks: Remarks) -> None:
+    dropped = eligible_count - len(design.rows)
+    if dropped:
+        counts = design.missing_counts
+        unfilled = {name: count for name, count in counts.items() if name in design.unfilled}
+        columns = describe_missing(unfilled, most=3)
+        remarks.note(f"Dropped {counted(dropped, 'row')} for missing values in {columns}.")

@@ -1,0 +1,50 @@
+"""The options that say how to read the data."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+from ..data import Sheet
+from ..errors import OptionError, check_choice, check_flag
+from ..families import FAMILIES
+from .layout import DEFAULT_MAX_GB, SizeLimit, size_limit
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options that say how to read the data, each with its default and its check."""
+
+    family: str = "binomial"
+    offset: Any = None
+    subset: Any = None
+    weights: Any = None
+    groups: Any = None
+    missing: str = "drop"
+    flag_missing: bool = False
+    positive: Any = None
+    max_design_gb: float = DEFAULT_MAX_GB
+
+    def __post_init__(self) -> None:
+        check_choice("family", self.family, FAMILIES)
+        check_choice("missing", self.missing, ("drop", "raise", "impute"))
+        check_flag("flag_missing", self.flag_missing)
+        if not isinstance(self.max_design_gb, numbers.Real) or not self.max_design_gb > 0:
+            raise OptionError(
+                f"max_design_gb must be a positive number; got {self.max_design_gb!r}."
+            )
+        if self.flag_missing and self.missing == "raise":
+            raise OptionError(
+                "flag_missing=True imputes the missing values, so leave out missing='raise'."
+            )
+        FAMILIES[self.family].check_positive(self.positive)
+
+    @property
+    def on_missing(self) -> str:
+        """Say what a missing covariate does. An indicator is of no use on a row that is dropped."""
+        return "impute" if self.flag_missing else self.missing
+
+    def limit(self, sheet: Sheet) -> SizeLimit:
+        """Say how large a design on these rows may be."""
+        return size_limit(sheet, self.max_design_gb)
