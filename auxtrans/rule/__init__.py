@@ -1,7 +1,8 @@
 """What predicts: the rule, its checks of new rows, and what it may disclose."""
 
+from .column_summary import ColumnSummary
 from .ranges import Ranges
-from .rule import ColumnSummary, Rule
+from .rule import Rule
 from .small_counts import FEWEST_ROWS, rare_positions, rounded_centre, supporting_rows
 
 __all__ = [

@@ -16,7 +16,7 @@ import pandas as pd
 from ..arrays import Mask
 from ..design import MISSING_LEVEL, Covariates
 from ..errors import listing
-from ..formula import LONGEST_CONSTANT, Computed, Factor, label
+from ..formula import LONGEST_CONSTANT, Computed, Expression, Factor, label
 from .rule import Rule
 from .small_counts import FEWEST_ROWS, rare_positions
 
@@ -27,85 +27,103 @@ _OF_ALL_ROWS = re.compile(r"learned_(nan)?(mean|average|median|std|var|quantile|
 def veiled(levels: tuple[Any, ...], rare: Collection[int]) -> tuple[Any, ...]:
     """Put a number in place of each rare level's name."""
     return tuple(
-        f"(rare level {at + 1})" if at in rare and level != MISSING_LEVEL else level
-        for at, level in enumerate(levels)
+        f"(rare level {k + 1})" if k in rare and level != MISSING_LEVEL else level
+        for k, level in enumerate(levels)
     )
 
 
-def renamed_columns(spec: Covariates, levels: Mapping[Factor, tuple[Any, ...]]) -> tuple[str, ...]:
+def renamed_columns(
+    covariates: Covariates, levels: Mapping[Factor, tuple[Any, ...]]
+) -> tuple[str, ...]:
     """Name the design's columns as if some factors' levels were called so."""
-    names = list(spec.names)
-    for term, span in spec.spans().items() if levels else ():
-        for factor in (f for f in term if f in levels):
-            for old, new in zip(spec.levels[factor].values, levels[factor], strict=True):
-                pattern = rf"({re.escape(label(factor))}\[(?:\w\.)?){re.escape(str(old))}\]"
-                for k in span if old != new else ():
-                    names[k] = re.sub(pattern, rf"\1{new}]", names[k])
+    if not levels:
+        return tuple(covariates.names)
+    names = list(covariates.names)
+    for term, span in covariates.spans().items():
+        for factor in term:
+            if factor not in levels:
+                continue
+            for old, new in zip(covariates.levels[factor].values, levels[factor], strict=True):
+                if old != new:
+                    _rename_level(names, span, factor, old, new)
     return tuple(names)
+
+
+def _rename_level(names: list[str], span: range, factor: Factor, old: Any, new: Any) -> None:
+    """Rename a level in place, in the ``span`` of names such as site[T.old] or site[old]:age."""
+    pattern = rf"({re.escape(label(factor))}\[(?:\w\.)?){re.escape(str(old))}\]"
+    for k in span:
+        names[k] = re.sub(pattern, rf"\1{new}]", names[k])
 
 
 def _without_rare_levels(rule: Rule, kept: Covariates) -> tuple[str, ...]:
     """Rename the design columns that would name a rare level of a factor that is not used."""
-    spec = rule.covariates
-    unused = {factor: levels for factor, levels in spec.levels.items() if factor not in kept.levels}
+    new_levels = {}
+    for factor, levels in rule.covariates.levels.items():
+        if factor not in kept.levels:
+            rare = rare_positions(levels.counts, len(levels.values))
+            new_levels[factor] = veiled(levels.values, rare)
     names = np.array(rule.names, object)
-    names[rule.positions] = renamed_columns(
-        spec,
-        {
-            f: veiled(each.values, rare_positions(each.counts, len(each.values)))
-            for f, each in unused.items()
-        },
-    )
+    names[rule.positions] = renamed_columns(rule.covariates, new_levels)
     return tuple(names)
 
 
 def for_sharing(rule: Rule, used: Mask) -> Rule:
     """Keep what the ``used`` design columns need, and no statistic of few rows."""
     kept = rule.covariates.only(rule.spans(used))
-    summary = rule.summary
-    shown = summary.shareable & used
-    return replace(
-        rule,
-        covariates=kept,
-        names=_without_rare_levels(rule, kept),
-        summary=replace(
-            summary,
-            centre=np.where(shown, summary.centre, np.nan),
-            sd=np.where(shown, summary.sd, np.nan),
-            rare=summary.rare & used,
-            shareable=shown,
-        ),
+    shown = rule.summary.shareable & used
+    summary = replace(
+        rule.summary,
+        centre=np.where(shown, rule.summary.centre, np.nan),
+        sd=np.where(shown, rule.summary.sd, np.nan),
+        rare=rule.summary.rare & used,
+        shareable=shown,
     )
+    return replace(rule, covariates=kept, names=_without_rare_levels(rule, kept), summary=summary)
 
 
 def with_shared_names(notes: Iterable[str], rule: Rule, shared: Rule) -> list[str]:
     """Rename in some notes the columns that :func:`for_sharing` renamed."""
     notes = list(notes)
     for old, new in zip(rule.names, shared.names, strict=True):
-        notes = notes if old == new else [note.replace(repr(old), repr(new)) for note in notes]
+        if old != new:
+            notes = [note.replace(repr(old), repr(new)) for note in notes]
     return notes
 
 
 def _rare_levels(name: str, levels: tuple[object, ...], counts: tuple[int, ...]) -> Iterator[str]:
-    rare = [levels[at] for at in rare_positions(counts, len(levels))]
-    if rare := [level for level in rare if level != MISSING_LEVEL]:
+    """Describe the names of the levels that few rows had, if there are any."""
+    positions = rare_positions(counts, len(levels))
+    rare = [levels[k] for k in positions if levels[k] != MISSING_LEVEL]
+    if rare:
         doubt = "" if counts else ", which the older file did not count"
         yield f"the name of the level {listing(rare)} of {name}{doubt}"
 
 
-def _in_expression(computed: Computed, filled: Collection[str], least: int) -> Iterator[str]:
+def _describe_fill(name: str) -> str:
+    return f"the value that fills the missing values of {name!r}"
+
+
+def _from_inputs(computed: Computed, filled: Collection[str], least: int) -> Iterator[str]:
+    """Describe what an expression holds of inputs that few rows inform."""
     expression = computed.expression
     for name, known in computed.types.items():
         yield from _rare_levels(name, known.levels, known.counts)
-    for name, (seen, unusual) in computed.support.items():
-        if unusual < least and (expression.learned or expression.summaries):
+    for name, (observed_rows, unusual_rows) in computed.support.items():
+        if unusual_rows < least and (expression.learned or expression.summaries):
             yield f"what {expression.text} learned from {name!r}"
-        if seen < least and name in filled:
-            yield f"the value that fills the missing values of {name!r}"
-    stated = [*expression.literals, *filter(np.isscalar, expression.externals.values())]
+        if observed_rows < least and name in filled:
+            yield _describe_fill(name)
+
+
+def _from_transforms(expression: Expression) -> Iterator[str]:
+    """Describe what an expression learned that may be one patient's value, however many rows."""
+    constants = filter(np.isscalar, expression.externals.values())
+    stated = [*expression.literals, *constants]
     for learned in (expression.learned or {}).values():
         knots = learned.get("knots", ())
-        if any(knot not in stated for knot in [*knots[:1], *knots[-1:]]) or "by_column" in learned:
+        boundary_knots = [*knots[:1], *knots[-1:]]
+        if any(knot not in stated for knot in boundary_knots) or "by_column" in learned:
             yield (
                 f"the boundary knots of {expression.text}, which are the least and the greatest "
                 "value in training"
@@ -114,56 +132,73 @@ def _in_expression(computed: Computed, filled: Collection[str], least: int) -> I
             yield f"whatever your own transform learned in {expression.text}"
     for name in expression.summaries:
         if not _OF_ALL_ROWS.match(name):
-            yield f"the training {name.split('_')[1]} of {listing(expression.columns)}"
+            statistic = name.split("_")[1]
+            yield f"the training {statistic} of {listing(expression.columns)}"
+
+
+def _in_expression(computed: Computed, filled: Collection[str], least: int) -> list[str]:
+    return [*_from_inputs(computed, filled, least), *_from_transforms(computed.expression)]
 
 
 def disclosures(
-    spec: Covariates, others: Iterable[Computed | None] = (), least: int = FEWEST_ROWS
+    covariates: Covariates, others: Iterable[Computed | None] = (), least: int = FEWEST_ROWS
 ) -> list[str]:
     """List what a design, and some other expressions, hold that rests on few rows."""
-    few = [name for name in spec.numbers if spec.imputer.observed.get(name, least) < least]
-    found = [f"the value that fills the missing values of {name!r}" for name in few]
-    for factor, levels in spec.levels.items():
-        found += _rare_levels(label(factor), levels.values, levels.counts)
-    for code, computed in spec.computed.items():
-        found += _in_expression(computed, spec.imputer.of_inputs(code).values, least)
-    for other in filter(None, others):
-        found += _in_expression(other, (), least)
-    return list(dict.fromkeys(found))
+    imputer = covariates.imputer
+    seldom_observed = {name for name, rows in imputer.observed.items() if rows < least}
+    disclosed = [_describe_fill(name) for name in covariates.numbers if name in seldom_observed]
+    for factor, levels in covariates.levels.items():
+        disclosed += _rare_levels(label(factor), levels.values, levels.counts)
+    for code, computed in covariates.computed.items():
+        disclosed += _in_expression(computed, imputer.of_inputs(code).values, least)
+    for other in others:
+        if other is not None:
+            disclosed += _in_expression(other, (), least)
+    return list(dict.fromkeys(disclosed))
 
 
 def disclosure_message(rule: Rule) -> str | None:
     """Say what a rule that is ready for sharing still holds about few patients."""
-    found = disclosures(rule.covariates, rule.expressions)
+    disclosed = disclosures(rule.covariates, rule.expressions)
     if rule.summary.rare.any():
         names = [rule.names[k] for k in np.flatnonzero(rule.summary.rare)]
-        found.append(f"the coefficient of {listing(names, 10)}")
-    if not found:
+        disclosed.append(f"the coefficient of {listing(names, 10)}")
+    if not disclosed:
         return None
     return (
         "Predicting needs these, so they were saved although they may rest on fewer than "
-        f"{FEWEST_ROWS} patients: {'; '.join(found)}. Before you share the file, check them, or "
-        "merge rare levels and give splines a lower_bound and an upper_bound."
+        f"{FEWEST_ROWS} patients: {'; '.join(disclosed)}. Before you share the file, check them, "
+        "or merge rare levels and give splines a lower_bound and an upper_bound."
     )
+
+
+def _may_hold_rows(value: Any) -> bool:
+    """Tell whether a value is a table, an array or a collection of single values."""
+    if isinstance(value, type):
+        return False
+    if isinstance(value, dict):
+        # Any other dict is a function's attributes, or a container to look inside.
+        return all(map(np.isscalar, value.values()))
+    if isinstance(value, pd.DataFrame | pd.Series | np.ndarray | list | set):
+        return True
+    return type(value).__module__.startswith(("polars", "pyarrow", "scipy.sparse"))
+
+
+def _count_values(container: Any) -> int:
+    length = len(container) if hasattr(container, "__len__") else 0
+    shape = getattr(container, "shape", (length,))
+    return int(np.prod(shape))
 
 
 class _DataFinder(cloudpickle.Pickler):
     """Walks all that a pickle would carry, and notes any table or long list of values."""
 
-    found = False
+    has_data = False
 
     def persistent_id(self, value: Any) -> int | None:
-        tabular = isinstance(value, pd.DataFrame | pd.Series | np.ndarray | list | set | dict)
-        tabular |= type(value).__module__.startswith(("polars", "pyarrow", "scipy.sparse"))
-        if isinstance(value, dict) and not all(map(np.isscalar, value.values())):
-            return None  # a function's own attributes, or a container to look inside
-        shape = (
-            getattr(value, "shape", (len(value),) if hasattr(value, "__len__") else 0)
-            if tabular and not isinstance(value, type)
-            else 0
-        )
-        if np.prod(shape) > LONGEST_CONSTANT:
-            self.found = True
+        """See each object before it is pickled. Any answer but None skips its contents."""
+        if _may_hold_rows(value) and _count_values(value) > LONGEST_CONSTANT:
+            self.has_data = True
             return 0
         return None
 
@@ -176,5 +211,6 @@ def holding_data(rule: Rule) -> list[str]:
             finder = _DataFinder(io.BytesIO())
             with contextlib.suppress(Exception):  # what cannot be pickled is not carried
                 finder.dump(value)
-            names += [name] * finder.found
+            if finder.has_data:
+                names.append(name)
     return list(dict.fromkeys(names))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats, Ints, Matrix, as_dense, is_sparse, stored_values
 
@@ -12,25 +13,36 @@ FEWEST_ROWS = 5
 
 def rare_positions(counts: tuple[int, ...], size: int) -> list[int]:
     """List the levels that few rows had; all of them if that is not known."""
-    return [at for at in range(size) if not counts or 0 < counts[at] < FEWEST_ROWS]
+    if not counts:
+        return list(range(size))
+    return [k for k in range(size) if 0 < counts[k] < FEWEST_ROWS]
 
 
 def supporting_rows(x: Matrix, least: int = FEWEST_ROWS) -> Ints:
     """Count each column's rows that differ from its usual value; exact below ``least``."""
     # If so few rows differ, the median of this many is the usual value.
-    usual = np.sort(as_dense(x[: 2 * least + 1]), axis=0)[min(least, x.shape[0] // 2)]
-    if not is_sparse(x):
-        counts = np.count_nonzero(x[: 4 * least] != usual, axis=0)
-        unsure = np.flatnonzero(counts < max(least, 1))
-        counts[unsure] = np.count_nonzero(x[:, unsure] != usual[unsure], axis=0)
-        return counts
-    counts = np.diff(x.indptr) if x.data.all() else (x != 0).sum(axis=0)
+    first_rows = np.sort(as_dense(x[: 2 * least + 1]), axis=0)
+    usual = first_rows[min(least, x.shape[0] // 2)]
+    if is_sparse(x):
+        return _count_unusual_sparse(x, usual)
+    # The first rows are enough for most columns. Only the others are counted in full.
+    counts = np.count_nonzero(x[: 4 * least] != usual, axis=0)
+    unsure = np.flatnonzero(counts < max(least, 1))
+    counts[unsure] = np.count_nonzero(x[:, unsure] != usual[unsure], axis=0)
+    return counts
+
+
+def _count_unusual_sparse(x: sparse.csc_array, usual: Floats) -> Ints:
+    """Count each column's rows that differ from its ``usual`` value, which is most often 0."""
+    stores_no_zeros = x.data.all()
+    counts = np.diff(x.indptr) if stores_no_zeros else (x != 0).sum(axis=0)
     for k in np.flatnonzero(usual).tolist():
-        counts[k] = x.shape[0] - np.count_nonzero(stored_values(x, k)[0] == usual[k])
+        stored, _ = stored_values(x, k)
+        counts[k] = x.shape[0] - np.count_nonzero(stored == usual[k])
     return counts
 
 
 def rounded_centre(mean: Floats, sd: Floats) -> Floats:
     """Round means so far that their sums and differences give no patient away."""
     step = 10.0 ** np.floor(np.log10(sd / 3))
-    return np.round(mean / step) * step + 0.0
+    return np.round(mean / step) * step + 0.0  # adding 0 turns -0 into 0
