@@ -22,37 +22,62 @@ AGREEMENT = 0.1
 WORSE = 1.5
 
 
+def _halves_disagree(scores: Floats) -> bool:
+    """Tell whether the scores of each split's two halves hardly correlate, on average."""
+    correlations = []
+    for first, second in zip(scores[::2], scores[1::2], strict=True):
+        if np.ptp(first) and np.ptp(second):  # a constant score has no correlation
+            correlations.append(np.corrcoef(first, second)[0, 1])
+    if not correlations:
+        return False
+    return bool(np.mean(correlations) < AGREEMENT)
+
+
+def _heldout_score(scores: Floats, halves: Sequence[Ints | None]) -> Floats:
+    """Give each row the score of the half that it was not in, averaged over the splits."""
+    splits = len(scores) // 2
+    heldout = np.zeros(scores.shape[1])
+    for split in range(splits):
+        first = 2 * split
+        second = first + 1
+        heldout[halves[second]] += scores[first][halves[second]] / splits
+        heldout[halves[first]] += scores[second][halves[first]] / splits
+    return heldout
+
+
 def _behind_the_lasso(setup: Setup, heldout: Floats) -> bool:
-    """Compare after refitting both scales, since a scale that is too large spoils no ranking."""
+    """Tell whether a held-out score has a clearly greater loss than the target-only lasso's.
+
+    Both scales are refitted first, since a scale that is too large spoils no ranking.
+    """
     sample = setup.sample
-    rows = np.flatnonzero(setup.sample.has_target)
+    rows = np.flatnonzero(sample.has_target)
     folds = setup.folds(rows, sample.target.take(rows=rows), setup.rng(0, 0, 0))
     lasso = penalised(setup, setup.target_layout(setup.standardised(rows), rows), folds)
-    alone = np.zeros(len(heldout))
-    alone[rows] = lasso.heldout
-    judge = Judge(setup, [FittedDirection(lasso.coef, 0, score) for score in (heldout, alone)])
-    gap, se = judge.difference(judge.alone[0].losses, judge.alone[1].losses)
-    return gap > WORSE * se
+    lasso_heldout = np.zeros(len(heldout))
+    lasso_heldout[rows] = lasso.heldout
+    # The judge reads only the held-out scores, so the coefficients are placeholders.
+    rivals = [FittedDirection(lasso.coef, 0, score) for score in (heldout, lasso_heldout)]
+    judge = Judge(setup, rivals)
+    of_rule, of_lasso = judge.alone
+    difference, se = judge.difference(of_rule.losses, of_lasso.losses)
+    return difference > WORSE * se
 
 
 def signs_of_trouble(
     setup: Setup, estimate: Estimate, halves: Sequence[Ints | None]
 ) -> tuple[str, ...]:
-    """List the ``TROUBLE_SIGNS`` that a cross-fitted rule shows. The last needs another fit."""
+    """List the ``TROUBLE_SIGNS`` that a cross-fitted rule shows. The last needs another fit.
+
+    ``halves`` holds each component's rows. The two halves of a split come one after the other.
+    """
     sample = setup.sample
-    parts = estimate.components
-    scores = np.array([sample.x @ each.beta + each.intercept for each in parts])
-    own = scores[:, sample.has_target]
-    pairs = [pair for pair in own.reshape(-1, 2, own.shape[1]) if np.ptp(pair, axis=1).all()]
-    heldout = np.zeros(len(sample.y))
-    worse = False
-    for at, score in enumerate(scores):
-        heldout[halves[at ^ 1]] += score[halves[at ^ 1]] * 2 / len(parts)
+    scores = np.array([sample.x @ each.beta + each.intercept for each in estimate.components])
+    signs = []
+    if _halves_disagree(scores[:, sample.has_target]):
+        signs.append("halves")
     if sample.family.has_likelihood:
         with contextlib.suppress(DataError):  # too few events to tune the lasso
-            worse = _behind_the_lasso(setup, heldout)
-    shown = (
-        bool(pairs) and np.mean([np.corrcoef(pair)[0, 1] for pair in pairs]) < AGREEMENT,
-        worse,
-    )
-    return tuple(sign for sign, holds in zip(TROUBLE_SIGNS, shown, strict=True) if holds)
+            if _behind_the_lasso(setup, _heldout_score(scores, halves)):
+                signs.append("heldout")
+    return tuple(signs)

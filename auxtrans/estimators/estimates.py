@@ -16,7 +16,7 @@ class Curve:
     penalties: Floats
     loss: Floats
     se: Floats
-    folds: int
+    folds: int  #: how many there were
     chosen: int  #: the position of the penalty that was used
 
 
@@ -24,10 +24,10 @@ class Curve:
 class Candidates:
     """The calibrated rule of each k in the support of w."""
 
-    columns: Ints
+    columns: Ints  #: each k, among the user's columns
     gamma: Floats
-    nonzero: Ints
-    loss: Floats
+    nonzero: Ints  #: the number of coefficients in δ that are not 0
+    loss: Floats  #: on the other half
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Component:
     lambda_cal: float = np.nan
     curves: dict[str, Curve] = field(default_factory=dict)
     k_star: int | None = None
-    ties: int = 0
+    ties: int = 0  #: the candidates with the least loss, k* among them
     candidates: Candidates | None = None
     rows: Ints | None = None  #: the rows it was fitted on; None for all
     set_aside: tuple[int, ...] = ()  #: outcomes that are constant on those rows
@@ -61,7 +61,7 @@ class Verdicts:
 
     auxiliaries: Ints
     change: Floats
-    noise: Floats
+    noise: Floats  #: the standard error of the change
     kept: Mask
     converged: bool = True
 
@@ -70,8 +70,8 @@ class Verdicts:
 class Direction:
     """One ingredient of the adaptive rule."""
 
-    outcomes: str
-    norm: str
+    outcomes: str  #: its response, such as "target" or "index"
+    norm: str  #: "lasso", "ridge" or "relaxed"
     penalty: float
     heldout_loss: float
     weight: float
@@ -101,13 +101,15 @@ class Estimate:
     @property
     def converged(self) -> bool:
         """Tell whether every solve met the optimality conditions."""
-        detected = self.verdicts is None or self.verdicts.converged
-        return detected and all(component.converged for component in self.components)
+        if self.verdicts is not None and not self.verdicts.converged:
+            return False
+        return all(component.converged for component in self.components)
 
     @property
     def borrowed(self) -> Floats:
         """Average the components' ``gamma * w``."""
-        return np.mean([each.gamma * each.w for each in self.components], axis=0) + 0.0
+        borrowed = np.mean([each.gamma * each.w for each in self.components], axis=0)
+        return borrowed + 0.0  # turns -0.0 into 0.0
 
     @property
     def correction(self) -> Floats:

@@ -11,8 +11,9 @@ from ..errors import DataError
 from ..families import FAMILIES
 from ..runtime import Workers
 from .adaptive.method import fit_adaptive
-from .cutting import cut_outcomes, opposed, rescaled_outcomes
+from .cutting import cut_outcomes, rescaled_outcomes
 from .estimates import Estimate
+from .orientation import opposed
 from .paper.comparators import multitask, target_only, unsplit
 from .paper.crossfit import crossfit
 from .sample import Pooling, Sample, Settings, UnpenalisedFit
@@ -35,11 +36,11 @@ class Method:
     title: str  #: its name in the paper
     options: frozenset[str]  #: the method-specific options that it takes
     description: str  #: how the rule was estimated, for a report
-    borrows: bool = True
+    borrows: bool = True  #: it uses the auxiliaries
     #: It takes the pool's coefficients at their own scale, so all outcomes need one family.
     fixed_scale: bool = False
     pooling: Pooling = Pooling.SHARED_SLOPES
-    chooses_k: bool = False
+    chooses_k: bool = False  #: it chooses k* on a held-out half, as Algorithm 1 does
     #: It weighs directions: on the path solver, with a likelihood, with or without auxiliaries.
     weighs: bool = False
 
@@ -51,9 +52,9 @@ class Method:
     @property
     def families(self) -> tuple[str, ...]:
         """List the families that it can fit."""
-        return tuple(
-            name for name, family in FAMILIES.items() if family.common_scale or not self.fixed_scale
-        )
+        if not self.fixed_scale:
+            return tuple(FAMILIES)
+        return tuple(name for name, family in FAMILIES.items() if family.common_scale)
 
 
 _TWO_STEPS = (
@@ -140,26 +141,31 @@ def _taken_off(setup: Setup, method: Method) -> UnpenalisedFit | None:
     The adaptive method always does. The paper's methods cut the target as it is, unless those
     covariates dominate it.
     """
-    if not len(setup.forced) or not (method.weighs or setup.sample.family.additive):
+    if not len(setup.forced):
         return None
-    fit = fit_unpenalised(setup, setup.standardised(np.arange(len(setup.sample.y))))
+    if not (method.weighs or setup.sample.family.additive):
+        return None
+    x = setup.standardised(np.arange(len(setup.sample.y)))
+    fit = fit_unpenalised(setup, x)
     return fit if method.weighs or dominates(setup, fit) else None
 
 
 def set_up(sample: Sample, settings: Settings, method: Method) -> Setup:
     """Scale the covariates, and cut and orient the outcomes."""
-    uncut = method.fixed_scale and sample.family.common_scale == "rescaled"
-    pool = rescaled_outcomes if uncut else cut_outcomes
+    pools_uncut = method.fixed_scale and sample.family.common_scale == "rescaled"
+    outcomes_to_pool = rescaled_outcomes if pools_uncut else cut_outcomes
     # A weighted quartile can rest on an exact tie, so the cuts take the weights as they were given.
-    pooled = pool(sample)
-    weights = sample.weights
-    sample = replace(sample, weights=weights / weights.mean())
-    rows = sample.has_target | method.borrows
-    scaling = learn_scaling(sample.x, sample.weights, rows, settings.forced)
+    given_weights = sample.weights
+    pooled = outcomes_to_pool(sample)
+    sample = replace(sample, weights=given_weights / given_weights.mean())
+    rows_used = np.ones(len(given_weights), bool) if method.borrows else sample.has_target
+    scaling = learn_scaling(sample.x, sample.weights, rows_used, settings.forced)
     setup = Setup(sample, pooled, scaling, settings, Workers(), method.pooling)
-    if taken_off := _taken_off(setup, method):
+
+    taken_off = _taken_off(setup, method)
+    if taken_off is not None:
         setup = replace(setup, taken_off=taken_off)
-        pooled = pool(replace(setup.residual_sample, weights=weights))
+        pooled = outcomes_to_pool(replace(setup.residual_sample, weights=given_weights))
     if settings.orient and method.borrows:
         pooled = pooled.turned(opposed(pooled, sample, scaling))
     return replace(setup, pooled=pooled)
@@ -174,5 +180,7 @@ def estimate(setup: Setup, method: Method) -> Estimate:
     if not setup.settings.select_aux:
         return method.estimate(setup)
     verdicts = detect_sources(setup)
-    run = target_only if method.needs_auxiliaries and not verdicts.kept.any() else method.estimate
-    return replace(run(with_kept_sources(setup, verdicts)), verdicts=verdicts)
+    setup = with_kept_sources(setup, verdicts)
+    if method.needs_auxiliaries and not verdicts.kept.any():
+        return replace(target_only(setup), verdicts=verdicts)
+    return replace(method.estimate(setup), verdicts=verdicts)

@@ -1,51 +1,70 @@
-"""Standardising the covariates, and setting aside those that say nothing new."""
+"""Standardising the covariates, and setting aside those that are constant or duplicated."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats, Ints, Mask, Matrix, column_ends, is_sparse
 
-_BLOCK = 100_000  # values handled at once, which keeps temporaries small
+#: The number of values that are handled at once, which keeps temporary arrays small.
+_BLOCK = 100_000
+#: A column that strays from its mean by less than this share of it varies only by rounding.
+_CONSTANT = 1e-13
+#: Columns are compared by their products with this many random vectors, and not pair by pair.
+_PROBES = 3
+#: Standardised columns are duplicates if those products differ by no more than this.
+_DUPLICATE = 1e-9
 
 
 def _blocks(rows: int, columns: int) -> Iterator[slice]:
+    """Split the columns into runs that hold about ``_BLOCK`` values."""
     width = max(1, _BLOCK // max(rows, 1))
     return (slice(start, start + width) for start in range(0, columns, width))
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """The map between the user's columns and the solvers'."""
+    """The map from the user's columns to the solvers', which are ``(x - shift) / scale``."""
 
     rows: int
     mean: Floats
-    scale: Floats
+    scale: Floats  #: the larger of ``sd`` and ``least_scale``; 1 for a constant column
     sd: Floats  #: the standard deviation
     reach: Floats  #: the largest distance from the mean
     #: The solvers' columns. Their order comes from their values, so that reordering the data
     #: changes no step of a solver.
     kept: Ints
     constant: Ints
-    twins: dict[int, int]  #: a column that repeats an earlier one, up to scale and shift
+    #: For each column that duplicates another, up to scale and shift, the one that is kept.
+    twins: dict[int, int]
     #: What is subtracted: the mean, or 0 where that would fill in a sparse column.
     shift: Floats
 
+    @staticmethod
+    def least_scale(reach: Floats, rows: Floats | Ints | float) -> Floats:
+        """Return the floor on each column's scale, ``reach / max(5, sqrt(rows / 2))``.
+
+        One rare value over a tiny standard deviation would be a cheap way to memorise its row.
+        """
+        return reach / np.maximum(5.0, np.sqrt(rows / 2))
+
     @property
     def floored(self) -> Mask:
-        """Mark the columns whose scale is not their spread, but was set by their reach."""
+        """Mark the columns whose scale is ``least_scale``, and not their standard deviation."""
         return (self.scale > self.sd) & (self.sd > 0)
 
     def take(self, x: Matrix, rows: Ints) -> Matrix:
-        """Standardise some rows."""
+        """Standardise some rows of the kept columns. The result is column-major."""
         if is_sparse(x):
             part = x[rows][:, self.kept]
-            counts = np.diff(part.indptr)
-            part.data -= np.repeat(self.shift[self.kept], counts)
-            part.data /= np.repeat(self.scale[self.kept], counts)
+            stored = np.diff(part.indptr)
+            part.data -= np.repeat(self.shift[self.kept], stored)
+            part.data /= np.repeat(self.scale[self.kept], stored)
             return part
         part = np.empty((len(self.kept), len(rows)))
         for block in _blocks(x.shape[0], len(self.kept)):
@@ -53,6 +72,14 @@ class Scaling:
             np.subtract(x.T[columns].take(rows, axis=1), self.shift[columns, None], out=part[block])
             part[block] /= self.scale[columns, None]
         return part.T
+
+    def standardised_means(self) -> Floats:
+        """Return the means of the solvers' columns: 0, except of those that were left sparse."""
+        return ((self.mean - self.shift) / self.scale)[self.kept]
+
+    def standardised_coefficients(self, beta: Floats) -> Floats:
+        """Put the user's coefficients on the solvers' columns and scale."""
+        return (beta * self.scale)[self.kept]
 
     def restore(self, coef: Floats) -> Floats:
         """Put the solvers' coefficients on the user's columns and scale."""
@@ -69,58 +96,109 @@ class Scaling:
         return np.flatnonzero(np.isin(self.kept, columns))
 
 
-def _moments(x: Matrix, weights: Floats, probes: Floats) -> Floats:
-    """Give each column's mean, spread, largest deviation and centred products with the probes."""
-    out = np.empty((3 + len(probes), x.shape[1]))
-    if is_sparse(x):
-        out[0] = mean = weights @ x
-        squares = x.copy()
-        squares.data = (x.data - np.repeat(mean, np.diff(x.indptr))) ** 2
-        stored = weights @ squares
-        squares.data[:] = 1
-        unstored = np.where(np.diff(x.indptr) < x.shape[0], 1 - weights @ squares, 0)
-        out[1] = np.sqrt(stored + np.maximum(unstored, 0) * mean**2)
-        low, high = column_ends(x)
-        out[2] = np.maximum(high - mean, mean - low)
-        out[3:] = probes @ x - np.outer(probes.sum(axis=1), mean)
-        return out
+class _ColumnStatistics(NamedTuple):
+    """What one pass over the rows tells of each column."""
+
+    mean: Floats
+    sd: Floats
+    reach: Floats  #: ``max |x - mean|``
+    products: Floats  #: ``probes @ (x - mean)``, probes by columns
+
+
+def _dense_statistics(x: Floats, weights: Floats, probes: Floats) -> _ColumnStatistics:
+    """Describe a dense matrix's columns, a block at a time. ``weights`` sum to 1."""
+    columns = x.shape[1]
+    mean = np.empty(columns)
+    sd = np.empty(columns)
+    reach = np.empty(columns)
+    products = np.empty((len(probes), columns))
     for block in _blocks(*x.shape):
-        out[0, block] = mean = weights @ x[:, block]
-        deviation = x[:, block] - mean
-        out[3:, block] = probes @ deviation
-        out[2, block] = reach = np.abs(deviation, out=deviation).max(axis=0)
-        deviation /= np.where(reach > 0, reach, 1)  # so that units of 1e200 do not overflow
-        out[1, block] = reach * np.sqrt(weights @ np.square(deviation, out=deviation))
-    return out
+        mean[block] = weights @ x[:, block]
+        deviation = x[:, block] - mean[block]
+        products[:, block] = probes @ deviation
+        distance = np.abs(deviation, out=deviation)
+        reach[block] = distance.max(axis=0)
+        # Squared as a share of the reach, so that units of 1e200 do not overflow.
+        distance /= np.where(reach[block] > 0, reach[block], 1)
+        squares = np.square(distance, out=distance)
+        sd[block] = reach[block] * np.sqrt(weights @ squares)
+    return _ColumnStatistics(mean, sd, reach, products)
+
+
+def _sparse_variance(x: sparse.csc_array, weights: Floats, mean: Floats) -> Floats:
+    """Return ``sum_i w_i (x_i - mean)**2``, as the stored values' part plus the zeros' part."""
+    stored = np.diff(x.indptr)
+    entries = x.copy()
+    entries.data = (x.data - np.repeat(mean, stored)) ** 2
+    from_stored = weights @ entries
+    entries.data[:] = 1
+    weight_of_zeros = np.where(stored < x.shape[0], 1 - weights @ entries, 0)
+    return from_stored + np.maximum(weight_of_zeros, 0) * mean**2
+
+
+def _sparse_statistics(x: sparse.csc_array, weights: Floats, probes: Floats) -> _ColumnStatistics:
+    """Describe a sparse matrix's columns, without filling it in. ``weights`` sum to 1."""
+    mean = weights @ x
+    low, high = column_ends(x)
+    return _ColumnStatistics(
+        mean=mean,
+        sd=np.sqrt(_sparse_variance(x, weights, mean)),
+        reach=np.maximum(high - mean, mean - low),
+        products=probes @ x - np.outer(probes.sum(axis=1), mean),
+    )
+
+
+def _drop_duplicates(
+    columns: Ints, fingerprints: Floats, favoured: Sequence[int]
+) -> tuple[Ints, dict[int, int]]:
+    """Keep one of each set of ``columns`` with equal fingerprints; map the others to that one.
+
+    ``fingerprints`` has a row for every column. Sorting by them puts duplicates side by side.
+    """
+    ordered = columns[np.argsort(fingerprints[columns, 0], kind="stable")]
+    from_previous = np.abs(np.diff(fingerprints[ordered], axis=0)).max(axis=1, initial=0)
+    starts_a_set = np.ones(len(ordered), bool)
+    starts_a_set[1:] = from_previous > _DUPLICATE
+    set_of = np.cumsum(starts_a_set) - 1
+
+    kept = ordered[starts_a_set]
+    twins = {}
+    for duplicated in np.unique(set_of[~starts_a_set]):
+        members = ordered[set_of == duplicated]
+        first, *others = sorted(members, key=lambda k: (k not in favoured, k))
+        kept[duplicated] = first
+        for other in others:
+            twins[int(other)] = int(first)
+    return kept, dict(sorted(twins.items()))
 
 
 def learn_scaling(x: Matrix, weights: Floats, rows: Mask, favoured: Sequence[int] = ()) -> Scaling:
-    """Learn the scaling from some rows. Of twins, the first is kept, or the favoured one."""
-    x, weights = (x, weights) if rows.all() else (x[np.flatnonzero(rows)], weights[rows])
+    """Learn the scaling from some rows. Of duplicates, a ``favoured`` one is kept, or the first."""
+    if not rows.all():
+        x = x[np.flatnonzero(rows)]
+        weights = weights[rows]
     n = len(weights)
-    probes = np.random.default_rng(0).standard_normal((3, n)) / np.sqrt(n)
-    moments = _moments(x, weights / weights.sum(), probes)
-    mean, sd, reach = moments[:3]
-    varies = reach > 1e-13 * np.abs(mean)
-    sd = np.where(varies, sd, 1.0)
+    probes = np.random.default_rng(0).standard_normal((_PROBES, n)) / np.sqrt(n)
+    if is_sparse(x):
+        mean, sd, reach, products = _sparse_statistics(x, weights / weights.sum(), probes)
+        is_full = np.diff(x.indptr) == n
+        shift = mean * is_full
+    else:
+        mean, sd, reach, products = _dense_statistics(x, weights / weights.sum(), probes)
+        shift = mean
+    varies = reach > _CONSTANT * np.abs(mean)
 
-    prints = (moments[3:] / sd * np.sign(moments[3])).T
-    order = np.flatnonzero(varies)
-    order = order[np.argsort(prints[order, 0], kind="stable")]
-    starts = np.ones(len(order), bool)
-    starts[1:] = np.abs(np.diff(prints[order], axis=0)).max(axis=1, initial=0) > 1e-9
-    kept = order[starts]
-    twins = {}
-    family = np.cumsum(starts) - 1
-    for index in np.unique(family[~starts]):
-        first, *others = sorted(order[family == index], key=lambda k: (k not in favoured, k))
-        kept[index] = first
-        twins.update({int(other): int(first) for other in others})
-
-    # One rare value over a tiny spread would be a cheap way to memorise its row.
-    scale = np.where(varies, np.maximum(sd, reach / max(5.0, np.sqrt(n / 2))), 1.0)
-    constant = np.flatnonzero(~varies)
-    shift = mean * (np.diff(x.indptr) == n) if is_sparse(x) else mean
+    # A column's fingerprint does not change if it is shifted, rescaled or reversed.
+    fingerprints = products / np.where(varies, sd, 1.0) * np.sign(products[0])
+    kept, twins = _drop_duplicates(np.flatnonzero(varies), fingerprints.T, favoured)
     return Scaling(
-        n, mean, scale, sd * varies, reach, kept, constant, dict(sorted(twins.items())), shift
+        rows=n,
+        mean=mean,
+        scale=np.where(varies, np.maximum(sd, Scaling.least_scale(reach, n)), 1.0),
+        sd=np.where(varies, sd, 0.0),
+        reach=reach,
+        kept=kept,
+        constant=np.flatnonzero(~varies),
+        twins=twins,
+        shift=shift,
     )

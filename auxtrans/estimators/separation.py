@@ -12,19 +12,34 @@ from ..arrays import Floats, Mask
 from ..families import Outcomes
 from ..solvers import regress
 
-_BOUNDLESS = 1e6  # a standardised coefficient's variance, times the number of rows
+#: A standardised coefficient is undetermined if its variance, times the rows, is above this.
+_BOUNDLESS = 1e6
 
 
-def undetermined(columns: Floats, outcomes: Outcomes, outcome: int) -> Mask:
-    """Mark the ``columns`` (each a row) that one outcome leaves open, beside an intercept."""
-    if not len(columns) or not outcomes.observed[outcome].any():
+def _undetermined_by(columns: Floats, outcomes: Outcomes, outcome: int) -> Mask:
+    """Mark the ``columns`` (each a row) that one outcome does not determine, with an intercept."""
+    observed = outcomes.observed[outcome]
+    if not len(columns) or not observed.any():
         return np.ones(len(columns), bool)
-    columns = columns[:, outcomes.observed[outcome]]
+    columns = columns[:, observed]
     y = outcomes.seen(outcome)
     family = outcomes.family.likelihood_family
-    found = family.separates(columns, y) | (np.ptp(columns, axis=1) == 0)
-    if len(rest := columns[~found]) > 1:  # they may still separate the classes together
-        design = np.column_stack([np.ones(len(y)), rest.T - rest.mean(axis=1)])
+    marked = family.separates(columns, y) | (np.ptp(columns, axis=1) == 0)
+    others = columns[~marked]
+    if len(others) > 1:  # they may still separate the classes together
+        design = np.column_stack([np.ones(len(y)), others.T - others.mean(axis=1)])
         fit = regress(design, y, np.ones(len(y)), family)
-        found[~found] = np.diag(fit.inverse)[1:] * len(y) > _BOUNDLESS
-    return found
+        variances = np.diag(fit.inverse)[1:]
+        marked[~marked] = variances * len(y) > _BOUNDLESS
+    return marked
+
+
+def undetermined(common: Floats, separate: Floats, outcomes: Outcomes) -> tuple[Mask, Mask]:
+    """Mark the ``common`` and the ``separate`` columns that have an undetermined coefficient.
+
+    Any outcome can pin down a common coefficient, but each must pin down its separate one.
+    """
+    columns = np.vstack([common, separate])
+    by_outcome = np.array([_undetermined_by(columns, outcomes, j) for j in range(len(outcomes))])
+    of_common, of_separate = np.hsplit(by_outcome, [len(common)])
+    return of_common.all(axis=0), of_separate.any(axis=0)

@@ -19,7 +19,7 @@ from .scaling import Scaling
 from .separation import undetermined
 from .tuning import COARSE, FINE, Tuned, tune
 
-#: Prior variance of a standardised, unpenalised coefficient that the data leave open.
+#: Prior variance of a standardised, unpenalised coefficient that the data do not determine.
 SEPARATED_VARIANCE = 25.0
 
 
@@ -32,18 +32,26 @@ class ProblemLayout:
     separate: Ints  #: covariates that are the last separate columns
 
     def coefficients(self, solution: Solution) -> Floats:
-        """Gather the coefficients that are common to all outcomes."""
-        coef = solution.coef[0].copy() if solution.coef.ndim == 2 else solution.coef.copy()
-        coef[self.common] = solution.common[len(solution.common) - len(self.common) :]
+        """Gather the coefficients that all outcomes share; under a group penalty, the first's."""
+        coef = np.atleast_2d(solution.coef)[0].copy()
+        coef[self.common] = _last(solution.common, len(self.common))
         return coef
 
     def target_coefficients(self, solution: Solution) -> Floats:
-        """Gather those that the first outcome has to itself."""
+        """Gather the unpenalised coefficients that the first outcome has to itself."""
         coef = np.zeros(self.problem.x.shape[1])
-        coef[self.separate] = solution.separate[
-            0, solution.separate.shape[1] - len(self.separate) :
-        ]
+        coef[self.separate] = _last(solution.separate[0], len(self.separate))
         return coef
+
+    @property
+    def separated(self) -> bool:
+        """Whether an unpenalised coefficient has to be held by a weak ridge."""
+        return bool(self.problem.restraint.any())
+
+
+def _last(values: Floats, count: int) -> Floats:
+    """Return the last ``count`` values, which may be none."""
+    return values[len(values) - count :]
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,7 @@ class Setup:
         return self.scaling.positions(self.settings.forced)
 
     def rng(self, *purpose: int) -> np.random.Generator:
-        """Give each purpose a stream of its own, so that threads cannot change the draws."""
+        """Give each purpose a separate stream, so that threads cannot change the draws."""
         return np.random.default_rng([self.settings.seed, len(purpose), *purpose])
 
     def groups(self, rows: Ints) -> Ints | None:
@@ -88,23 +96,22 @@ class Setup:
         """What halves and folds are balanced on: the class, or the target's quartile."""
         return self.sample.family.strata(self.sample.y, self.pooled.target_quartile())
 
-    def pooled_outcomes(
-        self, rows: Ints, with_target: bool | None = None
-    ) -> tuple[Ints, tuple[int, ...]]:
+    def pooled_outcomes(self, rows: Ints) -> tuple[Ints, tuple[int, ...]]:
         """List the outcomes to pool on these rows, and those set aside as constant there."""
         outcomes = self.pooled.outcomes
-        origin = self.pooled.origin
         wanted = np.count_nonzero(outcomes.observed, axis=1) > 0
-        wanted[origin == TARGET] = (
-            self.settings.include_target if with_target is None else with_target
-        )
+        wanted[self.pooled.origin == TARGET] = self.settings.include_target
         varies = outcomes.take(rows=rows).varies()
-        return np.flatnonzero(wanted & varies), tuple(np.flatnonzero(wanted & ~varies).tolist())
+        set_aside = np.flatnonzero(wanted & ~varies)
+        return np.flatnonzero(wanted & varies), tuple(set_aside.tolist())
 
     def target_layout(
         self, x: Matrix, rows: Ints, direction: Floats | None = None, offset: Floats | float = 0.0
     ) -> ProblemLayout:
-        """State the target's problem on ``x``, the standardised ``rows``."""
+        """State the target's problem on ``x``, the standardised ``rows``.
+
+        ``direction`` is one more unpenalised column, and ``offset`` is added to the target's.
+        """
         outcomes = self.sample.target.take(rows=rows)
         offset = self.sample.offset[rows] + offset
         layout = self.layout(x, rows, outcomes, offset, direction=direction)
@@ -134,60 +141,63 @@ class Setup:
         pooling: Pooling = Pooling.SHARED_SLOPES,
         direction: Floats | None = None,
     ) -> ProblemLayout:
-        """State the problem of any outcomes, with the unpenalised covariates asked for."""
-        settings = self.settings
-        scaling = self.scaling
-        grouped = pooling is Pooling.GROUPED
-        one_intercept = pooling is Pooling.SHARED_INTERCEPT
-        common = scaling.positions(settings.unpenalized)
-        separate = scaling.positions(settings.varying)
-        common = np.setdiff1d(common, separate) if len(separate) else common
-        if grouped:
-            common, separate = common[:0], np.union1d(common, separate)
-        factors = np.ones(x.shape[1]) if settings.standardize else 1 / scaling.scale[scaling.kept]
-        factors[common] = factors[separate] = np.inf
+        """State the problem of any outcomes, on ``x``, the standardised ``rows``.
 
-        ones = np.ones((1, len(rows)))
-        none = np.empty((0, len(rows)))
-        for_all = np.vstack([none if direction is None else direction, dense_columns(x, common)])
-        varying = dense_columns(x, separate)
-        if one_intercept:  # nothing absorbs their means, so centre the sparse ones too
-            varying -= ((scaling.mean - scaling.shift) / scaling.scale)[
-                scaling.kept[separate], None
-            ]
-        free = np.vstack([for_all, varying])
-        left_open = np.array([undetermined(free, outcomes, j) for j in range(len(outcomes))])
-        # Any outcome can pin down a common coefficient, but each must pin down its own.
-        restrained: Floats = np.concatenate(
-            [
-                np.zeros(int(one_intercept)),
-                left_open[:, : len(for_all)].all(axis=0),
-                np.zeros(int(not one_intercept)),
-                left_open[:, len(for_all) :].any(axis=0),
-            ]
-        )
+        Its common columns are the ``direction``, if any, and then the covariates with one
+        unpenalised coefficient. Its separate columns are the covariates with one for each outcome.
+        The intercept goes before the separate columns, or before the common ones if it is shared.
+        """
+        shared_intercept = pooling is Pooling.SHARED_INTERCEPT
+        common, separate = self._unpenalised_covariates(pooling)
+        common_columns = dense_columns(x, common)
+        if direction is not None:
+            common_columns = np.vstack([direction, common_columns])
+        separate_columns = dense_columns(x, separate)
+        if shared_intercept:  # nothing absorbs their means, so centre the sparse ones too
+            separate_columns -= self.scaling.standardised_means()[separate, None]
+        weak_common, weak_separate = undetermined(common_columns, separate_columns, outcomes)
+
+        intercept = np.ones(len(rows))
+        if shared_intercept:
+            common_columns = np.vstack([intercept, common_columns])
+            needs_ridge = np.r_[False, weak_common, weak_separate]
+        else:
+            separate_columns = np.vstack([intercept, separate_columns])
+            needs_ridge = np.r_[weak_common, False, weak_separate]
         problem = Problem(
             x=x,
             outcomes=outcomes,
             weights=self.sample.weights[rows],
-            penalty=Penalty(factors, settings.l1_ratio, grouped),
-            common=np.vstack([ones if one_intercept else none, for_all]),
-            separate=np.vstack([none if one_intercept else ones, varying]),
+            penalty=self._penalty(x.shape[1], np.r_[common, separate], pooling),
+            common=common_columns,
+            separate=separate_columns,
             offset=offset,
-            restraint=restrained / (SEPARATED_VARIANCE * len(rows)),
+            restraint=needs_ridge / (SEPARATED_VARIANCE * len(rows)),
         )
         return ProblemLayout(problem, common, separate)
+
+    def _unpenalised_covariates(self, pooling: Pooling) -> tuple[Ints, Ints]:
+        """List those with one coefficient for all outcomes, and those with one for each."""
+        unpenalised = self.scaling.positions(self.settings.unpenalized)
+        varying = self.scaling.positions(self.settings.varying)
+        if pooling is Pooling.GROUPED:  # the outcomes share no coefficient
+            return unpenalised[:0], np.union1d(unpenalised, varying)
+        return np.setdiff1d(unpenalised, varying, assume_unique=True), varying
+
+    def _penalty(self, columns: int, unpenalised: Ints, pooling: Pooling) -> Penalty:
+        """Return the penalty on the standardised columns."""
+        if self.settings.standardize:
+            factors = np.ones(columns)
+        else:
+            factors = 1 / self.scaling.scale[self.scaling.kept]
+        # These enter as common or separate columns, so their penalised copies are held at 0.
+        factors[unpenalised] = np.inf
+        return Penalty(factors, self.settings.l1_ratio, grouped=pooling is Pooling.GROUPED)
 
     def folds(self, rows: Ints, outcomes: Outcomes, rng: np.random.Generator) -> Ints:
         """Deal these rows into folds; into fewer when no outcome has enough of both values."""
         if self.settings.folds is not None:
-            given = np.unique(self.settings.folds[rows], return_inverse=True)[1]
-            if not all(outcomes.take(rows=given != fold).varies().any() for fold in set(given)):
-                raise DataError(
-                    "One fold of cv holds all the variation in the target, so nothing is left to "
-                    "train on. Give other folds, or their number."
-                )
-            return given
+            return _checked_folds(self.settings.folds[rows], outcomes)
         groups = self.groups(rows)
         count = min(self.settings.cv, outcomes.information(groups))
         if count < 2:
@@ -206,11 +216,28 @@ class Setup:
         rng: np.random.Generator,
         first_only: bool = False,
     ) -> Tuned:
-        """Solve at the penalty given, or at the best of a grid."""
-        fixed = penalties is not None and len(penalties) == 1
+        """Solve at the one penalty given, or at the best of several, or of the default grid.
+
+        With ``first_only`` the held-out loss that counts is the first outcome's.
+        """
+        is_fixed = penalties is not None and len(penalties) == 1
         judged = problem.outcomes.take([0]) if first_only else problem.outcomes
-        folds = None if fixed else self.folds(rows, judged, rng)
+        folds = None if is_fixed else self.folds(rows, judged, rng)
         solver = self.settings.solver
+        default_grid = FINE if solver == "path" else COARSE
+        grid = penalties or default_grid
         one_se = self.settings.lambda_rule == "1se"
-        grid = penalties or (FINE if solver == "path" else COARSE)
         return tune(problem, solver, grid, folds, self.workers, first_only, one_se=one_se)
+
+
+def _checked_folds(labels: Ints, outcomes: Outcomes) -> Ints:
+    """Relabel the user's folds from 0, and check that some outcome varies outside each."""
+    folds = np.unique(labels, return_inverse=True)[1]
+    for fold in set(folds):
+        training = outcomes.take(rows=folds != fold)
+        if not training.varies().any():
+            raise DataError(
+                "One fold of cv holds all the variation in the target, so nothing is left to "
+                "train on. Give other folds, or their number."
+            )
+    return folds

@@ -3,18 +3,55 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints, Matrix
 from .cutting import TARGET
 from .estimates import Verdicts
 from .heldout_loss import mean_and_se
 from .rescaling import rescale
+from .sample import Sample
 from .setup import Setup
 from .tuning import COARSE, QUICK, tune
 
-_LEAST_NOISE = 1e-4  # two fits that are the same up to the solver's tolerance count as equal
+#: The least standard error, so that fits that differ by the solver's tolerance count as equal.
+_LEAST_NOISE = 1e-4
+
+
+def _target_unit(sample: Sample) -> float:
+    """Return the size of one unit of the target's score."""
+    return sample.family.score_scale(sample.target.seen(), sample.offset[sample.has_target])
+
+
+def _target_weights(sample: Sample) -> Floats:
+    """Return the weights of the rows with a target, summing to 1."""
+    weights = sample.weights[sample.has_target]
+    return weights / weights.sum()
+
+
+def _heldout_losses(setup: Setup, x: Matrix, folds: Ints, origin: int) -> tuple[Floats, bool]:
+    """Tune the pool of one auxiliary, or of the target alone, and judge its out-of-fold score.
+
+    Returns the target's loss in each row once that score is rescaled, and whether it converged.
+    """
+    settings = setup.settings
+    origins = [origin, TARGET] if settings.include_target else [origin]
+    outcomes = np.flatnonzero(np.isin(setup.pooled.origin, origins))
+    problem = setup.pooled_layout(x, np.arange(len(folds)), outcomes).problem
+    grid = QUICK if settings.solver == "path" else COARSE
+    tuned = tune(problem, settings.solver, grid, folds, setup.workers, precise=False)
+    assert tuned.heldout_score is not None
+
+    sample = setup.residual_sample
+    score = tuned.heldout_score[sample.has_target]
+    # Indicators were fitted on the logit scale, and uncut outcomes on the target's.
+    if setup.pooled.is_cut:
+        score = score * _target_unit(sample)
+    offset = sample.offset[sample.has_target]
+    rescaled = rescale(score, sample.target.seen(), _target_weights(sample), sample.family, offset)
+    return rescaled.losses, tuned.solution.converged
 
 
 def detect_sources(setup: Setup) -> Verdicts:
@@ -24,33 +61,21 @@ def detect_sources(setup: Setup) -> Verdicts:
     of all outcomes and the comparison is paired. The noise is its standard error.
     """
     sample = setup.residual_sample
-    settings = setup.settings
     rows = np.arange(len(sample.weights))
-    labelled = sample.has_target
     x = setup.standardised(rows)
     folds = setup.folds(rows, sample.target, setup.rng())
-    weights = sample.weights[labelled] / sample.weights[labelled].sum()
-    groups = setup.groups(np.flatnonzero(labelled))
     origin = setup.pooled.origin
-    unit = sample.family.score_scale(sample.y[labelled], sample.offset[labelled])
     auxiliaries = np.unique(origin[origin != TARGET])
+    fits = setup.workers.map(partial(_heldout_losses, setup, x, folds), [TARGET, *auxiliaries])
+    losses, converged = zip(*fits, strict=True)
 
-    def heldout(auxiliary: int) -> tuple[Floats, bool]:
-        outcomes = np.isin(origin, [auxiliary, TARGET if settings.include_target else auxiliary])
-        problem = setup.pooled_layout(x, rows, np.flatnonzero(outcomes)).problem
-        grid = QUICK if settings.solver == "path" else COARSE
-        tuned = tune(problem, settings.solver, grid, folds, setup.workers, precise=False)
-        assert tuned.heldout_score is not None
-        # Indicators were fitted on the logit scale, and uncut outcomes on the target's own.
-        score = tuned.heldout_score[labelled] * (unit if setup.pooled.is_cut else 1)
-        found = rescale(score, sample.y[labelled], weights, sample.family, sample.offset[labelled])
-        return found.losses, tuned.solution.converged
-
-    losses, converged = zip(*setup.workers.map(heldout, [TARGET, *auxiliaries]), strict=True)
-    pairs = [mean_and_se(each - losses[0], weights, groups) for each in losses[1:]]
-    change, noise = np.reshape(pairs, (-1, 2)).T
-    noise = np.maximum(noise, _LEAST_NOISE * unit**2)
-    return Verdicts(auxiliaries, change, noise, change <= noise, all(converged))
+    target_alone, *with_auxiliary = losses
+    weights = _target_weights(sample)
+    groups = setup.groups(np.flatnonzero(sample.has_target))
+    comparisons = [mean_and_se(each - target_alone, weights, groups) for each in with_auxiliary]
+    change, se = np.reshape(comparisons, (-1, 2)).T
+    noise = np.maximum(se, _LEAST_NOISE * _target_unit(sample) ** 2)
+    return Verdicts(auxiliaries, change, noise, kept=change <= noise, converged=all(converged))
 
 
 def with_kept_sources(setup: Setup, verdicts: Verdicts) -> Setup:

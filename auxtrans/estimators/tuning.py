@@ -20,7 +20,7 @@ from .heldout_loss import mean_and_se
 class Grid:
     """Log-spaced penalties, from ``start`` times the largest useful one to ``depth`` times that."""
 
-    size: int
+    size: int  #: the number of penalties
     patience: int  #: steps past the best one before the path may end early
     depth: float = 0.01
     start: float = 1.0
@@ -30,7 +30,8 @@ class Grid:
 
         With less of a lasso the largest penalty is further up, so the grid is longer.
         """
-        ratio = (self.depth * l1_ratio**0.5) ** (1 / (self.size - 1))
+        depth = self.depth * l1_ratio**0.5
+        ratio = depth ** (1 / (self.size - 1))
         return (self.start * largest * ratio**step for step in range(2 * self.size - 1))
 
 
@@ -39,7 +40,16 @@ QUICK = Grid(25, patience=3)
 COARSE = Grid(8, patience=2)
 #: Held-out loss has turned once it exceeds its minimum by this many paired standard errors.
 TURN = 1.5
+#: The solver is handed at most this many penalties in one call.
 _MOST_AT_ONCE = 8
+#: Held-out losses closer than this, in squared units of the score, are within the solvers' error.
+_TIE = 1e-7
+#: A grid starts no lower than this share of the gradient's scale, even if nothing would enter.
+_LEAST_START = 1e-10
+#: On the way to the final penalty, each is this share of the one before,
+_APPROACH_RATIO = 0.8
+#: down to this share of the largest at most, since the final one may be 0.
+_APPROACH_DEPTH = 1e-4
 
 
 @dataclass(frozen=True)
@@ -67,58 +77,112 @@ def make_solver(
     """Build the solver of that name."""
     if name == "path":
         return PathSolver(problem, folds, start, workers.check)
-    from ..solvers import convex
+    from ..solvers import convex  # cvxpy is slow to import, and a default fit does not need it
 
     return convex.ConvexSolver(problem, folds, start, workers.check)
 
 
-def _cross_validate(
-    problem: Problem,
-    solver: Solver,
-    penalties: Iterator[float],
-    grid: Grid,
-    first_only: bool,
-    workers: Workers,
-) -> tuple[Floats, int, Floats]:
-    """Walk down the penalties; return rows of (penalty, loss, se), the best, and its scores."""
-    first = problem.outcomes.take([0])
-    tie = 1e-7 * problem.unit**2
-    weights = problem.weights * first.observed[0] if first_only else problem.weights
-    weights = weights / weights.sum()
-    # A count's loss varies from row to row with the count itself, however good the fit is.
-    judged = first if first_only else problem.outcomes
-    least = judged.saturated_loss()
-    record: list[tuple[float, float, float]] = []
-    best = 0
-    workers.advance(planned=grid.size)
+def tie_tolerance(problem: Problem) -> float:
+    """Return the difference below which two of a problem's held-out losses count as equal."""
+    return _TIE * problem.unit**2
 
-    def steps() -> Iterator[tuple[float, Floats]]:
-        """Take at once all the steps before the path could end."""
-        while True:
-            count = min(best + grid.patience + 1, grid.size) - len(record)
-            batch = list(itertools.islice(penalties, min(max(count, 1), _MOST_AT_ONCE)))
-            if not batch:
-                return
-            yield from zip(batch, solver.walk(batch), strict=True)
 
-    for step, (lam, (losses, score)) in enumerate(steps()):
-        workers.advance(done=step < grid.size)
+class _PenaltySearch:
+    """The held-out loss at each penalty so far, from the largest down, and when to stop."""
+
+    def __init__(self, problem: Problem, grid: Grid, first_only: bool) -> None:
+        self.grid = grid
+        self._first_only = first_only
+        self._judged = problem.outcomes
+        weights = problem.weights
         if first_only:
-            losses = first.losses(score)[0]
-        record.append((lam, float(weights @ losses), mean_and_se(losses - least, weights)[1]))
-        # Ties, up to the solver's tolerance, go to the larger penalty.
-        if step == 0 or record[step][1] < record[best][1] - tie:
-            best = step
-            best_losses = losses
-            best_score = score
-        elif step + 1 >= grid.size:
+            self._judged = problem.outcomes.take([0])
+            weights = weights * self._judged.observed[0]
+        self._weights = weights / weights.sum()
+        self._saturated_losses = self._judged.saturated_loss()
+        self._tie = tie_tolerance(problem)
+        self._penalties: list[float] = []
+        self._mean_losses: list[float] = []
+        self._standard_errors: list[float] = []
+        self._best = 0
+
+    @property
+    def steps(self) -> int:
+        """The number of penalties so far."""
+        return len(self._penalties)
+
+    def add(self, lam: float, losses: Floats, score: Floats) -> None:
+        """Record each row's held-out loss, and the first outcome's score, at the next penalty."""
+        if self._first_only:
+            losses = self._judged.losses(score)[0]
+        mean_loss = float(self._weights @ losses)
+        # A count's loss varies from row to row with the count itself, however good the fit is.
+        _, se = mean_and_se(losses - self._saturated_losses, self._weights)
+        # Ties go to the larger penalty.
+        if self.steps == 0 or mean_loss < self._mean_losses[self._best] - self._tie:
+            self._best = self.steps
+            self._best_losses = losses
+            self.best_score = score
+        self._latest_losses = losses
+        self._penalties.append(lam)
+        self._mean_losses.append(mean_loss)
+        self._standard_errors.append(se)
+
+    def has_ended(self) -> bool:
+        """Tell whether the best penalty is behind, and the grid is used up or the loss turned."""
+        past_the_best = self.steps - 1 - self._best
+        if past_the_best == 0:
+            return False
+        if self.steps >= self.grid.size:
+            return True
+        if past_the_best < self.grid.patience:
+            return False
+        rise, se = mean_and_se(self._latest_losses - self._best_losses, self._weights)
+        return rise > TURN * se
+
+    def batch_size(self) -> int:
+        """Count the penalties to solve at once: those before the search could end."""
+        earliest_end = min(self._best + self.grid.patience + 1, self.grid.size)
+        return min(max(earliest_end - self.steps, 1), _MOST_AT_ONCE)
+
+    def curve(self, folds: int, one_se: bool) -> Curve:
+        """Choose the best penalty, or with ``one_se`` the largest within a standard error of it."""
+        loss = np.array(self._mean_losses)
+        se = np.array(self._standard_errors)
+        chosen = self._best
+        if one_se:
+            chosen = int(np.argmax(loss <= loss[chosen] + se[chosen]))
+        return Curve(np.array(self._penalties, float), loss, se, folds, chosen)
+
+
+def _cross_validate(
+    search: _PenaltySearch, solver: Solver, penalties: Iterator[float], workers: Workers
+) -> None:
+    """Walk a solver of all folds down the penalties, until they or the search end."""
+    planned = search.grid.size
+    workers.advance(planned=planned)
+    has_ended = False
+    while not has_ended:
+        batch = list(itertools.islice(penalties, search.batch_size()))
+        if not batch:
             break
-        elif step - best >= grid.patience:
-            rise, noise = mean_and_se(losses - best_losses, weights)
-            if rise > TURN * noise:
+        for lam, (losses, score) in zip(batch, solver.walk(batch), strict=True):
+            if search.steps < planned:
+                workers.advance(done=1)
+            search.add(lam, losses, score)
+            has_ended = search.has_ended()
+            if has_ended:
                 break
-    workers.advance(done=max(grid.size - len(record), 0))
-    return np.array(record), best, best_score - problem.offset
+    workers.advance(done=max(planned - search.steps, 0))
+
+
+def _approach(solver: Solver, largest: float, lam: float) -> None:
+    """Step down towards ``lam``. With warm starts, a short path is quicker than one long step."""
+    lowest = max(lam, _APPROACH_DEPTH * largest)
+    step = largest * _APPROACH_RATIO
+    while step > lowest:
+        solver.solve(step)
+        step *= _APPROACH_RATIO
 
 
 def tune(
@@ -138,40 +202,35 @@ def tune(
     largest penalty whose loss is within a standard error of the least is taken.
     """
     solver = make_solver(solver_name, problem, workers)
-    warm = solver_name == "path"
-    largest = (
-        max(solver.largest_penalty(), 1e-10 * problem.noise)
-        if warm or isinstance(penalties, Grid)
-        else 0.0
-    )
+    has_warm_starts = solver_name == "path"
+    largest = 0.0
+    if has_warm_starts or isinstance(penalties, Grid):
+        largest = max(solver.largest_penalty(), _LEAST_START * problem.noise)
     if isinstance(penalties, Grid):
         grid = penalties
-        tried = penalties.penalties(largest, problem.penalty.path_ratio)
+        descending = grid.penalties(largest, problem.penalty.path_ratio)
     else:
-        grid = Grid(len(penalties), len(penalties))
-        tried = iter(sorted(penalties, reverse=True))
+        grid = Grid(size=len(penalties), patience=len(penalties))
+        descending = iter(sorted(penalties, reverse=True))
 
     curve = None
-    score = None
-    converged = True
+    heldout_score = None
+    folds_converged = True
     if folds is None:
-        lam = next(tried)
+        lam = next(descending)
     else:
-        start = solver.solution() if warm else None
-        lanes = make_solver(solver_name, problem, workers, folds, start)
-        record, best, score = _cross_validate(problem, lanes, tried, grid, first_only, workers)
-        values, loss, se = record.T
-        best = int(np.argmax(loss <= loss[best] + se[best])) if one_se else best
-        curve = Curve(values, loss, se, int(folds.max()) + 1, best)
-        lam = float(values[best])
-        converged = lanes.converged
-        del lanes
+        start = solver.solution() if has_warm_starts else None
+        fold_solver = make_solver(solver_name, problem, workers, folds, start)
+        search = _PenaltySearch(problem, grid, first_only)
+        _cross_validate(search, fold_solver, descending, workers)
+        curve = search.curve(int(folds.max()) + 1, one_se)
+        lam = float(curve.penalties[curve.chosen])
+        heldout_score = search.best_score - problem.offset
+        folds_converged = fold_solver.converged
+        del fold_solver, search  # free their memory before the last solve
 
-    if warm and problem.penalty.l1_ratio:  # a short path gets there sooner than one long step
-        stop = largest * 0.8
-        while stop > max(lam, 1e-4 * largest):
-            solver.solve(stop)
-            stop *= 0.8
+    if has_warm_starts and problem.penalty.l1_ratio:
+        _approach(solver, largest, lam)
     solver.solve(lam, precise)
-    solution = replace(solver.solution(), converged=converged and solver.converged)
-    return Tuned(lam, solution, curve, score)
+    solution = replace(solver.solution(), converged=folds_converged and solver.converged)
+    return Tuned(lam, solution, curve, heldout_score)

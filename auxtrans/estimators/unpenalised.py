@@ -26,7 +26,7 @@ def fit_unpenalised(setup: Setup, x: Matrix, rest: Floats | float = 0.0) -> Unpe
         intercept=float(solution.separate[0, 0]),
         score=coef[setup.forced] @ dense_columns(x, setup.forced),
         converged=solution.converged,
-        separated=bool(layout.problem.restraint.any()),
+        separated=layout.separated,
     )
 
 
@@ -34,4 +34,5 @@ def dominates(setup: Setup, fit: UnpenalisedFit) -> bool:
     """Tell whether the unpenalised covariates explain nearly all of a measurement."""
     sample = setup.sample
     y = (sample.y - sample.offset)[sample.has_target]
-    return bool(np.var(y - fit.score[sample.has_target]) < DOMINATED * np.var(y))
+    residual = y - fit.score[sample.has_target]
+    return bool(np.var(residual) < DOMINATED * np.var(y))

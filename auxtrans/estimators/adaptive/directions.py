@@ -16,7 +16,23 @@ from ..tuning import QUICK, Grid, fastest_solver, tune
 from .selection import select_forward
 
 RIDGE_GRID = Grid(14, patience=2, depth=3e-3, start=0.2)
+#: A design with more rows and more columns than this is not rotated.
 _LARGEST_ROTATION = 1500
+#: A principal component whose eigenvalue is below this share of the largest is rounding error.
+_NULL_EIGENVALUE = 1e-10
+
+
+def _principal_axes(x: Floats) -> Floats:
+    """Return V of ``x = U D V'``, columns by components, from the smaller of ``x'x`` and ``x x'``.
+
+    The eigenvectors of ``x'x`` are V. Those of ``x x'`` are U, and then ``V = x' U / D``.
+    """
+    is_wide = x.shape[1] > x.shape[0]
+    eigenvalues, eigenvectors = np.linalg.eigh(x @ x.T if is_wide else x.T @ x)
+    kept = eigenvalues > _NULL_EIGENVALUE * eigenvalues[-1]
+    if is_wide:
+        return x.T @ (eigenvectors[:, kept] / np.sqrt(eigenvalues[kept]))
+    return eigenvectors[:, kept]
 
 
 @dataclass(frozen=True)
@@ -24,25 +40,23 @@ class Basis:
     """Columns for ridge problems. Principal components make the same fit converge much sooner."""
 
     x: Matrix
-    factors: Floats
-    loadings: Floats | None = None
+    factors: Floats  #: of the penalty on each of these columns
+    loadings: Floats | None = None  #: covariates by components; None if nothing was rotated
 
     @classmethod
     def of(cls, x: Matrix, factors: Floats) -> Basis:
-        """Rotate the columns, if they are dense and not too many."""
+        """Rotate the columns, if they are dense and not too many.
+
+        Divided by their penalty ``factors``, all columns have the same ridge penalty, and no
+        rotation changes that. A column that is held at 0 has an infinite factor, and drops out.
+        """
         if sparse.issparse(x) or min(x.shape) > _LARGEST_ROTATION or np.isinf(factors).all():
             return cls(x, factors)
-        unit = 1 / factors
-        scaled = x * unit
-        wide = x.shape[1] > x.shape[0]
-        values, vectors = np.linalg.eigh(scaled @ scaled.T if wide else scaled.T @ scaled)
-        kept = values > 1e-10 * values[-1]
-        loadings = (
-            scaled.T @ (vectors[:, kept] / np.sqrt(values[kept])) if wide else vectors[:, kept]
-        )
-        del scaled
-        loadings *= unit[:, None]
-        return cls((loadings.T @ x.T).T, np.ones(kept.sum()), loadings)
+        inverse_factors = 1 / factors
+        loadings = _principal_axes(x * inverse_factors)
+        loadings *= inverse_factors[:, None]
+        components = (loadings.T @ x.T).T  # x @ loadings, but column-major
+        return cls(components, np.ones(loadings.shape[1]), loadings)
 
 
 @dataclass(frozen=True)
@@ -59,9 +73,13 @@ class FittedDirection:
     prior: float = 1.0  #: its weight, where held-out loss cannot tell it from the others
 
     def times(self, factor: float) -> FittedDirection:
-        """Change its units."""
-        scaled = {name: factor * getattr(self, name) for name in ("coef", "intercept", "heldout")}
-        return replace(self, **scaled)
+        """Multiply its score by a factor."""
+        return replace(
+            self,
+            coef=factor * self.coef,
+            intercept=factor * self.intercept,
+            heldout=factor * self.heldout,
+        )
 
 
 def penalised(
@@ -69,22 +87,24 @@ def penalised(
 ) -> FittedDirection:
     """Tune a lasso, or a ridge if there is a ``basis``."""
     problem = layout.problem
+    grid = QUICK
     if basis is not None:
-        problem = replace(problem, x=basis.x, penalty=Penalty(basis.factors, 0.0))
+        problem = replace(problem, x=basis.x, penalty=Penalty(basis.factors, l1_ratio=0.0))
+        grid = RIDGE_GRID
     solver = fastest_solver(problem.outcomes.family)
-    tuned = tune(problem, solver, QUICK if basis is None else RIDGE_GRID, folds, setup.workers)
+    tuned = tune(problem, solver, grid, folds, setup.workers)
     solution = tuned.solution
     if basis is not None and basis.loadings is not None:
         solution = replace(solution, coef=basis.loadings @ solution.coef)
     assert tuned.heldout_score is not None
     return FittedDirection(
-        layout.coefficients(solution) + layout.target_coefficients(solution),
-        solution.separate[0, 0],
-        tuned.heldout_score,
-        tuned.lam,
-        tuned.curve,
-        solution.converged,
-        bool(problem.restraint.any()),
+        coef=layout.coefficients(solution) + layout.target_coefficients(solution),
+        intercept=solution.separate[0, 0],
+        heldout=tuned.heldout_score,
+        penalty=tuned.lam,
+        curve=tuned.curve,
+        converged=solution.converged,
+        separated=layout.separated,
     )
 
 
@@ -92,10 +112,12 @@ def relaxed(
     setup: Setup, x: Matrix, responses: Floats, weights: Floats, folds: Ints
 ) -> FittedDirection:
     """Select columns forwards and refit them, for each fold's response and then for all rows'."""
-    kept = weights * training_rows(folds)
+    training_weights = weights * training_rows(folds)
+    responses = np.broadcast_to(responses, training_weights.shape)
     coefs, intercepts = select_forward(
-        x, np.broadcast_to(responses, kept.shape), kept, setup.forced, setup.workers.check
+        x, responses, training_weights, setup.forced, setup.workers.check
     )
     used = np.flatnonzero(coefs.any(axis=0))
     scores = x[:, used] @ coefs[:, used].T + intercepts
-    return FittedDirection(coefs[-1], intercepts[-1], scores[np.arange(len(folds)), folds])
+    heldout = scores[np.arange(len(folds)), folds]
+    return FittedDirection(coefs[-1], intercepts[-1], heldout)

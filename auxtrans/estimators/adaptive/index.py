@@ -12,55 +12,86 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, Mask
 from ...solvers import ridge_regressions
-from ..cutting import FEWEST_COMMON_ROWS
 from ..folds import training_rows
+from ..orientation import FEWEST_COMMON_ROWS
 from ..sample import Sample
 
 #: The ridge penalty on each normal score's coefficient, against the summed loss.
 INDEX_RIDGE = 3.0
+#: A correlation is shrunk as if by this many more rows with none, since few common rows say little.
+_SHRINKAGE_ROWS = 10
+#: Correlations from different rows need not fit together, so their eigenvalues are raised to this.
+_LEAST_EIGENVALUE = 0.05
+#: Added to a variance, so that a constant score has a z statistic of 0.
+_LEAST_VARIANCE = 1e-12
 
 
 def normal_scores(values: Floats, weights: Floats) -> Floats:
-    """Replace values by the normal quantiles of their mid-ranks, at unit spread. NaN stays."""
+    """Replace values by the normal quantiles of their mid-ranks, standardised. NaN stays."""
     seen = ~np.isnan(values)
-    scores = np.full(len(values), np.nan)
-    level = np.unique(values[seen], return_inverse=True)[1]
-    share = np.bincount(level, weights[seen]) / weights[seen].sum()
-    quantiles = ndtri(np.cumsum(share) - share / 2)
+    level_of_row = np.unique(values[seen], return_inverse=True)[1]
+    share = np.bincount(level_of_row, weights[seen]) / weights[seen].sum()
+    mid_ranks = np.cumsum(share) - share / 2
+    quantiles = ndtri(mid_ranks)
     quantiles -= share @ quantiles
-    scores[seen] = (quantiles / (np.sqrt(share @ quantiles**2) or 1))[level]
+    sd = np.sqrt(share @ quantiles**2)
+    scores = np.full(len(values), np.nan)
+    scores[seen] = (quantiles / (sd or 1))[level_of_row]
     return scores
 
 
+def _pairwise_correlation(scores: Floats, seen: Mask, weights: Floats) -> Floats:
+    """Correlate each pair of standardised scores on the rows that have both; 0 stands for missing.
+
+    The result is shrunk, and positive definite.
+    """
+    common_rows = (seen * weights) @ seen.T
+    products = (scores * weights) @ scores.T
+    correlation = products / (common_rows + _SHRINKAGE_ROWS)
+    with_unit_diagonal = correlation + np.diag(1 - np.diag(correlation))
+    eigenvalues, eigenvectors = np.linalg.eigh(with_unit_diagonal)
+    return (eigenvectors * np.maximum(eigenvalues, _LEAST_EIGENVALUE)) @ eigenvectors.T
+
+
+def _conditional_mean(correlation: Floats, known: Mask, known_scores: Floats) -> Floats:
+    """Return the expected normal scores m given the ``known`` ones k: ``R_mk inverse(R_kk) k``."""
+    among_known = correlation[np.ix_(known, known)]
+    with_missing = correlation[np.ix_(known, ~known)]
+    slopes = np.linalg.solve(among_known, with_missing)
+    return slopes.T @ known_scores
+
+
 def filled_scores(scores: Floats, weights: Floats) -> Floats:
-    """Fill each missing value with its expected value given the row's other auxiliaries."""
+    """Fill each missing value with its expected value given the row's other auxiliaries.
+
+    ``scores`` is auxiliaries by rows. A row with no auxiliary at all gets their mean, 0.
+    """
     seen = ~np.isnan(scores)
     filled = np.nan_to_num(scores)
     if seen.all():
         return filled
-    pairs = (seen * weights) @ seen.T
-    correlation = (filled * weights) @ filled.T / (pairs + 10)  # few common rows say little
-    values, vectors = np.linalg.eigh(correlation + np.diag(1 - np.diag(correlation)))
-    correlation = vectors * np.maximum(values, 0.05) @ vectors.T
-    patterns, pattern_of = np.unique(seen.T, axis=0, return_inverse=True)
-    for at, known in enumerate(patterns):
+    correlation = _pairwise_correlation(filled, seen, weights)
+    patterns, pattern_of_row = np.unique(seen.T, axis=0, return_inverse=True)
+    for pattern, known in enumerate(patterns):
         if known.any() and not known.all():
-            rows = np.flatnonzero(pattern_of == at)
-            slopes = np.linalg.solve(
-                correlation[np.ix_(known, known)], correlation[np.ix_(known, ~known)]
-            )
-            filled[np.ix_(~known, rows)] = slopes.T @ filled[np.ix_(known, rows)]
+            rows = np.flatnonzero(pattern_of_row == pattern)
+            known_scores = filled[np.ix_(known, rows)]
+            filled[np.ix_(~known, rows)] = _conditional_mean(correlation, known, known_scores)
     return filled
 
 
 def associations(scores: Floats, y: Floats, weights: Floats) -> Floats:
-    """Give each auxiliary's z statistic against the target."""
+    """Return the z statistic of each auxiliary's score s against the target y.
+
+    With ``r_i = w_i (y_i - mean)``, it is ``sum_i s_i r_i / sqrt(var(s) sum_i r_i**2)``.
+    """
     share = weights / weights.sum()
-    deviation = weights * (y - share @ y)
-    spread = scores**2 @ share - (scores @ share) ** 2
-    return scores @ deviation / np.sqrt(np.maximum(spread, 0) * (deviation @ deviation) + 1e-12)
+    weighted_residual = weights * (y - share @ y)
+    score_variance = np.maximum(scores**2 @ share - (scores @ share) ** 2, 0)
+    null_variance = score_variance * (weighted_residual @ weighted_residual)
+    return scores @ weighted_residual / np.sqrt(null_variance + _LEAST_VARIANCE)
 
 
 @dataclass(frozen=True)
@@ -84,15 +115,17 @@ def build_index(sample: Sample, auxiliaries: Ints, signs: Floats, folds: Ints) -
     family = sample.family
     uncut = sample.auxiliaries[auxiliaries]
     scores = np.array([normal_scores(values, sample.weights) for values in uncut])
-    rarely_joint = np.count_nonzero(~np.isnan(uncut[:, has_target]), axis=1) < FEWEST_COMMON_ROWS
+    common_rows = np.count_nonzero(~np.isnan(uncut[:, has_target]), axis=1)
+    rarely_joint = common_rows < FEWEST_COMMON_ROWS
     response, latent_sd = family.working_response(sample.target.seen(), sample.offset[has_target])
     weights = sample.weights[has_target]
     association = associations(np.nan_to_num(scores[:, has_target]), response, weights)
 
     design = np.column_stack([np.ones(len(has_target)), filled_scores(scores, sample.weights).T])
     # Together, the rarely joint auxiliaries are expected to span one latent standard deviation.
-    assumed = signs * rarely_joint
-    prior = latent_sd * assumed / ((assumed @ design[:, 1:].T).std() or 1)
+    assumed_signs = signs * rarely_joint
+    signed_sum = assumed_signs @ design[:, 1:].T
+    prior = latent_sd * assumed_signs / (signed_sum.std() or 1)
     fold_weights = training_rows(folds)[:, has_target] * weights
     coef = ridge_regressions(
         design[has_target], response, fold_weights, family.working_family, INDEX_RIDGE, prior

@@ -25,7 +25,7 @@ from ..setup import ProblemLayout, Setup
 from .directions import Basis, FittedDirection, penalised, relaxed
 from .index import Index, build_index
 from .shortening import shortened_rule
-from .unshrunken import beside, beyond_unpenalised, on_residuals, refit_unpenalised
+from .unshrunken import beyond_unpenalised, on_residuals, refit_unpenalised, with_adjusted_offset
 from .weighing import Judge, assess_borrowing
 
 #: An auxiliary joins the pool if its z statistic against the target is beyond this.
@@ -144,7 +144,7 @@ def average(setup: Setup, x: Matrix, fits: Fits, plausible: bool | None) -> Esti
     of_target = np.array([response == "target" for response, _ in fits])
     judge = Judge(setup, fitted)
     mixture = judge.mix(np.ones(len(fits), bool))
-    # The borrowed part of the rule is reported as w, and the target's own as delta.
+    # The borrowed part of the rule is reported as w, and the target's part as delta.
     parts = np.array([(mixture.factors * side) @ coefs for side in (~of_target, of_target)])
     intercepts = [each.intercept for each in fitted]
     intercept = mixture.together.intercept + float(mixture.factors @ intercepts)
@@ -199,7 +199,7 @@ def fit_adaptive(setup: Setup, outside: Fits | None = None) -> Estimate:
     fits.update(outside or {})
     judging = setup
     if len(setup.forced):
-        judging = beside(setup, x, fits["target", "lasso"])
+        judging = with_adjusted_offset(setup, x, fits["target", "lasso"])
         fits = {name: beyond_unpenalised(setup, x, fit) for name, fit in fits.items()}
     if index is None:
         estimate = average(judging, x, fits, True if outside else None)

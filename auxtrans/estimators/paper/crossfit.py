@@ -17,15 +17,17 @@ from .pooling import pool
 
 
 def _halves(setup: Setup, repeat: int) -> list[Ints]:
+    """Split the rows at random, where the user has not placed them (step 1 of Algorithm 1)."""
     sample = setup.sample
     given = setup.settings.first_half
-    first = np.full(len(sample.weights), -1) if given is None else given.copy()
-    open_rows = np.flatnonzero(first < 0)
-    if len(open_rows):
-        strata = setup.strata[open_rows]
-        first[open_rows] = 1 - deal(strata, setup.groups(open_rows), 2, setup.rng(repeat))
-    halves = [np.flatnonzero(first == 1), np.flatnonzero(first == 0)]
-    if not all(sample.target.take(rows=half).varies()[0] for half in halves):
+    # 1 is the first half, 0 the second, and -1 a row that is yet to be placed.
+    in_first = np.full(len(sample.weights), -1) if given is None else given.copy()
+    unplaced = np.flatnonzero(in_first < 0)
+    if len(unplaced):
+        half = deal(setup.strata[unplaced], setup.groups(unplaced), 2, setup.rng(repeat))
+        in_first[unplaced] = half == 0
+    halves = [np.flatnonzero(in_first == 1), np.flatnonzero(in_first == 0)]
+    if not all(sample.target.take(rows=rows).varies()[0] for rows in halves):
         cause = "split" if given is not None else "groups"
         raise DataError(
             f"{cause} leaves a half in which the target does not vary. Change {cause}, or use "
@@ -35,18 +37,20 @@ def _halves(setup: Setup, repeat: int) -> list[Ints]:
 
 
 def crossfit(setup: Setup) -> Estimate:
-    """Pool and calibrate on each half, and choose k* on the other.
+    """Run Algorithm 1: pool and calibrate on each half, and choose k* on the other.
 
-    In TransferDirect the pool has one intercept and γ is 1, so there is no k to choose.
+    Each half gives one component, and the rule is their average (step 5). In TransferDirect
+    (Section 4) the pool has one intercept and γ is 1, so there is no k to choose.
     """
     fixed_scale = setup.pooling is Pooling.SHARED_INTERCEPT
     splits = [_halves(setup, repeat) for repeat in range(setup.settings.repeats)]
 
-    def fit_half(index: int) -> Component:
-        repeat, half = divmod(index, 2)
+    def fit_half(number: int) -> Component:
+        repeat, half = divmod(number, 2)
         rows = splits[repeat][half]
+        other_rows = splits[repeat][1 - half]
         rng = setup.rng(repeat, half)
-        step = Calibration(setup, rows, pool(setup, rows, rng), rng, fixed_scale)
-        return replace(step.best_candidate(splits[repeat][1 - half]), rows=rows)
+        calibration = Calibration(setup, rows, pool(setup, rows, rng), rng, fixed_scale)
+        return replace(calibration.best_candidate(other_rows), rows=rows)
 
     return Estimate(tuple(setup.workers.map(fit_half, range(2 * len(splits)))))
