@@ -1,6 +1,6 @@
 """Debiased estimates and their standard errors."""
 
 from .debiasing import Debiased, debias
-from .surrogate import differences
+from .representativeness import differences
 
 __all__ = ["Debiased", "debias", "differences"]

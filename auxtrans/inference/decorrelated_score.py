@@ -1,0 +1,133 @@
+"""One coefficient's Newton step on its decorrelated score (Ning and Liu), and its variance."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Matrix
+from ..estimators import tuning
+from ..runtime import Workers
+from ..solvers import Penalty, Problem, Regression
+from .initial_fit import InitialFit
+from .working_model import WorkingModel
+
+#: A column is aliased if the others leave less than this share of its information.
+_ALIASED = 1e-8
+#: The projections' penalty, as a share of the usual rate. Less penalty leaves less bias.
+_PROJECTION = 0.25
+
+
+class OneStep(NamedTuple):
+    """A debiased coefficient and its standard error; both NaN if it has too little information."""
+
+    estimate: float
+    se: float
+    converged: bool
+
+
+def debias_coefficient(
+    model: WorkingModel, initial: InitialFit, k: int, neighbours: Ints
+) -> OneStep:
+    """Debias standardised column k's coefficient, in a fit that has it and its ``neighbours``."""
+    columns = initial.columns
+    fit = initial.regression
+    added = np.setdiff1d([k, *neighbours], columns)
+    if len(added):
+        columns = np.r_[columns, added]
+        fit = model.fit(columns, start=np.r_[fit.coef, np.zeros(len(added))])
+    design = model.design(columns)
+    position = 1 + columns.tolist().index(k)
+    decorrelated, converged = _decorrelate(
+        design, position, model.x, columns, fit.curvature, model.workers
+    )
+    converged = converged and fit.converged
+    information = float(decorrelated @ (fit.curvature * design[:, position]))
+    if information <= _ALIASED * fit.curvature.sum():
+        return OneStep(np.nan, np.nan, converged)
+    step, se = _newton_step(model, fit, decorrelated, information, initial.whole_model)
+    return OneStep(fit.coef[position] + step, se, converged)
+
+
+def debias_intercept(model: WorkingModel, initial: InitialFit) -> OneStep:
+    """Debias the intercept at the covariates' origin, which is not that of the centred columns."""
+    columns = initial.columns
+    fit = initial.regression
+    scaling = model.scaling
+    shift = (scaling.shift / scaling.scale)[scaling.kept][columns]
+    design = model.design(columns)
+    design[:, 1:] += shift
+    intercept = fit.coef[0] - fit.coef[1:] @ shift
+    decorrelated, converged = _decorrelate(
+        design, 0, model.uncentred_x(), columns, fit.curvature, model.workers
+    )
+    converged = converged and fit.converged
+    information = float(decorrelated @ (fit.curvature * design[:, 0]))
+    if information <= 0:
+        return OneStep(np.nan, np.nan, converged)
+    step, se = _newton_step(model, fit, decorrelated, information, initial.whole_model)
+    return OneStep(intercept + step, se, converged)
+
+
+def _decorrelate(
+    design: Floats, position: int, x: Matrix, in_design: Ints, curvature: Floats, workers: Workers
+) -> tuple[Floats, bool]:
+    """Return the residual of one column of the design on all others, and whether it converged.
+
+    Rows are weighted by their ``curvature``. The design's other columns are unpenalised, and the
+    columns of x that are not ``in_design`` have a lasso penalty.
+    """
+    column = design[:, position]
+    others = np.delete(design, position, axis=1)
+    residual = _least_squares_residual(column, others, curvature)
+    sd = np.sqrt(np.average(residual**2, weights=curvature))
+    p = x.shape[1]
+    if len(in_design) == p or sd**2 < _ALIASED:
+        return residual, True
+    factors = np.ones(p)
+    factors[in_design] = np.inf
+    problem = Problem.least_squares(x, residual / sd, curvature, Penalty(factors), others.T)
+    lam = _projection_penalty(p, curvature)
+    solution = tuning.tune(problem, "path", (lam,), None, workers).solution
+    return residual - sd * problem.scores(solution)[0], solution.converged
+
+
+def _least_squares_residual(y: Floats, design: Floats, weights: Floats) -> Floats:
+    """Return ``y - design @ b``, where b minimises ``sum_i w_i (y_i - design_i @ b)**2``."""
+    root_weights = np.sqrt(weights)
+    coef = np.linalg.lstsq(design * root_weights[:, None], y * root_weights)[0]
+    return y - design @ coef
+
+
+def _projection_penalty(p: int, weights: Floats) -> float:
+    """Return a share of ``sqrt(log(p) / n)``, with n the effective number of rows."""
+    effective_rows = weights.sum() ** 2 / (weights @ weights)
+    return _PROJECTION * np.sqrt(np.log(max(p, 2)) / effective_rows)
+
+
+def _newton_step(
+    model: WorkingModel, fit: Regression, v: Floats, information: float, whole_model: bool
+) -> tuple[float, float]:
+    """Return the step ``v' residual / information`` and the standard error of where it lands.
+
+    v is the decorrelated column, and its ``information`` is ``v' diag(curvature) column``.
+    """
+    score = float(v @ fit.residual)
+    se_of_score = np.sqrt(_score_variance(model, fit, v, whole_model))
+    return score / information, se_of_score / information
+
+
+def _score_variance(model: WorkingModel, fit: Regression, v: Floats, whole_model: bool) -> float:
+    """Estimate the variance of ``v' residual``.
+
+    The model's is ``dispersion v' diag(curvature) v``, and the sandwich is ``sum_i (v_i r_i)**2``.
+    """
+    if not model.robust:
+        return float(v @ (fit.curvature * v)) * model.dispersion(fit)
+    sandwich = float(model.sandwich_variance(v * fit.residual))
+    if whole_model:
+        return sandwich
+    # With few events a sandwich is too small, so outside the whole model it has a floor.
+    floor = float(v @ (fit.curvature * model.weights * v)) * model.dispersion(fit)
+    return max(sandwich, floor)
