@@ -2,21 +2,62 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import cvxpy as cp
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 from ..errors import AuxTransError
 from ..runtime import ForkSafeLock
-from .problem import Problem, Solution, magnitude, walk_by_steps
+from .problem import Penalty, Problem, Solution, magnitude, walk_by_steps
 
 CvxpyProblem: TypeAlias = cp.Problem
+#: Clarabel's tolerances on the duality gap and on feasibility.
 _TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+#: Those that it falls back on, if it cannot meet the tight ones.
+_REDUCED = {f"reduced_{name}": 1e-7 for name in _TIGHT}
+#: Solvers and their options, the most accurate first.
+_ROUTES: list[tuple[str, dict[str, float]]] = [
+    (cp.CLARABEL, _TIGHT | _REDUCED),
+    (cp.CLARABEL, {"max_step_fraction": 0.8}),
+    (cp.SCS, {"eps": 1e-7, "max_iters": 20_000}),
+]
+#: Under a lasso, a coefficient below this share of the score's unit is 0.
+_ZERO = 1e-7
+#: A solution may violate the optimality conditions by this share of the gradient's scale.
+_VIOLATION = 1e-5
 _one_at_a_time = ForkSafeLock()  # cvxpy is not safe across threads
+
+
+@dataclass(frozen=True)
+class _Variables:
+    """The unknowns of a problem, named as in a :class:`Solution`."""
+
+    coef: cp.Variable  #: (columns,), or (columns, outcomes) under a grouped penalty
+    common: list[cp.Variable]  #: a scalar for each common column
+    separate: Any  #: (outcomes, separate columns); None if there are no such columns
+
+    @classmethod
+    def of(cls, problem: Problem, name: str, common_names: Sequence[str]) -> _Variables:
+        """Declare them. Without ``common_names``, the common ones are a0, a1 and so on."""
+        columns = problem.x.shape[1]
+        outcomes = len(problem.outcomes)
+        coef = cp.Variable((columns, outcomes) if problem.penalty.grouped else columns, name=name)
+        common_names = common_names or [f"a{index}" for index in range(len(problem.common))]
+        common = [cp.Variable(name=label) for label in common_names]
+        separate = None
+        if len(problem.separate):
+            separate = cp.Variable((outcomes, len(problem.separate)), name="c")
+        return cls(coef, common, separate)
+
+    def values(self, outcomes: int) -> Solution:
+        """Read them, once their problem has been solved."""
+        common = np.array([float(each.value) for each in self.common])
+        separate = np.empty((outcomes, 0)) if self.separate is None else self.separate.value
+        return Solution(self.coef.value.T, common, separate)
 
 
 @dataclass(frozen=True)
@@ -24,9 +65,7 @@ class Statement:
     """A ``cvxpy.Problem`` with its variables."""
 
     problem: cp.Problem
-    coef: cp.Variable
-    common: list[cp.Variable]
-    separate: cp.Variable | None
+    variables: _Variables
 
 
 def state(
@@ -37,59 +76,83 @@ def state(
     common_names: Sequence[str] = (),
 ) -> Statement:
     """Write out the objective, with ``coef[k] == 0`` for each excluded column."""
-    outcomes = problem.outcomes
-    penalty = problem.penalty
-    columns = problem.x.shape[1]
-    coef = cp.Variable((columns, len(outcomes)) if penalty.grouped else columns, name=name)
-    names = common_names or [f"a{index}" for index in range(len(problem.common))]
-    common = [cp.Variable(name=label) for label in names]
-    shape = len(outcomes), len(problem.separate)
-    separate: Any = cp.Variable(shape, name="c") if shape[1] else None
-
-    objective = 0
+    variables = _Variables.of(problem, name, common_names)
     constraints = []
-    linear = problem.x @ coef
-    if len(outcomes) > 1 and not penalty.grouped:  # named once, or x is copied for each outcome
-        linear, definition = cp.Variable(linear.shape, name="score"), linear
-        constraints.append(linear == definition)
-    for j, (values, observed) in enumerate(zip(outcomes.values, outcomes.observed, strict=True)):
-        score = (linear[:, j] if penalty.grouped else linear) + problem.offset * (j == 0)
-        score += sum(a * column for a, column in zip(common, problem.common, strict=True))
-        if separate is not None:
-            score += problem.separate.T @ separate[j]
-        if len(seen := np.flatnonzero(observed * weights)):
-            objective += weights[seen] @ outcomes.family.convex_loss(cp, values[seen], score[seen])
-
-    excluded = np.isinf(penalty.factors) | np.isinf(lam)
-    if not excluded.all() and penalty.l1_ratio > 0:
-        size = cp.norm(coef, 2, axis=1) if penalty.grouped else cp.abs(coef)
-        objective += lam * np.where(excluded, 0, penalty.lasso) @ size
-    if not excluded.all() and penalty.l1_ratio < 1:
-        objective += cp.sum(lam * penalty.ridge @ cp.square(coef)) / 2
+    linear = problem.x @ variables.coef
+    if len(problem.outcomes) > 1 and not problem.penalty.grouped:
+        # The shared score is named once, or x would be copied for each outcome.
+        shared = cp.Variable(linear.shape, name="score")
+        constraints.append(shared == linear)
+        linear = shared
+    terms = [
+        *_loss_terms(problem, variables, linear, weights),
+        *_penalty_terms(problem.penalty, lam, variables.coef),
+        *_restraint_terms(problem.restraint, variables),
+    ]
+    excluded = _excluded(problem.penalty, lam)
     if excluded.any():
-        constraints.append(coef[np.flatnonzero(excluded)] == 0)
-    for z in np.flatnonzero(problem.restraint):
-        held = common[z] if z < len(common) else separate[:, z - len(common)]
-        objective += problem.restraint[z] * cp.sum_squares(held) / 2
-    return Statement(cp.Problem(cp.Minimize(objective), constraints), coef, common, separate)
+        constraints.append(variables.coef[np.flatnonzero(excluded)] == 0)
+    return Statement(cp.Problem(cp.Minimize(sum(terms)), constraints), variables)
+
+
+def _excluded(penalty: Penalty, lam: float) -> Mask:
+    """Mark the columns whose penalty is infinite, which holds their coefficients at 0."""
+    return np.isinf(penalty.factors) | np.isinf(lam)
+
+
+def _loss_terms(
+    problem: Problem, variables: _Variables, linear: cp.Expression, weights: Floats
+) -> Iterator[cp.Expression]:
+    """Yield each outcome's ``sum_i w_i loss(y_i, score_i)``. ``linear`` stands for ``x @ coef``."""
+    outcomes = problem.outcomes
+    for j in range(len(outcomes)):
+        score = linear[:, j] if problem.penalty.grouped else linear
+        score += problem.offset if j == 0 else np.zeros(len(weights))
+        score += sum(a * column for a, column in zip(variables.common, problem.common, strict=True))
+        if variables.separate is not None:
+            score += problem.separate.T @ variables.separate[j]
+        rows = np.flatnonzero(outcomes.observed[j] * weights)
+        if len(rows):
+            losses = outcomes.family.convex_loss(cp, outcomes.values[j][rows], score[rows])
+            yield weights[rows] @ losses
+
+
+def _penalty_terms(penalty: Penalty, lam: float, coef: cp.Variable) -> Iterator[cp.Expression]:
+    """Yield the lasso part and the ridge part of ``lam * penalty(coef)``, where it has them."""
+    excluded = _excluded(penalty, lam)
+    if excluded.all():
+        return
+    if penalty.l1_ratio > 0:
+        size = cp.norm(coef, 2, axis=1) if penalty.grouped else cp.abs(coef)
+        yield lam * np.where(excluded, 0, penalty.lasso) @ size
+    if penalty.l1_ratio < 1:
+        yield cp.sum(lam * penalty.ridge @ cp.square(coef)) / 2
+
+
+def _restraint_terms(restraint: Floats, variables: _Variables) -> Iterator[cp.Expression]:
+    """Yield the weak ridge ``restraint * b**2 / 2`` on each undetermined coefficient b."""
+    common_count = len(variables.common)
+    for column in np.flatnonzero(restraint):
+        if column < common_count:
+            coefficients = variables.common[column]
+        else:
+            coefficients = variables.separate[:, column - common_count]
+        yield restraint[column] * cp.sum_squares(coefficients) / 2
 
 
 def _optimise(statement: cp.Problem) -> str:
     """Try the most accurate route first; name the solver that worked."""
-    routes: list[tuple[str, dict[str, float]]] = [
-        (cp.CLARABEL, {**_TIGHT, **{f"reduced_{name}": 1e-7 for name in _TIGHT}}),
-        (cp.CLARABEL, {"max_step_fraction": 0.8}),
-        (cp.SCS, {"eps": 1e-7, "max_iters": 20_000}),
-    ]
-    for solver, options in routes:
+    for solver, shared_options in _ROUTES:
+        options = dict(shared_options)  # cvxpy may change them
         # Step by step, since solve() warns of inaccuracy and silencing it would touch every thread.
         try:
             data, chain, inverse = statement.get_problem_data(solver, solver_opts=options)
             raw = chain.solve_via_data(statement, data, solver_opts=options)
         except cp.SolverError:
             continue
-        if (found := chain.invert(raw, inverse)).status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            statement.unpack(found)
+        result = chain.invert(raw, inverse)
+        if result.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            statement.unpack(result)
             return solver
     raise AuxTransError(
         "cvxpy could not solve the problem. Try a larger penalty, or a smooth loss with "
@@ -114,7 +177,8 @@ class ConvexSolver:
         self._check = check
         self._centred, self._shift = _centred(problem)
         self._weights = problem.fold_weights(folds)
-        self.heldout_loss, self.heldout_score = np.zeros((2, problem.x.shape[0]))
+        self.heldout_loss = np.zeros(problem.x.shape[0])
+        self.heldout_score = np.zeros(problem.x.shape[0])
         self.converged = True
 
     def solve(self, lam: float, precise: bool = False) -> None:
@@ -123,10 +187,10 @@ class ConvexSolver:
         self._solutions = [self._solve_fold(lam, weights) for weights in self._weights]
         for solution, weights in zip(self._solutions, self._weights, strict=True):
             self.converged &= solution.converged
-            held = weights == 0
+            heldout = weights == 0
             scores = problem.scores(solution)
-            self.heldout_loss[held] = problem.outcomes.losses(scores).sum(axis=0)[held]
-            self.heldout_score[held] = scores[0, held]
+            self.heldout_loss[heldout] = problem.outcomes.losses(scores).sum(axis=0)[heldout]
+            self.heldout_score[heldout] = scores[0, heldout]
 
     def walk(self, penalties: Sequence[float]) -> Floats:
         """Move through some penalties; give the held-out loss and score at each."""
@@ -149,34 +213,54 @@ class ConvexSolver:
         return problem.largest_penalty(magnitude(gradient))
 
     def _solve_fold(self, lam: float, weights: Floats) -> Solution:
+        """Solve with one fold's weights, and set to 0 the coefficients that belong there."""
         self._check()
         problem = self._problem
-        penalty = self._problem.penalty
-        unit = self._problem.unit
+        restated, restated_lam = _in_units(self._centred, lam, problem.unit)
         with _one_at_a_time:
-            statement = state(*_in_units(self._centred, lam, unit), weights)
+            statement = state(restated, restated_lam, weights)
             solver = _optimise(statement.problem)
-        common = np.array([float(a.value) for a in statement.common])
-        none = np.empty((len(problem.outcomes), 0))
-        separate = none if statement.separate is None else statement.separate.value
-        found = Solution(
-            unit * statement.coef.value.T,
-            unit * common + self._shift[: len(common)],
-            unit * separate + self._shift[len(common) :],
-        )
-        excluded = np.isinf(penalty.factors) | np.isinf(lam)
-        zero = excluded | (magnitude(found.coef) < 1e-7 * unit) & (penalty.l1_ratio > 0)
-        converged = statement.problem.status == cp.OPTIMAL
+        solution = self._restored(statement.variables.values(len(problem.outcomes)))
+
+        excluded = _excluded(problem.penalty, lam)
+        is_zero = excluded
+        if problem.penalty.l1_ratio > 0:
+            is_zero = excluded | (magnitude(solution.coef) < _ZERO * problem.unit)
         if problem.outcomes.family.smooth and not excluded.all():
-            # An interior-point method never reaches 0; a proximal step shows what belongs there.
-            gradient = problem.gradient(found, weights) + lam * penalty.ridge * found.coef
-            limit = np.where(zero, np.inf, lam * np.where(zero, 1, penalty.lasso))
-            step = unit**2 / problem.noise**2 / (1 + lam * penalty.ridge)
-            zero |= magnitude(found.coef - step * gradient) <= step * limit
-            converged |= bool(np.all(magnitude(gradient) <= limit + 1e-5 * problem.noise))
+            is_zero, is_optimal = _check_optimality(problem, solution, lam, weights, is_zero)
         else:
-            converged |= solver == cp.CLARABEL  # even its reduced tolerances were set to 1e-7
-        return replace(found, coef=np.where(zero, 0, found.coef), converged=converged)
+            is_optimal = solver == cp.CLARABEL  # even its reduced tolerances were set to 1e-7
+        converged = statement.problem.status == cp.OPTIMAL or is_optimal
+        return replace(solution, coef=np.where(is_zero, 0, solution.coef), converged=converged)
+
+    def _restored(self, solution: Solution) -> Solution:
+        """Undo :func:`_in_units` and :func:`_centred`."""
+        unit = self._problem.unit
+        common_shift, separate_shift = np.split(self._shift, [len(solution.common)])
+        return Solution(
+            coef=unit * solution.coef,
+            common=unit * solution.common + common_shift,
+            separate=unit * solution.separate + separate_shift,
+        )
+
+
+def _check_optimality(
+    problem: Problem, solution: Solution, lam: float, weights: Floats, is_zero: Mask
+) -> tuple[Mask, bool]:
+    """Mark all the coefficients that belong at 0, and tell whether the solution is optimal.
+
+    An interior-point method never reaches 0; a proximal step shows what belongs there. With g the
+    gradient of the smooth part, that is where ``|coef - step g| <= step lam lasso``. At the
+    optimum, ``|g| <= lam lasso``. Coefficients that ``is_zero`` marks already are not checked.
+    """
+    penalty = problem.penalty
+    gradient = problem.gradient(solution, weights) + lam * penalty.ridge * solution.coef
+    limit = np.full(len(is_zero), np.inf)
+    limit[~is_zero] = lam * penalty.lasso[~is_zero]
+    step = problem.unit**2 / problem.noise**2 / (1 + lam * penalty.ridge)
+    steps_to_zero = magnitude(solution.coef - step * gradient) <= step * limit
+    is_optimal = np.all(magnitude(gradient) <= limit + _VIOLATION * problem.noise)
+    return is_zero | steps_to_zero, bool(is_optimal)
 
 
 def _centred(problem: Problem) -> tuple[Problem, Floats]:
@@ -191,15 +275,19 @@ def _centred(problem: Problem) -> tuple[Problem, Floats]:
 
 
 def _in_units(problem: Problem, lam: float, unit: float) -> tuple[Problem, float]:
-    """Restate a problem so that its score has unit size, which cvxpy's tolerances assume."""
-    ratio = problem.penalty.l1_ratio
+    """Restate a problem and its penalty for a score of unit size, as cvxpy's tolerances assume.
+
+    Dividing the objective by ``unit**2`` leaves the ridge's weight, and divides the lasso's by
+    ``unit``.
+    """
     if unit == 1:
         return problem, lam
-    lasso = ratio / unit
-    ridge = 1 - ratio
-    return replace(
+    lasso = problem.penalty.l1_ratio / unit
+    ridge = 1 - problem.penalty.l1_ratio
+    restated = replace(
         problem,
         outcomes=replace(problem.outcomes, values=problem.outcomes.values / unit),
         offset=problem.offset / unit,
         penalty=replace(problem.penalty, l1_ratio=lasso / (lasso + ridge)),
-    ), lam * (lasso + ridge)
+    )
+    return restated, lam * (lasso + ridge)

@@ -14,31 +14,34 @@ from ..families import GAUSSIAN, Outcomes
 
 #: A path is laid out as if its penalty had at least this much of a lasso.
 _LEAST_L1_RATIO = 1e-3
+#: No ridge coefficient is ever 0, so a path starts where their length is one unit over this.
+_RIDGE_START = 100
 
 
 @dataclass(frozen=True)
 class Penalty:
     """The elastic net ``sum_k a s_k + (1 - a) s_k**2 / 2``, where ``s_k = factors[k] |coef[k]|``.
 
-    If it is ``grouped``, each outcome has its own ``coef``, and ``|coef[k]|`` is their length.
+    If it is ``grouped``, each outcome has a ``coef``, and ``|coef[k]|`` is a norm over them.
     """
 
     factors: Floats  #: positive; infinity holds a coefficient at 0
-    l1_ratio: float = 1.0
+    l1_ratio: float = 1.0  #: a
     grouped: bool = False
 
     @functools.cached_property
     def lasso(self) -> Floats:
         """Give each column's weight on ``|coef|``."""
-        return np.where(np.isinf(self.factors), np.inf, self.l1_ratio * self._finite)
+        return np.where(np.isinf(self.factors), np.inf, self.l1_ratio * self._finite_factors)
 
     @functools.cached_property
     def ridge(self) -> Floats:
         """Give each column's weight on ``coef**2 / 2``."""
-        return (1 - self.l1_ratio) * self._finite * self._finite
+        return (1 - self.l1_ratio) * self._finite_factors * self._finite_factors
 
     @property
-    def _finite(self) -> Floats:
+    def _finite_factors(self) -> Floats:
+        """The factors, with 0 for infinity, so that a ratio of 0 times a factor is not NaN."""
         return np.where(np.isinf(self.factors), 0, self.factors)
 
     @property
@@ -80,7 +83,7 @@ class Problem:
     common: Floats  #: (count, rows): unpenalised, with one coefficient for all outcomes
     separate: Floats  #: (count, rows): unpenalised, with a coefficient for each outcome
     offset: Floats  #: (rows,)
-    #: (common + separate count,): ridge weights, 0 unless a coefficient would be left open
+    #: (common + separate count,): ridge weights, 0 unless a coefficient is undetermined
     restraint: Floats
     #: (folds, rows): the first outcome as each fold has it, if it was itself estimated
     fold_values: Floats | None = None
@@ -101,7 +104,14 @@ class Problem:
         rows = len(weights)
         free = np.ones((1, rows)) if free is None else free
         return cls(
-            x, outcome, weights, penalty, free[:0], free, np.zeros(rows), np.zeros(len(free))
+            x=x,
+            outcomes=outcome,
+            weights=weights,
+            penalty=penalty,
+            common=free[:0],
+            separate=free,
+            offset=np.zeros(rows),
+            restraint=np.zeros(len(free)),
         )
 
     @classmethod
@@ -117,32 +127,35 @@ class Problem:
         return cls.regression(x, Outcomes.of(response, GAUSSIAN), weights, penalty, free)
 
     @functools.cached_property
-    def _first(self) -> tuple[Floats, Floats]:
-        """Give the first outcome that has values, and the known part of its score."""
+    def _reference_outcome(self) -> tuple[Floats, Floats]:
+        """The first outcome that has values, and the known part of its score. They set scales."""
         outcome = int(np.argmax(self.outcomes.observed.any(axis=1)))
+        y = self.outcomes.seen(outcome)
+        if outcome > 0:  # only the first outcome has an offset
+            return y, np.zeros(len(y))
         known = self.offset if self.known is None else self.known
-        return self.outcomes.seen(outcome), known[self.outcomes.observed[outcome]] * (outcome == 0)
+        return y, known[self.outcomes.observed[0]]
 
     @functools.cached_property
     def unit(self) -> float:
-        """Size one unit of the score, by what is left to explain."""
-        return self.outcomes.family.score_scale(*self._first)
+        """The size of one unit of the score, once its known part is allowed for."""
+        return self.outcomes.family.score_scale(*self._reference_outcome)
 
     @functools.cached_property
     def noise(self) -> float:
-        """Size the loss's gradient, likewise."""
-        return self.outcomes.family.gradient_scale(*self._first)
+        """The typical size of a row's gradient, once the score's known part is allowed for."""
+        return self.outcomes.family.gradient_scale(*self._reference_outcome)
 
     @functools.cached_property
     def resolution(self) -> float:
-        """Give the smallest gradient that rounding lets a solver tell from 0."""
-        return rounding_error(*self._first)
+        """The smallest gradient that rounding lets a solver tell from 0."""
+        return rounding_error(*self._reference_outcome)
 
     def largest_penalty(self, gradient: Floats) -> float:
         """Find where the first coefficient enters, from the gradient's sizes at 0."""
         sizes = gradient / self.penalty.factors
-        if not self.penalty.l1_ratio:  # none is ever 0; here they have a hundredth of a unit
-            return 100 * float(np.linalg.norm(sizes)) / self.unit
+        if not self.penalty.l1_ratio:
+            return _RIDGE_START * float(np.linalg.norm(sizes)) / self.unit
         return float(np.max(sizes, initial=0)) / self.penalty.path_ratio
 
     def fold_weights(self, folds: Ints | None) -> Floats:
@@ -150,23 +163,26 @@ class Problem:
         if folds is None:
             weights = self.weights[None, :].astype(float)
         else:
-            weights = self.weights * (folds != np.arange(folds.max() + 1)[:, None])
+            is_training = folds != np.arange(folds.max() + 1)[:, None]
+            weights = self.weights * is_training
         weights /= weights.sum(axis=1, keepdims=True)
         return weights
 
     def scores(self, solution: Solution) -> Floats:
         """Compute every outcome's score on every row."""
-        free = solution.common @ self.common + solution.separate @ self.separate
-        scores = (self.x @ solution.coef.T).T + free
+        unpenalised = solution.common @ self.common + solution.separate @ self.separate
+        scores = (self.x @ solution.coef.T).T + unpenalised
         scores[0] += self.offset
         return scores
 
     def gradient(self, solution: Solution, weights: Floats) -> Floats:
         """Differentiate the weighted loss with respect to ``coef``."""
         outcomes = self.outcomes
-        slopes = outcomes.family.gradient(outcomes.values, self.scores(solution))
-        slopes *= weights * outcomes.observed
-        return (slopes if self.penalty.grouped else slopes.sum(axis=0)) @ self.x
+        by_score = outcomes.family.gradient(outcomes.values, self.scores(solution))
+        by_score *= weights * outcomes.observed
+        if self.penalty.grouped:
+            return by_score @ self.x
+        return by_score.sum(axis=0) @ self.x
 
 
 def magnitude(values: Floats) -> Floats:
@@ -195,9 +211,10 @@ class Solver(Protocol):
 
 
 def walk_by_steps(solver: Solver, penalties: Sequence[float]) -> Floats:
-    """Walk with one solve for each penalty."""
+    """Do a solver's ``walk`` with one ``solve`` for each penalty."""
     heldout = np.empty((len(penalties), 2, len(solver.heldout_loss)))
-    for at, lam in enumerate(penalties):
+    for step, lam in enumerate(penalties):
         solver.solve(lam)
-        heldout[at] = solver.heldout_loss, solver.heldout_score
+        heldout[step, 0] = solver.heldout_loss
+        heldout[step, 1] = solver.heldout_score
     return heldout
