@@ -33,7 +33,8 @@ def empty_rule(family, tmp_path=None, **options):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("options", [{}, {"missing": "impute"}])
 def test_a_loaded_empty_rule_predicts_the_training_mean(family, options, tmp_path):
-    res, new = empty_rule(family, tmp_path, **options), make_outcomes(family, 40, seed=1)
+    res = empty_rule(family, tmp_path, **options)
+    new = make_outcomes(family, 40, seed=1)
     assert_allclose(res.predict(new), make_outcomes(family).y.mean(), rtol=1e-7)
     assert list(res.predict(new, "terms")) == ["baseline"]
     assert res.predict(new.iloc[:0]).empty
@@ -45,7 +46,8 @@ def test_a_loaded_empty_rule_predicts_the_training_mean(family, options, tmp_pat
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("loaded", [False, True])
 def test_an_empty_rule_can_be_updated(family, loaded, tmp_path):
-    res, new = empty_rule(family, tmp_path if loaded else None), make_outcomes(family, seed=1)
+    res = empty_rule(family, tmp_path if loaded else None)
+    new = make_outcomes(family, seed=1)
     assert_allclose(res.update(new).predict(new), new.y.mean(), rtol=1e-6)
     lasso = auxtrans.fit(
         "y ~ . - known - a - b", new, family=family, method="target_only", lambda_cal=0.02
@@ -66,22 +68,25 @@ def test_an_update_with_nothing_to_correct_says_so(patients):
 
 def test_an_empty_rule_on_a_sparse_matrix_survives_its_file(tmp_path):
     rng = np.random.default_rng(0)
-    x, y = sparse.csc_array(1.0 * (rng.random((80, 6)) < 0.3)), rng.random(80) < 0.4
+    x = sparse.csc_array(1.0 * (rng.random((80, 6)) < 0.3))
+    y = rng.random(80) < 0.4
     auxtrans.AuxTransfer(y, x).fit("target_only", lambda_cal=9).save(tmp_path / "rule.json")
     assert_allclose(auxtrans.load(tmp_path / "rule.json").predict(x), y.mean(), rtol=1e-7)
 
 
 def test_selections_that_end_at_different_steps_match_separate_runs():
-    rng, none = np.random.default_rng(0), np.empty(0, int)
-    x, weights = rng.normal(size=(80, 4)), rng.uniform(0.5, 2, (200, 80))
+    rng = np.random.default_rng(0)
+    none = np.empty(0, int)
+    x = rng.normal(size=(80, 4))
+    weights = rng.uniform(0.5, 2, (200, 80))
     x[:, 0] = x[:, 0] > 0
     # All but the first take column 0 and end. Rounding decides which of them then meet 0/0.
     responses = 9 * x[:, 0] + rng.normal(size=(200, 80))
     responses[0] += x @ [0, 3, 3, 0]
     together, _ = select_forward(x, responses, weights, none, lambda: None)
-    for y, own, found in zip(responses, weights, together, strict=True):
-        alone, _ = select_forward(x, y[None], own[None], none, lambda: None)
-        assert_allclose(found, alone[0], atol=1e-12)
+    for y, row_weights, coef in zip(responses, weights, together, strict=True):
+        alone, _ = select_forward(x, y[None], row_weights[None], none, lambda: None)
+        assert_allclose(coef, alone[0], atol=1e-12)
     assert_allclose(together[:, 0], 9, atol=2)
     assert together[0, :3].all()
 
@@ -96,14 +101,15 @@ def test_no_rule_holds_a_number_that_is_not_finite(patients, value):
 @pytest.mark.parametrize("loss", ["squared_hinge", "hinge"])
 def test_a_hinge_rule_can_be_cross_validated(patients, loss):
     res = quick(patients, method="unsplit", loss=loss)
-    found = res.validate(folds=2, repeats=1, n_jobs=1)
-    assert found.table().loc["auc", "estimate"] > 0.7
-    assert_allclose(found.stability.patients["predicted"], res.fittedvalues)
+    validation = res.validate(folds=2, repeats=1, n_jobs=1)
+    assert validation.table().loc["auc", "estimate"] > 0.7
+    assert_allclose(validation.stability.patients["predicted"], res.fittedvalues)
 
 
 @pytest.mark.parametrize("term", ["I(age - age.median())", "I(age > np.quantile(age, 0.5))"])
 def test_a_plan_may_hold_a_summary_of_the_leads_rows(term):
-    lead, other = make_patients(), make_patients(300, seed=1)
+    lead = make_patients()
+    other = make_patients(300, seed=1)
     plan = sites.plan(f"failed ~ {term} + bmi | I(pain > pain.mean())", lead, random_state=0)
     res = sites.fit(plan, lead, [sites.reply(plan, other, "York")])
     assert res.params.iloc[1] > 0
@@ -120,9 +126,10 @@ def test_a_site_is_not_taken_for_the_lead_because_one_mean_agrees():
 
 
 def test_the_stability_plots_of_an_empty_rule_show_what_little_there_is():
-    found = empty_rule("gaussian").validate(folds=3, repeats=1, n_jobs=1)
-    assert found.plot_stability().get_title("left") == "No refit chose any column"
-    ax, patient = found.plot_stability("patients"), found.stability.patients.iloc[0]
+    validation = empty_rule("gaussian").validate(folds=3, repeats=1, n_jobs=1)
+    assert validation.plot_stability().get_title("left") == "No refit chose any column"
+    ax = validation.plot_stability("patients")
+    patient = validation.stability.patients.iloc[0]
     (line,) = ax.collections[-1].get_segments()
     assert_allclose(line[:, 1], patient[["lower", "upper"]])
     assert ax.get_xlim() == ax.get_ylim()

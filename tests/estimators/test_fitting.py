@@ -124,7 +124,8 @@ def test_arrays_give_the_formulas_fit():
 
 
 def test_whole_number_weights_are_repeated_rows():
-    data, first = make_binary(), np.arange(120) < 60
+    data = make_binary()
+    first = np.arange(120) < 60
     counts = np.arange(120) % 3
     weighted = quick(data.assign(n=counts), "y ~ . | a + b", weights="n", split=first)
     assert_same_rule(
@@ -179,8 +180,9 @@ def test_an_opposed_auxiliary_is_flipped_and_listed(patients):
 
 def test_orientation_with_no_rows_in_common():
     data = make_patients(600)
-    own, source = data[:200].drop(columns=["pain", "sleep"]), data[200:].drop(columns="failed")
-    res = quick(own, source=source)
+    with_target = data[:200].drop(columns=["pain", "sleep"])
+    source = data[200:].drop(columns="failed")
+    res = quick(with_target, source=source)
     assert set(res.outcomes.query("flipped")["outcome"]) == {"sleep"}
     assert (res.nobs, res.nobs_source) == (200, 400)
 
@@ -193,7 +195,7 @@ def test_a_separating_covariate_stays_finite_and_is_noted(patients):
     assert "separates the classes" in " ".join(res.notes)
 
 
-def test_one_rare_value_is_not_divided_by_its_tiny_spread(patients):
+def test_one_rare_value_is_not_divided_by_its_tiny_standard_deviation(patients):
     patients["rare"] = 1.0 * (patients.index == patients.failed.idxmax())
     tidy = quick(patients, lambda_cal=1e-3).tidy().set_index("term").loc["rare"]
     assert tidy["standardized"] / tidy["estimate"] > 1.3 * patients.rare.std()
@@ -262,7 +264,8 @@ def test_bad_options_are_named(patients, options, message):
 def test_a_rare_unpenalized_covariate_is_zero_in_the_half_that_lacks_it(patients, option):
     first = np.arange(160) < 80
     rare = patients.assign(rare=np.arange(160) < 12)
-    res, without = quick(rare, split=first, **{option: "rare"}), quick(patients, split=first)
+    res = quick(rare, split=first, **{option: "rare"})
+    without = quick(patients, split=first)
     assert_allclose(
         (res.delta + res.gamma * res.w)[2],
         [*(without.delta + without.gamma * without.w)[2], 0],

@@ -27,11 +27,12 @@ def glm(res, **options):
 
 def test_few_covariates_give_statsmodels_logit(large):
     res = quick(large)
-    found, logit = res.debiased(), glm(res).fit(tol=1e-12)
+    debiased = res.debiased()
+    logit = glm(res).fit(tol=1e-12)
     for name in ("params", "bse", "pvalues"):
-        assert_allclose(getattr(found, name), getattr(logit, name), rtol=1e-4, atol=1e-9)
-    assert_allclose(found.conf_int(0.1), logit.conf_int(0.1), atol=1e-4)
-    assert_allclose(found.odds_ratios()["upper"], np.exp(logit.conf_int()[:, 1]), rtol=1e-4)
+        assert_allclose(getattr(debiased, name), getattr(logit, name), rtol=1e-4, atol=1e-9)
+    assert_allclose(debiased.conf_int(0.1), logit.conf_int(0.1), atol=1e-4)
+    assert_allclose(debiased.odds_ratios()["upper"], np.exp(logit.conf_int()[:, 1]), rtol=1e-4)
     assert_allclose(res.debiased(["site", "Intercept"]).params, logit.params[[0, 5, 6]], rtol=1e-4)
 
 
@@ -51,7 +52,8 @@ def test_weights_give_sandwich_errors_whatever_their_scale(large):
 
 
 def test_intervals_cover_with_more_covariates_than_rows():
-    beta, covered = np.array([1, 0, -1, 0.5, 0, 0]), []
+    beta = np.array([1, 0, -1, 0.5, 0, 0])
+    covered = []
     for seed in range(40):
         rng = np.random.default_rng(seed)
         x = rng.normal(size=(250, 301))
@@ -68,12 +70,13 @@ def test_intervals_cover_with_more_covariates_than_rows():
 
 
 def test_adjustment_counts_every_column_unless_told_otherwise():
-    found = quick(make_binary(p=60), "y ~ . | a + b").debiased(["x0", "x1"])
-    assert_allclose(found.adjusted_pvalues("bonferroni"), np.minimum(60 * found.pvalues, 1))
+    debiased = quick(make_binary(p=60), "y ~ . | a + b").debiased(["x0", "x1"])
+    assert_allclose(debiased.adjusted_pvalues("bonferroni"), np.minimum(60 * debiased.pvalues, 1))
     assert_allclose(
-        found.adjusted_pvalues("fdr_bh", "terms"), multipletests(found.pvalues, method="fdr_bh")[1]
+        debiased.adjusted_pvalues("fdr_bh", "terms"),
+        multipletests(debiased.pvalues, method="fdr_bh")[1],
     )
-    assert "all 60 design columns" in str(found.summary())
+    assert "all 60 design columns" in str(debiased.summary())
 
 
 def test_sparse_input_gives_the_same_intervals():
@@ -91,9 +94,9 @@ def test_sparse_input_gives_the_same_intervals():
 def test_aliased_columns_have_no_estimate(large):
     res = quick(large.assign(total=large.age + large.bmi, flat=1))
     with pytest.warns(auxtrans.AuxTransWarning, match="no estimate"):
-        found = res.debiased()
-    assert set(found.params.index[found.params.isna()]) >= {"age", "bmi", "total", "flat"}
-    assert found.params["walk"] == pytest.approx(
+        debiased = res.debiased()
+    assert set(debiased.params.index[debiased.params.isna()]) >= {"age", "bmi", "total", "flat"}
+    assert debiased.params["walk"] == pytest.approx(
         quick(large).debiased("walk").params.item(), abs=1e-4
     )
 
@@ -112,7 +115,8 @@ def test_what_cannot_be_given_is_refused(patients):
 
 @pytest.mark.parametrize("weight", [0.05, 1, 20])
 def test_firths_fit_adds_half_to_each_cell_however_light_a_lone_row_is(weight):
-    exposed, event = np.r_[1, np.zeros(30)], np.r_[1, np.ones(10), np.zeros(20)]
+    exposed = np.r_[1, np.zeros(30)]
+    event = np.r_[1, np.ones(10), np.zeros(20)]
     weights = np.r_[weight, np.ones(30)]
     fit = regress(np.c_[np.ones(31), exposed], event, weights, BINOMIAL, firth=True)
     assert fit.converged
@@ -123,12 +127,12 @@ def awkward(columns):
     rng = np.random.default_rng(3)
     data = pd.DataFrame(rng.normal(size=(200, columns))).add_prefix("x")
     data["y"] = data.x0 + rng.logistic(size=200) > 0
-    data["flag"] = rng.random(200) < 0.4
+    data["indicator"] = rng.random(200) < 0.4
     return data.assign(
         lone=data.index == 0,
         separating=data.y & (data.index < 30),
         total=data.loc[:, "x1":"x6"].sum(axis=1),
-        nearly=data.flag ^ (data.index < 2),
+        nearly=data.indicator ^ (data.index < 2),
         twin=2 * data.x7,
     )
 
@@ -142,26 +146,26 @@ def test_what_the_data_cannot_estimate_gets_a_reason(columns):
         "total": "exact combination",
         "x3": "exact combination",
         "nearly": "in all but",
-        "flag": "in all but",
+        "indicator": "in all but",
         "twin": "copy of 'x7'",
         "x7": "copy of 'twin'",
     }
     with pytest.warns(auxtrans.AuxTransWarning, match="no estimate"):
-        found = res.debiased([*expected, "x0", "x8"])
-    assert found.params.isna().tolist() == [True] * len(expected) + [False, False]
+        debiased = res.debiased([*expected, "x0", "x8"])
+    assert debiased.params.isna().tolist() == [True] * len(expected) + [False, False]
     for term, why in expected.items():
-        assert why in found.reasons[term]
-    assert "'lone' has no estimate" in str(found.summary())
+        assert why in debiased.reasons[term]
+    assert "'lone' has no estimate" in str(debiased.summary())
 
 
 def test_a_near_copy_does_not_take_its_twins_effect():
     data = awkward(60).loc[:, :"y"]
     data["months"] = 12 * data.x0 + np.random.default_rng(0).uniform(size=200)
-    found = auxtrans.fit("y ~ .", data, method="target_only", random_state=0).debiased(
+    debiased = auxtrans.fit("y ~ .", data, method="target_only", random_state=0).debiased(
         ["x0", "months"]
     )
     exact = sm.Logit(data.y, sm.add_constant(data[["x0", "months"]])).fit(disp=0)
-    assert_allclose(found.bse, exact.bse[1:], rtol=0.3)
+    assert_allclose(debiased.bse, exact.bse[1:], rtol=0.3)
 
 
 def partly_labelled(seed, family="binomial", columns=3):
@@ -180,7 +184,8 @@ def lasso(data, **options):
     ("family", "columns"), [("binomial", 3), ("gaussian", 3), ("binomial", 40)]
 )
 def test_source_rows_narrow_the_intervals_which_still_cover(family, columns):
-    covered, ratios = [], []
+    covered = []
+    ratios = []
     for seed in range(25):
         res = lasso(partly_labelled(seed, family, columns), family=family)
         with warnings.catch_warnings(action="ignore"):  # one draw in 100 differs by chance

@@ -57,7 +57,8 @@ def test_a_copy_of_the_target_cannot_leak_through_the_folds():
 
 
 def test_with_no_source_kept_the_rule_is_the_target_only_lasso():
-    data, formula = planted(300, 0), "y ~ . - good - useless | harmful"
+    data = planted(300, 0)
+    formula = "y ~ . - good - useless | harmful"
     res = auxtrans.fit(formula, data, select_aux=True, random_state=0)
     assert_allclose(
         res.params, auxtrans.fit(formula, data, method="target_only", random_state=0).params
@@ -66,7 +67,8 @@ def test_with_no_source_kept_the_rule_is_the_target_only_lasso():
 
 
 def gain(formula, **kind):
-    test, gains = planted(3000, 99, **kind), []
+    test = planted(3000, 99, **kind)
+    gains = []
     for seed in range(5):
         model = auxtrans.AuxTransfer.from_formula(formula, planted(120, seed, **kind))
         ours, lasso = (
@@ -125,7 +127,8 @@ def test_shuffled_auxiliaries_are_seldom_called_helpful():
 
 
 def test_the_index_gives_each_auxiliary_its_own_sign_and_scale():
-    data, formula = planted(200, 1), "y ~ . - harmful | good + useless"
+    data = planted(200, 1)
+    formula = "y ~ . - harmful | good + useless"
     changed = data.assign(good=np.exp(-data.good), useless=1000 * data.useless)
     one, other = (adaptive(formula, rows)._record.estimate for rows in (data, changed))
     assert_allclose(np.multiply(one.index_weights, [-1, 1]), other.index_weights, atol=1e-6)
@@ -134,7 +137,8 @@ def test_the_index_gives_each_auxiliary_its_own_sign_and_scale():
 
 def test_no_held_out_target_shapes_the_index():
     setup = adaptive("y ~ . - harmful | good + useless", planted(100, 1))._training.setup
-    folds, sample = np.arange(100) % 5, setup.sample
+    folds = np.arange(100) % 5
+    sample = setup.sample
     values = np.where(folds == 0, 1 - sample.y, sample.y)[None]
     flipped = replace(sample, target=replace(sample.target, values=values))
     one, other = (build_index(s, np.arange(2), np.ones(2), folds) for s in (sample, flipped))
@@ -160,7 +164,8 @@ def test_adaptive_runs_without_auxiliaries():
 
 
 def test_a_short_rule_is_short_and_still_good():
-    data, test = planted(200, 0, dense=True), planted(3000, 9, dense=True)
+    data = planted(200, 0, dense=True)
+    test = planted(3000, 9, dense=True)
     formula = "y ~ . | good + useless + harmful"
     lasso = auxtrans.fit(formula, data, method="target_only", random_state=0)
     short = adaptive(formula, data, sparse=True)

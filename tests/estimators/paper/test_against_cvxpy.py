@@ -13,7 +13,8 @@ PHI = {
     "squared_hinge": lambda m: cp.square(cp.pos(1 - m)),
     "hinge": lambda m: cp.pos(1 - m),
 }
-LAM, LAM_CAL = 0.09, 0.02
+LAM = 0.09
+LAM_CAL = 0.02
 
 
 class Paper:
@@ -21,9 +22,11 @@ class Paper:
         self.x = data.filter(like="x").to_numpy()
         self.y = np.nan_to_num(2 * data[["y", "a", "b"]].to_numpy() - 1)
         self.v = np.ones(len(data)) if weights is None else weights
-        self.phi, self.p, self.varying = PHI[loss], self.x.shape[1], list(varying)
-        spread = np.sqrt(np.diag(np.cov(self.x.T, aweights=self.v, ddof=0)))
-        self.s = spread if standardize else np.ones(self.p)
+        self.phi = PHI[loss]
+        self.p = self.x.shape[1]
+        self.varying = list(varying)
+        sd = np.sqrt(np.diag(np.cov(self.x.T, aweights=self.v, ddof=0)))
+        self.s = sd if standardize else np.ones(self.p)
         self.s[[*free, *varying]] = 0
 
     def risk(self, rows, j, score):
@@ -34,17 +37,20 @@ class Paper:
         cp.Problem(cp.Minimize(objective), list(constraints)).solve(solver=cp.CLARABEL)
 
     def pool(self, rows, outcomes=(0, 1, 2), common=False):
-        w, c, own = cp.Variable(self.p), cp.Variable(3), cp.Variable((3, self.p))
+        w = cp.Variable(self.p)
+        c = cp.Variable(3)
+        separate = cp.Variable((3, self.p))
         total = sum(
-            self.risk(rows, j, self.x @ (w + own[j]) + c[0 if common else j]) for j in outcomes
+            self.risk(rows, j, self.x @ (w + separate[j]) + c[0 if common else j]) for j in outcomes
         )
-        constraints = [own[:, k] == 0 for k in range(self.p) if k not in self.varying]
+        constraints = [separate[:, k] == 0 for k in range(self.p) if k not in self.varying]
         constraints += [w[k] == 0 for k in self.varying]
         self.solve(total / self.v[rows].sum() + LAM * self.s @ cp.abs(w), constraints)
-        return np.where(abs(w.value) > 1e-5, w.value, 0), c.value[0], own.value[0]
+        return np.where(abs(w.value) > 1e-5, w.value, 0), c.value[0], separate.value[0]
 
     def calibrate(self, rows, w, k=None, gamma=None):
-        delta, c = cp.Variable(self.p), cp.Variable()
+        delta = cp.Variable(self.p)
+        c = cp.Variable()
         scale = cp.Variable() if gamma is None else cp.Constant(gamma)
         risk = self.risk(rows, 0, self.x @ delta + scale * (self.x @ w) + c)
         mass = self.v[rows & (self.y[:, 0] != 0)].sum()
@@ -72,7 +78,8 @@ def data():
     return frame
 
 
-FIRST, ALL = np.arange(200) % 2 == 0, np.ones(200, bool)
+FIRST = np.arange(200) % 2 == 0
+ALL = np.ones(200, bool)
 BOTH = {"lambda_pool": LAM, "lambda_cal": LAM_CAL}
 solvers = pytest.mark.parametrize("solver", ["path", "cvxpy"])
 
@@ -86,31 +93,31 @@ def params(data, **options):
 @solvers
 @pytest.mark.parametrize("loss", ["logistic", "squared_hinge"])
 def test_algorithm1(data, solver, loss):
-    found = params(data, solver=solver, loss=loss, split=FIRST, **BOTH)
-    assert_allclose(found, Paper(data, loss).algorithm1(FIRST), atol=1e-3)
+    fitted = params(data, solver=solver, loss=loss, split=FIRST, **BOTH)
+    assert_allclose(fitted, Paper(data, loss).algorithm1(FIRST), atol=1e-3)
 
 
 def test_algorithm1_with_the_hinge(data):
-    found = params(data, loss="hinge", split=FIRST, **BOTH)
-    assert_allclose(found, Paper(data, "hinge").algorithm1(FIRST), atol=1e-3)
+    fitted = params(data, loss="hinge", split=FIRST, **BOTH)
+    assert_allclose(fitted, Paper(data, "hinge").algorithm1(FIRST), atol=1e-3)
 
 
 @solvers
 def test_equation_2_to_the_letter_without_standardising(data, solver):
-    found = params(
+    fitted = params(
         data, solver=solver, split=FIRST, include_target=False, standardize=False, **BOTH
     )
-    assert_allclose(found, Paper(data, standardize=False).algorithm1(FIRST, (1, 2)), atol=1e-3)
+    assert_allclose(fitted, Paper(data, standardize=False).algorithm1(FIRST, (1, 2)), atol=1e-3)
 
 
 @solvers
 def test_weights_unpenalized_and_varying(data, solver):
     weights = np.random.default_rng(0).uniform(0.2, 3, 200)
-    found = params(
+    fitted = params(
         data, solver=solver, split=FIRST, weights=weights, unpenalized="x5", varying=["x0"], **BOTH
     )
     assert_allclose(
-        found, Paper(data, weights=weights, free=[5], varying=[0]).algorithm1(FIRST), atol=1e-3
+        fitted, Paper(data, weights=weights, free=[5], varying=[0]).algorithm1(FIRST), atol=1e-3
     )
 
 
@@ -125,35 +132,38 @@ def test_unsplit(data, solver):
 def test_fixed_scale(data, solver):
     paper = Paper(data)
     rules = [paper.calibrate(h, paper.pool(h, common=True)[0], gamma=1) for h in (FIRST, ~FIRST)]
-    found = params(data, method="fixed_scale", solver=solver, split=FIRST, **BOTH)
-    assert_allclose(found, np.mean(rules, axis=0), atol=1e-3)
+    fitted = params(data, method="fixed_scale", solver=solver, split=FIRST, **BOTH)
+    assert_allclose(fitted, np.mean(rules, axis=0), atol=1e-3)
 
 
 @solvers
 def test_pooled(data, solver):
-    w, c, own = Paper(data, varying=[0]).pool(ALL)
-    found = params(data, method="pooled", solver=solver, lambda_pool=LAM, varying="x0")
-    assert_allclose(found, np.r_[c, w + own], atol=1e-3)
+    w, c, separate = Paper(data, varying=[0]).pool(ALL)
+    fitted = params(data, method="pooled", solver=solver, lambda_pool=LAM, varying="x0")
+    assert_allclose(fitted, np.r_[c, w + separate], atol=1e-3)
 
 
 @solvers
 @pytest.mark.parametrize("loss", ["logistic", "squared_hinge"])
 def test_group_lasso(data, solver, loss):
-    paper, b, c = Paper(data, loss, free=[4]), cp.Variable((12, 3)), cp.Variable(3)
+    paper = Paper(data, loss, free=[4])
+    b = cp.Variable((12, 3))
+    c = cp.Variable(3)
     total = sum(paper.risk(ALL, j, paper.x @ b[:, j] + c[j]) for j in range(3))
     paper.solve(total / 200 + LAM * paper.s @ cp.norm(b, 2, axis=1))
-    found = params(
+    fitted = params(
         data, method="group_lasso", solver=solver, loss=loss, lambda_pool=LAM, unpenalized="x4"
     )
-    assert_allclose(found, np.r_[c.value[0], b.value[:, 0]], atol=1e-3)
-    assert list(found[1:] == 0) == list(np.abs(b.value[:, 0]) < 1e-5)
+    assert_allclose(fitted, np.r_[c.value[0], b.value[:, 0]], atol=1e-3)
+    assert list(fitted[1:] == 0) == list(np.abs(b.value[:, 0]) < 1e-5)
 
 
 def test_the_problems_that_users_get_have_the_fit_as_their_solution(data):
     res = auxtrans.fit("y ~ . | a + b", data, split=FIRST, **BOTH)
     assert res.candidates.groupby("half")["loss"].nunique().min() > 1  # the constraint binds
     for half in (1, 2):
-        pooled, calibration = res.pooled_problem(half), res.calibration_problem(half)
+        pooled = res.pooled_problem(half)
+        calibration = res.calibration_problem(half)
         pooled.solve(solver=cp.CLARABEL)
         calibration.solve(solver=cp.CLARABEL)
         assert_allclose(pooled.var_dict["w"].value, res.w[half], atol=1e-3)
