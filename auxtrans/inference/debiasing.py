@@ -51,9 +51,9 @@ class _ColumnResult(NamedTuple):
     def of(cls, step: OneStep, scale: float) -> _ColumnResult:
         """Put a standardised column's estimate on its covariate's scale."""
         estimate = step.estimate / scale
-        reason = (
-            "the other columns leave too little information on it" if np.isnan(estimate) else ""
-        )
+        reason = ""
+        if np.isnan(estimate):
+            reason = "the other columns leave too little information on it"
         return cls(estimate, step.se / scale, reason, step.converged)
 
 
