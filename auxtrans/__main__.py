@@ -16,9 +16,8 @@ from .rule import FEWEST_ROWS
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("auxtrans", description="Take part in an auxtrans study.")
     about = "Answer a lead hospital's plan from your own patients. No patient's row is written."
-    reply = parser.add_subparsers(dest="command", required=True).add_parser(
-        "reply", help=about, description=about
-    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    reply = commands.add_parser("reply", help=about, description=about)
     reply.add_argument("plan", help="the file that the lead sent")
     reply.add_argument("data", help="your patients: CSV, Excel, Stata or SPSS")
     reply.add_argument("--site", required=True, help="your site's name")
@@ -36,41 +35,58 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _output_path(options: argparse.Namespace) -> Path:
+    site = re.sub(r"[^\w-]+", "_", options.site)
+    return Path(options.out or f"reply-{site}.json")
+
+
+def _check_paths(plan: str, data: str, out: Path) -> None:
+    """Refuse files that were given in the wrong order, or a reply that would replace either."""
+    if data.endswith(".json") and not plan.endswith(".json"):
+        raise StorageError("The plan comes first, and then your data. Swap the two.")
+    if out.resolve() in (Path(plan).resolve(), Path(data).resolve()):
+        raise StorageError(f"The reply would replace {out}. Give --out another name.")
+
+
+def _print_error(error: AuxTransError) -> None:
+    notes = getattr(error, "__notes__", ())
+    advice = "No reply was written. Correct the file; only the lead can change the formula."
+    print(f"Error: {error}", *notes, advice, sep="\n", file=sys.stderr)
+
+
+def _print_reply(reply: sites.Reply, warnings: Sequence[object], out: Path) -> None:
+    print(reply)
+    for message in warnings:
+        print(f"\nWarning: {message}")
+    if warnings:
+        advice = "Check the warnings, and run this again if you correct the data. Then"
+    else:
+        advice = "Read the above, then"
+    print(f"\nWrote {out}. {advice} send that file to the lead.")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
-    given = _parser().parse_args(arguments)
+    options = _parser().parse_args(arguments)
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")
-    name = re.sub(r"[^\w-]+", "_", given.site)
-    out = Path(given.out or f"reply-{name}.json")
+        sys.stdout.reconfigure(errors="replace")  # a console may lack a label's characters
+    out = _output_path(options)
     try:
-        if given.data.endswith(".json") and not given.plan.endswith(".json"):
-            raise StorageError("The plan comes first, and then your data. Swap the two.")
-        if out.resolve() in (Path(given.plan).resolve(), Path(given.data).resolve()):
-            raise StorageError(f"The reply would replace {out}. Give --out another name.")
+        _check_paths(options.plan, options.data, out)
         with collected_warnings() as warnings:
             reply = sites.reply(
-                given.plan,
-                given.data,
-                given.site,
-                min_count=given.min_count,
-                sheet=given.sheet,
-                encoding=given.encoding,
+                options.plan,
+                options.data,
+                options.site,
+                min_count=options.min_count,
+                sheet=options.sheet,
+                encoding=options.encoding,
             )
         reply.save(out)
     except AuxTransError as error:
-        advice = "No reply was written. Correct the file; only the lead can change the formula."
-        print(
-            f"Error: {error}", *getattr(error, "__notes__", ()), advice, sep="\n", file=sys.stderr
-        )
+        _print_error(error)
         return 1
-    print(reply, *(f"\nWarning: {message}" for message in warnings), sep="\n")
-    step = (
-        "Check the warnings, and run this again if you correct the data. Then"
-        if warnings
-        else "Read the above, then"
-    )
-    print(f"\nWrote {out}. {step} send that file to the lead.")
+    _print_reply(reply, warnings, out)
     return 0
 
 

@@ -3,7 +3,8 @@
 The lead calls :func:`plan`, each site calls :func:`reply`, and the lead calls :func:`fit`.
 """
 
-from .lead import fit, plan, refine
+from .lead import fit, refine
+from .planning import plan
 from .plans import Plan, load_plan
 from .replies import Reply, load_reply
 from .site import reply

@@ -1,186 +1,81 @@
-"""What the lead does: write a plan, refine it, and fit a rule from the replies."""
+"""What the lead does with the replies: fit a rule, or refine the plan for another round."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, Matrix, as_dense
-from ..data import Remarks
-from ..design import Cohort, Dataset, Reading, Variable, cohorts, formula_context
-from ..errors import DataError, FormulaError, OptionError, StorageError, check_count, listing, warn
-from ..estimators import TARGET, Estimate, Setup, adaptive, learn_scaling, methods, paper
+from ..arrays import Floats, Ints, Mask
+from ..design import Cohort, Dataset
+from ..errors import DataError, OptionError, listing, warn
+from ..estimators import TARGET, Estimate, Setup, adaptive, methods, paper
 from ..families import LOGIT_PER_PROBIT
 from ..fitting import Record, SiteUse, Training, make_record
-from ..formula import safety
 from ..options import FitOptions
 from ..results import AuxTransferResults
-from ..rule import FEWEST_ROWS, rounded_centre, supporting_rows
-from ..runtime import resolve_seed, serial_blas
-from ..storage import rule_schema, version2
-from .derivatives import quartile_levels
-from .network import Network, pooled_scaling
-from .plans import MOST_COLUMNS, Plan, as_plan, as_sent, veil_computed, veil_design
-from .replies import Reply, gathered
-
-#: Two sites of one size do not have this many equal means by chance.
-_TELLING_MEANS = 5
+from ..rule import Rule
+from ..runtime import serial_blas
+from .derivatives import Derivatives
+from .lead_rows import enough_rows_differ, is_from_these_rows, read_again
+from .network import Network, columns_sent, pooled_scaling
+from .planning import checked_penalty
+from .plans import Plan, as_plan, as_sent, outcome_names
+from .replies import Reply, gather_replies
 
 
-def _check_penalty(value: Any) -> float | None:
-    if value is not None and (np.ndim(value) or not FitOptions("unsplit", lambda_pool=value)):
-        raise OptionError(f"lambda_pool must be one number, or None; got {value!r}.")
-    return None if value is None else float(value)
+def _logit_to_link(setup: Setup) -> float:
+    """Return the factor from the pooled logistic score to the target's link scale."""
+    return adaptive.latent_sd(setup.sample) / LOGIT_PER_PROBIT
 
 
-def _dataset(cohort: Cohort, remarks: Remarks) -> Dataset:
-    if not cohort.formula.auxiliaries:
-        raise FormulaError(
-            "The sites need auxiliary outcomes. Give them after '|', as in 'y ~ x | a + b'."
-        )
-    data = cohort.dataset(remarks)
-    remarks.withdraw("constant auxiliary")  # the sites may have it
-    return replace(data, notes=remarks.notes)
+def _unsplit_estimate(setup: Setup, network: Network, penalty: float, rows: Ints) -> Estimate:
+    """Take the paper's two steps: the pooled lasso, and its calibration on the lead's ``rows``."""
+    direction = network.direction_at(penalty)
+    calibration = paper.Calibration(setup, rows, paper.Pool(direction.coef), setup.rng(0, 0))
+    part = calibration.unconstrained()
+    converged = part.converged and direction.converged
+    return Estimate((replace(part, lambda_pool=penalty, converged=converged),))
 
 
-def _common(x: Matrix, least: int) -> Mask:
-    return supporting_rows(x, least) >= max(least, 1)
+def _adaptive_estimate(setup: Setup, network: Network) -> Estimate:
+    """Fit the adaptive rule, with the sites' lasso and ridge among its directions."""
+    folds = adaptive.shared_folds(setup)
+    logit_to_link = _logit_to_link(setup)
+    directions = {}
+    if network.verdict.kept.any():
+        for norm in ("lasso", "ridge"):
+            directions["sites", norm] = network.tuned_direction(folds, norm, logit_to_link)
+    return adaptive.fit_adaptive(setup, directions)
 
 
-def _first_working_set(data: Dataset, scale: Floats, count: int) -> Ints:
-    """Take every column, or if they are too many, those that go most with the lead's outcomes."""
-    if len(scale) <= count:
-        return np.arange(len(scale))
-    outcomes = np.ma.masked_invalid(np.vstack([data.y, data.aux]))
-    outcomes = (outcomes.anom(axis=1) / outcomes.std(axis=1, keepdims=True)).filled(0)
-    return np.argsort(-((outcomes @ data.x / scale) ** 2).sum(axis=0), kind="stable")[:count]
-
-
-def plan(
-    formula: str,
-    lead_data: Any,
-    min_count: int = FEWEST_ROWS,
-    random_state: Any = None,
-    *,
-    lambda_pool: float | None = None,
-    max_columns: int = 100,
-    family: str = Reading.family,
-    missing: str = Reading.missing,
-    flag_missing: bool = Reading.flag_missing,
-    positive: Any = None,
-    context: Mapping[str, Any] | None = None,
-) -> Plan:
-    """Write what the sites should compute from their rows.
-
-    Parameters
-    ----------
-    formula : str
-        ``"target ~ covariates | auxiliaries"``. It may call only what a saved rule may.
-    lead_data : DataFrame
-        The lead's patients, who have the target.
-    min_count : int
-        The fewest patients behind any figure, in the plan and in the replies. A site may raise it.
-    random_state : int, optional
-        The seed of the lead's folds.
-    lambda_pool : float, optional
-        Fix the pooled lasso's penalty. The rule is then the paper's two steps, as
-        ``method="unsplit"``. By default the lead's targets tune an adaptive rule.
-    max_columns : int
-        The most design columns whose products with each other a site sends; at most 300.
-    family, missing, flag_missing, positive, context
-        As in :meth:`auxtrans.AuxTransfer.from_formula`.
-
-    Returns
-    -------
-    Plan
-    """
-    check_count("min_count", min_count, 0)
-    check_count("max_columns", max_columns, 1)
-    if max_columns > MOST_COLUMNS:
-        raise OptionError(f"max_columns may be at most {MOST_COLUMNS}; got {max_columns}.")
-    reading = Reading(family, missing=missing, flag_missing=flag_missing, positive=positive)
-    least = int(min_count)
-    with Remarks() as remarks:
-        cohort = cohorts.from_formula(
-            formula, lead_data, None, formula_context(context), reading, remarks
-        )
-        data = _dataset(cohort, remarks)
-    FitOptions("adaptive").resolve(data, formula)
-    sheet = cohort.sheet.take(data.rows)
-    auxiliaries = [
-        cohort.variable(f, sheet, Remarks(), probe=False) for f in cohort.formula.auxiliaries
-    ]
-
-    def veiled(each: Variable) -> Variable:
-        return replace(each, computed=each.computed and veil_computed(each.computed, least))
-
-    scaling = learn_scaling(data.x, np.ones(len(data.y)), np.ones(len(data.y), bool))
-    # A flag's mean is a count, and counts can be subtracted from each other.
-    shown = _common(data.x, least) & (scaling.scale <= scaling.sd)
-    for term, span in data.covariates.spans().items():
-        shown[span] &= all(
-            f not in data.covariates.levels and f not in data.covariates.binary for f in term
-        )
-    coarse = np.array([float(f"{each:.1g}") for each in scaling.scale])
-    drafted = Plan(
-        formula=formula,
-        min_count=least,
-        random_state=resolve_seed(random_state),
-        lambda_pool=_check_penalty(lambda_pool),
-        flag_missing=bool(flag_missing),
-        covariates=veil_design(data.covariates, least),
-        target=replace(data.target, variable=veiled(data.target.variable)),
-        auxiliaries=tuple(map(veiled, auxiliaries)),
-        centre=np.where(shown, rounded_centre(scaling.mean, scaling.scale), np.nan),
-        spread=np.where(shown, coarse, np.nan),
-        working=_first_working_set(data, scaling.scale, max_columns),
-        w=np.zeros(len(shown)),
-        signs=np.zeros(len(auxiliaries) + 1),
+def _site_use(plan: Plan, reply: Reply, z: Floats, kept: Mask) -> SiteUse:
+    """Describe a site's part, given each of its outcomes' z statistic and whether it was kept."""
+    figures = reply.figures
+    sent = figures.outcomes_sent
+    used = sent & kept
+    pooled_z = z[used] if used.any() else z[sent]
+    return SiteUse(
+        name=reply.site,
+        rows=figures.rows,
+        outcomes=outcome_names(plan, used),
+        against=outcome_names(plan, sent & ~kept),
+        withheld=len(plan.w) - len(figures.columns),
+        replaced=figures.replaced,
+        agreement=float(pooled_z.sum() / np.sqrt(len(pooled_z))),
     )
-    return as_sent(drafted)
 
 
-def _read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
-    """Read the lead's rows as they were read for the plan."""
-    spec = plan.covariates
-    target = plan.target
-    remarks = Remarks()  # plan() gave the warnings
-    if any(map(version2.reverses_a_bound, plan.expressions)):
-        raise StorageError(
-            "The sites computed this plan's clip wrongly, so their replies do not match the lead's "
-            "rows. Write the plan again, and ask for new replies."
-        )
-    vetted = [each.expression for each in plan.expressions]
-    constants = {name: value for each in vetted for name, value in each.externals.items()}
-    missing = spec.imputer.option
-    positive = target.positive
-    reading = Reading(
-        target.family.name, missing=missing, flag_missing=plan.flag_missing, positive=positive
+def _with_sites_support(rule: Rule, sent: Mask, floored: Mask) -> Rule:
+    """Note that a column which some site ``sent`` does not rest on a few patients."""
+    summary = replace(
+        rule.summary,
+        rare=rule.summary.rare & ~sent,
+        shareable=rule.summary.shareable | (sent & ~floored),
     )
-    cohort = cohorts.from_formula(plan.formula, lead_data, None, constants, reading, remarks)
-    # Parsing has run nothing, and the formula's text is the one part of a plan that is not vetted.
-    # A summary such as a median was replaced by its value, so there the two texts differ.
-    named = [(code.text, computed) for code, computed in spec.computed.items()]
-    named += [(variable.name, variable.computed) for variable in plan.outcomes if variable.computed]
-    summarising = [name for name, computed in named if computed.expression.summaries]
-    for each in cohort.formula.expressions.values():
-        known = each.text in [known.text for known in vetted] or each.text in summarising
-        if not known or not safety.is_safe_but_for_summaries(each):
-            raise StorageError(
-                f"The plan is damaged: its formula has {each.text}, and its design does not. Write "
-                "it again."
-            )
-    data = _dataset(cohort, remarks)
-    design = rule_schema.write_design(veil_design(data.covariates, plan.min_count))
-    if version2.without_readings(design) != version2.without_readings(plan._content["design"]):
-        raise DataError(
-            "lead_data do not give the design that the plan has: their columns, levels or medians "
-            "differ. Pass the rows that the plan was written from."
-        )
-    return cohort, data
+    return replace(rule, summary=summary)
 
 
 @dataclass(frozen=True)
@@ -194,133 +89,94 @@ class _NetworkFit:
     options: FitOptions
 
     def __call__(self, rows: Ints, seed: int) -> Record:
+        """Fit again on these of the lead's rows, with the same replies."""
         data = self.data.take(np.flatnonzero(np.isin(self.data.rows, rows)))
-        return replace(self, data=data, options=replace(self.options, random_state=seed)).run()[0]
+        options = replace(self.options, random_state=seed)
+        record, _ = replace(self, data=data, options=options).run()
+        return record
 
-    def network(self) -> tuple[Setup, Network]:
+    @property
+    def figures(self) -> list[Derivatives]:
+        """List each reply's figures."""
+        return [reply.figures for reply in self.replies]
+
+    @property
+    def sent(self) -> Mask:
+        """Mark the design columns that some site sent."""
+        return np.isin(np.arange(len(self.plan.w)), columns_sent(self.figures))
+
+    def set_up(self) -> tuple[Setup, Network]:
+        """Standardise over all the sites, and reverse the lead's auxiliaries as they settle."""
         plan = self.plan
-        figures = [each.figures for each in self.replies]
         sample, settings = self.options.resolve(self.data, plan.formula)
         setup = methods.set_up(sample, settings, methods.METHODS[self.options.method])
-        setup = replace(setup, scaling=pooled_scaling(setup.scaling, figures))
-        network = Network(setup, figures, plan.working, plan.w, plan.signs)
-        flipped = network.verdict.signs[setup.pooled.origin - TARGET] < 0
-        return replace(setup, pooled=setup.pooled.turned(flipped)), network
-
-    def _estimate(self, setup: Setup, network: Network) -> Estimate:
-        if (penalty := self.options.lambda_pool) is not None:
-            found = network.direction_at(penalty)
-            part = paper.Calibration(
-                setup, np.arange(len(self.data.y)), paper.Pool(found.coef), setup.rng(0, 0)
-            ).unconstrained()
-            return Estimate(
-                (replace(part, lambda_pool=penalty, converged=part.converged and found.converged),)
-            )
-        folds = adaptive.shared_folds(setup)
-        unit = adaptive.latent_sd(setup.sample) / LOGIT_PER_PROBIT
-        norms = ("lasso", "ridge") if network.verdict.kept.any() else ()
-        return adaptive.fit_adaptive(
-            setup,
-            {
-                ("sites", norm): network.tuned_direction(folds, norm == "ridge", unit)
-                for norm in norms
-            },
-        )
-
-    def _uses(self, network: Network) -> tuple[SiteUse, ...]:
-        names = np.array([each.name for each in self.plan.outcomes], object)
-        verdict = network.verdict
-        uses = []
-        for reply, z, kept in zip(self.replies, verdict.agreement, verdict.kept, strict=True):
-            found = reply.figures
-            sent = reply.figures.information > 0
-            withheld = len(self.plan.w) - len(found.columns)
-            counted = sent & kept if (sent & kept).any() else sent
-            agreement = float(z[counted].sum() / np.sqrt(counted.sum()))
-            uses.append(
-                SiteUse(
-                    reply.site,
-                    found.rows,
-                    tuple(names[sent & kept]),
-                    tuple(names[sent & ~kept]),
-                    withheld,
-                    found.replaced,
-                    agreement,
-                )
-            )
-        return tuple(uses)
+        setup = replace(setup, scaling=pooled_scaling(setup.scaling, self.figures))
+        network = Network(setup, self.figures, plan.working, plan.w, plan.signs)
+        reverse = network.verdict.signs[setup.pooled.origin - TARGET] < 0
+        return replace(setup, pooled=setup.pooled.turned(reverse)), network
 
     def run(self) -> tuple[Record, Setup]:
+        """Fit the rule."""
+        penalty = self.options.lambda_pool
         with serial_blas():
-            setup, network = self.network()
-            estimate = self._estimate(setup, network)
+            setup, network = self.set_up()
+            if penalty is None:
+                estimate = _adaptive_estimate(setup, network)
+            else:
+                estimate = _unsplit_estimate(setup, network, penalty, np.arange(len(self.data.y)))
+        return self._record(setup, network, estimate), setup
+
+    def _record(self, setup: Setup, network: Network, estimate: Estimate) -> Record:
+        """Record the fit as any other, and add the sites' part."""
+        plan = self.plan
         record = make_record(
-            self.plan.formula, self.options.method, self.cohort, self.data, setup, estimate
+            plan.formula, self.options.method, self.cohort, self.data, setup, estimate
         )
-        sent = np.isin(
-            np.arange(len(self.plan.w)),
-            np.concatenate([each.figures.columns for each in self.replies]),
+        verdict = network.verdict
+        uses = tuple(
+            _site_use(plan, reply, z, kept)
+            for reply, z, kept in zip(self.replies, verdict.agreement, verdict.kept, strict=True)
         )
-        uses = self._uses(network)
-        summary = record.rule.summary
-        record = replace(
+        return replace(
             record,
-            rule=replace(
-                record.rule,
-                summary=replace(
-                    summary,
-                    rare=summary.rare & ~sent,
-                    shareable=summary.shareable | (sent & ~setup.scaling.floored),
-                ),
-            ),
+            rule=_with_sites_support(record.rule, self.sent, setup.scaling.floored),
             method_name="sites",
-            nobs_source=record.nobs_source + sum(each.rows for each in uses if each.outcomes),
+            nobs_source=record.nobs_source + sum(use.rows for use in uses if use.outcomes),
             sites=uses,
-            settings={
-                **record.settings,
-                "rounds": self.plan.round,
-                "min_count": self.plan.min_count,
-            },
+            settings={**record.settings, "rounds": plan.round, "min_count": plan.min_count},
         )
-        return record, setup
-
-
-def _is_from_these_rows(reply: Reply, data: Dataset) -> bool:
-    """Tell whether a reply was computed from the lead's own rows."""
-    figures = reply.figures
-    alike = np.isclose(figures.mean, data.x.mean(axis=0)[figures.columns], rtol=1e-8)
-    if reply.rows != len(data.y) or alike.mean() <= 0.5:
-        return False
-    if alike.sum() >= _TELLING_MEANS:
-        return True
-    # The means of a few indicators can agree by chance, so the outcomes must agree too.
-    levels = quartile_levels(np.vstack([data.y, data.aux]), max(reply.min_count, 1))
-    centred = np.ma.masked_invalid(levels).anom(axis=1).filled(0)
-    association = centred @ as_dense(data.x[:, figures.columns])
-    sent = figures.information > 0
-    return bool(np.isclose(figures.association, association, atol=1e-6)[sent].mean() > 0.5)
 
 
 def _prepare(
     plan: Any, lead_data: Any, replies: Any, lambda_pool: Any, **options: Any
 ) -> _NetworkFit:
+    """Check the arguments, and read the plan, the replies and the lead's rows."""
     plan = as_plan(plan)
-    penalty = plan.lambda_pool if lambda_pool is None else _check_penalty(lambda_pool)
+    penalty = plan.lambda_pool if lambda_pool is None else checked_penalty(lambda_pool)
     if penalty is None and options.get("lambda_cal") is not None:
         raise OptionError("lambda_cal needs a fixed lambda_pool. Give both, or neither.")
     method = "adaptive" if penalty is None else "unsplit"
-    chosen = FitOptions(
+    fit_options = FitOptions(
         method, random_state=plan.random_state, lambda_pool=penalty, orient=False, **options
     )
-    found = gathered(plan, replies)
-    cohort, data = _read_again(plan, lead_data)
-    for each in found:
-        if _is_from_these_rows(each, data):
+    replies = gather_replies(plan, replies)
+    cohort, data = read_again(plan, lead_data)
+    for reply in replies:
+        if is_from_these_rows(reply, data):
             raise DataError(
-                f"The reply of {each.site!r} is from the lead's own rows, which would count twice. "
-                "Leave it out."
+                f"The reply of {reply.site!r} is from the lead's own rows, which would count "
+                "twice. Leave it out."
             )
-    return _NetworkFit(plan, cohort, data, found, chosen)
+    return _NetworkFit(plan, cohort, data, replies, fit_options)
+
+
+def _pooled_coefficients(setup: Setup, network: Network, penalty: float | None) -> Floats:
+    """Return the pooled lasso on the logit scale, tuning its penalty if none is given."""
+    if penalty is not None:
+        return network.direction_at(penalty).coef
+    logit_to_link = _logit_to_link(setup)
+    direction = network.tuned_direction(adaptive.shared_folds(setup), "lasso", logit_to_link)
+    return direction.times(1 / logit_to_link).coef
 
 
 def refine(plan: Any, lead_data: Any, replies: Any, *, lambda_pool: float | None = None) -> Plan:
@@ -336,32 +192,48 @@ def refine(plan: Any, lead_data: Any, replies: Any, *, lambda_pool: float | None
     Plan
         Its ``change`` says how far the direction moved.
     """
-    work = _prepare(plan, lead_data, replies, lambda_pool)
-    old = work.plan
-    penalty = work.options.lambda_pool
+    fitter = _prepare(plan, lead_data, replies, lambda_pool)
+    previous = fitter.plan
+    penalty = fitter.options.lambda_pool
     with serial_blas():
-        setup, network = work.network()
-        unit = adaptive.latent_sd(setup.sample) / LOGIT_PER_PROBIT
-        found = (
-            network.tuned_direction(adaptive.shared_folds(setup), False, unit).times(1 / unit)
-            if penalty is None
-            else network.direction_at(penalty)
-        )
+        setup, network = fitter.set_up()
+        coef = _pooled_coefficients(setup, network, penalty)
     # A coefficient that no site informs would tell of the lead's few patients.
-    shared = _common(work.data.x, old.min_count)
-    shared[np.concatenate([each.figures.columns for each in work.replies])] = True
-    w = setup.scaling.restore(found.coef) * shared
-    return as_sent(
-        replace(
-            old,
-            lambda_pool=penalty,
-            working=network.most_wanted(w, len(old.working)),
-            w=w,
-            signs=network.verdict.signs,
-            round=old.round + 1,
-            change=float(np.abs((w - old.w) * setup.scaling.scale).max()),
-            earlier=(*old.earlier, old.identifier),
+    shareable = enough_rows_differ(fitter.data.x, previous.min_count) | fitter.sent
+    w = setup.scaling.restore(coef) * shareable
+    draft = replace(
+        previous,
+        lambda_pool=penalty,
+        working=network.next_working_set(w, len(previous.working)),
+        w=w,
+        signs=network.verdict.signs,
+        round=previous.round + 1,
+        change=float(np.abs((w - previous.w) * setup.scaling.scale).max()),
+        earlier=(*previous.earlier, previous.identifier),
+    )
+    return as_sent(draft)
+
+
+def _warn_of_reversed_outcomes(uses: Sequence[SiteUse]) -> None:
+    against = [f"{listing(use.against)} at {use.name!r}" for use in uses if use.against]
+    if against:
+        warn(
+            f"Left out for running against the other sites: {'; '.join(against)}. Ask whether it "
+            "is coded backwards there."
         )
+
+
+def _validation_caveats(plan: Plan) -> tuple[str, ...]:
+    """Say what in the plan rests on the lead's outcomes, and so leaks into a validation."""
+    if plan.w.any():
+        leak = "The direction at which the sites were asked"
+    elif len(plan.working) < len(plan.w):
+        leak = "The choice of the plan's working set"
+    else:
+        return ()
+    return (
+        f"{leak} used all the lead's outcomes, and the sites cannot be asked again for each fold, "
+        "so these figures may be a little too good.",
     )
 
 
@@ -404,31 +276,16 @@ def fit(
     AuxTransferResults
         Its ``sites`` and its summary show each site's part.
     """
-    work = _prepare(
-        plan,
-        lead_data,
-        replies,
-        lambda_pool,
-        lambda_cal=lambda_cal,
-        sparse=sparse,
-        max_terms=max_terms,
+    options = {"lambda_cal": lambda_cal, "sparse": sparse, "max_terms": max_terms}
+    fitter = _prepare(plan, lead_data, replies, lambda_pool, **options)
+    record, setup = fitter.run()
+    _warn_of_reversed_outcomes(record.sites)
+    training = Training(
+        fitter.cohort.sheet,
+        fitter.data,
+        setup,
+        refit=fitter,
+        component_rows=[None],
+        caveats=_validation_caveats(fitter.plan),
     )
-    record, setup = work.run()
-    if against := [
-        f"{listing(each.against)} at {each.name!r}" for each in record.sites if each.against
-    ]:
-        warn(
-            f"Left out for running against the other sites: {'; '.join(against)}. Ask whether it "
-            "is coded backwards there."
-        )
-    leak = (
-        "The direction at which the sites were asked"
-        if work.plan.w.any()
-        else "The choice of the plan's working set"
-    )
-    caveats = (
-        f"{leak} used all the lead's outcomes, and the sites cannot be asked again for each fold, "
-        "so these figures may be a little too good.",
-    ) * bool(work.plan.w.any() or len(work.plan.working) < len(work.plan.w))
-    training = Training(work.cohort.sheet, work.data, setup, work, [None], caveats=caveats)
     return AuxTransferResults(record, training)

@@ -1,12 +1,14 @@
 """Disclosure control: which figures rest on too few patients to leave a site.
 
 Columns come here less their usual value, so a patient counts towards one where it is not 0.
+Throughout, "few" means fewer than ``min_count``.
 """
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,122 +17,201 @@ from ..arrays import Floats, Ints, Mask
 #: A site has at least this many rows for each column whose second derivatives it sends.
 ROWS_PER_COLUMN = 3
 #: A measurement rests on a few patients if they hold this share of its sum of squares.
-_DOMINANT = 0.95
+_DOMINANT_SHARE = 0.95
+#: Columns are compared this many at a time, which bounds the memory.
 _CHUNK = 1000
+#: Singular values below this share of the largest count as 0.
+_RANK_TOLERANCE = 1e-9
+#: Allows for rounding in a leverage of 1, and in a coefficient of 0.
+_ROUNDING = 1e-6
 
 
-def from_usual(x: Floats) -> Floats:
+def minus_usual_value(x: Floats) -> Floats:
     """Subtract each column's middle value, which is its commonest if most rows share one."""
-    return x - np.partition(x, len(x) // 2, axis=0)[len(x) // 2]
+    middle = len(x) // 2
+    return x - np.partition(x, middle, axis=0)[middle]
 
 
-def _flag_values(x: Floats) -> Floats:
-    """Give each column's other value if it has just one besides 0, and otherwise 0."""
+def _other_value(x: Floats) -> Floats:
+    """Return each column's other value if it has just one besides 0, and otherwise 0."""
     other = x.min(axis=0) + x.max(axis=0)
-    return other * ((x == 0) | (x == other)).all(axis=0)
+    two_valued = ((x == 0) | (x == other)).all(axis=0)
+    return other * two_valued
 
 
-def well_supported(x: Floats, least: int) -> Mask:
+def well_supported(x: Floats, min_count: int) -> Mask:
     """Mark the columns that vary, and not just by a few patients."""
-    x = from_usual(x)
-    least = max(least, 1)
-    squares = -np.partition(-(x**2), min(least, len(x)) - 1, axis=0)
-    dominated = squares[: least - 1].sum(axis=0) > _DOMINANT * squares.sum(axis=0)
-    return (np.count_nonzero(x, axis=0) >= least) & (~dominated | (_flag_values(x) != 0))
+    x = minus_usual_value(x)
+    min_count = max(min_count, 1)
+    enough_differ = np.count_nonzero(x, axis=0) >= min_count
+    # Each column's largest squares come first.
+    squares = -np.partition(-(x**2), min(min_count, len(x)) - 1, axis=0)
+    dominated = squares[: min_count - 1].sum(axis=0) > _DOMINANT_SHARE * squares.sum(axis=0)
+    two_valued = _other_value(x) != 0
+    return enough_differ & (two_valued | ~dominated)
 
 
-def near_copies(x: Floats, least: int) -> Mask:
+def near_copies(x: Floats, min_count: int) -> Mask:
     """Mark each two-valued column that an earlier one matches, or mirrors, in all but a few rows.
 
-    The difference between their figures would be those few patients' own.
+    The difference between their figures would be those few patients' own. With the columns coded
+    as 1 and -1, ``(n - |a'b|) / 2`` counts the rows that break the match or the mirror.
     """
-    found = np.zeros(x.shape[1], bool)
-    flags = np.flatnonzero(_flag_values(x))
-    signs = np.where(x[:, flags] != 0, 1, -1).astype(np.float32)
-    for start in range(0, len(flags), _CHUNK):
+    is_copy = np.zeros(x.shape[1], bool)
+    two_valued = np.flatnonzero(_other_value(x))
+    signs = np.where(x[:, two_valued] != 0, 1, -1).astype(np.float32)
+    for start in range(0, len(two_valued), _CHUNK):
         end = start + _CHUNK
         differing = (len(x) - np.abs(signs[:, start:end].T @ signs[:, :end])) / 2
-        close = np.tril((differing > 0) & (differing < least), start - 1)
-        found[flags[start:end]] = close.any(axis=1)
-    return found
+        close = (differing > 0) & (differing < min_count)
+        close_to_earlier = np.tril(close, start - 1)
+        is_copy[two_valued[start:end]] = close_to_earlier.any(axis=1)
+    return is_copy
 
 
-def nearly_alike(one: Floats, other: Floats, least: int) -> bool:
+def nearly_alike(one: Floats, other: Floats, min_count: int) -> bool:
     """Tell whether two outcomes match or mirror each other in all but a few rows."""
-    one = np.nan_to_num(one, nan=-1)
-    versions = (np.nan_to_num(each, nan=-1) for each in (other, np.nanmax(other) - other))
-    return any(0 < np.count_nonzero(one != each) < least for each in versions)
+    one = np.nan_to_num(one, nan=-1)  # a missing value is a level of its own
+    mirrored = np.nanmax(other) - other
+    for version in (other, mirrored):
+        differing = np.count_nonzero(one != np.nan_to_num(version, nan=-1))
+        if 0 < differing < min_count:
+            return True
+    return False
 
 
-def isolating(x: Floats) -> Ints:
-    """List columns to leave out so that no sum of the others picks out one patient."""
+def isolating_columns(x: Floats) -> Ints:
+    """List columns to leave out so that no combination of the others picks out one patient.
+
+    A combination picks out row i just when its leverage, ``1/n + (X X⁺)_ii``, is 1. Column i of
+    the pseudoinverse X⁺ holds that combination's coefficients, and the last column in it goes.
+    """
     design = (x - x.mean(axis=0)) / x.std(axis=0)
-    dropped = list[int]()
+    dropped: list[int] = []
     while True:
-        inverse = np.linalg.pinv(design, rcond=1e-9)
-        leverage = np.einsum("ij,ji->i", design, inverse) + 1 / len(x)
-        if leverage.max() < 1 - 1e-6:
+        pseudoinverse = np.linalg.pinv(design, rcond=_RANK_TOLERANCE)
+        leverage = np.einsum("ij,ji->i", design, pseudoinverse) + 1 / len(x)
+        if leverage.max() < 1 - _ROUNDING:
             return np.array(dropped, int)
-        parts = np.abs(inverse[:, leverage.argmax()])
-        dropped.append(int(np.flatnonzero(parts > 1e-6 * parts.max())[-1]))
-        design[:, dropped[-1]] = 0
+        sizes = np.abs(pseudoinverse[:, leverage.argmax()])
+        last = int(np.flatnonzero(sizes > _ROUNDING * sizes.max())[-1])
+        dropped.append(last)
+        design[:, last] = 0
 
 
-def guarded_products(a: Floats, b: Floats, weights: Floats, least: int) -> tuple[Floats, Mask]:
+@dataclass(frozen=True)
+class _Margin:
+    """One margin of a two-by-two table: the rows where a column is not 0, or those where it is.
+
+    The column ``u = offset + sign * x`` is 0 outside the margin. Each array has an entry for each
+    column of x.
+    """
+
+    sign: int  #: 1 where the margin is the rows that are not 0, and -1 where it is the others
+    offset: Floats
+    exists: Mask  #: whether there is such a u; for the rows that are 0, x must be two-valued
+    rows: Ints  #: how many rows the margin has
+    total: Floats  #: the weighted sum of u
+
+
+def _margins(x: Floats, weights: Floats) -> tuple[_Margin, _Margin]:
+    """Describe the rows where each column is not 0, and then the rows where it is."""
+    other = _other_value(x)
+    nonzero = _Margin(
+        sign=1,
+        offset=np.zeros(len(other)),
+        exists=np.ones(len(other), bool),
+        rows=np.count_nonzero(x, axis=0),
+        total=weights @ x,
+    )
+    zero = _Margin(
+        sign=-1,
+        offset=other,
+        exists=other != 0,
+        rows=len(x) - nonzero.rows,
+        total=other * weights.sum() - nonzero.total,
+    )
+    return nonzero, zero
+
+
+def _cell_rows(both_nonzero: Floats, a: _Margin, u: _Margin, v: _Margin) -> Floats:
+    """Count the rows in both ``u`` and ``v``, by subtraction from the margins.
+
+    ``u`` is a margin of the first columns, and ``a`` is the one where they are not 0.
+    """
+    in_a_and_v = both_nonzero if v.sign > 0 else a.rows[:, None] - both_nonzero
+    return in_a_and_v if u.sign > 0 else v.rows - in_a_and_v
+
+
+def _cell_products(products: Floats, a: _Margin, u: _Margin, v: _Margin) -> Floats:
+    """Return the weighted sums ``Σ u v`` that follow from the ``products``, ``Σ a b``.
+
+    With ``u = c + s a`` and ``v = d + t b``, ``Σ u v = s t Σ a b + c Σ v + d s Σ a``.
+    """
+    return (
+        u.sign * v.sign * products
+        + np.outer(u.offset, v.total)
+        + np.outer(a.total, u.sign * v.offset)
+    )
+
+
+def _stand_in_products(
+    u: _Margin, v: _Margin, rows: int, total_weight: float, min_count: int
+) -> Floats:
+    """Return ``Σ u Σ v / Σ weights``, which ``Σ u v`` would be if the two were independent.
+
+    It is scaled down where the cell would then hold more than ``(min_count - 1) / 2`` rows, the
+    middle of what a small cell may hold.
+    """
+    half_full = (min_count - 1) / 2
+    share = np.minimum(1, half_full * rows / np.maximum(np.outer(u.rows, v.rows), 1))
+    return share * u.total[:, None] * v.total / total_weight
+
+
+def guarded_products(a: Floats, b: Floats, weights: Floats, min_count: int) -> tuple[Floats, Mask]:
     """Sum ``weights * a * b`` for each pair of columns, unless that would show a small cell.
 
     A pair's rows fall in four cells, by whether each column is 0. The product shows the cell where
     neither is, and with a two-valued column, subtraction shows more. Where such a cell has fewer
-    than ``least`` rows, or none, the product is worked out from the two columns' own totals alone.
+    than ``min_count`` rows, or none, the product is worked out from the two columns' totals alone.
     Returns the products, and marks the pairs that were replaced.
     """
     products = (a.T * weights) @ b
-    rows = len(a)
-    mass = weights.sum()
+    guarded = products.copy()
     replaced = np.zeros(products.shape, bool)
-    result = products.copy()
-    if least <= 1:
-        return result, replaced
-    both = (a != 0).T.astype(float) @ (b != 0)
-    count_a, sum_a, top_a = (
-        v[:, None] for v in (np.count_nonzero(a, axis=0), weights @ a, _flag_values(a))
-    )
-    count_b = np.count_nonzero(b, axis=0)
-    sum_b = weights @ b
-    top_b = _flag_values(b)
-    for turn_a, turn_b in itertools.product((0, 1), repeat=2):
-        # A two-valued column is turned into its other value less itself, to reach another cell.
-        sign_a = 1 - 2 * turn_a
-        sign_b = 1 - 2 * turn_b
-        high_a = turn_a * top_a
-        high_b = turn_b * top_b
-        rows_a = turn_a * rows + sign_a * count_a
-        rows_b = turn_b * rows + sign_b * count_b
-        cell = sign_a * sign_b * both + turn_a * rows_b + turn_b * sign_a * count_a
-        mass_a = high_a * mass + sign_a * sum_a
-        mass_b = high_b * mass + sign_b * sum_b
-        inside = sign_a * sign_b * products + high_a * mass_b + high_b * sign_a * sum_a
-        # As if the two were independent, but with the cell no more than half full.
-        share = np.minimum(1, (least - 1) / 2 * rows / np.maximum(rows_a * rows_b, 1))
-        small = (cell < least) & ~replaced & ((top_a != 0) >= turn_a) & ((top_b != 0) >= turn_b)
-        result[small] += sign_a * sign_b * (share * mass_a * mass_b / mass - inside)[small]
-        replaced |= small
-    return result, replaced
+    if min_count <= 1:
+        return guarded, replaced
+    both_nonzero = (a != 0).T.astype(float) @ (b != 0)
+    a_nonzero, a_zero = _margins(a, weights)
+    for u, v in itertools.product((a_nonzero, a_zero), _margins(b, weights)):
+        shown = u.exists[:, None] & v.exists
+        small = _cell_rows(both_nonzero, a_nonzero, u, v) < min_count
+        to_replace = shown & small & ~replaced
+        actual = _cell_products(products, a_nonzero, u, v)
+        stand_in = _stand_in_products(u, v, len(a), weights.sum(), min_count)
+        # Move Σ a b by just so much that the cell's sum becomes its stand-in.
+        guarded[to_replace] += u.sign * v.sign * (stand_in - actual)[to_replace]
+        replaced |= to_replace
+    return guarded, replaced
 
 
 def reference_shifts(
-    a: Floats, x: Floats, factors: Sequence[Ints], weights: Floats, least: int, replaced: Mask
+    a: Floats, x: Floats, factors: Sequence[Ints], weights: Floats, min_count: int, replaced: Mask
 ) -> Floats:
     """Find what to add to the products of ``a`` and ``x`` to hide a reference level's small cell.
 
     Such a level has no column, but its product is the total less those of its factor's columns.
-    If one of these was ``replaced``, that difference is blurred already.
+    So what guarding would add to it is taken from the commonest of those columns. If one of them
+    was ``replaced``, that difference is blurred already.
     """
     shifts = np.zeros(replaced.shape)
     for columns in factors:
         reference = np.where(x[:, columns].any(axis=1, keepdims=True), 0.0, 1.0)
-        if np.ptp(reference):
-            excess = guarded_products(a, reference, weights, least)[0] - (a.T * weights) @ reference
-            largest = columns[x[:, columns].sum(axis=0).argmax()]
-            shifts[:, largest] -= excess[:, 0] * ~replaced[:, columns].any(axis=1)
+        if not np.ptp(reference):
+            continue
+        guarded, _ = guarded_products(a, reference, weights, min_count)
+        excess = guarded - (a.T * weights) @ reference
+        commonest = columns[x[:, columns].sum(axis=0).argmax()]
+        exposed = ~replaced[:, columns].any(axis=1)
+        shifts[:, commonest] -= excess[:, 0] * exposed
     return shifts

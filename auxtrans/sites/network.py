@@ -1,4 +1,4 @@
-"""The lead's arithmetic: which replies agree, and the direction that they and its rows share.
+"""The direction that the lead's rows and the sites' figures share.
 
 Each site's loss is a quadratic near the plan's direction, and so is the lead's. Their penalised
 sum is a least-squares problem, and solving it round after round is proximal Newton.
@@ -6,37 +6,61 @@ sum is a least-squares problem, and solving it round after round is proximal New
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, as_dense
+from ..arrays import Floats, Ints, as_dense
 from ..estimators import Scaling, Setup, adaptive, heldout_loss, rescale, tuning
 from ..solvers import PathSolver, Penalty, Problem
-from .derivatives import Derivatives, fitted_cuts, quartile_levels
+from .agreement import LEAST_VARIANCE, SiteAgreement, Verdict
+from .derivatives import Derivatives, centred_levels, fitted_cuts, quartile_levels
+from .hessians import completed_hessians
 
-#: An outcome whose z statistic along the others' direction is below this is left out.
-AGAINST = -2.5
 #: Beyond the plan's own, this many columns with the strongest associations may enter.
-CANDIDATES = 300
+_CANDIDATES = 300
+#: Keeps a row with no outcome from dividing by 0.
+_LEAST_ROW_WEIGHT = 1e-12
+#: No eigenvalue of the sites' Hessian counts as less than this share of the largest, or of 1.
+_LEAST_EIGENVALUE = 1e-9
+#: Keeps the grid of penalties above 0 when every gradient is 0.
+_LEAST_TOP_PENALTY = 1e-10
+
+
+def _pooled_moments(lead: Scaling, sites: Sequence[Derivatives]) -> tuple[Floats, Floats, Floats]:
+    """Return each column's rows, mean and standard deviation, over the lead and those who sent it.
+
+    The variance is the mean of ``variance_s + (mean_s - mean)²``, weighted by the rows.
+    """
+    counts = np.zeros((len(sites) + 1, len(lead.mean)))
+    means = np.zeros_like(counts)
+    variances = np.zeros_like(counts)
+    counts[0] = lead.rows
+    means[0] = lead.mean
+    variances[0] = lead.sd**2
+    for s, site in enumerate(sites, 1):
+        counts[s, site.columns] = site.rows
+        means[s, site.columns] = site.mean
+        variances[s, site.columns] = site.variance
+    mean = np.average(means, axis=0, weights=counts)
+    sd = np.sqrt(np.average(variances + (means - mean) ** 2, axis=0, weights=counts))
+    return counts.sum(axis=0), mean, sd
+
+
+def columns_sent(sites: Sequence[Derivatives]) -> Ints:
+    """List the design columns that any site sent."""
+    return np.unique(np.concatenate([site.columns for site in sites]))
 
 
 def pooled_scaling(lead: Scaling, sites: Sequence[Derivatives]) -> Scaling:
     """Standardise as if all the rows were on one machine."""
-    counts, means, variances = np.zeros((3, len(sites) + 1, len(lead.mean)))
-    counts[0] = lead.rows
-    means[0] = lead.mean
-    variances[0] = lead.sd**2
-    for at, each in enumerate(sites, 1):
-        counts[at, each.columns] = each.rows
-        means[at, each.columns] = each.mean
-        variances[at, each.columns] = each.variance
-    mean = np.average(means, axis=0, weights=counts)
-    sd = np.sqrt(np.average(variances + (means - mean) ** 2, axis=0, weights=counts))
-    kept = np.union1d(lead.kept, np.flatnonzero(counts[1:].any(axis=0)))
+    rows, mean, sd = _pooled_moments(lead, sites)
+    kept = np.union1d(lead.kept, columns_sent(sites))
     varies = np.isin(np.arange(len(mean)), kept)
-    scale = np.maximum(sd, lead.reach / np.maximum(5, np.sqrt(counts.sum(axis=0) / 2)))
+    largest_z = np.maximum(5, np.sqrt(rows / 2))
+    scale = np.maximum(sd, lead.reach / largest_z)
     return replace(
         lead,
         mean=mean,
@@ -49,46 +73,74 @@ def pooled_scaling(lead: Scaling, sites: Sequence[Derivatives]) -> Scaling:
     )
 
 
-def _spread_out(values: Floats, site: Derivatives, size: int) -> Floats:
-    whole = np.zeros((*values.shape[:-1], size))
-    whole[..., site.columns] = values
-    return whole
+def _associations(sites: Sequence[Derivatives], scale: Floats) -> Floats:
+    """Stack the associations with the standardised columns: sites by outcomes by columns."""
+    return np.array([site.on_all_columns(site.association, len(scale)) for site in sites]) / scale
 
 
-def _hessians(sites: Sequence[Derivatives], columns: Ints, x: Floats, scale: Floats) -> Floats:
-    """Complete each site's Hessian with the other sites' correlations, or else the lead's."""
-    size = len(columns)
-    place = np.full(len(scale), -1)
-    place[columns] = np.arange(size)
-    hessians = np.zeros((len(sites), size, size))
-    known = np.zeros((len(sites), size, size), bool)
-    roots = np.sqrt([_spread_out(each.diagonal, each, len(scale))[columns] for each in sites])
-    for hessian, mask, each in zip(hessians, known, sites, strict=True):
-        at = place[each.columns[: len(each.hessian)]]
-        cells = np.ix_(at[at >= 0], at[at >= 0])
-        hessian[cells] = each.hessian[np.ix_(at >= 0, at >= 0)]
-        mask[cells] = True
-    outer = roots[:, :, None] * roots[:, None, :]
-    unit = x / np.maximum(np.linalg.norm(x, axis=0), 1e-12)
-    own = unit.T @ unit
-    own = np.sign(own) * np.maximum(np.abs(own) - 2.5 / np.sqrt(len(x)), 0)  # most are chance
-    mass = (outer * known).sum(axis=0)
-    correlation = np.where(mass > 0, hessians.sum(axis=0) / np.maximum(mass, 1e-300), own)
-    np.fill_diagonal(correlation, 1)
-    return np.where(known, hessians, correlation * outer) / np.outer(scale[columns], scale[columns])
+def _gradients(sites: Sequence[Derivatives], width: int) -> Floats:
+    """Stack a later round's gradients, on the columns' own scale: sites by outcomes by columns."""
+    return np.array(
+        [site.on_all_columns(site.gradient, width) for site in sites if site.gradient is not None]
+    )
+
+
+def _association_strength(sites: Sequence[Derivatives], associations: Floats) -> Floats:
+    """Return each column's sum over the outcomes of ``(Σ_s association)² / Σ_s SS``.
+
+    SS is an outcome's sum of squares at site s. The square makes the unknown signs irrelevant.
+    """
+    sums_of_squares = np.array([site.noise for site in sites]).sum(axis=0)
+    squared_z = (associations.sum(axis=0) ** 2).T / np.maximum(sums_of_squares, LEAST_VARIANCE)
+    return squared_z.sum(axis=1)
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """How each outcome runs, and for each site and outcome, whether it agrees with the rest."""
+class _QuadraticRows:
+    """A quadratic loss in v, written as ``Σ weights (response - x v)² / 2``."""
 
-    signs: Floats
-    agreement: Floats  #: z statistics
+    x: Floats
+    response: Floats
+    weights: Floats
 
-    @property
-    def kept(self) -> Mask:
-        """Mark the sites' outcomes that are used."""
-        return self.agreement > AGAINST
+
+def _as_rows(hessian: Floats, gradient: Floats, w: Floats, information: float) -> _QuadraticRows:
+    """Write ``g'(v - w) + (v - w)'H(v - w) / 2`` as least squares, with a row for each eigenvector.
+
+    With ``H = V D V'``, and a weight c that shares the ``information`` among the rows, they are
+    ``R = sqrt(D / c) V'``, and the response is ``R w - V'g / sqrt(c D)``.
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(hessian)
+    # Figures that were replaced or completed can leave the sum a little indefinite.
+    floor = _LEAST_EIGENVALUE * max(eigenvalues[-1], 1)
+    roots = np.sqrt(np.maximum(np.abs(eigenvalues), floor))
+    weight = max(information, 1) / len(roots)
+    x = roots[:, None] * eigenvectors.T / np.sqrt(weight)
+    response = x @ w - gradient @ eigenvectors / roots / np.sqrt(weight)
+    return _QuadraticRows(x, response, np.full(len(x), weight))
+
+
+@dataclass(frozen=True)
+class _PenaltyTried:
+    """One penalty, with the held-out scores of the lead's rows, and the loss of each target."""
+
+    penalty: float
+    score: Floats
+    losses: Floats
+
+
+def _middle_of_the_best(path: Sequence[_PenaltyTried], weights: Floats) -> _PenaltyTried:
+    """Choose the middle one of the penalties whose loss is within a standard error of the best.
+
+    A few targets leave many penalties level with the best, and their middle is steadier.
+    """
+    best = min(path, key=lambda tried: np.mean(tried.losses))
+    as_good = []
+    for tried in path:
+        difference, se = heldout_loss.mean_and_se(tried.losses - best.losses, weights)
+        if difference <= se:
+            as_good.append(tried)
+    return as_good[len(as_good) // 2]
 
 
 class Network:
@@ -98,153 +150,157 @@ class Network:
         self, setup: Setup, sites: Sequence[Derivatives], working: Ints, w: Floats, signs: Floats
     ) -> None:
         sample = setup.sample
-        scaling = setup.scaling
+        scale = setup.scaling.scale
         self._setup = setup
         self._sites = sites
-        size = len(w)
-        found = (
-            np.array([_spread_out(each.association, each, size) for each in sites]) / scaling.scale
-        )
-        self._noise = np.array([each.noise for each in sites])
-        self._strength = (
-            (found.sum(axis=0) ** 2).T / np.maximum(self._noise.sum(axis=0), 1e-12)
-        ).sum(axis=1)
-        slopes = np.array(
-            [_spread_out(s.gradient, s, size) for s in sites if s.gradient is not None]
-        )
+        self._site_rows = sum(site.rows for site in sites)
+
+        associations = _associations(sites, scale)
         if w.any():
-            self._strength = np.abs(slopes.sum(axis=(0, 1))) / scaling.scale
-        strongest = np.argsort(-self._strength, kind="stable")[:CANDIDATES]
-        self.columns = np.intersect1d(scaling.kept, np.r_[working, np.flatnonzero(w), strongest])
-        x = as_dense(sample.x[:, self.columns]) / scaling.scale[self.columns]
-        self._x = x - x.mean(axis=0)
-        self._w = (w * scaling.scale)[self.columns]
+            gradients = _gradients(sites, len(w))
+            self._strength = np.abs(gradients.sum(axis=(0, 1))) / scale
+        else:
+            self._strength = _association_strength(sites, associations)
+        strongest = np.argsort(-self._strength, kind="stable")[:_CANDIDATES]
+        columns = np.intersect1d(setup.scaling.kept, np.r_[working, np.flatnonzero(w), strongest])
+        associations = associations[:, :, columns]
+
+        x = as_dense(sample.x[:, columns]) / scale[columns]
         target = np.where(sample.has_target, sample.y, np.nan)
-        self._levels = quartile_levels(np.vstack([target, sample.auxiliaries]), 1)
-        self._associations = found[:, :, self.columns]
-        self._hessians = _hessians(sites, self.columns, self._x, scaling.scale)
-        self.verdict = self._judge(signs)
-        self._slopes = (
-            (slopes / scaling.scale)[:, :, self.columns]
-            if w.any()
-            else -self.verdict.signs[:, None] * self._associations
-        )
+        self._columns = columns
+        self._x = x - x.mean(axis=0)
+        self._w = (w * scale)[columns]
+        self._levels = quartile_levels(np.vstack([target, sample.auxiliaries]), min_count=1)
+        self._hessians = completed_hessians(sites, columns, self._x, scale)
+        self.verdict = self._judge(associations, signs)
+        if w.any():
+            self._gradients = (gradients / scale)[:, :, columns]
+        else:  # at w = 0 the gradient is minus the signed association
+            self._gradients = -self.verdict.signs[:, None] * associations
 
-    def _agreement(self, signs: Floats, lead: Floats) -> Floats:
-        """Give each site's and outcome's z statistic along the direction of the sites it can trust.
-
-        Trust spreads from the lead, one site at a time, so that a large site cannot outvote it.
-        """
-        information = np.array([each.information.sum() for each in self._sites])
-        covariances = self._hessians / information[:, None, None]
-        typical = np.average(covariances, axis=0, weights=information)
-        whiten = np.linalg.inv(typical + np.eye(len(typical)))
-
-        def along(totals: Floats) -> Floats:
-            directions = np.broadcast_to(totals @ whiten, votes.shape)
-            variance = np.einsum(
-                "sa,sa->s", directions, (covariances @ directions[..., None])[..., 0]
-            )
-            sums = np.einsum("sja,sa->sj", self._associations, directions)
-            return sums / np.sqrt(np.maximum(variance[:, None] * self._noise, 1e-12))
-
-        votes = np.zeros((len(covariances), len(typical)))
-        waiting = np.ones(len(covariances), bool)
-        while waiting.any():
-            z = along(signs @ lead + votes.sum(axis=0)) * signs
-            best = int(np.argmax(np.where(waiting, z.sum(axis=1), -np.inf)))
-            votes[best] = (signs * (z[best] > AGAINST)) @ self._associations[best]
-            waiting[best] = False
-        return along(signs @ lead + votes.sum(axis=0) - votes)
-
-    def _judge(self, signs: Floats) -> Verdict:
-        sample = self._setup.sample
-        own = self._setup.sample.has_target
-        centred = np.ma.masked_invalid(self._levels).anom(axis=1).filled(0)
-        lead = centred @ self._x
+    def _judge(self, associations: Floats, signs: Floats) -> Verdict:
+        """Test the sites' outcomes, after settling their signs if the plan has none."""
+        centred = centred_levels(self._levels)
+        agreement = SiteAgreement(self._sites, associations, self._hessians, centred @ self._x)
         if not signs.any():
-            direct = adaptive.associations(centred[:, own], sample.y[own], sample.weights[own])
-            signs = np.sign(direct) * (np.abs(direct) > -AGAINST)
-            signs[0] = 1
-            # Where the lead's patients leave the sign open, the sites' associations settle it.
-            z = self._agreement(signs, lead).clip(-3, 3).sum(axis=0) / np.sqrt(len(self._sites))
-            signs = np.where(signs == 0, np.where(z + direct < 0, -1.0, 1.0), signs)
-        return Verdict(signs, self._agreement(signs, lead) * signs)
+            sample = self._setup.sample
+            has_target = sample.has_target
+            lead_z = adaptive.associations(
+                centred[:, has_target], sample.y[has_target], sample.weights[has_target]
+            )
+            signs = agreement.settle_signs(lead_z)
+        return agreement.verdict(signs)
+
+    def _lead_quadratic(self) -> _QuadraticRows:
+        """Expand the lead's pooled loss at w, as a step of iteratively reweighted least squares.
+
+        With each row's gradient g and curvature h, the weight is h and the response is
+        ``x w - g / h``. Centring x by those weights stands for an intercept.
+        """
+        gradient = np.zeros(len(self._x))
+        curvature = np.zeros(len(self._x))
+        for cut in fitted_cuts(self._levels, self.verdict.signs, self._x @ self._w):
+            gradient[cut.observed] += cut.gradient
+            curvature[cut.observed] += cut.curvature
+        x = self._x - curvature @ self._x / curvature.sum()
+        weights = np.maximum(curvature, _LEAST_ROW_WEIGHT)
+        return _QuadraticRows(x, x @ self._w - gradient / weights, weights)
+
+    def _sites_quadratic(self) -> _QuadraticRows:
+        """Sum the sites' quadratics, over the outcomes that are kept.
+
+        A site sends one Hessian for all its outcomes, so it is scaled by the kept ones' share of
+        the site's information.
+        """
+        kept = self.verdict.kept
+        information = np.array([site.information for site in self._sites])
+        kept_information = information * kept
+        shares = kept_information.sum(axis=1) / information.sum(axis=1)
+        hessian = np.tensordot(shares, self._hessians, 1)
+        gradient = self._gradients[kept].sum(axis=0)
+        return _as_rows(hessian, gradient, self._w, kept_information.sum())
 
     def _problem(self, l1_ratio: float) -> Problem:
-        """State the quadratics as rows: the lead's own, then some that stand for the sites."""
-        score, slope, curvature = self._x @ self._w, *np.zeros((2, len(self._x)))
-        for cut in fitted_cuts(self._levels, self.verdict.signs, score):
-            slope[cut.seen] += cut.slope
-            curvature[cut.seen] += cut.curvature
-        x = self._x - curvature @ self._x / curvature.sum()
-        curvature = np.maximum(curvature, 1e-12)
-        kept = self.verdict.kept
-        information = np.array([each.information for each in self._sites])
-        shares = (information * kept).sum(axis=1) / information.sum(axis=1)
-        values, vectors = np.linalg.eigh(np.tensordot(shares, self._hessians, 1))
-        # Figures that were replaced or completed can leave the sum a little indefinite.
-        roots = np.sqrt(np.maximum(np.abs(values), 1e-9 * max(values[-1], 1)))
-        weight = max((information * kept).sum(), 1) / len(roots)
-        rows = roots[:, None] * vectors.T / np.sqrt(weight)
-        pull = self._slopes[kept].sum(axis=0) @ vectors
-        response = np.r_[
-            x @ self._w - slope / curvature, rows @ self._w - pull / roots / np.sqrt(weight)
-        ]
+        """State the penalised problem: the lead's rows, then some that stand for the sites."""
+        lead = self._lead_quadratic()
+        sites = self._sites_quadratic()
+        response = np.r_[lead.response, sites.response]
         return Problem.least_squares(
-            np.asfortranarray(np.vstack([x, rows])),
+            np.asfortranarray(np.vstack([lead.x, sites.x])),
             response,
-            np.r_[curvature, np.full(len(rows), weight)],
-            Penalty(np.ones(len(rows)), l1_ratio),
-            np.empty((0, len(response))),
+            np.r_[lead.weights, sites.weights],
+            Penalty(np.ones(len(self._columns)), l1_ratio),
+            free=np.empty((0, len(response))),  # no intercept
         )
 
-    def _per_row(self, problem: Problem) -> float:
+    def _penalty_factor(self, problem: Problem) -> float:
         """Give the factor from the paper's penalty, for a mean over all rows, to this problem's."""
-        return (len(self._x) + sum(each.rows for each in self._sites)) / problem.weights.sum()
+        return (len(self._x) + self._site_rows) / problem.weights.sum()
 
-    def _solved(self, problem: Problem, lam: float, heldout: Floats) -> adaptive.FittedDirection:
-        scaling = self._setup.scaling
-        coef = np.zeros(len(self._setup.scaling.kept))
-        solution = tuning.tune(problem, "path", (lam,), None, self._setup.workers).solution
-        coef[np.searchsorted(scaling.kept, self.columns)] = solution.coef
-        level = float(np.mean(self._setup.standardised(np.arange(len(self._x))) @ coef))
+    def _solve(self, problem: Problem, penalty: float, heldout: Floats) -> adaptive.FittedDirection:
+        """Solve at one of the problem's penalties, and centre the score on the lead's rows."""
+        setup = self._setup
+        solution = tuning.tune(problem, "path", (penalty,), None, setup.workers).solution
+        coef = np.zeros(len(setup.scaling.kept))
+        coef[np.searchsorted(setup.scaling.kept, self._columns)] = solution.coef
+        mean_score = float(np.mean(setup.standardised(np.arange(len(self._x))) @ coef))
         return adaptive.FittedDirection(
-            coef, -level, heldout, lam / self._per_row(problem), converged=solution.converged
+            coef,
+            intercept=-mean_score,
+            heldout=heldout,
+            penalty=penalty / self._penalty_factor(problem),
+            converged=solution.converged,
         )
 
     def direction_at(self, penalty: float) -> adaptive.FittedDirection:
         """Take one proximal Newton step of the paper's pooled lasso."""
-        problem = self._problem(1.0)
-        return self._solved(problem, penalty * self._per_row(problem), np.empty(0))
+        problem = self._problem(l1_ratio=1.0)
+        return self._solve(problem, penalty * self._penalty_factor(problem), np.empty(0))
 
-    def tuned_direction(self, folds: Ints, ridge: bool, unit: float) -> adaptive.FittedDirection:
-        """Let the lead's held-out targets choose the penalty; ``unit`` is their score's."""
+    def _heldout_path(
+        self,
+        problem: Problem,
+        grid: tuning.Grid,
+        folds: Ints,
+        logit_to_link: float,
+        weights: Floats,
+    ) -> list[_PenaltyTried]:
+        """Cross-validate each penalty on the lead's targets. The sites' rows are never held out."""
         sample = self._setup.sample
-        problem = self._problem(float(not ridge))
-        own = self._setup.sample.has_target
-        grid = adaptive.RIDGE_GRID if ridge else tuning.QUICK
-        largest = max(PathSolver(problem).largest_penalty(), 1e-10)
-        solver = PathSolver(
-            problem, np.r_[folds, np.full(len(self.columns), -1)], check=self._setup.workers.check
-        )
-        tried = []
-        weights = np.full(own.sum(), 1 / own.sum())
-        for _, lam in zip(range(grid.size + grid.patience), grid.penalties(largest), strict=False):
-            solver.solve(lam)
+        has_target = sample.has_target
+        y = sample.y[has_target]
+        offset = sample.offset[has_target]
+        largest = max(PathSolver(problem).largest_penalty(), _LEAST_TOP_PENALTY)
+        all_folds = np.r_[folds, np.full(len(self._columns), -1)]
+        solver = PathSolver(problem, all_folds, check=self._setup.workers.check)
+        path = []
+        for penalty in itertools.islice(grid.penalties(largest), grid.size + grid.patience):
+            solver.solve(penalty)
             score = solver.heldout_score[: len(folds)].copy()
-            fit = rescale(
-                unit * score[own], sample.y[own], weights, sample.family, sample.offset[own]
-            )
-            tried.append((fit.losses, lam, score))
-        # A few targets leave many penalties level with the best, and their middle is steadier.
-        best = min((losses for losses, _, _ in tried), key=np.mean)
-        gaps = [heldout_loss.mean_and_se(losses - best, weights) for losses, _, _ in tried]
-        level = [each for each, (gap, se) in zip(tried, gaps, strict=True) if gap <= se]
-        _, lam, score = level[len(level) // 2]
-        rows = 1 + sum(each.rows for each in self._sites) / len(self._x)
-        return replace(self._solved(problem, lam, score).times(unit), prior=rows**0.5)
+            fit = rescale(logit_to_link * score[has_target], y, weights, sample.family, offset)
+            path.append(_PenaltyTried(penalty, score, fit.losses))
+        return path
 
-    def most_wanted(self, w: Floats, count: int) -> Ints:
-        """Choose the next working set: the direction's columns, then those that pull hardest."""
-        return np.lexsort((-self._strength, -np.abs(w * self._setup.scaling.scale)))[:count]
+    def tuned_direction(
+        self, folds: Ints, norm: str, logit_to_link: float
+    ) -> adaptive.FittedDirection:
+        """Let the lead's held-out targets choose the penalty of a ``"lasso"`` or a ``"ridge"``.
+
+        ``logit_to_link`` takes the pooled score to the target's link scale, which the result has.
+        """
+        ridge = norm == "ridge"
+        problem = self._problem(l1_ratio=0.0 if ridge else 1.0)
+        grid = adaptive.RIDGE_GRID if ridge else tuning.QUICK
+        targets = self._setup.sample.has_target.sum()
+        weights = np.full(targets, 1 / targets)
+        path = self._heldout_path(problem, grid, folds, logit_to_link, weights)
+        chosen = _middle_of_the_best(path, weights)
+        direction = self._solve(problem, chosen.penalty, chosen.score).times(logit_to_link)
+        # It rests on more patients than the lead's own directions, so it starts with more weight.
+        rows_per_lead_row = 1 + self._site_rows / len(self._x)
+        return replace(direction, prior=rows_per_lead_row**0.5)
+
+    def next_working_set(self, w: Floats, count: int) -> Ints:
+        """Choose the columns with the largest standardised coefficients, then the strongest."""
+        sizes = np.abs(w * self._setup.scaling.scale)
+        return np.lexsort((-self._strength, -sizes))[:count]

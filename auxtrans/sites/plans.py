@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import functools
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..data import ColumnType
+from ..arrays import Floats, Ints, Mask
 from ..design import Covariates, Target, Variable, expressions_of
 from ..errors import DataError, OptionError, counted, listing
 from ..formula import Computed
-from ..rule import FEWEST_ROWS, disclosure
+from ..rule import disclosure
 from ..storage import (
     Field,
     Format,
@@ -29,60 +26,6 @@ from ..storage import (
 FILE = Format("auxtrans plan", "plan", 2, "Ask the lead to send it again.")
 #: The most columns that a Hessian may have, which bounds the size of a reply.
 MOST_COLUMNS = 300
-WITHHELD_LEVEL = re.compile(r"\(rare level \d+\)")
-
-
-def _veiled(levels: tuple[Any, ...], counts: tuple[int, ...], least: int) -> tuple[Any, ...]:
-    return disclosure.veiled(levels, {at for at, count in enumerate(counts) if 0 < count < least})
-
-
-def _uncounted(size: int, commonest: int, least: int) -> tuple[int, ...]:
-    return tuple(max(least, FEWEST_ROWS) + (at == commonest) for at in range(size))
-
-
-def veil_computed(computed: Computed, least: int) -> Computed:
-    """Hide the names of an expression's rare levels, unless the expression itself says them."""
-
-    def veil(known: ColumnType) -> ColumnType:
-        if not known.levels:
-            return known
-        pairs = zip(known.levels, _veiled(known.levels, known.counts, least), strict=True)
-        levels = tuple(old if old in computed.expression.quoted else new for old, new in pairs)
-        return replace(
-            known,
-            levels=levels,
-            counts=_uncounted(len(levels), int(np.argmax(known.counts)), least),
-        )
-
-    return replace(computed, types={name: veil(known) for name, known in computed.types.items()})
-
-
-def _veiled_fills(fills: Mapping[str, Any], before: Computed, after: Computed) -> dict[str, Any]:
-    """Rename each fill that is a level whose name was hidden."""
-    renamed = {}
-    for name, fill in fills.items():
-        new_names = dict(zip(before.types[name].levels, after.types[name].levels, strict=True))
-        renamed[name] = fill and new_names.get(fill, fill)
-    return renamed
-
-
-def veil_design(spec: Covariates, least: int) -> Covariates:
-    """Hide the names of levels that fewer than ``least`` of the lead's patients have."""
-    values = {f: _veiled(known.values, known.counts, least) for f, known in spec.levels.items()}
-    levels = {
-        f: replace(
-            known, values=values[f], counts=_uncounted(len(known.values), known.commonest, least)
-        )
-        for f, known in spec.levels.items()
-    }
-    computed = {code: veil_computed(each, least) for code, each in spec.computed.items()}
-    fills = {
-        code: _veiled_fills(each, spec.computed[code], computed[code])
-        for code, each in spec.imputer.inputs.items()
-    }
-    imputer = replace(spec.imputer, inputs=fills)
-    names = disclosure.renamed_columns(spec, values)
-    return replace(spec, names=names, levels=levels, computed=computed, imputer=imputer)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,7 +51,8 @@ class Plan:
     covariates: Covariates
     target: Target
     auxiliaries: tuple[Variable, ...]
-    #: Rounded, so that a site can check its units; NaN where few of the lead's patients differ.
+    #: Each column's mean and standard deviation, rounded, so that a site can check its units.
+    #: They are NaN for an indicator, and where few of the lead's patients differ.
     centre: Floats
     spread: Floats
     working: Ints  #: the columns that get a Hessian, the most wanted first
@@ -131,31 +75,29 @@ class Plan:
     @property
     def columns(self) -> list[str]:
         """List the data's columns that a site may need."""
-        outcomes = (name for each in self.outcomes for name in each.columns)
-        return list(dict.fromkeys([*self.covariates.columns, *outcomes]))
+        outcome_columns = [name for outcome in self.outcomes for name in outcome.columns]
+        return list(dict.fromkeys([*self.covariates.columns, *outcome_columns]))
 
     @functools.cached_property
     def _content(self) -> dict[str, Any]:
-        plain = (
-            "formula",
-            "round",
-            "min_count",
-            "random_state",
-            "lambda_pool",
-            "flag_missing",
-            "change",
-        )
-        known = ~np.isnan(self.spread)
+        """What its file holds. The identifier depends on the order of the keys."""
+        shown = ~np.isnan(self.spread)
         return {
-            **{key: getattr(self, key) for key in plain},
+            "formula": self.formula,
+            "round": self.round,
+            "min_count": self.min_count,
+            "random_state": self.random_state,
+            "lambda_pool": self.lambda_pool,
+            "flag_missing": self.flag_missing,
+            "change": self.change,
             "earlier": list(self.earlier),
             "target": rule_schema.write_target(self.target, needed=True),
             "auxiliaries": [
                 rule_schema.write_variable(each, needed=True) for each in self.auxiliaries
             ],
             "design": rule_schema.write_design(self.covariates),
-            "centre": sparse_vector(self.centre, known),
-            "spread": sparse_vector(self.spread, known),
+            "centre": sparse_vector(self.centre, shown),
+            "spread": sparse_vector(self.spread, shown),
             "working": self.working.tolist(),
             "w": sparse_vector(self.w),
             "signs": self.signs.tolist(),
@@ -163,6 +105,7 @@ class Plan:
 
     @functools.cached_property
     def _format(self) -> Format:
+        """The format that it is saved in. A loaded plan keeps its file's version."""
         return FILE
 
     @functools.cached_property
@@ -181,7 +124,13 @@ class Plan:
         self._format.write(self._content, path)
 
 
+def outcome_names(plan: Plan, marked: Mask) -> tuple[str, ...]:
+    """Name the plan's outcomes that are marked."""
+    return tuple(plan.outcomes[j].name for j in np.flatnonzero(marked))
+
+
 def _read(field: Field) -> Plan:
+    """Build a plan from a file's content, checking every field."""
     design = rule_schema.read_design(field["design"], {})
     auxiliaries = tuple(
         rule_schema.read_variable(each, {}, needed=True) for each in field["auxiliaries"].items()
@@ -213,21 +162,36 @@ def _read(field: Field) -> Plan:
     return plan
 
 
-def as_sent(plan: Plan) -> Plan:
-    """Check that a plan may leave the lead, and give it as a site will read it."""
-    found = disclosure.disclosures(plan.covariates, plan.expressions, plan.min_count)
-    if found and plan.min_count > 1:
+def _refuse_disclosures(plan: Plan) -> None:
+    """Refuse a term that has learned a value from a few of the lead's patients."""
+    disclosed = disclosure.disclosures(plan.covariates, plan.expressions, plan.min_count)
+    if disclosed and plan.min_count > 1:
         raise DataError(
-            f"The plan would hold {'; '.join(found)}, which may rest on fewer than "
+            f"The plan would hold {'; '.join(disclosed)}, which may rest on fewer than "
             f"{plan.min_count} patients. State such values in the formula, as with a spline's "
             "lower_bound and upper_bound, or leave the term out."
         )
-    externals = (item for each in plan.expressions for item in each.expression.externals.items())
-    if passed := [name for name, value in externals if callable(value)]:
+
+
+def _refuse_functions(plan: Plan) -> None:
+    """Refuse a formula that calls the user's own functions."""
+    functions = [
+        name
+        for computed in plan.expressions
+        for name, value in computed.expression.externals.items()
+        if callable(value)
+    ]
+    if functions:
         raise NotRunnableError(
-            f"The formula calls {listing(passed)}, and a plan holds no code. Have every site "
+            f"The formula calls {listing(functions)}, and a plan holds no code. Have every site "
             "compute that term as a column."
         )
+
+
+def as_sent(plan: Plan) -> Plan:
+    """Check that a plan may leave the lead, and give it as a site will read it."""
+    _refuse_disclosures(plan)
+    _refuse_functions(plan)
     return _read(Field(plan._content, "plan"))
 
 
@@ -253,8 +217,10 @@ def load_plan(path: Any) -> Plan:
 
 def as_plan(plan: Any) -> Plan:
     """Take a plan, or its file's name."""
-    if not isinstance(plan, Plan | str) and not hasattr(plan, "__fspath__"):
+    if isinstance(plan, Plan):
+        return plan
+    if not isinstance(plan, str) and not hasattr(plan, "__fspath__"):
         raise OptionError(
             f"plan, the first argument, must be a Plan or its path; got {type(plan).__name__}."
         )
-    return plan if isinstance(plan, Plan) else load_plan(plan)
+    return load_plan(plan)

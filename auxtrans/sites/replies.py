@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -32,11 +33,10 @@ REASONS = {
 
 
 def _rounded(values: Floats) -> list[Any]:
-    return (
-        [_rounded(row) for row in values]
-        if values.ndim > 1
-        else [float(f"{v:.10g}") for v in values]
-    )
+    """Round to ten significant digits, as nested lists."""
+    if values.ndim > 1:
+        return [_rounded(row) for row in values]
+    return [float(f"{value:.10g}") for value in values]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,17 +71,26 @@ class Reply:
         return self.figures.rows
 
     def _content(self) -> dict[str, Any]:
-        found = self.figures
-        vectors = ("mean", "variance", "association", "noise", "information", "diagonal")
+        """Return what its file holds. Of the Hessian, that is the part below the diagonal."""
+        figures = self.figures
         return {
-            **{key: getattr(self, key) for key in ("site", "plan", "round", "min_count", "rows")},
+            "site": self.site,
+            "plan": self.plan,
+            "round": self.round,
+            "min_count": self.min_count,
+            "rows": self.rows,
             "outcomes": list(self.outcomes),
             "withheld": {reason: list(names) for reason, names in self.withheld.items()},
-            "replaced": found.replaced,
-            "columns": found.columns.tolist(),
-            **{key: _rounded(getattr(found, key)) for key in vectors},
-            "gradient": None if found.gradient is None else _rounded(found.gradient),
-            "hessian": [_rounded(row[:at]) for at, row in enumerate(found.hessian)],
+            "replaced": figures.replaced,
+            "columns": figures.columns.tolist(),
+            "mean": _rounded(figures.mean),
+            "variance": _rounded(figures.variance),
+            "association": _rounded(figures.association),
+            "noise": _rounded(figures.noise),
+            "information": _rounded(figures.information),
+            "diagonal": _rounded(figures.diagonal),
+            "gradient": None if figures.gradient is None else _rounded(figures.gradient),
+            "hessian": [_rounded(row[:k]) for k, row in enumerate(figures.hessian)],
         }
 
     def save(self, path: Any) -> None:
@@ -92,89 +101,96 @@ class Reply:
         """Say in words what the file will hold, and what was held back."""
         from ..display import text_tables
 
-        found = self.figures
-        size = len(FILE.dumps(self._content()))
+        kilobytes = len(FILE.dumps(self._content())) / 1000
+        size = f"{kilobytes:,.1f} kB"
         header = [
             ["Site:", self.site, "Patients:", f"{self.rows:,}"],
             ["Plan:", self.plan, "Round:", str(self.round)],
-            [
-                "File size:",
-                f"{size / 1000:,.1f} kB",
-                "Fewest patients behind a figure:",
-                str(self.min_count),
-            ],
+            ["File size:", size, "Fewest patients behind a figure:", str(self.min_count)],
         ]
+        table = text_tables.TextTable(header, None, "lllr")
+        return text_tables.Summary("Reply to an auxtrans Plan", [table], self._summary_notes())
+
+    def _summary_notes(self) -> list[str]:
+        figures = self.figures
         notes = [
-            f"SENT: no patient's row. For {counted(len(found.columns), 'covariate column')}, the "
+            f"SENT: no patient's row. For {counted(len(figures.columns), 'covariate column')}, the "
             "mean, the variance, and sums of products with the outcomes "
-            f"{listing(self.outcomes, 20)}. For {len(found.hessian)} of those columns, sums of "
+            f"{listing(self.outcomes, 20)}. For {len(figures.hessian)} of those columns, sums of "
             "products with each other. The site's name and number of patients, and the names of "
-            "what was withheld.",
-            *(
-                f"WITHHELD, as {REASONS[reason]}: {listing(names, 12)}."
-                for reason, names in self.withheld.items()
-            ),
+            "what was withheld."
         ]
-        if found.replaced:
+        for reason, names in self.withheld.items():
+            notes.append(f"WITHHELD, as {REASONS[reason]}: {listing(names, 12)}.")
+        if figures.replaced:
             notes.append(
-                f"REPLACED: {counted(found.replaced, 'sum')} that would show a group of fewer than "
-                f"{self.min_count} patients. Each was worked out from larger totals instead."
+                f"REPLACED: {counted(figures.replaced, 'sum')} that would show a group of fewer "
+                f"than {self.min_count} patients. Each was worked out from larger totals instead."
             )
         notes += [f"NOT SENT, for you alone: {note}" for note in self.notes]
-        return text_tables.Summary(
-            "Reply to an auxtrans Plan", [text_tables.TextTable(header, None, "lllr")], notes
-        )
+        return notes
 
     def __repr__(self) -> str:
         return str(self.summary())
 
 
-def _read(field: Field) -> Reply:
-    columns = field["columns"].positions(2**31, increasing=False)
+def _read_hessian(triangle: Sequence[Field], diagonal: Floats) -> Floats:
+    """Rebuild a symmetric matrix from the rows of its part below the diagonal."""
+    hessian = np.diag(diagonal[: len(triangle)])
+    for k, row in enumerate(triangle):
+        entries = row.numbers(k)
+        hessian[k, :k] = entries
+        hessian[:k, k] = entries
+    return hessian
+
+
+def _read_figures(field: Field) -> Derivatives:
+    """Read a reply's figures, checking their shapes and signs."""
+    columns = field["columns"].positions(2**31, increasing=False)  # the plan bounds them later
     size = len(columns)
     noise = field["noise"].numbers()
     triangle = field["hessian"].items()
     field["hessian"].require(len(triangle) <= min(size, MOST_COLUMNS), "no larger than the columns")
-
-    def by_outcome(each: Field) -> Floats:
-        return np.array([row.numbers(size) for row in each.items(len(noise))])
-
-    mean, variance, diagonal = (
-        field[key].numbers(size) for key in ("mean", "variance", "diagonal")
-    )
+    mean = field["mean"].numbers(size)
+    variance = field["variance"].numbers(size)
+    diagonal = field["diagonal"].numbers(size)
     information = field["information"].numbers(len(noise))
-    hessian = np.diag(diagonal[: len(triangle)])
-    for at, row in enumerate(triangle):
-        hessian[at, :at] = hessian[:at, at] = row.numbers(at)
-    field.require(
-        np.r_[variance, diagonal, noise, information].min() >= 0, "free of negative variances"
-    )
+    hessian = _read_hessian(triangle, diagonal)
+    smallest_variance = np.r_[variance, diagonal, noise, information].min()
+    field.require(smallest_variance >= 0, "free of negative variances")
     field.require(information.any() and size and field["rows"].count(), "about some patients")
-    figures = Derivatives(
-        field["rows"].count(),
-        columns,
-        mean,
-        variance,
-        by_outcome(field["association"]),
-        noise,
-        field["gradient"].optional(by_outcome),
-        information,
-        diagonal,
-        hessian,
-        field["replaced"].count(),
+
+    def by_outcome(matrix: Field) -> Floats:
+        return np.array([row.numbers(size) for row in matrix.items(len(noise))])
+
+    return Derivatives(
+        rows=field["rows"].count(),
+        columns=columns,
+        mean=mean,
+        variance=variance,
+        association=by_outcome(field["association"]),
+        noise=noise,
+        gradient=field["gradient"].optional(by_outcome),
+        information=information,
+        diagonal=diagonal,
+        hessian=hessian,
+        replaced=field["replaced"].count(),
     )
+
+
+def _read(field: Field) -> Reply:
+    """Build a reply from a file's content, checking every field."""
+    figures = _read_figures(field)
     withheld = {reason: names.texts() for reason, names in field["withheld"].entries().items()}
     field["withheld"].require(set(withheld) <= set(REASONS), "reasons that this version knows")
-    site = field["site"].text()
-    plan = field["plan"].text()
     return Reply(
-        site,
-        plan,
-        field["round"].count(),
-        field["min_count"].count(),
-        field["outcomes"].texts(False),
-        withheld,
-        figures,
+        site=field["site"].text(),
+        plan=field["plan"].text(),
+        round=field["round"].count(),
+        min_count=field["min_count"].count(),
+        outcomes=field["outcomes"].texts(False),
+        withheld=withheld,
+        figures=figures,
     )
 
 
@@ -194,44 +210,60 @@ def load_reply(path: Any) -> Reply:
         return _read(content)
 
 
-def _check_match(plan: Plan, reply: Reply, called: str) -> None:
-    found = reply.figures
+def _check_match(plan: Plan, reply: Reply, description: str) -> None:
+    """Refuse a reply to another plan or round, or one whose figures do not fit the plan."""
     if reply.plan != plan.identifier:
-        other = (
-            f"round {reply.round}, and this is round {plan.round}"
-            if reply.plan in plan.earlier or reply.round != plan.round
-            else "another plan"
+        if reply.plan in plan.earlier or reply.round != plan.round:
+            answered = f"round {reply.round}, and this is round {plan.round}"
+        else:
+            answered = "another plan"
+        raise DataError(
+            f"{description} answers {answered}. Send that site this plan, or fit without it."
         )
-        raise DataError(f"{called} answers {other}. Send that site this plan, or fit without it.")
-    fits = found.columns.max() < len(plan.w) and len(found.noise) == len(plan.signs)
-    if not fits or (found.gradient is None) == plan.w.any():
-        raise DataError(f"{called} is damaged: it does not match the plan. {FILE.remedy}")
+    figures = reply.figures
+    shapes_fit = figures.columns.max() < len(plan.w) and len(figures.noise) == len(plan.signs)
+    has_gradient = figures.gradient is not None
+    if not shapes_fit or has_gradient != plan.w.any():
+        raise DataError(f"{description} is damaged: it does not match the plan. {FILE.remedy}")
 
 
-def gathered(plan: Plan, replies: Any) -> list[Reply]:
-    """Load the replies, refuse any that do not belong, and put them in the order of their names."""
+def _as_list(replies: Any) -> list[Any]:
+    """List one reply or path, or a collection of them. Anything else gives an empty list."""
     if isinstance(replies, Reply | str | os.PathLike):
-        replies = [replies]
-    if not np.iterable(replies) or not (
-        given := list(replies.values() if isinstance(replies, dict) else replies)
-    ):
+        return [replies]
+    if isinstance(replies, dict):
+        return list(replies.values())
+    return list(replies) if np.iterable(replies) else []
+
+
+def _load(source: Any) -> tuple[Reply, str]:
+    """Take a reply or its path, and return the reply with what messages should call it."""
+    if isinstance(source, Reply):
+        # Through its content, so that a reply gives the same fit as its file does.
+        reply = _read(Field(source._content(), "reply"))
+        return reply, f"The reply of {reply.site!r}"
+    reply = load_reply(source)
+    return reply, f"The reply of {reply.site!r} in {source}"
+
+
+def gather_replies(plan: Plan, replies: Any) -> list[Reply]:
+    """Load the replies, refuse any that do not belong, and put them in the order of their names."""
+    sources = _as_list(replies)
+    if not sources:
         raise OptionError(
             "replies must list at least one reply or its path. With none, use auxtrans.fit."
         )
-    found = []
-    seen = dict[str, str]()
-    for each in given:
-        # Through its content, so that a reply gives the same fit as its file does.
-        reply = (
-            _read(Field(each._content(), "reply")) if isinstance(each, Reply) else load_reply(each)
-        )
-        called = f"The reply of {reply.site!r}" + ("" if isinstance(each, Reply) else f" in {each}")
-        _check_match(plan, reply, called)
+    loaded = []
+    site_of: dict[str, str] = {}
+    for source in sources:
+        reply, description = _load(source)
+        _check_match(plan, reply, description)
+        # A repeat has the same name, or the same figures under another.
         for key in (fold(reply.site), checksum(reply.figures.association.tolist())):
-            if key in seen:
+            if key in site_of:
                 raise DataError(
-                    f"{called} repeats that of {seen[key]!r}. Keep one reply for each site."
+                    f"{description} repeats that of {site_of[key]!r}. Keep one reply for each site."
                 )
-            seen[key] = reply.site
-        found.append(reply)
-    return sorted(found, key=lambda reply: reply.site)
+            site_of[key] = reply.site
+        loaded.append(reply)
+    return sorted(loaded, key=lambda reply: reply.site)

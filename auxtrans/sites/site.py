@@ -1,196 +1,128 @@
-"""What a site does: read its rows as the plan says, and answer within its limits."""
+"""What a site does: choose the columns that it may send, and answer the plan."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, as_dense
-from ..data import UNKNOWN, Remarks, Sheet, Table, match_levels, plausibility, read_file
-from ..design import describe_missing, read_auxiliary
-from ..errors import (
-    DataError,
-    OptionError,
-    check_count,
-    counted,
-    listing,
-    suggestion,
-    warn_of_unused,
-)
-from ..formula import Code
+from ..arrays import Floats, Ints, Mask
+from ..data import Remarks
+from ..design import Covariates
+from ..errors import OptionError, check_count
 from ..rule import FEWEST_ROWS
 from ..runtime import serial_blas
 from . import limits
-from .derivatives import differentiate, quartile_levels
-from .plans import WITHHELD_LEVEL, Plan, as_plan
+from .coding import doubted_columns
+from .derivatives import Derivatives, differentiate
+from .plans import Plan, as_plan, outcome_names
 from .replies import MOST_FIGURES, Reply
+from .site_rows import SiteRows, open_table, read_rows, too_few_rows
 
 #: With fewer rows a site sends nothing about the columns outside its Hessian.
-FEWEST_TO_SCREEN = 100
-#: A column's coding is doubted if its mean is this many SDs off, or its SD this many times.
-_SHIFTED = 4
-_STRETCHED = 8
-#: Shares of rows with unknown labels that get a warning, and an error.
-_MANY = 0.2
-_NEARLY_ALL = 0.9
+_FEWEST_TO_SCREEN = 100
+#: A column's position, mean, variance and diagonal, which it has whatever the outcomes.
+_FIGURES_PER_COLUMN = 4
 
 
-def _expected_labels(plan: Plan) -> dict[str, Sequence[Any]]:
-    """Give the labels that the plan knows for each column; none for a number or an auxiliary."""
-    spec = plan.covariates
-    found: dict[str, Sequence[Any]] = dict.fromkeys(plan.columns, ())
-    for computed in plan.expressions:
-        found.update({name: known.levels for name, known in computed.types.items()})
-    for factor, levels in spec.levels.items():
-        if not isinstance(factor, Code):
-            found[str(factor)] = levels.values
-        elif spec.computed[factor].expression.transform == "C":
-            found[spec.computed[factor].expression.columns[0]] = levels.values
-    if plan.target.name in found:
-        found[plan.target.name] = plan.target.classes or ()
-    return found
+@dataclass(frozen=True)
+class _ColumnsToSend:
+    """The design columns that a reply holds, and those that it does not."""
+
+    columns: Ints
+    hessian_size: int  #: this many of the first columns get a Hessian
+    withheld: dict[str, Ints]  #: the others, by their key in ``REASONS``
 
 
-def _check_levels(plan: Plan, sheet: Sheet, remarks: Remarks) -> None:
-    """Tell another coding from a level that the lead happens to lack."""
-    for factor, levels in plan.covariates.levels.items():
-        name = factor
-        if isinstance(factor, Code):
-            expression = plan.covariates.computed[factor].expression
-            if expression.transform != "C":
-                continue
-            name = expression.columns[0]
-        codes, unknown = match_levels(sheet.column(str(name)).labels(), levels.values)
-        share = np.sum(codes == UNKNOWN) / max(np.sum((codes >= 0) | (codes == UNKNOWN)), 1)
-        known = [level for level in levels.values if not WITHHELD_LEVEL.fullmatch(str(level))]
-        said = f"{name!r} has {listing(unknown)} in {share:.0%} of rows, "
-        said += f"but the plan knows {listing(known, 8)}."
-        if share > _NEARLY_ALL and len(known) > 1:
-            raise DataError(f"{said} Recode it to the plan's labels.")
-        if share > _MANY:
-            remarks.warn(
-                f"{said} Those rows count as its commonest level. If that is another coding, "
-                "recode it."
-            )
+def _near_copies(x: Floats, levels: Floats, min_count: int) -> Mask:
+    """Mark the columns that nearly repeat an outcome, or an earlier column."""
+    outcomes = levels[~np.isnan(levels).all(axis=1)]
+    medians = np.nanmedian(outcomes, axis=1, keepdims=True).round()
+    filled = np.where(np.isnan(outcomes), medians, outcomes)
+    outcomes_then_columns = limits.minus_usual_value(np.hstack([filled.T, x]))
+    return limits.near_copies(outcomes_then_columns, min_count)[len(outcomes) :]
 
 
-def _outcomes(plan: Plan, sheet: Sheet, remarks: Remarks) -> tuple[Floats, Mask]:
-    """Read the target and the auxiliaries; mark those that the site has."""
-    values = np.full((len(plan.outcomes), len(sheet)), np.nan)
-    present = np.array([all(name in sheet.data for name in each.columns) for each in plan.outcomes])
-    for j, each in enumerate(plan.outcomes):
-        if present[j]:
-            column = each.read(sheet, remarks)
-            values[j] = (
-                read_auxiliary(column, sheet, remarks)[1] if j else plan.target.values([column])
-            )
-        elif j:
-            others = set(sheet.data.names).difference(plan.columns)
-            hint = suggestion(each.name, others)
-            (remarks.warn if hint else remarks.note)(
-                f"The data have no auxiliary {each.name!r}.{hint}"
-            )
-    if not present.any():
-        raise DataError(
-            "The data have none of the plan's outcomes, "
-            f"{listing([each.name for each in plan.outcomes], 12)}. Add at least one, under that "
-            "name."
-        )
-    remarks.withdraw("constant auxiliary")  # the reply lists it as withheld
-    return values, present
+def _room_outside_hessian(plan: Plan, rows: int, hessian_size: int) -> int:
+    """Count the further columns whose figures fit in a reply."""
+    if len(plan.working) >= len(plan.w) or rows < _FEWEST_TO_SCREEN:
+        return 0
+    per_outcome = 2 if plan.w.any() else 1  # an association, and in later rounds a gradient
+    per_column = _FIGURES_PER_COLUMN + len(plan.outcomes) * per_outcome
+    most_columns = (MOST_FIGURES - hessian_size**2 // 2) // per_column
+    return max(most_columns - hessian_size, 0)
 
 
-def _other_coding(plan: Plan, x: Floats, remarks: Remarks) -> Mask:
-    """Mark the plain numeric columns that are far from the lead's."""
-    spec = plan.covariates
-    spread = x.std(axis=0)
-    flags, numbers = np.zeros((2, x.shape[1]), bool)
-    for term, span in spec.spans().items():
-        numbers[span] = not any(factor in spec.levels for factor in term)
-        flags[span] = len(term) == 1 and term[0] in spec.binary
-    wrong = flags & ~np.isin(x, (0, 1)).all(axis=0) & ((x > 1) | (x < 0)).any(axis=0)
-    quartiles = np.ptp(np.quantile(x, (0.25, 0.75), axis=0), axis=0)
-    far = np.abs(np.median(x, axis=0) - plan.centre) > _SHIFTED * plan.spread
-    far |= (quartiles > _STRETCHED * 1.35 * plan.spread) | (
-        (quartiles > 0) & (spread * _STRETCHED < plan.spread)
-    )
-    far |= spread > _STRETCHED * plan.spread
-    far[plausibility.warn_of_missing_codes(spec.names, x, Remarks())] = True
-    doubted = wrong | (far & numbers & ~flags)
-    lowest = x.min(axis=0)
-    for k in np.flatnonzero(
-        ~doubted & (lowest < 0) & (lowest < plan.centre - _STRETCHED * plan.spread)
-    ):
-        remarks.warn(
-            f"{spec.names[k]!r} holds the value {lowest[k]:g}, far below the lead's. If it marks a "
-            "missing value, empty those cells.",
-            "low value",
-            spec.names[k],
-        )
-    for k in np.flatnonzero(doubted):
-        theirs = f"has mean {plan.centre[k]:.3g} and SD {plan.spread[k]:.2g}"
-        theirs = "is 0 or 1" if wrong[k] else "differs" if np.isnan(plan.spread[k]) else theirs
-        remarks.warn(
-            f"{spec.names[k]!r} runs from {lowest[k]:.4g} to {x[:, k].max():.4g} here, but "
-            f"{theirs} at the lead, so it was withheld. Check its units and any codes for missing "
-            "values, and reply again.",
-            "other coding",
-            spec.names[k],
-        )
-    return doubted
+def _choose_columns(plan: Plan, rows: SiteRows, doubted: Mask, min_count: int) -> _ColumnsToSend:
+    """Choose the columns that are safe to send, the plan's working set first."""
+    x = rows.x
+    few = ~limits.well_supported(x, min_count) & ~doubted
+    candidates = np.r_[plan.working, np.setdiff1d(np.arange(x.shape[1]), plan.working)]
+    candidates = candidates[~(few | doubted)[candidates]]
 
+    is_copy = _near_copies(x[:, candidates], rows.levels, min_count)
+    alike = candidates[is_copy]
+    candidates = candidates[~is_copy]
 
-def _choose_columns(
-    plan: Plan, x: Floats, levels: Floats, doubted: Mask, least: int
-) -> tuple[Ints, int, dict[str, Ints]]:
-    """Give the columns to send, how many of them get a Hessian, and the others by reason."""
-    order = np.r_[plan.working, np.setdiff1d(np.arange(x.shape[1]), plan.working)]
-    few = ~limits.well_supported(x, least) & ~doubted
-    order = order[~(few | doubted)[order]]
-    used = levels[~np.isnan(levels).all(axis=1)]
-    outcomes = np.where(np.isnan(used), np.nanmedian(used, axis=1, keepdims=True).round(), used).T
-    copies = limits.near_copies(limits.from_usual(np.hstack([outcomes, x[:, order]])), least)[
-        len(used) :
-    ]
-    alike = order[copies]
-    order = order[~copies]
-    block = order[np.isin(order, plan.working)][: len(x) // limits.ROWS_PER_COLUMN]
-    if least > 1 and len(block):
-        alike = np.r_[alike, block[limits.isolating(x[:, block])]]
-    block = block[~np.isin(block, alike)]
-    rest = order[~np.isin(order, np.r_[block, alike])]
-    screens = len(plan.working) < x.shape[1] and len(x) >= FEWEST_TO_SCREEN
-    room = screens * (MOST_FIGURES - len(block) ** 2 // 2) // (4 + len(levels) * (1 + plan.w.any()))
-    room = max(room - len(block), 0)
-    left_out = {
+    largest_hessian = len(x) // limits.ROWS_PER_COLUMN
+    in_hessian = candidates[np.isin(candidates, plan.working)][:largest_hessian]
+    if min_count > 1 and len(in_hessian):
+        isolating = in_hessian[limits.isolating_columns(x[:, in_hessian])]
+        alike = np.r_[alike, isolating]
+    in_hessian = in_hessian[~np.isin(in_hessian, alike)]
+
+    others = candidates[~np.isin(candidates, np.r_[in_hessian, alike])]
+    room = _room_outside_hessian(plan, len(x), len(in_hessian))
+    withheld = {
         "few": np.flatnonzero(few),
         "alike": alike,
-        "size": rest[room:],
+        "size": others[room:],
         "coding": np.flatnonzero(doubted),
     }
-    return np.r_[block, rest[:room]], len(block), left_out
+    return _ColumnsToSend(np.r_[in_hessian, others[:room]], len(in_hessian), withheld)
 
 
-def _factors(plan: Plan, columns: Ints) -> list[Ints]:
-    """Find, among the columns that are sent, the dummies of each categorical that has several."""
-    spec = plan.covariates
-    spans = (
-        s
-        for (f, *rest), s in spec.spans().items()
-        if not rest and f in spec.levels and spec.is_dummy_coded(f)
+def _factor_positions(covariates: Covariates, columns: Ints) -> list[Ints]:
+    """Find, among the columns that are sent, the indicators of each categorical with several."""
+    factors = []
+    for (factor, *other_factors), span in covariates.spans().items():
+        if not other_factors and factor in covariates.levels and covariates.is_dummy_coded(factor):
+            positions = np.flatnonzero(np.isin(columns, span))
+            if len(positions) > 1:
+                factors.append(positions)
+    return factors
+
+
+def _figures(plan: Plan, rows: SiteRows, chosen: _ColumnsToSend, min_count: int) -> Derivatives:
+    """Compute the reply's figures for the chosen columns."""
+    if not len(chosen.columns):
+        raise too_few_rows(len(rows.x), min_count, "no covariate can be sent")
+    return differentiate(
+        rows.x[:, chosen.columns],
+        chosen.columns,
+        chosen.hessian_size,
+        rows.levels,
+        plan.signs,
+        plan.w,
+        min_count,
+        _factor_positions(plan.covariates, chosen.columns),
     )
-    return [found for span in spans if len(found := np.flatnonzero(np.isin(columns, span))) > 1]
 
 
-def _too_few(rows: int, least: int, what: str) -> DataError:
-    return DataError(
-        f"This site cannot reply: with {counted(rows, 'usable row')}, {what} while every figure "
-        f"rests on at least {least} patients. Check for missing values, or tell the lead to fit "
-        "without this site."
-    )
+def _withheld_names(
+    plan: Plan, chosen: _ColumnsToSend, has_outcome: Mask, outcomes_sent: Mask
+) -> dict[str, tuple[str, ...]]:
+    """Name the columns and outcomes that are not sent, under each reason that applies."""
+    withheld = {
+        reason: [plan.covariates.names[k] for k in columns]
+        for reason, columns in chosen.withheld.items()
+    }
+    withheld["few"] += outcome_names(plan, has_outcome & ~outcomes_sent)
+    absent = ~has_outcome
+    absent[0] = False  # a site is not expected to have the target
+    withheld["absent"] = list(outcome_names(plan, absent))
+    return {reason: tuple(names) for reason, names in withheld.items() if names}
 
 
 def reply(
@@ -227,71 +159,20 @@ def reply(
     check_count("min_count", min_count, 0)
     if not isinstance(site, str | int | np.integer) or not str(site).strip():
         raise OptionError(f"site must be the site's name; got {site!r}.")
-    least = max(int(min_count), plan.min_count)
-    spec = plan.covariates
+    min_count = max(int(min_count), plan.min_count)
     with Remarks() as remarks, serial_blas():
-        called = "site_data"
-        if isinstance(site_data, str | os.PathLike):
-            called = os.fspath(site_data)
-            site_data = read_file(site_data, _expected_labels(plan), remarks, sheet, encoding)
-        else:
-            warn_of_unused({"sheet": sheet, "encoding": encoding}, "site_data is not a file")
-        table = Table(site_data, called)
-        table.require(spec.columns, plan.columns)
-        if len(table) < (fewest := limits.ROWS_PER_COLUMN * max(least, 1)):
-            raise _too_few(len(table), least, "nothing can be sent")
-        whole = Sheet(table)
-        _check_levels(plan, whole, remarks)
-        design = spec.read(whole, remarks, "commonest")
-        for message in remarks.withdraw("unseen"):
-            remarks.note(message)
-        outcomes, present = _outcomes(plan, whole, remarks)
-        levels = quartile_levels(outcomes[:, design.rows], max(least, 1))
-        kept = ~np.isnan(levels).all(axis=0)
-        if design.missing_counts:
-            done = "Filled" if spec.imputer.imputes else "Left out the rows with"
-            many = not spec.imputer.imputes and len(design.rows) < 0.9 * len(whole)
-            (remarks.warn if many else remarks.note)(
-                f"{done} missing values in {describe_missing(design.missing_counts)}."
-            )
-        if design.values is None or kept.sum() < fewest:
-            gaps = f" (missing values: {describe_missing(design.missing_counts, 3)})" * bool(
-                design.missing_counts
-            )
-            raise _too_few(len(design.rows), least, f"no outcome can be sent{gaps}")
-        if not kept.all():
-            remarks.note(f"Left out {counted(int((~kept).sum()), 'row')} with no outcome.")
-        # Which levels are rare depends on the rows that are left.
-        values = design.values.take(np.flatnonzero(kept)).without_rare_levels(least)
-        x = as_dense(spec.assemble(values))
-        columns, block, left_out = _choose_columns(
-            plan, x, levels[:, kept], _other_coding(plan, x, remarks), least
-        )
-        if not len(columns):
-            raise _too_few(len(x), least, "no covariate can be sent")
-        figures = differentiate(
-            x[:, columns],
-            columns,
-            block,
-            levels[:, kept],
-            plan.signs,
-            plan.w,
-            least,
-            _factors(plan, columns),
-        )
-    names = np.array([each.name for each in plan.outcomes], object)
-    sent = figures.information > 0
-    withheld = {reason: [spec.names[k] for k in at] for reason, at in left_out.items()}
-    withheld["few"] += list(names[present & ~sent])
-    withheld["absent"] = list(names[1:][~present[1:]])
-    listed = {reason: tuple(each) for reason, each in withheld.items() if each}
+        table = open_table(plan, site_data, sheet, encoding, remarks)
+        rows = read_rows(plan, table, min_count, remarks)
+        doubted = doubted_columns(plan, rows.x, remarks)
+        chosen = _choose_columns(plan, rows, doubted, min_count)
+        figures = _figures(plan, rows, chosen, min_count)
     return Reply(
-        str(site).strip(),
-        plan.identifier,
-        plan.round,
-        least,
-        tuple(names[sent]),
-        listed,
-        figures,
-        remarks.notes,
+        site=str(site).strip(),
+        plan=plan.identifier,
+        round=plan.round,
+        min_count=min_count,
+        outcomes=outcome_names(plan, figures.outcomes_sent),
+        withheld=_withheld_names(plan, chosen, rows.has_outcome, figures.outcomes_sent),
+        figures=figures,
+        notes=remarks.notes,
     )
