@@ -100,7 +100,7 @@ def isolating_columns(x: Floats) -> Ints:
 
 
 @dataclass(frozen=True)
-class _Margin:
+class _TableMargin:
     """One margin of a two-by-two table: the rows where a column is not 0, or those where it is.
 
     The column ``u = offset + sign * x`` is 0 outside the margin. Each array has an entry for each
@@ -114,17 +114,17 @@ class _Margin:
     total: Floats  #: the weighted sum of u
 
 
-def _margins(x: Floats, weights: Floats) -> tuple[_Margin, _Margin]:
+def _margins(x: Floats, weights: Floats) -> tuple[_TableMargin, _TableMargin]:
     """Describe the rows where each column is not 0, and then the rows where it is."""
     other = _other_value(x)
-    nonzero = _Margin(
+    nonzero = _TableMargin(
         sign=1,
         offset=np.zeros(len(other)),
         exists=np.ones(len(other), bool),
         rows=np.count_nonzero(x, axis=0),
         total=weights @ x,
     )
-    zero = _Margin(
+    zero = _TableMargin(
         sign=-1,
         offset=other,
         exists=other != 0,
@@ -134,7 +134,7 @@ def _margins(x: Floats, weights: Floats) -> tuple[_Margin, _Margin]:
     return nonzero, zero
 
 
-def _cell_rows(both_nonzero: Floats, a: _Margin, u: _Margin, v: _Margin) -> Floats:
+def _cell_rows(both_nonzero: Floats, a: _TableMargin, u: _TableMargin, v: _TableMargin) -> Floats:
     """Count the rows in both ``u`` and ``v``, by subtraction from the margins.
 
     ``u`` is a margin of the first columns, and ``a`` is the one where they are not 0.
@@ -143,7 +143,7 @@ def _cell_rows(both_nonzero: Floats, a: _Margin, u: _Margin, v: _Margin) -> Floa
     return in_a_and_v if u.sign > 0 else v.rows - in_a_and_v
 
 
-def _cell_products(products: Floats, a: _Margin, u: _Margin, v: _Margin) -> Floats:
+def _cell_products(products: Floats, a: _TableMargin, u: _TableMargin, v: _TableMargin) -> Floats:
     """Return the weighted sums ``Σ u v`` that follow from the ``products``, ``Σ a b``.
 
     With ``u = c + s a`` and ``v = d + t b``, ``Σ u v = s t Σ a b + c Σ v + d s Σ a``.
@@ -156,7 +156,7 @@ def _cell_products(products: Floats, a: _Margin, u: _Margin, v: _Margin) -> Floa
 
 
 def _stand_in_products(
-    u: _Margin, v: _Margin, rows: int, total_weight: float, min_count: int
+    u: _TableMargin, v: _TableMargin, rows: int, total_weight: float, min_count: int
 ) -> Floats:
     """Return ``Σ u Σ v / Σ weights``, which ``Σ u v`` would be if the two were independent.
 
