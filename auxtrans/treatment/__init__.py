@@ -4,4 +4,4 @@ from .fitting import treatment_rule
 from .results import TreatmentRule
 from .validation import TreatmentValidation
 
-__all__ = ["TreatmentRule", "TreatmentValidation", "record", "treatment_rule"]
+__all__ = ["TreatmentRule", "TreatmentValidation", "rule_file", "treatment_rule"]

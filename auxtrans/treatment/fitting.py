@@ -8,55 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..data import Remarks, Table, column_types
-from ..design import Arguments, Cohort, Dataset, Reading, Target, cohorts, formula_context
-from ..errors import (
-    ConvergenceWarning,
-    DataError,
-    FormulaError,
-    OptionError,
-    check_flag,
-    listing,
-    warn,
-)
-from ..estimators import learn_scaling
+from ..arrays import Floats
+from ..data import Remarks, Table
+from ..design import Arguments, Reading, Target, cohorts, formula_context
+from ..errors import ConvergenceWarning, OptionError, check_flag, warn
 from ..families import GAUSSIAN
 from ..fitting import make_rule
+from ..rule import Rule
 from ..runtime import resolve_seed, serial_blas
 from . import checks
 from .arms import Arms
-from .estimator import Patients, first_step, second_step
-from .record import TreatmentRecord
-from .results import TreatmentRule, Trial
-
-_MUCH_TRIMMED = 0.25
-
-
-def _dataset(cohort: Cohort, arms: Arms, treated: Floats, remarks: Remarks) -> Dataset:
-    """Read the rows that have an arm. An outcome with two values is binary."""
-    formula = cohort.formula
-    if arms.name in (*formula.covariate_columns, *formula.outcome_columns):
-        raise FormulaError(
-            f"The formula names the treatment {arms.name!r}. Leave it out: every covariate is "
-            "already asked whether it changes the treatment's effect."
-        )
-    rows = np.flatnonzero(~np.isnan(treated))
-    sheet = cohort.sheet.take(rows)
-    outcome = cohort.variable(formula.target, sheet, Remarks(), probe=False).read(sheet, Remarks())
-    if len(column_types.outcome_labels(outcome).categories) > 2:
-        cohort = replace(cohort, reading=replace(cohort.reading, family="gaussian"))
-    return replace(cohort, source_has_target=True).dataset(remarks, rows)
-
-
-def _check_outcomes(data: Dataset, patients: Patients, in_trial: Mask, remarks: Remarks) -> None:
-    own, other = (patients.y[side & data.has_target] for side in (in_trial, ~in_trial))
-    checks.check_outcome_varies(own, data.target.name, "trial")
-    if len(other) and not data.target.classes and not 0.2 < other.std() / own.std() < 5:
-        remarks.warn(
-            f"{data.target.name!r} has SD {own.std():.3g} in trial but {other.std():.3g} in "
-            "observational. Check that its units are the same."
-        )
+from .estimator import FirstStep, SecondStep, first_step, second_step
+from .lasso import LassoFit
+from .reading import TreatmentData, check_registry_has_outcome, read_patients
+from .record import TreatmentRecord, Trial
+from .results import TreatmentRule
 
 
 def treatment_rule(
@@ -119,98 +85,97 @@ def treatment_rule(
     reading = Reading(missing=missing, flag_missing=flag_missing, positive=positive)
     table = Table(trial, "trial")
     registry = None if observational is None else Table(observational, "observational")
+
     with Remarks() as remarks:
         arms = Arms.learn(table, treatment, treated, remarks)
         names = formula_context(context)
         arguments = Arguments([table], remarks, names)
-        # Chances that are computed from covariates leave those in the rule.
-        column = propensity if isinstance(propensity, str) and propensity in table else None
-        reserved = [treatment] if column is None else [treatment, column]
+        propensity_column = _propensity_column(propensity, table)
+        reserved = [treatment] if propensity_column is None else [treatment, propensity_column]
         cohort = cohorts.from_tables(formula, table, registry, names, reading, remarks, reserved)
-        if registry is not None and (
-            absent := [
-                c for c in cohort.formula.columns([cohort.formula.target]) if c not in registry
-            ]
-        ):
-            remarks.warn(
-                f"observational has no column {listing(absent)}, so only its auxiliaries can be "
-                "used. Check its name."
-            )
-        given = np.concatenate([arms.read(each, remarks) for each in cohort.sheet.tables])
-        chance = np.full(len(given), np.nan)
-        chance[: len(table)] = arms.chances(propensity, arguments, given[: len(table)])
-        data = _dataset(cohort, arms, given, remarks)
-        sign = 1 if higher_is_better else -1
-        in_trial = data.rows < len(table)
-        everyone = np.ones(len(data.y))
-        scaling = learn_scaling(data.x, everyone, everyone > 0)
-        if not len(scaling.kept):
-            raise DataError(
-                "Every covariate is constant, so no rule can be learned. Add one that varies."
-            )
-        x = scaling.take(data.x, np.arange(len(data.y)))
-        patients = Patients(x, given[data.rows], sign * data.y, data.aux, chance[data.rows])
-        own = np.flatnonzero(in_trial & data.has_target)
-        randomised = patients.take(own)
-        first = None
-        arms.check_sizes(randomised.treated, "trial")
-        _check_outcomes(data, patients, in_trial, remarks)
-        kept = [data.covariates.names[k] for k in scaling.kept]
-        checks.check_balance(randomised, kept, arms, remarks, "trial")
-        checks.report_losses(given[: len(table)], randomised.treated, arms, remarks)
-        chosen = patients.take(np.flatnonzero(~in_trial))
-        others = chosen.y[~np.isnan(chosen.y)]
+        if registry is not None:
+            check_registry_has_outcome(cohort, registry, remarks)
+        data = read_patients(cohort, arms, propensity, arguments, bool(higher_is_better))
+
         with serial_blas():
-            if registry is not None:
-                chosen = chosen.take(
-                    np.flatnonzero(~checks.repeats_the_trial(chosen, randomised, remarks))
-                )
-                arms.check_sizes(chosen.treated, "observational")
-                first = first_step(chosen, randomised, np.random.default_rng([seed, 0, 0]))
-                checks.note_opposite_effects(
-                    randomised, float(first.benefit(randomised.x).mean()), remarks
-                )
-                if first.trimmed > _MUCH_TRIMMED * len(chosen.y):
-                    remarks.warn(
-                        f"{first.trimmed:,} of {len(chosen.y):,} rows of observational were "
-                        "trimmed, since their covariates all but decide their arm. Check for a "
-                        "covariate that records the treatment."
-                    )
-            second = second_step(randomised, first, np.random.default_rng([seed, 0, 1]))
-        if data.auxiliaries and registry is None and not second.benefit.gamma:
+            first = None if registry is None else _fit_registry(data, seed, remarks)
+            second = second_step(data.trial, first, np.random.default_rng([seed, 0, 1]))
+        if data.dataset.auxiliaries and registry is None and not second.benefit.gamma:
             remarks.note(
                 "The auxiliaries showed no pattern of benefit that held, so they were not used."
             )
-    benefit = second.benefit
-    trimmed = first.trimmed if first else 0
-    if not benefit.converged:
+    if not second.converged:
         warn("The solver stopped before it converged. Try fewer covariates.", ConvergenceWarning)
-    w = scaling.restore(benefit.along) * bool(benefit.gamma)
+
+    record = _make_record(formula, data, first, second, seed, propensity_column, remarks.notes)
+    trial_sheet = data.sheet.take(data.trial_rows)
+    return TreatmentRule(record, Trial(data.trial, trial_sheet, first, data.registry_outcomes))
+
+
+def _propensity_column(propensity: Any, trial: Table) -> str | None:
+    """Return the column that holds the propensity, if one does, since it is no covariate.
+
+    A propensity that is computed from covariates leaves those in the rule.
+    """
+    if isinstance(propensity, str) and propensity in trial:
+        return propensity
+    return None
+
+
+def _fit_registry(data: TreatmentData, seed: int, remarks: Remarks) -> FirstStep:
+    """Run step one on the registry's own patients, and remark on what it shows."""
+    registry = checks.drop_trial_rows(data.registry, data.trial, remarks)
+    data.arms.check_sizes(registry.treated, "observational")
+    first = first_step(registry, data.trial, np.random.default_rng([seed, 0, 0]))
+    mean_benefit = float(first.benefit.predict(data.trial.x).mean())
+    checks.note_opposite_effects(data.trial, mean_benefit, remarks)
+    checks.warn_of_heavy_trimming(first.trimmed, len(registry), remarks)
+    return first
+
+
+def _rule_on_original_scale(data: TreatmentData, benefit: LassoFit) -> tuple[Rule, Floats]:
+    """Undo the standardising. Return the rule, whose coefficients are δ + γw, and w if γ ≠ 0."""
+    scaling = data.scaling
+    w = scaling.restore(benefit.direction)
+    if not benefit.gamma:
+        w *= 0
     coefficients = scaling.restore(benefit.coef) + benefit.gamma * w
-    # The score is a difference in the mean outcome, whatever the outcome's own family.
-    of_benefit = replace(data, target=Target(data.target.variable, GAUSSIAN))
     intercept = scaling.intercept(benefit.intercept, coefficients)
-    rule = make_rule(of_benefit, GAUSSIAN, intercept, coefficients, scaling)
-    record = TreatmentRecord(
-        rule=rule.with_ranges(cohort.sheet.take(data.rows)),
-        outcome=data.target,
-        arms=arms,
-        higher_is_better=bool(higher_is_better),
+    # The score is a difference in the mean outcome, whatever the outcome's own family.
+    dataset = replace(data.dataset, target=Target(data.dataset.target.variable, GAUSSIAN))
+    rule = make_rule(dataset, GAUSSIAN, intercept, coefficients, scaling)
+    return rule.with_ranges(data.sheet.take(dataset.rows)), w
+
+
+def _make_record(
+    formula: str,
+    data: TreatmentData,
+    first: FirstStep | None,
+    second: SecondStep,
+    seed: int,
+    propensity_column: str | None,
+    notes: tuple[str, ...],
+) -> TreatmentRecord:
+    """Gather what is kept of a fit."""
+    trial = data.trial
+    rule, w = _rule_on_original_scale(data, second.benefit)
+    return TreatmentRecord(
+        rule=rule,
+        outcome=data.dataset.target,
+        arms=data.arms,
+        higher_is_better=data.higher_is_better,
         formula=formula,
         w=w,
-        gamma=float(benefit.gamma),
+        gamma=float(second.benefit.gamma),
         slope=second.slope,
-        share_treated=float(np.mean(benefit(randomised.x) > 0)),
-        converged=bool(benefit.converged),
+        share_treated=float(np.mean(second.benefit.predict(trial.x) > 0)),
+        converged=bool(second.converged),
         random_state=seed,
-        nobs=len(own),
-        nobs_treated=int(randomised.treated.sum()),
-        nobs_observational=len(chosen.y) - trimmed,
-        trimmed=trimmed,
-        notes=remarks.notes,
-        chances_vary=bool(np.ptp(randomised.chance) > 0),
-        propensity=column,
-    )
-    return TreatmentRule(
-        record, Trial(randomised, cohort.sheet.take(data.rows[own]), first, others)
+        nobs=len(trial),
+        nobs_treated=int(trial.treated.sum()),
+        nobs_observational=first.nobs if first else 0,
+        trimmed=first.trimmed if first else 0,
+        notes=notes,
+        propensity_varies=bool(np.ptp(trial.propensity) > 0),
+        propensity_column=propensity_column,
     )

@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..data import Remarks, Sheet
-from ..design import UNSEEN, Arguments
+from ..data import Remarks
+from ..design import UNSEEN
 from ..display import frames, plots
 from ..errors import (
     ConvergenceWarning,
-    DataError,
     OptionError,
     UnavailableError,
     check_choice,
     check_count,
-    counted,
     warn,
     warn_of_unused,
 )
 from ..runtime import resolve_seed, serial_blas
 from ..validation import runner
-from . import checks
-from . import record as storage
-from .estimator import FirstStep, Patients
-from .record import TreatmentRecord
-from .validation import TreatmentValidation, cross_validate
+from . import rule_file
+from .cross_validation import cross_validate
+from .external_validation import validate_on_another_trial
+from .record import TreatmentRecord, Trial
+from .validation import TreatmentValidation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,16 +35,6 @@ if TYPE_CHECKING:
 
 _FOLDS = 10
 _REPEATS = 3
-
-
-@dataclass(frozen=True)
-class Trial:
-    """The rows behind a rule, which are not saved."""
-
-    patients: Patients
-    sheet: Sheet
-    registry: FirstStep | None
-    registry_outcomes: Floats  #: by which its rows are known if they come again
 
 
 class TreatmentRule:
@@ -70,6 +58,7 @@ class TreatmentRule:
     def __init__(self, record: TreatmentRecord, trial: Trial | None = None) -> None:
         self._record = record
         self._trial = trial
+        #: By folds, repeats and seed: the predictions, and whether every refit converged.
         self._cross_validations: dict[tuple[int, int, int], tuple[Floats, bool]] = {}
         rule = record.rule
         self.params = pd.Series(
@@ -87,18 +76,12 @@ class TreatmentRule:
         record = self._record
         return f"<TreatmentRule: {record.arms.name} for {record.outcome.name}, {self.nobs} rows>"
 
-    def _rows(self, purpose: str) -> Trial:
+    def _require_trial(self, purpose: str) -> Trial:
         if self._trial is None:
             raise UnavailableError(
                 f"{purpose} needs the trial's rows, which a loaded rule does not hold. Pass data."
             )
         return self._trial
-
-    def _benefit(self, sheet: Sheet, remarks: Remarks, unseen: str) -> Floats:
-        check_choice("unseen", unseen, UNSEEN)
-        score = self._record.rule.score(sheet, remarks, unseen)
-        largest = np.ptp(self._record.outcome.family.mean_range)  # 1, for a difference in risk
-        return score.clip(-largest, largest)
 
     def predict(
         self, data: Any = None, which: str = "benefit", *, unseen: str = "raise"
@@ -122,27 +105,29 @@ class TreatmentRule:
         """
         check_choice("which", which, ("benefit", "treatment"))
         record = self._record
-        sheet = (
-            self._rows("predict()").sheet
-            if data is None
-            else record.rule.sheet(data, [record.arms.name])
-        )
+        if data is None:
+            sheet = self._require_trial("predict()").sheet
+        else:
+            sheet = record.rule.sheet(data, [record.arms.name])
+        check_choice("unseen", unseen, UNSEEN)
         with Remarks() as remarks:
-            benefit = pd.Series(
-                self._benefit(sheet, remarks, unseen), sheet.data.index[sheet.rows], name="benefit"
-            )
-        if which == "benefit":
-            return benefit
-        arms = pd.Series(record.arms.labels, name=record.arms.name).iloc[
-            (benefit > 0).to_numpy(int)
-        ]
-        arms = arms.astype(object) if benefit.isna().any() else arms  # or 1 would become 1.0
-        return arms.set_axis(benefit.index).where(benefit.notna().to_numpy())
+            values = record.benefit(sheet, remarks, unseen)
+        benefit = pd.Series(values, sheet.data.index[sheet.rows], name="benefit")
+        return benefit if which == "benefit" else self._better_arm(benefit)
+
+    def _better_arm(self, benefit: pd.Series) -> pd.Series:
+        """Return the treated arm's label where the benefit is above 0, and else the control's."""
+        arms = self._record.arms
+        labels = pd.Series(arms.labels, name=arms.name)
+        chosen = labels.iloc[(benefit > 0).to_numpy(int)].set_axis(benefit.index)
+        if benefit.isna().any():
+            chosen = chosen.astype(object)  # or 1 would become 1.0
+        return chosen.where(benefit.notna().to_numpy())
 
     def tidy(self) -> pd.DataFrame:
         """Give each coefficient with its ``shared`` part (γw) and its ``correction`` (δ)."""
         rule = self._record.rule
-        shared = self.gamma * self._record.w + 0.0
+        shared = self.gamma * self._record.w + 0.0  # adding 0 turns -0.0 into 0.0
         return frames.coefficients(rule, shared, rule.coefficients - shared)
 
     def plot_coefficients(self, max_terms: int = 20, ax: Axes | None = None) -> Axes:
@@ -192,7 +177,7 @@ class TreatmentRule:
             }
             warn_of_unused(unused, "new data are not split")
             runner.check_idle_runner(random_state, n_jobs, client, progress)
-            return self._validate_on(data, propensity, unseen)
+            return validate_on_another_trial(self._record, self._trial, data, propensity, unseen)
         if propensity is not None:
             raise OptionError(
                 "propensity is for new data. Cross-validation uses what the fit was given."
@@ -200,81 +185,37 @@ class TreatmentRule:
         check_count("folds", folds, 2)
         check_count("repeats", repeats, 1)
         runner.check_runner(n_jobs, progress)
-        trial = self._rows("Cross-validation")
+        return self._cross_validate(folds, repeats, random_state, n_jobs, client, progress)
+
+    def _cross_validate(
+        self,
+        folds: int,
+        repeats: int,
+        random_state: Any,
+        n_jobs: int | None,
+        client: Any,
+        progress: bool | None,
+    ) -> TreatmentValidation:
+        trial = self._require_trial("Cross-validation")
         seed = resolve_seed(self.random_state if random_state is None else random_state)
         # The summary needs the default cross-validation, which users then ask for themselves.
-        scheme = folds, repeats, seed
+        scheme = (folds, repeats, seed)
         if client is not None or progress or scheme not in self._cross_validations:
             with serial_blas():
                 self._cross_validations[scheme] = cross_validate(
-                    trial.patients, trial.registry, *scheme, n_jobs, client, progress
+                    trial, folds, repeats, seed, n_jobs, client, progress
                 )
         predicted, converged = self._cross_validations[scheme]
         if not converged:
             warn("A refit did not converge. Try fewer covariates.", ConvergenceWarning)
         how = f"{min(folds, self.nobs)}-fold cross-validation"
-        how += f", repeated {repeats} times" * (repeats > 1)
-        return TreatmentValidation(
-            self._record, trial.patients, predicted, trial.sheet.data.index[trial.sheet.rows], how
-        )
+        if repeats > 1:
+            how += f", repeated {repeats} times"
+        index = trial.sheet.data.index[trial.sheet.rows]
+        return TreatmentValidation(self._record, trial.patients, predicted, index, how)
 
-    def _chances(self, propensity: Any, sheet: Sheet, treated: Floats, remarks: Remarks) -> Floats:
-        """Read another trial's chances as the first trial's were read, unless they are given."""
-        record = self._record
-        if propensity is None and record.propensity in sheet.data:
-            propensity = record.propensity
-        elif propensity is None and record.chances_vary:
-            remarks.warn(
-                "The chance of treatment varied in the rule's own trial, but data does not state "
-                "it, so every row was given the share treated. Pass propensity=, as a column if it "
-                "varied here too, or as a number if it did not."
-            )
-        return record.arms.chances(propensity, Arguments(sheet.tables, remarks), treated)
-
-    def _refuse_known_rows(self, y: Floats, remarks: Remarks) -> None:
-        if self._trial and np.array_equal(y, self._trial.patients.y):
-            remarks.warn(
-                "These are the trial's own rows, which flatter the rule. Call validate() with no "
-                "data."
-            )
-        if self._trial and np.array_equal(y, self._trial.registry_outcomes):
-            raise DataError(
-                "These are the registry's rows, which are neither new nor randomised. Call "
-                "validate() with no data."
-            )
-
-    def _validate_on(self, data: Any, propensity: Any, unseen: str) -> TreatmentValidation:
-        record = self._record
-        arms = self._record.arms
-        sheet = record.rule.sheet(data, [arms.name])
-        with Remarks() as remarks:
-            y = replace(record.rule, target=record.outcome).truth(sheet, remarks)
-            record.outcome.check(y, remarks)
-            y = y if record.higher_is_better else -y
-            treated = arms.read(sheet.data, remarks)
-            benefit = self._benefit(sheet, remarks, unseen)
-            chance = self._chances(propensity, sheet, treated, remarks)
-            rows = np.flatnonzero(~np.isnan(y + treated + benefit))
-            arms.check_sizes(treated[rows], "data")
-            if len(rows) < len(y):
-                remarks.warn(
-                    f"Left out {counted(len(y) - len(rows), 'row')} with no arm, outcome or "
-                    "prediction."
-                )
-            self._refuse_known_rows(y[rows], remarks)
-            everyone = Patients(np.empty((len(y), 0)), treated, y, np.empty((0, len(y))), chance)
-            trial = everyone.take(rows)
-            checks.check_outcome_varies(trial.y, record.outcome.name, "data")
-            checks.check_balance_of_rows(
-                record.rule.covariates, sheet.take(rows), trial, arms, remarks
-            )
-            checks.report_losses(treated, trial.treated, arms, remarks)
-        predicted = np.array([[benefit[rows]], [np.full(len(rows), trial.y.mean())]])
-        return TreatmentValidation(
-            record, trial, predicted, sheet.data.index[rows], "applying the rule to another trial"
-        )
-
-    def _judged(self) -> TreatmentRecord:
+    def _record_with_verdict(self) -> TreatmentRecord:
+        """Return the record, cross-validating first if it has no verdict yet."""
         if self._record.verdict is None and self._trial is not None:
             self._record = replace(self._record, verdict=self.validate().verdict)
         return self._record
@@ -295,8 +236,8 @@ class TreatmentRule:
 
         if max_rows is not None:
             check_count("max_rows", max_rows, 1)
-        return summarise(self._judged(), self.tidy(), max_rows)
+        return summarise(self._record_with_verdict(), self.tidy(), max_rows)
 
     def save(self, path: Any) -> None:
         """Write the rule to a file that holds no rows and no code; read it with :func:`load`."""
-        storage.write(self._judged(), path)
+        rule_file.write(self._record_with_verdict(), path)
