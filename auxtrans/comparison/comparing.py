@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..data import Remarks, as_frame
-from ..design import Cohort
+from ..design import Cohort, Dataset
 from ..errors import (
     AuxTransError,
     ConvergenceWarning,
@@ -28,8 +28,22 @@ from ..options import READ_OPTIONS, FitOptions
 from ..results import AuxTransferResults
 from ..runtime import resolve_seed
 from ..validation import runner, share_splits
-from .contenders import DEFAULT_METHODS, SHARED_OPTIONS, plan_methods, without_auxiliaries
+from .contenders import (
+    DEFAULT_METHODS,
+    SHARED_OPTIONS,
+    default_methods,
+    plan_methods,
+    plan_references,
+)
 from .results import Comparison
+
+
+@dataclass(frozen=True)
+class _Contender:
+    """One of the fits that are made on every split."""
+
+    options: Mapping[str, Any]
+    uses_auxiliaries: bool
 
 
 @dataclass(frozen=True)
@@ -40,8 +54,7 @@ class _SplitTask:
     seed: int
     formula: str
     cohort: Cohort
-    #: Each label's options, and whether it may use the auxiliaries.
-    plans: Mapping[str, tuple[Mapping[str, Any], bool]]
+    contenders: Mapping[str, _Contender]  #: by label
     train: Ints
     test: pd.DataFrame
     truth: Any
@@ -50,29 +63,31 @@ class _SplitTask:
 
 
 def _run_split(task: _SplitTask) -> list[dict[str, Any]]:
-    data = None
+    """Fit and test every contender on one split. Each gets a row, with its scores or its error."""
+    training = None
     rows = []
-    for label, (options, borrows) in task.plans.items():
-        rows.append({"method": label, "split": task.number})
-        chosen = FitOptions(**options, random_state=task.seed, n_jobs=1, progress=False)
+    for label, contender in task.contenders.items():
+        row = {"method": label, "split": task.number}
+        options = FitOptions(**contender.options, random_state=task.seed, n_jobs=1, progress=False)
         try:
             with collected_warnings():  # those of reading were given for all the rows
-                data = data or task.cohort.dataset(Remarks(), task.train)
-                used = data if borrows else data.without_auxiliaries()
-                fitted = AuxTransferResults(fit_dataset(task.formula, task.cohort, used, chosen)[0])
-                rows[-1].update(
-                    fitted.evaluate(
-                        task.test,
-                        task.truth,
-                        weights=task.weights,
-                        offset=task.offset,
-                        unseen="commonest",
-                    ),
-                    converged=fitted.converged,
-                )
+                if training is None:  # read here, so that a failure is recorded like a fit's
+                    training = task.cohort.dataset(Remarks(), task.train)
+                data = training if contender.uses_auxiliaries else training.without_auxiliaries()
+                row.update(_fit_and_test(task, data, options))
         except AuxTransError as error:
-            rows[-1]["error"] = str(error)
+            row["error"] = str(error)
+        rows.append(row)
     return rows
+
+
+def _fit_and_test(task: _SplitTask, training: Dataset, options: FitOptions) -> dict[str, Any]:
+    record = fit_dataset(task.formula, task.cohort, training, options)[0]
+    fitted = AuxTransferResults(record)
+    scores = fitted.evaluate(
+        task.test, task.truth, weights=task.weights, offset=task.offset, unseen="commonest"
+    )
+    return {**scores, "converged": fitted.converged}
 
 
 def compare(
@@ -128,8 +143,8 @@ def compare(
     --------
     >>> import auxtrans
     >>> data = auxtrans.simulate(1, 1, n_total=200, alpha=0, p=20, random_state=0).data
-    >>> found = auxtrans.compare("Y0 ~ . | Y1", data, ["unsplit"], splits=3, n_jobs=1)
-    >>> found.scores.shape
+    >>> comparison = auxtrans.compare("Y0 ~ . | Y1", data, ["unsplit"], splits=3, n_jobs=1)
+    >>> comparison.scores.shape
     (6, 6)
     """
     reject_unknown(options, (*READ_OPTIONS, *SHARED_OPTIONS, "methods", "splits", "test_size"))
@@ -140,51 +155,73 @@ def compare(
     # Reading all rows once reports bad input here, and tells which rows can be tested.
     reading = {name: options.pop(name) for name in READ_OPTIONS if name in options}
     model = AuxTransfer.from_formula(formula, frame, **reading)
-    whole = model._data
-    target = model._data.target
-    if methods is DEFAULT_METHODS:
-        usual = (
-            options.get("loss", FitOptions.loss) == FitOptions.loss
-            and options.get("solver") != "cvxpy"
-        )
-        methods = [
-            m
-            for m in methods
-            if target.family.name in METHODS[m].families and (usual or not METHODS[m].weighs)
-        ]
-    asked = plan_methods(methods, options, with_baseline=True)
-    for own in asked.values():
-        FitOptions(**own).resolve(whole, formula)
-    twins = without_auxiliaries(asked) if whole.auxiliaries else {}
-    plans = {label: (own, True) for label, own in asked.items()}
-    plans.update({label: (own, False) for label, own in twins.values() if label not in plans})
-    truth = np.asarray(target.as_given(whole.y))
+    dataset = model._data
+    family = dataset.target.family
 
-    tasks = []
-    cohort = model._cohort.predicting(target)
-    for split in share_splits(whole, test_size, splits, seed):
-        task = _SplitTask(
+    if methods is DEFAULT_METHODS:
+        methods = default_methods(family, options)
+    plans = plan_methods(methods, options, with_baseline=True)
+    for plan in plans.values():
+        FitOptions(**plan).resolve(dataset, formula)  # so that a bad option fails at once
+    references = plan_references(plans) if dataset.auxiliaries else {}
+    contenders = {label: _Contender(plan, uses_auxiliaries=True) for label, plan in plans.items()}
+    for label, plan in references.values():
+        contenders.setdefault(label, _Contender(plan, uses_auxiliaries=False))
+
+    tasks = _split_tasks(formula, frame, model, contenders, test_size, splits, seed)
+    rows_by_split = runner.run_tasks(_run_split, tasks, n_jobs, client, progress, "Comparing")
+    scores, failures = _tabulate(rows_by_split, family.compared)
+
+    test_share = float(np.mean([len(task.test) for task in tasks]) / dataset.has_target.sum())
+    # The verdict speaks of the first, which is the method that we recommend if it ran.
+    order = sorted(references, key=lambda label: not METHODS[plans[label]["method"]].weighs)
+    reference_labels = {label: references[label][0] for label in order}
+    return Comparison(scores, failures, test_share, seed, reference_labels)
+
+
+def _split_tasks(
+    formula: str,
+    frame: pd.DataFrame,
+    model: AuxTransfer,
+    contenders: Mapping[str, _Contender],
+    test_size: float,
+    splits: int,
+    seed: int,
+) -> list[_SplitTask]:
+    """Draw the splits, and pack the training rows and test rows of each for a worker."""
+    dataset = model._data
+    truth = np.asarray(dataset.target.as_given(dataset.y))
+    cohort = model._cohort.predicting(dataset.target)
+    return [
+        _SplitTask(
             number=split.repeat,
             seed=split.seed,
             formula=formula,
             cohort=cohort,
-            plans=plans,
-            train=whole.rows[~split.barred],
-            test=frame.iloc[whole.rows[split.test]],
+            contenders=contenders,
+            train=dataset.rows[~split.barred],
+            test=frame.iloc[dataset.rows[split.test]],
             truth=truth[split.test],
-            weights=None if whole.weights is None else whole.weights[split.test],
-            offset=None if whole.offset is None else whole.offset[split.test],
+            weights=None if dataset.weights is None else dataset.weights[split.test],
+            offset=None if dataset.offset is None else dataset.offset[split.test],
         )
-        tasks.append(task)
+        for split in share_splits(dataset, test_size, splits, seed)
+    ]
 
-    found = runner.run_tasks(_run_split, tasks, n_jobs, client, progress, "Comparing")
-    columns = ["method", "split", *target.family.compared, "converged", "error"]
-    table = pd.DataFrame([row for rows in found for row in rows], columns=columns)
+
+def _tabulate(
+    rows_by_split: Iterable[list[dict[str, Any]]], measures: Sequence[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the scores and the failures, and warn of fits that failed or did not converge."""
+    score_columns = ["method", "split", *measures]
+    rows = [row for split_rows in rows_by_split for row in split_rows]
+    table = pd.DataFrame(rows, columns=[*score_columns, "converged", "error"])
     table = table.sort_values("split", kind="stable", ignore_index=True)
-    failures = table.loc[table["error"].notna(), ["method", "split", "error"]].reset_index(
-        drop=True
-    )
-    if unconverged := int(table["converged"].eq(False).sum()):
+    failed = table["error"].notna()
+    failures = table.loc[failed, ["method", "split", "error"]].reset_index(drop=True)
+
+    unconverged = int(table["converged"].eq(False).sum())
+    if unconverged:
         warn(
             f"{unconverged} of {len(table)} fits did not converge. Try a larger penalty.",
             ConvergenceWarning,
@@ -194,8 +231,4 @@ def compare(
             f"{len(failures)} of {len(table)} fits failed; see .failures. The first: "
             f"{failures['error'][0]}"
         )
-    share = float(np.mean([len(task.test) for task in tasks]) / whole.has_target.sum())
-    # The closing sentence speaks of the method that we recommend, if it ran.
-    order = sorted(twins, key=lambda label: not METHODS[asked[label]["method"]].weighs)
-    pairs = {label: twins[label][0] for label in order}
-    return Comparison(table[columns[:-2]], failures, share, seed, pairs)
+    return table[score_columns], failures

@@ -10,22 +10,29 @@ import pandas as pd
 from ..display import plots
 from ..validation import MEASURES
 from .contenders import BASELINE
+from .formatting import interval_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def comparison(
+def plot_differences(
     scores: pd.DataFrame, table: pd.DataFrame, measure: str, alpha: float, ax: Axes | None
 ) -> Axes:
     """Draw each split's paired difference, with the mean and its corrected interval."""
     table = table.drop(BASELINE)
-    wide = scores.pivot(index="split", columns="method", values=measure)
+    by_split = scores.pivot(index="split", columns="method", values=measure)
     ax, rows = plots.named_rows(ax, table.index, row_height=0.45)
-    gains = wide[table.index].sub(wide[BASELINE], axis=0).to_numpy()
-    heights = rows + np.linspace(-0.22, 0.22, len(wide))[:, None]
+    differences = by_split[table.index].sub(by_split[BASELINE], axis=0).to_numpy()
+    jitter = np.linspace(-0.22, 0.22, len(by_split))
+    heights = rows + jitter[:, None]
     ax.plot(
-        gains.ravel(), heights.ravel(), ".", color=plots.COLOURS[5], markersize=4, label="one split"
+        differences.ravel(),
+        heights.ravel(),
+        ".",
+        color=plots.COLOURS[5],
+        markersize=4,
+        label="one split",
     )
     margin = table["upper"] - table["difference"]
     ax.errorbar(
@@ -34,7 +41,7 @@ def comparison(
         xerr=margin,
         fmt="o",
         color="black",
-        label=f"mean, corrected {100 * (1 - alpha):g}% interval",
+        label=f"mean, corrected {interval_name(alpha)}",
     )
     ax.axvline(0, color="black", linewidth=0.8)
     better = "lower" if MEASURES[measure].lower_is_better else "higher"

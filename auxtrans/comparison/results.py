@@ -9,24 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ..errors import UnavailableError, check_choice, check_flag, check_fraction, counted
+from ..errors import UnavailableError, check_choice, check_flag, check_fraction
 from ..validation import MEASURES
-from . import plots
 from .contenders import BASELINE
+from .formatting import format_difference, interval_name
+from .plots import plot_differences
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
-
-_PAPERS = ("accuracy", "auc")
-
-
-def _written(value: float, like: float, sign: str = "") -> str:
-    """Write three decimals, or as many as a measure of this size needs."""
-    size = np.floor(np.log10(abs(like))) if np.isfinite(like) and like else 0
-    if not -4 <= size <= 5:
-        return f"{value:{sign}.2e}"
-    return f"{value:{sign}.{3 if -2 <= size <= 0 else int(max(2 - size, 0))}f}"
 
 
 class Comparison:
@@ -57,7 +48,9 @@ class Comparison:
         self.failures = failures
         self.test_share = test_share
         self.random_state = random_state
-        self._twins = dict(twins or {})  # each method's label without its auxiliaries
+        #: For each method that borrows, the label of the same method with no auxiliaries.
+        self._references = dict(twins or {})
+        #: Accuracy comes last, since the first measure decides the verdict.
         self._measures = sorted(scores.columns[2:], key=lambda name: name == "accuracy")
 
     def __repr__(self) -> str:
@@ -85,29 +78,35 @@ class Comparison:
         check_fraction("alpha", alpha)
         tables = {}
         for measure in self._measures:
-            wide = self._wide(measure)
-            gain = wide.sub(wide[BASELINE], axis=0)
+            scores = self._by_split(measure)
+            differences = scores.sub(scores[BASELINE], axis=0)
             tables[measure] = pd.DataFrame(
                 {
-                    "mean": wide.mean(),
-                    "se": wide.sem(),
-                    "difference": gain.mean(),
-                    "difference_se": gain.sem(),
-                    **self._limits(gain, alpha),
-                    "splits": wide.count(),
+                    "mean": scores.mean(),
+                    "se": scores.sem(),
+                    "difference": differences.mean(),
+                    "difference_se": differences.sem(),
+                    **self._corrected_interval(differences, alpha),
+                    "splits": scores.count(),
                 }
             )
         return pd.concat(tables, names=["measure", "method"])
 
-    def _wide(self, measure: str) -> pd.DataFrame:
-        wide = self.scores.pivot(index="split", columns="method", values=measure)
-        return wide[self.scores["method"].unique()].astype(float)
+    def _by_split(self, measure: str) -> pd.DataFrame:
+        """Return one measure, with a row for each split and a column for each method."""
+        scores = self.scores.pivot(index="split", columns="method", values=measure)
+        return scores[self.scores["method"].unique()].astype(float)
 
-    def _limits(self, gain: pd.DataFrame, alpha: float) -> dict[str, pd.Series]:
-        count = gain.count()
-        overlap = self.test_share / (1 - self.test_share)
-        margin = stdtrit(count - 1, 1 - alpha / 2) * gain.std() * np.sqrt(1 / count + overlap)
-        return {"lower": gain.mean() - margin, "upper": gain.mean() + margin}
+    def _corrected_interval(self, differences: pd.DataFrame, alpha: float) -> dict[str, pd.Series]:
+        """Return Nadeau and Bengio's limits for each method's mean difference.
+
+        They are ``mean ± t * sd * sqrt(1 / splits + test rows / training rows)``.
+        """
+        splits = differences.count()
+        test_to_training = self.test_share / (1 - self.test_share)
+        t = stdtrit(splits - 1, 1 - alpha / 2)
+        margin = t * differences.std() * np.sqrt(1 / splits + test_to_training)
+        return {"lower": differences.mean() - margin, "upper": differences.mean() + margin}
 
     def gain(self, alpha: float = 0.05) -> pd.DataFrame:
         """Set each method beside itself without the auxiliaries, on the same splits.
@@ -127,39 +126,41 @@ class Comparison:
             splits.
         """
         check_fraction("alpha", alpha)
-        if not self._twins:
+        if not self._references:
             raise UnavailableError("None of these fits used auxiliaries. Use table().")
         tables = {}
-        methods = list(self._twins)
+        methods = list(self._references)
+        references = list(self._references.values())
         for measure in self._measures:
-            wide = self._wide(measure)
-            alone = wide[list(self._twins.values())].set_axis(methods, axis=1)
-            gain = wide[methods] - alone
-            means = {
-                "with": wide[methods].where(gain.notna()),
-                "without": alone.where(gain.notna()),
-            }
+            scores = self._by_split(measure)
+            with_auxiliaries = scores[methods]
+            without_auxiliaries = scores[references].set_axis(methods, axis=1)
+            differences = with_auxiliaries - without_auxiliaries
+            both_worked = differences.notna()
             tables[measure] = pd.DataFrame(
-                {k: v.mean() for k, v in {**means, "difference": gain}.items()}
-                | self._limits(gain, alpha)
+                {
+                    "with": with_auxiliaries.where(both_worked).mean(),
+                    "without": without_auxiliaries.where(both_worked).mean(),
+                    "difference": differences.mean(),
+                    **self._corrected_interval(differences, alpha),
+                }
             )
         return pd.concat(tables, names=["measure", "method"])
 
     def verdict(self, alpha: float = 0.05) -> str:
         """Say in one sentence whether the auxiliaries helped, by the first measure."""
-        if not self._twins:
+        if not self._references:
             return "No fit used auxiliaries, so this does not show whether any would help."
         measure = self._measures[0]
-        method = next(iter(self._twins))
+        method = next(iter(self._references))
         row = self.gain(alpha).loc[measure, method]
         name = MEASURES[measure].name
         if np.isnan(row["lower"]):
             return f"Too few splits of {method} worked to tell whether the auxiliaries helped."
-        change, lower, upper = (
-            _written(row[k], row["without"], "+") for k in ("difference", "lower", "upper")
+        change, limits = format_difference(row, row["without"])
+        finding = (
+            f"they changed the {name} of {method} by {change} ({interval_name(alpha)} {limits})"
         )
-        limits = f"{100 * (1 - alpha):g}% interval {lower} to {upper}"
-        finding = f"they changed the {name} of {method} by {change} ({limits})"
         if row["lower"] <= 0 <= row["upper"]:
             return f"These data do not show whether the auxiliaries help: {finding}."
         helped = (row["difference"] > 0) != MEASURES[measure].lower_is_better
@@ -179,83 +180,19 @@ class Comparison:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from ..display import text_tables
+        from .summary import gain_layout, paper_layout, summarise
 
         check_flag("paper", paper)
         table = self.table(alpha)
-        interval = f"{100 * (1 - alpha):g}% interval"
         if paper:
-            measures = [m for m in _PAPERS if m in self._measures] or self._measures
-            rows = [
-                [
-                    method,
-                    *(
-                        "{:.3f} ({:.3f})".format(*table.loc[(m, method), ["mean", "se"]])
-                        for m in measures
-                    ),
-                ]
-                for method in self.scores["method"].unique()
-            ]
-            tables = [
-                text_tables.TextTable(rows, ["mean (se)", *measures], "l" + "r" * len(measures))
-            ]
-            notes = [
-                "(se) is the paper's standard error, sd / sqrt(splits). Splits overlap, so it "
-                "understates the uncertainty."
-            ]
+            tables, note = paper_layout(table, self._measures)
         else:
-            headers = ["mean", "no auxiliaries", "difference", interval]
-            measures = [
-                m for m in self._measures if m != "accuracy" and table.loc[m, "splits"].any()
-            ]
-            tables = [
-                text_tables.TextTable(
-                    self._rows(m, table.loc[m], alpha), [MEASURES[m].name, *headers], "lrrrr"
-                )
-                for m in measures or self._measures[:1]
-            ]
-            lower = [MEASURES[m].name for m in measures if MEASURES[m].lower_is_better]
-            notes = [
-                "Each difference is paired, from the same method with no auxiliaries. Its interval "
-                "allows for overlapping splits (Nadeau and Bengio)."
-                + f" For the {' and the '.join(lower)}, lower is better."
-                * bool(lower)
-            ]
-        for method, failed in self.failures.groupby("method", sort=False):
-            notes.append(
-                f"FAILED: {method} on {counted(len(failed), 'split')}: {failed['error'].iloc[0]}"
-            )
-        splits = counted(self.scores["split"].nunique(), "split")
-        title = (
-            f"Comparison over {splits}, {self.test_share:.0%} held out (random state "
-            f"{self.random_state})"
-        )
-        return text_tables.Summary(title, tables, [*notes, self.verdict(alpha)])
-
-    def _rows(self, measure: str, table: pd.DataFrame, alpha: float) -> list[list[str]]:
-        gains = self.gain(alpha).loc[measure] if self._twins else pd.DataFrame()
-        rows = []
-        hidden = set(self._twins.values()) - {BASELINE}
-        like = table["mean"].abs().max()
-        for method in dict.fromkeys([*self._twins, *table.index]):
-            mean = (
-                _written(table.loc[method, "mean"], like)
-                if table.loc[method, "splits"]
-                else "not available"
-            )
-            if method in self._twins and not np.isnan(gains.loc[method, "difference"]):
-                row = gains.loc[method]
-                change, lower, upper = (
-                    _written(row[k], like, "+") for k in ("difference", "lower", "upper")
-                )
-                limits = "" if np.isnan(row["lower"]) else f"{lower} to {upper}"
-                rows.append([method, mean, _written(row["without"], like), change, limits])
-            elif method not in hidden:
-                rows.append([method, mean, "", "", ""])
-        return rows
+            gains = self.gain(alpha) if self._references else None
+            tables, note = gain_layout(table, gains, self._references, self._measures, alpha)
+        return summarise(self, tables, note, alpha)
 
     def plot(self, measure: str | None = None, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
         """Draw each method's difference from the target-only lasso; by default, in the AUC."""
         measure = self._measures[0] if measure is None else measure
         check_choice("measure", measure, self._measures)
-        return plots.comparison(self.scores, self.table(alpha).loc[measure], measure, alpha, ax)
+        return plot_differences(self.scores, self.table(alpha).loc[measure], measure, alpha, ax)
