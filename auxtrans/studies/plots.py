@@ -14,19 +14,19 @@ from ..errors import OptionError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_NUMERALS = {1: "I", 2: "II"}
 _AXIS_LABELS = {"accuracy": "accuracy", "auc": "AUC", "rank_correlation": "Kendall's τ"}
 
 
-def study_panel(table: pd.DataFrame, measure: str, ax: Axes, legend: bool) -> Axes:
+def plot_panel(table: pd.DataFrame, measure: str, ax: Axes, legend: bool) -> Axes:
     """Draw each method's mean against α, with bars of one Monte Carlo standard error."""
     styles = zip(itertools.cycle(plots.COLOURS), itertools.cycle(plots.MARKERS))
-    for (method, own), (colour, marker) in zip(
-        table.groupby("method", sort=False), styles, strict=False
-    ):
+    for method, means in table.groupby("method", sort=False):
+        colour, marker = next(styles)
         ax.errorbar(
-            own["alpha"],
-            own[measure],
-            own[f"{measure}_se"],
+            means["alpha"],
+            means[measure],
+            means[f"{measure}_se"],
             color=colour,
             marker=marker,
             markersize=4,
@@ -39,30 +39,33 @@ def study_panel(table: pd.DataFrame, measure: str, ax: Axes, legend: bool) -> Ax
     return ax
 
 
-def study(table: pd.DataFrame, measures: list[str], ax: Any) -> Any:
+def plot_grid(table: pd.DataFrame, measures: list[str], ax: Any) -> Any:
     """Draw a row of panels for each measure and design, and a column for each size."""
     rows = list(itertools.product(measures, table["design"].unique()))
     sizes = table["n_total"].unique()
-    if ax is not None and np.size(ax) != len(rows) * len(sizes):
+    new_figure = ax is None
+    if new_figure:
+        width = max(3.2 * len(sizes), 6.4)
+        height = 0.8 + 2.4 * len(rows)
+        grid = plots.new_axes(len(rows), len(sizes), (width, height))
+    elif np.size(ax) == len(rows) * len(sizes):
+        grid = np.reshape(ax, (len(rows), -1))
+    else:
         raise OptionError(f"ax must be one Axes, or {len(rows)} by {len(sizes)} of them.")
-    size = (max(3.2 * len(sizes), 6.4), 0.8 + 2.4 * len(rows))
-    grid = (
-        plots.new_axes(len(rows), len(sizes), size)
-        if ax is None
-        else np.reshape(ax, (len(rows), -1))
-    )
+
+    first_panel = grid[0, 0]
     for (measure, design), panels in zip(rows, grid, strict=True):
         for n_total, panel in zip(sizes, panels, strict=True):
-            if ax is None and panel is not panels[0]:
+            if new_figure and panel is not panels[0]:
                 panel.sharey(panels[0])
-            cell = table[(table["design"] == design) & (table["n_total"] == n_total)]
-            study_panel(cell, measure, panel, legend=ax is not None and panel is grid[0, 0])
-            panel.set_title(f"Design {'I' * design}, N = {n_total}", fontsize="medium")
-    if ax is not None:
+            cells = table[(table["design"] == design) & (table["n_total"] == n_total)]
+            plot_panel(cells, measure, panel, legend=not new_figure and panel is first_panel)
+            panel.set_title(f"Design {_NUMERALS[design]}, N = {n_total}", fontsize="medium")
+    if not new_figure:
         return ax
-    figure = grid[0, 0].figure
-    figure.suptitle(f"Scenario {'I' * table['scenario'].iloc[0]}")
-    figure.legend(
-        *grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-    )
+
+    figure = first_panel.figure
+    figure.suptitle(f"Scenario {_NUMERALS[table['scenario'].iloc[0]]}")
+    handles, labels = first_panel.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
     return grid

@@ -10,15 +10,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from ..errors import OptionError, check_count, check_share
 from ..runtime import resolve_seed
 
+#: Each scenario's leading coefficients; the rest are 0.
 _BETA = {1: (1, -1, 1, -1, 0, 0, 0, 0, 0.5, -0.5, 2, -2, 0.5, 0.5), 2: (1, -1, 1, -1)}
-TEST_ROWS = 10_000
+_TEST_ROWS = 10_000
+#: The share of Scenario II's rows that have the target.
+_TARGET_SHARE = 0.2
+#: The rows from which Scenario I's population quartiles are estimated.
+_POPULATION_ROWS = 400_000
 
 
-def roman(name: str, value: Any) -> int:
+def read_one_or_two(name: str, value: Any) -> int:
     """Read 1, 2, "I" or "II"."""
     known = {"1": 1, "I": 1, "2": 2, "II": 2}
     if str(value).upper() not in known:
@@ -26,7 +31,8 @@ def roman(name: str, value: Any) -> int:
     return known[str(value).upper()]
 
 
-def _covariates(design: int, rows: int, p: int, rng: np.random.Generator) -> Floats:
+def _draw_covariates(design: int, rows: int, p: int, rng: np.random.Generator) -> Floats:
+    """Draw standard normals. In Design II they are correlated, and every fourth is cut at 0."""
     x = rng.standard_normal((p, rows))
     if design == 2:
         for k in range(1, p):  # correlation 0.5 ** |l - k|
@@ -35,23 +41,53 @@ def _covariates(design: int, rows: int, p: int, rng: np.random.Generator) -> Flo
     return x.T
 
 
-def _latent(x: Floats, alpha: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Draw Scenario I's U0 and U1."""
+def _draw_latent(x: Floats, beta: Floats, rng: np.random.Generator) -> Floats:
+    """Draw ``5 Φ(x @ β) + 0.2 ε``, where ε is standard normal."""
+    return 5 * ndtr(x[:, : len(beta)] @ beta) + 0.2 * rng.standard_normal(len(x))
+
+
+def _draw_latent_pair(x: Floats, alpha: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Draw Scenario I's U0 and ``U1 = (1 - α) U0 + α Ũ``. In Ũ, β2 and β4 change sign."""
     beta = np.array(_BETA[1])
-    other = beta.copy()
-    other[[1, 3]] = 1
-    u0, tilde = (
-        5 * ndtr(x[:, : len(b)] @ b) + 0.2 * rng.standard_normal(len(x)) for b in (beta, other)
-    )
-    return u0, (1 - alpha) * u0 + alpha * tilde
+    beta_tilde = beta.copy()
+    beta_tilde[[1, 3]] = 1
+    u0 = _draw_latent(x, beta, rng)
+    u_tilde = _draw_latent(x, beta_tilde, rng)
+    return u0, (1 - alpha) * u0 + alpha * u_tilde
 
 
 @functools.cache
 def _quartiles(design: int, alpha: float) -> tuple[float, float]:
-    """Find the population's quartiles, so that training and test rows share one definition."""
+    """Return the lower quartile of U0 and the upper quartile of U1.
+
+    They are the population's, so that training and test rows share one definition.
+    """
     rng = np.random.default_rng(0)
-    u0, u1 = _latent(_covariates(design, 400_000, len(_BETA[1]), rng), alpha, rng)
+    x = _draw_covariates(design, _POPULATION_ROWS, len(_BETA[1]), rng)
+    u0, u1 = _draw_latent_pair(x, alpha, rng)
     return float(np.quantile(u0, 0.25)), float(np.quantile(u1, 0.75))
+
+
+def _draw_scenario_one(
+    x: Floats, design: int, alpha: float, rng: np.random.Generator
+) -> list[Mask]:
+    """Draw Y0 and Y1, which say whether U0 and U1 are above their quartiles."""
+    u0, u1 = _draw_latent_pair(x, alpha, rng)
+    cut0, cut1 = _quartiles(design, alpha)
+    return [u0 > cut0, u1 > cut1]
+
+
+def _draw_scenario_two(
+    x: Floats, beta: Floats, alpha: float, rng: np.random.Generator
+) -> list[Mask]:
+    """Draw ``Y0 = (U0 > 0)``, and Y1 to Y4, which cut U1 at 1, 3, 5 and 7.
+
+    U0 is Binomial(8, Φ(x @ β)), and U1 is U0 moved towards 4 by a Binomial(3, α).
+    """
+    u0 = rng.binomial(8, ndtr(x @ beta))
+    u1 = u0 + np.sign(4 - u0) * rng.binomial(3, alpha, len(x))
+    auxiliaries = [u1 > cut for cut in (1, 3, 5, 7)]
+    return [u0 > 0, *auxiliaries]
 
 
 @dataclass(frozen=True)
@@ -81,15 +117,16 @@ class Simulation:
     @functools.cached_property
     def data(self) -> pd.DataFrame:
         """The training rows."""
-        frame = self._draw(self.n_total, 0)
+        frame = self._draw(self.n_total, stream=0)
         if self.scenario == 2:
-            frame["Y0"] = frame["Y0"].where(frame.index < round(0.2 * self.n_total))
+            has_target = frame.index < round(_TARGET_SHARE * self.n_total)
+            frame["Y0"] = frame["Y0"].where(has_target)
         return frame
 
     @functools.cached_property
     def test(self) -> pd.DataFrame:
         """The test rows."""
-        return self._draw(TEST_ROWS, 1)
+        return self._draw(_TEST_ROWS, stream=1)
 
     @property
     def formula(self) -> str:
@@ -99,25 +136,22 @@ class Simulation:
     @property
     def beta(self) -> pd.Series:
         """The true coefficients."""
-        values = np.pad(
-            np.array(_BETA[self.scenario], float), (0, self.p - len(_BETA[self.scenario]))
-        )
+        leading = _BETA[self.scenario]
+        values = np.zeros(self.p)
+        values[: len(leading)] = leading
         return pd.Series(values, [f"x{k + 1}" for k in range(self.p)], name="beta")
 
     def _draw(self, rows: int, stream: int) -> pd.DataFrame:
         rng = np.random.default_rng([self.random_state, stream])
-        x = _covariates(self.design, rows, self.p, rng)
+        x = _draw_covariates(self.design, rows, self.p, rng)
         beta = self.beta
         if self.scenario == 1:
-            latent = _latent(x, self.alpha, rng)
-            cuts = _quartiles(self.design, self.alpha)
-            outcomes = [u > cut for u, cut in zip(latent, cuts, strict=True)]
+            indicators = _draw_scenario_one(x, self.design, self.alpha, rng)
         else:
-            u0 = rng.binomial(8, ndtr(x @ beta.to_numpy()))
-            u1 = u0 + np.sign(4 - u0) * rng.binomial(3, self.alpha, rows)
-            outcomes = [u0 > 0, *(u1 > 2 * j - 1 for j in range(1, 5))]
-        first = pd.DataFrame({f"Y{j}": y.astype(int) for j, y in enumerate(outcomes)})
-        return pd.concat([first, pd.DataFrame(x, columns=beta.index, copy=False)], axis=1)
+            indicators = _draw_scenario_two(x, beta.to_numpy(), self.alpha, rng)
+        outcomes = pd.DataFrame({f"Y{j}": y.astype(int) for j, y in enumerate(indicators)})
+        covariates = pd.DataFrame(x, columns=beta.index, copy=False)
+        return pd.concat([outcomes, covariates], axis=1)
 
 
 def simulate(
@@ -159,8 +193,8 @@ def simulate(
     >>> study.formula, study.data.shape, int(study.data["Y0"].count())
     ('Y0 ~ . | Y1 + Y2 + Y3 + Y4', (200, 55), 40)
     """
-    scenario = roman("scenario", scenario)
-    design = roman("design", design)
+    scenario = read_one_or_two("scenario", scenario)
+    design = read_one_or_two("design", design)
     check_count("n_total", n_total, 1)
     check_count("p", p, len(_BETA[scenario]))
     check_share("alpha", int(alpha) if isinstance(alpha, bool) else alpha)

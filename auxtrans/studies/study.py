@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
-import json
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..comparison import PAPER_METHODS, SHARED_OPTIONS, plan_methods
-from ..data import write_atomically
 from ..errors import (
     AuxTransError,
     OptionError,
-    StorageError,
-    check_choice,
     check_count,
     collected_warnings,
     reject_unknown,
@@ -29,178 +24,77 @@ from ..families import BINOMIAL
 from ..model import AuxTransfer
 from ..runtime import resolve_seed
 from ..validation import MEASURES, Heldout, runner
-from . import plots
-from .simulation import Simulation, roman, simulate
+from .checkpoint import checkpoint_key, open_checkpoint, save_rows
+from .results import CELL, SCORED, Study
+from .simulation import Simulation, read_one_or_two, simulate
 
-PAPER_ALPHAS = {1: (0.0, 0.25, 0.5, 0.75, 1.0), 2: (0.0, 0.1, 0.2, 0.3)}
-CELL = ["scenario", "design", "n_total", "alpha"]
-SCORED = ("accuracy", "rank_correlation", "auc")
-
-
-class Study:
-    """What :func:`run_study` found.
-
-    Attributes
-    ----------
-    scores : DataFrame
-        One row for each data set and method: ``scenario``, ``design``, ``n_total``, ``alpha``,
-        ``repetition``, ``method``, ``accuracy``, ``rank_correlation`` (Kendall's τ), ``auc``,
-        ``converged``, and the ``error`` of a fit that failed.
-    random_state : int
-        The seed that reproduces the study.
-    """
-
-    def __init__(self, scores: pd.DataFrame, random_state: int) -> None:
-        self.scores = scores
-        self.random_state = random_state
-
-    def __repr__(self) -> str:
-        return self.table(["scenario", "design"]).to_string(float_format="{:.3f}".format)
-
-    def table(self, by: Sequence[str] = tuple(CELL)) -> pd.DataFrame:
-        """Average the scores, giving each cell of the grid the same weight.
-
-        Parameters
-        ----------
-        by : list of str
-            Which of ``scenario``, ``design``, ``n_total`` and ``alpha`` to keep apart.
-
-        Returns
-        -------
-        DataFrame
-            Each measure, its Monte Carlo standard error (``_se``), and the count that ``failed``.
-        """
-        keys = [by] if isinstance(by, str) else list(by)
-        for key in keys:
-            check_choice("by", key, CELL)
-        cells = self.scores.groupby([*CELL, "method"], sort=False)
-        levels = [*keys, "method"]
-        table = {}
-        for name in SCORED:
-            means = cells[name].mean().groupby(levels, sort=False)
-            variances = (cells[name].sem() ** 2).groupby(levels, sort=False).sum(min_count=1)
-            table[name] = means.mean()
-            table[f"{name}_se"] = np.sqrt(variances) / means.count()
-        return pd.DataFrame(
-            {**table, "failed": cells["error"].count().groupby(levels, sort=False).sum()}
-        )
-
-    def plot(
-        self, scenario: int | str | None = None, measure: str | None = None, ax: Any = None
-    ) -> Any:
-        """Draw the paper's figure for one scenario: scores against α, by design and size.
-
-        Parameters
-        ----------
-        scenario : {1, 2}, optional
-            By default, the first that was run.
-        measure : str, optional
-            One measure; by default, accuracy and rank correlation.
-        ax : Axes or array of Axes, optional
-            One for each panel. On a single ``Axes``, designs and sizes are averaged.
-
-        Returns
-        -------
-        Axes or array of Axes
-        """
-        chosen = (
-            self.scores["scenario"].iloc[0] if scenario is None else roman("scenario", scenario)
-        )
-        own = Study(self.scores[self.scores["scenario"] == chosen], self.random_state)
-        if own.scores.empty:
-            raise OptionError(f"The study did not run scenario {scenario!r}. Pick one that it did.")
-        if measure is not None:
-            check_choice("measure", measure, SCORED)
-        if ax is not None and np.ndim(ax) == 0:
-            return plots.study_panel(
-                own.table(["alpha"]).reset_index(), measure or "accuracy", ax, legend=True
-            )
-        return plots.study(
-            own.table().reset_index(), [measure] if measure else list(SCORED[:2]), ax
-        )
+#: For each scenario.
+_PAPER_ALPHAS = {1: (0.0, 0.25, 0.5, 0.75, 1.0), 2: (0.0, 0.1, 0.2, 0.3)}
 
 
 @dataclass(frozen=True)
 class _Task:
+    """One data set, and the methods to fit to it."""
+
     simulation: Simulation
     repetition: int
     plans: Mapping[str, Mapping[str, Any]]
 
     @property
     def key(self) -> str:
-        """Name a checkpoint after all that its result depends on."""
-        text = json.dumps(
-            [asdict(self.simulation), self.plans], default=lambda v: np.asarray(v).tolist()
-        )
-        return hashlib.sha256(text.encode()).hexdigest()[:24]
+        """The name of its checkpoint."""
+        return checkpoint_key(self.simulation, self.plans)
 
 
 def _run_task(task: _Task) -> tuple[str, list[dict[str, Any]]]:
-    from scipy.stats import kendalltau
-
-    drawn = replace(task.simulation)  # a copy, so that its rows are freed with it
-    x = drawn.test.iloc[:, -drawn.p :].to_numpy()
-    event = drawn.test["Y0"].to_numpy() > 0
-    truth = np.einsum("ij,j->i", x, drawn.beta.to_numpy())
+    """Return the task's key, and a row for each method with its scores or its error."""
+    simulation = replace(task.simulation)  # a copy, so that its rows are freed with it
+    x = simulation.test.iloc[:, -simulation.p :].to_numpy()
+    y = simulation.test["Y0"].to_numpy(float)
+    true_score = _linear_score(x, simulation.beta.to_numpy())
+    cell = {name: getattr(simulation, name) for name in CELL}
     rows = []
     model = None
     for label, options in task.plans.items():
-        row = {
-            **{key: getattr(drawn, key) for key in CELL},
-            "repetition": task.repetition,
-            "method": label,
-        }
+        row = {**cell, "repetition": task.repetition, "method": label}
         try:
             with collected_warnings():  # the scores have a column for convergence
-                model = model or AuxTransfer.from_formula(drawn.formula, drawn.data, context={})
+                if model is None:  # read here, so that a failure is recorded like a fit's
+                    model = AuxTransfer.from_formula(
+                        simulation.formula, simulation.data, context={}
+                    )
                 fitted = model.fit(
-                    **options, random_state=drawn.random_state, n_jobs=1, progress=False
+                    **options, random_state=simulation.random_state, n_jobs=1, progress=False
                 )
         except AuxTransError as error:
-            rows.append({**row, "error": str(error)})
-            continue
-        params = fitted.params.to_numpy()
-        score = (
-            np.einsum("ij,j->i", x, params[1:]) + params[0]
-        )  # not BLAS, whose sums vary by thread count
-        test = Heldout(BINOMIAL, event * 1.0, score, np.zeros(len(score)), np.ones(len(score)))
-        # A constant rule ranks nothing, which counts as no correlation.
-        tau = float(kendalltau(truth, score).statistic) if params[1:].any() else 0.0
-        rows.append(
-            {
-                **row,
-                "accuracy": MEASURES["accuracy"].estimate(test)[0],
-                "rank_correlation": tau,
-                "auc": MEASURES["auc"].estimate(test)[0],
-                "converged": fitted.converged,
-            }
-        )
+            row["error"] = str(error)
+        else:
+            row.update(_test_scores(fitted.params.to_numpy(), x, y, true_score))
+            row["converged"] = fitted.converged
+        rows.append(row)
     return task.key, rows
 
 
-def _open_checkpoint(checkpoint: Any, random_state: Any) -> tuple[Path, int, dict[str, Any]]:
-    """Give the folder, the seed that it was started with, and the results in it."""
-    try:
-        folder = Path(checkpoint)
-        folder.mkdir(parents=True, exist_ok=True)
-        seed_file = folder / "seed.txt"
-        seed = (
-            int(seed_file.read_text())
-            if random_state is None and seed_file.exists()
-            else resolve_seed(random_state)
-        )
-        write_atomically(seed_file, str(seed))
-        return (
-            folder,
-            seed,
-            {file.stem: json.loads(file.read_text()) for file in folder.glob("?" * 24 + ".json")},
-        )
-    except AuxTransError:
-        raise
-    except (OSError, TypeError, ValueError) as error:
-        raise StorageError(
-            f"checkpoint must be a folder that holds a study or nothing ({error}). Name another."
-        ) from error
+def _linear_score(x: Floats, coefficients: Floats) -> Floats:
+    """Return ``x @ coefficients``, but not by BLAS, whose sums vary with the number of threads."""
+    return np.einsum("ij,j->i", x, coefficients)
+
+
+def _test_scores(params: Floats, x: Floats, y: Floats, true_score: Floats) -> dict[str, float]:
+    """Score a rule on the test rows. Its ``params`` begin with the intercept."""
+    from scipy.stats import kendalltau
+
+    intercept = params[0]
+    coefficients = params[1:]
+    score = _linear_score(x, coefficients) + intercept
+    test = Heldout(BINOMIAL, y, score, np.zeros(len(y)), np.ones(len(y)))
+    # A constant rule ranks nothing, which counts as no correlation.
+    tau = float(kendalltau(true_score, score).statistic) if coefficients.any() else 0.0
+    return {
+        "accuracy": MEASURES["accuracy"].estimate(test)[0],
+        "rank_correlation": tau,
+        "auc": MEASURES["auc"].estimate(test)[0],
+    }
 
 
 def run_study(
@@ -250,40 +144,70 @@ def run_study(
     reject_unknown(options, SHARED_OPTIONS)
     check_count("repetitions", repetitions, 1)
     plans = plan_methods(methods, options)
-    folder, seed, done = (
-        (None, resolve_seed(random_state), {})
-        if checkpoint is None
-        else _open_checkpoint(checkpoint, random_state)
-    )
+    folder = None
+    finished: dict[str, list[dict[str, Any]]] = {}
+    if checkpoint is None:
+        seed = resolve_seed(random_state)
+    else:
+        folder, seed, finished = open_checkpoint(checkpoint, random_state)
+
     tasks = []
-    for scenario, design, size in itertools.product(
-        *(np.atleast_1d(v).tolist() for v in (scenarios, designs, sizes))
-    ):
-        for alpha in (
-            PAPER_ALPHAS[roman("scenario", scenario)]
-            if alphas is None
-            else np.atleast_1d(alphas).tolist()
-        ):
-            cell = simulate(scenario, design, size, alpha, p, seed)
-            for repetition in range(repetitions):
-                place = [seed, cell.scenario, cell.design, size, round(1e6 * alpha), repetition]
-                own = int(np.random.SeedSequence(place).generate_state(1)[0])
-                tasks.append(_Task(replace(cell, random_state=own), repetition, plans))
+    for scenario, design, size, alpha in _grid(scenarios, designs, sizes, alphas):
+        cell = simulate(scenario, design, size, alpha, p, seed)
+        for repetition in range(repetitions):
+            simulation = replace(cell, random_state=_data_seed(cell, repetition))
+            tasks.append(_Task(simulation, repetition, plans))
     if not tasks:
         raise OptionError("The grid is empty. Give at least one scenario, design, size and alpha.")
 
-    waiting = sorted(
-        (task for task in tasks if task.key not in done), key=lambda task: task.repetition
-    )
+    waiting = [task for task in tasks if task.key not in finished]
+    waiting.sort(key=lambda task: task.repetition)
     for key, rows in runner.run_tasks(_run_task, waiting, n_jobs, client, progress, "Simulating"):
-        done[key] = rows
+        finished[key] = rows
         if folder is not None:
-            write_atomically(folder / f"{key}.json", json.dumps(rows))
+            save_rows(folder, key, rows)
+    return Study(_tabulate([row for task in tasks for row in finished[task.key]]), seed)
+
+
+def _grid(
+    scenarios: Any, designs: Any, sizes: Any, alphas: Any
+) -> Iterator[tuple[Any, Any, Any, Any]]:
+    """Yield each cell's scenario, design, size and α. Each argument may be one value or many."""
+    combinations = itertools.product(_as_list(scenarios), _as_list(designs), _as_list(sizes))
+    for scenario, design, size in combinations:
+        scenario_alphas = alphas
+        if alphas is None:
+            scenario_alphas = _PAPER_ALPHAS[read_one_or_two("scenario", scenario)]
+        for alpha in _as_list(scenario_alphas):
+            yield scenario, design, size, alpha
+
+
+def _as_list(values: Any) -> list[Any]:
+    return np.atleast_1d(values).tolist()
+
+
+def _data_seed(cell: Simulation, repetition: int) -> int:
+    """Derive a data set's seed from the study's, so that the rest of the grid cannot change it."""
+    alpha_in_millionths = round(1e6 * cell.alpha)  # the entropy must be integers
+    entropy = [
+        cell.random_state,
+        cell.scenario,
+        cell.design,
+        cell.n_total,
+        alpha_in_millionths,
+        repetition,
+    ]
+    return int(np.random.SeedSequence(entropy).generate_state(1)[0])
+
+
+def _tabulate(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Make the table of scores, and warn of fits that failed or did not converge."""
     columns = [*CELL, "repetition", "method", *SCORED, "converged", "error"]
-    scores = pd.DataFrame([row for task in tasks for row in done[task.key]], columns=columns)
-    if troubled := int(scores["converged"].ne(True).sum()):
+    scores = pd.DataFrame(rows, columns=columns)
+    unsuccessful = int(scores["converged"].ne(True).sum())
+    if unsuccessful:
         warn(
-            f"{troubled} of {len(scores)} fits failed or did not converge; see the columns error "
-            "and converged."
+            f"{unsuccessful} of {len(scores)} fits failed or did not converge; see the columns "
+            "error and converged."
         )
-    return Study(scores, seed)
+    return scores
