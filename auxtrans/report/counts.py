@@ -1,4 +1,4 @@
-"""Showing counts so that none of few patients can be read off, or found by subtraction."""
+"""Showing counts so that no small one can be read off, or found by subtraction."""
 
 from __future__ import annotations
 
@@ -13,25 +13,45 @@ from ..errors import counted
 from ..families import Family
 from ..rule import FEWEST_ROWS
 
+#: What the page writes for a small count.
 FEW = f"<{FEWEST_ROWS}"
-WITHHELD = "withheld"
+#: What it writes for a figure that would give a small count away.
+SUPPRESSED = "withheld"
+
+#: A count that was computed from a proportion may miss a whole number by rounding.
+_COUNT_TOLERANCE = 1e-9
+#: With twice the limit suppressed beside it, a small cell could be any number below the limit.
+_LEAST_COMPLEMENT = 2 * FEWEST_ROWS
+#: The notes in older files call a missing value a "gap".
 _SMALL_COUNT = re.compile(rf"(?<![\d,.])[1-{FEWEST_ROWS - 1}] (row|patient|gap|missing value)s?\b")
 _QUOTATION = re.compile(r"""(?<!\w)['"\[]""")
 
 
+def is_below_limit(count: float) -> bool:
+    """Tell whether a count, which may be 0, is less than the least that may be shown."""
+    return count < FEWEST_ROWS - _COUNT_TOLERANCE
+
+
 def is_few(count: float) -> bool:
-    """Tell some patients, but too few, from none and from enough."""
-    return 1e-9 < count < FEWEST_ROWS - 1e-9
+    """Tell whether a count is above 0, but too small to be shown."""
+    return count > _COUNT_TOLERANCE and is_below_limit(count)
 
 
-def shown(count: int, total: int | None = None) -> str:
+def are_few(counts: Iterable[float]) -> Mask:
+    """Mark the counts that are above 0, but too small to be shown."""
+    return np.array([is_few(count) for count in counts])
+
+
+def shareable_count(count: int, total: int | None = None) -> str:
     """Write a count, minding what it leaves of a ``total`` that the page also gives."""
     if is_few(count):
         return FEW
-    return f"all but {FEW}" if total is not None and is_few(total - count) else f"{count:,}"
+    if total is not None and is_few(total - count):
+        return f"all but {FEW}"
+    return f"{count:,}"
 
 
-def some(count: int, noun: str) -> str:
+def count_with_noun(count: int, noun: str) -> str:
     """Write ``12 rows`` or ``<5 rows``."""
     return f"{FEW} {noun}s" if is_few(count) else counted(count, noun)
 
@@ -41,20 +61,38 @@ def shareable_notes(notes: Iterable[str]) -> list[str]:
     return [_SMALL_COUNT.sub(rf"{FEW} \1s", each) for each in notes if not _QUOTATION.search(each)]
 
 
-def cover(small: Mask, sides: Floats, told: Mask | None = None) -> Mask:
-    """Hide the ``small`` cells, and enough others that the totals do not give them away.
+def cells_to_suppress(small: Mask, counts: Floats, shown_elsewhere: Mask | None = None) -> Mask:
+    """Mark the ``small`` cells, and enough others that the totals do not give them away.
 
-    ``sides`` has a row for each count that adds up to a known total. A cell that is ``told``
-    elsewhere on the page hides nothing.
+    ``counts`` has a column for each cell, and each of its rows adds up to a known total. The
+    other cells are taken from the smallest up. One that is ``shown_elsewhere`` would hide nothing.
     """
-    hidden = small.copy()
-    spare = ~small if told is None else ~small & ~told
-    for at in np.argsort(sides.sum(axis=0), kind="stable") if small.any() else ():
-        # With twice the limit beside it, a small cell could be any number below the limit.
-        if (sides[:, hidden & ~small].sum(axis=1) >= 2 * FEWEST_ROWS).all():
+    if not small.any():
+        return small.copy()
+    eligible = ~small
+    if shown_elsewhere is not None:
+        eligible &= ~shown_elsewhere
+    complement = np.zeros(len(small), bool)
+    for cell in np.argsort(counts.sum(axis=0), kind="stable"):
+        if (counts[:, complement].sum(axis=1) >= _LEAST_COMPLEMENT).all():
             break
-        hidden[at] |= spare[at]
-    return hidden
+        complement[cell] = eligible[cell]
+    return small | complement
+
+
+def cell_text(count: int, small: bool, suppressed: bool) -> str:
+    """Write the count of one cell, or what stands in for it."""
+    if small:
+        return FEW
+    if suppressed:
+        return SUPPRESSED
+    return f"{count:,}"
+
+
+def _events_text(events: float, suppressed: bool) -> str:
+    if not suppressed:
+        return f"{events:,.0f}"
+    return FEW if events < FEWEST_ROWS else SUPPRESSED
 
 
 @dataclass(frozen=True)
@@ -63,33 +101,36 @@ class Tally:
 
     patients: Ints
     events: Floats
-    #: For each cell, the patients with an event and, if the target is binary, those without.
-    sides: Floats
+    #: A row for the patients with an event and, if the target is binary, one for those without.
+    by_outcome: Floats
 
     @classmethod
     def of(cls, codes: Ints, cells: int, y: Floats, family: Family) -> Tally:
         """Count the patients whose cells are ``codes``."""
-        sides = family.disclosed_rows(y)
+        by_outcome = [np.bincount(codes, rows, cells) for rows in family.disclosed_rows(y)]
         return cls(
-            np.bincount(codes, minlength=cells),
-            np.bincount(codes, family.observed(y), cells).astype(float),
-            np.array([np.bincount(codes, side, cells) for side in sides]),
+            patients=np.bincount(codes, minlength=cells),
+            events=np.bincount(codes, family.observed(y), cells).astype(float),
+            by_outcome=np.array(by_outcome),
         )
 
     @property
-    def thin(self) -> Mask:
+    def too_small(self) -> Mask:
         """Mark the cells with few patients, few events, or few patients without the event."""
-        return self.sides.min(axis=0) < FEWEST_ROWS
+        return self.by_outcome.min(axis=0) < FEWEST_ROWS
 
-    def written(self, rare: Mask | None = None, told: Mask | None = None) -> list[tuple[str, str]]:
-        """Write each cell's patients and events. A ``rare`` cell counts as few patients."""
-        few = self.patients < FEWEST_ROWS if rare is None else rare
-        no_patients = cover(few, self.patients[None].astype(float), told)
-        no_events = cover(self.thin | few, self.sides)
-        return [
-            (
-                FEW if few[at] else WITHHELD if no_patients[at] else f"{self.patients[at]:,}",
-                (FEW if events < FEWEST_ROWS else WITHHELD) if no_events[at] else f"{events:,.0f}",
-            )
-            for at, events in enumerate(self.events)
-        ]
+    def written(
+        self, few_patients: Mask | None = None, shown_elsewhere: Mask | None = None
+    ) -> list[tuple[str, str]]:
+        """Write each cell's patients and events. By default an empty cell has ``few_patients``."""
+        if few_patients is None:
+            few_patients = self.patients < FEWEST_ROWS
+        as_one_row = self.patients[np.newaxis].astype(float)
+        hide_patients = cells_to_suppress(few_patients, as_one_row, shown_elsewhere)
+        hide_events = cells_to_suppress(self.too_small | few_patients, self.by_outcome)
+        texts = []
+        for cell in range(len(self.events)):
+            patients = cell_text(self.patients[cell], few_patients[cell], hide_patients[cell])
+            events = _events_text(self.events[cell], hide_events[cell])
+            texts.append((patients, events))
+        return texts

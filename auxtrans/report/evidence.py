@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,36 @@ from ..errors import OptionError
 from ..fitting import Record
 from ..rule import FEWEST_ROWS, Rule, disclosure
 from ..validation import Heldout, Validation, measure_table
-from .counts import FEW, WITHHELD, Tally
+from .counts import FEW, SUPPRESSED, Tally
+
+#: The page's intervals are 95% ones.
+_ALPHA = 0.05
+#: How many thresholds the page's table asks for.
+_TABLE_THRESHOLDS = 9
+#: How many its decision curve asks for.
+_CURVE_THRESHOLDS = 100
 
 
-def _identity(rule: Rule) -> tuple[object, ...]:
-    """Give what two rules share if they predict alike; saving and loading keeps it."""
-    used = np.flatnonzero(rule.coefficients)
-    return (
-        (rule.target.name, rule.target.classes, rule.family, rule.offset and rule.offset.name),
-        (rule.intercept, rule.coefficients.tolist(), [rule.names[k] for k in used]),
-    )
+class SubgroupRow(NamedTuple):
+    """One subgroup's counts as the page writes them, and its measures unless they are withheld."""
+
+    name: str
+    patients: str
+    events: str
+    measures: pd.DataFrame | None
+
+
+def _identity(rule: Rule) -> dict[str, object]:
+    """Return what two rules share if they predict alike; saving and loading keeps it."""
+    return {
+        "target": rule.target.name,
+        "classes": rule.target.classes,
+        "family": rule.family,
+        "offset": None if rule.offset is None else rule.offset.name,
+        "intercept": rule.intercept,
+        "coefficients": rule.coefficients.tolist(),
+        "used columns": [rule.names[k] for k in np.flatnonzero(rule.coefficients)],
+    }
 
 
 class Evidence:
@@ -48,8 +69,10 @@ class Evidence:
         self.total = self._tally([self._repeats[0]])
 
     def _tally(self, cells: Sequence[Heldout]) -> Tally:
-        codes = np.repeat(np.arange(len(cells)), [len(each.y) for each in cells])
-        return Tally.of(codes, len(cells), np.concatenate([each.y for each in cells]), self.family)
+        sizes = [len(each.y) for each in cells]
+        codes = np.repeat(np.arange(len(cells)), sizes)
+        y = np.concatenate([each.y for each in cells])
+        return Tally.of(codes, len(cells), y, self.family)
 
     @property
     def subgroup_name(self) -> str | None:
@@ -57,43 +80,59 @@ class Evidence:
         subgroups = self.validation._subgroups
         return None if subgroups is None else str(subgroups.name)
 
-    def subgroups(self) -> list[tuple[str, str, str, pd.DataFrame | None]]:
-        """Give each subgroup's name, patients and events, and its measures unless withheld."""
+    def subgroups(self) -> list[SubgroupRow]:
+        """List the subgroups. The rare ones come last, without their names."""
         groups = self.validation._by_subgroup()
-        tally = self._tally([parts[0] for parts in groups.values()])
+        tally = self._tally([repeats[0] for repeats in groups.values()])
+        counts = tally.written()
+        too_small = tally.too_small
         named = []
         rare = []
-        for (level, parts), (patients, events), thin in zip(
-            groups.items(), tally.written(), tally.thin, strict=True
-        ):
-            # A mean over the withheld patients would give the rare ones' by subtraction.
-            measures = None if thin or patients == WITHHELD else measure_table(parts, 0.05)
+        for k, (level, repeats) in enumerate(groups.items()):
+            patients, events = counts[k]
+            # A mean over the suppressed patients would give the rare ones' by subtraction.
+            withheld = too_small[k] or patients == SUPPRESSED
+            measures = None if withheld else measure_table(repeats, _ALPHA)
             if patients == FEW:
-                rare.append(("(rare subgroup)", patients, events, None))
+                rare.append(SubgroupRow("(rare subgroup)", patients, events, None))
             else:
-                named.append((str(level), patients, events, measures))
+                named.append(SubgroupRow(str(level), patients, events, measures))
         return named + rare
 
     def _flagged(self, threshold: float) -> Floats:
-        """Count the patients above a threshold, with the event and without, over the repeats."""
+        """Count the patients above a threshold, without the event and with, over the repeats."""
         counts = [
             np.bincount(each.y[each.mean > threshold].astype(int), minlength=2)
             for each in self._repeats
         ]
         return np.mean(counts, axis=0)
 
-    def thresholds(self, count: int, beside: Sequence[float] = ()) -> tuple[list[float], bool]:
-        """Choose thresholds with enough patients between any two; say if some were passed over."""
-        kept = list(beside)
-        usual = self.validation._usual_thresholds(count).tolist()
-        known = [self._flagged(each) for each in (-1, 1, *kept)]
-        for threshold in usual:
+    def _spaced_thresholds(self, wanted: list[float], already_shown: list[float]) -> list[float]:
+        """Add each ``wanted`` threshold that leaves no small group between itself and another."""
+        kept = list(already_shown)
+        # Thresholds of -1 and 1 flag everyone and no one, which the page's totals give.
+        known_counts = [self._flagged(each) for each in (-1, 1, *kept)]
+        for threshold in wanted:
             flagged = self._flagged(threshold)
-            between = np.abs(np.array(known) - flagged)
-            if not ((between > 0) & (between < FEWEST_ROWS)).any():
+            between = np.abs(np.array(known_counts) - flagged)
+            small = (between > 0) & (between < FEWEST_ROWS)
+            if not small.any():
                 kept.append(threshold)
-                known.append(flagged)
-        return sorted(set(kept)), not set(usual) <= set(kept)
+                known_counts.append(flagged)
+        return sorted(set(kept))
+
+    def table_thresholds(self) -> tuple[list[float], bool]:
+        """Choose the table's thresholds, and say whether any of the usual ones were left out."""
+        usual = self.validation._usual_thresholds(_TABLE_THRESHOLDS).tolist()
+        kept = self._spaced_thresholds(usual, already_shown=[])
+        some_left_out = not set(usual) <= set(kept)
+        return kept, some_left_out
+
+    def curve_thresholds(self) -> list[float]:
+        """Choose the decision curve's thresholds, which include the table's."""
+        in_table, _ = self.table_thresholds()
+        usual = self.validation._usual_thresholds(_CURVE_THRESHOLDS).tolist()
+        return self._spaced_thresholds(usual, already_shown=in_table)
 
     def selection(self) -> pd.DataFrame:
         """Say how often each column was chosen, but for the columns of few patients."""
@@ -101,5 +140,6 @@ class Evidence:
         rule = self.validation._rule
         shared = disclosure.for_sharing(rule, rule.coefficients != 0)
         names = zip(rule.names, shared.names, rule.summary.rare, strict=True)
-        terms = self.stability.terms.drop([old for old, new, rare in names if rare or old != new])
+        withheld = [name for name, shared_name, rare in names if rare or name != shared_name]
+        terms = self.stability.terms.drop(withheld)
         return terms[terms["selected"] > 0]

@@ -23,10 +23,10 @@ def joined(parts: Iterable[str]) -> Html:
 
 def tag(element: str, /, *children: str, **attributes: str) -> Html:
     """Write an element. ``class_`` becomes ``class``, and ``aria_live`` ``aria-live``."""
-    written = "".join(
-        f' {name.rstrip("_").replace("_", "-")}="{_escaped(value)}"'
-        for name, value in attributes.items()
-    )
+    written = ""
+    for keyword, value in attributes.items():
+        name = keyword.rstrip("_").replace("_", "-")
+        written += f' {name}="{_escaped(value)}"'
     if element in ("img", "input", "meta"):
         return Html(f"<{element}{written}>")
     return Html(f"<{element}{written}>{joined(children)}</{element}>")

@@ -12,13 +12,13 @@ from ..errors import DisclosureWarning, warn
 from ..fitting import Record, Training
 from ..rule import FEWEST_ROWS, Rule, disclosure
 from .calculator.form import calculator
-from .counts import FEW, WITHHELD
+from .counts import FEW, SUPPRESSED
 from .evidence import Evidence
 from .markup import Html, alert, joined, note, tag
 from .sections.candidates import candidates
 from .sections.coefficients import coefficients
 from .sections.data import study
-from .sections.methods_paragraph import methods
+from .sections.methods_paragraph import NOT_CONVERGED, methods
 from .sections.performance import headline, performance
 from .sections.software import software
 
@@ -33,11 +33,12 @@ def _asset(name: str) -> tuple[Html, str]:
 def _sections(
     record: Record, shared: Rule, training: Training | None, evidence: Evidence | None
 ) -> dict[str, tuple[str, Html]]:
+    """Return the heading and the content of each section, by its anchor."""
     has_rows = training is not None
-    counted = "Patients" if record.events is None else "Events"
+    unit = "Patients" if record.events is None else "Events"
     return {
         "data": ("The data", study(record, training)),
-        "terms": (f"{counted} for each candidate term", candidates(record, training)),
+        "terms": (f"{unit} for each candidate term", candidates(record, training)),
         "rule": ("The rule", coefficients(shared)),
         "validation": ("Validation", performance(evidence, has_rows)),
         "calculator": ("Calculator", calculator(shared)),
@@ -46,29 +47,26 @@ def _sections(
     }
 
 
-def _privacy(discloses: bool) -> Html:
-    needed = (
-        " The rule itself needs some values that may rest on fewer, such as the name of a rare "
-        "level or the ends of a spline."
-    )
-    return note(
+def _privacy(shared: Rule) -> Html:
+    text = (
         f"This page holds no patient's row. A count of fewer than {FEWEST_ROWS} patients is "
-        f"written “{FEW}”, and a figure that would give one away is “{WITHHELD}”.",
-        needed * discloses,
+        f"written “{FEW}”, and a figure that would give one away is “{SUPPRESSED}”."
     )
+    if disclosure.disclosure_message(shared) is not None:
+        text += (
+            " The rule itself needs some values that may rest on fewer, such as the name of a rare "
+            "level or the ends of a spline."
+        )
+    return note(text)
 
 
-def _page(
-    record: Record, shared: Rule, training: Training | None, evidence: Evidence | None
-) -> Html:
-    (script, script_hash) = _asset("calculator/calculator.js")
-    (style, style_hash) = _asset("style.css")
+def _head(title: str, script_hash: str) -> Html:
+    style, style_hash = _asset("style.css")
     policy = (
         f"default-src 'none'; img-src data:; script-src {script_hash}; style-src {style_hash}; "
         "base-uri 'none'; form-action 'none'"
     )
-    title = f"A prediction rule for {shared.target.name}"
-    head = tag(
+    return tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", http_equiv="Content-Security-Policy", content=policy),
@@ -76,19 +74,26 @@ def _page(
         tag("title", title),
         tag("style", style),
     )
-    sections = _sections(record, shared, training, evidence)
-    unconverged = alert("The solver stopped before it converged, so the rule may be inaccurate.")
-    header = tag(
-        "header",
-        tag("h1", title),
-        headline(evidence),
-        "" if record.estimate.converged else unconverged,
-        _privacy(disclosure.disclosure_message(shared) is not None),
-        tag("nav", *(tag("a", name, href=f"#{key}") for key, (name, _) in sections.items())),
-    )
-    main = (tag("section", tag("h2", name), body, id=key) for key, (name, body) in sections.items())
-    body = tag("body", header, tag("main", *main), tag("script", script))
-    return joined([Html("<!DOCTYPE html>\n"), tag("html", head, body, lang="en"), "\n"])
+
+
+def _page(
+    record: Record, shared: Rule, training: Training | None, evidence: Evidence | None
+) -> Html:
+    title = f"A prediction rule for {shared.target.name}"
+    script, script_hash = _asset("calculator/calculator.js")
+    links = []
+    sections = []
+    for anchor, (heading, content) in _sections(record, shared, training, evidence).items():
+        links.append(tag("a", heading, href=f"#{anchor}"))
+        sections.append(tag("section", tag("h2", heading), content, id=anchor))
+
+    header = [tag("h1", title), headline(evidence)]
+    if not record.estimate.converged:
+        header.append(alert(NOT_CONVERGED))
+    header += [_privacy(shared), tag("nav", *links)]
+    body = tag("body", tag("header", *header), tag("main", *sections), tag("script", script))
+    document = tag("html", _head(title, script_hash), body, lang="en")
+    return joined([Html("<!DOCTYPE html>\n"), document, "\n"])
 
 
 def write(record: Record, training: Training | None, path: Any, validation: Any) -> None:

@@ -1,9 +1,11 @@
-// Interprets the rule that model.py wrote. A gap is NaN, and True and False are 1 and 0.
+// Interprets the rule that calculator_rule.py wrote.
+// A missing value is NaN, and True and False are 1 and 0.
 "use strict";
 (() => {
-  const model = JSON.parse(document.getElementById("model").textContent);
-  const FAR = 6; // standard deviations
-  const isGap = Number.isNaN;
+  const rule = JSON.parse(document.getElementById("model").textContent);
+  const FAR = 6; // standard deviations from the typical value, beyond which an entry is queried
+  const MOST_NAMED = 6; // more entries than this are counted, and not named
+  const isMissing = Number.isNaN;
   const sum = (values) => values.reduce((total, value) => total + value, 0);
 
   class Refusal extends Error {}
@@ -13,26 +15,59 @@
 
   // The operators of formula/arithmetic.py. `run.rounding` comes from the rule's dialect.
   const nearly = (run, a, b) => Math.abs(a - b) < Math.min(run.rounding * Math.abs(a), 1e-6);
-  const comparison = (test) => (run, a, b) =>
-    isGap(a) || isGap(b) ? NaN : +test(a, nearly(run, a, b) ? a : b);
-  const condition = (run, a) =>
-    isGap(a) || a === 0 || a === 1 ? a : refuse(`${run.name} needs values of 0 or 1.`);
-  const logic = (decisive) => (run, a, b) =>
-    [condition(run, a), condition(run, b)].includes(decisive) ? decisive : a * b;
-  const remainder = (a, b) => (a % b && a % b < 0 !== b < 0 ? (a % b) + b : a % b);
+
+  function compare(run, a, b, test) {
+    if (isMissing(a) || isMissing(b)) return NaN;
+    return +test(a, nearly(run, a, b) ? a : b);
+  }
+
+  function condition(run, a) {
+    if (isMissing(a) || a === 0 || a === 1) return a;
+    return refuse(`${run.name} needs values of 0 or 1.`);
+  }
+
+  // One `decisive` operand settles the result, even if the other is missing.
+  function logic(run, a, b, decisive) {
+    const operands = [condition(run, a), condition(run, b)];
+    return operands.includes(decisive) ? decisive : a * b;
+  }
+
+  // As in Python, the remainder has the divisor's sign.
+  function remainder(a, b) {
+    const truncated = a % b;
+    const signsDiffer = (truncated < 0) !== (b < 0);
+    return truncated && signsDiffer ? truncated + b : truncated;
+  }
+
+  // As in numpy, a half goes to the even number.
   const rint = (a) => (Math.abs(a % 1) === 0.5 ? 2 * Math.round(a / 2) : Math.round(a));
-  const fromCell = (run, cell) =>
-    cell === false ? refuse(`${run.name} is undefined for these values.`) : (cell ?? NaN);
+
+  function heaviside(a, atZero) {
+    if (isMissing(a)) return NaN;
+    return a === 0 ? atZero : +(a > 0);
+  }
+
+  function nanToNum(a, forMissing, top, bottom) {
+    if (isMissing(a)) return forMissing;
+    if (a === Infinity) return top;
+    return a === -Infinity ? bottom : a;
+  }
+
+  function where(test, a, b) {
+    if (isMissing(test)) return NaN;
+    return test ? a : b;
+  }
 
   const isNegative = (a) => a < 0 || Object.is(a, -0);
 
   // Neighbouring numbers of one sign have neighbouring bit patterns.
   function nextAfter(a, towards) {
-    if (isGap(a + 0 * Math.sign(towards))) return NaN;
+    if (isMissing(a + 0 * Math.sign(towards))) return NaN;
     if (a === towards) return towards;
     if (a === 0) return Math.sign(towards) * Number.MIN_VALUE;
     const bits = new BigInt64Array(new Float64Array([a]).buffer);
-    bits[0] += a < towards === a > 0 ? 1n : -1n;
+    const awayFromZero = (a < towards) === (a > 0);
+    bits[0] += awayFromZero ? 1n : -1n;
     return new Float64Array(bits.buffer)[0];
   }
 
@@ -57,14 +92,17 @@
     return piece.columns.map((powers) => powers.reduceRight((value, c) => value * t + c, 0));
   }
 
+  // Orthogonal polynomials, by their three-term recurrence.
   function poly(run, x, { centres, norms }) {
     const p = [1];
     centres.forEach((centre, k) => {
-      p.push((x - centre) * p[k] - (k ? (norms[k] / norms[k - 1]) * p[k - 1] : 0));
+      const previous = k ? (norms[k] / norms[k - 1]) * p[k - 1] : 0;
+      p.push((x - centre) * p[k] - previous);
     });
     return p.map((value, k) => value / Math.sqrt(norms[k])).slice(1);
   }
 
+  // The operations that need only their operands.
   const PLAIN = {
     mul: (a, b) => a * b,
     truediv: (a, b) => a / b,
@@ -80,7 +118,7 @@
     ldexp: (a, b) => a * 2 ** b,
     conjugate: (a) => a,
     copysign: (a, b) => (isNegative(b) ? -Math.abs(a) : Math.abs(a)),
-    signbit: (a) => (isGap(a) ? NaN : +isNegative(a)),
+    signbit: (a) => (isMissing(a) ? NaN : +isNegative(a)),
     nextafter: nextAfter,
     spacing: (a) => nextAfter(a, a < 0 ? -Infinity : Infinity) - a,
     square: (a) => a * a,
@@ -93,24 +131,23 @@
     radians: (a) => a * (Math.PI / 180),
     rad2deg: (a) => a * (180 / Math.PI),
     degrees: (a) => a * (180 / Math.PI),
-    heaviside: (a, b) => (isGap(a) ? NaN : a === 0 ? b : +(a > 0)),
+    heaviside,
     maximum: Math.max,
     minimum: Math.min,
-    fmax: (a, b) => (isGap(a) || b > a ? b : a),
-    fmin: (a, b) => (isGap(a) || b < a ? b : a),
-    isnan: (a) => +isGap(a),
+    fmax: (a, b) => (isMissing(a) || b > a ? b : a),
+    fmin: (a, b) => (isMissing(a) || b < a ? b : a),
+    isnan: (a) => +isMissing(a),
     isfinite: (a) => +Number.isFinite(a),
-    isinf: (a) => (isGap(a) ? NaN : +!Number.isFinite(a)),
-    truth: (a) => (isGap(a) ? NaN : +(a !== 0)),
-    fillna: (a, b) => (isGap(a) ? b : a),
-    nan_to_num: (a, nan, top, bottom) =>
-      isGap(a) ? nan : a === Infinity ? top : a === -Infinity ? bottom : a,
-    unless_gap: (a, b) => (isGap(a) ? NaN : b),
-    where: (test, a, b) => (isGap(test) ? NaN : test ? a : b),
-    isin: (a, ...members) => (isGap(a) ? NaN : +members.includes(a)),
-    scale: (a, centre, spread) => (a - centre) / spread,
+    isinf: (a) => (isMissing(a) ? NaN : +!Number.isFinite(a)),
+    truth: (a) => (isMissing(a) ? NaN : +(a !== 0)),
+    fillna: (a, b) => (isMissing(a) ? b : a),
+    nan_to_num: nanToNum,
+    unless_missing: (a, b) => (isMissing(a) ? NaN : b),
+    where,
+    isin: (a, ...members) => (isMissing(a) ? NaN : +members.includes(a)),
+    scale: (a, centre, sd) => (a - centre) / sd,
     powers: (a, degree) => Array.from({ length: degree }, (_, k) => a ** (k + 1)),
-    steps: (a, table) => (isGap(a) ? table.gap : locate(table, a)) ?? NaN,
+    steps: (a, table) => (isMissing(a) ? table.missing : locate(table, a)) ?? NaN,
     columns: (...values) => values,
     label: (text) => text ?? NaN,
   };
@@ -123,17 +160,18 @@
   PLAIN.arctan2 = Math.atan2;
   PLAIN.float_power = PLAIN.pow;
 
+  // Those that also need the `run`: the factor's name and rounding, the answers and the cautions.
   const WITH_RUN = {
     add: (run, a, b) => (nearly(run, a, -b) ? 0 : a + b),
     sub: (run, a, b) => (nearly(run, a, b) ? 0 : a - b),
-    eq: comparison((a, b) => a === b),
-    ne: comparison((a, b) => a !== b),
-    lt: comparison((a, b) => a < b),
-    le: comparison((a, b) => a <= b),
-    gt: comparison((a, b) => a > b),
-    ge: comparison((a, b) => a >= b),
-    and: logic(0),
-    or: logic(1),
+    eq: (run, a, b) => compare(run, a, b, (x, y) => x === y),
+    ne: (run, a, b) => compare(run, a, b, (x, y) => x !== y),
+    lt: (run, a, b) => compare(run, a, b, (x, y) => x < y),
+    le: (run, a, b) => compare(run, a, b, (x, y) => x <= y),
+    gt: (run, a, b) => compare(run, a, b, (x, y) => x > y),
+    ge: (run, a, b) => compare(run, a, b, (x, y) => x >= y),
+    and: (run, a, b) => logic(run, a, b, 0),
+    or: (run, a, b) => logic(run, a, b, 1),
     xor: (run, a, b) => Math.abs(condition(run, a) - condition(run, b)),
     invert: (run, a) => 1 - condition(run, a),
     score: (run) => run.score,
@@ -142,8 +180,8 @@
     spline,
     poly,
     chain(run, value, ...steps) {
-      for (let at = 0; at < steps.length; at += 2) {
-        value = operate(run, steps[at], [value, steps[at + 1]]);
+      for (let k = 0; k < steps.length; k += 2) {
+        value = operate(run, steps[k], [value, steps[k + 1]]);
       }
       return value;
     },
@@ -155,13 +193,20 @@
     throw new Error(`The calculator has no operation "${name}".`);
   }
 
+  // A table has a cell for each combination of some entries' options, the last changing fastest.
+  function lookUp(run, keys, cells) {
+    const answers = keys.map((key) => run.answers.get(key));
+    const position = answers.reduce((before, each) => before * each.size + each.choice, 0);
+    const cell = cells[position];
+    if (cell === false) refuse(`${run.name} is undefined for these values.`);
+    return cell ?? NaN;
+  }
+
   function evaluate(run, tree) {
     if (!Array.isArray(tree)) return tree;
     const [name, ...rest] = tree;
-    if (name !== "table") return operate(run, name, rest.map((each) => evaluate(run, each)));
-    const [keys, cells] = rest;
-    const answers = keys.map((key) => run.answers.get(key));
-    return fromCell(run, cells[answers.reduce((at, each) => at * each.size + each.choice, 0)]);
+    if (name === "table") return lookUp(run, ...rest);
+    return operate(run, name, rest.map((each) => evaluate(run, each)));
   }
 
   // A factor's columns, or its position among its levels.
@@ -169,14 +214,14 @@
     const { name, rounding, levels } = factor;
     const run = { name, rounding, answers, cautions };
     const value = evaluate(run, factor.tree);
-    if (levels && !isGap(value)) {
-      const found =
+    if (levels && !isMissing(value)) {
+      const match =
         levels.known.find(([level]) => level === value) ??
         levels.known.find(([level]) => typeof level === "number" && nearly(run, level, value));
-      if (!found) refuse(`${name} is ${value} here, which is not one of the rule's levels.`);
-      return { level: found[1], count: levels.count };
+      if (!match) refuse(`${name} is ${value} here, which is not one of the rule's levels.`);
+      return { level: match[1], count: levels.count };
     }
-    if (levels && model.imputes) return { level: levels.gap, count: levels.count };
+    if (levels && rule.imputes) return { level: levels.missing, count: levels.count };
     const columns = [value].flat();
     if (!columns.every(Number.isFinite)) refuse(`${name} is undefined for these values.`);
     return columns;
@@ -185,8 +230,8 @@
   function coded(value, coding) {
     if (coding === null) return value;
     if (coding.matrix) return coding.matrix[value.level];
-    const dummies = Array.from({ length: value.count }, (_, level) => +(level === value.level));
-    return dummies.filter((_, level) => level !== coding.reference);
+    const indicators = Array.from({ length: value.count }, (_, k) => +(k === value.level));
+    return indicators.filter((_, k) => k !== coding.reference);
   }
 
   function contribution(term, values) {
@@ -197,8 +242,8 @@
     return sum(term.coefficients.map((each, k) => each * columns[k])) - term.typical;
   }
 
-  function readAnswer(entry, at, cautions) {
-    const text = document.getElementById(`entry-${at}`).value.trim().replace("\u2212", "-");
+  function readAnswer(entry, position, cautions) {
+    const text = document.getElementById(`entry-${position}`).value.trim().replace("\u2212", "-");
     const blank = text === "";
     if (entry.options.length) {
       const choice = blank ? entry.options.length : Number(text);
@@ -208,50 +253,72 @@
     if (!blank && !Number.isFinite(number)) {
       refuse(`${entry.name} is not a number. Write it as 12.5, with no units or commas.`);
     }
-    if (entry.typical && Math.abs(number - entry.typical[0]) > FAR * entry.typical[1]) {
-      cautions.add(`${entry.name} is far from its typical value. Check its units.`);
+    if (entry.typical) {
+      const [centre, sd] = entry.typical;
+      if (Math.abs(number - centre) > FAR * sd) {
+        cautions.add(`${entry.name} is far from its typical value. Check its units.`);
+      }
     }
     return { blank, number };
   }
 
-  function calculate(cautions) {
-    const answers = new Map(model.entries.map((e, at) => [e.key, readAnswer(e, at, cautions)]));
-    const blanks = model.entries.filter((entry) => answers.get(entry.key).blank);
+  function listed(entries) {
+    const names = entries.slice(0, MOST_NAMED).map((entry) => entry.name).join(", ");
+    const others = entries.length - MOST_NAMED;
+    return others > 0 ? `${names} and ${others} more` : names;
+  }
+
+  function readAnswers(cautions) {
+    const answers = new Map();
+    rule.entries.forEach((entry, position) => {
+      answers.set(entry.key, readAnswer(entry, position, cautions));
+    });
+    const blanks = rule.entries.filter((entry) => answers.get(entry.key).blank);
     const needed = blanks.filter((entry) => entry.needed);
-    const listed = (entries) =>
-      entries.slice(0, 6).map((entry) => entry.name).join(", ") +
-      (entries.length > 6 ? ` and ${entries.length - 6} more` : "");
     if (needed.length) refuse(`Enter ${listed(needed)}.`);
     if (blanks.length && blanks.length === answers.size) {
       cautions.add("Every entry is blank, so this is not yet about any patient.");
     } else if (blanks.length) {
       cautions.add(`Taken as missing: ${listed(blanks)}.`);
     }
-    const values = model.factors.map((factor) => factorValue(factor, answers, cautions));
-    const parts = model.terms.map((term) => [term.name, contribution(term, values)]);
-    if (model.offset) parts.push(["Offset", factorValue(model.offset, answers, cautions)[0]]);
-    const score = model.baseline + sum(parts.map(([, value]) => value));
+    return answers;
+  }
+
+  function calculate(cautions) {
+    const answers = readAnswers(cautions);
+    const values = rule.factors.map((factor) => factorValue(factor, answers, cautions));
+    const parts = rule.terms.map((term) => [term.name, contribution(term, values)]);
+    if (rule.offset) parts.push(["Offset", factorValue(rule.offset, answers, cautions)[0]]);
+    const score = rule.baseline + sum(parts.map(([, value]) => value));
     return Number.isFinite(score) ? { parts, score } : refuse("These values are too large.");
+  }
+
+  function percent(risk) {
+    if (risk < 0.001) return "<0.1%";
+    if (risk > 0.999) return ">99.9%";
+    return `${(100 * risk).toFixed(1)}%`;
   }
 
   // The ways in which a family may ask for its prediction to be shown.
   const SHOWN = {
-    percent: (risk) =>
-      `${risk < 0.001 ? "<0.1" : risk > 0.999 ? ">99.9" : (100 * risk).toFixed(1)}%`,
-    class: (position) => model.prediction.classes[position],
+    percent,
+    class: (position) => rule.prediction.classes[position],
     number: (mean) => String(Number(mean.toPrecision(4))),
   };
 
   function prediction(score) {
-    const value = evaluate({ score, rounding: 0 }, model.prediction.tree);
-    return [value, SHOWN[model.prediction.shown](value)];
+    const value = evaluate({ score, rounding: 0 }, rule.prediction.tree);
+    return [value, SHOWN[rule.prediction.shown](value)];
   }
 
+  // A contribution has a bar, scaled to the `largest`. A total is given no `largest`.
   function addRow(body, name, value, largest) {
+    const isTotal = largest === undefined;
     const row = body.insertRow();
     const size = Math.abs(value);
     const tiny = size > 0 && Math.max(size, largest ?? 0) < 0.01;
-    const sign = value < 0 ? "\u2212" : largest === undefined ? "" : "+";
+    const plus = isTotal ? "" : "+";
+    const sign = value < 0 ? "\u2212" : plus;
     row.insertCell().textContent = name;
     const cell = row.insertCell();
     cell.className = "r";
@@ -259,7 +326,7 @@
     cell.dataset.value = value;
     const track = row.insertCell();
     track.className = "track";
-    if (largest === undefined) {
+    if (isTotal) {
       row.className = "total";
     } else if (largest) {
       const bar = track.appendChild(document.createElement("div"));
@@ -271,9 +338,10 @@
   }
 
   function show() {
-    const [output, message, body, breakdown] = [
-      "prediction", "message", "contributions", "breakdown",
-    ].map((id) => document.getElementById(id));
+    const output = document.getElementById("prediction");
+    const message = document.getElementById("message");
+    const body = document.getElementById("contributions");
+    const breakdown = document.getElementById("breakdown");
     output.textContent = "\u2013";
     delete output.dataset.value;
     body.replaceChildren();
@@ -284,7 +352,7 @@
       const largest = Math.max(0, ...parts.map(([, value]) => Math.abs(value)));
       [output.dataset.value, output.textContent] = prediction(score);
       message.textContent = [...cautions].join(" ");
-      addRow(body, "Baseline", model.baseline);
+      addRow(body, "Baseline", rule.baseline);
       for (const [name, value] of parts) addRow(body, name, value, largest);
       addRow(body, "Score", score);
       breakdown.hidden = false;

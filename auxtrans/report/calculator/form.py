@@ -6,7 +6,7 @@ import json
 
 from ...rule import Rule
 from ..markup import Html, alert, joined, note, tag
-from .model import Entry, Model
+from .calculator_rule import CalculatorRule, Entry
 
 
 def _hint(entry: Entry) -> str:
@@ -19,8 +19,11 @@ def _hint(entry: Entry) -> str:
     return " ".join(hints)
 
 
-def _field(at: int, entry: Entry) -> Html:
-    common = {"id": f"entry-{at}", "autocomplete": "off", "aria_describedby": f"hint-{at}"}
+def _field(position: int, entry: Entry) -> Html:
+    """Write one entry's label, its menu or box, and its hint."""
+    entry_id = f"entry-{position}"
+    hint_id = f"hint-{position}"
+    common = {"id": entry_id, "autocomplete": "off", "aria_describedby": hint_id}
     if entry.options:
         options = (tag("option", text, value=str(k)) for k, text in enumerate(entry.options))
         control = tag("select", tag("option", "", value=""), *options, **common)
@@ -29,20 +32,16 @@ def _field(at: int, entry: Entry) -> Html:
         control = tag("input", type="text", spellcheck="false", **common)
     return tag(
         "div",
-        tag("label", entry.name, for_=f"entry-{at}"),
+        tag("label", entry.name, for_=entry_id),
         control,
-        tag("small", _hint(entry), id=f"hint-{at}"),
+        tag("small", _hint(entry), id=hint_id),
         class_="entry",
     )
 
 
-def calculator(rule: Rule) -> Html:
-    """Write the calculator of a rule that is ready for sharing."""
-    model = Model(rule)
-    # With no "<" in it, no text can end the element that holds it.
-    content = json.dumps(model.content(), allow_nan=False).replace("<", r"\u003c")
-    head = tag("tr", tag("th", "Term"), tag("th", "Contribution", class_="r"), tag("th"))
-    result = tag(
+def _result(rule: Rule) -> Html:
+    """Write the place where the script shows the prediction."""
+    return tag(
         "div",
         tag("span", rule.family.prediction_title(rule.target.name, rule.target.classes)),
         tag("output", id="prediction"),
@@ -50,23 +49,36 @@ def calculator(rule: Rule) -> Html:
         class_="result",
         aria_live="polite",
     )
+
+
+def _breakdown() -> Html:
+    """Write the table that the script fills with each term's contribution."""
+    head = tag("tr", tag("th", "Term"), tag("th", "Contribution", class_="r"), tag("th"))
+    return tag(
+        "div",
+        tag("table", tag("thead", head), tag("tbody", id="contributions")),
+        note("Each contribution is how far a term moves the score from the baseline."),
+        id="breakdown",
+        hidden="",
+    )
+
+
+def calculator(rule: Rule) -> Html:
+    """Write the calculator of a rule that is ready for sharing."""
+    translated = CalculatorRule(rule)
+    fields = [_field(position, entry) for position, entry in enumerate(translated.entries)]
+    # With no "<" in it, no text can end the element that holds it.
+    content = json.dumps(translated.content(), allow_nan=False).replace("<", r"\u003c")
+    lead = (
+        "The calculator asks only for what the rule uses. Nothing that you enter leaves this page."
+    )
     return joined(
         [
-            tag(
-                "p",
-                "The calculator asks only for what the rule uses. Nothing that you enter leaves "
-                "this page.",
-            ),
+            tag("p", lead),
             tag("noscript", alert("The calculator needs JavaScript. Open this page in a browser.")),
-            tag("div", *map(_field, range(len(model.entries)), model.entries), class_="entries"),
-            result,
-            tag(
-                "div",
-                tag("table", tag("thead", head), tag("tbody", id="contributions")),
-                note("Each contribution is how far a term moves the score from the baseline."),
-                id="breakdown",
-                hidden="",
-            ),
+            tag("div", *fields, class_="entries"),
+            _result(rule),
+            _breakdown(),
             tag("script", Html(content), type="application/json", id="model"),
         ]
     )

@@ -128,7 +128,7 @@ def steps(function: Callable[[Any], Any], edges: Any) -> dict[str, Any]:
         "edges": edges.tolist(),
         "at": cells(edges),
         "between": cells(between),
-        "gap": cells([np.nan])[0],  # the script's key for a missing value
+        "missing": cells([np.nan])[0],
     }
 
 

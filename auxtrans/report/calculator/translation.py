@@ -303,7 +303,7 @@ class Translator:
         clipped = raised if upper is None else [smaller, raised, upper]
         parts = ClipParts(value.tree, raised, upper, lower_varies, upper_varies)
         clipped = self._dialect.amend_clip(clipped, parts, self._computed)
-        return Value(["unless_gap", value.tree, clipped])  # a missing value stays missing
+        return Value(["unless_missing", value.tree, clipped])
 
     def _astype(self, value: Value, dtype: Any) -> Value:
         match str(pd.api.types.pandas_dtype(dtype)):

@@ -6,32 +6,34 @@ import itertools
 
 import numpy as np
 
-from ...fitting import WITHHELD as WITHHELD_CUT
-from ...fitting import Indicator, Record, Training
-from ...rule import FEWEST_ROWS
-from ..counts import FEW, WITHHELD, cover, is_few, shareable_notes, shown
+from ...fitting import WITHHELD, Indicator, Record, Training
+from ..counts import FEW, SUPPRESSED, is_below_limit, shareable_count, shareable_notes
 from ..markup import Html, joined, note, table, tag
+from .missing_values import missing_values
 
-_MOST_ROWS = 40
 
-
-def events(record: Record) -> str:
+def shareable_event_count(record: Record) -> str:
     """Write the number of events."""
     assert record.events is not None
-    return shown(record.events, record.rule.family.most_events(record.nobs))
+    return shareable_count(record.events, record.rule.family.most_events(record.nobs))
 
 
 def by_auxiliary(record: Record) -> list[list[Indicator]]:
     """Group the indicators by the auxiliary that they came from."""
-    own = (each for each in record.indicators if each.origin >= 0)
-    return [list(group) for _, group in itertools.groupby(own, lambda each: each.origin)]
+    of_auxiliaries = (each for each in record.indicators if each.origin >= 0)
+    groups = itertools.groupby(of_auxiliaries, lambda each: each.origin)
+    return [list(group) for _, group in groups]
 
 
 def shareable_event(indicator: Indicator) -> str | None:
     """Say when an indicator is positive, unless few patients are on one side of it."""
-    share = min(indicator.prevalence, 1 - indicator.prevalence)
-    unknown = indicator.cut == WITHHELD_CUT or (indicator.values and np.isnan(share))
-    return None if unknown or share * indicator.count < FEWEST_ROWS - 1e-9 else indicator.event
+    smaller_share = min(indicator.prevalence, 1 - indicator.prevalence)
+    # A saved file has already left out the cut or the prevalence of such an indicator.
+    if indicator.cut == WITHHELD or (indicator.values and np.isnan(smaller_share)):
+        return None
+    if is_below_limit(smaller_share * indicator.count):
+        return None
+    return indicator.event
 
 
 def _facts(record: Record) -> Html:
@@ -39,75 +41,29 @@ def _facts(record: Record) -> Html:
     facts = {"Target": target.name}
     if target.classes:
         facts["The event"] = f"{target.classes[1]}, as against {target.classes[0]}"
-    facts["Patients with the target"] = shown(record.nobs)
+    facts["Patients with the target"] = shareable_count(record.nobs)
     if record.events is not None:
-        facts["Events"] = events(record)
+        facts["Events"] = shareable_event_count(record)
         if target.classes and FEW not in facts["Events"]:
             facts["Events"] += f" ({record.events / record.nobs:.1%})"
     if record.nobs_source:
-        facts["Further patients, with auxiliaries only"] = shown(record.nobs_source)
-    facts["Rows left out"] = shown(record.dropped)
+        facts["Further patients, with auxiliaries only"] = shareable_count(record.nobs_source)
+    facts["Rows left out"] = shareable_count(record.dropped)
     return table(None, list(facts.items()), "ll")
 
 
-def _missing_rows(record: Record, training: Training) -> list[list[str]]:
-    data = training.data
-    spec = training.data.covariates
-    sheet = training.sheet.take(data.rows[data.has_target])
-    imputes = spec.imputer.imputes
-    guarded = [name for each in spec.computed.values() for name in each.expression.guarded]
-    names = [
-        name
-        for name in dict.fromkeys([*data.missing_counts, *sorted(guarded)])
-        if name in spec.columns
+def _auxiliary_row(record: Record, indicators: list[Indicator]) -> list[str]:
+    first = indicators[0]
+    return [
+        first.outcome,
+        ", ".join(shareable_event(each) or SUPPRESSED for each in indicators),
+        "yes" if first.pooled else "no",
+        shareable_count(first.count, record.nobs + record.nobs_source),
     ]
-    kept = {name: int(sheet.column(name).is_missing.sum()) for name in names}
-    rows = []
-    # Small counts go by name, since their order would rank them.
-    for name in sorted(kept, key=lambda name: (-max(kept[name], FEWEST_ROWS - 1), name)):
-        filled = imputes and name in data.missing_counts
-        done = "Kept, and imputed or given a level" if filled else "Kept; the formula handles it"
-        rows += [[name, shown(kept[name], record.nobs), done]] if kept[name] else []
-    lost = {name: count for name, count in data.missing_counts.items() if not kept.get(name)}
-    lost = {name: count for name, count in lost.items() if not imputes or name not in spec.columns}
-    order = sorted(lost, key=lambda name: (-max(lost[name], FEWEST_ROWS - 1), name))
-    # The rows that were left out for other reasons are one more part of their total.
-    counts = np.array([*map(lost.get, order), max(record.dropped - sum(lost.values()), 0)], float)
-    few = np.array(list(map(is_few, counts)))
-    for name, small, hidden in zip(order, few, cover(few, counts[None]), strict=False):
-        count = FEW if small else WITHHELD if hidden else f"{lost[name]:,}"
-        rows.append([name, count, "Rows left out"])
-    return rows
-
-
-def _missing_values(record: Record, training: Training | None) -> Html:
-    if training is None:
-        return tag(
-            "p", "This rule holds no training rows, so its missing values cannot be counted."
-        )
-    if not (rows := _missing_rows(record, training)):
-        return tag(
-            "p", "No patient with the target had a missing value in a covariate that was read."
-        )
-    more = f"{len(rows) - _MOST_ROWS:,} more columns had missing values."
-    return joined(
-        [
-            table(["Covariate", "Missing values", "What was done"], rows[:_MOST_ROWS], "lrl"),
-            note(more) if len(rows) > _MOST_ROWS else "",
-        ]
-    )
 
 
 def _auxiliaries(record: Record) -> Html:
-    rows = [
-        [
-            own[0].outcome,
-            ", ".join(shareable_event(each) or WITHHELD for each in own),
-            "yes" if own[0].pooled else "no",
-            shown(own[0].count, record.nobs + record.nobs_source),
-        ]
-        for own in by_auxiliary(record)
-    ]
+    rows = [_auxiliary_row(record, indicators) for indicators in by_auxiliary(record)]
     if not rows or not record.method.borrows:
         return Html()
     return joined(
@@ -130,7 +86,7 @@ def study(record: Record, training: Training | None) -> Html:
         [
             _facts(record),
             tag("h3", "Missing values"),
-            _missing_values(record, training),
+            missing_values(record, training),
             _auxiliaries(record),
             *map(note, [*record.cautions, *notes]),
         ]

@@ -9,27 +9,40 @@ import numpy as np
 from ...errors import counted
 from ...estimators import Pooling
 from ...fitting import UPDATES, Indicator, Record
-from ..counts import some
+from ..counts import count_with_noun
 from ..evidence import Evidence
 from ..markup import in_words
-from .data import by_auxiliary, events, shareable_event
+from .data import by_auxiliary, shareable_event, shareable_event_count
 
+NOT_CONVERGED = "The solver stopped before it converged, so the rule may be inaccurate."
+
+#: More auxiliaries than this are counted, and not named.
 _MOST_NAMED = 6
+_ONLY_PENALTY = "the penalty's size"
+_STEP_PENALTIES = {
+    "pool": "the penalty of the pooled step",
+    "calibration": "the penalty of the correction step",
+}
+_LAMBDA_RULES = {
+    "min": ", taking the value with the least held-out loss",
+    "1se": ", taking the largest within one standard error of the least held-out loss",
+}
 
 
 def _model(record: Record) -> Iterator[str]:
     rule = record.rule
-    patients = some(record.nobs, "patient")
+    patients = count_with_noun(record.nobs, "patient")
     if record.events is not None:
-        patients += rule.family.events_clause(events(record), rule.target.classes)
+        patients += rule.family.events_clause(shareable_event_count(record), rule.target.classes)
     yield f"We fitted {rule.family.model} for {rule.target.name} to {patients}."
     if rule.offset is not None:
         name = rule.offset.name if rule.offset.replayable else "a known value for each patient"
         yield f"The score included {name} as an offset."
     if record.nobs_source:
+        further = count_with_noun(record.nobs_source, "patient")
         yield (
-            f"A further {some(record.nobs_source, 'patient')} had auxiliary outcomes but no "
-            "target, and contributed through those alone."
+            f"A further {further} had auxiliary outcomes but no target, and contributed through "
+            "those alone."
         )
     if record.settings.get("weighted"):
         yield "Patients were weighted."
@@ -50,60 +63,82 @@ def _missing_values(record: Record) -> Iterator[str]:
     elif "missing" in settings:
         yield "Covariates were not imputed, apart from any filling that the formula states."
     if record.dropped:
-        yield f"We left out {some(record.dropped, 'row')} that could not be used."
+        yield f"We left out {count_with_noun(record.dropped, 'row')} that could not be used."
 
 
-def _cut(own: list[Indicator]) -> str:
-    """Say what became of one outcome."""
-    name = own[0].outcome
-    cuts = list(map(shareable_event, own))
-    if own[0].cut is None:
+def _how_cut(indicators: list[Indicator]) -> str:
+    """Say how one outcome became its indicators."""
+    name = indicators[0].outcome
+    if indicators[0].cut is None:
         return f"{name} was left uncut and rescaled"
-    if None in cuts:
-        return f"{name} was cut into {counted(len(own), 'binary indicator')}"
-    return f"{name} was cut at {in_words(str(cut).split(' ', 1)[1] for cut in cuts)}"
+    events = [shareable_event(each) for each in indicators]
+    if None in events:
+        return f"{name} was cut into {counted(len(indicators), 'binary indicator')}"
+    cut_points = [str(event).split(" ", 1)[1] for event in events]  # "> 4" gives "4"
+    return f"{name} was cut at {in_words(cut_points)}"
 
 
-def _names(groups: list[list[Indicator]]) -> str:
-    if len(groups) > _MOST_NAMED:
-        return f"{len(groups):,} auxiliary outcomes"
-    plural = "s" * (len(groups) > 1)
-    return f"the auxiliary outcome{plural} {in_words(own[0].outcome for own in groups)}"
+def _names(auxiliaries: list[list[Indicator]]) -> str:
+    if len(auxiliaries) > _MOST_NAMED:
+        return f"{len(auxiliaries):,} auxiliary outcomes"
+    noun = "outcomes" if len(auxiliaries) > 1 else "outcome"
+    names = in_words(indicators[0].outcome for indicators in auxiliaries)
+    return f"the auxiliary {noun} {names}"
+
+
+def _screening(offered: int, kept: int) -> str:
+    verb = "were" if kept > 1 else "was"
+    return (
+        "Each auxiliary outcome was first screened by how it changed the target's held-out loss, "
+        f"and {kept or 'none'} of {offered} {verb} kept."
+    )
+
+
+def _cutting(used: list[list[Indicator]]) -> Iterator[str]:
+    """Say how the auxiliaries were made ready for pooling."""
+    many_valued = [indicators for indicators in used if not indicators[0].values]
+    if not many_valued:
+        yield "Each was binary already."
+        return
+    cut = [indicators for indicators in many_valued if indicators[0].cut is not None]
+    if len(many_valued) <= _MOST_NAMED:
+        yield f"For pooling, {'; '.join(map(_how_cut, many_valued))}."
+    elif cut:
+        result = counted(sum(map(len, cut)), "binary indicator")
+        yield f"For pooling, {len(cut):,} of them were cut into {result}."
+    else:
+        yield "For pooling, they were left uncut and rescaled."
+    if len(many_valued) < len(used):
+        yield "Each of the others was binary already."
+
+
+def _target_in_pool(record: Record) -> Iterator[str]:
+    indicators = [each for each in record.indicators if each.origin < 0]
+    if not indicators:
+        return
+    first = indicators[0]
+    if not first.pooled:
+        yield "The target itself was left out of the pool."
+    elif first.cut is not None and not first.values:
+        allowance = "" if record.rule.offset is None else ", after allowing for its offset"
+        yield f"In the pool, the target {_how_cut(indicators)}{allowance}."
 
 
 def _auxiliaries(record: Record) -> Iterator[str]:
     offered = by_auxiliary(record)
-    used = [own for own in offered if own[0].pooled]
+    used = [indicators for indicators in offered if indicators[0].pooled]
     if record.estimate.verdicts is not None:
-        yield (
-            "Each auxiliary outcome was first screened by how it changed the target's held-out "
-            f"loss, and {len(used) or 'none'} of {len(offered)} "
-            f"{'were' if len(used) > 1 else 'was'} kept."
-        )
+        yield _screening(len(offered), len(used))
     if not used:
-        yield from ["No auxiliary outcome was used."] * bool(offered)
+        if offered:
+            yield "No auxiliary outcome was used."
         return
     yield f"The fit drew on {_names(used)}."
-    many_valued = [own for own in used if not own[0].values]
-    if 0 < len(many_valued) <= _MOST_NAMED:
-        yield f"For pooling, {'; '.join(map(_cut, many_valued))}."
-    elif cut := [own for own in many_valued if own[0].cut is not None]:
-        yield (
-            f"For pooling, {len(cut):,} of them were cut into "
-            f"{counted(sum(map(len, cut)), 'binary indicator')}."
-        )
-    elif many_valued:
-        yield "For pooling, they were left uncut and rescaled."
-    if len(many_valued) < len(used):
-        yield f"Each {'of the others ' * bool(many_valued)}was binary already."
-    if flipped := [own for own in used if own[0].flipped]:
+    yield from _cutting(used)
+    flipped = [indicators for indicators in used if indicators[0].flipped]
+    if flipped:
         yield f"We reversed {_names(flipped)}, to run in the direction of the target."
-    target = [each for each in record.indicators if each.origin < 0]
-    if target and not target[0].pooled:
-        yield "The target itself was left out of the pool."
-    elif target and target[0].cut is not None and not target[0].values:
-        net = ", after allowing for its offset" * (record.rule.offset is not None)
-        yield f"In the pool, the target {_cut(target)}{net}."
+    yield from _target_in_pool(record)
 
 
 def _estimation(record: Record) -> Iterator[str]:
@@ -119,53 +154,62 @@ def _estimation(record: Record) -> Iterator[str]:
     if len(estimate.components) > 2:
         yield f"This was repeated, so that {len(estimate.components)} rules were averaged in all."
     if not estimate.converged:
-        yield "The solver stopped before it converged, so the rule may be inaccurate."
+        yield NOT_CONVERGED
+
+
+def _penalty_name(lasso: str, l1_ratio: float) -> str:
+    if l1_ratio == 1:
+        return f"the {lasso}"
+    if l1_ratio == 0:
+        return "ridge"
+    return f"an elastic net, in which the {lasso} had a share of {l1_ratio:g}"
 
 
 def _penalty(record: Record) -> Iterator[str]:
     method = record.method
     settings = record.settings
-    if norms := dict.fromkeys(each.norm for each in record.estimate.directions):
+    norms = dict.fromkeys(each.norm for each in record.estimate.directions)
+    if norms:
         yield f"These regressions had {in_words(norms)} penalties."
     elif "l1_ratio" in settings and "l1_ratio" in method.options:
-        ratio = settings["l1_ratio"]
         lasso = "group lasso" if method.pooling is Pooling.GROUPED else "lasso"
-        mixed = f"an elastic net, in which the {lasso} had a share of {ratio:g}"
-        kind = {1: f"the {lasso}", 0: "ridge"}.get(ratio, mixed)
-        yield f"The penalty was {kind}."
+        yield f"The penalty was {_penalty_name(lasso, settings['l1_ratio'])}."
     if "standardize" in settings:
         scale = "standardised covariates" if settings["standardize"] else "their own scales"
         yield f"Coefficients were penalised on {scale}."
-    if free := settings.get("unpenalized"):
-        yield f"We left {counted(free, 'column')} unpenalised."
+    if unpenalised := settings.get("unpenalized"):
+        yield f"We left {counted(unpenalised, 'column')} unpenalised."
+
+
+def _folds(counts: list[int]) -> str:
+    fewest = min(counts)
+    most = max(counts)
+    return f"{fewest}-fold" if fewest == most else f"{fewest}- to {most}-fold"
 
 
 def _tuning(record: Record) -> Iterator[str]:
-    parts = record.estimate.components
-    values = {
-        "pool": [each.lambda_pool for each in parts if not np.isnan(each.lambda_pool)],
-        "calibration": [each.lambda_cal for each in parts if not np.isnan(each.lambda_cal)],
+    components = record.estimate.components
+    penalties = {
+        "pool": {each.lambda_pool for each in components if not np.isnan(each.lambda_pool)},
+        "calibration": {each.lambda_cal for each in components if not np.isnan(each.lambda_cal)},
     }
-    names = dict.fromkeys(values, "the penalty's size")
-    if all(values.values()):
-        names = {
-            "pool": "the penalty of the pooled step",
-            "calibration": "the penalty of the correction step",
-        }
-    curves = [(step, curve) for each in parts for step, curve in each.curves.items()]
-    tuned = {step for step, _ in curves}
-    for step, sizes in values.items():
-        if sizes and step not in tuned and len(set(sizes)) == 1:
-            yield f"We fixed {names[step]} at {sizes[0]:g}."
-    if curves:
-        low, high = (pick(curve.folds for _, curve in curves) for pick in (min, max))
-        folds = f"{low}-fold" if low == high else f"{low}- to {high}-fold"
-        which = "each penalty" if len(tuned) > 1 else names.get(curves[0][0], "the penalty's size")
-        choice = {
-            "min": ", taking the value with the least held-out loss",
-            "1se": ", taking the largest within one standard error of the least held-out loss",
-        }.get(record.settings.get("lambda_rule", ""), "")
-        yield f"We chose {which} by {folds} cross-validation{choice}."
+    # The steps are named only if both have a penalty.
+    names = _STEP_PENALTIES if all(penalties.values()) else {}
+    tuned = {step for each in components for step in each.curves}
+    for step, sizes in penalties.items():
+        if step not in tuned and len(sizes) == 1:
+            (size,) = sizes
+            yield f"We fixed {names.get(step, _ONLY_PENALTY)} at {size:g}."
+    if not tuned:
+        return
+    if len(tuned) > 1:
+        which = "each penalty"
+    else:
+        (step,) = tuned
+        which = names.get(step, _ONLY_PENALTY)
+    folds = _folds([curve.folds for each in components for curve in each.curves.values()])
+    choice = _LAMBDA_RULES.get(record.settings.get("lambda_rule", ""), "")
+    yield f"We chose {which} by {folds} cross-validation{choice}."
 
 
 def _validation(evidence: Evidence | None) -> str:
@@ -174,7 +218,7 @@ def _validation(evidence: Evidence | None) -> str:
     if evidence.flattered:
         return "Performance was measured only on the training patients, which flatters the rule."
     if not evidence.scheme.internal:
-        patients = some(evidence.validation.nobs, "patient")
+        patients = count_with_noun(evidence.validation.nobs, "patient")
         return f"The rule was validated, unchanged, on a separate set of {patients}."
     return (
         f"Performance was estimated by {evidence.scheme.description}, with this procedure run "

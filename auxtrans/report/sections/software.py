@@ -15,21 +15,23 @@ _PACKAGES = ("numpy", "scipy", "pandas", "formulaic", "numba", "cvxpy", "matplot
 
 
 def _versions() -> str:
-    found = {
+    versions = {
         "auxtrans": importlib.import_module("auxtrans").__version__,
         "Python": platform.python_version(),
     }
     for name in _PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
-    return ", ".join(f"{name} {version}" for name, version in found.items())
+            versions[name] = metadata.version(name)
+    return ", ".join(f"{name} {version}" for name, version in versions.items())
 
 
 def software(record: Record, evidence: Evidence | None, has_rows: bool) -> Html:
     """List how the fit was asked for, and what wrote the page."""
-    formula = record.formula or ""
+    formula = "None; the rule was fitted on arrays"
+    if record.formula:
+        formula = tag("code", record.formula)
     facts = {
-        "Formula": tag("code", formula) if formula else "None; the rule was fitted on arrays",
+        "Formula": formula,
         "Method": f"{record.method_name} ({record.method.title})",
         "Solver": record.solver,
         "Seed of the fit": str(record.random_state),
@@ -37,5 +39,8 @@ def software(record: Record, evidence: Evidence | None, has_rows: bool) -> Html:
     if evidence is not None and evidence.scheme.random_state is not None:
         facts["Seed of the validation"] = str(evidence.scheme.random_state)
     facts["Versions"] = _versions()
-    doubt = "These versions wrote this page. The rule may have been fitted with earlier ones."
-    return joined([table(None, list(facts.items()), "ll"), "" if has_rows else note(doubt)])
+    parts = [table(None, list(facts.items()), "ll")]
+    if not has_rows:
+        caveat = "These versions wrote this page. The rule may have been fitted with earlier ones."
+        parts.append(note(caveat))
+    return joined(parts)

@@ -1,0 +1,124 @@
+"""Counting the patients and events at each level of a term, with small counts suppressed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask, as_dense
+from ..data import Remarks
+from ..design import MISSING_LEVEL
+from ..errors import collected_warnings
+from ..families import Family
+from ..fitting import Training
+from ..formula import Coding, Term
+from ..rule import FEWEST_ROWS, rare_positions
+from .counts import FEW, SUPPRESSED, Tally, are_few
+
+#: A term with more rows than this is not broken down.
+_MOST_LEVELS = 30
+
+
+class LevelRow(NamedTuple):
+    """One level's counts as the page writes them. A term that is not broken down has none."""
+
+    level: str
+    patients: str = ""
+    events: str = ""
+
+
+class TermCounter:
+    """Counts one term after another, minding what the earlier ones have shown."""
+
+    def __init__(self, family: Family, training: Training) -> None:
+        data = training.data
+        self._family = family
+        self._target_rows = np.flatnonzero(data.has_target)
+        self._covariates = data.covariates
+        self._x = data.x
+        self._y = data.y[self._target_rows]
+        self._sheet = training.sheet.take(data.rows[self._target_rows])
+        self._spans = self._covariates.spans()
+        #: For each term that has been shown, the columns that it reads and each patient's level.
+        self._shown: list[tuple[set[str], Ints]] = []
+
+    def rows(self, term: Term) -> list[LevelRow]:
+        """Return the table's rows for one term."""
+        if len(term) > 1:
+            return [LevelRow("interaction")]
+        if term[0] in self._covariates.levels:
+            rows = self._categorical_rows(term)
+            return rows if len(rows) <= _MOST_LEVELS else [LevelRow("many levels")]
+        span = self._spans[term]
+        column: Floats = as_dense(self._x[:, [span.start]])[self._target_rows, 0]
+        if len(span) == 1 and np.isin(column, (0, 1)).all():
+            return [self._indicator_row(term, column.astype(int))]
+        return [LevelRow("numeric")]
+
+    def _indicator_row(self, term: Term, codes: Ints) -> LevelRow:
+        few_patients = are_few(np.bincount(codes, minlength=2))
+        patients, events = self._written_counts(term, codes, few_patients)[1]
+        return LevelRow("yes (1)", patients, events)
+
+    def _categorical_rows(self, term: Term) -> list[LevelRow]:
+        levels = self._covariates.levels[term[0]]
+        codes = self._level_codes(term)
+        few_patients = np.bincount(codes, minlength=len(levels.values)) < FEWEST_ROWS
+        is_missing = np.array([level == MISSING_LEVEL for level in levels.values])
+        # The table of missing values gives that level's patients too.
+        counts = self._written_counts(term, codes, few_patients, shown_elsewhere=is_missing)
+
+        rare = few_patients.copy()
+        rare[rare_positions(levels.counts, len(rare))] = True
+        unnamed = rare & ~is_missing
+        rows = [LevelRow(str(levels.values[k]), *counts[k]) for k in np.flatnonzero(~unnamed)]
+        # Rare levels go last and in one row, since a place in the alphabet would hint at a name.
+        if unnamed.sum() == 1:
+            rows.append(LevelRow("(rare level)", *counts[unnamed.argmax()]))
+        elif unnamed.any():
+            patients = f"{FEW} each" if few_patients[unnamed].all() else SUPPRESSED
+            rows.append(LevelRow("(rare levels)", patients, SUPPRESSED))
+        return rows
+
+    def _level_codes(self, term: Term) -> Ints:
+        """Find each patient's level, by building the term with an indicator for every one."""
+        factor = term[0]
+        count = len(self._covariates.levels[factor].values)
+        block = ((factor, Coding()),)
+        indicators = replace(
+            self._covariates.only([term]),
+            names=("",) * count,
+            widths=(count,),
+            blocks={term: (block,)},
+            required=(),
+        )
+        with collected_warnings():  # the fit has given them
+            x = indicators.build(self._sheet, Remarks(), "commonest").x
+        return (x @ np.arange(count)).astype(int)
+
+    def _written_counts(
+        self, term: Term, codes: Ints, few_patients: Mask, shown_elsewhere: Mask | None = None
+    ) -> list[tuple[str, str]]:
+        """Write each level's patients and events, and remember that they have been shown."""
+        cells = len(few_patients)
+        columns = set(self._covariates.reads([term]))
+        if self._discloses_by_subtraction(columns, codes):
+            return [(SUPPRESSED, SUPPRESSED)] * cells
+        self._shown.append((columns, codes))
+        tally = Tally.of(codes, cells, self._y, self._family)
+        return tally.written(few_patients, shown_elsewhere)
+
+    def _discloses_by_subtraction(self, columns: set[str], codes: Ints) -> bool:
+        """Tell whether a term, crossed with earlier ones of the same columns, has a small cell.
+
+        The counts of ``age > 60`` and ``age > 61`` would give the number of patients between.
+        """
+        related = [earlier for names, earlier in self._shown if names & columns]
+        if not related:
+            return False
+        crossed = np.column_stack([*related, codes])
+        cells = np.unique(crossed, axis=0, return_inverse=True)[1].ravel()
+        tally = Tally.of(cells, cells.max() + 1, self._y, self._family)
+        return bool(tally.too_small.any())
