@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,11 @@ from ..formula import Code, MissingIndicator, Term, label
 from ..rule import Rule
 from . import escaping
 from .effects import Effect, Piece, written_out
+
+#: Plain-text remarks are wrapped at this many characters.
+_WIDTH = 78
+#: A polynomial's origin is written in full, since its coefficients are for that very number.
+_ORIGIN_DIGITS = 15
 
 
 def _aligned(lines: Iterable[str]) -> list[str]:
@@ -32,13 +37,17 @@ class _Notation:
         return rf"\text{{{escaping.latex(text)}}}" if self.latex else escaping.one_line(text)
 
     def number(self, value: float, digits: int | None = None) -> str:
-        text = f"{value + 0.0:.{digits or self.digits}g}"
+        value = value + 0.0  # turns -0 into 0
+        text = f"{value:.{digits or self.digits}g}"
         mantissa, _, exponent = text.partition("e")
-        return rf"{mantissa} \times 10^{{{int(exponent)}}}" if self.latex and exponent else text
+        if self.latex and exponent:
+            return rf"{mantissa} \times 10^{{{int(exponent)}}}"
+        return text
 
     def addend(self, value: float, factor: str) -> str:
         times = r"\cdot" if self.latex else "*"
-        return f"{'-' if value < 0 else '+'} {self.number(abs(value))} {times} {factor}"
+        sign = "-" if value < 0 else "+"
+        return f"{sign} {self.number(abs(value))} {times} {factor}"
 
     def function(self, number: int, column: str) -> str:
         subscript = f"_{{{number}}}" if self.latex else str(number)
@@ -50,62 +59,84 @@ class _Notation:
         return f"{base}^{{{exponent}}}" if self.latex else f"{base}^{exponent}"
 
     def polynomial(self, piece: Piece, column: str) -> str:
-        shift = f"{'+' if piece.origin < 0 else '-'} {self.number(abs(piece.origin), 15)}"
-        base = f"({self.name(column)} {shift})" if piece.origin else self.name(column)
-        addends = [
-            self.addend(value, self.power(base, k))
-            for k, value in enumerate(piece.coefficients)
-            if k and value
-        ]
-        return " ".join([self.number(piece.coefficients[0]), *addends])
+        base = self.name(column)
+        if piece.origin:
+            sign = "+" if piece.origin < 0 else "-"
+            base = f"({base} {sign} {self.number(abs(piece.origin), _ORIGIN_DIGITS)})"
+        constant, *higher = piece.coefficients
+        addends = [self.number(constant)]
+        for exponent, value in enumerate(higher, start=1):
+            if value:
+                addends.append(self.addend(value, self.power(base, exponent)))
+        return " ".join(addends)
 
     def display(self, lines: Iterable[str]) -> list[str]:
-        """Set lines apart from the remarks around them."""
+        """Set lines off from the remarks around them."""
         if self.latex:
             return _aligned(f"&{line}" for line in lines)
         return [f"  {line}" for line in lines]
 
 
-def _definition(function: str, code: Code, effect: Effect, write: _Notation) -> list[str]:
+def _definition(function: str, code: Code, effect: Effect, notation: _Notation) -> list[str]:
     """Define one function of the score, case by case."""
-    cases = [
-        f"{write.name(f'{level}: ')}{write.number(value)}" for level, value in effect.levels.items()
-    ]
+    cases = []
+    for level, value in effect.levels.items():
+        cases.append(notation.name(f"{level}: ") + notation.number(value))
     for piece in effect.pieces:
         span = "from {:g} to {:g}: ".format(*piece.span) if piece.span else "everywhere: "
-        cases.append(write.name(span) + write.polynomial(piece, effect.column))
-    title = f"{function}{write.name(f', the effect of {code.text}, is')}"
-    return [f"${title}$" if write.latex else title, *write.display(cases)]
+        cases.append(notation.name(span) + notation.polynomial(piece, effect.column))
+    title = function + notation.name(f", the effect of {code.text}, is")
+    if notation.latex:
+        title = f"${title}$"
+    return [title, *notation.display(cases)]
 
 
-def _term_remarks(spec: Covariates, terms: list[Term]) -> list[str]:
+def _scaling_steps(state: Mapping[str, Any]) -> list[str]:
+    """Say what ``scale`` or ``center`` does to its column."""
+    steps = []
+    if state["centre"] is not None:
+        steps.append(f"subtract {float(state['centre']):.6g}")
+    if state["spread"] is not None:
+        steps.append(f"divide by {float(state['spread']):.6g}")
+    return steps
+
+
+def _expression_remarks(covariates: Covariates, code: Code) -> Iterator[str]:
+    """Give what an expression learned from the training rows, or say that it cannot be given."""
+    expression = covariates.computed[code].expression
+    if expression.summaries:
+        values = "; ".join(
+            f"{name} = {np.asarray(value).tolist()}" for name, value in expression.summaries.items()
+        )
+        yield f"{code.text} is {expression.text}, with {values}."
+    states = [state for state in (expression.learned or {}).values() if state]
+    scales_one_column = (
+        len(states) == 1 and "centre" in states[0] and np.size(states[0]["centre"]) == 1
+    )
+    if scales_one_column:
+        if steps := _scaling_steps(states[0]):
+            yield f"In {code.text}, {' and '.join(steps)}."
+    elif states or (code in covariates.levels and not covariates.is_dummy_coded(code)):
+        yield f"The columns of {code.text} can be computed only by the saved rule."
+
+
+def _term_remarks(covariates: Covariates, terms: list[Term]) -> list[str]:
     """Explain the terms whose names do not say how to compute them."""
     factors = dict.fromkeys(factor for term in terms for factor in term)
     remarks = []
-    if any(factor in spec.levels for factor in factors):
+    if any(factor in covariates.levels for factor in factors):
         remarks.append("A term such as group[T.b] is 1 if group is b, and 0 otherwise.")
     if any(len(term) > 1 for term in terms):
         remarks.append("A term such as a:b is a times b.")
     if any(isinstance(factor, MissingIndicator) for factor in factors):
         remarks.append("A term such as missing(a) is 1 if a is missing, and 0 otherwise.")
-    for code in (factor for factor in factors if isinstance(factor, Code)):
-        expression = spec.computed[code].expression
-        states = [state for state in (expression.learned or {}).values() if state]
-        if expression.summaries:
-            values = (f"{k} = {np.asarray(v).tolist()}" for k, v in expression.summaries.items())
-            remarks.append(f"{code.text} is {expression.text}, with {'; '.join(values)}.")
-        if len(states) == 1 and "centre" in states[0] and np.size(states[0]["centre"]) == 1:
-            centre = states[0]["centre"]
-            spread = states[0]["spread"]
-            steps = [] if centre is None else [f"subtract {float(centre):.6g}"]
-            steps += [] if spread is None else [f"divide by {float(spread):.6g}"]
-            remarks += [f"In {code.text}, {' and '.join(steps)}."] if steps else []
-        elif states or (code in spec.levels and not spec.is_dummy_coded(code)):
-            remarks.append(f"The columns of {code.text} can be computed only by the saved rule.")
+    for factor in factors:
+        if isinstance(factor, Code):
+            remarks += _expression_remarks(covariates, factor)
     return remarks
 
 
-def _fills(covariates: Covariates, terms: list[Term]) -> list[str]:
+def _fill_remarks(covariates: Covariates, terms: list[Term]) -> list[str]:
     """Say what stands in for a missing value, if the rule imputes."""
     imputer = covariates.imputer
     if not imputer.imputes:
@@ -119,52 +150,74 @@ def _fills(covariates: Covariates, terms: list[Term]) -> list[str]:
             fills[label(factor)] = imputer.numbers[label(factor)]
         elif levels and MISSING_LEVEL not in levels.values:
             fills[label(factor)] = levels.values[levels.commonest]
-    shown = (f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}" for k, v in fills.items())
-    return [f"For a missing value, use {'; '.join(shown)}."] if fills else []
+    if not fills:
+        return []
+    values = "; ".join(
+        f"{name} = {fill:.6g}" if isinstance(fill, float) else f"{name} = {fill}"
+        for name, fill in fills.items()
+    )
+    return [f"For a missing value, use {values}."]
+
+
+@dataclass(frozen=True)
+class _EquationParts:
+    """An equation's parts, in their notation. The remarks alone are not yet escaped."""
+
+    intercept: str
+    addends: list[str]
+    prediction: str
+    definitions: list[str]
+    remarks: list[str]
+
+    def as_text(self) -> str:
+        score = [f"score = {self.intercept}", *(f"      {addend}" for addend in self.addends)]
+        wrapper = textwrap.TextWrapper(
+            _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        )
+        remarks = map(wrapper.fill, self.remarks)
+        return "\n".join([*score, self.prediction, *self.definitions, *remarks])
+
+    def as_latex(self) -> str:
+        score = [rf"\text{{score}} ={{}}& {self.intercept}"]
+        score += [f"&{addend}" for addend in self.addends]
+        remarks = map(escaping.latex, self.remarks)
+        return "\n".join([*_aligned([*score, self.prediction]), *self.definitions, *remarks])
+
+
+def _parts(rule: Rule, notation: _Notation) -> _EquationParts:
+    """Write each term as coefficients times columns, or as a function that is defined below."""
+    covariates = rule.covariates
+    coefficients = rule.coefficients
+    used = rule.spans()
+    addends: list[str] = []
+    definitions: list[str] = []
+    by_column: list[Term] = []
+    function_numbers = itertools.count(1)
+    for term, span in used.items():
+        factor = term[0]
+        if len(term) == 1 and isinstance(factor, Code):
+            effect = written_out(covariates, factor, coefficients[span])
+            if effect is not None:
+                function = notation.function(next(function_numbers), effect.column)
+                addends.append(f"+ {function}")
+                definitions += _definition(function, factor, effect, notation)
+                continue
+        by_column.append(term)
+        for k in span:
+            if coefficients[k]:
+                addends.append(notation.addend(coefficients[k], notation.name(rule.names[k])))
+    if rule.offset is not None:
+        addends.append(f"+ {notation.name(rule.offset.name)}")
+
+    prediction = rule.family.prediction_equation(
+        rule.target.name, rule.target.classes, notation.name, notation.latex
+    )
+    remarks = _term_remarks(covariates, by_column) + _fill_remarks(covariates, list(used))
+    intercept = notation.number(rule.intercept)
+    return _EquationParts(intercept, addends, prediction, definitions, remarks)
 
 
 def write_equation(rule: Rule, latex: bool, digits: int) -> str:
     """Write the score, and how it becomes a prediction."""
-    spec = rule.covariates
-    write = _Notation(latex, digits)
-    intercept = rule.intercept
-    slopes = rule.coefficients
-    used = rule.spans()
-    addends: list[str] = []
-    definitions: list[str] = []
-    plain: list[Term] = []
-    numbers = itertools.count(1)
-    for term, span in used.items():
-        code = term[0]
-        if (
-            len(term) == 1
-            and isinstance(code, Code)
-            and (effect := written_out(spec, code, slopes[span]))
-        ):
-            function = write.function(next(numbers), effect.column)
-            addends.append(f"+ {function}")
-            definitions += _definition(function, code, effect, write)
-        else:
-            addends += [
-                write.addend(slopes[k], write.name(rule.names[k])) for k in span if slopes[k]
-            ]
-            plain.append(term)
-    remarks = [*_term_remarks(spec, plain), *_fills(spec, list(used))]
-
-    if rule.offset is not None:
-        addends.append(f"+ {write.name(rule.offset.name)}")
-    target = rule.target
-    prediction = rule.family.prediction_equation(target.name, target.classes, write.name, latex)
-    if not latex:
-        lines = [
-            f"score = {write.number(intercept)}",
-            *(f"      {line}" for line in addends),
-            prediction,
-        ]
-        wrapper = textwrap.TextWrapper(
-            78, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-        )
-        return "\n".join([*lines, *definitions, *map(wrapper.fill, remarks)])
-    lines = [rf"\text{{score}} ={{}}& {write.number(intercept)}", *(f"&{line}" for line in addends)]
-    lines.append(prediction)
-    return "\n".join([*_aligned(lines), *definitions, *map(escaping.latex, remarks)])
+    parts = _parts(rule, _Notation(latex, digits))
+    return parts.as_latex() if latex else parts.as_text()

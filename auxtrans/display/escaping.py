@@ -25,7 +25,7 @@ def one_line(text: str) -> str:
 
 
 def shortened(text: str, width: int = 40) -> str:
-    """Fit a name on a screen. Both ends stay, since levels and suffixes tell names apart."""
+    """Fit a name on a screen. Both ends stay, since names may differ only in a level or suffix."""
     end = width // 2 - 1
     return one_line(text if len(text) <= width else f"{text[:end]}..{text[-end:]}")
 
@@ -38,4 +38,4 @@ def latex(text: str) -> str:
 def spreadsheet(text: str) -> str:
     """Stop a spreadsheet from running a cell as a formula."""
     risky = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
-    return "'" * risky + one_line(text)
+    return "'" + one_line(text) if risky else one_line(text)

@@ -36,42 +36,43 @@ def coefficients(rule: Rule, shared: Floats, correction: Floats) -> pd.DataFrame
 
 def largest(table: pd.DataFrame, most: int | None) -> pd.DataFrame:
     """Keep a tidy table's selected covariates, the largest standardised ones first."""
-    size = table["standardized"].abs().iloc[1:]
-    return table.loc[size[size != 0].sort_values(ascending=False, kind="stable").index[:most]]
+    size = table["standardized"].abs().iloc[1:]  # the first row is the intercept
+    ranked = size[size != 0].sort_values(ascending=False, kind="stable")
+    return table.loc[ranked.index[:most]]
 
 
 def candidates(record: Record) -> pd.DataFrame:
     """List every k that was tried."""
     names = record.rule.names
-    rows = [
-        (half, names[k], gamma, nonzero, loss, k == each.k_star)
-        for half, each in zip(halves(record), record.estimate.components, strict=True)
-        if (tried := each.candidates)
-        for k, gamma, nonzero, loss in zip(
-            tried.columns, tried.gamma, tried.nonzero, tried.loss, strict=True
-        )
-    ]
+    rows = []
+    for half, component in zip(halves(record), record.estimate.components, strict=True):
+        tried = component.candidates
+        if tried is None:
+            continue
+        results = zip(tried.columns, tried.gamma, tried.nonzero, tried.loss, strict=True)
+        for k, gamma, nonzero, loss in results:
+            rows.append((half, names[k], gamma, nonzero, loss, k == component.k_star))
     return pd.DataFrame(rows, columns=["half", "k", "gamma", "nonzero", "loss", "chosen"])
 
 
 def curves(record: Record) -> pd.DataFrame:
     """List the cross-validated loss of every penalty that was tried."""
-    rows = [
-        (half, step, *point, at == curve.chosen)
-        for half, each in zip(halves(record), record.estimate.components, strict=True)
-        for step, curve in each.curves.items()
-        for at, point in enumerate(zip(curve.penalties, curve.loss, curve.se, strict=True))
-    ]
+    rows = []
+    for half, component in zip(halves(record), record.estimate.components, strict=True):
+        for step, curve in component.curves.items():
+            points = zip(curve.penalties, curve.loss, curve.se, strict=True)
+            for position, (penalty, loss, se) in enumerate(points):
+                rows.append((half, step, penalty, loss, se, position == curve.chosen))
     return pd.DataFrame(rows, columns=["half", "step", "penalty", "loss", "se", "chosen"])
 
 
 def outcomes(record: Record) -> pd.DataFrame:
     """List the pooled indicators."""
-    rows = [
-        (i.outcome, i.event, np.nan if i.cut is None else i.cut, i.flipped, i.count, i.prevalence)
-        for i in record.indicators
-        if i.pooled
-    ]
+    rows = []
+    for each in record.indicators:
+        if each.pooled:
+            cut = np.nan if each.cut is None else each.cut
+            rows.append((each.outcome, each.event, cut, each.flipped, each.count, each.prevalence))
     return pd.DataFrame(rows, columns=["outcome", "event", "cut", "flipped", "count", "prevalence"])
 
 
@@ -80,10 +81,9 @@ def sources(record: Record) -> pd.DataFrame | None:
     verdicts = record.estimate.verdicts
     if verdicts is None:
         return None
-    names = pd.Index([record.auxiliaries[at] for at in verdicts.auxiliaries], name="auxiliary")
-    return pd.DataFrame(
-        {"change": verdicts.change, "noise": verdicts.noise, "kept": verdicts.kept}, names
-    )
+    names = pd.Index([record.auxiliaries[k] for k in verdicts.auxiliaries], name="auxiliary")
+    columns = {"change": verdicts.change, "noise": verdicts.noise, "kept": verdicts.kept}
+    return pd.DataFrame(columns, names)
 
 
 def directions(record: Record) -> pd.DataFrame | None:

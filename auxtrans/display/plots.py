@@ -16,10 +16,12 @@ from .frames import largest
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: Okabe and Ito's palette, which colour-blind readers can tell apart.
+#: Okabe and Ito's palette, which colour-blind readers can distinguish.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 MARKERS = "os^vDPX"
 STEP_NAMES = {"pool": "pooled outcomes", "calibration": "target"}
+#: About so many points of a curve have an error bar.
+_BARS_PER_CURVE = 6
 
 
 def new_axes(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.2)) -> np.ndarray:
@@ -28,7 +30,8 @@ def new_axes(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 
         import matplotlib.pyplot as plt
     except ImportError as error:
         raise MissingExtraError.of("matplotlib", "plot") from error
-    return plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
+    _, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    return grid
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
@@ -49,7 +52,8 @@ def named_rows(
 ) -> tuple[Axes, Floats]:
     """Prepare axes with one named row for each item, the first on top."""
     labels = list(map(plain_text, names))
-    ax = axes(ax, (7, 1.6 + row_height * max(len(labels), 3)))
+    height = 1.6 + row_height * max(len(labels), 3)
+    ax = axes(ax, (7, height))
     rows = np.arange(len(labels), dtype=float)
     ax.set_yticks(rows, labels)
     ax.set_ylim(max(len(labels), 1) - 0.4, -0.6)
@@ -58,13 +62,13 @@ def named_rows(
 
 def coefficients(tidy: pd.DataFrame, most: int, ax: Axes | None) -> Axes:
     """Stack each coefficient's two parts, and mark their sum."""
-    shown = largest(tidy, most).dropna()  # a file withholds the spread of a rare column
+    shown = largest(tidy, most).dropna()  # a file withholds a rare column's standard deviation
     ax, rows = named_rows(ax, shown["term"])
-    scale = shown["standardized"] / shown["estimate"]
-    shared = shown["shared"] * scale
-    correction = shown["correction"] * scale
+    sd = shown["standardized"] / shown["estimate"]
+    shared = shown["shared"] * sd
+    correction = shown["correction"] * sd
     ax.barh(rows, shared, color=COLOURS[0], label="shared (γw)")
-    start = shared.where(shared * correction > 0, 0)
+    start = shared.where(shared * correction > 0, 0)  # parts of opposite signs both start at 0
     ax.barh(rows, correction, left=start, color=COLOURS[1], label="correction (δ)")
     ax.plot(shown["standardized"], rows, "D", color="black", markersize=4, label="coefficient")
     ax.axvline(0, color="black", linewidth=0.8)
@@ -76,92 +80,119 @@ def coefficients(tidy: pd.DataFrame, most: int, ax: Axes | None) -> Axes:
     return ax
 
 
+def _in_standard_errors(curve: pd.DataFrame) -> pd.DataFrame:
+    """Divide a curve by the standard error at its chosen penalty."""
+    unit = curve["se"][curve["chosen"]].iloc[0] or 1
+    return curve.assign(loss=curve["loss"] / unit, se=curve["se"] / unit)
+
+
+def _draw_curve(ax: Axes, curve: pd.DataFrame, half: int, colour: str, label: str) -> None:
+    """Draw a loss above its minimum, with some error bars, and a dot at the chosen penalty."""
+    penalty = curve["penalty"]
+    chosen = curve["chosen"]
+    excess = curve["loss"] - curve["loss"].min()
+    ax.plot(penalty, excess, "-" if half % 2 else "--", color=colour, label=label)
+    spacing = max(len(curve) // _BARS_PER_CURVE, 1)
+    staggered = np.arange(len(curve)) + 2 * half  # so that the halves' bars fall side by side
+    barred = chosen | (staggered % spacing == 0)
+    ax.errorbar(
+        penalty[barred],
+        excess[barred],
+        curve["se"][barred],
+        fmt="none",
+        color=colour,
+        alpha=0.4,
+        linewidth=1,
+        capsize=2,
+    )
+    ax.plot(penalty[chosen], excess[chosen], "o", color=colour)
+
+
 def cross_validation(table: pd.DataFrame, ax: Axes | None, relative: bool = False) -> Axes:
-    """Draw the curves above their minima; if ``relative``, in each one's own standard errors."""
+    """Draw the curves above their minima; if ``relative``, each in its standard errors."""
     if table.empty:
         raise UnavailableError(
             "No penalty was tuned, so there is no curve. Leave the penalties out."
         )
     ax = axes(ax, (7.6, 4.2))
     steps = list(table["step"].unique())
-    for (step, half), curve in table[table["half"] <= 2].groupby(["step", "half"], sort=False):
+    first_split = table[table["half"] <= 2]
+    for (step, half), curve in first_split.groupby(["step", "half"], sort=False):
         if relative:  # the steps' losses have different units
-            unit = curve["se"][curve["chosen"]].iloc[0] or 1
-            curve = curve.assign(loss=curve["loss"] / unit, se=curve["se"] / unit)
+            curve = _in_standard_errors(curve)
+        label = STEP_NAMES.get(step, step)
+        if table["half"].max() > 1:
+            label += f", half {half}"
         colour = COLOURS[steps.index(step) % len(COLOURS)]
-        rise = curve["loss"] - curve["loss"].min()
-        name = STEP_NAMES.get(step, step) + f", half {half}" * int(table["half"].max() > 1)
-        ax.plot(curve["penalty"], rise, "-" if half % 2 else "--", color=colour, label=name)
-        barred = curve["chosen"] | (
-            (np.arange(len(curve)) + 2 * half) % max(len(curve) // 6, 1) == 0
-        )
-        ax.errorbar(
-            curve["penalty"][barred], rise[barred], curve["se"][barred], fmt="none", color=colour,
-            alpha=0.4, linewidth=1, capsize=2,
-        )  # fmt: skip
-        ax.plot(curve["penalty"][curve["chosen"]], rise[curve["chosen"]], "o", color=colour)
+        _draw_curve(ax, curve, half, colour, label)
+    unit = "in SEs" if relative else "± 1 SE"
     ax.set(
         xscale="log",
         xlabel="Penalty (dots: chosen)",
-        ylabel=f"Held-out loss above its minimum, {'in SEs' if relative else '± 1 SE'}",
+        ylabel=f"Held-out loss above its minimum, {unit}",
     )
     _plain_log_ticks(ax)
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
+def _notable_candidates(table: pd.DataFrame, most: int) -> list[str]:
+    """Name the chosen candidates and those furthest from their half's median loss.
+
+    They are listed in the order in which they were tried.
+    """
+    losses = table.groupby("half")["loss"]
+    distance = (table["loss"] - losses.transform("median")).abs()
+    distance = distance.where(~table["chosen"], np.inf)
+    table = table.assign(distance=distance, order=losses.cumcount())
+    furthest_first = table.sort_values(["distance", "order"], ascending=[False, True])
+    notable = set(furthest_first["k"].drop_duplicates()[:most])
+    as_tried = furthest_first.sort_values("order", kind="stable")
+    return [name for name in as_tried["k"].unique() if name in notable]
+
+
 def candidates(table: pd.DataFrame, ax: Axes | None, most: int = 25) -> Axes:
     """Draw each half's loss for each candidate, by name. Those that stand out are always shown."""
     if table.empty:
         raise UnavailableError("This fit has no candidates. Only method='crossfit' chooses a k.")
-    halves = table.groupby("half")["loss"]
-    stands_out = (table["loss"] - halves.transform("median")).abs().where(~table["chosen"], np.inf)
-    ranked = table.assign(size=stands_out, rank=halves.cumcount()).sort_values(
-        ["size", "rank"], ascending=[False, True]
-    )
-    shown = set(ranked["k"].drop_duplicates()[:most])
-    names = [
-        name for name in ranked.sort_values("rank", kind="stable")["k"].unique() if name in shown
-    ]
+    names = _notable_candidates(table, most)
     ax, rows = named_rows(ax, names)
-    for half, tried in table[table["k"].isin(shown)].groupby("half"):
+    row_of = dict(zip(names, rows, strict=True))
+    for half, tried in table[table["k"].isin(names)].groupby("half"):
         style = {
             "color": COLOURS[(half - 1) % len(COLOURS)],
             "marker": MARKERS[(half - 1) % len(MARKERS)],
+            "linestyle": "",
         }
-        height = tried["k"].map(dict(zip(names, rows, strict=True)))
-        best = tried["chosen"]
-        ax.plot(tried["loss"], height, linestyle="", markersize=4, label=f"half {half}", **style)
-        ax.plot(
-            tried["loss"][best],
-            height[best],
-            linestyle="",
-            markersize=11,
-            fillstyle="none",
-            **style,
-        )
+        loss = tried["loss"]
+        height = tried["k"].map(row_of)
+        chosen = tried["chosen"]
+        ax.plot(loss, height, markersize=4, label=f"half {half}", **style)
+        ax.plot(loss[chosen], height[chosen], markersize=11, fillstyle="none", **style)
     ax.locator_params(axis="x", nbins=5)
     ax.grid(axis="y", color="0.92")
-    left_out = f"; {table['k'].nunique() - len(names)} more are not shown" * (
-        table["k"].nunique() > most
-    )
-    ax.set_xlabel(f"Loss on the other half (ringed: k*{left_out})")
+    key = "ringed: k*"
+    total = table["k"].nunique()
+    if total > most:
+        key += f"; {total - len(names)} more are not shown"
+    ax.set_xlabel(f"Loss on the other half ({key})")
     ax.legend(frameon=False, ncols=6, loc="lower left", bbox_to_anchor=(0, 1))
     return ax
 
 
-def intervals(odds: pd.DataFrame, alpha: float, total: int, step: str, ax: Axes | None) -> Axes:
-    """Draw a forest plot."""
-    ax, rows = named_rows(ax, odds.index)
-    ax.hlines(rows, odds["lower"], odds["upper"], color=COLOURS[0])
-    ax.plot(odds.iloc[:, 0], rows, "o", color=COLOURS[0])
-    if len(odds) < total:
-        ax.set_title(f"{len(odds)} most significant of {total:,}; not adjusted", loc="left")
-    ratio = odds.columns[0] != "difference"
-    ax.axvline(int(ratio), color="black", linewidth=0.8)
-    what = odds.columns[0].replace("_", " ").capitalize()
-    ax.set_xlabel(f"{what} for {step}, with {100 * (1 - alpha):g}% interval")
-    if ratio:
+def intervals(table: pd.DataFrame, alpha: float, total: int, step: str, ax: Axes | None) -> Axes:
+    """Draw a forest plot. The table's first column holds ratios or differences, as it is named."""
+    ax, rows = named_rows(ax, table.index)
+    ax.hlines(rows, table["lower"], table["upper"], color=COLOURS[0])
+    ax.plot(table.iloc[:, 0], rows, "o", color=COLOURS[0])
+    if len(table) < total:
+        ax.set_title(f"{len(table)} most significant of {total:,}; not adjusted", loc="left")
+    is_ratio = table.columns[0] != "difference"
+    no_effect = 1 if is_ratio else 0
+    ax.axvline(no_effect, color="black", linewidth=0.8)
+    measure = table.columns[0].replace("_", " ").capitalize()
+    ax.set_xlabel(f"{measure} for {step}, with {100 * (1 - alpha):g}% interval")
+    if is_ratio:
         ax.set_xscale("log")
         _plain_log_ticks(ax)
     return ax
@@ -169,8 +200,12 @@ def intervals(odds: pd.DataFrame, alpha: float, total: int, step: str, ax: Axes 
 
 def _plain_log_ticks(ax: Axes) -> None:
     """Label a logarithmic x axis with plain numbers, more of them when it is short."""
-    span = np.ptp(np.log10(ax.get_xlim()))
+    decades = np.ptp(np.log10(ax.get_xlim()))
+
+    def minor_label(x: float, _position: int | None) -> str:
+        leading_digit = f"{x:e}"[0]
+        labelled = decades < 0.7 or (decades < 3 and leading_digit in "25")
+        return f"{x:.3g}" if labelled else ""
+
     ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(
-        lambda x, _: f"{x:.3g}" if span < 0.7 or (span < 3 and f"{x:e}"[0] in "25") else ""
-    )
+    ax.xaxis.set_minor_formatter(minor_label)

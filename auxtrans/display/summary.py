@@ -1,4 +1,7 @@
-"""What the summary of a fit says."""
+"""What the summary of a fit says.
+
+A function that is given ``notes`` appends to them what must be said below its table.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import counted, listing
-from ..fitting import Record
+from ..estimators import Component, estimates
+from ..fitting import Indicator, Record
 from .frames import largest
 from .text_tables import Summary, TextTable
 
+#: A shortened summary shows no more halves than this.
 _MOST_HALVES = 4
 
 
@@ -17,122 +22,148 @@ def number(value: float) -> str:
     """Write four decimals, or four digits where those would mislead."""
     if np.isnan(value):
         return ""
-    return "0" if value == 0 else f"{value:.4f}" if 1e-3 <= abs(value) < 1e5 else f"{value:.3e}"
+    if value == 0:
+        return "0"
+    return f"{value:.4f}" if 1e-3 <= abs(value) < 1e5 else f"{value:.3e}"
+
+
+def _yes_or_no(holds: object) -> str:
+    return "yes" if holds else "no"
 
 
 def _header(record: Record, selected: int) -> TextTable:
     rule = record.rule
-    label, kind = rule.family.summary_line(rule.target.classes)
-    left = {
-        "Target:": rule.target.name,
-        label: kind,
-        "Method:": f"{record.method_name} ({record.method.title})",
-        "Loss, solver:": f"{rule.family.loss_name}, {record.solver}",
-        "Random state:": str(record.random_state),
+    left = [
+        ("Target:", rule.target.name),
+        rule.family.summary_line(rule.target.classes),
+        ("Method:", f"{record.method_name} ({record.method.title})"),
+        ("Loss, solver:", f"{rule.family.loss_name}, {record.solver}"),
+        ("Random state:", str(record.random_state)),
+    ]
+    if record.events is None:
+        pooled = {each.origin for each in record.indicators if each.pooled and each.origin >= 0}
+        second_count = ("Auxiliaries:", str(len(pooled)))
+    else:
+        second_count = ("Events:", f"{record.events:,}")
+    right = [
+        ("Rows with a target:", f"{record.nobs:,}"),
+        second_count,
+        ("Source-only rows:", f"{record.nobs_source:,}"),
+        ("Dropped rows:", f"{record.dropped:,}"),
+        ("Selected columns:", f"{selected:,} of {len(rule.names):,}"),
+    ]
+    rows = [[*on_left, *on_right] for on_left, on_right in zip(left, right, strict=True)]
+    return TextTable(rows, None, "lllr")
+
+
+def _half_cells(record: Record, half: int, component: Component) -> dict[str, str]:
+    """Write one half's row, by its headers."""
+    candidates = component.candidates
+    return {
+        "half": str(half) if len(record.estimate.components) > 1 else "all",
+        "gamma": f"{component.gamma:.3f}",
+        "k*": "None" if component.k_star is None else record.rule.names[component.k_star],
+        "tied": f"{component.ties}/{len(candidates.columns)}" if candidates else "",
+        "lambda_pool": number(component.lambda_pool),
+        "lambda_cal": number(component.lambda_cal),
+        "|w|": str(np.count_nonzero(component.w)),
+        "|delta|": str(np.count_nonzero(component.delta)),
     }
-    pooled = len({each.origin for each in record.indicators if each.pooled} - {-1})
-    right = {
-        "Rows with a target:": f"{record.nobs:,}",
-        **(
-            {"Auxiliaries:": str(pooled)}
-            if record.events is None
-            else {"Events:": f"{record.events:,}"}
-        ),
-        "Source-only rows:": f"{record.nobs_source:,}",
-        "Dropped rows:": f"{record.dropped:,}",
-        "Selected columns:": f"{selected:,} of {len(rule.names):,}",
-    }
-    return TextTable(
-        [[*a, *b] for a, b in zip(left.items(), right.items(), strict=True)], None, "lllr"
-    )
+
+
+def _irrelevant_headers(record: Record) -> set[str]:
+    """Name the columns of the halves' table that mean nothing for this fit."""
+    if record.method.chooses_k:
+        return set()
+    if any(component.w.any() for component in record.estimate.components):
+        return {"k*"}
+    return {"k*", "gamma", "|w|"}
 
 
 def _halves(record: Record, most: int | None, notes: list[str]) -> TextTable:
-    parts = record.estimate.components
-    shown = parts if most is None else parts[:_MOST_HALVES]
-    if len(shown) < len(parts):
-        notes.append(f"The rule averages {len(parts)} halves; the first {len(shown)} are shown.")
-    rows = [
-        {
-            "half": str(at + 1) if len(parts) > 1 else "all",
-            "gamma": f"{part.gamma:.3f}",
-            "k*": "None" if part.k_star is None else record.rule.names[part.k_star],
-            "tied": f"{part.ties}/{len(part.candidates.columns)}" if part.candidates else "",
-            "lambda_pool": number(part.lambda_pool),
-            "lambda_cal": number(part.lambda_cal),
-            "|w|": str(np.count_nonzero(part.w)),
-            "|delta|": str(np.count_nonzero(part.delta)),
-        }
-        for at, part in enumerate(shown)
-    ]
-    hidden = set() if record.method.chooses_k else {"k*"}
-    hidden |= set() if any(part.w.any() for part in parts) or not hidden else {"gamma", "|w|"}
-    headers = [key for key in rows[0] if key not in hidden and any(row[key] for row in rows)]
-    if any(part.ties > 1 for part in shown):
+    components = record.estimate.components
+    shown = components if most is None else components[:_MOST_HALVES]
+    if len(shown) < len(components):
+        notes.append(
+            f"The rule averages {len(components)} halves; the first {len(shown)} are shown."
+        )
+    if any(component.ties > 1 for component in shown):
         notes.append("Tied candidates for k* are one and the same rule; k* has the largest weight.")
-    return TextTable(
-        [[row[key] for key in headers] for row in rows], headers, "l" + "r" * (len(headers) - 1)
+    cells = [_half_cells(record, half, each) for half, each in enumerate(shown, start=1)]
+    irrelevant = _irrelevant_headers(record)
+    filled = [header for header in cells[0] if any(row[header] for row in cells)]
+    headers = [header for header in filled if header not in irrelevant]
+    rows = [[row[header] for header in headers] for row in cells]
+    return TextTable(rows, headers, "l" + "r" * (len(headers) - 1))
+
+
+def _borrowing_note(borrowing: estimates.Borrowing) -> str:
+    change = "lowered" if borrowing.gain >= 0 else "raised"
+    verdict = "so it was helpful" if borrowing.helpful else "which does not show a gain"
+    return (
+        f"Borrowed: {borrowing.share:.0%} of the score's variance is not explained by the same "
+        f"method on the target alone. Borrowing {change} the held-out loss by "
+        f"{abs(borrowing.gain):.3g} (standard error {borrowing.se:.2g}), {verdict}."
     )
 
 
 def _directions(record: Record, notes: list[str]) -> TextTable:
     notes.append("The adaptive method is an extension in auxtrans; it is not in the paper.")
-    if found := record.estimate.borrowing:
-        change = "lowered" if found.gain >= 0 else "raised"
-        verdict = "so it was helpful" if found.helpful else "which does not show a gain"
-        notes.append(
-            f"Borrowed: {found.share:.0%} of the score's variance is not explained by the same "
-            f"method on the target alone. Borrowing {change} the held-out loss by "
-            f"{abs(found.gain):.3g} (standard error {found.se:.2g}), {verdict}."
-        )
+    if record.estimate.borrowing:
+        notes.append(_borrowing_note(record.estimate.borrowing))
     rows = [
         [
-            d.outcomes,
-            d.norm,
-            number(d.penalty or np.nan),
-            f"{d.heldout_loss:.4f}",
-            f"{d.weight:.3f}",
+            direction.outcomes,
+            direction.norm,
+            number(direction.penalty) if direction.penalty else "",
+            f"{direction.heldout_loss:.4f}",
+            f"{direction.weight:.3f}",
         ]
-        for d in record.estimate.directions
+        for direction in record.estimate.directions
     ]
     return TextTable(rows, ["direction", "penalty", "lambda", "held-out loss", "weight"], "llrrr")
 
 
+def _pooled_as(indicators: list[Indicator]) -> str:
+    """List one outcome's events with a single sign, as in ``> 4, 5, 6``."""
+    first, *others = indicators
+    cut_points = [each.event.split(" ", 1)[1] for each in others]
+    return ", ".join([first.event, *cut_points])
+
+
+def _auxiliary_cells(record: Record, row: int, origin: int) -> dict[str, str]:
+    """Write one auxiliary's ``row``, by its headers. ``origin`` is its place in the formula."""
+    estimate = record.estimate
+    indicators = [each for each in record.indicators if each.origin == origin]
+    cells = {
+        "auxiliary": indicators[0].outcome,
+        "pooled as": _pooled_as(indicators),
+        "flipped": _yes_or_no(indicators[0].flipped),
+        "rows": f"{indicators[0].count:,}",
+    }
+    if estimate.verdicts:
+        cells["change"] = f"{estimate.verdicts.change[row]:.3f}"
+        cells["noise"] = f"{estimate.verdicts.noise[row]:.3f}"
+        cells["kept"] = _yes_or_no(estimate.verdicts.kept[row])
+    if estimate.index_weights:
+        cells["in index"] = f"{estimate.index_weights[origin]:.3f}"
+    if estimate.helpful:
+        cells["helpful"] = _yes_or_no(origin in estimate.helpful)
+    return cells
+
+
 def _auxiliaries(record: Record, most: int | None, notes: list[str]) -> TextTable | None:
-    verdicts = record.estimate.verdicts
-    helpful = record.estimate.helpful
-    rows = []
-    weights = record.estimate.index_weights
-    for at, auxiliary in enumerate(sorted({each.origin for each in record.indicators} - {-1})):
-        own = [each for each in record.indicators if each.origin == auxiliary]
-        events = [own[0].event, *(indicator.event.split(" ", 1)[1] for indicator in own[1:])]
-        row = [
-            own[0].outcome,
-            ", ".join(events),
-            "yes" if own[0].flipped else "no",
-            f"{own[0].count:,}",
-        ]
-        if verdicts:
-            row += [
-                f"{verdicts.change[at]:.3f}",
-                f"{verdicts.noise[at]:.3f}",
-                "yes" if verdicts.kept[at] else "no",
-            ]
-        if weights:
-            row.append(f"{weights[auxiliary]:.3f}")
-        if helpful:
-            row.append("yes" if auxiliary in helpful else "no")
-        rows.append(row)
-    if not rows:
+    origins = sorted({each.origin for each in record.indicators if each.origin >= 0})
+    if not origins:
         return None
-    headers = ["auxiliary", "pooled as", "flipped", "rows"]
-    headers += ["change", "noise", "kept"] if verdicts else []
-    headers += ["in index"] * bool(weights) + ["helpful"] * bool(helpful)
-    if most is not None and len(rows) > most:
-        flipped = [row[0] for row in rows[most:] if row[2] == "yes"]
-        also = f" (flipped: {listing(flipped, 3)})" if flipped else ""
-        notes.append(f"{len(rows) - most} more auxiliaries{also} are in res.outcomes.")
-    return TextTable(rows[:most], headers, "ll" + "r" * (len(headers) - 2))
+    cells = [_auxiliary_cells(record, row, origin) for row, origin in enumerate(origins)]
+    if most is not None and len(cells) > most:
+        flipped = [row["auxiliary"] for row in cells[most:] if row["flipped"] == "yes"]
+        aside = f" (flipped: {listing(flipped, 3)})" if flipped else ""
+        notes.append(f"{len(cells) - most} more auxiliaries{aside} are in res.outcomes.")
+    headers = list(cells[0])
+    rows = [list(row.values()) for row in cells[:most]]
+    return TextTable(rows, headers, "ll" + "r" * (len(headers) - 2))
 
 
 def _sites(record: Record, notes: list[str]) -> TextTable | None:
@@ -149,25 +180,26 @@ def _sites(record: Record, notes: list[str]) -> TextTable | None:
     ]
     rows = [
         [
-            s.name,
-            f"{s.rows:,}",
-            f"{len(s.outcomes)}",
-            f"{s.withheld:,}",
-            f"{s.replaced:,}",
-            f"{s.agreement:.1f}",
+            site.name,
+            f"{site.rows:,}",
+            f"{len(site.outcomes)}",
+            f"{site.withheld:,}",
+            f"{site.replaced:,}",
+            f"{site.agreement:.1f}",
         ]
-        for s in record.sites
+        for site in record.sites
     ]
-    return TextTable(
-        rows, ["site", "rows", "outcomes used", "withheld", "replaced", "agreement"], "lrrrrr"
-    )
+    headers = ["site", "rows", "outcomes used", "withheld", "replaced", "agreement"]
+    return TextTable(rows, headers, "lrrrrr")
 
 
 def coefficient_table(tidy: pd.DataFrame, most: int | None, notes: list[str]) -> TextTable:
     """Lay out the largest coefficients, and note if there are more."""
     selected = largest(tidy, None)
-    shown = pd.concat([tidy.iloc[:1], selected.iloc[:most]])
-    if len(shown) <= len(selected):
+    intercept = tidy.iloc[:1]
+    leading = selected.iloc[:most]
+    shown = pd.concat([intercept, leading])
+    if len(leading) < len(selected):
         notes.append(
             f"Shown: the {most} largest of {counted(len(selected), 'standardised coefficient')}; "
             "see tidy()."
@@ -177,34 +209,42 @@ def coefficient_table(tidy: pd.DataFrame, most: int | None, notes: list[str]) ->
     return TextTable(rows, ["", "coef", "shared", "correction", "per sd"], "lrrrr")
 
 
+def _notes_on_settings(record: Record) -> list[str]:
+    """Say what the coefficients mean, and which options bear on them."""
+    rule = record.rule
+    settings = record.settings
+    notes = []
+    if rule.family.coefficients:
+        unpenalised = settings.get("unpenalized")
+        exception = ""
+        if type(unpenalised) is int and unpenalised:  # a file may hold any label here
+            exception = f", but for {counted(unpenalised, 'unpenalised column')}"
+        notes.append(
+            f"Coefficients are shrunken {rule.family.coefficients}{exception}. For intervals, use "
+            "res.debiased()."
+        )
+    if rule.offset is not None:
+        offset = f"offset {rule.offset.name}" if rule.offset.replayable else "offset"
+        notes.append(f"The score includes the {offset}.")
+    if settings.get("l1_ratio", 1) != 1:
+        notes.append(f"The penalty is an elastic net with l1_ratio={settings['l1_ratio']}.")
+    if settings.get("lambda_rule") == "1se":
+        notes.append("Tuned penalties follow the one-standard-error rule.")
+    return notes
+
+
 def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
     """Build the summary, with at most ``most`` auxiliaries and coefficients."""
     notes = [] if record.estimate.converged else ["NOT CONVERGED: the rule may be inaccurate."]
     notes += record.cautions
-    tables = [
-        _header(record, len(largest(tidy, None))),
+    possible = [
+        _header(record, selected=len(largest(tidy, None))),
         _directions(record, notes) if record.estimate.directions else _halves(record, most, notes),
         _auxiliaries(record, most, notes) if record.method.borrows else None,
         _sites(record, notes),
         coefficient_table(tidy, most, notes),
     ]
-    rule = record.rule
-    settings = record.settings
-    if rule.family.coefficients:
-        free = settings.get("unpenalized") or None
-        but = f", but for {counted(free, 'unpenalised column')}" if type(free) is int else ""
-        notes.append(
-            f"Coefficients are shrunken {rule.family.coefficients}{but}. For intervals, use "
-            "res.debiased()."
-        )
-    if rule.offset is not None:
-        notes.append(
-            f"The score includes the offset{f' {rule.offset.name}' * rule.offset.replayable}."
-        )
-    if settings.get("l1_ratio", 1) != 1:
-        notes.append(f"The penalty is an elastic net with l1_ratio={settings['l1_ratio']}.")
-    if settings.get("lambda_rule") == "1se":
-        notes.append("Tuned penalties follow the one-standard-error rule.")
-    return Summary(
-        "Auxiliary Transfer Results", [t for t in tables if t is not None], [*notes, *record.notes]
-    )
+    tables = [table for table in possible if table is not None]
+    notes += _notes_on_settings(record)
+    notes += record.notes
+    return Summary("Auxiliary Transfer Results", tables, notes)

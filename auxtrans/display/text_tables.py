@@ -15,18 +15,29 @@ from statsmodels.iolib.table import SimpleTable
 
 from . import escaping
 
+#: The width of a summary in plain text.
 WIDTH = 78
+_SEPARATOR = "  "
+#: The lengths to which names are cut, tried in turn until a table fits.
+_NAME_LENGTHS = range(48, 16, -2)
 _FIGURES = re.compile(r"[-+]?\d[-+.,e\d]*( to [-+]?\d[-+.,e\d]*)?")
 
 
-def _fitted(cell: str, width: int) -> str:
+def _shortened_cell(cell: str, width: int) -> str:
     """Shorten a name, but never a figure, which would then read as another."""
     return cell if _FIGURES.fullmatch(cell) else escaping.shortened(cell, width)
 
 
+def _spare_width(widths: list[int]) -> int:
+    """Return what is left of a line by columns of these widths."""
+    return WIDTH - sum(widths) - len(_SEPARATOR) * (len(widths) - 1)
+
+
 def _csv(rows: Sequence[Sequence[str]]) -> str:
     out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(map(escaping.spreadsheet, row) for row in rows)
+    writer = csv.writer(out, lineterminator="\n")
+    for row in rows:
+        writer.writerow(map(escaping.spreadsheet, row))
     return out.getvalue()
 
 
@@ -36,24 +47,38 @@ class TextTable(SimpleTable):
     def __init__(self, rows: list[list[str]], headers: list[str] | None, align: str) -> None:
         super().__init__(rows, headers)
         self._cells = [headers, *rows] if headers else rows
-        self._headed = bool(headers)
+        self._has_headers = bool(headers)
         self._align = align
+
+    def _cells_that_fit(self) -> tuple[list[list[str]], list[int]]:
+        """Shorten names only as far as the width needs. Return the cells and the column widths."""
+        for length in _NAME_LENGTHS:
+            cells = [[_shortened_cell(cell, length) for cell in row] for row in self._cells]
+            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            if _spare_width(widths) >= 0:
+                break
+        return cells, widths
+
+    def _stretched(self, widths: list[int]) -> list[int]:
+        """Share the spare width among the right-aligned columns, or else give it to the first."""
+        growing = [k for k, side in enumerate(self._align) if side == "r"] or [0]
+        stretched = list(widths)
+        for turn in range(_spare_width(widths)):
+            stretched[growing[turn % len(growing)]] += 1
+        return stretched
 
     def as_text(self, **_: Any) -> str:
         """Lay the table out to the summary's width."""
-        for longest in range(48, 16, -2):  # shorten names only as far as the width needs
-            cells = [[_fitted(cell, longest) for cell in row] for row in self._cells]
-            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-            if sum(widths) + 2 * (len(widths) - 1) <= WIDTH:
-                break
-        growing = [at for at, side in enumerate(self._align) if side == "r"] or [0]
-        for extra in range(WIDTH - sum(widths) - 2 * (len(widths) - 1)):
-            widths[growing[extra % len(growing)]] += 1
-        pad = [str.ljust if side == "l" else str.rjust for side in self._align]
-        lines = [
-            "  ".join(f(c, w) for f, c, w in zip(pad, row, widths, strict=True)) for row in cells
-        ]
-        if self._headed:
+        cells, widths = self._cells_that_fit()
+        widths = self._stretched(widths)
+        lines = []
+        for row in cells:
+            padded = [
+                cell.ljust(width) if side == "l" else cell.rjust(width)
+                for cell, side, width in zip(row, self._align, widths, strict=True)
+            ]
+            lines.append(_SEPARATOR.join(padded))
+        if self._has_headers:
             lines.insert(1, "-" * len(lines[0]))
         return "\n".join(line.rstrip() for line in lines)
 
@@ -61,11 +86,11 @@ class TextTable(SimpleTable):
         """Write an HTML table."""
         sides = ["left" if side == "l" else "right" for side in self._align]
         lines = []
-        for at, row in enumerate(self._cells):
-            tag = "th" if self._headed and not at else "td"
+        for position, row in enumerate(self._cells):
+            tag = "th" if self._has_headers and position == 0 else "td"
             cells = (
-                f'<{tag} style="text-align: {s}">{html.escape(c)}</{tag}>'
-                for s, c in zip(sides, row, strict=True)
+                f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>'
+                for side, cell in zip(sides, row, strict=True)
             )
             lines.append(f"<tr>{''.join(cells)}</tr>")
         return "\n".join(['<table class="simpletable">', *lines, "</table>"])
@@ -73,7 +98,7 @@ class TextTable(SimpleTable):
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
         """Write a booktabs table."""
         lines = [" & ".join(map(escaping.latex, row)) + r" \\" for row in self._cells]
-        if self._headed:
+        if self._has_headers:
             lines.insert(1, r"\midrule")
         lines = [
             rf"\begin{{tabular}}{{{self._align}}}",
@@ -82,7 +107,9 @@ class TextTable(SimpleTable):
             r"\bottomrule",
             r"\end{tabular}",
         ]
-        return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+        if center:
+            lines = [r"\begin{center}", *lines, r"\end{center}"]
+        return "\n".join(lines)
 
     def as_csv(self, **_: Any) -> str:
         """Write quoted, comma-separated rows."""
@@ -107,29 +134,29 @@ class Summary(summary.Summary):
 
     def as_text(self) -> str:
         """Write plain text."""
-        blocks = [self._title.center(WIDTH).rstrip(), *(table.as_text() for table in self.tables)]
-        notes = "\n".join(
-            textwrap.fill(note, WIDTH, subsequent_indent="  ") for note in self._notes
-        )
-        return f"\n{'=' * WIDTH}\n".join([*blocks, notes]).rstrip()
+        title = self._title.center(WIDTH).rstrip()
+        tables = [table.as_text() for table in self.tables]
+        notes = [textwrap.fill(note, WIDTH, subsequent_indent="  ") for note in self._notes]
+        divider = "\n" + "=" * WIDTH + "\n"
+        return divider.join([title, *tables, "\n".join(notes)]).rstrip()
 
     def as_html(self) -> str:
         """Write HTML."""
+        title = f"<p><strong>{html.escape(self._title)}</strong></p>"
+        tables = [table.as_html() for table in self.tables]
         notes = "<br/>\n".join(map(html.escape, self._notes))
-        tables = (table.as_html() for table in self.tables)
-        return "\n".join(
-            [f"<p><strong>{html.escape(self._title)}</strong></p>", *tables, f"<p>{notes}</p>"]
-        )
+        return "\n".join([title, *tables, f"<p>{notes}</p>"])
 
     def as_latex(self) -> str:
         """Write LaTeX; it needs the booktabs package."""
         title = rf"\begin{{center}}\textbf{{{escaping.latex(self._title)}}}\end{{center}}"
-        tables = (table.as_latex_tabular() for table in self.tables)
-        return "\n\n".join(
-            [title, *tables, *(rf"\noindent {escaping.latex(n)}" for n in self._notes)]
-        )
+        tables = [table.as_latex_tabular() for table in self.tables]
+        notes = [rf"\noindent {escaping.latex(note)}" for note in self._notes]
+        return "\n\n".join([title, *tables, *notes])
 
     def as_csv(self) -> str:
         """Write CSV."""
-        tables = (table.as_csv() for table in self.tables)
-        return "\n".join([_csv([[self._title]]), *tables, _csv([[note] for note in self._notes])])
+        title = _csv([[self._title]])
+        tables = [table.as_csv() for table in self.tables]
+        notes = _csv([[note] for note in self._notes])
+        return "\n".join([title, *tables, notes])
