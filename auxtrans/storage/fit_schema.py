@@ -22,13 +22,22 @@ VERSION = 3
 FILE = Format(
     "auxtrans rule", "rule", VERSION, "Restore it from a copy, or fit and save the rule again."
 )
-_MOST_COEFFICIENTS = 50_000_000  # over all components, once they are written out
+#: The limit over all components, once their sparse vectors are written out.
+_MOST_COEFFICIENTS = 50_000_000
+#: A count that was computed from a prevalence may miss a whole number by rounding.
+_COUNT_TOLERANCE = 1e-9
+#: The relative error by which the components' mean may differ from the rule.
+_MEAN_TOLERANCE = 1e-9
+
+
+def _write_arrays(value: Any) -> dict[str, Any] | None:
+    """Write a dataclass of arrays and numbers, or None."""
+    if value is None:
+        return None
+    return {key: np.asarray(item).tolist() for key, item in asdict(value).items()}
 
 
 def _write_component(each: Component) -> dict[str, Any]:
-    def lists(value: Any) -> dict[str, Any]:
-        return {key: np.asarray(item).tolist() for key, item in asdict(value).items()}
-
     return {
         "w": sparse_vector(each.w),
         "delta": sparse_vector(each.delta),
@@ -37,31 +46,39 @@ def _write_component(each: Component) -> dict[str, Any]:
         "converged": bool(each.converged),
         "lambda_pool": or_null(each.lambda_pool),
         "lambda_cal": or_null(each.lambda_cal),
-        "curves": {step: lists(curve) for step, curve in each.curves.items()},
+        "curves": {step: _write_arrays(curve) for step, curve in each.curves.items()},
         "k_star": each.k_star,
         "ties": each.ties,
-        "candidates": None if each.candidates is None else lists(each.candidates),
+        "candidates": _write_arrays(each.candidates),
     }
 
 
 def _read_curve(field: Field) -> estimates.Curve:
     penalties = field["penalties"].numbers()
-    field["penalties"].require(
-        (np.diff(penalties) <= 0).all() and (penalties >= 0).all(), "falling"
-    )
-    loss, se = (field[key].numbers(len(penalties)) for key in ("loss", "se"))
+    falling = (np.diff(penalties) <= 0).all() and (penalties >= 0).all()
+    field["penalties"].require(falling, "falling")
+    size = len(penalties)
     return estimates.Curve(
-        penalties, loss, np.abs(se), field["folds"].count(), field["chosen"].count(len(loss))
+        penalties=penalties,
+        loss=field["loss"].numbers(size),
+        se=np.abs(field["se"].numbers(size)),
+        folds=field["folds"].count(),
+        chosen=field["chosen"].count(size),
+    )
+
+
+def _read_candidates(field: Field, size: int, k_star: int | None) -> estimates.Candidates:
+    columns = field["columns"].positions(size, increasing=False)
+    field["columns"].require(k_star in columns.tolist(), "a list that holds k_star")
+    return estimates.Candidates(
+        columns=columns,
+        gamma=field["gamma"].numbers(len(columns)),
+        nonzero=field["nonzero"].numbers(len(columns)).clip(0, size).astype(int),
+        loss=field["loss"].numbers(len(columns)),
     )
 
 
 def _read_component(field: Field, size: int) -> Component:
-    def candidates(each: Field) -> estimates.Candidates:
-        columns = each["columns"].positions(size, increasing=False)
-        each["columns"].require(k_star in columns.tolist(), "a list that holds k_star")
-        gamma, nonzero, loss = (each[k].numbers(len(columns)) for k in ("gamma", "nonzero", "loss"))
-        return estimates.Candidates(columns, gamma, nonzero.clip(0, size).astype(int), loss)
-
     k_star = field["k_star"].optional(lambda each: each.count(size))
     return Component(
         w=field["w"].vector(size),
@@ -74,20 +91,30 @@ def _read_component(field: Field, size: int) -> Component:
         curves={step: _read_curve(each) for step, each in field["curves"].entries().items()},
         k_star=k_star,
         ties=field["ties"].count(),
-        candidates=field["candidates"].optional(candidates),
+        candidates=field["candidates"].optional(lambda each: _read_candidates(each, size, k_star)),
     )
 
 
-def _write_indicator(each: Indicator) -> dict[str, Any]:
-    few = min(each.prevalence, 1 - each.prevalence) * each.count < FEWEST_ROWS - 1e-9
-    if few:
-        cut = None if each.cut is None else WITHHELD
-        values = each.values
-        if values and each.origin >= 0 and not set(values) <= {0, 1}:
-            cut = WITHHELD
-            values = ()  # the rarer value may be one patient's
-        each = replace(each, cut=cut, values=values, prevalence=np.nan)
-    return {**asdict(each), "values": list(each.values), "prevalence": or_null(each.prevalence)}
+def _shareable(indicator: Indicator) -> Indicator:
+    """Withhold what would describe the patients on one side of an indicator, if they are few."""
+    smaller_side = min(indicator.prevalence, 1 - indicator.prevalence) * indicator.count
+    few = smaller_side < FEWEST_ROWS - _COUNT_TOLERANCE
+    if not few:
+        return indicator
+    is_auxiliary = indicator.origin >= 0
+    if is_auxiliary and not set(indicator.values) <= {0, 1}:
+        # The rarer of its two values may be one patient's.
+        return replace(indicator, cut=WITHHELD, values=(), prevalence=np.nan)
+    cut = None if indicator.cut is None else WITHHELD
+    return replace(indicator, cut=cut, prevalence=np.nan)
+
+
+def _write_indicator(indicator: Indicator) -> dict[str, Any]:
+    shared = _shareable(indicator)
+    written = asdict(shared)
+    written["values"] = list(shared.values)
+    written["prevalence"] = or_null(shared.prevalence)
+    return written
 
 
 def _read_indicator(field: Field, auxiliaries: int) -> Indicator:
@@ -106,81 +133,116 @@ def _read_indicator(field: Field, auxiliaries: int) -> Indicator:
     )
 
 
+def _write_site(site: SiteUse) -> dict[str, Any]:
+    return {**asdict(site), "outcomes": list(site.outcomes), "against": list(site.against)}
+
+
 def _read_site(field: Field) -> SiteUse:
-    outcomes, against = (field[key].texts(distinct=False) for key in ("outcomes", "against"))
-    rows, withheld, replaced = (field[key].count() for key in ("rows", "withheld", "replaced"))
     return SiteUse(
-        field["name"].text(),
-        rows,
-        outcomes,
-        against,
-        withheld,
-        replaced,
-        field["agreement"].number(),
+        outcomes=field["outcomes"].texts(distinct=False),
+        against=field["against"].texts(distinct=False),
+        rows=field["rows"].count(),
+        withheld=field["withheld"].count(),
+        replaced=field["replaced"].count(),
+        name=field["name"].text(),
+        agreement=field["agreement"].number(),
     )
+
+
+def _read_verdicts(field: Field, origins: list[int]) -> estimates.Verdicts:
+    field["auxiliaries"].require(field["auxiliaries"].value == origins, "the pooled auxiliaries")
+    size = len(origins)
+    return estimates.Verdicts(
+        auxiliaries=np.array(origins, int),
+        change=field["change"].numbers(size),
+        noise=field["noise"].numbers(size),
+        kept=np.array([each.flag() for each in field["kept"].items(size)], bool),
+        converged=field["converged"].flag(),
+    )
+
+
+def _read_direction(field: Field) -> estimates.Direction:
+    return estimates.Direction(
+        outcomes=field["outcomes"].text(),
+        norm=field["norm"].text(),
+        penalty=field["penalty"].number(),
+        heldout_loss=field["heldout_loss"].number(),
+        weight=field["weight"].number(),
+    )
+
+
+def _read_borrowing(field: Field) -> estimates.Borrowing:
+    return estimates.Borrowing(
+        share=field["share"].number(),
+        gain=field["gain"].number(),
+        se=field["se"].number(),
+        helpful=field["helpful"].flag(),
+    )
+
+
+def _read_index_weights(field: Field, auxiliaries: int) -> tuple[float, ...]:
+    if field.value is None:
+        return ()
+    weights = field.numbers()
+    field.require(len(weights) >= auxiliaries, "one for each auxiliary")
+    return tuple(weights.tolist())
+
+
+def _averages_to(estimate: Estimate, rule: Rule) -> bool:
+    """Tell whether the mean of the components is the rule."""
+    with np.errstate(all="ignore"):
+        mean = np.r_[estimate.intercept, estimate.borrowed + estimate.correction]
+        stated = np.r_[rule.intercept, rule.coefficients]
+        return np.allclose(mean, stated, rtol=_MEAN_TOLERANCE, atol=0)
 
 
 def _read_estimate(field: Field, rule: Rule, origins: list[int]) -> Estimate:
-    def verdicts(each: Field) -> estimates.Verdicts:
-        each["auxiliaries"].require(each["auxiliaries"].value == origins, "the pooled auxiliaries")
-        change, noise = (each[key].numbers(len(origins)) for key in ("change", "noise"))
-        kept = np.array([item.flag() for item in each["kept"].items(len(origins))], bool)
-        return estimates.Verdicts(
-            np.array(origins, int), change, noise, kept, each["converged"].flag()
-        )
-
-    def direction(each: Field) -> estimates.Direction:
-        numbers = (each[key].number() for key in ("penalty", "heldout_loss", "weight"))
-        return estimates.Direction(each["outcomes"].text(), each["norm"].text(), *numbers)
-
-    def borrowing(each: Field) -> estimates.Borrowing:
-        share, gain, se = (each[key].number() for key in ("share", "gain", "se"))
-        return estimates.Borrowing(share, gain, se, each["helpful"].flag())
-
-    weights = field["index_weights"].optional(Field.numbers)
-    field["index_weights"].require(
-        weights is None or len(weights) > max(origins, default=0), "one for each auxiliary"
-    )
+    """Read the estimate. ``origins`` are the positions of the auxiliaries that have indicators."""
+    auxiliaries = max(origins, default=0) + 1
+    index_weights = _read_index_weights(field["index_weights"], auxiliaries)
     size = len(rule.names)
     components = field["components"].items()
     field["components"].require(0 < len(components) * size <= _MOST_COEFFICIENTS, "fewer, but some")
     estimate = Estimate(
         components=tuple(_read_component(each, size) for each in components),
-        verdicts=field["verdicts"].optional(verdicts),
-        directions=tuple(map(direction, field["directions"].items())),
-        borrowing=field["borrowing"].optional(borrowing),
-        index_weights=() if weights is None else tuple(weights.tolist()),
-        helpful=tuple(field["helpful"].positions(max(origins, default=0) + 1).tolist()),
+        verdicts=field["verdicts"].optional(lambda each: _read_verdicts(each, origins)),
+        directions=tuple(map(_read_direction, field["directions"].items())),
+        borrowing=field["borrowing"].optional(_read_borrowing),
+        index_weights=index_weights,
+        helpful=tuple(field["helpful"].positions(auxiliaries).tolist()),
     )
-    with np.errstate(all="ignore"):
-        summed = np.r_[estimate.intercept, estimate.borrowed + estimate.correction]
-        agree = np.allclose(summed, np.r_[rule.intercept, rule.coefficients], rtol=1e-9, atol=0)
-    field["components"].require(agree, "parts whose mean is the rule")
+    field["components"].require(_averages_to(estimate, rule), "parts whose mean is the rule")
     return estimate
 
 
 def _write_fit(record: Record, rule: SharedRule) -> dict[str, Any]:
     estimate = record.estimate
-    verdicts = estimate.verdicts
     return {
         "formula": record.formula,
         "method": record.method_name,
-        **{key: getattr(record, key) for key in ("solver", "random_state", "nobs", "nobs_source")},
-        **{key: getattr(record, key) for key in ("events", "dropped", "settings")},
+        "solver": record.solver,
+        "random_state": record.random_state,
+        "nobs": record.nobs,
+        "nobs_source": record.nobs_source,
+        "events": record.events,
+        "dropped": record.dropped,
+        "settings": record.settings,
         "auxiliaries": list(record.auxiliaries),
         "indicators": list(map(_write_indicator, record.indicators)),
         "components": list(map(_write_component, estimate.components)),
-        "verdicts": verdicts and {k: np.asarray(v).tolist() for k, v in asdict(verdicts).items()},
+        "verdicts": _write_arrays(estimate.verdicts),
         "directions": list(map(asdict, estimate.directions)),
-        "borrowing": estimate.borrowing and asdict(estimate.borrowing),
+        "borrowing": None if estimate.borrowing is None else asdict(estimate.borrowing),
         "index_weights": list(estimate.index_weights) or None,
         "helpful": list(estimate.helpful),
         "notes": rule.notes(record.notes),
-        "sites": [
-            {**asdict(s), "outcomes": [*s.outcomes], "against": [*s.against]} for s in record.sites
-        ],
+        "sites": list(map(_write_site, record.sites)),
         "signs": list(record.trouble_signs or ()),
     }
+
+
+def _read_settings(field: Field) -> dict[str, Any]:
+    return {key: each.optional(Field.label) for key, each in field.entries().items()}
 
 
 def from_content(content: Field, context: Mapping[str, Any]) -> Record:
@@ -209,9 +271,7 @@ def from_content(content: Field, context: Mapping[str, Any]) -> Record:
         notes=fit["notes"].texts(distinct=False),
         trouble_signs=tuple(each.text(cautions.TROUBLE_SIGNS) for each in fit["signs"].items()),
         sites=tuple(map(_read_site, fit["sites"].items())),
-        settings={
-            key: each.optional(Field.label) for key, each in fit["settings"].entries().items()
-        },
+        settings=_read_settings(fit["settings"]),
     )
 
 
@@ -228,8 +288,10 @@ def read(path: Any, context: Mapping[str, Any], max_mb: float) -> Record:
         if version == 1:
             record = from_content(version1.migrated(content, context), context)
             record = version1.finished(record, content)
+        elif version == 2:
+            record = from_content(marked_as_format2(content), context)
         else:
-            record = from_content(marked_as_format2(content) if version == 2 else content, context)
+            record = from_content(content, context)
     if version == 1:
         warn_of_corrected_readings(record.rule)
     warn_of_old_readings(record.rule.expressions, "rule")

@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,11 +21,26 @@ T = TypeVar("T")
 
 #: A larger file is refused before it is read.
 LARGEST_FILE_MB = 100
+#: How much of each end of a file is searched for the name of its format.
+_PEEKED_BYTES = 200
+#: What damaged content can raise while it is read.
+_READING_ERRORS = (
+    AuxTransError,
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    MemoryError,
+    RecursionError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+)
 
 
 def checksum(content: Any) -> str:
     """Hash a value as compact JSON."""
-    return hashlib.sha256(json.dumps(content, separators=(",", ":")).encode()).hexdigest()
+    compact = json.dumps(content, separators=(",", ":"))
+    return hashlib.sha256(compact.encode()).hexdigest()
 
 
 class Field:
@@ -60,7 +76,7 @@ class Field:
         """Read a list."""
         self.require(isinstance(self.value, list), "a list")
         self.require(length in (None, len(self.value)), f"a list of {length}")
-        return [Field(item, f"{self._place}[{at}]") for at, item in enumerate(self.value)]
+        return [Field(item, f"{self._place}[{k}]") for k, item in enumerate(self.value)]
 
     def entries(self) -> dict[str, Field]:
         """Read an object with any keys."""
@@ -76,9 +92,10 @@ class Field:
 
     def texts(self, distinct: bool = True) -> tuple[str, ...]:
         """Read a list of strings."""
-        found = tuple(item.text() for item in self.items())
-        self.require(not distinct or len(set(found)) == len(found), "free of repeats")
-        return found
+        texts = tuple(item.text() for item in self.items())
+        if distinct:
+            self.require(len(set(texts)) == len(texts), "free of repeats")
+        return texts
 
     def flag(self) -> bool:
         """Read a boolean."""
@@ -92,9 +109,8 @@ class Field:
 
     def number(self, least: float = -math.inf) -> float:
         """Read a finite number."""
-        self.require(
-            type(self.value) in (int, float) and math.isfinite(self.value), "a finite number"
-        )
+        is_number = type(self.value) in (int, float)  # isinstance would let a boolean through
+        self.require(is_number and math.isfinite(self.value), "a finite number")
         self.require(self.value >= least, f"at least {least}")
         return float(self.value)
 
@@ -112,46 +128,48 @@ class Field:
 
     def labels(self) -> tuple[Any, ...]:
         """Read a list of distinct labels."""
-        found = tuple(item.label() for item in self.items())
-        self.require(len(set(found)) == len(found), "free of repeats")
-        return found
+        labels = tuple(item.label() for item in self.items())
+        self.require(len(set(labels)) == len(labels), "free of repeats")
+        return labels
 
     def numbers(self, length: int | None = None) -> Floats:
         """Read a list of finite numbers."""
         value = self.value
         self.require(isinstance(value, list) and set(map(type, value)) <= {int, float}, "numbers")
         self.require(length in (None, len(value)), f"{length} numbers")
-        found = np.array(value, float)
-        self.require(np.isfinite(found).all(), "finite numbers")
-        return found
+        numbers = np.array(value, float)
+        self.require(np.isfinite(numbers).all(), "finite numbers")
+        return numbers
 
     def matrix(self, rows: int | None = None) -> Floats:
         """Read rows of finite numbers."""
-        found = self.items(rows)
-        self.require(found, "a matrix")
-        return np.array([row.numbers(len(found[0].items())) for row in found])
+        row_fields = self.items(rows)
+        self.require(row_fields, "a matrix")
+        width = len(row_fields[0].items())
+        return np.array([row.numbers(width) for row in row_fields])
 
     def positions(self, below: int, increasing: bool = True) -> Ints:
         """Read distinct places in a list of that length."""
         value = self.value
         self.require(isinstance(value, list) and set(map(type, value)) <= {int}, "whole numbers")
-        self.require(all(0 <= at < below for at in value), f"positions below {below}")
-        found = np.array(value, int)
-        self.require((np.diff(found if increasing else np.sort(found)) > 0).all(), "in order")
-        return found
+        self.require(all(0 <= each < below for each in value), f"positions below {below}")
+        positions = np.array(value, int)
+        ordered = positions if increasing else np.sort(positions)
+        self.require((np.diff(ordered) > 0).all(), "in order")
+        return positions
 
     def vector(self, length: int, elsewhere: float = 0.0) -> Floats:
         """Read what :func:`sparse_vector` wrote."""
-        at = self["at"].positions(length)
-        found = np.full(length, elsewhere)
-        found[at] = self["values"].numbers(len(at))
-        return found
+        positions = self["at"].positions(length)
+        vector = np.full(length, elsewhere)
+        vector[positions] = self["values"].numbers(len(positions))
+        return vector
 
 
 def sparse_vector(values: Floats, stored: Any = None) -> dict[str, list[Any]]:
     """Write the ``stored`` entries of a vector, by default those that are not 0."""
-    at = np.flatnonzero(values if stored is None else stored)
-    return {"at": at.tolist(), "values": values[at].tolist()}
+    positions = np.flatnonzero(values if stored is None else stored)
+    return {"at": positions.tolist(), "values": values[positions].tolist()}
 
 
 def or_null(value: float) -> float | None:
@@ -170,11 +188,14 @@ class Format:
 
     def dumps(self, content: Any, indent: int | None = None) -> str:
         """Write a whole document."""
-        envelope = {"format": self.name, "version": self.version, "sha256": checksum(content)}
+        document = {
+            "format": self.name,
+            "version": self.version,
+            "sha256": checksum(content),
+            self.key: content,
+        }
         try:
-            return (
-                json.dumps({**envelope, self.key: content}, allow_nan=False, indent=indent) + "\n"
-            )
+            return json.dumps(document, allow_nan=False, indent=indent) + "\n"
         except ValueError:
             raise StorageError(
                 f"The {self.key} holds a value that is not finite, which a file may not. Look for "
@@ -192,8 +213,8 @@ class Format:
         with contextlib.suppress(OSError):  # read() will say why
             if file.is_file():
                 with file.open("rb") as opened:
-                    start = opened.read(200)
-                    opened.seek(max(file.stat().st_size - 200, 0))
+                    start = opened.read(_PEEKED_BYTES)
+                    opened.seek(max(file.stat().st_size - _PEEKED_BYTES, 0))
                     return wanted in start + opened.read()
         return False
 
@@ -204,42 +225,37 @@ class Format:
             yield
         except StorageError:
             raise
-        except (
-            AuxTransError,
-            ArithmeticError,
-            AttributeError,
-            LookupError,
-            MemoryError,
-            RecursionError,
-            SyntaxError,
-            TypeError,
-            ValueError,
-        ) as error:
+        except _READING_ERRORS as error:
             raise StorageError(
                 f"{source} is damaged, or is not a saved {self.name} ({str(error)[:200]}). "
                 f"{self.remedy}"
             ) from None
 
-    def read(self, path: Any, max_mb: float = LARGEST_FILE_MB) -> tuple[Field, int]:
-        """Load a document; give its content and its version."""
-        file = as_path(path)
+    def _read_bytes(self, file: Path, max_mb: float) -> bytes:
         try:
             if file.exists() and not file.is_file():
                 raise OSError(0, "it is not a regular file")
-            if (size := file.stat().st_size / 1e6) > max_mb:
+            size = file.stat().st_size / 1e6
+            if size > max_mb:
                 raise StorageError(
                     f"{file} has {size:,.0f} MB, over the limit of {max_mb:g} MB, so it was not "
                     f"read. Check that it is a saved {self.name}; load(max_mb=) raises the limit."
                 )
-            raw = file.read_bytes()
+            return file.read_bytes()
         except OSError as error:
             raise StorageError(
                 f"Could not read {file}: {error.strerror}. Check the path."
             ) from error
+
+    def read(self, path: Any, max_mb: float = LARGEST_FILE_MB) -> tuple[Field, int]:
+        """Load a document; give its content and its version."""
+        file = as_path(path)
+        raw = self._read_bytes(file, max_mb)
         with self.checking(file):
             document = Field(json.loads(raw), "the file")
-            if (found := document["format"].text()) != self.name:
-                raise ValueError(f"it says that it is {found[:40]!r}")
+            stated_format = document["format"].text()
+            if stated_format != self.name:
+                raise ValueError(f"it says that it is {stated_format[:40]!r}")
             version = document["version"].count()
             if version > self.version:
                 raise StorageError(

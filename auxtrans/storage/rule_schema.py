@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..design import Covariates, Imputer, Levels, Target, Variable
 from ..families import FAMILIES, LOSSES, Baseline
-from ..formula import TODAY, Block, Code, Coding, Factor, MissingIndicator, Term
+from ..formula import TODAY, Block, Code, Coding, Computed, Factor, MissingIndicator, Term
 from ..rule import ColumnSummary, Ranges, Rule, rare_positions
 from . import version1_dialect
 from .expression_schema import (
@@ -23,20 +23,27 @@ from .expression_schema import (
 from .json_files import Field, sparse_vector
 
 
-def _write_factor(spec: Covariates, factor: Factor) -> dict[str, Any]:
+def _factors_in(terms: Iterable[Term]) -> list[Factor]:
+    """List the terms' factors, in the order in which they first appear."""
+    return list(dict.fromkeys(factor for term in terms for factor in term))
+
+
+def _write_factor(covariates: Covariates, factor: Factor) -> dict[str, Any]:
+    imputer = covariates.imputer
     written: dict[str, Any]
     if isinstance(factor, MissingIndicator):
         return {"gaps_in": factor.column}
     if isinstance(factor, Code):
-        fills = spec.imputer.of_inputs(factor).values
-        written = {"name": factor.text, "expression": write_computed(spec.computed[factor], fills)}
+        expression = write_computed(covariates.computed[factor], imputer.of_inputs(factor).values)
+        written = {"name": factor.text, "expression": expression}
     else:
         written = {"column": factor}
-        if factor in spec.imputer.numbers:
-            written["fill"] = spec.imputer.numbers[factor]
-    if levels := spec.levels.get(factor):
-        rare = rare_positions(levels.counts, len(levels.values))
-        written.update(levels=list(levels.values), commonest=levels.commonest, rare=rare)
+        if factor in imputer.numbers:
+            written["fill"] = imputer.numbers[factor]
+    if levels := covariates.levels.get(factor):
+        written["levels"] = list(levels.values)
+        written["commonest"] = levels.commonest
+        written["rare"] = rare_positions(levels.counts, len(levels.values))
     return written
 
 
@@ -44,34 +51,39 @@ def write_coding(coding: Coding | None) -> dict[str, Any] | None:
     """Write how a factor enters one block."""
     if coding is None:
         return None
-    return (
-        {"reference": coding.reference}
-        if coding.matrix is None
-        else {"matrix": coding.matrix.tolist()}
-    )
+    if coding.matrix is None:
+        return {"reference": coding.reference}
+    return {"matrix": coding.matrix.tolist()}
 
 
-def write_design(spec: Covariates) -> dict[str, Any]:
-    """Write the covariates."""
-    place = {f: at for at, f in enumerate(dict.fromkeys(f for term in spec.terms for f in term))}
+def _write_terms(covariates: Covariates, factors: list[Factor]) -> list[dict[str, Any]]:
+    """Write the terms, which refer to each factor by its position among ``factors``."""
+    position = {factor: k for k, factor in enumerate(factors)}
     terms = []
-    for term, width in zip(spec.terms, spec.widths, strict=True):
-        terms.append({"factors": [place[factor] for factor in term], "width": width})
-        if term in spec.blocks:
-            terms[-1]["blocks"] = [
-                [[place[factor], write_coding(coding)] for factor, coding in block]
-                for block in spec.blocks[term]
+    for term, width in zip(covariates.terms, covariates.widths, strict=True):
+        written: dict[str, Any] = {"factors": [position[factor] for factor in term], "width": width}
+        if term in covariates.blocks:
+            written["blocks"] = [
+                [[position[factor], write_coding(coding)] for factor, coding in block]
+                for block in covariates.blocks[term]
             ]
+        terms.append(written)
+    return terms
+
+
+def write_design(covariates: Covariates) -> dict[str, Any]:
+    """Write the covariates."""
+    factors = _factors_in(covariates.terms)
     return {
-        "columns": list(spec.columns),
-        "required": list(spec.required),
-        "spare": list(spec.spare),
-        "binary": sorted(spec.binary),
-        "imputes": spec.imputer.imputes,
-        **version1_dialect.write_mark(spec.dialect),
-        "factors": [_write_factor(spec, factor) for factor in place],
-        "terms": terms,
-        "names": list(spec.names),
+        "columns": list(covariates.columns),
+        "required": list(covariates.required),
+        "spare": list(covariates.spare),
+        "binary": sorted(covariates.binary),
+        "imputes": covariates.imputer.imputes,
+        **version1_dialect.write_mark(covariates.dialect),
+        "factors": [_write_factor(covariates, factor) for factor in factors],
+        "terms": _write_terms(covariates, factors),
+        "names": list(covariates.names),
     }
 
 
@@ -81,87 +93,126 @@ def _read_coding(field: Field, levels: Levels | None) -> Coding | None:
         return None
     if "matrix" in field.entries():
         return Coding(matrix=field["matrix"].matrix(len(levels.values)))
-    return Coding(field["reference"].optional(lambda each: each.count(len(levels.values))))
+    reference = field["reference"].optional(lambda each: each.count(len(levels.values)))
+    return Coding(reference)
 
 
-def _read_term(
-    field: Field, factors: list[Factor], levels: Mapping[Factor, Levels]
-) -> tuple[Term, int, tuple[Block, ...] | None]:
-    places = field["factors"].positions(len(factors), increasing=False).tolist()
-    term = tuple(factors[at] for at in places)
+def _read_levels(field: Field) -> Levels:
+    values = field["levels"].labels()
+    commonest = field["commonest"].count(len(values))
+    return Levels(values, commonest, read_counts(field["rare"], len(values)))
+
+
+class _SavedFactors:
+    """A file's factors, in its order, with what it holds for each kind of them."""
+
+    def __init__(self, field: Field, imputes: bool, context: Mapping[str, Any]) -> None:
+        self.levels: dict[Factor, Levels] = {}
+        self.numbers: list[str] = []  #: the plain numeric columns
+        self.medians: dict[str, float] = {}
+        self.computed: dict[Code, Computed] = {}
+        self.fills: dict[Code, dict[str, Any]] = {}
+        self.in_order = [self._read(each, imputes, context) for each in field.items()]
+
+    def _read(self, field: Field, imputes: bool, context: Mapping[str, Any]) -> Factor:
+        keys = field.entries()
+        factor: Factor
+        if "gaps_in" in keys:
+            return MissingIndicator(field["gaps_in"].text())
+        if "expression" in keys:
+            factor = Code(field["name"].text())
+            self.computed[factor] = read_computed(field["expression"], context)
+            self.fills[factor] = read_fills(field["expression"], self.computed[factor])
+        else:
+            factor = field["column"].text()
+        if "levels" in keys:
+            self.levels[factor] = _read_levels(field)
+        elif isinstance(factor, str):
+            self.numbers.append(factor)
+            if imputes:
+                self.medians[factor] = field["fill"].number()
+        return factor
+
+
+class _SavedTerm(NamedTuple):
+    """One term of a file."""
+
+    factors: Term
+    width: int
+    blocks: tuple[Block, ...] | None  #: None if no factor is categorical
+
+
+def _read_block(field: Field, term: Term, factors: _SavedFactors) -> Block:
+    members = []
+    for member in field.items():
+        position, coding = member.items(2)
+        factor = factors.in_order[position.count(len(factors.in_order))]
+        members.append((factor, coding))
+    distinct = {factor for factor, _ in members}
+    field.require(members and distinct <= set(term), "the term's factors")
+    field.require(len(distinct) == len(members), "free of repeats")
+    return tuple(
+        (factor, _read_coding(coding, factors.levels.get(factor))) for factor, coding in members
+    )
+
+
+def _least_width(block: Block, levels: Mapping[Factor, Levels]) -> int:
+    """Count a block's columns, as if each numeric factor had one."""
+    return math.prod(coding.width(len(levels[factor].values)) for factor, coding in block if coding)
+
+
+def _read_term(field: Field, factors: _SavedFactors) -> _SavedTerm:
+    levels = factors.levels
+    positions = field["factors"].positions(len(factors.in_order), increasing=False)
+    term = tuple(factors.in_order[k] for k in positions.tolist())
     width = field["width"].count()
     field.require(term, "a term with factors")
     blocks = None
-    least = 1
+    least_width = 1
     if any(factor in levels for factor in term):
-        blocks = []
-        least = 0
-        for block in field["blocks"].items():
-            members = [
-                (factors[a.count(len(factors))], b) for a, b in (m.items(2) for m in block.items())
-            ]
-            block.require(members and {f for f, _ in members} <= set(term), "the term's factors")
-            block.require(len(dict(members)) == len(members), "free of repeats")
-            blocks.append(tuple((f, _read_coding(coding, levels.get(f))) for f, coding in members))
-            least += math.prod(c.width(len(levels[f].values)) for f, c in blocks[-1] if c)
+        blocks = tuple(_read_block(each, term, factors) for each in field["blocks"].items())
+        least_width = sum(_least_width(block, levels) for block in blocks)
     # Only an expression can have several numeric columns.
-    exact = all(factor in levels or not isinstance(factor, Code) for factor in term)
-    field["width"].require(width == least if exact else width >= least, "its number of columns")
-    return term, width, None if blocks is None else tuple(blocks)
+    may_be_wider = any(isinstance(factor, Code) and factor not in levels for factor in term)
+    width_agrees = width >= least_width if may_be_wider else width == least_width
+    field["width"].require(width_agrees, "its number of columns")
+    return _SavedTerm(term, width, blocks)
+
+
+def _check_design(field: Field, covariates: Covariates, factors: list[Factor]) -> None:
+    """Refuse a design whose parts do not agree."""
+    terms = covariates.terms
+    field["factors"].require(factors == _factors_in(terms), "the terms' factors, in their order")
+    distinct_terms = set(map(frozenset, terms))  # a:b is b:a
+    field["terms"].require(len(distinct_terms) == len(terms), "free of repeats")
+    width = sum(covariates.widths)
+    field["names"].require(len(covariates.names) == width, "one for each design column")
+    read = {*covariates.reads(terms), *covariates.binary, *covariates.required, *covariates.spare}
+    field["columns"].require(read <= set(covariates.columns), "every column that is read")
 
 
 def read_design(field: Field, context: Mapping[str, Any]) -> Covariates:
     """Read the covariates."""
     imputes = field["imputes"].flag()
-    factors = list[Factor]()
-    numbers = []
-    medians = {}
-    fills = {}
-    computed = {}
-    levels = dict[Factor, Levels]()
-    for each in field["factors"].items():
-        factor: Factor
-        if "gaps_in" in each.entries():
-            factors.append(MissingIndicator(each["gaps_in"].text()))
-            continue
-        if "expression" in each.entries():
-            factor = Code(each["name"].text())
-            computed[factor] = read_computed(each["expression"], context)
-            fills[factor] = read_fills(each["expression"], computed[factor])
-        else:
-            factor = each["column"].text()
-        if "levels" in each.entries():
-            values = each["levels"].labels()
-            commonest = each["commonest"].count(len(values))
-            levels[factor] = Levels(values, commonest, read_counts(each["rare"], len(values)))
-        elif isinstance(factor, str):
-            numbers.append(factor)
-            if imputes:
-                medians[factor] = each["fill"].number()
-        factors.append(factor)
-    terms = [_read_term(each, factors, levels) for each in field["terms"].items()]
-    spec = Covariates(
+    factors = _SavedFactors(field["factors"], imputes, context)
+    terms = [_read_term(each, factors) for each in field["terms"].items()]
+    covariates = Covariates(
         columns=field["columns"].texts(),
-        terms=tuple(term for term, _, _ in terms),
+        terms=tuple(term.factors for term in terms),
         names=field["names"].texts(),
-        widths=tuple(width for _, width, _ in terms),
-        numbers=tuple(dict.fromkeys(numbers)),
-        imputer=Imputer(imputes, medians, fills),
-        computed=computed,
-        levels=levels,
-        blocks={term: blocks for term, _, blocks in terms if blocks is not None},
+        widths=tuple(term.width for term in terms),
+        numbers=tuple(dict.fromkeys(factors.numbers)),
+        imputer=Imputer(imputes, factors.medians, factors.fills),
+        computed=factors.computed,
+        levels=factors.levels,
+        blocks={term.factors: term.blocks for term in terms if term.blocks is not None},
         binary=frozenset(field["binary"].texts()),
         required=field["required"].texts(),
         spare=field["spare"].texts(),
         dialect=version1_dialect.read_mark(field) or TODAY,
     )
-    in_terms = list(dict.fromkeys(factor for term in spec.terms for factor in term))
-    field["factors"].require(factors == in_terms, "the terms' factors, in their order")
-    field["terms"].require(len(set(map(frozenset, spec.terms))) == len(terms), "free of repeats")
-    field["names"].require(len(spec.names) == sum(spec.widths), "one for each design column")
-    read = {*spec.reads(spec.terms), *spec.binary, *spec.required, *spec.spare}
-    field["columns"].require(read <= set(spec.columns), "every column that is read")
-    return spec
+    _check_design(field, covariates, factors.in_order)
+    return covariates
 
 
 def write_variable(variable: Variable, needed: bool) -> dict[str, Any]:
@@ -201,7 +252,8 @@ def read_target(field: Field, context: Mapping[str, Any], needed: bool = False) 
     family = FAMILIES[field["family"].text(FAMILIES)]
     classes = field["classes"].optional(Field.labels)
     field["classes"].require(family.accepts(classes or ()), "the two classes")
-    return Target(read_variable(field, context, needed), family, classes or None)  # type: ignore[arg-type]
+    variable = read_variable(field, context, needed)
+    return Target(variable, family, classes or None)  # type: ignore[arg-type]
 
 
 def _write_baseline(baseline: Baseline) -> dict[str, Any]:
@@ -239,7 +291,7 @@ def write_rule(rule: Rule) -> dict[str, Any]:
             "spread": sparse_vector(summary.sd, known),
             "rare": np.flatnonzero(summary.rare).tolist(),
             "limits": {name: list(pair) for name, pair in rule.ranges.limits.items()},
-            "offset": rule.ranges.offset and list(rule.ranges.offset),
+            "offset": list(rule.ranges.offset) if rule.ranges.offset else None,
         },
     }
 
@@ -258,14 +310,31 @@ def _read_ranges(field: Field) -> Ranges:
     return Ranges(limits, offset)
 
 
+def _read_summary(field: Field, size: int) -> ColumnSummary:
+    """Read the training columns' centres and standard deviations, which are NaN where withheld."""
+    centre = field["centre"].vector(size, np.nan)
+    sd = field["spread"].vector(size, np.nan)
+    field["spread"].require(not (sd <= 0).any(), "positive")
+    withheld = np.isnan(sd)
+    field["centre"].require((np.isnan(centre) == withheld).all(), "beside each standard deviation")
+    rare = np.isin(np.arange(size), field["rare"].positions(size))
+    return ColumnSummary(field["rows"].count(), centre, sd, rare, ~withheld)
+
+
+def _check_rule(field: Field, rule: Rule) -> None:
+    """Refuse a rule whose parts do not agree."""
+    field["loss"].require(rule.family.name == rule.target.family.name, "one of the target's family")
+    names = set(rule.names)
+    names_agree = "Intercept" not in names and names.issuperset(rule.covariates.names)
+    field["names"].require(names_agree, "the design's")
+    outside_design = np.delete(rule.coefficients, rule.positions)
+    field["coefficients"].require(not outside_design.any(), "on terms that the design has")
+
+
 def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
     """Read a rule, and check that its parts agree."""
     names = field["names"].texts()
-    training = field["training"]
-    centre, spread = (training[key].vector(len(names), np.nan) for key in ("centre", "spread"))
-    training["spread"].require(not (spread <= 0).any(), "positive")
-    training["centre"].require((np.isnan(centre) == np.isnan(spread)).all(), "beside each spread")
-    rare = np.isin(np.arange(len(names)), training["rare"].positions(len(names)))
+    summary = _read_summary(field["training"], len(names))
     rule = Rule(
         covariates=read_design(field["design"], context),
         names=names,
@@ -273,17 +342,10 @@ def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
         coefficients=field["coefficients"].vector(len(names)),
         target=read_target(field["target"], context),
         family=LOSSES[field["loss"].text(LOSSES)],
-        summary=ColumnSummary(training["rows"].count(), centre, spread, rare, ~np.isnan(spread)),
+        summary=summary,
         offset=field["offset"].optional(lambda each: read_variable(each, context, needed=True)),
         by_position=field["by_position"].flag(),
-        ranges=_read_ranges(training),
+        ranges=_read_ranges(field["training"]),
     )
-    field["loss"].require(rule.family.name == rule.target.family.name, "one of the target's family")
-    known = set(names)
-    field["names"].require(
-        "Intercept" not in known and known.issuperset(rule.covariates.names), "the design's"
-    )
-    field["coefficients"].require(
-        not np.delete(rule.coefficients, rule.positions).any(), "on terms that the design has"
-    )
+    _check_rule(field, rule)
     return rule
