@@ -247,7 +247,8 @@
     const blank = text === "";
     if (entry.options.length) {
       const choice = blank ? entry.options.length : Number(text);
-      return { blank, choice, size: entry.options.length + 1, number: entry.numbers[choice] ?? NaN };
+      const size = entry.options.length + 1; // a blank is one more choice
+      return { blank, choice, size, number: entry.numbers[choice] ?? NaN };
     }
     const number = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(text) ? Number(text) : NaN;
     if (!blank && !Number.isFinite(number)) {
