@@ -35,6 +35,11 @@ class Training:
     model: object = None
     caveats: tuple[str, ...] = ()  #: what a refit cannot do again without the held-out rows
 
+    def score(self, rule: Rule) -> Floats:
+        """Return a rule's score, with the offset, for each training row that has a target."""
+        score = rule.linear(self.data.x) + self.setup.sample.offset
+        return score[self.data.has_target]
+
 
 def with_baseline(rule: Rule, sample: Sample) -> Rule:
     """Let the family complete a rule's baseline, from the scores of the rows with a target."""

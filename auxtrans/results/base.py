@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +13,6 @@ from ..data import Remarks, Sheet
 from ..design import UNSEEN, Arguments
 from ..errors import DataError, OptionError, UnavailableError, check_choice, counted, listing
 from ..estimators import cautions
-from ..families import Family
 from ..fitting import Record, Training
 from ..runtime import serial_blas
 from ..validation import Heldout
@@ -22,21 +20,14 @@ from ..validation import Heldout
 
 @dataclass(frozen=True)
 class Scored:
-    """Rows that have both a target and a prediction."""
+    """The rows of a sheet that have both a target and a prediction."""
 
-    y: Floats
-    score: Floats  #: with the offset
-    offset: Floats
-    weights: Floats
-    rows: Ints
     sheet: Sheet
-
-    def heldout(self, family: Family, groups: Ints | None = None) -> Heldout:
-        """Take them as the measures do."""
-        return Heldout(family, self.y, self.score, self.offset, self.weights, groups)
+    rows: Ints
+    heldout: Heldout  #: their targets and scores, as the measures take them
 
 
-def refuse_without_data(given: Mapping[str, Any]) -> None:
+def refuse_without_data(**given: Any) -> None:
     """Refuse the arguments that describe new rows, where there are none."""
     if names := [name for name, value in given.items() if value is not None]:
         raise OptionError(
@@ -61,6 +52,7 @@ class ResultsBase:
         self.loss = record.rule.family.loss_name
 
     def _rows_for(self, purpose: str) -> Training:
+        """Return the training rows, or say that the ``purpose`` needs them."""
         if self._training is None:
             raise UnavailableError(
                 f"{purpose} needs the training rows, which a loaded rule does not hold and "
@@ -69,15 +61,15 @@ class ResultsBase:
         return self._training
 
     def _with_signs(self) -> Record:
-        """Give the record for people to read. Refits are never read, so they skip this work."""
+        """Return the record with its signs of a poor fit, which are looked for on first use.
+
+        They are for people to read. Refits are never read, so they skip this work.
+        """
         record = self._record
         training = self._training
-        if (
-            record.trouble_signs is None
-            and training
-            and record.method.chooses_k
-            and len(training.component_rows) > 1
-        ):
+        if record.trouble_signs is not None or training is None:
+            return record
+        if record.method.chooses_k and len(training.component_rows) > 1:
             with serial_blas():
                 signs = cautions.signs_of_trouble(
                     training.setup, record.estimate, training.component_rows
@@ -88,7 +80,8 @@ class ResultsBase:
     def _sheet(self, data: Any) -> Sheet:
         return self._rule.sheet(data, self._record.auxiliaries)
 
-    def _truth(self, sheet: Sheet, data: Any, endog: Any, remarks: Remarks) -> Floats:
+    def _read_target(self, sheet: Sheet, data: Any, endog: Any, remarks: Remarks) -> Floats:
+        """Read the target of new rows: from ``endog`` if it is given, or else from the sheet."""
         target = self._rule.target
         if endog is None:
             y = self._rule.truth(sheet, remarks)
@@ -98,7 +91,7 @@ class ResultsBase:
         target.check(y, remarks)
         return y
 
-    def _scored(
+    def _score_rows(
         self,
         data: Any,
         endog: Any = None,
@@ -106,31 +99,47 @@ class ResultsBase:
         offset: Any = None,
         unseen: str = "raise",
     ) -> Scored:
-        """Score the rows of ``data`` that have a target; by default, the training rows."""
+        """Score the rows of ``data`` that have a target; with None, the training rows."""
         check_choice("unseen", unseen, UNSEEN)
-        rule = self._rule
         if data is None:
-            refuse_without_data({"endog": endog, "weights": weights, "offset": offset})
-            training = self._rows_for("This")
-            used = training.data
-            sample = training.setup.sample
-            rows = np.flatnonzero(used.has_target)
-            score = rule.linear(used.x) + sample.offset
-            parts = (values[rows] for values in (used.y, score, sample.offset, sample.weights))
-            return Scored(*parts, used.rows[rows], training.sheet)  # type: ignore[call-arg, arg-type]
+            refuse_without_data(endog=endog, weights=weights, offset=offset)
+            return self._score_training_rows()
+        return self._score_new_rows(data, endog, weights, offset, unseen)
+
+    def _score_training_rows(self) -> Scored:
+        training = self._rows_for("This")
+        data = training.data
+        sample = training.setup.sample
+        has_target = data.has_target
+        heldout = Heldout(
+            family=self._rule.family,
+            y=data.y[has_target],
+            score=training.score(self._rule),
+            offset=sample.offset[has_target],
+            weights=sample.weights[has_target],
+        )
+        return Scored(training.sheet, data.rows[has_target], heldout)
+
+    def _score_new_rows(
+        self, data: Any, endog: Any, weights: Any, offset: Any, unseen: str
+    ) -> Scored:
+        rule = self._rule
         sheet = self._sheet(data)
         with Remarks() as remarks:
-            y = self._truth(sheet, data, endog, remarks)
+            y = self._read_target(sheet, data, endog, remarks)
             offsets = rule.offsets(sheet, remarks, offset, y)
             score = rule.score(sheet, remarks, unseen) + offsets
+            row_weights = Arguments(sheet.tables, remarks).weights(weights)
+            if row_weights is None:
+                row_weights = np.ones(len(sheet))
             usable = is_present(y) & ~np.isnan(score)
-            mass = Arguments(sheet.tables, remarks).weights(weights)
-            mass = np.ones(len(sheet)) if mass is None else mass
-            if not len(rows := np.flatnonzero(usable & (mass > 0))):
+            rows = np.flatnonzero(usable & (row_weights > 0))
+            if not len(rows):
                 raise DataError(
                     f"No row of data has both the target {rule.target.name!r} and every covariate."
                 )
             if not usable.all():
                 left_out = counted(int((~usable).sum()), "row")
                 remarks.warn(f"Left out {left_out} with no target or no prediction.")
-        return Scored(y[rows], score[rows], offsets[rows], mass[rows], rows, sheet)
+        heldout = Heldout(rule.family, y, score, offsets, row_weights)
+        return Scored(sheet, rows, heldout.take(rows))

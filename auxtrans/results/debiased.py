@@ -10,12 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from ..arrays import Floats, as_dense
-from ..design import Dataset
+from ..arrays import Floats
 from ..display import plots
 from ..errors import (
     ConvergenceWarning,
-    DataError,
     OptionError,
     UnavailableError,
     check_choice,
@@ -25,39 +23,21 @@ from ..errors import (
     listing,
     warn,
 )
-from ..fitting import Record, Training
-from ..inference import Debiased, differences
+from ..fitting import Record
+from ..inference import Debiased
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
 _ADJUSTMENTS = ("holm", "bonferroni", "sidak", "holm-sidak", "hommel", "fdr_bh", "fdr_by")
+#: How many terms with no estimate are explained in a warning, and in a summary of limited length.
+_REASONS_IN_WARNING = 3
+_REASONS_IN_SUMMARY = 5
 
 
-def usual_steps(data: Dataset, columns: Sequence[int]) -> Floats:
-    """Give each column's interquartile range; for a flag, or if that is 0, its whole range."""
-    steps = np.ones(len(columns))
-    for at, k in enumerate(columns):
-        if k >= 0:
-            values = as_dense(data.x[:, [k]])[data.has_target, 0]
-            quartiles = np.ptp(np.quantile(values, (0.25, 0.75))) * (len(np.unique(values)) > 2)
-            steps[at] = quartiles or np.ptp(values) or 1
-    return steps
-
-
-def check_source(training: Training) -> list[str]:
-    """Require source-only rows, and name the columns in which they plainly differ from the rest."""
-    data = training.data
-    if data.has_target.all():
-        raise DataError(
-            "use_source=True needs rows that have auxiliaries but no target, and this fit has "
-            "none. Fit with source=, or leave use_source out."
-        )
-    if data.offset is not None and np.isnan(data.offset).any():
-        raise DataError("use_source=True needs the offset in every row. Fill its missing values.")
-    names = [*data.covariates.names, *(each.name for each in data.auxiliaries)]
-    return [names[k] for k in np.flatnonzero(np.concatenate(differences(training.setup)))]
+def _is_positive_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and 0 < float(value) < np.inf
 
 
 class DebiasedResults:
@@ -80,47 +60,54 @@ class DebiasedResults:
         self,
         record: Record,
         terms: list[str],
-        found: Debiased,
+        estimates: Debiased,
         robust: bool,
         steps: Floats,
-        unlike: Sequence[str] = (),
+        differing: Sequence[str] = (),
     ) -> None:
         self._record = record
-        self._robust = robust
-        self._found = found
         self._family = record.rule.family
-        self.params = pd.Series(found.estimate, terms)
-        self.bse = pd.Series(found.se, terms)
-        self._steps = pd.Series(steps, terms)
+        self._estimates = estimates
+        self._robust = robust
+        self._usual_steps = pd.Series(steps, terms)
+        #: The columns in which the rows with a target differ from the source-only rows.
+        self._differing = differing
+        self.params = pd.Series(estimates.estimate, terms)
+        self.bse = pd.Series(estimates.se, terms)
         self.tvalues = self.params / self.bse
-        self.pvalues = 2 * stdtr(found.freedom, -self.tvalues.abs())
+        self.pvalues = 2 * stdtr(estimates.freedom, -self.tvalues.abs())
         self.nobs = record.nobs
-        self.converged = found.converged
-        self.reasons = pd.Series(found.reasons, terms, name="reason")[lambda said: said != ""]
-        self._doubt = bool(unlike) * (
-            f"The rows with a target differ from the rest in {listing(unlike)}, so chance alone "
-            "did not choose them, and these intervals may be wrong. Use use_source=False."
-        )
-        if self._doubt:
-            warn(self._doubt)
-        if len(self.reasons):
-            warn(
-                f"{' '.join(self._unestimated(3))} Merge rare levels, drop redundant columns, or "
-                "leave these out of terms."
-            )
-        if not found.converged:
-            warn(
-                "A solve in debiased() did not converge. Try fewer covariates.", ConvergenceWarning
-            )
+        self.converged = estimates.converged
+        reasons = pd.Series(estimates.reasons, terms, name="reason")
+        self.reasons = reasons[reasons != ""]
+        self._warn_of_trouble()
 
-    def _unestimated(self, most: int | None) -> list[str]:
-        said = [
-            f"{term!r} has no estimate: {why}." for term, why in self.reasons.iloc[:most].items()
-        ]
-        more = len(self.reasons) - len(said)
-        return said + [f"The attribute reasons explains {counted(more, 'other term')}."] * bool(
-            more
+    def _warn_of_trouble(self) -> None:
+        if self._differing:
+            warn(self._selection_caution())
+        if len(self.reasons):
+            reasons = " ".join(self._explain_unestimated(_REASONS_IN_WARNING))
+            warn(
+                f"{reasons} Merge rare levels, drop redundant columns, or leave these out of terms."
+            )
+        if not self.converged:
+            message = "A solve in debiased() did not converge. Try fewer covariates."
+            warn(message, ConvergenceWarning)
+
+    def _selection_caution(self) -> str:
+        return (
+            f"The rows with a target differ from the rest in {listing(self._differing)}, so chance "
+            "alone did not choose them, and these intervals may be wrong. Use use_source=False."
         )
+
+    def _explain_unestimated(self, most: int | None) -> list[str]:
+        """Say why the first few terms with no estimate have none, and count the rest."""
+        shown = self.reasons.iloc[:most]
+        sentences = [f"{term!r} has no estimate: {reason}." for term, reason in shown.items()]
+        others = len(self.reasons) - len(shown)
+        if others:
+            sentences.append(f"The attribute reasons explains {counted(others, 'other term')}.")
+        return sentences
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -128,22 +115,19 @@ class DebiasedResults:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give ``1 - alpha`` confidence limits in columns 0 and 1, as statsmodels does."""
         check_fraction("alpha", alpha)
-        margin = stdtrit(self._found.freedom, 1 - alpha / 2) * self.bse
+        margin = stdtrit(self._estimates.freedom, 1 - alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
 
     def _step_sizes(self, step: Any) -> pd.Series:
-        if isinstance(step, Mapping):
-            valid = all(
-                isinstance(size, numbers.Real) and 0 < float(size) < np.inf
-                for size in step.values()
-            )
-            if valid and set(step) <= set(self.params.index):
-                return pd.Series(step, dtype=float).reindex(self.params.index, fill_value=1.0)
-            raise OptionError(
-                f"step must map some of {listing(self.params.index)} to positive sizes."
-            )
-        check_choice("step", step, ("unit", "iqr"))
-        return self._steps if step == "iqr" else self._steps * 0 + 1
+        """Return the change in each covariate for which its effect is given."""
+        terms = self.params.index
+        if not isinstance(step, Mapping):
+            check_choice("step", step, ("unit", "iqr"))
+            return self._usual_steps if step == "iqr" else pd.Series(1.0, terms)
+        are_positive = all(_is_positive_number(size) for size in step.values())
+        if not are_positive or not set(step) <= set(terms):
+            raise OptionError(f"step must map some of {listing(terms)} to positive sizes.")
+        return pd.Series(step, dtype=float).reindex(terms, fill_value=1.0)
 
     def _effects(self, alpha: float, step: Any) -> pd.DataFrame:
         """Give each effect with its limits: a ratio, or for a Gaussian target a difference."""
@@ -151,11 +135,11 @@ class DebiasedResults:
         ratio = self._family.ratio
         sizes = self._step_sizes(step)
         name = (ratio or "difference").replace(" ", "_")
-        table = pd.DataFrame({name: self.params, "lower": limits[0], "upper": limits[1]}).mul(
-            sizes, axis=0
-        )
-        with np.errstate(over="ignore"):
-            table = np.exp(table) if ratio else table
+        per_unit = pd.DataFrame({name: self.params, "lower": limits[0], "upper": limits[1]})
+        table = per_unit.mul(sizes, axis=0)
+        if ratio:
+            with np.errstate(over="ignore"):
+                table = np.exp(table)
         return table if step == "unit" else table.assign(step=sizes)
 
     def _ratios(self, name: str, alpha: float, step: Any) -> pd.DataFrame:
@@ -173,8 +157,8 @@ class DebiasedResults:
         alpha : float
             One minus the confidence level.
         step : {"unit", "iqr"} or dict
-            The change in the covariate: one unit, its interquartile range (for a flag, 0 to 1), or
-            sizes of your own, such as ``{"age": 10}``. The last two add a column ``step``.
+            The change in the covariate: one unit, its interquartile range (for an indicator, 0 to
+            1), or sizes of your own, such as ``{"age": 10}``. The last two add a column ``step``.
 
         Returns
         -------
@@ -194,9 +178,9 @@ class DebiasedResults:
         method : str
             A method of statsmodels' ``multipletests``, such as ``"holm"`` or ``"fdr_bh"``.
         family : {"all", "terms"}
-            Adjust for every design column but those found to have no estimate,
-            which is safe for terms chosen after looking at the fit; or
-            for the requested terms alone, if they were chosen beforehand.
+            Adjust for every design column but those found to have no estimate, which is safe for
+            terms chosen after looking at the fit; or for the requested terms alone, if they were
+            chosen beforehand.
 
         Returns
         -------
@@ -210,10 +194,11 @@ class DebiasedResults:
         tested = covariates.dropna()
         untested = len(self._record.rule.names) - len(covariates) if family == "all" else 0
         if len(tested):
+            # A column that was not asked for counts as a test whose p-value is 1.
+            pvalues = np.r_[tested, np.ones(untested)]
             with np.errstate(divide="ignore"):
-                tested[:] = multipletests(np.r_[tested, np.ones(untested)], method=method)[1][
-                    : len(tested)
-                ]
+                _, adjusted, *_ = multipletests(pvalues, method=method)
+            tested[:] = adjusted[: len(tested)]
         return tested.reindex(self.pvalues.index)
 
     def _strongest(self, most: int | None) -> pd.Index:
@@ -242,73 +227,47 @@ class DebiasedResults:
         -------
         statsmodels.iolib.summary.Summary
         """
-        from ..display import summary, text_tables
+        from ..display import text_tables
+        from .debiased_tables import lay_out_coefficients, lay_out_header
 
         limits = self.conf_int(alpha)
-        adjusted = self.adjusted_pvalues(adjust)
-        target = self._record.rule.target
-        rows = [
-            [
-                term,
-                *map(summary.number, (self.params[term], self.bse[term], *limits.loc[term])),
-                *("" if np.isnan(p) else f"{p:.3f}" for p in (self.pvalues[term], adjusted[term])),
-            ]
-            for term in self._strongest(max_rows)
+        columns = {
+            "estimate": self.params,
+            "se": self.bse,
+            "lower": limits[0],
+            "upper": limits[1],
+            "pvalue": self.pvalues,
+            "adjusted": self.adjusted_pvalues(adjust),
+        }
+        shown = pd.DataFrame(columns).loc[self._strongest(max_rows)]
+        has_events = self._family.has_classes
+        tables = [
+            lay_out_header(self._record, self._estimates, self._robust, with_events=has_events),
+            lay_out_coefficients(shown, alpha, adjust, self._estimates.freedom),
         ]
-        source = self._found.source_rows
-        family = len(self._record.rule.names) - len(self.reasons)
-        but = " that may have an estimate" * bool(len(self.reasons))
-        size = ["Dispersion:", f"{self._found.dispersion:.4g}"]
-        if self._family.has_classes:
-            size = ["Events:", f"{self._record.events:,}"]
-        header = [
-            ["Target:", target.name, "Rows with a target:", f"{self.nobs:,}"],
-            [*self._family.summary_line(target.classes), *size],
-            [
-                "Estimator:",
-                "prediction-powered"
-                if source
-                else "maximum likelihood"
-                if self._found.whole_model
-                else "decorrelated score",
-                "Standard errors:",
-                "sandwich" if self._robust else "model-based",
-            ],
-        ]
-        notes = [
-            f"'{adjust}' adjusts for all {family:,} design columns{but}. Use it for terms chosen "
-            "after looking.",
-            *self._unestimated(None if max_rows is None else 5),
-        ]
-        if source:
+        notes = self._summary_notes(len(shown), adjust, max_rows)
+        return text_tables.Summary(f"Debiased {self._family.title} Estimates", tables, notes)
+
+    def _summary_notes(self, shown: int, adjust: str, max_rows: int | None) -> list[str]:
+        notes = []
+        if shown < len(self.params):
+            notes.append(f"Shown: the {shown} most significant of {len(self.params):,} terms.")
+        tests = f"{len(self._record.rule.names) - len(self.reasons):,} design columns"
+        if len(self.reasons):
+            tests += " that may have an estimate"
+        notes.append(f"'{adjust}' adjusts for all {tests}. Use it for terms chosen after looking.")
+        notes += self._explain_unestimated(None if max_rows is None else _REASONS_IN_SUMMARY)
+        if self._estimates.source_rows:
+            source_rows = counted(self._estimates.source_rows, "source-only row")
             notes.append(
-                f"The estimates also use {counted(source, 'source-only row')}. They assume that "
-                "chance alone decided which rows have a target."
+                f"The estimates also use {source_rows}. They assume that chance alone decided "
+                "which rows have a target."
             )
-        notes += [self._doubt] if self._doubt else []
+        if self._differing:
+            notes.append(self._selection_caution())
         if not self._robust:
-            notes += self._family.dispersion_notes(self._found.dispersion)
-        if len(rows) < len(self.params):
-            notes.insert(
-                0, f"Shown: the {len(rows)} most significant of {len(self.params):,} terms."
-            )
-        columns = [
-            "",
-            "coef",
-            "std err",
-            f"[{alpha / 2:g}",
-            f"{1 - alpha / 2:g}]",
-            "P>|z|" if np.isinf(self._found.freedom) else "P>|t|",
-            adjust,
-        ]
-        return text_tables.Summary(
-            f"Debiased {self._family.title} Estimates",
-            [
-                text_tables.TextTable(header, None, "lllr"),
-                text_tables.TextTable(rows, columns, "lrrrrrr"),
-            ],
-            notes,
-        )
+            notes += self._family.dispersion_notes(self._estimates.dispersion)
+        return notes
 
     def plot(
         self,
@@ -322,10 +281,14 @@ class DebiasedResults:
         total = len(self.params.drop("Intercept", errors="ignore"))
         sizes = self._step_sizes(step)
         names = [term if sizes[term] == 1 else f"{term}, per {sizes[term]:.3g}" for term in terms]
-        said = "the interquartile range" if step == "iqr" else "the step shown"
-        said = "one unit" if (sizes[terms] == 1).all() else said
+        if (sizes[terms] == 1).all():
+            step_name = "one unit"
+        elif step == "iqr":
+            step_name = "the interquartile range"
+        else:
+            step_name = "the step shown"
         table = self._effects(alpha, step).loc[terms].set_axis(names)
-        return plots.intervals(table, alpha, total, said, ax)
+        return plots.intervals(table, alpha, total, step_name, ax)
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:

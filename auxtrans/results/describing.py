@@ -30,9 +30,8 @@ class Describing(ResultsBase):
     @property
     def params(self) -> pd.Series:
         """``"Intercept"``, then the coefficient of each design column; 0 if not selected."""
-        return pd.Series(
-            np.r_[self._rule.intercept, self._rule.coefficients], ["Intercept", *self._rule.names]
-        )
+        values = np.r_[self._rule.intercept, self._rule.coefficients]
+        return pd.Series(values, ["Intercept", *self._rule.names])
 
     @property
     def gamma(self) -> pd.Series:
@@ -98,14 +97,17 @@ class Describing(ResultsBase):
 
         ``helpful`` is true only if that gain is evidence in favour of borrowing.
         """
-        found = self._record.estimate.borrowing
-        return None if found is None else pd.Series(asdict(found), dtype=object, name="borrowing")
+        borrowing = self._record.estimate.borrowing
+        if borrowing is None:
+            return None
+        return pd.Series(asdict(borrowing), dtype=object, name="borrowing")
 
     @property
     def sites(self) -> pd.DataFrame | None:
         """From :func:`sites.fit`: each site's rows, outcomes, withheld columns and agreement."""
-        found = self._record.sites
-        return pd.DataFrame(found).set_index("name").rename_axis("site") if found else None
+        if not self._record.sites:
+            return None
+        return pd.DataFrame(self._record.sites).set_index("name").rename_axis("site")
 
     @property
     def bse(self) -> pd.Series:

@@ -7,17 +7,66 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Ints
-from ..errors import OptionError, UnavailableError, check_count, check_flag
-from ..estimators import METHODS, Component, Setup, methods, with_kept_sources
-from ..inference import debias
+from ..arrays import Ints, as_dense
+from ..design import Dataset
+from ..errors import DataError, OptionError, UnavailableError, check_count, check_flag
+from ..estimators import METHODS, Component, Setup, with_kept_sources
+from ..fitting import Training
+from ..inference import debias, differences
 from ..options import design_columns
 from ..runtime import workers
 from .base import ResultsBase
-from .debiased import DebiasedResults, check_source, usual_steps
+from .debiased import DebiasedResults
 
 if TYPE_CHECKING:
     from ..solvers import convex
+
+
+#: What stands for the intercept among the positions of design columns.
+_INTERCEPT = -1
+
+
+def _columns_to_estimate(terms: Any, data: Dataset) -> list[int]:
+    """Return the design columns of some terms, after the intercept if it is among them."""
+    if terms is None:
+        return [_INTERCEPT, *range(len(data.covariates.names))]
+    asked = [terms] if isinstance(terms, str) or not np.iterable(terms) else list(terms)
+    covariates = [term for term in asked if term != "Intercept"]
+    columns = list(design_columns("terms", covariates, data))
+    if len(covariates) < len(asked):
+        columns.insert(0, _INTERCEPT)
+    if not columns:
+        raise OptionError("terms is empty. Name at least one covariate, or pass None for all.")
+    return columns
+
+
+def _usual_step(data: Dataset, column: int) -> float:
+    """Return a column's interquartile range; for an indicator, or if that is 0, its whole range."""
+    if column == _INTERCEPT:
+        return 1.0
+    values = as_dense(data.x[:, [column]])[data.has_target, 0]
+    interquartile_range = np.ptp(np.quantile(values, (0.25, 0.75)))
+    if interquartile_range and len(np.unique(values)) > 2:
+        return float(interquartile_range)
+    return float(np.ptp(values)) or 1.0
+
+
+def _require_source_rows(data: Dataset) -> None:
+    if data.has_target.all():
+        raise DataError(
+            "use_source=True needs rows that have auxiliaries but no target, and this fit has "
+            "none. Fit with source=, or leave use_source out."
+        )
+    if data.offset is not None and np.isnan(data.offset).any():
+        raise DataError("use_source=True needs the offset in every row. Fill its missing values.")
+
+
+def _differing_columns(training: Training) -> list[str]:
+    """Name the covariates and auxiliaries in which the source-only rows plainly differ."""
+    data = training.data
+    names = [*data.covariates.names, *(auxiliary.name for auxiliary in data.auxiliaries)]
+    differs = np.concatenate(differences(training.setup))
+    return [names[k] for k in np.flatnonzero(differs)]
 
 
 class Inferring(ResultsBase):
@@ -52,38 +101,28 @@ class Inferring(ResultsBase):
         DebiasedResults
             A term that the data cannot estimate is NaN there, and ``reasons`` says why.
         """
-        self._rule.family.require_means("debiased() needs", "Fit again with loss='logistic'.")
+        rule = self._rule
+        rule.family.require_means("debiased() needs", "Fit again with loss='logistic'.")
         training = self._rows_for("debiased()")
-        names = ["Intercept", *self._rule.covariates.names]
-        columns = list(range(-1, len(names) - 1))
-        if terms is not None:
-            asked = [terms] if isinstance(terms, str) or not np.iterable(terms) else list(terms)
-            others = [term for term in asked if term != "Intercept"]
-            columns = [-1] * (len(others) < len(asked)) + list(
-                design_columns("terms", others, training.data)
-            )
-            if not columns:
-                raise OptionError(
-                    "terms is empty. Name at least one covariate, or pass None for all."
-                )
+        data = training.data
+        columns = _columns_to_estimate(terms, data)
         check_flag("use_source", use_source)
-        unlike = check_source(training) if use_source else []
-        robust = use_source or training.data.weights is not None or training.data.groups is not None
+        differing = []
+        if use_source:
+            _require_source_rows(data)
+            differing = _differing_columns(training)
+        robust = use_source or data.weights is not None or data.groups is not None
+        names = list(rule.covariates.names)
+        coefficients = rule.coefficients[rule.positions]
         with workers(n_jobs, progress, "Debiasing") as threads:
-            found = debias(
-                replace(training.setup, workers=threads),
-                self._rule.coefficients[self._rule.positions],
-                names[1:],
-                columns,
-                robust,
-                use_source,
-            )
-        steps = usual_steps(training.data, columns)
-        return DebiasedResults(
-            self._record, [names[k + 1] for k in columns], found, robust, steps, unlike
-        )
+            setup = replace(training.setup, workers=threads)
+            estimates = debias(setup, coefficients, names, columns, robust, use_source)
+        labels = ["Intercept" if k == _INTERCEPT else names[k] for k in columns]
+        steps = np.array([_usual_step(data, k) for k in columns])
+        return DebiasedResults(self._record, labels, estimates, robust, steps, differing)
 
-    def _step(self, half: int, penalty: str) -> tuple[Setup, Ints, Component, methods.Method]:
+    def _half(self, half: int, penalty: str) -> tuple[Setup, Ints, Component]:
+        """Return one half's setup, rows and estimate, if it had the step with this ``penalty``."""
         training = self._rows_for("A cvxpy problem")
         estimate = self._record.estimate
         check_count("half", half, 1)
@@ -91,18 +130,16 @@ class Inferring(ResultsBase):
             raise OptionError(f"half must be from 1 to {len(estimate.components)}; got {half!r}.")
         component = estimate.components[half - 1]
         rows = training.component_rows[half - 1]
-        setup = training.setup
+        if rows is None:
+            rows = np.arange(len(training.data.rows))
         if np.isnan(getattr(component, penalty)) or self.method not in METHODS:
             raise UnavailableError(
                 f"This fit of method={self.method!r} has no such step. Use 'crossfit'."
             )
-        setup = with_kept_sources(setup, estimate.verdicts) if estimate.verdicts else setup
-        return (
-            setup,
-            np.arange(len(training.data.rows)) if rows is None else rows,
-            component,
-            self._record.method,
-        )
+        setup = training.setup
+        if estimate.verdicts:
+            setup = with_kept_sources(setup, estimate.verdicts)
+        return setup, rows, component
 
     def pooled_problem(self, half: int = 1) -> convex.CvxpyProblem:
         """State the pooled problem (the paper's equation 2) at the penalty that was used.
@@ -119,7 +156,8 @@ class Inferring(ResultsBase):
         """
         from ..fitting import problems
 
-        return problems.pooled_problem(*self._step(half, "lambda_pool"))
+        setup, rows, component = self._half(half, "lambda_pool")
+        return problems.pooled_problem(setup, rows, component)
 
     def calibration_problem(self, half: int = 1, k: str | None = None) -> convex.CvxpyProblem:
         """State the correction step (the paper's equation 4) at the penalty that was used.
@@ -140,10 +178,11 @@ class Inferring(ResultsBase):
         """
         from ..fitting import problems
 
-        step = self._step(half, "lambda_cal")
-        chosen = (
-            (step[2].k_star,) if k is None else design_columns("k", k, self._rows_for("k").data)
-        )
-        if len(chosen) != 1:
-            raise OptionError(f"k must be one design column, but {k!r} has {len(chosen)}.")
-        return problems.calibration_problem(*step, chosen[0])
+        setup, rows, component = self._half(half, "lambda_cal")
+        column = component.k_star
+        if k is not None:
+            columns = design_columns("k", k, self._rows_for("k").data)
+            if len(columns) != 1:
+                raise OptionError(f"k must be one design column, but {k!r} has {len(columns)}.")
+            column = columns[0]
+        return problems.calibration_problem(setup, rows, component, self._record.method, column)

@@ -43,7 +43,8 @@ class Plotting(Describing):
     def plot_roc(self, data: Any, endog: Any = None, ax: Axes | None = None, **rows: Any) -> Axes:
         """Draw the ROC curve on new rows, with its band; the arguments are :meth:`evaluate`'s."""
         self._rule.family.require_classes("A ROC curve needs", "Use plot_calibration.")
-        return performance_plots.roc(self._heldout(data, endog, **rows), self.method, ax)
+        heldout = self._heldout(data, endog, **rows)
+        return performance_plots.roc([heldout], self.method, ax)
 
     def plot_calibration(
         self, data: Any, endog: Any = None, bins: int = 10, ax: Axes | None = None, **rows: Any
@@ -54,11 +55,9 @@ class Plotting(Describing):
         """
         self._rule.family.require_means("A calibration plot needs", "Use plot_roc.")
         check_count("bins", bins, 2)
-        return performance_plots.calibration(
-            self._heldout(data, endog, **rows), bins, self.method, ax
-        )
+        heldout = self._heldout(data, endog, **rows)
+        return performance_plots.calibration([heldout], bins, self.method, ax)
 
-    def _heldout(self, data: Any, endog: Any, **given: Any) -> list[Heldout]:
+    def _heldout(self, data: Any, endog: Any, **given: Any) -> Heldout:
         reject_unknown(given, ("weights", "offset", "unseen"))
-        rows = self._scored(data, endog, **given)
-        return [rows.heldout(self._rule.family)]
+        return self._score_rows(data, endog, **given).heldout

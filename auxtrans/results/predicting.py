@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Matrix
 from ..data import Remarks, Sheet, read_column, row_values, shape_of
 from ..design import UNSEEN
 from ..errors import OptionError, check_choice, check_share, reject_unknown
 from ..validation import above_threshold, evaluate
 from .base import ResultsBase
+
+
+@dataclass(frozen=True)
+class _RowsToPredict:
+    """The rows that were asked for, and the design of those that can be predicted."""
+
+    index: pd.Index
+    offsets: Floats  #: one for each entry of the index
+    x: Matrix
+    positions: Ints  #: where each row of ``x`` is in the index
 
 
 class Predicting(ResultsBase):
@@ -24,6 +35,7 @@ class Predicting(ResultsBase):
         return None if self._training is None else self.predict(which="linear")
 
     def _is_flagged(self, score: Floats, threshold: float | None) -> Any:
+        """Mark the rows above a threshold of risk. That of 0.5 is a score of 0, with any loss."""
         if threshold is not None:
             check_share("threshold", threshold)
         if threshold is None or threshold == 0.5:
@@ -35,13 +47,46 @@ class Predicting(ResultsBase):
         """Read an offset that is given for these ``rows`` of the training data, or for all."""
         sheet = Sheet(self._rows_for("predict() with no data").sheet.data)
         if len(rows) < len(sheet) and shape_of(offset) == rows.shape:
-            values = read_column(
-                "offset", row_values.per_row("offset", offset, sheet.data.index[rows])
-            )
-            offset = np.full(len(sheet), values.numbers()[0])  # for the rows that were dropped
-            offset[rows] = values.numbers()
+            given = row_values.per_row("offset", offset, sheet.data.index[rows])
+            values = read_column("offset", given).numbers()
+            offset = np.full(len(sheet), values[0])  # for the rows that were dropped
+            offset[rows] = values
         with Remarks() as remarks:
             return self._rule.offsets(sheet, remarks, offset)[rows]
+
+    def _training_rows_to_predict(self, offset: Any) -> _RowsToPredict:
+        """Take the rows of the training data that were used, without those of a source."""
+        data = self._rows_for("predict() with no data").data
+        in_data = np.flatnonzero(data.rows < len(data.index))
+        rows = data.rows[in_data]
+        if offset is not None:
+            offsets = self._other_offsets(offset, rows)
+        elif data.offset is not None:
+            offsets = data.offset[in_data]
+        else:
+            offsets = np.zeros(len(rows))
+        return _RowsToPredict(data.index[rows], offsets, data.x[in_data], np.arange(len(rows)))
+
+    def _new_rows_to_predict(self, data: Any, offset: Any, unseen: str) -> _RowsToPredict:
+        sheet = self._sheet(data)
+        with Remarks() as remarks:
+            design = self._rule.design(sheet, remarks, unseen)
+            offsets = self._rule.offsets(sheet, remarks, offset)
+        return _RowsToPredict(sheet.data.index, offsets, design.x, design.rows)
+
+    def _predict_terms(self, rows: _RowsToPredict) -> pd.DataFrame:
+        contributions = self._rule.contributions(rows.x).set_axis(rows.positions)
+        terms = contributions.reindex(range(len(rows.index)))
+        if self._rule.offset is not None:
+            terms.insert(terms.shape[1], "offset", rows.offsets, allow_duplicates=True)
+        return terms.set_axis(rows.index)
+
+    def _predict_classes(
+        self, score: Floats, index: pd.Index, threshold: float | None
+    ) -> pd.Series:
+        target = self._rule.target
+        labels = pd.Series(target.as_given(self._is_flagged(score, threshold)))
+        return labels.set_axis(index).where(~np.isnan(score)).rename(target.name)
 
     def predict(
         self,
@@ -81,46 +126,28 @@ class Predicting(ResultsBase):
         reject_unknown(unknown, ("data", "which", "threshold", "offset", "unseen"))
         check_choice("which", which, ("mean", "linear", "class", "terms"))
         check_choice("unseen", unseen, UNSEEN)
+        rule = self._rule
         if which == "mean":
-            self._rule.family.require_means(
-                "Probabilities need", "Use which='class' or which='linear'."
-            )
+            rule.family.require_means("Probabilities need", "Use which='class' or which='linear'.")
         if which == "class":
-            self._rule.family.require_classes("Classes need", "Use which='mean'.")
+            rule.family.require_classes("Classes need", "Use which='mean'.")
         elif threshold is not None:
             raise OptionError("threshold is for which='class'. Pass both, or leave it out.")
-        rule = self._rule
+
         if data is None:
-            used = self._rows_for("predict() with no data").data
-            own = np.flatnonzero(used.rows < len(used.index))
-            x = used.x[own]
-            rows = np.arange(len(own))
-            index = used.index[used.rows[own]]
-            offsets = np.zeros(len(own)) if used.offset is None else used.offset[own]
-            if offset is not None:
-                offsets = self._other_offsets(offset, used.rows[own])
+            rows = self._training_rows_to_predict(offset)
         else:
-            sheet = self._sheet(data)
-            with Remarks() as remarks:
-                design = rule.design(sheet, remarks, unseen)
-                offsets = rule.offsets(sheet, remarks, offset)
-            x = design.x
-            rows = design.rows
-            index = sheet.data.index
+            rows = self._new_rows_to_predict(data, offset, unseen)
         if which == "terms":
-            terms = rule.contributions(x).set_axis(rows).reindex(range(len(index)))
-            if rule.offset is not None:
-                terms.insert(terms.shape[1], "offset", offsets, allow_duplicates=True)
-            return terms.set_axis(index)
-        score = np.full(len(index), np.nan)
-        score[rows] = rule.linear(x) + offsets[rows]
+            return self._predict_terms(rows)
+        score = np.full(len(rows.index), np.nan)
+        score[rows.positions] = rule.linear(rows.x) + rows.offsets[rows.positions]
         if which == "class":
-            labels = pd.Series(rule.target.as_given(self._is_flagged(score, threshold)))
-            return labels.set_axis(index).where(~np.isnan(score)).rename(rule.target.name)
+            return self._predict_classes(score, rows.index, threshold)
         values = rule.family.predict(score, rule.baseline) if which == "mean" else score
         if isinstance(values, pd.DataFrame):
-            return values.set_axis(index)
-        return pd.Series(values, index, name=rule.target.name)
+            return values.set_axis(rows.index)
+        return pd.Series(values, rows.index, name=rule.target.name)
 
     def evaluate(
         self,
@@ -153,8 +180,8 @@ class Predicting(ResultsBase):
             ``calibration_slope``, which is 1 if predictions are as spread out as they should be.
             A measure that is undefined is NaN.
         """
-        rows = self._scored(data, endog, weights, offset, unseen)
-        return pd.Series(evaluate(rows.heldout(self._rule.family)))
+        scored = self._score_rows(data, endog, weights, offset, unseen)
+        return pd.Series(evaluate(scored.heldout))
 
     def pred_table(self, threshold: float = 0.5) -> Floats:
         """Count the training rows by observed class (rows) and predicted class (columns).
@@ -170,6 +197,8 @@ class Predicting(ResultsBase):
             2 by 2, the negative class first, as in statsmodels.
         """
         self._rule.family.require_classes("pred_table() needs", "Use evaluate().")
-        rows = self._scored(None)
-        cells = 2 * rows.y.astype(int) + self._is_flagged(rows.score, threshold)
+        rows = self._score_training_rows().heldout
+        observed = rows.y.astype(int)
+        predicted = self._is_flagged(rows.score, threshold)
+        cells = 2 * observed + predicted
         return np.bincount(cells, minlength=4).reshape(2, 2).astype(float)

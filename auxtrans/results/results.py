@@ -13,10 +13,11 @@ from .inferring import Inferring
 from .plotting import Plotting
 from .predicting import Predicting
 from .reporting import Reporting
-from .validating import Checking
+from .updating import Updating
+from .validating import Validating
 
 
-class AuxTransferResults(Predicting, Checking, Inferring, Plotting, Reporting):
+class AuxTransferResults(Predicting, Validating, Updating, Inferring, Plotting, Reporting):
     """A fitted rule. Get one from :func:`fit`, :meth:`AuxTransfer.fit` or :func:`load`.
 
     Attributes

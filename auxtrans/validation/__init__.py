@@ -1,28 +1,25 @@
 """How well a rule predicts other patients: splits, refits, measures and decisions."""
 
 from .decisions import above_threshold
+from .external import validate_externally
 from .heldout import Heldout
+from .internal import CrossValidator
 from .measures import MEASURES, evaluate, measure_table
-from .resampling import Refitted
-from .splits import fold_splits, label_splits, share_splits
-from .stability import Stability, measure_stability
-from .validation import Scheme, Validation
+from .splits import share_splits
+from .stability import Stability
+from .validation import Validation
 
 __all__ = [
     "MEASURES",
+    "CrossValidator",
     "Heldout",
-    "Refitted",
-    "Scheme",
     "Stability",
     "Validation",
     "above_threshold",
     "evaluate",
-    "fold_splits",
-    "label_splits",
-    "measure_stability",
     "measure_table",
     "plots",
-    "resampling",
     "runner",
     "share_splits",
+    "validate_externally",
 ]

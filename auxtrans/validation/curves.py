@@ -12,21 +12,43 @@ from ..arrays import Floats, Mask
 from ..solvers import Regression, regress
 from .heldout import Heldout
 
-_DRAWS = 200
+#: A calibration curve is drawn between these quantiles of the score, at this many points.
+_CURVE_RANGE = (0.02, 0.98)
+_CURVE_POINTS = 80
+#: The quantiles of the score at which its spline has knots: four with enough information (for a
+#: binary target, patients in the smaller class), and otherwise three.
+_ENOUGH_FOR_FOUR_KNOTS = 100
+_FOUR_KNOTS = (0.05, 0.35, 0.65, 0.95)
+_THREE_KNOTS = (0.1, 0.5, 0.9)
+#: Refits that select nothing give the same score, but for their solvers' tolerance. So scores are
+#: one if they differ by less than these shares of their range, or of the family's scale.
+_RESOLUTION_OF_RANGE = 1e-6
+_RESOLUTION_OF_SCALE = 1e-7
+#: A ROC curve's band is from this many bootstrap draws, at this many false positive rates.
+_ROC_DRAWS = 200
+_ROC_POINTS = 51
 
 
 def coefficient_covariance(rows: Heldout, design: Floats, fit: Regression) -> Floats:
-    """Give a regression's covariance: the model's own if it can hold, or else a sandwich."""
-    freedom = max(len(design) - design.shape[1], 1)
+    """Return a regression's covariance: the model's own if it can hold, or else a sandwich.
+
+    In the sandwich, a row's influence is H⁻¹ x r, for the curvature H and its residual r.
+    """
     if rows.is_simple:
-        from_model = rows.family.model_covariance(fit.inverse, fit.residual, freedom)
+        degrees_of_freedom = max(len(design) - design.shape[1], 1)
+        from_model = rows.family.model_covariance(fit.inverse, fit.residual, degrees_of_freedom)
         if from_model is not None:
             return from_model
-    return rows.covariance(design @ fit.inverse * fit.residual[:, None])
+    influence = design @ fit.inverse * fit.residual[:, None]
+    return rows.covariance(influence)
 
 
 def _natural_spline(x: Floats, knots: Floats) -> Floats:
-    """Give a constant, a line, and the bends of a cubic spline that is linear in its tails."""
+    """Return the basis of a cubic spline that is linear in its tails.
+
+    With knots t_1, ..., t_K and d_k = ((x - t_k)₊³ - (x - t_K)₊³) / (t_K - t_k), the columns are
+    1, x, and d_k - d_(K-1) for k up to K - 2.
+    """
     x = (x - knots[0]) / np.ptp(knots)
     knots = (knots - knots[0]) / np.ptp(knots)
     cubes = np.maximum(x[:, None] - knots, 0) ** 3
@@ -42,14 +64,29 @@ def _distinct(values: Floats, resolution: float) -> Floats:
 
 def _knots(repeats: Sequence[Heldout]) -> Floats:
     """Place knots at quantiles of the score, but no more than it has values to fit them with."""
-    scores = np.concatenate([each.score for each in repeats])
-    # Refits that select nothing give the same score, but for their solvers' tolerance.
-    resolution = max(1e-6 * np.ptp(scores), 1e-7 * repeats[0].family.score_scale(repeats[0].y))
-    many = repeats[0].family.information(repeats[0].y) >= 100
-    quantiles = np.quantile(scores, (0.05, 0.35, 0.65, 0.95) if many else (0.1, 0.5, 0.9))
-    knots = _distinct(quantiles, resolution)
-    values = min(len(_distinct(each.score, resolution)) for each in repeats)
-    return knots if len(knots) <= values else knots[[0, -1]][:values]
+    family = repeats[0].family
+    y = repeats[0].y
+    scores = np.concatenate([rows.score for rows in repeats])
+    resolution = max(
+        _RESOLUTION_OF_RANGE * np.ptp(scores), _RESOLUTION_OF_SCALE * family.score_scale(y)
+    )
+    quantiles = _FOUR_KNOTS if family.information(y) >= _ENOUGH_FOR_FOUR_KNOTS else _THREE_KNOTS
+    knots = _distinct(np.quantile(scores, quantiles), resolution)
+    distinct_scores = min(len(_distinct(rows.score, resolution)) for rows in repeats)
+    if len(knots) <= distinct_scores:
+        return knots
+    outer_knots = knots[[0, -1]]
+    return outer_knots[:distinct_scores]
+
+
+def _fit_spline(rows: Heldout, knots: Floats, basis: Floats) -> tuple[Floats, Floats]:
+    """Return the curve B b on the link scale, and its variance diag(B V B'), for the basis B."""
+    design = _natural_spline(rows.score, knots)
+    weights = rows.weights / rows.weights.mean()
+    fit = regress(design, rows.y, weights, rows.family, firth=True)
+    covariance = coefficient_covariance(rows, design, fit)
+    variance = (basis @ covariance * basis).sum(axis=1)
+    return basis @ fit.coef, np.maximum(variance, 0)
 
 
 def calibration_curve(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.DataFrame:
@@ -57,53 +94,53 @@ def calibration_curve(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.Dat
 
     Repeats are averaged, and so are their variances, since they add no patients.
     """
-    family = repeats[0].family
-    scores = np.concatenate([each.score for each in repeats])
     knots = _knots(repeats)
     if len(knots) < 2 or np.ptp(repeats[0].observed) == 0:
         return pd.DataFrame(columns=["predicted", "observed", "lower", "upper"], dtype=float)
-    grid = np.linspace(np.quantile(scores, 0.02), np.quantile(scores, 0.98), 80)
+    scores = np.concatenate([rows.score for rows in repeats])
+    start, stop = np.quantile(scores, _CURVE_RANGE)
+    grid = np.linspace(start, stop, _CURVE_POINTS)
     basis = _natural_spline(grid, knots)
-    fitted = []
-    variance = []
-    for rows in repeats:
-        design = _natural_spline(rows.score, knots)
-        weights = rows.weights / rows.weights.mean()
-        fit = regress(design, rows.y, weights, family, firth=True)
-        fitted.append(basis @ fit.coef)
-        covariance = coefficient_covariance(rows, design, fit)
-        variance.append(np.maximum((basis @ covariance * basis).sum(axis=1), 0))
-    middle = np.mean(fitted, axis=0)
-    margin = ndtri(1 - alpha / 2) * np.sqrt(np.mean(variance, axis=0))
-    columns = {
+    fits = [_fit_spline(rows, knots, basis) for rows in repeats]
+    curve = np.mean([fitted for fitted, _ in fits], axis=0)
+    se = np.sqrt(np.mean([variance for _, variance in fits], axis=0))
+    margin = ndtri(1 - alpha / 2) * se
+    on_link_scale = {
         "predicted": grid,
-        "observed": middle,
-        "lower": middle - margin,
-        "upper": middle + margin,
+        "observed": curve,
+        "lower": curve - margin,
+        "upper": curve + margin,
     }
-    return pd.DataFrame({name: family.mean(values) for name, values in columns.items()})
+    family = repeats[0].family
+    return pd.DataFrame({name: family.mean(values) for name, values in on_link_scale.items()})
 
 
 def roc_curve(event: Mask, score: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Give the false and true positive rates at each distinct score."""
-    level = np.unique(-score, return_inverse=True)[1]
-    false, true = (np.cumsum([0, *np.bincount(level, weights * side)]) for side in (~event, event))
-    return false / false[-1], true / true[-1]
+    """Return the false and true positive rates at each distinct score, from the highest down."""
+    _, rank = np.unique(-score, return_inverse=True)
+    false_positives = np.cumsum([0, *np.bincount(rank, weights * ~event)])
+    true_positives = np.cumsum([0, *np.bincount(rank, weights * event)])
+    return false_positives / false_positives[-1], true_positives / true_positives[-1]
+
+
+def _sensitivity(rows: Heldout, weights: Floats, false_positive_rates: Floats) -> Floats:
+    return np.interp(false_positive_rates, *roc_curve(rows.y > 0, rows.score, weights))
+
+
+def _bootstrap_weights(rows: Heldout, rng: np.random.Generator) -> Floats:
+    """Multiply the weights by an exponential draw for each group: the Bayesian bootstrap."""
+    group = np.arange(len(rows.y)) if rows.groups is None else rows.groups
+    return rows.weights * rng.exponential(size=group.max() + 1)[group]
 
 
 def roc_band(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.DataFrame:
-    """Give the sensitivity on a grid of false positive rates, with a band from resampling."""
-    grid = np.linspace(0, 1, 51)
+    """Return the sensitivity on a grid of ``false`` positive rates, with a bootstrap band."""
+    grid = np.linspace(0, 1, _ROC_POINTS)
     rng = np.random.default_rng(0)
-
-    def curve(rows: Heldout, weights: Floats) -> Floats:
-        return np.interp(grid, *roc_curve(rows.y > 0, rows.score, weights))
-
-    def redrawn(rows: Heldout) -> Floats:
-        group = np.arange(len(rows.y)) if rows.groups is None else rows.groups
-        return curve(rows, rows.weights * rng.exponential(size=group.max() + 1)[group])
-
-    draws = [redrawn(repeats[at % len(repeats)]) for at in range(_DRAWS)]
+    draws = []
+    for draw in range(_ROC_DRAWS):
+        rows = repeats[draw % len(repeats)]
+        draws.append(_sensitivity(rows, _bootstrap_weights(rows, rng), grid))
     lower, upper = np.quantile(draws, (alpha / 2, 1 - alpha / 2), axis=0)
-    middle = np.mean([curve(rows, rows.weights) for rows in repeats], axis=0)
-    return pd.DataFrame({"false": grid, "sensitivity": middle, "lower": lower, "upper": upper})
+    sensitivity = np.mean([_sensitivity(rows, rows.weights, grid) for rows in repeats], axis=0)
+    return pd.DataFrame({"false": grid, "sensitivity": sensitivity, "lower": lower, "upper": upper})

@@ -14,18 +14,36 @@ from ..errors import OptionError
 from .heldout import Heldout
 from .measures import combine
 
+#: A share's variance below this is 0 but for rounding, and so gives no effective sample size.
+_LEAST_VARIANCE = 1e-12
+#: The distances between the thresholds that are offered by default.
+_ROUND_STEPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
+#: Those thresholds reach this quantile of the risks, but never pass this risk.
+_TOP_QUANTILE = 0.98
+_TOP_THRESHOLD = 0.99
+
 
 def read_thresholds(thresholds: Any) -> pd.Index:
-    """Check some risks."""
+    """Require one risk or several, each from 0 to 1."""
     try:
         values = np.atleast_1d(np.asarray(thresholds, float))
     except (TypeError, ValueError):
         values = np.empty(0)
-    if values.ndim != 1 or not len(values) or not ((values >= 0) & (values <= 1)).all():
+    are_risks = ((values >= 0) & (values <= 1)).all()
+    if values.ndim != 1 or not len(values) or not are_risks:
         raise OptionError(
             f"thresholds must be risks from 0 to 1, such as [0.1, 0.2]; got {thresholds!r}."
         )
     return pd.Index(values, name="threshold")
+
+
+def usual_thresholds(repeats: Sequence[Heldout], most: int) -> Floats:
+    """Return from two to ``most`` round thresholds that span the predicted risks."""
+    risks = np.concatenate([rows.mean for rows in repeats])
+    top = np.quantile(risks, _TOP_QUANTILE)
+    step = next(size for size in _ROUND_STEPS if size * (most + 1) > top)
+    count = max(int(min(top, _TOP_THRESHOLD) / step), 2)
+    return np.round(step * np.arange(1, count + 1), 3)
 
 
 def above_threshold(risk: Floats, threshold: float) -> Mask:
@@ -34,20 +52,40 @@ def above_threshold(risk: Floats, threshold: float) -> Mask:
 
 
 def _share(rows: Heldout, counted: Mask, among: Mask) -> tuple[float, float, float]:
-    """Give the weighted sums behind a share, and the number of independent rows it is worth."""
+    """Return a weighted share's numerator, its denominator and its effective sample size."""
     weights = rows.weights * among
     if not weights.any():
         return 0.0, 0.0, 0.0
-    share = weights @ counted / weights.sum()
-    size = weights.sum() ** 2 / (weights @ weights)
+    numerator = weights @ counted
+    denominator = weights.sum()
+    effective_size = denominator**2 / (weights @ weights)
     if rows.groups is not None:
-        variance = rows.covariance(weights * (counted - share) / weights.sum()).item()
-        clusters = len(np.unique(rows.groups[among]))
-        size = min(size, share * (1 - share) / variance if variance > 1e-12 else clusters)
-    return float(weights @ counted), float(weights.sum()), size
+        share = numerator / denominator
+        variance = rows.covariance(weights * (counted - share) / denominator).item()
+        if variance > _LEAST_VARIANCE:
+            clustered_size = share * (1 - share) / variance
+        else:
+            clustered_size = len(np.unique(rows.groups[among]))
+        effective_size = min(effective_size, clustered_size)
+    return float(numerator), float(denominator), effective_size
 
 
-def _wilson(share: float, size: float, alpha: float) -> Floats:
+def _classify(rows: Heldout, threshold: float) -> dict[str, tuple[float, float, float]]:
+    """Return the parts of each share in the table of thresholds, for one repeat."""
+    event = rows.y > 0
+    flagged = above_threshold(rows.mean, threshold)
+    everyone = np.ones(len(event), bool)
+    return {
+        "sensitivity": _share(rows, flagged, among=event),
+        "specificity": _share(rows, ~flagged, among=~event),
+        "ppv": _share(rows, event, among=flagged),
+        "npv": _share(rows, ~event, among=~flagged),
+        "flagged": _share(rows, flagged, among=everyone),
+    }
+
+
+def _wilson_limits(share: float, size: float, alpha: float) -> Floats:
+    """Return (n p + z²/2 ± z √(n p (1 - p) + z²/4)) / (n + z²), for a share p of n rows."""
     z = ndtri(1 - alpha / 2)
     margin = z * np.sqrt(size * share * (1 - share) + z**2 / 4)
     return (size * share + z**2 / 2 + margin * np.array([-1, 1])) / (size + z**2)
@@ -59,26 +97,39 @@ def threshold_table(
     """Classify at each threshold; with an ``alpha``, add Wilson's limits."""
     table = []
     for threshold in thresholds:
-        found: dict[str, list[tuple[float, float, float]]] = {}
-        for rows in repeats:
-            event = rows.y > 0
-            flagged = above_threshold(rows.mean, threshold)
-            for name, (counted, among) in {
-                "sensitivity": (flagged, event),
-                "specificity": (~flagged, ~event),
-                "ppv": (event, flagged),
-                "npv": (~event, ~flagged),
-                "flagged": (flagged, event | ~event),
-            }.items():
-                found.setdefault(name, []).append(_share(rows, counted, among))
+        by_repeat = [_classify(rows, threshold) for rows in repeats]
         row = {}
-        for name, sums in found.items():
-            counted, among, size = np.mean(sums, axis=0)
-            row[name] = counted / among if among else np.nan
+        for name in by_repeat[0]:
+            numerator, denominator, size = np.mean([shares[name] for shares in by_repeat], axis=0)
+            row[name] = numerator / denominator if denominator else np.nan
             if alpha is not None:
-                row[f"{name}_lower"], row[f"{name}_upper"] = _wilson(row[name], size, alpha)
+                lower, upper = _wilson_limits(row[name], size, alpha)
+                row[f"{name}_lower"] = lower
+                row[f"{name}_upper"] = upper
         table.append(row)
     return pd.DataFrame(table, thresholds)
+
+
+def _net_benefit(
+    repeats: Sequence[Heldout], threshold: float, alpha: float | None
+) -> dict[str, Any]:
+    """Average y - (1 - y) t / (1 - t) over the patients, counting 0 for one who is not treated."""
+    of_rule = []
+    of_treating_all = []
+    for rows in repeats:
+        benefit = rows.y - (1 - rows.y) * threshold / (1 - threshold)
+        treated = above_threshold(rows.mean, threshold)
+        mean, influence = rows.average(benefit * treated)
+        of_rule.append((mean, rows.covariance(influence).item()))
+        mean_if_all_treated, _ = rows.average(benefit)
+        of_treating_all.append(mean_if_all_treated)
+    estimate, se = combine(of_rule)
+    row = {"rule": estimate, "treat_all": np.mean(of_treating_all), "treat_none": 0.0}
+    if alpha is not None:
+        margin = ndtri(1 - alpha / 2) * se
+        row["lower"] = estimate - margin
+        row["upper"] = estimate + margin
+    return row
 
 
 def net_benefit_table(
@@ -90,18 +141,5 @@ def net_benefit_table(
             "At a threshold of 1 a needless treatment does infinite harm, so there is no net "
             "benefit. Give thresholds below 1."
         )
-    table = []
-    for threshold in thresholds:
-        of_rule = []
-        of_all = []
-        for rows in repeats:
-            gain = rows.y - (1 - rows.y) * threshold / (1 - threshold)
-            mean, influence = rows.average(gain * above_threshold(rows.mean, threshold))
-            of_rule.append((mean, rows.covariance(influence).item()))
-            of_all.append(rows.average(gain)[0])
-        estimate, se = combine(of_rule)
-        table.append({"rule": estimate, "treat_all": np.mean(of_all), "treat_none": 0.0})
-        if alpha is not None:
-            margin = ndtri(1 - alpha / 2) * se
-            table[-1].update(lower=estimate - margin, upper=estimate + margin)
+    table = [_net_benefit(repeats, threshold, alpha) for threshold in thresholds]
     return pd.DataFrame(table, thresholds)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,28 +29,40 @@ class Heldout:
 
     @property
     def mean(self) -> Floats:
-        """Give each patient's risk, or expected value."""
+        """Each patient's risk, or expected value."""
         return self.family.mean(self.score)
 
     @property
     def is_simple(self) -> bool:
-        """Tell whether the rows are independent and count alike."""
+        """Whether the rows are independent and count alike."""
         return self.groups is None and np.ptp(self.weights) == 0
 
     def take(self, rows: Ints) -> Heldout:
         """Keep some patients."""
-        names = ("y", "score", "offset", "weights", "groups", "folds")
-        return replace(self, **{n: v[rows] for n in names if (v := getattr(self, n)) is not None})
+        return Heldout(
+            family=self.family,
+            y=self.y[rows],
+            score=self.score[rows],
+            offset=self.offset[rows],
+            weights=self.weights[rows],
+            groups=None if self.groups is None else self.groups[rows],
+            folds=None if self.folds is None else self.folds[rows],
+        )
 
     def covariance(self, influence: Floats) -> Floats:
-        """Estimate the covariance of the columns' sums, from each row's or group's part in them."""
+        """Estimate the covariance of the sums of the columns of ``influence``.
+
+        It is U'U m / (m - 1), where U has the totals of each of the m rows, or of the m groups.
+        """
         totals: Floats = influence.reshape(len(self.y), -1)
         if self.groups is not None:
-            group = np.unique(self.groups, return_inverse=True)[1]
+            _, group = np.unique(self.groups, return_inverse=True)
             totals = np.array([np.bincount(group, column) for column in totals.T], float).T
-        return totals.T @ totals * (len(totals) / (len(totals) - 1) if len(totals) > 1 else np.nan)
+        count = len(totals)
+        correction = count / (count - 1) if count > 1 else np.nan
+        return totals.T @ totals * correction
 
     def average(self, values: Floats) -> tuple[float, Floats]:
-        """Give a weighted mean, and each row's influence on it."""
+        """Return a weighted mean, and each row's influence on it."""
         mean = float(np.average(values, weights=self.weights))
         return mean, self.weights / self.weights.sum() * (values - mean)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..arrays import is_constant
+from ..arrays import Floats, is_constant
 from ..display import plots
 from ..errors import UnavailableError
 from ..rule import FEWEST_ROWS
@@ -19,13 +19,34 @@ from .measures import interval
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_BAND_OPACITY = 0.18
+_HISTOGRAM_BARS = 30
+#: The plot of how far predictions move averages the patients in at most this many groups.
+_MOST_PATIENT_GROUPS = 25
+
+
+def _legend_entries(ax: Axes) -> int:
+    """Count what has been drawn with a label."""
+    _, labels = ax.get_legend_handles_labels()
+    return len(labels)
+
+
+def _colour(position: int) -> str:
+    return plots.COLOURS[position % len(plots.COLOURS)]
+
 
 def _square(ax: Axes | None, xlabel: str, ylabel: str, through: float = 0) -> tuple[Axes, str]:
     """Prepare axes with a diagonal, and pick a colour that is not on them yet."""
     ax = plots.axes(ax, (4.6, 4.6))
     ax.axline((through, through), slope=1, color="0.6", linewidth=0.8)
     ax.set(xlabel=xlabel, ylabel=ylabel, aspect="equal")
-    return ax, plots.COLOURS[len(ax.get_legend_handles_labels()[1]) % len(plots.COLOURS)]
+    return ax, _colour(_legend_entries(ax))
+
+
+def _draw_band(ax: Axes, x: pd.Series | pd.Index, limits: pd.DataFrame, colour: str) -> None:
+    lower = limits["lower"]
+    upper = limits["upper"]
+    ax.fill_between(x, lower, upper, color=colour, alpha=_BAND_OPACITY, linewidth=0)
 
 
 def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = True) -> Axes:
@@ -34,32 +55,60 @@ def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = Tr
     if np.ptp(rows.observed) == 0:
         raise UnavailableError("data has one class of the target. A ROC curve needs both.")
     band = roc_band(repeats)
-    curve = band["false"], band["sensitivity"]
     if exact and len(repeats) == 1:
-        curve = roc_curve(rows.observed > 0, rows.score, rows.weights)
+        false_positive_rate, sensitivity = roc_curve(rows.observed > 0, rows.score, rows.weights)
+    else:
+        false_positive_rate = band["false"]
+        sensitivity = band["sensitivity"]
     ax, colour = _square(ax, "1 − specificity", "Sensitivity")
-    ax.fill_between(
-        band["false"], band["lower"], band["upper"], color=colour, alpha=0.18, linewidth=0
-    )
-    area = "AUC {:.2f} ({:.2f} to {:.2f})".format(*interval("auc", repeats, 0.05))
-    ax.plot(*curve, color=colour, label=f"{plots.plain_text(name)}, {area}")
+    _draw_band(ax, band["false"], band, colour)
+    auc, lower, upper = interval("auc", repeats, 0.05)
+    label = f"{plots.plain_text(name)}, AUC {auc:.2f} ({lower:.2f} to {upper:.2f})"
+    ax.plot(false_positive_rate, sensitivity, color=colour, label=label)
     ax.legend(frameon=False, loc="lower right")
     return ax
 
 
-def _groups(repeats: Sequence[Heldout], bins: int) -> pd.DataFrame:
-    """Average the predictions and the target in groups of equal size, over all repeats."""
+def _bin_means(repeats: Sequence[Heldout], bins: int) -> pd.DataFrame:
+    """Average the predictions and the target in bins of equal size, over all repeats."""
+    predicted = np.concatenate([rows.mean for rows in repeats])
+    observed = np.concatenate([rows.observed for rows in repeats])
+    weights = np.concatenate([rows.weights for rows in repeats])
+    inner_edges = np.quantile(predicted, np.linspace(0, 1, bins + 1)[1:-1])
     columns = {
-        key: np.concatenate([getattr(r, key) for r in repeats])
-        for key in ("mean", "observed", "weights")
+        "predicted": predicted * weights,
+        "observed": observed * weights,
+        "weights": weights,
+        "patients": 1 / len(repeats),  # each patient has a row in every repeat
     }
-    edges = np.quantile(columns["mean"], np.linspace(0, 1, bins + 1)[1:-1])
-    weighted = pd.DataFrame(
-        {key: columns[key] * columns["weights"] for key in ("mean", "observed")}
-    )
-    sums = weighted.assign(weights=columns["weights"], rows=1 / len(repeats))
-    sums = sums.groupby(np.searchsorted(edges, columns["mean"])).sum()
-    return sums[["mean", "observed"]].div(sums["weights"], axis=0).assign(rows=sums["rows"])
+    sums = pd.DataFrame(columns).groupby(np.searchsorted(inner_edges, predicted)).sum()
+    means = sums[["predicted", "observed"]].div(sums["weights"], axis=0)
+    return means.assign(patients=sums["patients"])
+
+
+def _calibration_range(ax: Axes, shown: Floats, least_mean: float) -> tuple[float, float]:
+    """Return a range that holds the values ``shown``, and any rule that is already drawn."""
+    low = least_mean if np.isfinite(least_mean) else shown.min()
+    high = shown.max()
+    if _legend_entries(ax):
+        low = min(low, ax.dataLim.xmin)
+        high = max(high, ax.dataLim.xmax)
+    return low, high
+
+
+def _draw_histogram(
+    ax: Axes, predicted: Floats, fewest: int, low: float, top: float, span: float, colour: str
+) -> float:
+    """Draw the bars with at least ``fewest`` predictions in a strip below ``low``.
+
+    Return the strip's floor. Its height is in proportion to the ``span`` of the plot.
+    """
+    counts, edges = np.histogram(predicted, _HISTOGRAM_BARS, (low, top))
+    counts = np.where(counts >= fewest, counts, 0)
+    floor = low - 0.14 * span
+    heights = floor + 0.11 * span * counts / max(counts.max(), 1)
+    ax.stairs(heights, edges, baseline=floor, fill=True, color=colour, alpha=0.45)
+    return floor
 
 
 def calibration(
@@ -70,37 +119,27 @@ def calibration(
     One that is not ``exact`` leaves out any group or bar of few patients.
     """
     family = repeats[0].family
+    fewest = 0 if exact else FEWEST_ROWS
     curve = calibration_curve(repeats)
-    groups = _groups(repeats, bins)
-    least = 0 if exact else FEWEST_ROWS
-    mean = np.concatenate([rows.mean for rows in repeats])
-    what = family.mean_name
-    ax, colour = _square(
-        ax, f"Predicted {what}", f"Observed {what}, with 95% band", float(np.median(mean))
-    )
-    groups = groups[groups["rows"] >= least]
-    shown = np.r_[
-        curve["predicted"], curve["observed"], groups["mean"], groups["observed"], np.median(mean)
-    ]
+    means = _bin_means(repeats, bins)
+    means = means[means["patients"] >= fewest]
+    predicted = np.concatenate([rows.mean for rows in repeats])
+    median = float(np.median(predicted))
+
+    xlabel = f"Predicted {family.mean_name}"
+    ylabel = f"Observed {family.mean_name}, with 95% band"
+    ax, colour = _square(ax, xlabel, ylabel, through=median)
+    shown = np.r_[curve["predicted"], curve["observed"], means["predicted"], means["observed"]]
     least_mean, greatest_mean = family.mean_range
-    low = least_mean if np.isfinite(least_mean) else shown.min()
-    high = shown.max()
-    if ax.get_legend_handles_labels()[1]:
-        low = min(low, ax.dataLim.xmin)
-        high = max(high, ax.dataLim.xmax)
-    size = (high - low) or 1.0
-    top = min(high + 0.08 * size, greatest_mean + 0.02)
-    counts, edges = np.histogram(mean, 30, (low, top))
-    counts = np.where(counts >= least * len(repeats), counts, 0)
-    floor = low - 0.14 * size
-    heights = floor + 0.11 * size * counts / max(counts.max(), 1)
-    ax.stairs(heights, edges, baseline=floor, fill=True, color=colour, alpha=0.45)
-    ax.fill_between(
-        curve["predicted"], curve["lower"], curve["upper"], color=colour, alpha=0.18, linewidth=0
-    )
+    low, high = _calibration_range(ax, np.append(shown, median), least_mean)
+    span = (high - low) or 1.0
+    top = min(high + 0.08 * span, greatest_mean + 0.02)
+
+    floor = _draw_histogram(ax, predicted, fewest * len(repeats), low, top, span, colour)
+    _draw_band(ax, curve["predicted"], curve, colour)
     ax.plot(curve["predicted"], curve["observed"], color=colour, label=plots.plain_text(name))
-    ax.plot(groups["mean"], groups["observed"], "o", color=colour, markersize=4)
-    ax.set(xlim=(low - 0.02 * size, top), ylim=(floor, top))
+    ax.plot(means["predicted"], means["observed"], "o", color=colour, markersize=4)
+    ax.set(xlim=(low - 0.02 * span, top), ylim=(floor, top))
     ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= top])
     ax.legend(frameon=False, loc="upper left")
     return ax
@@ -109,14 +148,13 @@ def calibration(
 def decision_curve(table: pd.DataFrame, name: str, ax: Axes | None) -> Axes:
     """Draw net benefit against the threshold, beside treating everyone and no one."""
     ax = plots.axes(ax)
-    drawn = len(ax.get_legend_handles_labels()[1])
+    drawn = _legend_entries(ax)
     if not drawn:
         ax.plot(table["treat_all"], "--", color="0.35", linewidth=1, label="Treat everyone")
         ax.plot(table["treat_none"], color="black", linewidth=1, label="Treat no one")
-    colour = plots.COLOURS[max(drawn - 2, 0) % len(plots.COLOURS)]
-    ax.fill_between(
-        table.index, table["lower"], table["upper"], color=colour, alpha=0.18, linewidth=0
-    )
+    rules_drawn = max(drawn - 2, 0)
+    colour = _colour(rules_drawn)
+    _draw_band(ax, table.index, table, colour)
     ax.plot(table["rule"], color=colour, label=f"{plots.plain_text(name)}, with 95% band")
     top = max(table["upper"].max(), table["treat_all"].max(), 0.01)
     ax.set(xlabel="Threshold risk", ylabel="Net benefit", ylim=(-0.25 * top, 1.05 * top))
@@ -139,21 +177,28 @@ def selection(terms: pd.DataFrame, most: int, ax: Axes | None) -> Axes:
     return ax
 
 
-def movement(patients: pd.DataFrame, what: str, ax: Axes | None) -> Axes:
-    """Draw the range of a patient's prediction over the refits, averaged over like patients."""
+def _average_like_patients(patients: pd.DataFrame) -> pd.DataFrame:
+    """Average in groups of equal size, taken in order of the rule's prediction."""
     ordered = patients.dropna().sort_values("predicted")
-    count = int(np.clip(len(ordered) // (2 * FEWEST_ROWS), 1, 25))
-    means = ordered.groupby(np.arange(len(ordered)) * count // len(ordered)).mean()
-    middle = float(means["predicted"].median())
-    ax, colour = _square(
-        ax, f"Predicted {what}, from the rule", f"Predicted {what}, from the refits", middle
-    )
-    ax.fill_between(
-        means["predicted"], means["lower"], means["upper"], color=colour, alpha=0.3, linewidth=0,
-        label="95% of refits",
-    )  # fmt: skip
-    if is_constant(means["predicted"].to_numpy()):  # the band of an empty rule has no width
-        ax.vlines(middle, means["lower"].min(), means["upper"].max(), color=colour, linewidth=3)
+    count = int(np.clip(len(ordered) // (2 * FEWEST_ROWS), 1, _MOST_PATIENT_GROUPS))
+    group = np.arange(len(ordered)) * count // len(ordered)
+    return ordered.groupby(group).mean()
+
+
+def movement(patients: pd.DataFrame, mean_name: str, ax: Axes | None) -> Axes:
+    """Draw the range of a patient's prediction over the refits, averaged over like patients."""
+    means = _average_like_patients(patients)
+    predicted = means["predicted"]
+    lower = means["lower"]
+    upper = means["upper"]
+    median = float(predicted.median())
+    xlabel = f"Predicted {mean_name}, from the rule"
+    ylabel = f"Predicted {mean_name}, from the refits"
+    ax, colour = _square(ax, xlabel, ylabel, through=median)
+    label = "95% of refits"
+    ax.fill_between(predicted, lower, upper, color=colour, alpha=0.3, linewidth=0, label=label)
+    if is_constant(predicted.to_numpy()):  # the band of an empty rule has no width
+        ax.vlines(median, lower.min(), upper.max(), color=colour, linewidth=3)
         ax.set_xlim(ax.get_ylim())
         ax.locator_params(nbins=4)
     ax.legend(frameon=False, loc="upper left")

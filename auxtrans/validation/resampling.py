@@ -1,8 +1,9 @@
-"""Cross-validating a whole procedure: every step is learned again without the held-out rows."""
+"""Refitting a whole procedure: every step is learned again without the held-out rows."""
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,23 +34,60 @@ class Refitted:
     score: Floats = field(default_factory=lambda: np.empty(0))  #: of every row with a target
     coefficients: dict[str, float] = field(default_factory=dict)  #: those that are not 0
     converged: bool = True
-    unseen: bool = False
+    unseen: bool = False  #: a scored patient had a level that the refit had not seen
     error: str | None = None
 
 
-def _refit(task: tuple[Refit, Sheet, Ints, Mask, Split, str]) -> Refitted:
-    refit, sheet, rows, labelled, split, unseen = task
+@dataclass(frozen=True)
+class _RefitTask:
+    """What a worker needs for one refit."""
+
+    refit: Refit
+    sheet: Sheet
+    rows: Ints  #: where each row of the data set is in the sheet
+    has_target: Mask
+    split: Split
+    unseen: str
+
+
+def _refit(task: _RefitTask) -> Refitted:
+    """Fit without the barred rows, and score every row that has a target."""
+    split = task.split
+    remarks = Remarks()
     # The whole data have had their warnings; a fold's would only be of its own making.
     with collected_warnings():
         try:
-            record = refit(rows[~split.barred], split.seed)
-            remarks = Remarks()
-            rule = record.rule
-            score = rule.score(sheet.take(rows[labelled]), remarks, unseen)
+            record = task.refit(task.rows[~split.barred], split.seed)
+            patients = task.sheet.take(task.rows[task.has_target])
+            score = record.rule.score(patients, remarks, task.unseen)
         except AuxTransError as error:
             return Refitted(split, error=str(error))
+    rule = record.rule
     chosen = {rule.names[k]: float(rule.coefficients[k]) for k in np.flatnonzero(rule.coefficients)}
     return Refitted(split, score, chosen, record.estimate.converged, remarks.has("unseen"))
+
+
+def _report_trouble(refits: Sequence[Refitted], unseen: str) -> list[str]:
+    """Warn of refits that failed or did not converge, and return the notes for the summary."""
+    notes = []
+    errors = Counter(refit.error for refit in refits if refit.error)
+    if errors:
+        commonest, _ = errors.most_common(1)[0]
+        message = f"{errors.total()} of {len(refits)} refits failed: {commonest}"
+        if errors.total() > _MOST_FAILED * len(refits):
+            raise DataError(message)
+        note = f"{message} Their held-out rows are left out."
+        notes.append(note)
+        warn(note)
+    unconverged = sum(not refit.converged for refit in refits)
+    if unconverged:
+        note = f"{unconverged} of {len(refits)} refits did not converge. Try a larger penalty."
+        notes.append(note)
+        warn(note, ConvergenceWarning)
+    if any(refit.unseen for refit in refits):
+        done = "they were left out" if unseen == "missing" else "it counted as the commonest level"
+        notes.append(f"Some held-out patients had a level that their refit had not seen; {done}.")
+    return notes
 
 
 def refit_all(
@@ -60,30 +98,15 @@ def refit_all(
     client: Any,
     progress: bool | None,
 ) -> tuple[list[Refitted], list[str]]:
-    """Run every split; give those that worked, and what there is to say of the others."""
+    """Run every split; return the refits that worked, and notes on any trouble."""
     data = training.data
     # A fold's lack of a rare level is no fault of the data, so it never raises an error.
     unseen = "missing" if unseen == "missing" else "commonest"
-    shared = (training.refit, training.sheet, data.rows, data.has_target)
-    tasks = [(*shared, split, unseen) for split in splits]
-    found = sorted(
-        run_tasks(_refit, tasks, n_jobs, client, progress, "Validating"),
-        key=lambda each: (each.split.repeat, each.split.fold),
-    )
-    errors = Counter(each.error for each in found if each.error)
-    notes = []
-    if errors:
-        message = f"{errors.total()} of {len(found)} refits failed: {errors.most_common(1)[0][0]}"
-        if errors.total() > _MOST_FAILED * len(found):
-            raise DataError(message)
-        notes.append(f"{message} Their held-out rows are left out.")
-        warn(notes[-1])
-    if unconverged := sum(not each.converged for each in found):
-        notes.append(
-            f"{unconverged} of {len(found)} refits did not converge. Try a larger penalty."
-        )
-        warn(notes[-1], ConvergenceWarning)
-    if any(each.unseen for each in found):
-        done = "they were left out" if unseen == "missing" else "it counted as the commonest level"
-        notes.append(f"Some held-out patients had a level that their refit had not seen; {done}.")
-    return [each for each in found if not each.error], notes
+    tasks = [
+        _RefitTask(training.refit, training.sheet, data.rows, data.has_target, split, unseen)
+        for split in splits
+    ]
+    finished = run_tasks(_refit, tasks, n_jobs, client, progress, "Validating")
+    refits = sorted(finished, key=lambda refit: (refit.split.repeat, refit.split.fold))
+    notes = _report_trouble(refits, unseen)
+    return [refit for refit in refits if not refit.error], notes

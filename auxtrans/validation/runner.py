@@ -62,9 +62,13 @@ def _on_cluster(
     resolve_jobs(n_jobs)
     at_once = n_jobs if n_jobs is not None and n_jobs > 1 else len(tasks)
     waiting = iter(tasks)
-    running = as_completed(list(map(submit, itertools.islice(waiting, at_once))), loop=client.loop)
+
+    def submit_next(count: int) -> list[Any]:
+        return [submit(task) for task in itertools.islice(waiting, count)]
+
+    running = as_completed(submit_next(at_once), loop=client.loop)
     for future in running:
-        running.update(list(map(submit, itertools.islice(waiting, 1))))
+        running.update(submit_next(1))
         yield future.result()
 
 

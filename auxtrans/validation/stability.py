@@ -8,9 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..fitting import Training
 from ..rule import Rule
 from .resampling import Refitted
+
+#: The quantiles that bound the middle 95% of the refits.
+_MIDDLE = [0.025, 0.975]
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,30 +50,42 @@ class Stability:
         return f"{self.terms.head(12).round(3).to_string()}\n{self.sentence}"
 
 
-def measure_stability(
-    rule: Rule, refits: Sequence[Refitted], score: Floats, offset: Floats, index: pd.Index
-) -> Stability:
-    """Compare the refits with the rule, whose ``score`` of the same patients is given."""
-    chosen = pd.DataFrame([each.coefficients for each in refits], range(len(refits)), dtype=float)
-    values = chosen.reindex(columns=list(rule.names)).fillna(0).to_numpy()
-    terms = pd.DataFrame(
-        {
-            "selected": (values != 0).mean(axis=0),
-            "positive": (values > 0).mean(axis=0),
-            "coefficient": rule.coefficients,
-            **dict(
-                zip(("lower", "upper"), np.quantile(values, (0.025, 0.975), axis=0), strict=True)
-            ),
-        },
-        pd.Index(rule.names, name="term"),
-    )
-    size = np.nan_to_num(np.abs(rule.coefficients * rule.summary.sd))
+def _term_stability(rule: Rule, refits: Sequence[Refitted]) -> pd.DataFrame:
+    """Tabulate the columns, by how often they were selected and then by standardised size."""
+    chosen = pd.DataFrame([refit.coefficients for refit in refits], range(len(refits)), dtype=float)
+    coefficients = chosen.reindex(columns=list(rule.names)).fillna(0).to_numpy()
+    lower, upper = np.quantile(coefficients, _MIDDLE, axis=0)
+    columns = {
+        "selected": (coefficients != 0).mean(axis=0),
+        "positive": (coefficients > 0).mean(axis=0),
+        "coefficient": rule.coefficients,
+        "lower": lower,
+        "upper": upper,
+    }
+    terms = pd.DataFrame(columns, pd.Index(rule.names, name="term"))
+    standardised_size = np.nan_to_num(np.abs(rule.coefficients * rule.summary.sd))
+    return terms.iloc[np.lexsort((-standardised_size, -terms["selected"]))]
+
+
+def _patient_stability(
+    rule: Rule, training: Training, refits: Sequence[Refitted], index: pd.Index
+) -> pd.DataFrame:
+    """Tabulate how far the refits' predictions for each patient are from the rule's."""
+    offset = training.setup.sample.offset[training.data.has_target]
+    score = training.score(rule) - offset  # without the offset, as a refit's is
     predict = rule.family.prediction
     predicted = predict(score + offset)
-    moved = pd.DataFrame([predict(each.score + offset) for each in refits])
-    lower, upper = moved.quantile([0.025, 0.975]).to_numpy()
-    change = (moved - predicted).abs().mean().to_numpy()
-    patients = {"predicted": predicted, "lower": lower, "upper": upper, "change": change}
-    return Stability(
-        terms.iloc[np.lexsort((-size, -terms["selected"]))], pd.DataFrame(patients, index)
-    )
+    by_refit = pd.DataFrame([predict(refit.score + offset) for refit in refits])
+    lower, upper = by_refit.quantile(_MIDDLE).to_numpy()
+    change = (by_refit - predicted).abs().mean().to_numpy()
+    columns = {"predicted": predicted, "lower": lower, "upper": upper, "change": change}
+    return pd.DataFrame(columns, index)
+
+
+def measure_stability(
+    rule: Rule, training: Training, refits: Sequence[Refitted], index: pd.Index
+) -> Stability:
+    """Compare the refits with the rule. The ``index`` is that of the patients with a target."""
+    terms = _term_stability(rule, refits)
+    patients = _patient_stability(rule, training, refits, index)
+    return Stability(terms, patients)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..errors import (
     UnavailableError,
     check_choice,
@@ -21,16 +21,20 @@ from ..errors import (
 from ..rule import Rule
 from . import plots
 from .curves import calibration_curve
-from .decisions import net_benefit_table, read_thresholds, threshold_table
+from .decisions import net_benefit_table, read_thresholds, threshold_table, usual_thresholds
 from .heldout import Heldout
-from .measures import MEASURES, measure_table
+from .measures import measure_table
 from .stability import Stability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
-_MOST_SUBGROUPS = 12
+#: With fewer patients than this in a class, the summary calls its intervals rough.
+_FEW_IN_CLASS = 20
+#: By default, the most thresholds in a table and in a decision curve.
+_TABLE_THRESHOLDS = 9
+_CURVE_THRESHOLDS = 100
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ class Validation:
         self._scheme = scheme
         self._index = index
         self._rows = [rows for rows, _ in repeats]
-        self._repeats = [each for _, each in repeats]
+        self._repeats = [heldout for _, heldout in repeats]
         self._subgroups = subgroups
         self._stability = stability
         self._family = rule.family
@@ -90,15 +94,16 @@ class Validation:
         return self.summary().as_html()
 
     def _by_subgroup(self) -> dict[Any, list[Heldout]]:
+        """Return each subgroup's part of every repeat that scored any of its patients."""
         assert self._subgroups is not None
         codes = self._subgroups.cat.codes.to_numpy()
-        found = {}
+        subgroups: dict[Any, list[Heldout]] = {}
         for code, level in enumerate(self._subgroups.cat.categories):
-            pairs = zip(self._rows, self._repeats, strict=True)
-            parts = [each.take(np.flatnonzero(codes[rows] == code)) for rows, each in pairs]
-            if parts := [part for part in parts if len(part.y)]:
-                found[level] = parts
-        return found
+            for rows, heldout in zip(self._rows, self._repeats, strict=True):
+                members = np.flatnonzero(codes[rows] == code)
+                if len(members):
+                    subgroups.setdefault(level, []).append(heldout.take(members))
+        return subgroups
 
     def table(self, alpha: float = 0.05, *, overall: bool = False) -> pd.DataFrame:
         """Give each measure with its interval.
@@ -120,9 +125,8 @@ class Validation:
         check_flag("overall", overall)
         if self._subgroups is None or overall:
             return measure_table(self._repeats, alpha)
-        tables = {
-            level: measure_table(parts, alpha) for level, parts in self._by_subgroup().items()
-        }
+        subgroups = self._by_subgroup()
+        tables = {level: measure_table(repeats, alpha) for level, repeats in subgroups.items()}
         return pd.concat(tables, names=[self._subgroups.name, "measure"])
 
     @property
@@ -133,16 +137,16 @@ class Validation:
         ``predicted`` risk or mean; the ``linear`` score; and any ``weight`` and ``subgroup``.
         """
         frames = []
-        for repeat, (rows, each) in enumerate(zip(self._rows, self._repeats, strict=True), 1):
+        for repeat, (rows, heldout) in enumerate(zip(self._rows, self._repeats, strict=True), 1):
             columns: dict[str, Any] = {
                 "repeat": repeat,
-                "fold": 1 if each.folds is None else each.folds + 1,
+                "fold": 1 if heldout.folds is None else heldout.folds + 1,
+                "observed": heldout.observed,
+                "predicted": heldout.mean if self._family.has_likelihood else np.nan,
+                "linear": heldout.score,
             }
-            columns["observed"] = each.observed
-            columns["predicted"] = each.mean if self._family.has_likelihood else np.nan
-            columns["linear"] = each.score
-            if np.ptp(each.weights):
-                columns["weight"] = each.weights
+            if np.ptp(heldout.weights):
+                columns["weight"] = heldout.weights
             if self._subgroups is not None:
                 columns["subgroup"] = self._subgroups.array[rows]
             frames.append(pd.DataFrame(columns, self._index[rows]))
@@ -165,24 +169,20 @@ class Validation:
                 "Use table()."
             )
 
-    def _usual_thresholds(self, count: int) -> Any:
-        """Span the risks that the rule gives."""
-        top = np.quantile(np.concatenate([each.mean for each in self._repeats]), 0.98)
-        step = next(
-            s for s in (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2) if s * (count + 1) > top
-        )
-        return np.round(step * np.arange(1, max(int(min(top, 0.99) / step), 2) + 1), 3)
+    def _usual_thresholds(self, count: int) -> Floats:
+        return usual_thresholds(self._repeats, count)
 
-    def _decide(
-        self, subject: str, thresholds: Any, intervals: bool, alpha: float
-    ) -> tuple[Any, ...]:
-        self._require_risks(subject)
+    def _decision_arguments(
+        self, thresholds: Any, intervals: bool, alpha: float
+    ) -> tuple[pd.Index, float | None]:
+        """Return the checked thresholds, and ``alpha`` if intervals are wanted."""
         check_flag("intervals", intervals)
         check_fraction("alpha", alpha)
         if not intervals and alpha != 0.05:
             warn_of_unused({"alpha": alpha}, "there are no intervals without intervals=True")
-        thresholds = self._usual_thresholds(9) if thresholds is None else thresholds
-        return self._repeats, read_thresholds(thresholds), alpha if intervals else None
+        if thresholds is None:
+            thresholds = self._usual_thresholds(_TABLE_THRESHOLDS)
+        return read_thresholds(thresholds), alpha if intervals else None
 
     def thresholds(
         self, thresholds: Any = None, *, intervals: bool = False, alpha: float = 0.05
@@ -204,7 +204,9 @@ class Validation:
             By threshold: ``sensitivity``, ``specificity``, the predictive values ``ppv`` and
             ``npv``, and the share ``flagged``.
         """
-        return threshold_table(*self._decide("A threshold", thresholds, intervals, alpha))
+        self._require_risks("A threshold")
+        risks, interval_alpha = self._decision_arguments(thresholds, intervals, alpha)
+        return threshold_table(self._repeats, risks, interval_alpha)
 
     def net_benefit(
         self, thresholds: Any = None, *, intervals: bool = False, alpha: float = 0.05
@@ -223,7 +225,9 @@ class Validation:
         DataFrame
             By threshold: ``rule``, ``treat_all`` and ``treat_none``.
         """
-        return net_benefit_table(*self._decide("Net benefit", thresholds, intervals, alpha))
+        self._require_risks("Net benefit")
+        risks, interval_alpha = self._decision_arguments(thresholds, intervals, alpha)
+        return net_benefit_table(self._repeats, risks, interval_alpha)
 
     def calibration_curve(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give the smooth curve of ``observed`` on ``predicted``, with its band."""
@@ -238,43 +242,32 @@ class Validation:
     def summary(self, alpha: float = 0.05) -> Summary:
         """Lay out :meth:`table` as text, HTML, LaTeX or CSV."""
         from ..display import text_tables
-
-        def cells(row: pd.Series) -> list[str]:
-            text = [
-                "" if np.isnan(v) else f"{v:.3f}" if 0.01 <= abs(row).max() < 1e4 else f"{v:.3g}"
-                for v in row
-            ]
-            return [text[0] or "undefined", f"{text[1]} to {text[2]}" if text[1] else ""]
-
-        def size(rows: Heldout) -> list[str]:
-            return [f"{len(rows.y):,}", *[f"{rows.y.sum():,.0f}"] * self._family.has_classes]
+        from .summary import lay_out_measures, lay_out_subgroups
 
         overall = self.table(alpha, overall=True)
-        limits = f"{100 * (1 - alpha):g}% interval"
-        rows = [
-            [MEASURES[name].title, *cells(row), MEASURES[name].ideal]
-            for name, row in overall.iterrows()
-        ]
-        tables = [text_tables.TextTable(rows, ["", "estimate", limits, "ideal"], "lrrr")]
-        events = (
-            f", {self._repeats[0].y.sum():,.0f} of them with the event" * self._family.has_classes
-        )
-        notes = [f"From {self.description}, on {self.nobs:,} patients{events}."]
+        tables = [lay_out_measures(overall, alpha)]
+        notes = [self._describe_patients()]
         if self._subgroups is not None:
-            lead = overall.index[0]
-            groups = self._by_subgroup()
-            rows = [
-                [str(level), *size(parts[0]), *cells(measure_table(parts, alpha).loc[lead])]
-                for level, parts in list(groups.items())[:_MOST_SUBGROUPS]
-            ]
-            headers = [
-                str(self._subgroups.name),
-                "patients",
-                *["events"] * self._family.has_classes,
-            ]
-            headers += [MEASURES[lead].title, limits]
-            tables.append(text_tables.TextTable(rows, headers, "l" + "r" * (len(headers) - 1)))
-            notes.append(f"All measures of the {len(groups)} subgroups are in table().")
+            name = str(self._subgroups.name)
+            subgroups = self._by_subgroup()
+            first_measure = overall.index[0]
+            has_events = self._family.has_classes
+            table = lay_out_subgroups(name, subgroups, first_measure, alpha, with_events=has_events)
+            tables.append(table)
+            notes.append(f"All measures of the {len(subgroups)} subgroups are in table().")
+        notes += self._closing_notes()
+        title = f"Validation of the rule for {self._rule.target.name}"
+        return text_tables.Summary(title, tables, notes)
+
+    def _describe_patients(self) -> str:
+        patients = f"{self.nobs:,} patients"
+        if self._family.has_classes:
+            patients += f", {self._repeats[0].y.sum():,.0f} of them with the event"
+        return f"From {self.description}, on {patients}."
+
+    def _closing_notes(self) -> list[str]:
+        """Say what was refitted, and how far the figures can be trusted."""
+        notes = []
         if self._scheme.internal:
             notes.append(
                 "Every step was refitted without the held-out patients (random state "
@@ -282,17 +275,17 @@ class Validation:
             )
         if self._stability is not None and self._family.has_likelihood:
             notes.append(self._stability.sentence)
-        if self._family.has_classes and (few := self._family.information(self._repeats[0].y)) < 20:
-            notes.append(f"With only {few} patients in one class, the intervals are rough.")
-        return text_tables.Summary(
-            f"Validation of the rule for {self._rule.target.name}", tables, [*notes, *self.notes]
-        )
+        if self._family.has_classes:
+            fewest = self._family.information(self._repeats[0].y)
+            if fewest < _FEW_IN_CLASS:
+                notes.append(f"With only {fewest} patients in one class, the intervals are rough.")
+        return [*notes, *self.notes]
 
     def plot_calibration(self, bins: int = 10, ax: Axes | None = None) -> Axes:
         """Draw observed against predicted risk.
 
         The line is a smooth curve with its 95% band, the dots are ``bins`` groups of equal size,
-        and the histogram shows the spread of the risks. Every plot takes ``ax`` and returns it.
+        and the histogram is of the predicted risks. Every plot takes ``ax`` and returns it.
         """
         self._require_means()
         check_count("bins", bins, 2)
@@ -307,7 +300,8 @@ class Validation:
     def plot_net_benefit(self, thresholds: Any = None, ax: Axes | None = None) -> Axes:
         """Draw the decision curve, by default over the range of the predicted risks."""
         self._require_risks("A decision curve")
-        thresholds = self._usual_thresholds(100) if thresholds is None else thresholds
+        if thresholds is None:
+            thresholds = self._usual_thresholds(_CURVE_THRESHOLDS)
         table = self.net_benefit(thresholds, intervals=True).sort_index()
         return plots.decision_curve(table, self._name, ax)
 

@@ -1,0 +1,116 @@
+"""Internal validation: cross-validating the whole procedure on the training patients."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Ints
+from ..data import Remarks
+from ..design import Arguments
+from ..errors import warn_of_unused
+from ..fitting import Record, Training
+from .heldout import Heldout
+from .resampling import Refitted, refit_all
+from .splits import Split, fold_splits, label_splits
+from .stability import measure_stability
+from .subgroups import read_subgroups
+from .validation import Scheme, Validation
+
+
+def _gather_repeat(training: Training, refits: Sequence[Refitted]) -> tuple[Ints, Heldout]:
+    """Return the patients whom one repeat scored, each from the refit that held them out."""
+    sample = training.setup.sample
+    has_target = training.data.has_target
+    score = np.full(has_target.sum(), np.nan)
+    folds = np.zeros(has_target.sum(), int)
+    for refit in refits:
+        test = refit.split.test[has_target]
+        score[test] = refit.score[test]
+        folds[test] = refit.split.fold
+    offset = sample.offset[has_target]
+    patients = Heldout(
+        family=sample.family,
+        y=sample.y[has_target],
+        score=score + offset,
+        offset=offset,
+        weights=sample.weights[has_target],
+        groups=None if sample.groups is None else sample.groups[has_target],
+        folds=folds,
+    )
+    scored = np.flatnonzero(~np.isnan(score))
+    return scored, patients.take(scored)
+
+
+def _by_repeat(training: Training, refits: Sequence[Refitted]) -> list[tuple[Ints, Heldout]]:
+    repeats = []
+    for repeat in sorted({refit.split.repeat for refit in refits}):
+        in_repeat = [refit for refit in refits if refit.split.repeat == repeat]
+        repeats.append(_gather_repeat(training, in_repeat))
+    return repeats
+
+
+@dataclass(frozen=True, kw_only=True)
+class CrossValidator:
+    """How to cross-validate. The fields are arguments of ``AuxTransferResults.validate``."""
+
+    folds: int = 10
+    repeats: int = 5
+    by: Any
+    leave_out: Any
+    seed: int
+    unseen: str
+    n_jobs: int | None
+    client: Any
+    progress: bool | None
+
+    def run(self, record: Record, training: Training) -> Validation:
+        """Refit without each fold, or each label of ``leave_out``, and score its patients."""
+        data = training.data
+        rows = data.rows[data.has_target]
+        with Remarks() as remarks:
+            arguments = Arguments(training.sheet.tables, remarks)
+            subgroups = read_subgroups(self.by, arguments, rows)
+            labels = None
+            if self.leave_out is not None:
+                labels = arguments.labels("leave_out", self.leave_out)
+
+        notes = list(remarks.notes)
+        if labels is None:
+            splits = fold_splits(data, training.setup.strata, self.folds, self.repeats, self.seed)
+            description = self._describe_folds(splits)
+            if len(splits) < self.folds * self.repeats:
+                notes.append(f"There are too few events, or groups, for {self.folds} folds.")
+        else:
+            self._warn_of_unused_folds()
+            splits = label_splits(data, labels, self.seed)
+            name = arguments.name(self.leave_out) or "group"
+            description = f"holding out each {name} in turn ({len(splits)} in all)"
+
+        refits, refit_notes = refit_all(
+            training, splits, self.unseen, self.n_jobs, self.client, self.progress
+        )
+        notes += [*refit_notes, *training.caveats]
+        scheme = Scheme(description, internal=True, random_state=self.seed, notes=tuple(notes))
+        rule = record.rule
+        index = data.index[rows]
+        repeats = _by_repeat(training, refits)
+        stability = measure_stability(rule, training, refits, index)
+        return Validation(rule, record.method_name, scheme, index, repeats, subgroups, stability)
+
+    def _describe_folds(self, splits: Sequence[Split]) -> str:
+        description = f"{len(splits) // self.repeats}-fold cross-validation"
+        if self.repeats > 1:
+            description += f", repeated {self.repeats} times"
+        return description
+
+    def _warn_of_unused_folds(self) -> None:
+        given = {}
+        if self.folds != CrossValidator.folds:
+            given["folds"] = self.folds
+        if self.repeats not in (1, CrossValidator.repeats):
+            given["repeats"] = self.repeats
+        warn_of_unused(given, "leave_out holds out each of its labels once")
