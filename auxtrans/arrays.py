@@ -13,6 +13,9 @@ Mask: TypeAlias = NDArray[np.bool_]
 #: Rows by columns: a NumPy array or a ``scipy.sparse.csc_array``.
 Matrix: TypeAlias = "Floats | sparse.csc_array"
 
+#: A bound on rounding, as a share of the largest number: about 45 times a double's precision.
+_RELATIVE_ROUNDING = 1e-14
+
 
 def is_sparse(block: Matrix) -> TypeGuard[sparse.csc_array]:
     """Tell the two kinds of matrix apart."""
@@ -26,7 +29,7 @@ def as_dense(block: Matrix) -> Floats:
 
 def rounding_error(*parts: Floats | float) -> float:
     """Bound the error that rounding leaves in a sum or a difference of such numbers."""
-    return 1e-14 * max(float(np.abs(part).max(initial=0)) for part in parts)
+    return _RELATIVE_ROUNDING * max(float(np.abs(part).max(initial=0)) for part in parts)
 
 
 def is_constant(values: Floats, *parts: Floats | float) -> bool:
@@ -84,4 +87,6 @@ def dense_columns(x: Matrix, columns: Sequence[int] | Ints) -> Floats:
 def is_present(y: Floats) -> Mask:
     """Mark the rows that have a value; of an outcome with several columns, in all of them."""
     missing = np.isnan(y)
-    return np.asarray(~missing if y.ndim == 1 else ~missing.any(axis=1))
+    if y.ndim == 1:
+        return ~missing
+    return np.asarray(~missing.any(axis=1))

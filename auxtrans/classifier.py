@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
@@ -78,26 +79,35 @@ class _Estimator(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    def _fit(
-        self, X: Any, y: pd.Series, aux: Any, sample_weight: Any, groups: Any, **reading: Any
-    ) -> Floats:
-        """Fit ``results_``; give the intercept and the coefficients."""
-        options = {k: v for k, v in self.get_params().items() if k not in reading}
+    def _fit_options(self, has_aux: bool, reading: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the parameters that go to ``AuxTransfer.fit``: those not used in ``reading``."""
+        options = {name: value for name, value in self.get_params().items() if name not in reading}
         options["n_jobs"] = self.n_jobs or 1
-        if aux is None and self.method in METHODS and METHODS[self.method].needs_auxiliaries:
+        if not has_aux and self.method in METHODS and METHODS[self.method].needs_auxiliaries:
             warn(
                 "No aux reached fit, so the rule is the target-only lasso. Pass aux=, with "
                 "metadata routing enabled inside a meta-estimator, or set method='target_only'."
             )
-            unused = {k: v for k, v in SPECIFIC.items() if k not in METHODS["target_only"].options}
-            options.update(unused, method="target_only")
-        if hasattr(self, "feature_names_in_"):
-            names = self.feature_names_in_
-            X = (
-                Table(X, "exog", names)
-                if sp.issparse(X)
-                else pd.DataFrame(X, columns=names, copy=False)
-            )
+            options["method"] = "target_only"
+            for name, default in SPECIFIC.items():
+                if name not in METHODS["target_only"].options:
+                    options[name] = default
+        return options
+
+    def _with_names(self, X: Any) -> Any:
+        """Give back the column names that scikit-learn's checks took off."""
+        if not hasattr(self, "feature_names_in_"):
+            return X
+        if sp.issparse(X):
+            return Table(X, "exog", self.feature_names_in_)
+        return pd.DataFrame(X, columns=self.feature_names_in_, copy=False)
+
+    def _fit(
+        self, X: Any, y: pd.Series, aux: Any, sample_weight: Any, groups: Any, **reading: Any
+    ) -> Floats:
+        """Fit ``results_``; return the intercept and the coefficients."""
+        options = self._fit_options(aux is not None, reading)
+        X = self._with_names(X)
         if isinstance(aux, pd.Series | pd.DataFrame):
             aux = aux.reset_index(drop=True)
         if sample_weight is not None:
@@ -249,17 +259,15 @@ class AuxTransferRegressor(RegressorMixin, _Estimator):
         self, X: Any, y: Any, aux: Any = None, sample_weight: Any = None, groups: Any = None
     ) -> AuxTransferRegressor:
         """Fit the rule; the arguments are as in :meth:`AuxTransferClassifier.fit`."""
-        check_choice(
-            "family", self.family, [k for k, each in FAMILIES.items() if not each.has_classes]
-        )
+        families = [name for name, family in FAMILIES.items() if not family.has_classes]
+        check_choice("family", self.family, families)
         name = getattr(y, "name", None)
         _refuse_dates(X=X, y=y, sample_weight=sample_weight)
         X, y = validate_data(
             self, X, y, accept_sparse="csc", dtype=float, ensure_min_samples=2, y_numeric=True
         )
-        params = self._fit(
-            X, pd.Series(y, name=name), aux, sample_weight, groups, family=self.family
-        )
+        target = pd.Series(y, name=name)
+        params = self._fit(X, target, aux, sample_weight, groups, family=self.family)
         self.intercept_ = params[0]
         self.coef_ = params[1:]
         return self

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import numbers
+import os
 import sys
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -15,7 +16,8 @@ from typing import Any
 
 import numpy as np
 
-_PACKAGE = str(Path(__file__).parent / "_")[:-1]
+#: How the path of each of the package's files begins.
+_PACKAGE = f"{Path(__file__).parent}{os.sep}"
 _collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 
 
@@ -81,16 +83,18 @@ def caller() -> tuple[FrameType, int]:
     level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     return frame, level
 
 
 def warn(message: str, category: type[AuxTransWarning] = DataWarning) -> None:
     """Warn, pointing at the user's own line."""
-    if (collecting := _collected.get()) is not None:
-        collecting.append(message)
+    collected = _collected.get()
+    if collected is not None:
+        collected.append(message)
     else:
-        warnings.warn(message, category, stacklevel=caller()[1])
+        _, level = caller()
+        warnings.warn(message, category, stacklevel=level)
 
 
 def warn_of_unused(given: Mapping[str, Any], reason: str) -> None:
@@ -120,7 +124,8 @@ def listing(items: Iterable[Any], most: int = 5) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Write ``1 row`` or ``2 rows``."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def suggestion(word: Any, known: Iterable[str]) -> str:

@@ -38,8 +38,7 @@ class AuxTransfer:
     :math:`e^s - ys` of the score :math:`s`. With ``l1_ratio`` :math:`a`, each :math:`\|b\|_1`
     becomes :math:`a \|b\|_1 + (1 - a) \|b\|_2^2 / 2`.
 
-    Most users start from :func:`fit` or
-    :meth:`from_formula`.
+    Most users start from :func:`fit` or :meth:`from_formula`.
 
     Parameters
     ----------
@@ -109,10 +108,10 @@ class AuxTransfer:
             Labels, their column or an expression; a list of several is crossed. Rows with one
             label stay in one half and one fold.
         missing : {"drop", "raise", "impute"}
-            What a gap in a covariate does. Imputing uses the training median, or a level of
-            its own, in prediction too.
+            What a missing value in a covariate does. Imputing uses the training median, or a level
+            of its own, in prediction too.
         flag_missing : bool
-            Impute, and add an indicator for each numeric covariate that has gaps.
+            Impute, and add an indicator for each numeric covariate that has missing values.
         positive : optional
             The target's positive class. By default True, the larger number, the last category
             or the later string.

@@ -27,7 +27,7 @@ from .errors import (
     warn_of_unused,
 )
 from .estimators import METHODS, Sample, Settings, tuning
-from .families import BINARY_LOSSES, DEFAULT_LOSS, LOSSES, Outcomes
+from .families import BINARY_LOSSES, DEFAULT_LOSS, LOSSES, Family, Outcomes
 from .runtime import resolve_jobs, resolve_seed
 
 #: cvxpy solves each fold from scratch, so it gets fewer.
@@ -35,6 +35,7 @@ _DEFAULT_FOLDS = {"path": 10, "cvxpy": 3}
 
 
 def _penalties(name: str, value: Any) -> tuple[float, ...] | None:
+    """Read one penalty or a grid of them, in increasing order."""
     if value is None:
         return None
     try:
@@ -54,31 +55,35 @@ def design_columns(argument: str, names: Any, dataset: Dataset) -> tuple[int, ..
     """Find the design columns of some names of terms or columns."""
     if names is None:
         return ()
-    wanted = [
-        str(name)
-        for name in (names if np.iterable(names) and not isinstance(names, str) else [names])
-    ]
-    found, unknown = dataset.covariates.positions(wanted)
+    if isinstance(names, str) or not np.iterable(names):
+        names = [names]
+    columns, unknown = dataset.covariates.positions([str(name) for name in names])
     if unknown:
         known = dataset.covariates.names
         hint = suggestion(unknown[0], known) or f" The covariates are {listing(known)}."
         raise OptionError(f"{argument} names {listing(unknown)}, which is not a covariate.{hint}")
-    return tuple(found)
+    return tuple(columns)
 
 
 def _first_half(split: Any, dataset: Dataset) -> Ints | None:
+    """Return 1 for a row in the first half, 0 for one in the second, and -1 if it is not placed.
+
+    ``split`` does not cover the rows of a source, so only their groups can place them.
+    """
     if split is None:
         return None
     given = row_values.row_mask("split", split, dataset.index)
     in_data = dataset.rows < len(dataset.index)
     first = np.full(len(dataset.rows), -1)
     first[in_data] = given[dataset.rows[in_data]]
-    if dataset.groups is not None:
-        one, other = (np.isin(dataset.groups, dataset.groups[first == side]) for side in (1, 0))
-        if (one & other).any():
+    groups = dataset.groups
+    if groups is not None:
+        group_in_first = np.isin(groups, groups[first == 1])
+        group_in_second = np.isin(groups, groups[first == 0])
+        if (group_in_first & group_in_second).any():
             raise OptionError("split puts rows of one group in both halves. Split by whole groups.")
-        first[one] = 1
-        first[other] = 0
+        first[group_in_first] = 1
+        first[group_in_second] = 0
     return first
 
 
@@ -87,28 +92,56 @@ def _check_cv(name: str, value: Any) -> None:
         check_count(name, value, 2)
 
 
+def _are_splits(cv: Any) -> bool:
+    """Tell whether ``cv`` is scikit-learn's list of pairs of training and test positions."""
+    return isinstance(cv, list) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in cv)
+
+
+def _folds_of_splits(splits: list[tuple[Any, Any]], row_count: int) -> Ints:
+    """Return, for each row, the number of the split that tests it."""
+    tests = [np.asarray(test) for _, test in splits]
+    tested_rows = np.concatenate([[], *tests])
+    if not np.array_equal(np.sort(tested_rows), np.arange(row_count)):
+        raise OptionError("The test rows of cv must cover each row once. Give such splits.")
+    folds = np.repeat(np.arange(len(tests)), [len(test) for test in tests])
+    return folds[np.argsort(tested_rows)]
+
+
+def _divides_a_group(folds: Ints, groups: Ints) -> bool:
+    combinations = set(zip(groups, folds, strict=True))
+    return len(combinations) > len(set(groups))
+
+
 def _given_folds(cv: Any, data: Dataset) -> Ints | None:
-    """Read a fold for each row, or scikit-learn's pairs of training and test positions."""
+    """Read a fold for each row, or scikit-learn's splits. A number of folds gives None."""
     if not np.iterable(cv):
         return None
-    if isinstance(cv, list) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in cv):
-        tests = [np.asarray(test) for _, test in cv]
-        if not np.array_equal(np.sort(np.concatenate([[], *tests])), np.arange(len(data.index))):
-            raise OptionError("The test rows of cv must cover each row once. Give such splits.")
-        cv = np.repeat(np.arange(len(cv)), list(map(len, tests)))[np.argsort(np.concatenate(tests))]
+    if _are_splits(cv):
+        cv = _folds_of_splits(list(cv), len(data.index))
     with Remarks() as remarks:
-        codes = column_types.read_categories(
-            "cv", row_values.per_row("cv", cv, data.index), remarks
-        ).codes.astype(int)
+        labels = row_values.per_row("cv", cv, data.index)
+        codes = column_types.read_categories("cv", labels, remarks).codes.astype(int)
     if codes.min() < 0 or codes.max() < 1:
         raise OptionError("cv must give every row a fold, and have two or more. Correct it.")
-    # The rows of a source are dealt out in turn.
-    folds = np.r_[codes, np.arange(data.rows.max()) % (codes.max() + 1)][data.rows]
-    if data.groups is not None and len(set(zip(data.groups, folds, strict=True))) > len(
-        set(data.groups)
-    ):
+    # The rows of a source come after those of the data, and are dealt out in turn.
+    source_codes = np.arange(data.rows.max()) % (codes.max() + 1)
+    folds = np.r_[codes, source_codes][data.rows]
+    if data.groups is not None and _divides_a_group(folds, data.groups):
         raise OptionError("cv puts rows of one group in different folds. Give whole groups a fold.")
     return folds
+
+
+def _make_sample(data: Dataset, family: Family) -> Sample:
+    """Return the numbers that the estimators take. Weights default to 1, and offsets to 0."""
+    rows = len(data.y)
+    return Sample(
+        x=data.x,
+        target=Outcomes.of(data.y, family),
+        auxiliaries=data.aux,
+        weights=np.ones(rows) if data.weights is None else data.weights,
+        offset=np.zeros(rows) if data.offset is None else np.nan_to_num(data.offset),
+        groups=data.groups,
+    )
 
 
 def _option(default: Any, check: Callable[[str, Any], object] | None = None) -> Any:
@@ -142,11 +175,19 @@ class FitOptions:
     progress: bool | None = _option(None, check_flag)
 
     def __post_init__(self) -> None:
+        self._check_each_value()
+        self._check_that_method_takes_them()
+        self._check_combinations()
+
+    def _check_each_value(self) -> None:
         for option in fields(self):
             value = getattr(self, option.name)
             check = option.metadata.get("check")
-            if check and not (value is None and option.default is None):
+            left_out = value is None and option.default is None
+            if check and not left_out:
                 check(option.name, value)
+
+    def _check_that_method_takes_them(self) -> None:
         method = METHODS[self.method]
         for name, unused in SPECIFIC.items():
             value = getattr(self, name)
@@ -157,15 +198,18 @@ class FitOptions:
                     f"{name} has no meaning for method={self.method!r}. Leave it out; it is for "
                     f"{listing(takers, 7)}."
                 )
+
+    def _check_combinations(self) -> None:
+        loss = LOSSES[self.loss]
         if self.split is not None and self.repeats > 1:
             raise OptionError(
                 "split fixes the halves, so repeats must be 1. Leave out one of them."
             )
-        if self.solver == "path" and not LOSSES[self.loss].smooth:
+        if self.solver == "path" and not loss.smooth:
             raise OptionError(
                 f"solver='path' needs a smooth loss, not {self.loss!r}. Use solver='auto'."
             )
-        if method.weighs and (not LOSSES[self.loss].has_likelihood or self.solver == "cvxpy"):
+        if METHODS[self.method].weighs and (not loss.has_likelihood or self.solver == "cvxpy"):
             raise OptionError(
                 f"method={self.method!r} needs the default loss and solver. Leave them out."
             )
@@ -190,25 +234,30 @@ class FitOptions:
 
     def resolve(self, data: Dataset, formula: str | None) -> tuple[Sample, Settings]:
         """Resolve the options against the data, refusing those that the data cannot support."""
-        rows = len(data.y)
         self._check_method(data, formula)
         family = data.target.family.with_loss(self.loss)
-        sample = Sample(
-            x=data.x,
-            target=Outcomes.of(data.y, family),
-            auxiliaries=data.aux,
-            weights=np.ones(rows) if data.weights is None else data.weights,
-            offset=np.zeros(rows) if data.offset is None else np.nan_to_num(data.offset),
-            groups=data.groups,
-        )
+        sample = _make_sample(data, family)
+        settings = self._settings(data, self._solver_for(family))
+        forced = len(settings.forced)
+        if self.max_terms and self.max_terms < forced:
+            raise OptionError(
+                f"max_terms is {self.max_terms}, but unpenalized and varying keep {forced} "
+                "columns. Raise it."
+            )
+        self._check_size(data, sample)
+        return sample, settings
+
+    def _solver_for(self, family: Family) -> str:
         solver = tuning.fastest_solver(family) if self.solver == "auto" else self.solver
         if solver == "path" and family.kernel is None:
             raise OptionError(
                 f"solver='path' has no compiled loss for family={family.name!r}. Use solver='auto'."
             )
+        return solver
+
+    def _settings(self, data: Dataset, solver: str) -> Settings:
         folds = _given_folds(self.cv, data)
-        flags = ("standardize", "include_target", "orient", "select_aux", "sparse")
-        settings = Settings(
+        return Settings(
             seed=resolve_seed(self.random_state),
             solver=solver,
             lambda_pool=_penalties("lambda_pool", self.lambda_pool),
@@ -217,31 +266,25 @@ class FitOptions:
             lambda_rule=self.lambda_rule,
             cv=int(self.cv or _DEFAULT_FOLDS[solver]) if folds is None else 2,
             folds=folds,
-            max_terms=self.max_terms and int(self.max_terms),
+            max_terms=None if self.max_terms is None else int(self.max_terms),
             repeats=int(self.repeats),
             first_half=_first_half(self.split, data),
             unpenalized=design_columns("unpenalized", self.unpenalized, data),
             varying=design_columns("varying", self.varying, data),
-            **{name: bool(getattr(self, name)) for name in flags},
+            standardize=bool(self.standardize),
+            include_target=bool(self.include_target),
+            orient=bool(self.orient),
+            select_aux=bool(self.select_aux),
+            sparse=bool(self.sparse),
         )
-        if self.max_terms and self.max_terms < (forced := len(settings.forced)):
-            raise OptionError(
-                f"max_terms is {self.max_terms}, but unpenalized and varying keep {forced} "
-                "columns. Raise it."
-            )
-        self._check_size(data, sample)
-        return sample, settings
 
     def _check_method(self, data: Dataset, formula: str | None) -> None:
         method = METHODS[self.method]
         family = data.target.family.name
         if method.needs_auxiliaries and not data.auxiliaries:
-            kind, place = (
-                (FormulaError, "after '|', as in 'y ~ x | a + b'")
-                if formula
-                else (OptionError, "in aux")
-            )
-            raise kind(
+            error = FormulaError if formula else OptionError
+            place = "after '|', as in 'y ~ x | a + b'" if formula else "in aux"
+            raise error(
                 f"method={self.method!r} needs auxiliary outcomes. Give them {place}, or use "
                 "method='adaptive' or method='target_only', which need none."
             )
@@ -253,21 +296,23 @@ class FitOptions:
             )
 
     def _check_size(self, data: Dataset, sample: Sample) -> None:
+        """Require an event for each half, or for each of its two folds if a penalty is tuned."""
         halves = 2 if "split" in METHODS[self.method].options else 1
         needed = halves * (2 if self._tunes else 1)
-        found = sample.target.information(data.groups)
-        if found < needed:
-            unit, remedy = (
-                ("row", "define the target more broadly")
-                if data.groups is None
-                else ("group", "give groups finer labels")
-            )
-            where = sample.family.scarce_rows
-            raise DataError(
-                f"The target {data.target.name!r} has only {counted(found, unit)} {where}: too few "
-                f"events to split. method={self.method!r} needs at least {needed}. Find more "
-                f"events, or {remedy}."
-            )
+        available = sample.target.information(data.groups)
+        if available >= needed:
+            return
+        if data.groups is None:
+            count = counted(available, "row")
+            remedy = "define the target more broadly"
+        else:
+            count = counted(available, "group")
+            remedy = "give groups finer labels"
+        raise DataError(
+            f"The target {data.target.name!r} has only {count} {sample.family.scarce_rows}: too "
+            f"few events to split. method={self.method!r} needs at least {needed}. Find more "
+            f"events, or {remedy}."
+        )
 
 
 FIT_OPTIONS = tuple(option.name for option in fields(FitOptions))
@@ -287,14 +332,19 @@ def shows_options(*declarations: type) -> Callable[[F], F]:
 
     def decorate(function: F) -> F:
         signature = inspect.signature(function)
-        own = {n: p for n, p in signature.parameters.items() if p.kind is not p.VAR_KEYWORD}
+        explicit = {
+            name: parameter
+            for name, parameter in signature.parameters.items()
+            if parameter.kind is not parameter.VAR_KEYWORD
+        }
         listed = [
             inspect.Parameter(each.name, inspect.Parameter.KEYWORD_ONLY, default=each.default)
             for declaration in declarations
             for each in fields(declaration)
-            if each.name not in own
+            if each.name not in explicit
         ]
-        function.__signature__ = signature.replace(parameters=[*own.values(), *listed])  # type: ignore[attr-defined]
+        shown = signature.replace(parameters=[*explicit.values(), *listed])
+        function.__signature__ = shown  # type: ignore[attr-defined]
         return function
 
     return decorate

@@ -9,7 +9,7 @@ import secrets
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -21,6 +21,11 @@ from .errors import OptionError, check_count, check_flag
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+#: Waiting in spells of this many seconds lets Ctrl-C in on every platform.
+_WAIT_SECONDS = 0.2
+#: A bar that was not asked for shows only on work that takes more seconds than this.
+_BAR_DELAY_SECONDS = 2
 
 
 def resolve_seed(random_state: Any) -> int:
@@ -48,11 +53,18 @@ def resolve_jobs(n_jobs: Any) -> int:
     return max(1, joblib.cpu_count() + 1 + int(n_jobs))
 
 
+def _is_watched() -> bool:
+    """Tell whether this is a notebook or a terminal."""
+    if "ipykernel" in sys.modules:
+        return True
+    return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+
+
 def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
     """Open a bar; with None, one that shows only on long work that someone is watching."""
     if progress is None:
-        watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-        return tqdm(desc=label, disable=not watched, delay=2, leave=False, **options)
+        hidden = not _is_watched()
+        return tqdm(desc=label, disable=hidden, delay=_BAR_DELAY_SECONDS, leave=False, **options)
     check_flag("progress", progress)
     return tqdm(desc=label, disable=not progress, **options)
 
@@ -94,7 +106,7 @@ class _BlasKeeper:
 
     def __init__(self) -> None:
         self._lock = ForkSafeLock()
-        self._users = list[int]()
+        self._users: list[int] = []  #: the thread of each fit that is running
         self._limit: Any = None
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._forget_other_threads)
@@ -142,6 +154,16 @@ def serial_blas() -> Iterator[None]:
         yield
 
 
+def _wait_for(futures: list[Future[R]]) -> None:
+    """Wait until all are done, unless one fails while others are still running."""
+    while True:
+        done, running = wait(futures, _WAIT_SECONDS, FIRST_EXCEPTION)
+        if not running:
+            return
+        for future in done:
+            future.result()  # raises its error, if it had one
+
+
 class Workers:
     """Runs independent pieces of one fit on threads, and lets Ctrl-C reach them."""
 
@@ -162,10 +184,7 @@ class Workers:
         with ThreadPoolExecutor(self._threads) as pool:
             try:
                 futures = [pool.submit(function, item) for item in work]
-                # Waiting in short spells lets Ctrl-C in on every platform.
-                while (waited := wait(futures, 0.2, FIRST_EXCEPTION)).not_done:
-                    for future in waited.done:
-                        future.result()
+                _wait_for(futures)
                 return [future.result() for future in futures]
             except BaseException:
                 self._cancelled = True

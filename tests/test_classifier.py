@@ -67,11 +67,10 @@ def test_grid_search_over_methods(data):
 
 def test_weights_groups_labels_and_sparse_names_reach_the_fit(data):
     x = (data.filter(like="x").clip(lower=1) - 1).add_prefix("gene_")
-    weights, groups = np.arange(120) % 3 + 1.0, np.arange(120) // 2
-    y, aux = (
-        pd.Series(np.where(data.y, "worse", "better"), data.index, name="result"),
-        data[["a", "b"]],
-    )
+    weights = np.arange(120) % 3 + 1.0
+    groups = np.arange(120) // 2
+    y = pd.Series(np.where(data.y, "worse", "better"), data.index, name="result")
+    aux = data[["a", "b"]]
     fitted = AuxTransferClassifier(random_state=0).fit(
         x.astype(pd.SparseDtype(float, 0)), y, aux, sample_weight=weights, groups=groups
     )
@@ -83,6 +82,7 @@ def test_weights_groups_labels_and_sparse_names_reach_the_fit(data):
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_the_regressor_is_the_formulas_fit(family):
     data = make_outcomes(family).drop(columns="known")
-    x, options = data.filter(like="x"), {"family": family, "l1_ratio": 0.5, "random_state": 0}
+    x = data.filter(like="x")
+    options = {"family": family, "l1_ratio": 0.5, "random_state": 0}
     fitted = AuxTransferRegressor(**options).fit(x, data.y, data[["a", "b"]])
     assert_allclose(fitted.predict(x), auxtrans.fit("y ~ . | a + b", data, **options).predict(data))

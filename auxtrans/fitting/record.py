@@ -35,11 +35,13 @@ class Indicator:
     def event(self) -> str:
         """Say when the indicator is positive."""
         if self.values:
-            return f"= {self.values[not self.flipped]}"
+            value = self.values[0] if self.flipped else self.values[1]
+            return f"= {value}"
         if self.cut is None:
             return "uncut, rescaled"
         cut = f"{self.cut:.4g}" if isinstance(self.cut, float) else self.cut
-        return f"{'<=' if self.flipped else '>'} {cut}"
+        relation = "<=" if self.flipped else ">"
+        return f"{relation} {cut}"
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,8 @@ class Record:
     @property
     def cautions(self) -> list[str]:
         """Say which signs of a poor fit the default method shows, and what to do next."""
-        reasons = ", and ".join(_SIGNS[sign] for sign in self.trouble_signs or ())
+        if not self.trouble_signs:
+            return []
+        reasons = ", and ".join(_SIGNS[sign] for sign in self.trouble_signs)
         remedy = "Fit again with method='adaptive', and check it with validate()."
-        return [f"CAUTION: this rule may be poor, as {reasons}. {remedy}"] if reasons else []
+        return [f"CAUTION: this rule may be poor, as {reasons}. {remedy}"]

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, is_constant, is_present, stacked, take_rows
+from ..arrays import Floats, Ints, Mask, is_present, stacked, take_rows
 from ..data import Remarks, Sheet
 from ..design import Covariates, Dataset, learn_spare_columns
 from ..errors import DataError, counted
-from ..estimators import Component, Estimate, Setup, methods, paper
+from ..estimators import Component, Estimate, Setup, methods
 from ..families import Baseline
 from ..options import FitOptions
 from ..rule import ColumnSummary, Rule, disclosure
 from ..runtime import serial_blas
-from ..solvers import regress
-from .fit import Training, summarise_columns, warn_of_trouble, with_baseline
+from .fit import Training, summarise_columns, with_baseline
+from .notes import warn_of_trouble
+from .recalibration import recalibrate
 from .record import Record
 
 UPDATES = {
@@ -32,10 +33,10 @@ def _joined(first: Covariates, second: Covariates) -> Covariates:
     added = set(second.columns)
     return replace(
         first,
-        **{
-            key: getattr(first, key) + getattr(second, key)
-            for key in ("terms", "names", "widths", "numbers")
-        },
+        terms=first.terms + second.terms,
+        names=first.names + second.names,
+        widths=first.widths + second.widths,
+        numbers=first.numbers + second.numbers,
         imputer=first.imputer.joined(second.imputer),
         levels={**first.levels, **second.levels},
         blocks={**first.blocks, **second.blocks},
@@ -45,44 +46,31 @@ def _joined(first: Covariates, second: Covariates) -> Covariates:
     )
 
 
-def _recalibrate(setup: Setup, score: Floats, how: str, remarks: Remarks) -> tuple[float, float]:
-    """Fit the intercept, and perhaps the slope, by maximum likelihood."""
-    sample = setup.sample
-    ones = np.ones((len(score), 1))
-    if how == "intercept":
-        fit = regress(ones, sample.y, sample.weights, sample.family, offset=sample.offset + score)
-        return float(fit.coef[0]), 1.0
-    if is_constant(score):
-        raise DataError(
-            "The rule gives all these rows one score, so it has no slope. Use 'intercept'."
-        )
-    if firth := bool(sample.family.separates(score[None], sample.y)[0]):
-        remarks.warn("The score separates the classes here, so its slope is Firth's estimate.")
-    design = np.column_stack([ones, score - score.mean()])
-    fit = regress(
-        design, sample.y, sample.weights, sample.family, firth=firth, offset=sample.offset
-    )
-    return float(fit.coef[0] - fit.coef[1] * score.mean()), float(fit.coef[1])
+def _on_all_columns(values: Any, positions: Ints, count: int, old_values: Any = ()) -> Any:
+    """Put values at their positions among ``count`` columns; the rest keep ``old_values``, or 0."""
+    placed = np.zeros(count, values.dtype)
+    placed[: len(old_values)] = old_values
+    placed[positions] = values
+    return placed
 
 
-def _step_two(setup: Setup, w: Floats) -> Component:
-    """Run the paper's second step, with the rule as its direction and no constraint on δ."""
-    rows = np.arange(len(setup.sample.y))
-    score = setup.sample.x @ w
-    fixed_gamma = None if np.ptp(score) else 1.0
-    step = paper.CalibrationStep(
-        setup, rows, setup.standardised(rows), score, setup.rng(0, 0), fixed_gamma
-    )
-    tuned = step.tuned
-    delta, gamma, intercept = step.parameters(tuned.solution)
-    return Component(
-        w=w,
-        delta=delta,
-        gamma=gamma,
-        intercept=setup.scaling.intercept(intercept, delta),  # the score was not centred
-        converged=tuned.solution.converged,
-        lambda_cal=tuned.lam,
-        curves={"calibration": tuned.curve} if tuned.curve else {},
+def _merged_summary(
+    old: ColumnSummary, new: ColumnSummary, positions: Ints, unused: Mask, count: int
+) -> ColumnSummary:
+    """Take the new rows' figures for the columns that the old rule left ``unused``.
+
+    ``positions`` says where each column of ``new`` is among the ``count`` of the updated rule.
+    """
+
+    def merged(old_values: Any, new_values: Any) -> Any:
+        return _on_all_columns(new_values[unused], positions[unused], count, old_values)
+
+    return ColumnSummary(
+        rows=old.rows,
+        centre=merged(old.centre, new.centre),
+        sd=merged(old.sd, new.sd),
+        rare=merged(old.rare, new.rare),
+        shareable=merged(old.shareable, new.shareable),
     )
 
 
@@ -91,7 +79,7 @@ class Update:
     """A rule and the patients to adapt it to. Each array has a value for each row of the sheet."""
 
     record: Record
-    how: str
+    how: str  #: one of ``UPDATES``
     sheet: Sheet
     y: Floats
     offset: Floats
@@ -102,35 +90,46 @@ class Update:
 
     def __call__(self, rows: Ints, seed: int) -> Record:
         """Update on some of the rows alone, for cross-validation."""
-        return replace(self, options=replace(self.options, random_state=seed)).run(Remarks(), rows)[
-            0
-        ]
+        reseeded = replace(self, options=replace(self.options, random_state=seed))
+        record, _ = reseeded.run(Remarks(), rows)
+        return record
 
-    def _dataset(self, rows: Ints, remarks: Remarks) -> Dataset:
+    def _usable_rows(self) -> Ints:
+        usable = is_present(self.y) & ~np.isnan(self.offset)
+        if self.weights is not None:
+            usable &= self.weights > 0
+        return np.flatnonzero(usable)
+
+    def _require_variation(self, rows: Ints) -> None:
         rule = self.record.rule
-        spec = rule.covariates.only(rule.spans())
-        sheet = self.sheet.take(rows)
-        design = replace(rule, covariates=spec).design(sheet, remarks, self.unseen)
-        x = design.x
-        used = rows[design.rows]
-        if not len(used) or np.ptp(rule.family.observed(self.y[used])) == 0:
+        if not len(rows) or np.ptp(rule.family.observed(self.y[rows])) == 0:
             raise DataError(
                 f"The target {rule.target.name!r} does not vary in the rows of data that can be "
                 "used, so they cannot update the rule. Check its coding, and missing values in the "
                 "covariates."
             )
-        if self.how == "coefficients" and spec.spare:
+
+    def _dataset(self, rows: Ints, remarks: Remarks) -> Dataset:
+        """Build the columns of the rule's terms, and any others that may get a correction."""
+        rule = self.record.rule
+        covariates = rule.covariates.only(rule.spans())
+        sheet = self.sheet.take(rows)
+        design = replace(rule, covariates=covariates).design(sheet, remarks, self.unseen)
+        x = design.x
+        used = rows[design.rows]
+        self._require_variation(used)
+        if self.how == "coefficients" and covariates.spare:
             # A file holds nothing about the columns that were not selected, so learn them here.
-            others, more = learn_spare_columns(
-                spec, self.sheet.take(used), spec.imputer.option, remarks
+            spare, spare_design = learn_spare_columns(
+                covariates, self.sheet.take(used), covariates.imputer.option, remarks
             )
-            spec = _joined(spec, others)
-            x = stacked([take_rows(x, more.rows), more.x], 1)
-            used = used[more.rows]
-        if lost := len(rows) - len(used):
-            remarks.note(f"Dropped {counted(lost, 'row')} with no prediction.")
+            covariates = _joined(covariates, spare)
+            x = stacked([take_rows(x, spare_design.rows), spare_design.x], axis=1)
+            used = used[spare_design.rows]
+        if len(used) < len(rows):
+            remarks.note(f"Dropped {counted(len(rows) - len(used), 'row')} with no prediction.")
         return Dataset(
-            covariates=spec,
+            covariates=covariates,
             target=rule.target,
             auxiliaries=(),
             offset_variable=rule.offset,
@@ -150,76 +149,53 @@ class Update:
     def _rule(self, data: Dataset, setup: Setup, component: Component) -> tuple[Rule, Component]:
         """Put the result on the old rule's columns, and on any that are new."""
         old = self.record.rule
-        local = data.covariates.names
         # The factors that are left behind could no longer hide their rare levels' names.
-        names = disclosure.for_sharing(old, old.coefficients != 0).names
-        position = {name: at for at, name in enumerate(dict.fromkeys([*names, *local]))}
-        at = [position[name] for name in local]
-        fresh = component.w == 0
+        old_names = disclosure.for_sharing(old, old.coefficients != 0).names
+        names = tuple(dict.fromkeys([*old_names, *data.covariates.names]))
+        position_of = {name: k for k, name in enumerate(names)}
+        positions = np.array([position_of[name] for name in data.covariates.names], int)
 
-        def placed(
-            values: Floats, before: Floats | None = None, where: slice | Mask = slice(None)
-        ) -> Any:
-            whole = np.zeros(len(position), values.dtype)
-            whole[: len(old.names)] = 0 if before is None else before
-            whole[np.array(at, int)[where]] = values[where]
-            return whole
-
-        here = summarise_columns(data.covariates, data.x, setup.scaling)
-        keys = ("centre", "sd", "rare", "shareable")
-        summary = ColumnSummary(
-            old.summary.rows,
-            *(placed(getattr(here, k), getattr(old.summary, k), fresh) for k in keys),
+        new_summary = summarise_columns(data.covariates, data.x, setup.scaling)
+        unused = component.w == 0
+        summary = _merged_summary(old.summary, new_summary, positions, unused, len(names))
+        component = replace(
+            component,
+            w=_on_all_columns(component.w, positions, len(names)),
+            delta=_on_all_columns(component.delta, positions, len(names)),
         )
-        component = replace(component, w=placed(component.w), delta=placed(component.delta))
         rule = replace(
             old,
             covariates=data.covariates,
-            names=tuple(position),
+            names=names,
             baseline=Baseline(component.intercept),
-            coefficients=component.beta + 0.0,
+            coefficients=component.beta + 0.0,  # turns -0.0 into 0.0
             summary=summary,
         )
         rule = with_baseline(rule, setup.sample)
         return rule.with_ranges(self.sheet.take(data.rows), data.offset), component
 
-    def run(self, remarks: Remarks, rows: Ints | None = None) -> tuple[Record, Training]:
-        """Update the rule."""
+    def _recorded_settings(self) -> dict[str, Any]:
+        """Return how the update was fitted. Missing values are handled as they were before."""
+        old = self.record.settings
+        return {
+            **{key: old[key] for key in ("missing", "flag_missing") if key in old},
+            "update": self.how,
+            "weighted": self.weights is not None,
+            "grouped": self.groups is not None,
+        }
+
+    def _new_record(
+        self, data: Dataset, setup: Setup, component: Component, remarks: Remarks
+    ) -> Record:
         old = self.record
-        usable = is_present(self.y) & ~np.isnan(self.offset)
-        usable &= True if self.weights is None else self.weights > 0
-        data = self._dataset(np.flatnonzero(usable) if rows is None else rows, remarks)
-        sample, settings = self.options.resolve(data, old.formula)
-        known = dict(zip(old.rule.names, old.rule.coefficients, strict=True))
-        w = np.array([known.get(name, 0.0) for name in data.covariates.names])
-        with serial_blas():
-            setup = methods.set_up(sample, settings, methods.METHODS[self.options.method])
-            if self.how == "coefficients" and len(setup.scaling.kept):
-                component = _step_two(setup, w)
-            else:
-                if self.how == "coefficients":
-                    remarks.warn(
-                        "None of the columns that could be corrected varies in these rows, so only "
-                        "the intercept was refitted."
-                    )
-                how = self.how if self.how == "slope" else "intercept"
-                shift, slope = _recalibrate(setup, data.x @ w + old.rule.intercept, how, remarks)
-                component = Component(w, 0 * w, slope, shift + slope * old.rule.intercept, True)
-        warn_of_trouble(setup, Estimate((component,)))
-        if component.gamma <= 0:
-            remarks.warn(
-                "The rule's score runs against the target in these rows (slope "
-                f"{component.gamma:.2g}). Check that the target and the covariates are coded as in "
-                "training."
-            )
         rule, component = self._rule(data, setup, component)
         origin = f"The rule came from method={old.method_name!r} on {old.nobs:,} other patients"
-        record = replace(
+        return replace(
             old,
             rule=rule,
             method_name="updated",
-            solver=settings.solver,
-            random_state=settings.seed,
+            solver=setup.settings.solver,
+            random_state=setup.settings.seed,
             nobs=len(data.y),
             nobs_source=0,
             events=rule.family.events(data.y),
@@ -229,15 +205,25 @@ class Update:
             sites=(),
             estimate=Estimate((component,)),
             notes=(f"{origin}; on these, {UPDATES[self.how]}.", *remarks.notes),
-            settings={
-                **{
-                    key: old.settings[key]
-                    for key in ("missing", "flag_missing")
-                    if key in old.settings
-                },
-                "update": self.how,
-                "weighted": self.weights is not None,
-                "grouped": self.groups is not None,
-            },
+            settings=self._recorded_settings(),
         )
-        return record, Training(self.sheet, data, setup, self, [None])
+
+    def run(self, remarks: Remarks, rows: Ints | None = None) -> tuple[Record, Training]:
+        """Update the rule on these rows; by default, on all that can be used."""
+        old = self.record.rule
+        data = self._dataset(self._usable_rows() if rows is None else rows, remarks)
+        sample, settings = self.options.resolve(data, self.record.formula)
+        old_coefficients = dict(zip(old.names, old.coefficients, strict=True))
+        w = np.array([old_coefficients.get(name, 0.0) for name in data.covariates.names])
+        with serial_blas():
+            setup = methods.set_up(sample, settings, methods.METHODS[self.options.method])
+            component = recalibrate(setup, w, old.intercept, self.how, remarks)
+        warn_of_trouble(setup, Estimate((component,)))
+        if component.gamma <= 0:
+            remarks.warn(
+                "The rule's score runs against the target in these rows (slope "
+                f"{component.gamma:.2g}). Check that the target and the covariates are coded as in "
+                "training."
+            )
+        record = self._new_record(data, setup, component, remarks)
+        return record, Training(self.sheet, data, setup, refit=self, component_rows=[None])

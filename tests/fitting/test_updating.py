@@ -23,8 +23,10 @@ def test_intercept_and_slope_are_statsmodels(family):
     res = auxtrans.fit(
         "y ~ . | a + b", make_outcomes(family), family=family, offset="known", random_state=0
     )
-    new, model = make_outcomes(family, n=400, seed=1), getattr(sm.families, family.title())()
-    score, before = res.predict(new, "linear") - new.known, res.params
+    new = make_outcomes(family, n=400, seed=1)
+    model = getattr(sm.families, family.title())()
+    score = res.predict(new, "linear") - new.known
+    before = res.params
     for which, design, offset in (
         ("intercept", np.ones(400), score),
         ("slope", sm.add_constant(score), 0),
@@ -38,7 +40,10 @@ def test_updating_coefficients_is_the_papers_second_step(patients, elsewhere, tm
     res = quick(patients, lambda_pool=0.3, lambda_cal=0.3)
     assert res.params["walk"] == 0
     x = auxtrans.AuxTransfer.from_formula("failed ~ . | pain + sleep", elsewhere).exog
-    delta, gamma, c, w = cp.Variable(6), cp.Variable(), cp.Variable(), res.params.to_numpy()[1:]
+    delta = cp.Variable(6)
+    gamma = cp.Variable()
+    c = cp.Variable()
+    w = res.params.to_numpy()[1:]
     margin = cp.multiply(2.0 * elsewhere.failed.to_numpy() - 1, x @ delta + gamma * (x @ w) + c)
     cp.Problem(
         cp.Minimize(cp.mean(cp.logistic(-margin)) + 0.02 * x.std(axis=0) @ cp.abs(delta))

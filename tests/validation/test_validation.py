@@ -41,7 +41,8 @@ def new():
 @pytest.fixture
 def refits(monkeypatch):
     """The rows that each refit was given, with its record."""
-    calls, again = [], fitting.FitAgain.__call__
+    calls = []
+    again = fitting.FitAgain.__call__
 
     def spy(self, rows, seed):
         calls.append((rows, again(self, rows, seed)))
@@ -52,10 +53,8 @@ def refits(monkeypatch):
 
 
 def test_the_measures_are_those_of_rms_and_proc():
-    data, expected = (
-        pd.read_csv(STORED / "validation_data.csv"),
-        pd.read_csv(STORED / "validation.csv", index_col=0),
-    )
+    data = pd.read_csv(STORED / "validation_data.csv")
+    expected = pd.read_csv(STORED / "validation.csv", index_col=0)
     rule = auxtrans.fit("y ~ score", data, method="target_only", lambda_cal=0)
     intercept, slope = rule.params
     table = rule.validate(data.assign(score=(data.score - intercept) / slope)).table()
@@ -64,7 +63,10 @@ def test_the_measures_are_those_of_rms_and_proc():
 
 
 def test_weighted_measures_are_scikit_learns_and_statsmodels(res, new):
-    y, risk, score, weights = new.failed * 1, res.predict(new), res.predict(new, "linear"), new.walk
+    y = new.failed * 1
+    risk = res.predict(new)
+    score = res.predict(new, "linear")
+    weights = new.walk
     groups = np.arange(600) // 3
     table = res.validate(new, weights="walk", groups=groups).table()
     scorers = metrics.roc_auc_score, metrics.brier_score_loss, metrics.log_loss
@@ -84,7 +86,8 @@ def test_weighted_measures_are_scikit_learns_and_statsmodels(res, new):
 
 def test_copies_of_a_patient_do_not_narrow_an_interval_if_they_are_a_group(res, new):
     thrice = new.loc[new.index.repeat(3)]
-    once, grouped = res.validate(new), res.validate(thrice, groups=thrice.index)
+    once = res.validate(new)
+    grouped = res.validate(thrice, groups=thrice.index)
     assert_allclose(grouped.table().iloc[:3], once.table().iloc[:3], rtol=1e-3)
     assert_allclose(*(each.thresholds(0.4, intervals=True) for each in (grouped, once)), rtol=1e-3)
 
@@ -95,7 +98,8 @@ def test_the_other_families(family):
         "y ~ . | a + b", make_outcomes(family), family=family, offset="known", random_state=0
     )
     new = make_outcomes(family, n=500, seed=1)
-    table, mean = rule.validate(new).table(), rule.predict(new)
+    table = rule.validate(new).table()
+    mean = rule.predict(new)
     assert table.loc["mae", "estimate"] == pytest.approx(metrics.mean_absolute_error(new.y, mean))
     design = sm.add_constant(rule.predict(new, "linear") - new.known)
     if family == "gaussian":
@@ -139,10 +143,8 @@ def test_repeats_do_not_narrow_an_interval(res):
 
 def test_a_refit_is_a_fit_to_the_other_patients(patients, refits):
     patients.loc[::6, "bmi"] = np.nan
-    formula, options = (
-        "failed ~ scale(age) + bmi + site | pain + I(sleep > sleep.median())",
-        {"missing": "impute", "weights": "walk"},
-    )
+    formula = "failed ~ scale(age) + bmi + site | pain + I(sleep > sleep.median())"
+    options = {"missing": "impute", "weights": "walk"}
     held = (
         auxtrans.fit(formula, patients, **options)
         .validate(**QUICK)
@@ -227,7 +229,8 @@ def test_an_array_model_validates_as_its_formula_does(patients):
 
 
 def test_thresholds_and_net_benefit(res, new):
-    found, flagged = res.validate(new), res.predict(new, "class", threshold=0.3)
+    found = res.validate(new)
+    flagged = res.predict(new, "class", threshold=0.3)
     assert_array_equal(flagged, res.predict(new) > 0.3)
     (tn, fp), (fn, tp) = metrics.confusion_matrix(new.failed, flagged)
     row = found.thresholds([0.3], intervals=True).loc[0.3]
