@@ -13,7 +13,7 @@ from .base import ResultsBase
 
 
 class Updating(ResultsBase):
-    """Updating."""
+    """A new rule, from this one and the patients of another hospital."""
 
     def update(
         self,

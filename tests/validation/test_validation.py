@@ -133,11 +133,8 @@ def test_the_auc_is_averaged_over_folds(found):
 
 
 def test_repeats_do_not_narrow_an_interval(res):
-    widths = [
-        (table := res.validate(folds=4, repeats=repeats, n_jobs=1).table())["upper"]
-        - table["lower"]
-        for repeats in (1, 8)
-    ]
+    tables = [res.validate(folds=4, repeats=repeats, n_jobs=1).table() for repeats in (1, 8)]
+    widths = [table["upper"] - table["lower"] for table in tables]
     assert_allclose(widths[1] / widths[0], 1, atol=0.15)
 
 
