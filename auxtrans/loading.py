@@ -36,6 +36,6 @@ def load(
         raise OptionError(f"context must be a dict of names; got {type(context).__name__}.")
     if not isinstance(max_mb, numbers.Real) or not max_mb > 0:
         raise OptionError(f"max_mb must be a positive number; got {max_mb!r}.")
-    if rule_file.FILE.names(path):
+    if rule_file.FILE.is_format_of(path):
         return TreatmentRule(rule_file.read(path, context or {}, max_mb))
     return AuxTransferResults(fit_schema.read(path, context or {}, max_mb))

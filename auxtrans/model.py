@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Floats, Matrix
 from .data import Remarks
-from .design import Reading, cohorts, formula_context
+from .design import Reading, formula_context, readers
 from .errors import OptionError, reject_unknown
 from .fitting import fit_dataset
 from .options import FIT_OPTIONS, READ_OPTIONS, FitOptions, shows_options
@@ -71,7 +71,7 @@ class AuxTransfer:
     def __init__(self, endog: Any, exog: Any, aux: Any = None, **options: Any) -> None:
         reject_unknown(options, [option.name for option in fields(Reading)])
         with Remarks() as remarks:
-            self._cohort = cohorts.from_arrays(endog, exog, aux, Reading(**options), remarks)
+            self._cohort = readers.from_arrays(endog, exog, aux, Reading(**options), remarks)
             self._data = self._cohort.dataset(remarks)
 
     @classmethod
@@ -129,7 +129,7 @@ class AuxTransfer:
         names = formula_context(context)
         reading = Reading(**options)
         with Remarks() as remarks:
-            model._cohort = cohorts.from_formula(formula, data, source, names, reading, remarks)
+            model._cohort = readers.from_formula(formula, data, source, names, reading, remarks)
             model._data = model._cohort.dataset(remarks)
         model.formula = formula
         return model

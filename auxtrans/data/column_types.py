@@ -200,14 +200,14 @@ def check_scale(column: Column, mentioned: Collection[Any], remarks: Remarks) ->
 
 
 def input_type(
-    column: Column, mentioned: Collection[Any], remarks: Remarks, own_code: bool = False
+    column: Column, mentioned: Collection[Any], remarks: Remarks, runs_callers_code: bool = False
 ) -> ColumnType:
     """Decide how an expression reads a column.
 
-    ``mentioned`` is the text that it quotes, and ``own_code`` says that it runs the caller's code.
+    ``mentioned`` is the text that it quotes, and ``runs_callers_code`` says that it runs the caller's code.
     """
     if column.holds == "dates":
-        return ColumnType("date", storage=storage_of(column.values, keep_objects=own_code))
+        return ColumnType("date", storage=storage_of(column.values, keep_objects=runs_callers_code))
     if column.holds == "numbers":
         return ColumnType("flag" if column.boolean else "number")
 

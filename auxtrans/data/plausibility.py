@@ -159,7 +159,7 @@ def warn_of_missing_codes(
     return warned
 
 
-def holds_only_flags(block: Matrix, ends: Floats) -> Mask:
+def holds_only_indicators(block: Matrix, ends: Floats) -> Mask:
     """Mark the indicators: the columns that hold 0 and 1 and nothing else."""
     low, high = ends
     runs_to_one = (low == 0) & (high == 1)
@@ -176,7 +176,7 @@ def holds_only_flags(block: Matrix, ends: Floats) -> Mask:
     return is_indicator
 
 
-def warn_of_impossible_flags(names: Sequence[str], block: Matrix, remarks: Remarks) -> None:
+def warn_of_impossible_indicators(names: Sequence[str], block: Matrix, remarks: Remarks) -> None:
     """Warn of other values in columns that held only 0 and 1 in training."""
     nonzeros = (block < 0).sum(axis=0) + (block > 0).sum(axis=0)  # without the missing values
     ones = (block == 1).sum(axis=0)

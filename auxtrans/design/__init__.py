@@ -29,7 +29,6 @@ __all__ = [
     "SizeLimit",
     "Target",
     "Variable",
-    "cohorts",
     "covariate_table",
     "describe_missing",
     "expressions_of",
@@ -37,4 +36,5 @@ __all__ = [
     "lay_out",
     "learn_spare_columns",
     "read_auxiliary",
+    "readers",
 ]

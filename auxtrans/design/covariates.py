@@ -142,12 +142,12 @@ class Covariates:
         """Warn of a new value in a 0/1 column, and of codes such as 999 in an expression."""
         positions = [k for k, name in enumerate(self.numbers) if name in self.binary]
         names = [self.numbers[k] for k in positions]
-        plausibility.warn_of_impossible_flags(names, block[:, positions], remarks)
+        plausibility.warn_of_impossible_indicators(names, block[:, positions], remarks)
         for computed in self.computed.values():
             computed.warn_of_missing_codes(sheet, remarks)
         for name in sorted(self.binary.difference(self.numbers)):
             column = sheet.column(name).numbers()[:, None]
-            plausibility.warn_of_impossible_flags([name], column, remarks)
+            plausibility.warn_of_impossible_indicators([name], column, remarks)
 
     def reads(self, terms: Iterable[Term]) -> list[str]:
         """List the columns that some terms read."""

@@ -110,7 +110,7 @@ def _prepare_expressions(
 
 def _binary_numbers(names: Sequence[str], block: Matrix, ends: Floats) -> frozenset[str]:
     """Name the columns of a block that hold only 0 and 1."""
-    is_binary = plausibility.holds_only_flags(block, ends)
+    is_binary = plausibility.holds_only_indicators(block, ends)
     return frozenset(itertools.compress(names, is_binary))
 
 

@@ -123,7 +123,7 @@ class Variable:
         """Turn an expression's value into columns. Stated ``levels=`` put its labels in order."""
         if isinstance(value, Numeric):
             self.require_columns(value.values.shape[1], count)
-            return [Column(self.name, pd.Series(each), value.flag) for each in value.values.T]
+            return [Column(self.name, pd.Series(each), value.boolean) for each in value.values.T]
         self.require_columns(1, count)
         if value.levels is None:
             return [value.data]

@@ -41,7 +41,7 @@ class Scaling:
     kept: Ints
     constant: Ints
     #: For each column that duplicates another, up to scale and shift, the one that is kept.
-    twins: dict[int, int]
+    duplicates: dict[int, int]
     #: What is subtracted: the mean, or 0 where that would fill in a sparse column.
     shift: Floats
 
@@ -162,14 +162,14 @@ def _drop_duplicates(
     set_of = np.cumsum(starts_a_set) - 1
 
     kept = ordered[starts_a_set]
-    twins = {}
+    duplicates = {}
     for duplicated in np.unique(set_of[~starts_a_set]):
         members = ordered[set_of == duplicated]
         first, *others = sorted(members, key=lambda k: (k not in favoured, k))
         kept[duplicated] = first
         for other in others:
-            twins[int(other)] = int(first)
-    return kept, dict(sorted(twins.items()))
+            duplicates[int(other)] = int(first)
+    return kept, dict(sorted(duplicates.items()))
 
 
 def learn_scaling(x: Matrix, weights: Floats, rows: Mask, favoured: Sequence[int] = ()) -> Scaling:
@@ -190,7 +190,7 @@ def learn_scaling(x: Matrix, weights: Floats, rows: Mask, favoured: Sequence[int
 
     # A column's fingerprint does not change if it is shifted, rescaled or reversed.
     fingerprints = products / np.where(varies, sd, 1.0) * np.sign(products[0])
-    kept, twins = _drop_duplicates(np.flatnonzero(varies), fingerprints.T, favoured)
+    kept, duplicates = _drop_duplicates(np.flatnonzero(varies), fingerprints.T, favoured)
     return Scaling(
         rows=n,
         mean=mean,
@@ -199,6 +199,6 @@ def learn_scaling(x: Matrix, weights: Floats, rows: Mask, favoured: Sequence[int
         reach=reach,
         kept=kept,
         constant=np.flatnonzero(~varies),
-        twins=twins,
+        duplicates=duplicates,
         shift=shift,
     )

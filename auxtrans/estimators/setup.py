@@ -46,7 +46,7 @@ class ProblemLayout:
     @property
     def separated(self) -> bool:
         """Whether an unpenalised coefficient has to be held by a weak ridge."""
-        return bool(self.problem.restraint.any())
+        return bool(self.problem.weak_ridge.any())
 
 
 def _last(values: Floats, count: int) -> Floats:
@@ -172,7 +172,7 @@ class Setup:
             common=common_columns,
             separate=separate_columns,
             offset=offset,
-            restraint=needs_ridge / (SEPARATED_VARIANCE * len(rows)),
+            weak_ridge=needs_ridge / (SEPARATED_VARIANCE * len(rows)),
         )
         return ProblemLayout(problem, common, separate)
 

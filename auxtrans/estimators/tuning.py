@@ -84,7 +84,7 @@ def make_solver(
 
 def tie_tolerance(problem: Problem) -> float:
     """Return the difference below which two of a problem's held-out losses count as equal."""
-    return _TIE * problem.unit**2
+    return _TIE * problem.score_scale**2
 
 
 class _PenaltySearch:
@@ -205,7 +205,7 @@ def tune(
     has_warm_starts = solver_name == "path"
     largest = 0.0
     if has_warm_starts or isinstance(penalties, Grid):
-        largest = max(solver.largest_penalty(), _LEAST_START * problem.noise)
+        largest = max(solver.largest_penalty(), _LEAST_START * problem.gradient_scale)
     if isinstance(penalties, Grid):
         grid = penalties
         descending = grid.penalties(largest, problem.penalty.path_ratio)

@@ -19,8 +19,8 @@ def _notes_on_unused_data(record: Record, setup: Setup) -> Iterator[str]:
     if len(scaling.constant):
         constant = listing([names[k] for k in scaling.constant], 3)
         yield f"Set aside as constant: {constant}."
-    if scaling.twins:
-        duplicates = listing([names[k] for k in scaling.twins], 3)
+    if scaling.duplicates:
+        duplicates = listing([names[k] for k in scaling.duplicates], 3)
         yield f"Set aside as duplicates of other columns: {duplicates}."
     set_aside = {j for component in record.estimate.components for j in component.set_aside}
     if set_aside:

@@ -41,7 +41,7 @@ def _on_original_scale(setup: Setup, rows: Ints, layout: ProblemLayout, leading:
         penalty=replace(problem.penalty, factors=factors),
         common=np.vstack([leading_columns, dense_columns(x, common)]),
         separate=np.vstack([problem.separate[:intercepts], separate_columns]),
-        restraint=problem.restraint * np.r_[common_scales, separate_scales] ** 2,
+        weak_ridge=problem.weak_ridge * np.r_[common_scales, separate_scales] ** 2,
     )
 
 

@@ -333,4 +333,4 @@ class Computed:
             raise date_error(text)
         if column.holds == "labels":
             return Coded(column)
-        return Numeric(column.values.to_numpy()[:, None], flag=column.boolean)
+        return Numeric(column.values.to_numpy()[:, None], boolean=column.boolean)

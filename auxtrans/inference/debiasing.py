@@ -59,8 +59,8 @@ class _ColumnResult(NamedTuple):
 
 def _copies(scaling: Scaling) -> dict[int, int]:
     """Map each column that has a duplicate, whether or not it was kept, to one of them."""
-    of_kept = {kept: dropped for dropped, kept in scaling.twins.items()}
-    return of_kept | scaling.twins
+    of_kept = {kept: dropped for dropped, kept in scaling.duplicates.items()}
+    return of_kept | scaling.duplicates
 
 
 def _with_source_rows(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Mask, Matrix, as_dense
 from ..data import Remarks
-from ..design import Cohort, Dataset, Reading, cohorts
+from ..design import Cohort, Dataset, Reading, readers
 from ..errors import DataError, FormulaError, StorageError
 from ..formula import safety
 from ..rule import supporting_rows
@@ -53,7 +53,7 @@ def _parse_formula(plan: Plan, lead_data: Any, remarks: Remarks) -> Cohort:
         flag_missing=plan.flag_missing,
         positive=plan.target.positive,
     )
-    return cohorts.from_formula(plan.formula, lead_data, None, constants, reading, remarks)
+    return readers.from_formula(plan.formula, lead_data, None, constants, reading, remarks)
 
 
 def _check_expressions(plan: Plan, cohort: Cohort) -> None:

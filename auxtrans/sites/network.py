@@ -59,8 +59,7 @@ def pooled_scaling(lead: Scaling, sites: Sequence[Derivatives]) -> Scaling:
     rows, mean, sd = _pooled_moments(lead, sites)
     kept = np.union1d(lead.kept, columns_sent(sites))
     varies = np.isin(np.arange(len(mean)), kept)
-    largest_z = np.maximum(5, np.sqrt(rows / 2))
-    scale = np.maximum(sd, lead.reach / largest_z)
+    scale = np.maximum(sd, Scaling.least_scale(lead.reach, rows))
     return replace(
         lead,
         mean=mean,
@@ -68,7 +67,7 @@ def pooled_scaling(lead: Scaling, sites: Sequence[Derivatives]) -> Scaling:
         scale=np.where(varies, scale, 1),
         kept=kept,
         constant=np.setdiff1d(lead.constant, kept),
-        twins={k: first for k, first in lead.twins.items() if not varies[k]},
+        duplicates={k: first for k, first in lead.duplicates.items() if not varies[k]},
         shift=np.where(lead.shift == 0, 0, mean),
     )
 

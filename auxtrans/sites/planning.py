@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..data import Remarks
-from ..design import Cohort, Dataset, Reading, Variable, cohorts, formula_context
+from ..design import Cohort, Dataset, Reading, Variable, formula_context, readers
 from ..errors import OptionError, check_count
 from ..estimators import Scaling, learn_scaling
 from ..options import FitOptions
@@ -109,7 +109,7 @@ def plan(
     reading = Reading(family, missing=missing, flag_missing=flag_missing, positive=positive)
     with Remarks() as remarks:
         constants = formula_context(context)
-        cohort = cohorts.from_formula(formula, lead_data, None, constants, reading, remarks)
+        cohort = readers.from_formula(formula, lead_data, None, constants, reading, remarks)
         data = lead_dataset(cohort, remarks)
     FitOptions("adaptive").resolve(data, formula)  # refuses now what could not be fitted later
     auxiliaries = _auxiliaries(cohort, data)

@@ -145,7 +145,7 @@ def _read(field: Field) -> Plan:
         min_count=field["min_count"].count(),
         random_state=field["random_state"].count(np.inf),
         lambda_pool=field["lambda_pool"].optional(lambda each: each.number(0)),
-        flag_missing=field["flag_missing"].flag(),
+        flag_missing=field["flag_missing"].boolean(),
         covariates=design,
         target=rule_schema.read_target(field["target"], {}, needed=True),
         auxiliaries=auxiliaries,

@@ -87,7 +87,7 @@ def state(
     terms = [
         *_loss_terms(problem, variables, linear, weights),
         *_penalty_terms(problem.penalty, lam, variables.coef),
-        *_restraint_terms(problem.restraint, variables),
+        *_restraint_terms(problem.weak_ridge, variables),
     ]
     excluded = _excluded(problem.penalty, lam)
     if excluded.any():
@@ -129,15 +129,15 @@ def _penalty_terms(penalty: Penalty, lam: float, coef: cp.Variable) -> Iterator[
         yield cp.sum(lam * penalty.ridge @ cp.square(coef)) / 2
 
 
-def _restraint_terms(restraint: Floats, variables: _Variables) -> Iterator[cp.Expression]:
-    """Yield the weak ridge ``restraint * b**2 / 2`` on each undetermined coefficient b."""
+def _restraint_terms(weak_ridge: Floats, variables: _Variables) -> Iterator[cp.Expression]:
+    """Yield the weak ridge ``weak_ridge * b**2 / 2`` on each undetermined coefficient b."""
     common_count = len(variables.common)
-    for column in np.flatnonzero(restraint):
+    for column in np.flatnonzero(weak_ridge):
         if column < common_count:
             coefficients = variables.common[column]
         else:
             coefficients = variables.separate[:, column - common_count]
-        yield restraint[column] * cp.sum_squares(coefficients) / 2
+        yield weak_ridge[column] * cp.sum_squares(coefficients) / 2
 
 
 def _optimise(statement: cp.Problem) -> str:
@@ -216,7 +216,7 @@ class ConvexSolver:
         """Solve with one fold's weights, and set to 0 the coefficients that belong there."""
         self._check()
         problem = self._problem
-        restated, restated_lam = _in_units(self._centred, lam, problem.unit)
+        restated, restated_lam = _in_units(self._centred, lam, problem.score_scale)
         with _one_at_a_time:
             statement = state(restated, restated_lam, weights)
             solver = _optimise(statement.problem)
@@ -225,7 +225,7 @@ class ConvexSolver:
         excluded = _excluded(problem.penalty, lam)
         is_zero = excluded
         if problem.penalty.l1_ratio > 0:
-            is_zero = excluded | (magnitude(solution.coef) < _ZERO * problem.unit)
+            is_zero = excluded | (magnitude(solution.coef) < _ZERO * problem.score_scale)
         if problem.outcomes.family.smooth and not excluded.all():
             is_zero, is_optimal = _check_optimality(problem, solution, lam, weights, is_zero)
         else:
@@ -235,7 +235,7 @@ class ConvexSolver:
 
     def _restored(self, solution: Solution) -> Solution:
         """Undo :func:`_in_units` and :func:`_centred`."""
-        unit = self._problem.unit
+        unit = self._problem.score_scale
         common_shift, separate_shift = np.split(self._shift, [len(solution.common)])
         return Solution(
             coef=unit * solution.coef,
@@ -257,9 +257,9 @@ def _check_optimality(
     gradient = problem.gradient(solution, weights) + lam * penalty.ridge * solution.coef
     limit = np.full(len(is_zero), np.inf)
     limit[~is_zero] = lam * penalty.lasso[~is_zero]
-    step = problem.unit**2 / problem.noise**2 / (1 + lam * penalty.ridge)
+    step = problem.score_scale**2 / problem.gradient_scale**2 / (1 + lam * penalty.ridge)
     steps_to_zero = magnitude(solution.coef - step * gradient) <= step * limit
-    is_optimal = np.all(magnitude(gradient) <= limit + _VIOLATION * problem.noise)
+    is_optimal = np.all(magnitude(gradient) <= limit + _VIOLATION * problem.gradient_scale)
     return is_zero | steps_to_zero, bool(is_optimal)
 
 

@@ -76,20 +76,20 @@ def _objective(problem: Problem, by_fold: bool) -> Objective:
         loss=loss.code,
         marks=np.ascontiguousarray(marks, np.int8),
         values=np.empty((0, 0)) if loss.signed else np.array(values, float, order="C"),
-        unit=problem.unit,
+        score_scale=problem.score_scale,
         offset=np.array(problem.offset, float),
         lasso=np.array(problem.penalty.lasso, float),
         ridge=np.array(problem.penalty.ridge, float),
         unpenalised_x=np.ascontiguousarray(np.vstack([problem.common, problem.separate])),
         n_common=len(problem.common),
         n_separate=len(problem.separate),
-        restraint=np.array(problem.restraint, float),
+        weak_ridge=np.array(problem.weak_ridge, float),
         intercepts_only=bool(
             loss.code == LOGISTIC_CODE
             and len(problem.separate) == 1
             and (problem.separate == 1).all()
             and not problem.offset.any()
-            and not problem.restraint[-1]
+            and not problem.weak_ridge[-1]
         ),
     )
 
@@ -240,14 +240,14 @@ class PathSolver:
         """Return the KKT violation to accept: a share of a typical column's penalty, in bounds."""
         problem = self._problem
         l1_ratio = problem.penalty.l1_ratio
-        tightest = PRECISE_TOLERANCE * problem.noise
+        tightest = PRECISE_TOLERANCE * problem.gradient_scale
         if precise:
             loosest = tightest
         elif not l1_ratio and lam < np.inf:
-            loosest = _LOOSEST_RIDGE_TOLERANCE * problem.noise
+            loosest = _LOOSEST_RIDGE_TOLERANCE * problem.gradient_scale
         else:
-            loosest = _LOOSEST_TOLERANCE * problem.noise
-        scale = self._median_factor * (l1_ratio or problem.unit)
+            loosest = _LOOSEST_TOLERANCE * problem.gradient_scale
+        scale = self._median_factor * (l1_ratio or problem.score_scale)
         tolerance = min(max(TUNING_TOLERANCE * lam * scale, tightest), loosest)
         return max(tolerance, problem.resolution)
 

@@ -84,7 +84,7 @@ class Problem:
     separate: Floats  #: (count, rows): unpenalised, with a coefficient for each outcome
     offset: Floats  #: (rows,)
     #: (common + separate count,): ridge weights, 0 unless a coefficient is undetermined
-    restraint: Floats
+    weak_ridge: Floats
     #: (folds, rows): the first outcome as each fold has it, if it was itself estimated
     fold_values: Floats | None = None
     #: (rows,): the part of the first outcome's score that is not left to explain, if that is not
@@ -111,7 +111,7 @@ class Problem:
             common=free[:0],
             separate=free,
             offset=np.zeros(rows),
-            restraint=np.zeros(len(free)),
+            weak_ridge=np.zeros(len(free)),
         )
 
     @classmethod
@@ -137,12 +137,12 @@ class Problem:
         return y, known[self.outcomes.observed[0]]
 
     @functools.cached_property
-    def unit(self) -> float:
+    def score_scale(self) -> float:
         """The size of one unit of the score, once its known part is allowed for."""
         return self.outcomes.family.score_scale(*self._reference_outcome)
 
     @functools.cached_property
-    def noise(self) -> float:
+    def gradient_scale(self) -> float:
         """The typical size of a row's gradient, once the score's known part is allowed for."""
         return self.outcomes.family.gradient_scale(*self._reference_outcome)
 
@@ -155,7 +155,7 @@ class Problem:
         """Find where the first coefficient enters, from the gradient's sizes at 0."""
         sizes = gradient / self.penalty.factors
         if not self.penalty.l1_ratio:
-            return _RIDGE_START * float(np.linalg.norm(sizes)) / self.unit
+            return _RIDGE_START * float(np.linalg.norm(sizes)) / self.score_scale
         return float(np.max(sizes, initial=0)) / self.penalty.path_ratio
 
     def fold_weights(self, folds: Ints | None) -> Floats:

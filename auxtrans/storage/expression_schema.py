@@ -250,7 +250,7 @@ def read_expression(field: Field, context: Mapping[str, Any]) -> Expression:
 def read_computed(field: Field, context: Mapping[str, Any], typed: bool = True) -> Computed:
     """Read an expression. Unless it must be ``typed``, its columns' types may be left open."""
     expression = read_expression(field, context)
-    constant = field["constant"].flag()
+    constant = field["constant"].boolean()
     types = {name: _read_type(each) for name, each in field["types"].entries().items()}
     if types or typed:
         field["types"].require(tuple(types) == expression.columns, "its columns'")

@@ -85,7 +85,7 @@ def _read_component(field: Field, size: int) -> Component:
         delta=field["delta"].vector(size),
         gamma=field["gamma"].number(),
         intercept=field["intercept"].number(),
-        converged=field["converged"].flag(),
+        converged=field["converged"].boolean(),
         lambda_pool=field["lambda_pool"].number_or_nan(0),
         lambda_cal=field["lambda_cal"].number_or_nan(0),
         curves={step: _read_curve(each) for step, each in field["curves"].entries().items()},
@@ -126,10 +126,10 @@ def _read_indicator(field: Field, auxiliaries: int) -> Indicator:
         origin=-1 if origin.value == -1 else origin.count(auxiliaries),
         cut=field["cut"].optional(Field.label),
         values=values,
-        flipped=field["flipped"].flag(),
+        flipped=field["flipped"].boolean(),
         count=field["count"].count(),
         prevalence=field["prevalence"].number_or_nan(0),
-        pooled=field["pooled"].flag(),
+        pooled=field["pooled"].boolean(),
     )
 
 
@@ -156,8 +156,8 @@ def _read_verdicts(field: Field, origins: list[int]) -> estimates.Verdicts:
         auxiliaries=np.array(origins, int),
         change=field["change"].numbers(size),
         noise=field["noise"].numbers(size),
-        kept=np.array([each.flag() for each in field["kept"].items(size)], bool),
-        converged=field["converged"].flag(),
+        kept=np.array([each.boolean() for each in field["kept"].items(size)], bool),
+        converged=field["converged"].boolean(),
     )
 
 
@@ -176,7 +176,7 @@ def _read_borrowing(field: Field) -> estimates.Borrowing:
         share=field["share"].number(),
         gain=field["gain"].number(),
         se=field["se"].number(),
-        helpful=field["helpful"].flag(),
+        helpful=field["helpful"].boolean(),
     )
 
 

@@ -97,7 +97,7 @@ class Field:
             self.require(len(set(texts)) == len(texts), "free of repeats")
         return texts
 
-    def flag(self) -> bool:
+    def boolean(self) -> bool:
         """Read a boolean."""
         self.require(isinstance(self.value, bool), "true or false")
         return self.value
@@ -206,7 +206,7 @@ class Format:
         """Save a document."""
         write_atomically(as_path(path), self.dumps(content))
 
-    def names(self, path: Any) -> bool:
+    def is_format_of(self, path: Any) -> bool:
         """Tell whether a file says, at its start or its end, that it is of this kind."""
         file = as_path(path)
         wanted = json.dumps(self.name).encode()

@@ -193,7 +193,7 @@ def _check_design(field: Field, covariates: Covariates, factors: list[Factor]) -
 
 def read_design(field: Field, context: Mapping[str, Any]) -> Covariates:
     """Read the covariates."""
-    imputes = field["imputes"].flag()
+    imputes = field["imputes"].boolean()
     factors = _SavedFactors(field["factors"], imputes, context)
     terms = [_read_term(each, factors) for each in field["terms"].items()]
     covariates = Covariates(
@@ -234,7 +234,7 @@ def read_variable(field: Field, context: Mapping[str, Any], needed: bool) -> Var
     except NotRunnableError:
         if needed:  # without its target a rule still predicts, and evaluate() asks for endog
             raise
-    return Variable(field["name"].text(), computed, field["replayable"].flag())
+    return Variable(field["name"].text(), computed, field["replayable"].boolean())
 
 
 def write_target(target: Target, needed: bool = False) -> dict[str, Any]:
@@ -344,7 +344,7 @@ def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
         family=LOSSES[field["loss"].text(LOSSES)],
         summary=summary,
         offset=field["offset"].optional(lambda each: read_variable(each, context, needed=True)),
-        by_position=field["by_position"].flag(),
+        by_position=field["by_position"].boolean(),
         ranges=_read_ranges(field["training"]),
     )
     _check_rule(field, rule)

@@ -65,7 +65,7 @@ def write_mark(dialect: Dialect) -> dict[str, bool]:
 
 def read_mark(field: Field) -> Dialect | None:
     """Return this reading, if a saved expression or design is marked with it."""
-    return Version1Dialect() if field[MARK].flag() else None
+    return Version1Dialect() if field[MARK].boolean() else None
 
 
 def _is_condition(node: ast.AST, conditions: set[ast.AST]) -> bool:

@@ -82,7 +82,7 @@ def write_mark(dialect: Dialect) -> dict[str, bool]:
 
 def read_mark(field: Field) -> Dialect | None:
     """Return this reading, if a saved expression is marked with it."""
-    return Version2Dialect() if field.get(_MARK, False).flag() else None
+    return Version2Dialect() if field.get(_MARK, False).boolean() else None
 
 
 def without_readings(value: Any) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data import Remarks, Table
-from ..design import Arguments, Reading, Target, cohorts, formula_context
+from ..design import Arguments, Reading, Target, formula_context, readers
 from ..errors import ConvergenceWarning, OptionError, check_flag, warn
 from ..families import GAUSSIAN
 from ..fitting import make_rule
@@ -77,7 +77,7 @@ def treatment_rule(
     -------
     TreatmentRule
     """
-    cohorts.check_formula(formula)
+    readers.check_formula(formula)
     check_flag("higher_is_better", higher_is_better)
     if not isinstance(treatment, str):
         raise OptionError(f"treatment must be a column's name; got {type(treatment).__name__}.")
@@ -92,7 +92,7 @@ def treatment_rule(
         arguments = Arguments([table], remarks, names)
         propensity_column = _propensity_column(propensity, table)
         reserved = [treatment] if propensity_column is None else [treatment, propensity_column]
-        cohort = cohorts.from_tables(formula, table, registry, names, reading, remarks, reserved)
+        cohort = readers.from_tables(formula, table, registry, names, reading, remarks, reserved)
         if registry is not None:
             check_registry_has_outcome(cohort, registry, remarks)
         data = read_patients(cohort, arms, propensity, arguments, bool(higher_is_better))

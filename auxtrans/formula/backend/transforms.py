@@ -45,7 +45,7 @@ class Numeric:
 
     values: Floats
     fields: tuple[str, ...] | None = None
-    flag: bool = False  #: the values were booleans
+    boolean: bool = False  #: the values were booleans
 
 
 def _hashed(data: Any, levels: int, contrasts: Any = None) -> Coded:

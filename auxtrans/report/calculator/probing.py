@@ -59,7 +59,7 @@ def _cells(
     matrix = np.where(np.isnan(result.values), None, result.values)  # type: ignore[call-overload]
     if result.fields is not None:
         return matrix.tolist(), "columns"
-    return matrix[:, 0].tolist(), "indicator" if result.flag else "number"
+    return matrix[:, 0].tolist(), "indicator" if result.boolean else "number"
 
 
 def _combinations(choices: Mapping[str, list[Choice]]) -> list[dict[str, Any]]:

@@ -102,13 +102,13 @@ def _set_scores(
 
 @inlined
 def _unpenalised_violation(fit: GroupIterate, objective: Objective) -> float:
-    """Return the largest entry of ``|Z' residual[j] + restraint * u[j]|``, over the outcomes."""
+    """Return the largest entry of ``|Z' residual[j] + weak_ridge * u[j]|``, over the outcomes."""
     violation = 0.0
     for j in range(len(fit.residual)):
         for z in range(objective.n_separate):
             f = z + j * objective.n_separate
             gradient = dot(fit.residual[j], objective.unpenalised_x[z])
-            gradient += objective.restraint[z] * fit.unpenalised[f]
+            gradient += objective.weak_ridge[z] * fit.unpenalised[f]
             violation = max(violation, abs(gradient))
     return violation
 
@@ -183,14 +183,14 @@ def _set_direction(
 ) -> tuple[float, float]:
     """Write the scores' move to the model's minimiser; return how the penalty changes along it.
 
-    ``score_move[j] = X @ (minimiser[j] - coef[j]) + Z @ unpenalised_move[j]``. The restraint adds
+    ``score_move[j] = X @ (minimiser[j] - coef[j]) + Z @ unpenalised_move[j]``. The weak_ridge adds
     to the penalty's ``linear`` and ``quadratic`` as a ridge does.
     """
     coef = fit.coef
     minimiser = work.model.coef
     unpenalised_move = work.model.unpenalised_move
     coef_move = work.gathered
-    restraint = objective.restraint
+    weak_ridge = objective.weak_ridge
     linear, quadratic = _penalty_derivative(
         coef, working, minimiser, objective.lasso, objective.ridge, lam
     )
@@ -203,8 +203,8 @@ def _set_direction(
         for z in range(objective.n_separate):
             f = z + j * objective.n_separate
             add_scaled(score_move, unpenalised_move[f], objective.unpenalised_x[z])
-            linear += restraint[z] * fit.unpenalised[f] * unpenalised_move[f]
-            quadratic += restraint[z] * unpenalised_move[f] * unpenalised_move[f]
+            linear += weak_ridge[z] * fit.unpenalised[f] * unpenalised_move[f]
+            quadratic += weak_ridge[z] * unpenalised_move[f] * unpenalised_move[f]
     return linear, quadratic
 
 
@@ -231,7 +231,9 @@ def _line_search(
             derivatives(fit.residual[j], fit.curvature[j], objective, j, fit.score[j], fit.weights)
             end_derivative += dot(fit.residual[j], score_move[j])
         taken = step
-        step = shorter_step(step, start_derivative, end_derivative, largest_move / objective.unit)
+        step = shorter_step(
+            step, start_derivative, end_derivative, largest_move / objective.score_scale
+        )
     return step
 
 

@@ -119,10 +119,10 @@ def _sweep_unpenalised(
         for z in range(objective.n_separate - 1, -1, -1):
             f = z + j * objective.n_separate
             column = objective.unpenalised_x[z]
-            restraint = objective.restraint[z]
+            weak_ridge = objective.weak_ridge[z]
             multiply(weighted, curvature[j], column)
-            gradient = dot(residual, column) + restraint * (unpenalised[f] + moves[f])
-            move = -gradient / (dot(weighted, column) + restraint + CURVATURE_FLOOR)
+            gradient = dot(residual, column) + weak_ridge * (unpenalised[f] + moves[f])
+            move = -gradient / (dot(weighted, column) + weak_ridge + CURVATURE_FLOOR)
             moves[f] += move
             add_scaled(residual, move, weighted)
             largest_gradient = max(largest_gradient, abs(gradient))

@@ -2,7 +2,7 @@
 
 With ``W`` the diagonal matrix of the rows' curvatures, and sums taken over the outcomes::
 
-    factor factor' = Z' W Z + diag(restraint)
+    factor factor' = Z' W Z + diag(weak_ridge)
     cross = X' W Z inverse(factor')
     gram = X' W X - cross cross'
 
@@ -131,7 +131,7 @@ def _block_entries(
     curvature: Floats,
     spare: Floats,
 ) -> None:
-    """Write ``Z' W Z[:, z] + restraint`` and ``X' W Z[:, z]``, for outcome j's coefficient of z."""
+    """Write ``Z' W Z[:, z] + weak_ridge`` and ``X' W Z[:, z]``, for outcome j's coefficient of z."""
     never_inline()
     weighted = spare[0][: len(curvature)]
     products = spare[1]
@@ -140,7 +140,7 @@ def _block_entries(
     for other in range(z + 1):
         f = other if other < objective.n_common else other + shift
         factor[z + shift, f] = dot(weighted, objective.unpenalised_x[other])
-    factor[z + shift, z + shift] += objective.restraint[z]
+    factor[z + shift, z + shift] += objective.weak_ridge[z]
     column_dots(products, x, columns, weighted)
     for a in range(len(columns)):
         cross[a, z + shift] = products[a]

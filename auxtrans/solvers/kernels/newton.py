@@ -173,7 +173,9 @@ def _line_search(
         end_derivative = linear + step * quadratic + dot(fit.residual, eta_move)
         end_derivative += dot(fit.unpenalised_gradient, unpenalised_move)
         taken = step
-        step = shorter_step(step, start_derivative, end_derivative, largest_move / objective.unit)
+        step = shorter_step(
+            step, start_derivative, end_derivative, largest_move / objective.score_scale
+        )
     for a in range(len(working)):
         if step == 1.0:  # copied, so that a zero is exact
             fit.coef[working[a]] = work.model.coef[a]

@@ -1,6 +1,6 @@
 """The objective that the kernels minimise, and their notation.
 
-    sum_i weights[i] sum_j loss(y[j, i], score[j, i]) + sum_z restraint[z] u[z]**2 / 2
+    sum_i weights[i] sum_j loss(y[j, i], score[j, i]) + sum_z weak_ridge[z] u[z]**2 / 2
         + lam sum_k (lasso[k] |coef[k]| + ridge[k] coef[k]**2 / 2)
 
 ``i`` is a row, ``j`` an outcome, ``k`` a column of the design ``X``, and ``z`` a column of the
@@ -22,7 +22,7 @@ class Objective(NamedTuple):
     #: Outcomes by rows: 0 where not observed, -1 for a binary outcome's 0, and otherwise 1.
     marks: Ints
     values: Floats  #: likewise, if they are not binary; or one outcome, by folds and rows
-    unit: float  #: the size of one unit of the score
+    score_scale: float  #: the size of one unit of the score
     offset: Floats  #: added to the first outcome's score
     lasso: Floats
     ridge: Floats
@@ -31,7 +31,7 @@ class Objective(NamedTuple):
     unpenalised_x: Floats
     n_common: int
     n_separate: int
-    restraint: Floats  #: a ridge weight for each column of ``Z``, usually 0
+    weak_ridge: Floats  #: a ridge weight for each column of ``Z``, usually 0
     intercepts_only: bool  #: the outcomes are logistic, and their scores differ by a constant
 
 
@@ -44,13 +44,13 @@ def fold_objective(objective: Objective, fold: int) -> Objective:
         objective.loss,
         objective.marks,
         objective.values[first:],
-        objective.unit,
+        objective.score_scale,
         objective.offset,
         objective.lasso,
         objective.ridge,
         objective.unpenalised_x,
         objective.n_common,
         objective.n_separate,
-        objective.restraint,
+        objective.weak_ridge,
         objective.intercepts_only,
     )

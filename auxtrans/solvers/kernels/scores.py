@@ -49,14 +49,14 @@ def outcome_score(
 
 @helper
 def update_gradients(fit: Iterate, objective: Objective, outcome: OutcomeVectors) -> None:
-    """Write the residual, and the unpenalised gradient ``Z' residual + restraint * u``.
+    """Write the residual, and the unpenalised gradient ``Z' residual + weak_ridge * u``.
 
     A separate column's gradient takes the residual of its own outcome alone.
     """
     unpenalised = fit.unpenalised
     gradient = fit.unpenalised_gradient
     columns = objective.unpenalised_x
-    restraint = objective.restraint
+    weak_ridge = objective.weak_ridge
     if shares_odds(objective, unpenalised):
         odds = outcome.score
         row_odds(odds, fit.eta)
@@ -70,9 +70,9 @@ def update_gradients(fit: Iterate, objective: Objective, outcome: OutcomeVectors
             add_scaled(fit.residual, 1.0, residual)
             for z in range(objective.n_common, len(columns)):
                 f = z + j * objective.n_separate
-                gradient[f] = dot(residual, columns[z]) + restraint[z] * unpenalised[f]
+                gradient[f] = dot(residual, columns[z]) + weak_ridge[z] * unpenalised[f]
     for z in range(objective.n_common):
-        gradient[z] = dot(fit.residual, columns[z]) + restraint[z] * unpenalised[z]
+        gradient[z] = dot(fit.residual, columns[z]) + weak_ridge[z] * unpenalised[z]
 
 
 @helper
