@@ -204,7 +204,7 @@ def input_type(
 ) -> ColumnType:
     """Decide how an expression reads a column.
 
-    ``mentioned`` is the text that it quotes, and ``runs_callers_code`` says that it runs the caller's code.
+    ``mentioned`` is the text that it quotes. The caller's own code gets Python's dates as they are.
     """
     if column.holds == "dates":
         return ColumnType("date", storage=storage_of(column.values, keep_objects=runs_callers_code))

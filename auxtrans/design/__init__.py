@@ -10,7 +10,7 @@ from .inputs import UNSEEN, describe_missing
 from .layout import DEFAULT_MAX_GB, SizeLimit, lay_out
 from .learning import learn_spare_columns
 from .outcomes import Target, Variable, expressions_of, read_auxiliary
-from .reading import Reading
+from .reading_options import Reading
 from .tables import covariate_table
 
 __all__ = [

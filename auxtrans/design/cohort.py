@@ -17,7 +17,7 @@ from .dataset import Dataset
 from .inputs import describe_missing
 from .learning import learn_covariates
 from .outcomes import Target, Variable, is_missing_in_any, read_auxiliary
-from .reading import Reading
+from .reading_options import Reading
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from ..errors import DataError, FormulaError, listing
 from ..formula import Code, Expression, Factor, Formula, parse
 from .arguments import Arguments
 from .cohort import Cohort
-from .reading import Reading
+from .reading_options import Reading
 from .tables import covariate_table
 
 

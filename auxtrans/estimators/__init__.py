@@ -6,9 +6,9 @@ from .folds import deal
 from .methods import METHODS
 from .rescaling import rescale
 from .sample import Pooling, Sample, Settings
-from .scaling import Scaling, learn_scaling
 from .setup import ProblemLayout, Setup
 from .source_detection import with_kept_sources
+from .standardising import Scaling, learn_scaling
 
 __all__ = [
     "METHODS",

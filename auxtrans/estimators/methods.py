@@ -17,9 +17,9 @@ from .orientation import opposed
 from .paper.comparators import multitask, target_only, unsplit
 from .paper.crossfit import crossfit
 from .sample import Pooling, Sample, Settings, UnpenalisedFit
-from .scaling import learn_scaling
 from .setup import Setup
 from .source_detection import detect_sources, with_kept_sources
+from .standardising import learn_scaling
 from .unpenalised import dominates, fit_unpenalised
 
 _PENALTY = frozenset({"l1_ratio", "lambda_rule"})

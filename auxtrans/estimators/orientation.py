@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Mask
 from .cutting import TARGET, PooledOutcomes
 from .sample import Sample
-from .scaling import Scaling
+from .standardising import Scaling
 
 #: With fewer rows in common than this, the covariates decide which way an auxiliary runs.
 FEWEST_COMMON_ROWS = 10

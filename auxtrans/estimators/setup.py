@@ -15,8 +15,8 @@ from ..solvers import Penalty, Problem, Solution
 from .cutting import TARGET, PooledOutcomes
 from .folds import deal
 from .sample import Pooling, Sample, Settings, UnpenalisedFit
-from .scaling import Scaling
 from .separation import undetermined
+from .standardising import Scaling
 from .tuning import COARSE, FINE, Tuned, tune
 
 #: Prior variance of a standardised, unpenalised coefficient that the data do not determine.

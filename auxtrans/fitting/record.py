@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Mask
 from ..estimators import METHODS, Estimate, methods
-from ..rule import Rule
+from ..rule import Rule, is_below_limit
 
 WITHHELD = "(withheld)"
 _SIGNS = {
@@ -30,6 +30,11 @@ class Indicator:
     count: int
     prevalence: float
     pooled: bool
+
+    @property
+    def has_a_small_side(self) -> bool:
+        """Whether too few patients are positive, or too few negative, for that to be shared."""
+        return is_below_limit(min(self.prevalence, 1 - self.prevalence) * self.count)
 
     @property
     def event(self) -> str:

@@ -11,30 +11,18 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..errors import counted
 from ..families import Family
-from ..rule import FEWEST_ROWS
+from ..rule import FEWEST_ROWS, is_few
 
 #: What the page writes for a small count.
 FEW = f"<{FEWEST_ROWS}"
 #: What it writes for a figure that would give a small count away.
 SUPPRESSED = "withheld"
 
-#: A count that was computed from a proportion may miss a whole number by rounding.
-_COUNT_TOLERANCE = 1e-9
 #: With twice the limit suppressed beside it, a small cell could be any number below the limit.
 _LEAST_COMPLEMENT = 2 * FEWEST_ROWS
 #: The notes in older files call a missing value a "gap".
 _SMALL_COUNT = re.compile(rf"(?<![\d,.])[1-{FEWEST_ROWS - 1}] (row|patient|gap|missing value)s?\b")
 _QUOTATION = re.compile(r"""(?<!\w)['"\[]""")
-
-
-def is_below_limit(count: float) -> bool:
-    """Tell whether a count, which may be 0, is less than the least that may be shown."""
-    return count < FEWEST_ROWS - _COUNT_TOLERANCE
-
-
-def is_few(count: float) -> bool:
-    """Tell whether a count is above 0, but too small to be shown."""
-    return count > _COUNT_TOLERANCE and is_below_limit(count)
 
 
 def are_few(counts: Iterable[float]) -> Mask:

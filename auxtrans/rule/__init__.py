@@ -3,7 +3,14 @@
 from .column_summary import ColumnSummary
 from .ranges import Ranges
 from .rule import Rule
-from .small_counts import FEWEST_ROWS, rare_positions, rounded_centre, supporting_rows
+from .small_counts import (
+    FEWEST_ROWS,
+    is_below_limit,
+    is_few,
+    rare_positions,
+    rounded_centre,
+    supporting_rows,
+)
 
 __all__ = [
     "FEWEST_ROWS",
@@ -11,6 +18,8 @@ __all__ = [
     "Ranges",
     "Rule",
     "disclosure",
+    "is_below_limit",
+    "is_few",
     "rare_positions",
     "rounded_centre",
     "supporting_rows",

@@ -9,6 +9,8 @@ from ..arrays import Floats, Ints, Matrix, as_dense, is_sparse, stored_values
 
 #: A file holds no statistic that rests on fewer rows than this, unless predicting needs it.
 FEWEST_ROWS = 5
+#: A count that was computed from a proportion may miss a whole number by rounding.
+_COUNT_TOLERANCE = 1e-9
 
 
 def rare_positions(counts: tuple[int, ...], size: int) -> list[int]:
@@ -46,3 +48,13 @@ def rounded_centre(mean: Floats, sd: Floats) -> Floats:
     """Round means so far that their sums and differences give no patient away."""
     step = 10.0 ** np.floor(np.log10(sd / 3))
     return np.round(mean / step) * step + 0.0  # adding 0 turns -0 into 0
+
+
+def is_below_limit(count: float) -> bool:
+    """Tell whether a count, which may be 0, is less than the least that may be shown."""
+    return count < FEWEST_ROWS - _COUNT_TOLERANCE
+
+
+def is_few(count: float) -> bool:
+    """Tell whether a count is above 0, but too small to be shown."""
+    return count > _COUNT_TOLERANCE and is_below_limit(count)

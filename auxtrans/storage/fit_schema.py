@@ -10,7 +10,7 @@ import numpy as np
 
 from ..estimators import METHODS, Component, Estimate, cautions, estimates, methods
 from ..fitting import WITHHELD, Indicator, Record, SiteUse
-from ..rule import FEWEST_ROWS, Rule
+from ..rule import Rule
 from . import version1
 from .json_files import Field, Format, or_null, sparse_vector
 from .rule_schema import read_rule
@@ -24,8 +24,6 @@ FILE = Format(
 )
 #: The limit over all components, once their sparse vectors are written out.
 _MOST_COEFFICIENTS = 50_000_000
-#: A count that was computed from a prevalence may miss a whole number by rounding.
-_COUNT_TOLERANCE = 1e-9
 #: The relative error by which the components' mean may differ from the rule.
 _MEAN_TOLERANCE = 1e-9
 
@@ -97,9 +95,7 @@ def _read_component(field: Field, size: int) -> Component:
 
 def _shareable(indicator: Indicator) -> Indicator:
     """Withhold what would describe the patients on one side of an indicator, if they are few."""
-    smaller_side = min(indicator.prevalence, 1 - indicator.prevalence) * indicator.count
-    few = smaller_side < FEWEST_ROWS - _COUNT_TOLERANCE
-    if not few:
+    if not indicator.has_a_small_side:
         return indicator
     is_auxiliary = indicator.origin >= 0
     if is_auxiliary and not set(indicator.values) <= {0, 1}:

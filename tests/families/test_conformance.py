@@ -45,11 +45,12 @@ def censored(times, end):
 def _with_examples():
     with mock.patch.dict(FAMILIES), mock.patch.dict(LOSSES):
         for file in EXAMPLES.glob("*.py"):
-            runpy.run_path(str(file))
+            if file.stem not in LOSSES:
+                runpy.run_path(str(file))
         yield
 
 
-@pytest.fixture(params=[*LOSSES, "gamma", "exponential"])
+@pytest.fixture(params=dict.fromkeys([*LOSSES, "gamma", "exponential"]))
 def family(request):
     return LOSSES[request.param]
 

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from ...fitting import WITHHELD, Indicator, Record, Training
-from ..counts import FEW, SUPPRESSED, is_below_limit, shareable_count, shareable_notes
+from ..counts import FEW, SUPPRESSED, shareable_count, shareable_notes
 from ..markup import Html, joined, note, table, tag
 from .missing_values import missing_values
 
@@ -27,11 +27,10 @@ def by_auxiliary(record: Record) -> list[list[Indicator]]:
 
 def shareable_event(indicator: Indicator) -> str | None:
     """Say when an indicator is positive, unless few patients are on one side of it."""
-    smaller_share = min(indicator.prevalence, 1 - indicator.prevalence)
     # A saved file has already left out the cut or the prevalence of such an indicator.
-    if indicator.cut == WITHHELD or (indicator.values and np.isnan(smaller_share)):
+    if indicator.cut == WITHHELD or (indicator.values and np.isnan(indicator.prevalence)):
         return None
-    if is_below_limit(smaller_share * indicator.count):
+    if indicator.has_a_small_side:
         return None
     return indicator.event
 

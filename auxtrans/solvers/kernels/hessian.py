@@ -131,7 +131,7 @@ def _block_entries(
     curvature: Floats,
     spare: Floats,
 ) -> None:
-    """Write ``Z' W Z[:, z] + weak_ridge`` and ``X' W Z[:, z]``, for outcome j's coefficient of z."""
+    """Write ``Z' W Z[:, z] + weak_ridge`` and ``X' W Z[:, z]``, for outcome j and column z."""
     never_inline()
     weighted = spare[0][: len(curvature)]
     products = spare[1]
