@@ -185,9 +185,10 @@ def _may_hold_rows(value: Any) -> bool:
 
 
 def _count_values(container: Any) -> int:
-    length = len(container) if hasattr(container, "__len__") else 0
-    shape = getattr(container, "shape", (length,))
-    return int(np.prod(shape))
+    # The shape comes first, since a sparse matrix and a 0-d array refuse len().
+    if hasattr(container, "shape"):
+        return int(np.prod(container.shape))
+    return len(container) if hasattr(container, "__len__") else 0
 
 
 class _DataFinder(cloudpickle.Pickler):

@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from samples import STORED, make_patients, numbers_in, places_in, quick
 from saved_cases import CASES, CONTEXT, MISREAD, make_rows
+from scipy import sparse
 
 import auxtrans
 from auxtrans import DisclosureWarning, StorageError
@@ -127,6 +128,14 @@ def test_remove_data_names_a_function_that_holds_a_frame():
     res = quick(data, "failed ~ decades(bmi) | pain", context={"decades": context["decades"]})
     res.remove_data()
     assert len(pickle.dumps(res)) < 10_000
+
+
+@pytest.mark.parametrize("wrap", [sparse.csr_array, lambda rows: (np.array(1.0), rows)])
+def test_remove_data_finds_rows_in_or_behind_what_has_no_length(patients, wrap):
+    held = wrap(patients[["age", "bmi"]].to_numpy())
+    context = {"older": lambda age: age + (held is None)}
+    with pytest.warns(DisclosureWarning, match="'older' still holds data"):
+        quick(patients, "failed ~ older(age) + bmi | pain", context=context).remove_data()
 
 
 def test_a_large_file_is_refused_unread(patients, file, monkeypatch):
