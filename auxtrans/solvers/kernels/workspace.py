@@ -15,7 +15,7 @@ from .quadratic import QuadraticModel, SupportSystem
 from .scores import OutcomeVectors
 
 
-class Direction(NamedTuple):
+class NewtonMove(NamedTuple):
     """The move that a full Newton step would make."""
 
     coef: Floats  #: in the order of the working set
@@ -35,7 +35,7 @@ class NewtonWorkspace(NamedTuple):
     outcome: OutcomeVectors
     model: QuadraticModel
     support: SupportSystem
-    direction: Direction
+    direction: NewtonMove
     spare: Floats  #: two vectors, long enough for any use, that hold nothing between steps
 
 
@@ -84,7 +84,7 @@ def newton_workspace(stacks: NewtonStacks) -> NewtonWorkspace:
             diagonal=by_column[5],
         ),
         support=SupportSystem(positions=positions, move=by_column[6], factor=square),
-        direction=Direction(coef=by_column[7], unpenalised=by_unpenalised[2], eta=by_row[5]),
+        direction=NewtonMove(coef=by_column[7], unpenalised=by_unpenalised[2], eta=by_row[5]),
         spare=spare,
     )
 
