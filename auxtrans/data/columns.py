@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -40,7 +41,7 @@ class Column:
     @property
     def is_missing(self) -> Mask:
         """Mark the rows with no value."""
-        return self.values.isna().to_numpy()
+        return np.asarray(self.values.array.isna())
 
     @property
     def cells(self) -> pd.Series:
@@ -53,6 +54,10 @@ class Column:
 
     def labels(self) -> pd.Categorical:
         """Give the values as labels, with only the levels that occur."""
+        return self._labels
+
+    @functools.cached_property
+    def _labels(self) -> pd.Categorical:
         if self.holds == "dates":
             return read_labels(self.name, self.values)
         if self.holds == "numbers":

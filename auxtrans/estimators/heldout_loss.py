@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
@@ -18,7 +20,7 @@ def mean_and_se(values: Floats, weights: Floats, groups: Ints | None = None) -> 
     deviation = weights * (values - mean)
     if groups is not None:
         deviation = np.bincount(groups, deviation)
-    return mean, float(np.sqrt(deviation @ deviation))
+    return mean, math.sqrt(deviation @ deviation)
 
 
 def behind_the_best(

@@ -93,6 +93,8 @@ class Scaling:
 
     def positions(self, columns: Sequence[int]) -> Ints:
         """Find the user's columns among the solvers'."""
+        if not len(columns):  # as is usual; np.isin would take long to find that out
+            return np.empty(0, int)
         return np.flatnonzero(np.isin(self.kept, columns))
 
 

@@ -99,25 +99,23 @@ class _PenaltySearch:
             self._judged = problem.outcomes.take([0])
             weights = weights * self._judged.observed[0]
         self._weights = weights / weights.sum()
-        self._saturated_losses = self._judged.saturated_loss()
+        saturated = self._judged.saturated_loss()
+        self._saturated_losses = saturated if saturated.any() else None
         self._tie = tie_tolerance(problem)
         self._penalties: list[float] = []
         self._mean_losses: list[float] = []
         self._standard_errors: list[float] = []
         self._best = 0
-
-    @property
-    def steps(self) -> int:
-        """The number of penalties so far."""
-        return len(self._penalties)
+        self.steps = 0  #: the number of penalties so far
 
     def add(self, lam: float, losses: Floats, score: Floats) -> None:
         """Record each row's held-out loss, and the first outcome's score, at the next penalty."""
         if self._first_only:
             losses = self._judged.losses(score)[0]
-        mean_loss = float(self._weights @ losses)
-        # A count's loss varies from row to row with the count itself, however good the fit is.
-        _, se = mean_and_se(losses - self._saturated_losses, self._weights)
+        mean_loss, se = mean_and_se(losses, self._weights)
+        if self._saturated_losses is not None:
+            # A count's loss varies from row to row with the count itself, however good the fit is.
+            _, se = mean_and_se(losses - self._saturated_losses, self._weights)
         # Ties go to the larger penalty.
         if self.steps == 0 or mean_loss < self._mean_losses[self._best] - self._tie:
             self._best = self.steps
@@ -127,6 +125,7 @@ class _PenaltySearch:
         self._penalties.append(lam)
         self._mean_losses.append(mean_loss)
         self._standard_errors.append(se)
+        self.steps += 1
 
     def has_ended(self) -> bool:
         """Tell whether the best penalty is behind, and the grid is used up or the loss turned."""

@@ -335,7 +335,7 @@ class PathSolver:
         if penalty.l1_ratio < 1:  # the kernel checked the non-zero ones, with their ridge part
             non_zero = self._fits.coef[folds] != 0
             enters &= ~(non_zero.any(axis=1) if penalty.grouped else non_zero)
-        return np.count_nonzero(enters, axis=1) > 0
+        return np.asarray(enters.any(axis=1))
 
     @functools.cached_property
     def _workspace(
