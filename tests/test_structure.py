@@ -97,7 +97,7 @@ def test_few_files_test_which_family_they_have():
         if re.search(r"binomial|gaussian|poisson|hinge|logistic", ast.unparse(node), re.I):
             testing.add(parts)
     outside = sorted("/".join(parts) for parts in testing if parts[0] != "families")
-    assert len(outside) <= 13, outside
+    assert len(outside) <= 12, outside
 
 
 def test_a_class_name_stands_for_one_thing():

@@ -22,7 +22,7 @@ from .surrogate import stand_in
 from .working_model import WorkingModel
 
 #: What stands for the intercept in a list of columns.
-_INTERCEPT = -1
+INTERCEPT_COLUMN = -1
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def debias(
 
     def debias_column(column: int) -> _ColumnResult:
         setup.workers.advance(done=1)
-        if column == _INTERCEPT:
+        if column == INTERCEPT_COLUMN:
             return _ColumnResult.of(debias_intercept(model, initial), scale=1)
         if column in copies:
             return _ColumnResult(reason=f"it is a copy of {names[copies[column]]!r}")

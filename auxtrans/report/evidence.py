@@ -12,15 +12,11 @@ from ..arrays import Floats
 from ..errors import OptionError
 from ..fitting import Record
 from ..rule import FEWEST_ROWS, Rule, disclosure
-from ..validation import Heldout, Validation, measure_table
+from ..validation import CURVE_THRESHOLDS, TABLE_THRESHOLDS, Heldout, Validation, measure_table
 from .counts import FEW, SUPPRESSED, Tally
 
 #: The page's intervals are 95% ones.
 _ALPHA = 0.05
-#: How many thresholds the page's table asks for.
-_TABLE_THRESHOLDS = 9
-#: How many its decision curve asks for.
-_CURVE_THRESHOLDS = 100
 
 
 class SubgroupRow(NamedTuple):
@@ -123,7 +119,7 @@ class Evidence:
 
     def table_thresholds(self) -> tuple[list[float], bool]:
         """Choose the table's thresholds, and say whether any of the usual ones were left out."""
-        usual = self.validation._usual_thresholds(_TABLE_THRESHOLDS).tolist()
+        usual = self.validation._usual_thresholds(TABLE_THRESHOLDS).tolist()
         kept = self._spaced_thresholds(usual, already_shown=[])
         some_left_out = not set(usual) <= set(kept)
         return kept, some_left_out
@@ -131,7 +127,7 @@ class Evidence:
     def curve_thresholds(self) -> list[float]:
         """Choose the decision curve's thresholds, which include the table's."""
         in_table, _ = self.table_thresholds()
-        usual = self.validation._usual_thresholds(_CURVE_THRESHOLDS).tolist()
+        usual = self.validation._usual_thresholds(CURVE_THRESHOLDS).tolist()
         return self._spaced_thresholds(usual, already_shown=in_table)
 
     def selection(self) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from ..design import Dataset
 from ..errors import DataError, OptionError, UnavailableError, check_count, check_flag
 from ..estimators import METHODS, Component, Setup, with_kept_sources
 from ..fitting import Training
-from ..inference import debias, differences
+from ..inference import INTERCEPT_COLUMN, debias, differences
 from ..options import design_columns
 from ..runtime import workers
 from .base import ResultsBase
@@ -22,19 +22,15 @@ if TYPE_CHECKING:
     from ..solvers import convex
 
 
-#: What stands for the intercept among the positions of design columns.
-_INTERCEPT = -1
-
-
 def _columns_to_estimate(terms: Any, data: Dataset) -> list[int]:
     """Return the design columns of some terms, after the intercept if it is among them."""
     if terms is None:
-        return [_INTERCEPT, *range(len(data.covariates.names))]
+        return [INTERCEPT_COLUMN, *range(len(data.covariates.names))]
     asked = [terms] if isinstance(terms, str) or not np.iterable(terms) else list(terms)
     covariates = [term for term in asked if term != "Intercept"]
     columns = list(design_columns("terms", covariates, data))
     if len(covariates) < len(asked):
-        columns.insert(0, _INTERCEPT)
+        columns.insert(0, INTERCEPT_COLUMN)
     if not columns:
         raise OptionError("terms is empty. Name at least one covariate, or pass None for all.")
     return columns
@@ -42,7 +38,7 @@ def _columns_to_estimate(terms: Any, data: Dataset) -> list[int]:
 
 def _usual_step(data: Dataset, column: int) -> float:
     """Return a column's interquartile range; for an indicator, or if that is 0, its whole range."""
-    if column == _INTERCEPT:
+    if column == INTERCEPT_COLUMN:
         return 1.0
     values = as_dense(data.x[:, [column]])[data.has_target, 0]
     interquartile_range = np.ptp(np.quantile(values, (0.25, 0.75)))
@@ -117,7 +113,7 @@ class Inferring(ResultsBase):
         with workers(n_jobs, progress, "Debiasing") as threads:
             setup = replace(training.setup, workers=threads)
             estimates = debias(setup, coefficients, names, columns, robust, use_source)
-        labels = ["Intercept" if k == _INTERCEPT else names[k] for k in columns]
+        labels = ["Intercept" if k == INTERCEPT_COLUMN else names[k] for k in columns]
         steps = np.array([_usual_step(data, k) for k in columns])
         return DebiasedResults(self._record, labels, estimates, robust, steps, differing)
 

@@ -7,10 +7,12 @@ from .internal import CrossValidator
 from .measures import MEASURES, evaluate, measure_table
 from .splits import share_splits
 from .stability import Stability
-from .validation import Validation
+from .validation import CURVE_THRESHOLDS, TABLE_THRESHOLDS, Validation
 
 __all__ = [
+    "CURVE_THRESHOLDS",
     "MEASURES",
+    "TABLE_THRESHOLDS",
     "CrossValidator",
     "Heldout",
     "Stability",

@@ -33,8 +33,8 @@ if TYPE_CHECKING:
 #: With fewer patients than this in a class, the summary calls its intervals rough.
 _FEW_IN_CLASS = 20
 #: By default, the most thresholds in a table and in a decision curve.
-_TABLE_THRESHOLDS = 9
-_CURVE_THRESHOLDS = 100
+TABLE_THRESHOLDS = 9
+CURVE_THRESHOLDS = 100
 
 
 @dataclass(frozen=True)
@@ -181,7 +181,7 @@ class Validation:
         if not intervals and alpha != 0.05:
             warn_of_unused({"alpha": alpha}, "there are no intervals without intervals=True")
         if thresholds is None:
-            thresholds = self._usual_thresholds(_TABLE_THRESHOLDS)
+            thresholds = self._usual_thresholds(TABLE_THRESHOLDS)
         return read_thresholds(thresholds), alpha if intervals else None
 
     def thresholds(
@@ -301,7 +301,7 @@ class Validation:
         """Draw the decision curve, by default over the range of the predicted risks."""
         self._require_risks("A decision curve")
         if thresholds is None:
-            thresholds = self._usual_thresholds(_CURVE_THRESHOLDS)
+            thresholds = self._usual_thresholds(CURVE_THRESHOLDS)
         table = self.net_benefit(thresholds, intervals=True).sort_index()
         return plots.decision_curve(table, self._name, ax)
 
