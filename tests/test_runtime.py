@@ -159,9 +159,9 @@ import os, signal, threading
 from samples import *
 from auxtrans.solvers import convex
 inside, done, optimise = threading.Event(), threading.Event(), convex._optimise
-def waiting(statement):
+def waiting(*arguments):
     inside.set(); done.wait()
-    return optimise(statement)
+    return optimise(*arguments)
 convex._optimise = waiting
 options = {"solver": "cvxpy", "method": "unsplit"}
 threading.Thread(target=quick, args=[make_patients()], kwargs=options).start()

@@ -76,6 +76,6 @@ def warn_of_trouble(setup: Setup, estimate: Estimate) -> None:
     if not estimate.converged:
         warn(
             "The solver stopped before it converged, so the rule may be inaccurate. Try a larger "
-            "penalty, fewer unpenalised covariates, or the other solver.",
+            "penalty, fewer unpenalised covariates, or another solver if the loss has one.",
             ConvergenceWarning,
         )

@@ -140,24 +140,20 @@ def _restraint_terms(weak_ridge: Floats, variables: _Variables) -> Iterator[cp.E
         yield weak_ridge[column] * cp.sum_squares(coefficients) / 2
 
 
-def _optimise(statement: cp.Problem) -> str:
-    """Try the most accurate route first; name the solver that worked."""
-    for solver, shared_options in _ROUTES:
-        options = dict(shared_options)  # cvxpy may change them
-        # Step by step, since solve() warns of inaccuracy and silencing it would touch every thread.
-        try:
-            data, chain, inverse = statement.get_problem_data(solver, solver_opts=options)
-            raw = chain.solve_via_data(statement, data, solver_opts=options)
-        except cp.SolverError:
-            continue
-        result = chain.invert(raw, inverse)
-        if result.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            statement.unpack(result)
-            return solver
-    raise AuxTransError(
-        "cvxpy could not solve the problem. Try a larger penalty, or a smooth loss with "
-        "solver='path'."
-    )
+def _optimise(statement: cp.Problem, solver: str, shared_options: dict[str, float]) -> bool:
+    """Solve a problem by one route, and tell whether that gave its variables values."""
+    options = dict(shared_options)  # cvxpy may change them
+    # Step by step, since solve() warns of inaccuracy and silencing it would touch every thread.
+    try:
+        data, chain, inverse = statement.get_problem_data(solver, solver_opts=options)
+        raw = chain.solve_via_data(statement, data, solver_opts=options)
+    except cp.SolverError:
+        return False
+    result = chain.invert(raw, inverse)
+    if result.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        return False
+    statement.unpack(result)
+    return True
 
 
 class ConvexSolver:
@@ -170,7 +166,7 @@ class ConvexSolver:
         self,
         problem: Problem,
         folds: Ints | None = None,
-        start: Solution | None = None,
+        start: Solution | None = None,  # unused, since an interior-point method cannot use one
         check: Callable[[], None] = lambda: None,
     ) -> None:
         self._problem = problem
@@ -213,13 +209,33 @@ class ConvexSolver:
         return problem.largest_penalty(magnitude(gradient))
 
     def _solve_fold(self, lam: float, weights: Floats) -> Solution:
-        """Solve with one fold's weights, and set to 0 the coefficients that belong there."""
+        """Solve with one fold's weights, by the first route that converges."""
+        unconverged = []
+        for solver, options in _ROUTES:
+            solution = self._solve_by(solver, options, lam, weights)
+            if solution is None:
+                continue
+            if solution.converged:
+                return solution
+            unconverged.append(solution)
+        if not unconverged:
+            raise AuxTransError(
+                "cvxpy could not solve the problem. Try a larger penalty, or a smooth loss with "
+                "solver='path'."
+            )
+        return unconverged[0]
+
+    def _solve_by(
+        self, solver: str, options: dict[str, float], lam: float, weights: Floats
+    ) -> Solution | None:
+        """Try one route, and set to 0 the coefficients that belong there. None if it fails."""
         self._check()
         problem = self._problem
         restated, restated_lam = _in_units(self._centred, lam, problem.score_scale)
         with _one_at_a_time:
             statement = state(restated, restated_lam, weights)
-            solver = _optimise(statement.problem)
+            if not _optimise(statement.problem, solver, options):
+                return None
         solution = self._restored(statement.variables.values(len(problem.outcomes)))
 
         excluded = _excluded(problem.penalty, lam)

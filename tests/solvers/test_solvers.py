@@ -13,7 +13,7 @@ from scipy.special import expit
 import auxtrans
 from auxtrans.families.base import LOSSES
 from auxtrans.families.outcomes import Outcomes
-from auxtrans.solvers import path
+from auxtrans.solvers import convex, path
 from auxtrans.solvers.problem import Penalty, Problem
 
 
@@ -180,3 +180,20 @@ def test_a_solve_that_does_not_converge_warns(patients, monkeypatch):
         res = quick(patients)
     assert not res.converged
     assert "NOT CONVERGED" in str(res.summary())
+
+
+def test_cvxpy_tries_its_next_route_before_it_reports_no_convergence(monkeypatch):
+    problem = random_problem(0, 60, 5, 1, "logistic", 1.0, False, False)
+    hasty = ("SCS", {"eps": 1e-12, "max_iters": 25})
+
+    def solved(routes):
+        monkeypatch.setattr(convex, "_ROUTES", routes)
+        solver = convex.ConvexSolver(problem)
+        solver.solve(0.01)
+        return solver.solution()
+
+    careful = convex._ROUTES[0]
+    assert not solved([hasty]).converged
+    rescued = solved([hasty, careful])
+    assert rescued.converged
+    assert_allclose(rescued.coef, solved([careful]).coef)
