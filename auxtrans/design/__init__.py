@@ -2,15 +2,16 @@
 
 from .arguments import Arguments, formula_context
 from .cohort import Cohort
+from .column_coding import lay_out
 from .covariates import Covariates, Design
 from .dataset import Dataset
 from .factors import MISSING_LEVEL, Levels
 from .imputation import Imputer, InputFills
 from .inputs import UNSEEN, describe_missing
-from .layout import DEFAULT_MAX_GB, SizeLimit, lay_out
 from .learning import learn_spare_columns
 from .outcomes import Target, Variable, expressions_of, read_auxiliary
 from .reading_options import Reading
+from .size_limit import DEFAULT_MAX_GB, SizeLimit
 from .tables import covariate_table
 
 __all__ = [

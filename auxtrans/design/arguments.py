@@ -20,8 +20,8 @@ from ..arrays import Floats, Ints
 from ..data import Remarks, Sheet, Table, as_series, column_types, read_column, row_values, shape_of
 from ..errors import DataError, FormulaError, OptionError, caller
 from ..formula import Expression, bind
-from .layout import DEFAULT_MAX_GB, SizeLimit
 from .outcomes import Variable
+from .size_limit import DEFAULT_MAX_GB, SizeLimit
 
 #: Text with one of these is an expression, unless it is a column's name.
 _OPERATOR = re.compile(r"[-+*/%()<>=&|~`]")

@@ -10,11 +10,12 @@ from ..arrays import Floats, Ints, Matrix, column_ends
 from ..data import Remarks, Sheet, column_types, plausibility
 from ..errors import DataError, FormulaError
 from ..formula import Code, Coded, Computed, Factor, Formula, MissingIndicator, Numeric
+from .column_coding import lay_out
 from .covariates import Covariates, Design
 from .factors import Levels, learn_levels
 from .imputation import Imputer
 from .inputs import Inputs, describe_missing
-from .layout import SizeLimit, lay_out, size_limit
+from .size_limit import SizeLimit, size_limit
 
 #: Dropping more than this share of the rows for missing values earns a warning.
 _MANY_DROPPED = 0.1

@@ -19,7 +19,7 @@ from .covariates import Covariates
 from .factors import match_stated_levels
 from .imputation import InputFills
 from .inputs import read_operands
-from .layout import SizeLimit
+from .size_limit import SizeLimit
 
 
 def _report_unseen(

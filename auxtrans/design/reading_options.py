@@ -9,7 +9,7 @@ from typing import Any
 from ..data import Sheet
 from ..errors import OptionError, check_choice, check_flag
 from ..families import FAMILIES
-from .layout import DEFAULT_MAX_GB, SizeLimit, size_limit
+from .size_limit import DEFAULT_MAX_GB, SizeLimit, size_limit
 
 
 @dataclass(frozen=True)

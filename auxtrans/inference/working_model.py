@@ -17,7 +17,11 @@ FEWEST_GROUPS = 10
 
 
 class WorkingModel:
-    """The standardised rows with a target, or all rows with a ``stand_in`` for the target."""
+    """The standardised rows that have a target, with the means to regress it on any columns.
+
+    A ``stand_in`` is a prediction of the target from the auxiliaries, made in ``surrogate.py``. It
+    takes the target's place, and since source-only rows have one too, all rows are then used.
+    """
 
     def __init__(self, setup: Setup, robust: bool, stand_in: Floats | None = None) -> None:
         sample = setup.sample

@@ -87,7 +87,7 @@ def state(
     terms = [
         *_loss_terms(problem, variables, linear, weights),
         *_penalty_terms(problem.penalty, lam, variables.coef),
-        *_restraint_terms(problem.weak_ridge, variables),
+        *_weak_ridge_terms(problem.weak_ridge, variables),
     ]
     excluded = _excluded(problem.penalty, lam)
     if excluded.any():
@@ -129,7 +129,7 @@ def _penalty_terms(penalty: Penalty, lam: float, coef: cp.Variable) -> Iterator[
         yield cp.sum(lam * penalty.ridge @ cp.square(coef)) / 2
 
 
-def _restraint_terms(weak_ridge: Floats, variables: _Variables) -> Iterator[cp.Expression]:
+def _weak_ridge_terms(weak_ridge: Floats, variables: _Variables) -> Iterator[cp.Expression]:
     """Yield the weak ridge ``weak_ridge * b**2 / 2`` on each undetermined coefficient b."""
     common_count = len(variables.common)
     for column in np.flatnonzero(weak_ridge):

@@ -11,22 +11,20 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from ..arrays import Floats, Ints, Mask
 from ..errors import DataError
 from ..estimators import adaptive
 from ..families import BINOMIAL
 from .lasso import LassoFit, average_fits, fit_lasso
+from .overlap import trim
 from .patients import FEWEST_IN_ARM, Patients
 
 _FIRST_STEP_FOLDS = 5
 _SECOND_STEP_FOLDS = 10
 #: Step one models an outcome only if this many rows have it.
 _FEWEST_ROWS = 2 * FEWEST_IN_ARM
-#: Registry rows are trimmed if their odds of treatment are this many times those of the whole
-#: registry, or as many times less. With half treated, that keeps propensities from 5% to 95%.
-_LARGEST_ODDS_RATIO = 19
 #: Keeps every weight positive, even where the propensity predicts the arm exactly.
 _SMALLEST_WEIGHT = 1e-12
 #: Step two is fitted twice. The second time, the penalty on step one's strongest column is this
@@ -60,9 +58,7 @@ def first_step(registry: Patients, trial: Patients, rng: np.random.Generator) ->
         log_odds = fit_lasso(registry.x, registry.treated, folds, family=BINOMIAL)
         fits.append(log_odds)
         registry = replace(registry, propensity=expit(log_odds.heldout))
-        log_odds_ratio = log_odds.heldout - logit(registry.treated.mean())
-        overlapping = np.abs(log_odds_ratio) <= np.log(_LARGEST_ODDS_RATIO)
-        _check_overlap(registry.treated, overlapping)
+        overlapping = trim(registry.treated, log_odds.heldout)
 
     outcomes = _outcomes_on_one_scale(registry, trial)
     outcome_fits = _fit_expected_outcomes(registry, outcomes, folds)
@@ -79,25 +75,6 @@ def first_step(registry: Patients, trial: Patients, rng: np.random.Generator) ->
         trimmed=int((~overlapping).sum()),
         converged=all(fit.converged for fit in fits),
     )
-
-
-def _check_overlap(treated: Floats, overlapping: Mask) -> None:
-    """Refuse a registry that trimming leaves with too small an arm, and say which is to blame."""
-    for in_arm in (treated, 1 - treated):
-        arm_size = in_arm.sum()
-        remaining = in_arm @ overlapping
-        if remaining >= FEWEST_IN_ARM:
-            continue
-        if remaining > arm_size / 2:
-            raise DataError(
-                f"One arm of observational has too few patients: {arm_size:.0f}, of whom "
-                f"{remaining:.0f} are like patients in the other arm, and each arm needs "
-                f"{FEWEST_IN_ARM}. Find more, or use the trial alone."
-            )
-        raise DataError(
-            "In observational the covariates all but decide the treatment, so its arms cannot be "
-            "compared. Leave out any covariate that records the treatment, or use the trial alone."
-        )
 
 
 def _outcomes_on_one_scale(registry: Patients, trial: Patients) -> Floats:
@@ -174,7 +151,8 @@ def second_step(trial: Patients, first: FirstStep | None, rng: np.random.Generat
     """Fit ``c + x @ δ + γ * x @ w`` to the trial's pseudo-outcome, where w is step one's.
 
     That fit is averaged with the trial's own lasso by held-out loss, as the adaptive method does.
-    With no registry, step one pools any auxiliaries on the trial itself.
+    It is left out unless the trial bears step one out, with a slope on its predicted benefit that
+    is clearly not 0. With no registry, step one pools any auxiliaries on the trial itself.
     """
     folds = trial.folds(_SECOND_STEP_FOLDS, rng)
     outcome_direction = first.outcome.coef if first and first.outcome else None

@@ -14,7 +14,7 @@ from ..design import Arguments
 from ..errors import warn_of_unused
 from ..fitting import Record, Training
 from .heldout import Heldout
-from .resampling import Refitted, refit_all
+from .refitting import Refitted, refit_all
 from .splits import Split, fold_splits, label_splits
 from .stability import measure_stability
 from .subgroups import read_subgroups

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..fitting import Training
 from ..rule import Rule
-from .resampling import Refitted
+from .refitting import Refitted
 
 #: The quantiles that bound the middle 95% of the refits.
 _MIDDLE = [0.025, 0.975]

@@ -23,6 +23,26 @@ _NEARLY_ALL = 0.999
 #: The columns' covariance is shrunk this far towards its diagonal, or else one column could stand
 #: in for others by a chance likeness.
 SHRINKAGE = 0.1
+#: A standardised column with less variance than this is constant, but for rounding.
+_LEAST_VARIANCE = 1e-12
+#: A column with less than this share of its variance unexplained has entered already.
+_LEAST_UNEXPLAINED = 1e-8
+
+
+def _ridge_around(x: Matrix, rules: Floats, weights: Floats) -> tuple[ForwardRegression, Floats]:
+    """Set up, for each rule b, the regression whose loss is ``(a - b)' S (a - b)``.
+
+    ``S = (1 - s) X' W X + s diag(variance)``, so that is the regression of ``x @ b`` on x with the
+    weights ``(1 - s) W``, and a ridge of ``s * variance`` around b. The variances are returned too.
+    """
+    weights = weights / weights.sum()
+    moments = ColumnMoments.of(x, np.tile(weights, (len(rules), 1)))
+    variance = moments.sums_of_squares[0]
+    # S has the variances on its diagonal, so the sums of squares stay as they are.
+    moments = replace(moments, weights=(1 - SHRINKAGE) * moments.weights)
+    responses = (x @ rules.T).T
+    regression = ForwardRegression(x, responses, moments, ridge=SHRINKAGE * variance, prior=rules)
+    return regression, variance
 
 
 def project(
@@ -31,32 +51,28 @@ def project(
     """Approximate the sum of some rules, the rows of ``parts``, by one with few columns.
 
     With S the shrunken covariance and b the long rule, the short rule a minimises
-    ``(a - b)' S (a - b)``. Columns enter until it has the share ``enough`` of ``b' S b``, or there
-    are ``most``. Each part is projected on the same columns.
+    ``(a - b)' S (a - b)``. A column lowers that by ``score**2 / unexplained``, and the one that
+    lowers it most enters next. Columns enter until they explain the share ``enough`` of
+    ``b' S b``, or there are ``most``. Each part is projected on the same columns.
     """
-    weights = weights / weights.sum()
-    rules = np.vstack([parts.sum(axis=0), parts])
-    # S = (1 - s) X' W X + s diag(variance), so this is a ridge regression of x @ b around b.
-    moments = ColumnMoments.of(x, np.tile(weights, (len(rules), 1)))
-    variance = moments.sums_of_squares[0]
-    moments = replace(moments, weights=(1 - SHRINKAGE) * moments.weights)
-    regression = ForwardRegression(x, (x @ rules.T).T, moments, SHRINKAGE * variance, rules)
-    total = regression.scores()[0] @ rules[0]
-    varies = variance > 1e-12
+    long_rule = parts.sum(axis=0)
+    rules = np.vstack([long_rule, parts])  # the first chooses the columns, and the rest follow
+    regression, variance = _ridge_around(x, rules, weights)
+    total = regression.scores()[0] @ long_rule  # at a = 0, the scores are S b
+    varies = variance > _LEAST_VARIANCE
     explained = 0.0
     for step in itertools.count():
+        scores = regression.scores()[0]
         unexplained = regression.unexplained[0]
-        candidates = varies & (unexplained > 1e-8 * variance)
-        gain = np.where(
-            candidates, regression.scores()[0] ** 2 / np.maximum(unexplained, 1e-300), 0
-        )
+        candidates = varies & (unexplained > _LEAST_UNEXPLAINED * variance)
+        gain = np.divide(scores**2, unexplained, out=np.zeros(len(scores)), where=candidates)
         if step < len(forced):
             best = forced[step]
         elif step < most and explained < enough * total and gain.max() > 0:
             best = gain.argmax()
         else:
             break
-        regression.enter(np.full(len(rules), best), varies[best])
+        regression.enter(np.full(len(rules), best), entering=varies[best])
         explained += gain[best]
     return regression.coef[1:]
 
