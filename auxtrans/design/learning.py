@@ -53,6 +53,7 @@ def learn_covariates(
     inputs.warn_of_empty_rows(columns)
     missing_counts = inputs.missing_counts()
     _warn_if_many_dropped(len(sheet), len(rows), missing_counts, remarks)
+    _warn_of_empty_columns(len(sheet), missing_counts, imputer, remarks)
 
     values, levels, codes = _learn_categoricals(values, formula, remarks)
     block = inputs.numbers(rows)
@@ -212,6 +213,19 @@ def _warn_if_many_dropped(
             f"{describe_missing(missing_counts)}. Pass missing='impute', or leave those columns "
             "out."
         )
+
+
+def _warn_of_empty_columns(
+    total: int, missing_counts: dict[str, int], imputer: Imputer, remarks: Remarks
+) -> None:
+    for name, count in missing_counts.items():
+        if count == total and name in imputer.numbers:
+            remarks.warn(
+                f"{name!r} is missing in every row, so there is nothing to impute it from, and the "
+                "rule learns nothing from it. Leave it out, or check how the data were joined.",
+                "empty column",
+                name,
+            )
 
 
 def _learn_categoricals(

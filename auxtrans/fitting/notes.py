@@ -43,7 +43,8 @@ def _notes_on_estimation(record: Record, setup: Setup) -> Iterator[str]:
     if verdicts and not verdicts.kept.any():
         yield "Source detection kept no auxiliary, so the rule is from the target alone."
     elif empty_halves and method.needs_auxiliaries and not method.fixed_scale:
-        opening = f"In half {', '.join(empty_halves)} the" if len(components) > 1 else "The"
+        halves = "half" if len(empty_halves) == 1 else "halves"
+        opening = f"In {halves} {', '.join(empty_halves)} the" if len(components) > 1 else "The"
         yield f"{opening} pool selected nothing, which leaves the target-only lasso."
 
     if any(component.separated for component in components):

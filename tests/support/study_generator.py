@@ -86,8 +86,10 @@ class Population:
             return self.units * (5 + score + rng.normal(size=len(score)))
         if self.family == "poisson":
             return rng.poisson(self.level * np.exp(np.clip(score, -4, 3)))
-        event = rng.random(len(score)) < expit(logit(self.level) + score)
-        return pd.Series(self.classes).to_numpy()[1 * event]
+        if self.family == "binomial":
+            event = rng.random(len(score)) < expit(logit(self.level) + score)
+            return pd.Series(self.classes).to_numpy()[1 * event]
+        raise NotImplementedError(f"Population.target needs a branch for {self.family!r}.")
 
     def draw(self, rows, rng, benefit=0.0):
         """Draw patients with every outcome. ``benefit`` is added to each one's score."""
