@@ -1,4 +1,4 @@
-"""Writing a comparison's measures, differences and intervals."""
+"""Writing a comparison's measures and differences."""
 
 from __future__ import annotations
 
@@ -25,8 +25,3 @@ def format_difference(gain: pd.Series, typical: float) -> tuple[str, str]:
     lower = format_measure(gain["lower"], typical, "+")
     upper = format_measure(gain["upper"], typical, "+")
     return difference, f"{lower} to {upper}"
-
-
-def interval_name(alpha: float) -> str:
-    """Name an interval by its level, as in "95% interval"."""
-    return f"{100 * (1 - alpha):g}% interval"

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..display import plots
+from ..display import interval_name, plots
 from ..validation import MEASURES
 from .contenders import BASELINE
-from .formatting import interval_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

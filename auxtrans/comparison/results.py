@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from ..display import interval_name
 from ..errors import UnavailableError, check_choice, check_flag, check_fraction
 from ..validation import MEASURES
 from .contenders import BASELINE
-from .formatting import format_difference, interval_name
+from .formatting import format_difference
 from .plots import plot_differences
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..display import text_tables
+from ..display import interval_name, text_tables
 from ..errors import counted
 from ..validation import MEASURES
 from .contenders import BASELINE
-from .formatting import format_difference, format_measure, interval_name
+from .formatting import format_difference, format_measure
 
 if TYPE_CHECKING:
     from .results import Comparison

@@ -1,4 +1,4 @@
-"""Reducing a column to numbers, labels or dates. No other module looks at how one is stored."""
+"""Reducing a column to numbers, labels or dates, however it was stored."""
 
 from __future__ import annotations
 

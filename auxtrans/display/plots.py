@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..errors import MissingExtraError, UnavailableError
 from .escaping import shortened
 from .frames import largest
+from .wording import interval_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -191,7 +192,7 @@ def intervals(table: pd.DataFrame, alpha: float, total: int, step: str, ax: Axes
     no_effect = 1 if is_ratio else 0
     ax.axvline(no_effect, color="black", linewidth=0.8)
     measure = table.columns[0].replace("_", " ").capitalize()
-    ax.set_xlabel(f"{measure} for {step}, with {100 * (1 - alpha):g}% interval")
+    ax.set_xlabel(f"{measure} for {step}, with {interval_name(alpha)}")
     if is_ratio:
         ax.set_xscale("log")
         _plain_log_ticks(ax)

@@ -180,7 +180,7 @@ class FunctionCall(_Call):
         """Return it as a function of numbers, which take the place of its first argument."""
         changed = program.with_first_argument(self._resolved, program.column_variable(0))
         call = Node(self._whole, changed)
-        column = self._whole.columns[0]
+        column = self._whole.mentioned_columns[0]
 
         def function(numbers: Any) -> Any:
             return call.evaluate({column: pd.Series(numbers, dtype=float)})

@@ -1,6 +1,6 @@
 """Resolving an expression's names, and noting what it asks of each column.
 
-The resolved tree is private to this package; ``tree.py`` shows an expression to others. In it::
+The resolved tree is private to this package; ``nodes.py`` shows an expression to others. In it::
 
     a column                    _x0, _x1, ...
     any other name              _n0, _n1, ...

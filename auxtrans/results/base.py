@@ -84,7 +84,7 @@ class ResultsBase:
         """Read the target of new rows: from ``endog`` if it is given, or else from the sheet."""
         target = self._rule.target
         if endog is None:
-            y = self._rule.truth(sheet, remarks)
+            y = self._rule.read_target(sheet, remarks)
         else:
             given = endog if isinstance(data, pd.DataFrame) else np.asarray(endog)
             y = target.read_given(given, sheet.data.index)
@@ -107,7 +107,7 @@ class ResultsBase:
         return self._score_new_rows(data, endog, weights, offset, unseen)
 
     def _score_training_rows(self) -> Scored:
-        training = self._rows_for("This")
+        training = self._rows_for("Scoring with no data")
         data = training.data
         sample = training.setup.sample
         has_target = data.has_target

@@ -67,7 +67,7 @@ class AuxTransferResults(Predicting, Validating, Updating, Inferring, Plotting, 
 
         A warning names any function of yours in the formula that still holds data.
         """
-        self._with_signs()
+        self._with_signs()  # while the rows are still there
         self._training = None
         if names := disclosure.holding_data(self._rule):
             warn(

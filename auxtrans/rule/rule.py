@@ -185,7 +185,7 @@ class Rule:
             columns.append(term_score - reference[positions] @ coefficients)
         return pd.DataFrame(np.column_stack(columns), columns=names)
 
-    def truth(self, sheet: Sheet, remarks: Remarks) -> Floats:
+    def read_target(self, sheet: Sheet, remarks: Remarks) -> Floats:
         """Read the target of new rows as training read it."""
         variable = self.target.variable
         if variable.name in sheet.data:

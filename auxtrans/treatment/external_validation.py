@@ -62,7 +62,7 @@ def validate_on_another_trial(
 
 def _read_outcome(record: TreatmentRecord, sheet: Sheet, remarks: Remarks) -> Floats:
     """Read the outcome, signed so that higher is better."""
-    y = replace(record.rule, target=record.outcome).truth(sheet, remarks)
+    y = replace(record.rule, target=record.outcome).read_target(sheet, remarks)
     record.outcome.check(y, remarks)
     return y if record.higher_is_better else -y
 

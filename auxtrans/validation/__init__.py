@@ -7,10 +7,11 @@ from .internal import CrossValidator
 from .measures import MEASURES, evaluate, measure_table
 from .splits import share_splits
 from .stability import Stability
-from .validation import CURVE_THRESHOLDS, TABLE_THRESHOLDS, Validation
+from .validation import CURVE_THRESHOLDS, FEW_IN_CLASS, TABLE_THRESHOLDS, Validation
 
 __all__ = [
     "CURVE_THRESHOLDS",
+    "FEW_IN_CLASS",
     "MEASURES",
     "TABLE_THRESHOLDS",
     "CrossValidator",

@@ -8,16 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..display import text_tables
+from ..display import interval_name, text_tables
 from .heldout import Heldout
 from .measures import MEASURES, measure_table
 
 #: The summary lists this many subgroups; ``table()`` has them all.
 _SUBGROUPS_SHOWN = 12
-
-
-def _interval_heading(alpha: float) -> str:
-    return f"{100 * (1 - alpha):g}% interval"
 
 
 def _estimate_and_interval(row: pd.Series) -> list[str]:
@@ -34,7 +30,7 @@ def lay_out_measures(table: pd.DataFrame, alpha: float) -> text_tables.TextTable
     for name, row in table.iterrows():
         measure = MEASURES[name]
         rows.append([measure.title, *_estimate_and_interval(row), measure.ideal])
-    headers = ["", "estimate", _interval_heading(alpha), "ideal"]
+    headers = ["", "estimate", interval_name(alpha), "ideal"]
     return text_tables.TextTable(rows, headers, "lrrr")
 
 
@@ -58,5 +54,5 @@ def lay_out_subgroups(
     headers = [name, "patients"]
     if with_events:
         headers.append("events")
-    headers += [MEASURES[measure].title, _interval_heading(alpha)]
+    headers += [MEASURES[measure].title, interval_name(alpha)]
     return text_tables.TextTable(rows, headers, "l" + "r" * (len(headers) - 1))

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
-#: With fewer patients than this in a class, the summary calls its intervals rough.
-_FEW_IN_CLASS = 20
+#: With fewer patients than this in a class, intervals are called rough.
+FEW_IN_CLASS = 20
 #: By default, the most thresholds in a table and in a decision curve.
 TABLE_THRESHOLDS = 9
 CURVE_THRESHOLDS = 100
@@ -277,7 +277,7 @@ class Validation:
             notes.append(self._stability.sentence)
         if self._family.has_classes:
             fewest = self._family.information(self._repeats[0].y)
-            if fewest < _FEW_IN_CLASS:
+            if fewest < FEW_IN_CLASS:
                 notes.append(f"With only {fewest} patients in one class, the intervals are rough.")
         return [*notes, *self.notes]
 

@@ -121,12 +121,14 @@ EXPRESSIONS = {
     "logic": "I(age.between(60, 70) | (walk > 3) & ~smoker) + I((age > 60) ^ drinker) + "
     "I(age.between(60, 70, inclusive='neither')) + np.logical_and(stage - 1, age.gt(62)) + "
     "np.isin(walk, [2, 3]):age + I(age.astype(int).isin([60, 61, 62, 63]))",
-    "gaps": "I(bmi.fillna(bmi.median()) / age) + I(bmi.notna() & (bmi > 30)) + np.nan_to_num(bmi) "
-    "+ np.where(np.isnan(bmi), 20, bmi) + I(site.isna() * walk) + I(smoker.fillna(1) * dose)",
+    "missing": "I(bmi.fillna(bmi.median()) / age) + I(bmi.notna() & (bmi > 30)) + "
+    "np.nan_to_num(bmi) + np.where(np.isnan(bmi), 20, bmi) + "
+    "I(site.isna() * walk) + I(smoker.fillna(1) * dose)",
     "labels": "I((site == 'West') * age) + I((grade >= 'moderate') & (walk > 2)) + "
     "np.where(age > 65, site, 'young') + I(points(site, grade) * walk) + points(site, grade)",
     "cuts": "C(np.digitize(age, age.quantile([0.3, 0.6]))) + np.digitize(walk, [2, 3], right=True) "
     "+ pd.cut(bmi, [20, 25, 30, 50]) + C(age // 10):walk + I(walk - walk.mean())",
+    "summary_first": "cr(walk.mean() + age, df=3) + np.digitize(walk.median() + age, [65, 70])",
     "ufuncs": "I("
     + " + ".join(
         f"np.{name}(walk / 200)"

@@ -8,14 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...rule import FEWEST_ROWS
-from ...validation import MEASURES
+from ...validation import FEW_IN_CLASS, MEASURES
 from ..counts import SUPPRESSED, count_with_noun, shareable_count, shareable_notes
 from ..evidence import Evidence
 from ..markup import Html, alert, joined, note, table, tag
 from .figures import figures
 
-#: With fewer patients than this in a class, the page says that the intervals are rough.
-_SMALL_CLASS = 20
 _SHARES = {
     "flagged": "Flagged",
     "sensitivity": "Sensitivity",
@@ -155,9 +153,9 @@ def _cautions(evidence: Evidence) -> list[str]:
     notes = shareable_notes(evidence.validation.notes)
     if len(notes) < len(evidence.validation.notes):
         notes.append("The validation has further notes, which quote the data; see its notes.")
-    if evidence.family.has_classes and evidence.total.by_outcome.min() < _SMALL_CLASS:
+    if evidence.family.has_classes and evidence.total.by_outcome.min() < FEW_IN_CLASS:
         notes.append(
-            f"One class has fewer than {_SMALL_CLASS} patients, so the intervals are rough."
+            f"One class has fewer than {FEW_IN_CLASS} patients, so the intervals are rough."
         )
     return notes
 
