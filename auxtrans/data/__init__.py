@@ -7,13 +7,13 @@ from .files import read_file
 from .labels import (
     MISSING,
     UNKNOWN,
+    find_level,
     fold,
     ignores_case,
     label_of,
     level_counts,
     match_levels,
     parse_number,
-    read_labels,
 )
 from .paths import as_path, write_atomically
 from .remarks import Remarks
@@ -35,6 +35,7 @@ __all__ = [
     "complex_error",
     "date_error",
     "dates",
+    "find_level",
     "fold",
     "ignores_case",
     "infinity_error",
@@ -46,7 +47,6 @@ __all__ = [
     "precision",
     "read_column",
     "read_file",
-    "read_labels",
     "row_values",
     "shape_of",
     "wording",

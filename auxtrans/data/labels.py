@@ -182,6 +182,13 @@ def match_levels(labels: pd.Categorical, levels: Sequence[Any]) -> tuple[Ints, l
     return row_positions, [labels.categories[code] for code in unknown_codes]
 
 
+def find_level(argument: str, value: Any, levels: Sequence[Any]) -> int | None:
+    """Find the position of the level that an argument names, however it is spelt, if it is one."""
+    label = read_labels(argument, pd.Series([value], dtype=object))
+    (position,), _ = match_levels(label, levels)
+    return None if position < 0 else int(position)
+
+
 def is_truth_word(label: str) -> bool:
     """Tell whether text spells True or False."""
     return fold(label) in _TRUTH

@@ -15,9 +15,8 @@ from ..formula import Code, MissingIndicator, Term, label
 from ..rule import Rule
 from . import escaping
 from .effects import Effect, Piece, written_out
+from .wording import WIDTH
 
-#: Plain-text remarks are wrapped at this many characters.
-_WIDTH = 78
 #: A polynomial's origin is written in full, since its coefficients are for that very number.
 _ORIGIN_DIGITS = 15
 
@@ -172,7 +171,7 @@ class _EquationParts:
     def as_text(self) -> str:
         score = [f"score = {self.intercept}", *(f"      {addend}" for addend in self.addends)]
         wrapper = textwrap.TextWrapper(
-            _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+            WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )
         remarks = map(wrapper.fill, self.remarks)
         return "\n".join([*score, self.prediction, *self.definitions, *remarks])

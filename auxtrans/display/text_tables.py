@@ -14,9 +14,8 @@ from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
 
 from . import escaping
+from .wording import WIDTH
 
-#: The width of a summary in plain text.
-WIDTH = 78
 _SEPARATOR = "  "
 #: The lengths to which names are cut, tried in turn until a table fits.
 _NAME_LENGTHS = range(48, 16, -2)

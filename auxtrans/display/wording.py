@@ -1,6 +1,9 @@
-"""Phrases that summaries and plots share."""
+"""What summaries, equations and plots have in common."""
 
 from __future__ import annotations
+
+#: The characters in a line of plain text.
+WIDTH = 78
 
 
 def interval_name(alpha: float) -> str:

@@ -12,6 +12,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, dense_columns, squared
 
+#: A column is aliased with those that have entered once less than this share of it is unexplained.
+ALIASED = 1e-8
+
 
 @dataclass(frozen=True)
 class ColumnMoments:

@@ -11,7 +11,15 @@ import pandas as pd
 from scipy.special import expit, log_ndtr, logit
 
 from ..arrays import Floats, Ints, Mask, Matrix, as_dense, dense_columns
-from ..data import Column, Remarks, column_types, match_levels, plausibility, read_labels, wording
+from ..data import (
+    Column,
+    Remarks,
+    column_types,
+    find_level,
+    match_levels,
+    plausibility,
+    wording,
+)
 from ..errors import DataError, OptionError, listing
 from .base import FAMILIES, LEAST_CURVATURE, LOSSES, Classes, Family, register
 
@@ -52,8 +60,8 @@ def _two_classes(column: Column, positive: Any, remarks: Remarks) -> tuple[Any, 
                 "confirm."
             )
         return levels[0], levels[1]
-    (code,), _ = match_levels(read_labels("positive", pd.Series([positive], dtype=object)), levels)
-    if code < 0:
+    code = find_level("positive", positive, levels)
+    if code is None:
         raise OptionError(
             f"positive must be one of the target's classes, {listing(levels)}; got {positive!r}."
         )

@@ -38,15 +38,18 @@ class Training:
 
     def score(self, rule: Rule) -> Floats:
         """Return a rule's score, with the offset, for each training row that has a target."""
-        score = rule.linear(self.data.x) + self.setup.sample.offset
-        return score[self.data.has_target]
+        return _target_scores(rule, self.setup.sample)
+
+
+def _target_scores(rule: Rule, sample: Sample) -> Floats:
+    score = rule.linear(sample.x) + sample.offset
+    return score[sample.has_target]
 
 
 def with_baseline(rule: Rule, sample: Sample) -> Rule:
     """Let the family complete a rule's baseline, from the scores of the rows with a target."""
-    has_target = sample.has_target
-    score = (rule.linear(sample.x) + sample.offset)[has_target]
-    weights = sample.weights[has_target]
+    score = _target_scores(rule, sample)
+    weights = sample.weights[sample.has_target]
     baseline = rule.family.baseline(rule.intercept, sample.target.seen(), score, weights)
     return rule if baseline == rule.baseline else replace(rule, baseline=baseline)
 

@@ -20,8 +20,6 @@ _EXACT = 1e-10
 _NEARLY = 0.25
 #: and mostly if they leave less than this.
 _MOSTLY = 0.5
-#: A column cannot help to explain another once less than this share of it is unexplained.
-_ALIASED = 1e-8
 #: A column with a smaller coefficient than this is no part of a combination.
 _NEGLIGIBLE = 1e-6
 #: Values differ if they do by this share of the largest distance from the median,
@@ -178,7 +176,7 @@ class Estimability:
         """
         (unexplained,) = regression.unexplained
         (scores,) = regression.scores()
-        candidates = unexplained > _ALIASED * self._total_squares
+        candidates = unexplained > forward.ALIASED * self._total_squares
         candidates[k] = False
         return np.divide(scores**2, unexplained, out=np.zeros(len(scores)), where=candidates)
 

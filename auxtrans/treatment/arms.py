@@ -13,10 +13,10 @@ from ..data import (
     Remarks,
     Table,
     column_types,
+    find_level,
     level_counts,
     match_levels,
     read_column,
-    read_labels,
     wording,
 )
 from ..errors import DataError, OptionError, counted, listing
@@ -112,8 +112,7 @@ def _guess_treated_arm(levels: list[Any], name: str, remarks: Remarks) -> int:
 
 def _find_treated_arm(levels: list[Any], treated: Any) -> int:
     """Return the position of the level that the user named as treated."""
-    label = read_labels("treated", pd.Series([treated], dtype=object))
-    (position,), _ = match_levels(label, levels)
-    if position < 0:
+    position = find_level("treated", treated, levels)
+    if position is None:
         raise OptionError(f"treated must be one of the arms, {listing(levels)}; got {treated!r}.")
     return position

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Matrix
 from ...solvers import regress
-from ..forward import ColumnMoments, ForwardRegression
+from ..forward import ALIASED, ColumnMoments, ForwardRegression
 from ..sample import Sample
 from ..setup import Setup
 from .directions import FittedDirection
@@ -25,8 +25,6 @@ _NEARLY_ALL = 0.999
 SHRINKAGE = 0.1
 #: A standardised column with less variance than this is constant, but for rounding.
 _LEAST_VARIANCE = 1e-12
-#: A column with less than this share of its variance unexplained has entered already.
-_LEAST_UNEXPLAINED = 1e-8
 
 
 def _ridge_around(x: Matrix, rules: Floats, weights: Floats) -> tuple[ForwardRegression, Floats]:
@@ -64,7 +62,7 @@ def project(
     for step in itertools.count():
         scores = regression.scores()[0]
         unexplained = regression.unexplained[0]
-        candidates = varies & (unexplained > _LEAST_UNEXPLAINED * variance)
+        candidates = varies & (unexplained > ALIASED * variance)
         gain = np.divide(scores**2, unexplained, out=np.zeros(len(scores)), where=candidates)
         if step < len(forced):
             best = forced[step]
