@@ -6,9 +6,19 @@ from .backend.transforms import Coded, Numeric
 from .computed import Computed
 from .dialect import TODAY, ClipParts, Dialect
 from .expressions import Expression
+from .model_formula import (
+    Code,
+    Factor,
+    Formula,
+    MissingIndicator,
+    Term,
+    bind,
+    label,
+    parse,
+    term_label,
+)
 from .program import MISSING_METHODS, PROVIDED
 from .running import LONGEST_CONSTANT
-from .terms import Code, Factor, Formula, MissingIndicator, Term, bind, label, parse, term_label
 
 __all__ = [
     "LONGEST_CONSTANT",
@@ -34,8 +44,8 @@ __all__ = [
     "label",
     "nodes",
     "parse",
+    "python_syntax",
     "safety",
-    "syntax",
     "term_label",
     "transforms",
 ]

@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..data import precision
 from ..errors import FormulaError, listing, suggestion
-from . import hints, syntax
+from . import hints, python_syntax
 from .backend import transforms
 from .backend.transforms import Learned
 from .dialect import TODAY, Dialect
@@ -196,7 +196,7 @@ class Expression:
 
     def _with_constants(self, summaries: Mapping[tuple[int, int], Any]) -> Expression:
         """Replace the call at each of these spans of the text by a named constant."""
-        tree, quoted = syntax.parse(self.text)
+        tree, quoted = python_syntax.parse(self.text)
         constants: dict[str, Any] = {}
 
         def freeze(node: ast.AST) -> ast.AST:
@@ -208,8 +208,8 @@ class Expression:
             constants[name] = summaries[span]
             return ast.Name(name)
 
-        syntax.substitute(tree, freeze)
-        frozen = replace(self, text=syntax.unparse(tree, quoted))
+        python_syntax.substitute(tree, freeze)
+        frozen = replace(self, text=python_syntax.unparse(tree, quoted))
         known = {**self.externals, **constants}
         externals = {name: known[name] for name in frozen.names if name in known}
         return replace(frozen, externals=externals)

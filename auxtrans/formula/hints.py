@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from .syntax import QUOTED, dotted, parse
+from .python_syntax import QUOTED, dotted, parse
 
 _NATURAL_SPLINE = "cr(x, df=4, constraints='center')"
 #: R's functions and constants, with what to write in their place.

@@ -22,9 +22,9 @@ from typing import Any, TypeAlias, TypeGuard
 import numpy as np
 import pandas as pd
 
-from . import arithmetic, syntax
+from . import arithmetic, python_syntax
 from .backend import transforms
-from .syntax import dotted
+from .python_syntax import dotted
 
 _NUMPY = [name for name, value in vars(np).items() if isinstance(value, np.ufunc)]
 _NUMPY += ["where", "clip", "round", "isin", "nan_to_num", "digitize", "pi", "e", "nan", "inf"]
@@ -105,7 +105,7 @@ class Program(ast.NodeTransformer):
     """An expression's resolved tree, with what was noted while resolving it."""
 
     def __init__(self, text: str, available: Container[str]) -> None:
-        tree, self._quoted = syntax.parse(text)
+        tree, self._quoted = python_syntax.parse(text)
         self._available = available
         nodes = list(ast.walk(tree))
         self._local = _local_names(nodes)

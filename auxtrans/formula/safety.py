@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data import ColumnType, dates
 from ..errors import AuxTransError, collected_warnings
-from . import syntax
+from . import python_syntax
 from .backend.transforms import TooLargeError
 from .computed import Computed
 from .expressions import Expression
@@ -70,7 +70,7 @@ def unsafe_syntax(expression: Expression, methods: Collection[str] = ()) -> str 
         return f"over {LONGEST_EXPRESSION:,} characters"
     if attribute := _unsafe_attribute(expression, {*_METHODS, *methods}):
         return f"the attribute .{attribute}"
-    tree, _ = syntax.parse(expression.text)
+    tree, _ = python_syntax.parse(expression.text)
     for node in ast.walk(tree):
         if problem := _unsafe_node(node):
             return problem

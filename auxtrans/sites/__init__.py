@@ -7,6 +7,6 @@ from .lead import fit, refine
 from .planning import plan
 from .plans import Plan, load_plan
 from .replies import Reply, load_reply
-from .site import reply
+from .replying import reply
 
 __all__ = ["Plan", "Reply", "fit", "load_plan", "load_reply", "plan", "refine", "reply"]

@@ -18,12 +18,12 @@ from ..options import FitOptions
 from ..results import AuxTransferResults
 from ..rule import Rule
 from ..runtime import serial_blas
-from .derivatives import Derivatives
 from .lead_rows import enough_rows_differ, is_from_these_rows, read_again
-from .network import Network, columns_sent, pooled_scaling
 from .planning import checked_penalty
 from .plans import Plan, as_plan, as_sent, outcome_names
 from .replies import Reply, gather_replies
+from .shared_direction import Network, columns_sent, pooled_scaling
+from .summary_statistics import Derivatives
 
 
 def _logit_to_link(setup: Setup) -> float:

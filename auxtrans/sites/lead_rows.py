@@ -14,10 +14,10 @@ from ..errors import DataError, FormulaError, StorageError
 from ..formula import safety
 from ..rule import supporting_rows
 from ..storage import rule_schema, version2
-from .derivatives import centred_levels, quartile_levels
 from .plans import Plan
 from .rare_levels import veil_design
 from .replies import Reply
+from .summary_statistics import centred_levels, quartile_levels
 
 #: Two sites of one size do not have this many equal means by chance.
 _CONCLUSIVE_MEANS = 5

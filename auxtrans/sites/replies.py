@@ -13,8 +13,8 @@ from ..arrays import Floats
 from ..data import fold
 from ..errors import DataError, OptionError, counted, listing
 from ..storage import Field, Format, checksum
-from .derivatives import Derivatives
 from .plans import MOST_COLUMNS, Plan
+from .summary_statistics import Derivatives
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary

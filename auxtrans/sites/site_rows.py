@@ -13,9 +13,9 @@ from ..data import Remarks, Sheet, Table, read_file
 from ..design import describe_missing, read_auxiliary
 from ..errors import DataError, counted, listing, suggestion, warn_of_unused
 from .coding import check_labels, expected_labels
-from .derivatives import quartile_levels
-from .limits import ROWS_PER_COLUMN
+from .disclosure_limits import ROWS_PER_COLUMN
 from .plans import Plan
+from .summary_statistics import quartile_levels
 
 #: Rows left out for missing values get a warning, not a note, if less than this share remains.
 _COMPLETE_SHARE_TO_WARN = 0.9

@@ -315,7 +315,8 @@ class PathSolver:
     def _check_exactly(self, folds: Ints, goal: Goal) -> Mask:
         """Update these folds' gradient sizes in float64; mark those where a column should enter.
 
-        It should if ``|residual @ x[:, k]| > lam * lasso[k]``, by more than the tolerance.
+        It should if ``|residual @ x[:, k]| > lam * lasso[k]``, by more than the tolerance. Under a
+        grouped penalty, that size is the norm over the outcomes.
         """
         penalty = self._problem.penalty
         residual = self._fits.residual
@@ -329,7 +330,7 @@ class PathSolver:
 
         if 0 < goal.lam < np.inf:
             threshold = goal.lam * penalty.lasso
-        else:  # 0 times infinity would be NaN
+        else:  # an excluded column's factor is infinite, and 0 times infinity would be NaN
             threshold = np.where(np.isinf(penalty.lasso), np.inf, goal.lam)
         enters = gradient_size > threshold + ENTRY_MARGIN * goal.tolerance
         if penalty.l1_ratio < 1:  # the kernel checked the non-zero ones, with their ridge part

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import warn
-from ..formula import MISSING_METHODS, Computed, Dialect, arithmetic, syntax
+from ..formula import MISSING_METHODS, Computed, Dialect, arithmetic, python_syntax
 from ..rule import Rule
 from .json_files import Field
 
@@ -93,11 +93,11 @@ def _put_in_order(node: ast.AST) -> list[ast.AST]:
 
 def _corrected_reading(computed: Computed) -> str | None:
     """Describe what version 1 did in an expression that its writer cannot have meant."""
-    tree, quoted = syntax.parse(computed.expression.text)
+    tree, quoted = python_syntax.parse(computed.expression.text)
     kinds = {name: known.kind for name, known in computed.types.items()}
 
     def column_kind(node: ast.AST) -> str | None:
-        name = syntax.dotted(node) or ""
+        name = python_syntax.dotted(node) or ""
         return kinds.get(quoted.get(name, name))
 
     conditions = set[ast.AST]()
@@ -109,7 +109,7 @@ def _corrected_reading(computed: Computed) -> str | None:
             return "compares labels by the alphabet"
         if column_kind(node) == "flag" or _is_condition(node, conditions):
             conditions.add(node)
-    if syntax.compares_logic(tree):
+    if python_syntax.compares_logic(tree):
         return "applies & or | before the comparison beside it"
     return None
 

@@ -15,7 +15,7 @@ from ..estimators import Scaling, learn_scaling
 from . import checks
 from .arms import Arms
 from .patients import Patients
-from .propensity import read_propensity
+from .trial_propensity import read_propensity
 
 
 @dataclass(frozen=True)

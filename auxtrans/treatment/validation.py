@@ -108,6 +108,7 @@ class TreatmentValidation:
         estimate = self._contributions.mean(axis=(1, 2))
         # Repeats reuse the patients, so they steady the estimate but do not shrink its error.
         variance = self._contributions.var(axis=2, ddof=1).mean(axis=1)
+        # A patient's gain is 0 where the policies agree, and ± the observed benefit elsewhere.
         least_variance = self._observed.var() * _LEAST_DIFFERING / n_patients
         variance[_GAINS] = np.maximum(variance[_GAINS], least_variance)
         margin = stdtrit(n_patients - 1, 1 - alpha / 2) * np.sqrt(variance / n_patients)

@@ -1,13 +1,13 @@
 """How well a rule predicts other patients: splits, refits, measures and decisions."""
 
+from .cross_validation import CrossValidator
 from .decisions import above_threshold
 from .external import validate_externally
 from .heldout import Heldout
-from .internal import CrossValidator
 from .measures import MEASURES, evaluate, measure_table
+from .results import CURVE_THRESHOLDS, FEW_IN_CLASS, TABLE_THRESHOLDS, Validation
 from .splits import share_splits
 from .stability import Stability
-from .validation import CURVE_THRESHOLDS, FEW_IN_CLASS, TABLE_THRESHOLDS, Validation
 
 __all__ = [
     "CURVE_THRESHOLDS",

@@ -14,8 +14,8 @@ from ..errors import counted, warn
 from ..fitting import Record, Training
 from ..rule import Rule
 from .heldout import Heldout
+from .results import Scheme, Validation
 from .subgroups import read_subgroups
-from .validation import Scheme, Validation
 
 
 def _are_training_rows(heldout: Heldout, rule: Rule, training: Training) -> bool:

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import auxtrans
 from auxtrans import sites
-from auxtrans.sites.limits import guarded_products, well_supported
+from auxtrans.sites.disclosure_limits import guarded_products, well_supported
 
 
 def with_flags(rows, **members):

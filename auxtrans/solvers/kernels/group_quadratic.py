@@ -3,7 +3,8 @@
 Each sweep moves the unpenalised coefficients one at a time, then each column's block of
 coefficients, one for each outcome. The intercepts follow every block's move exactly, which is the
 same as centring each column at its curvature-weighted mean. The first column of ``Z`` must be the
-intercept, and none may be common.
+intercept, and none may be common. ``objective.py`` explains these terms, and the sign of a
+``residual``.
 """
 
 import math

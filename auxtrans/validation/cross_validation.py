@@ -15,10 +15,10 @@ from ..errors import warn_of_unused
 from ..fitting import Record, Training
 from .heldout import Heldout
 from .refitting import Refitted, refit_all
+from .results import Scheme, Validation
 from .splits import Split, fold_splits, label_splits
 from .stability import measure_stability
 from .subgroups import read_subgroups
-from .validation import Scheme, Validation
 
 
 def _gather_repeat(training: Training, refits: Sequence[Refitted]) -> tuple[Ints, Heldout]:

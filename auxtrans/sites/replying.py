@@ -13,12 +13,12 @@ from ..design import Covariates
 from ..errors import OptionError, check_count
 from ..rule import FEWEST_ROWS
 from ..runtime import serial_blas
-from . import limits
+from . import disclosure_limits
 from .coding import doubted_columns
-from .derivatives import Derivatives, differentiate
 from .plans import Plan, as_plan, outcome_names
 from .replies import MOST_FIGURES, Reply
 from .site_rows import SiteRows, open_table, read_rows, too_few_rows
+from .summary_statistics import Derivatives, differentiate
 
 #: With fewer rows a site sends nothing about the columns outside its Hessian.
 _FEWEST_TO_SCREEN = 100
@@ -40,8 +40,8 @@ def _near_copies(x: Floats, levels: Floats, min_count: int) -> Mask:
     outcomes = levels[~np.isnan(levels).all(axis=1)]
     medians = np.nanmedian(outcomes, axis=1, keepdims=True).round()
     filled = np.where(np.isnan(outcomes), medians, outcomes)
-    outcomes_then_columns = limits.minus_usual_value(np.hstack([filled.T, x]))
-    return limits.near_copies(outcomes_then_columns, min_count)[len(outcomes) :]
+    outcomes_then_columns = disclosure_limits.minus_usual_value(np.hstack([filled.T, x]))
+    return disclosure_limits.near_copies(outcomes_then_columns, min_count)[len(outcomes) :]
 
 
 def _room_outside_hessian(plan: Plan, rows: int, hessian_size: int) -> int:
@@ -57,7 +57,7 @@ def _room_outside_hessian(plan: Plan, rows: int, hessian_size: int) -> int:
 def _choose_columns(plan: Plan, rows: SiteRows, doubted: Mask, min_count: int) -> _ColumnsToSend:
     """Choose the columns that are safe to send, the plan's working set first."""
     x = rows.x
-    few = ~limits.well_supported(x, min_count) & ~doubted
+    few = ~disclosure_limits.well_supported(x, min_count) & ~doubted
     candidates = np.r_[plan.working, np.setdiff1d(np.arange(x.shape[1]), plan.working)]
     candidates = candidates[~(few | doubted)[candidates]]
 
@@ -65,10 +65,10 @@ def _choose_columns(plan: Plan, rows: SiteRows, doubted: Mask, min_count: int) -
     alike = candidates[is_copy]
     candidates = candidates[~is_copy]
 
-    largest_hessian = len(x) // limits.ROWS_PER_COLUMN
+    largest_hessian = len(x) // disclosure_limits.ROWS_PER_COLUMN
     in_hessian = candidates[np.isin(candidates, plan.working)][:largest_hessian]
     if min_count > 1 and len(in_hessian):
-        isolating = in_hessian[limits.isolating_columns(x[:, in_hessian])]
+        isolating = in_hessian[disclosure_limits.isolating_columns(x[:, in_hessian])]
         alike = np.r_[alike, isolating]
     in_hessian = in_hessian[~np.isin(in_hessian, alike)]
 

@@ -16,8 +16,8 @@ from ..arrays import Floats, Ints, as_dense
 from ..estimators import Scaling, Setup, adaptive, heldout_loss, rescale, tuning
 from ..solvers import PathSolver, Penalty, Problem
 from .agreement import LEAST_VARIANCE, SiteAgreement, Verdict
-from .derivatives import Derivatives, centred_levels, fitted_cuts, quartile_levels
 from .hessians import completed_hessians
+from .summary_statistics import Derivatives, centred_levels, fitted_cuts, quartile_levels
 
 #: Beyond the plan's own, this many columns with the strongest associations may enter.
 _CANDIDATES = 300

@@ -11,7 +11,7 @@ from ..arrays import Floats, Ints, Mask
 from ..estimators import cutting
 from ..families import BINOMIAL
 from ..solvers import regress
-from .limits import (
+from .disclosure_limits import (
     guarded_products,
     minus_usual_value,
     nearly_alike,
