@@ -12,7 +12,7 @@ from common import options, show
 from studies import load_tasks
 
 import auxtrans
-from auxtrans.estimators.cautions import TROUBLE_SIGNS
+from auxtrans.estimators.negative_transfer import TROUBLE_SIGNS
 
 BADLY = 0.02  # behind the lasso in test AUC
 

@@ -27,7 +27,7 @@ from ..model import AuxTransfer
 from ..options import READ_OPTIONS, FitOptions
 from ..results import AuxTransferResults
 from ..runtime import resolve_seed
-from ..validation import runner, share_splits
+from ..validation import parallel_runner, share_splits
 from .contenders import (
     DEFAULT_METHODS,
     SHARED_OPTIONS,
@@ -169,7 +169,9 @@ def compare(
         contenders.setdefault(label, _Contender(plan, uses_auxiliaries=False))
 
     tasks = _split_tasks(formula, frame, model, contenders, test_size, splits, seed)
-    rows_by_split = runner.run_tasks(_run_split, tasks, n_jobs, client, progress, "Comparing")
+    rows_by_split = parallel_runner.run_tasks(
+        _run_split, tasks, n_jobs, client, progress, "Comparing"
+    )
     scores, failures = _tabulate(rows_by_split, family.compared)
 
     test_share = float(np.mean([len(task.test) for task in tasks]) / dataset.has_target.sum())

@@ -3,8 +3,9 @@
 from .column_types import ColumnType
 from .columns import Column, complex_error, date_error, infinity_error, read_column
 from .containers import as_frame, as_series, shape_of
+from .file_writing import as_path, write_atomically
 from .files import read_file
-from .labels import (
+from .level_matching import (
     MISSING,
     UNKNOWN,
     find_level,
@@ -15,8 +16,7 @@ from .labels import (
     match_levels,
     parse_number,
 )
-from .paths import as_path, write_atomically
-from .remarks import Remarks
+from .notes_and_warnings import Remarks
 from .sheet import Sheet
 from .table import Table
 
@@ -35,6 +35,7 @@ __all__ = [
     "complex_error",
     "date_error",
     "dates",
+    "event_wording",
     "find_level",
     "fold",
     "ignores_case",
@@ -49,6 +50,5 @@ __all__ = [
     "read_file",
     "row_values",
     "shape_of",
-    "wording",
     "write_atomically",
 ]

@@ -19,7 +19,7 @@ from ..arrays import Floats
 from ..errors import DataError, counted, listing
 from .columns import Column, date_error, infinity_error
 from .dates import storage_of
-from .labels import (
+from .level_matching import (
     fold,
     is_truth_word,
     level_counts,
@@ -28,8 +28,8 @@ from .labels import (
     parse_number,
     read_labels,
 )
+from .notes_and_warnings import Remarks
 from .numeric_text import FEW_LEVELS, looks_numeric, parse_numbers, spells_date
-from .remarks import Remarks
 
 #: Text with more levels than this is taken for an identifier, however many rows there are.
 _MOST_LEVELS = 100

@@ -13,7 +13,7 @@ from ..arrays import Floats, Ints, Mask
 from ..errors import DataError, listing
 from .containers import stored_type
 from .dates import is_temporal
-from .labels import label_of, level_counts, read_labels
+from .level_matching import label_of, level_counts, read_labels
 from .numeric_text import parse_numbers
 from .precision import as_typed
 

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, counted, listing
-from .labels import fold, label_of
-from .remarks import Remarks
+from .level_matching import fold, label_of
+from .notes_and_warnings import Remarks
 
 #: How many rows are searched for the header, since a title may stand above it.
 _ROWS_SEARCHED = 30

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, listing
-from .remarks import Remarks
+from .notes_and_warnings import Remarks
 
 #: The columns that are wanted, each with any labels that it is known to have.
 Labels = Mapping[str, Sequence[Any]]

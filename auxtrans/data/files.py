@@ -19,9 +19,9 @@ from .column_types import no_answers
 from .file_encodings import decode
 from .file_headers import header_matches, respell_names, table_under_header
 from .file_numbers import Labels, with_numbers
-from .labels import match_levels, read_labels
-from .paths import as_path
-from .remarks import Remarks
+from .file_writing import as_path
+from .level_matching import match_levels, read_labels
+from .notes_and_warnings import Remarks
 
 # The bytes with which each kind of file begins.
 _XLSX_SIGNATURE = b"PK\x03\x04"

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import DataError, listing
-from .labels import fold, parse_number
+from .level_matching import fold, parse_number
 
 #: A column with more distinct numbers than this is more likely a measurement than a set of codes.
 FEW_LEVELS = 10

@@ -13,8 +13,8 @@ import pandas as pd
 from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, stored_values, take_rows
 from ..errors import listing
 from .columns import Column
-from .labels import fold, level_counts, merge_spellings
-from .remarks import Remarks
+from .level_matching import fold, level_counts, merge_spellings
+from .notes_and_warnings import Remarks
 
 #: So many rows rule out nearly every column, so that few are read in full.
 GLANCE = 8

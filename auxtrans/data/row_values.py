@@ -11,7 +11,7 @@ from ..arrays import Floats, Ints, Mask
 from ..errors import DataError, OptionError, listing
 from .columns import read_column
 from .containers import as_series, shape_of
-from .remarks import Remarks
+from .notes_and_warnings import Remarks
 
 
 def per_row(argument: str, values: Any, index: pd.Index) -> pd.Series:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import DataError, listing
 from .columns import Column, date_error, read_column
-from .labels import LONGEST_CODE, fold
+from .level_matching import LONGEST_CODE, fold
 from .numeric_text import looks_numeric
 
 

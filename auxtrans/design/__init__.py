@@ -1,6 +1,5 @@
 """From a formula and rows to arrays: the design matrix, the outcomes, weights and offsets."""
 
-from .arguments import Arguments, formula_context
 from .cohort import Cohort
 from .column_coding import lay_out
 from .covariates import Covariates, Design
@@ -8,9 +7,10 @@ from .dataset import Dataset
 from .factors import MISSING_LEVEL, Levels
 from .imputation import Imputer, InputFills
 from .inputs import UNSEEN, describe_missing
-from .learning import learn_spare_columns
+from .learning_covariates import learn_spare_columns
 from .outcomes import Target, Variable, expressions_of, read_auxiliary
 from .reading_options import Reading
+from .row_arguments import Arguments, formula_context
 from .size_limit import DEFAULT_MAX_GB, SizeLimit
 from .tables import covariate_table
 

@@ -15,7 +15,7 @@ from ..formula import Code, Factor, Formula, label
 from .covariates import Covariates, Design
 from .dataset import Dataset
 from .inputs import describe_missing
-from .learning import learn_covariates
+from .learning_covariates import learn_covariates
 from .outcomes import Target, Variable, is_missing_in_any, read_auxiliary
 from .reading_options import Reading
 

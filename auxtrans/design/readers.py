@@ -22,9 +22,9 @@ from ..data import (
 )
 from ..errors import DataError, FormulaError, listing
 from ..formula import Code, Expression, Factor, Formula, parse
-from .arguments import Arguments
 from .cohort import Cohort
 from .reading_options import Reading
+from .row_arguments import Arguments
 from .tables import covariate_table
 
 

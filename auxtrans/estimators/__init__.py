@@ -4,8 +4,8 @@ from .cutting import TARGET
 from .estimates import Component, Estimate
 from .folds import deal
 from .methods import METHODS
-from .rescaling import rescale
 from .sample import Pooling, Sample, Settings
+from .score_rescaling import rescale
 from .setup import ProblemLayout, Setup
 from .source_detection import with_kept_sources
 from .standardising import Scaling, learn_scaling
@@ -22,14 +22,14 @@ __all__ = [
     "Settings",
     "Setup",
     "adaptive",
-    "cautions",
     "cutting",
     "deal",
     "estimates",
-    "forward",
+    "forward_selection",
     "heldout_loss",
     "learn_scaling",
     "methods",
+    "negative_transfer",
     "paper",
     "rescale",
     "tuning",

@@ -13,9 +13,9 @@ from ..runtime import Workers
 from .adaptive.method import fit_adaptive
 from .cutting import cut_outcomes, rescaled_outcomes
 from .estimates import Estimate
-from .orientation import opposed
 from .paper.comparators import multitask, target_only, unsplit
 from .paper.crossfit import crossfit
+from .reversed_auxiliaries import opposed
 from .sample import Pooling, Sample, Settings, UnpenalisedFit
 from .setup import Setup
 from .source_detection import detect_sources, with_kept_sources

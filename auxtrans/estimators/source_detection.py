@@ -11,8 +11,8 @@ from ..arrays import Floats, Ints, Matrix
 from .cutting import TARGET
 from .estimates import Verdicts
 from .heldout_loss import mean_and_se
-from .rescaling import rescale
 from .sample import Sample
+from .score_rescaling import rescale
 from .setup import Setup
 from .tuning import COARSE, QUICK, tune
 

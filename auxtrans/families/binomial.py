@@ -15,10 +15,10 @@ from ..data import (
     Column,
     Remarks,
     column_types,
+    event_wording,
     find_level,
     match_levels,
     plausibility,
-    wording,
 )
 from ..errors import DataError, OptionError, listing
 from .base import FAMILIES, LEAST_CURVATURE, LOSSES, Classes, Family, register
@@ -53,7 +53,7 @@ def _two_classes(column: Column, positive: Any, remarks: Remarks) -> tuple[Any, 
             "needed; check its coding, subset=, and missing values in the covariates."
         )
     if positive is None:
-        if wording.denies_the_event(levels[1], levels[0]):
+        if event_wording.denies_the_event(levels[1], levels[0]):
             remarks.warn(
                 f"The rule predicts {name} = {levels[1]!r}, since that class comes last. Pass "
                 f"positive={levels[0]!r} to predict the other, or positive={levels[1]!r} to "

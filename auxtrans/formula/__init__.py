@@ -6,7 +6,9 @@ from .backend.transforms import Coded, Numeric
 from .computed import Computed
 from .dialect import TODAY, ClipParts, Dialect
 from .expressions import Expression
-from .model_formula import (
+from .program import MISSING_METHODS, PROVIDED
+from .running import LONGEST_CONSTANT
+from .terms_and_dot import (
     Code,
     Factor,
     Formula,
@@ -17,8 +19,6 @@ from .model_formula import (
     parse,
     term_label,
 )
-from .program import MISSING_METHODS, PROVIDED
-from .running import LONGEST_CONSTANT
 
 __all__ = [
     "LONGEST_CONSTANT",

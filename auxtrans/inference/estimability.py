@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Matrix, as_dense, column_sums_of_squares, dense_columns
 from ..errors import counted, listing
-from ..estimators import forward
+from ..estimators import forward_selection
 from ..families import Family
 
 #: A coefficient must rest on this many rows.
@@ -77,7 +77,7 @@ class Estimability:
         self._names = names
         self._mean = np.asarray(x.mean(axis=0))
         self._total_squares = column_sums_of_squares(x) - len(y) * self._mean**2
-        self._moments = forward.ColumnMoments(
+        self._moments = forward_selection.ColumnMoments(
             np.ones((1, len(y))), self._mean[None], self._total_squares[None]
         )
         self._null_space = _null_space(x, self._mean)
@@ -153,7 +153,7 @@ class Estimability:
         """
         n, p = self._x.shape
         threshold = 2 * np.log(p + 1)
-        regression = forward.ForwardRegression(self._x, self._centred(k), self._moments)
+        regression = forward_selection.ForwardRegression(self._x, self._centred(k), self._moments)
         entered: list[int] = []
         while len(entered) < min(n // 3, _MOST_PREDICTORS):
             (residual,) = regression.residual
@@ -169,14 +169,14 @@ class Estimability:
         is_needed = np.abs(regression.coef[0, entered]) > _NEGLIGIBLE
         return _ColumnRegression(np.array(entered, int)[is_needed], regression.residual[0])
 
-    def _gains(self, regression: forward.ForwardRegression, k: int) -> Floats:
+    def _gains(self, regression: forward_selection.ForwardRegression, k: int) -> Floats:
         """Return how far each other column would lower column k's residual sum of squares.
 
         That is ``(x' residual)**2`` over the part of ``x' x`` that is still unexplained.
         """
         (unexplained,) = regression.unexplained
         (scores,) = regression.scores()
-        candidates = unexplained > forward.ALIASED * self._total_squares
+        candidates = unexplained > forward_selection.ALIASED * self._total_squares
         candidates[k] = False
         return np.divide(scores**2, unexplained, out=np.zeros(len(scores)), where=candidates)
 

@@ -13,7 +13,7 @@ from ..errors import OptionError
 from ..fitting import Record
 from ..rule import FEWEST_ROWS, Rule, disclosure
 from ..validation import CURVE_THRESHOLDS, TABLE_THRESHOLDS, Heldout, Validation, measure_table
-from .counts import FEW, SUPPRESSED, Tally
+from .count_suppression import FEW, SUPPRESSED, Tally
 
 #: The page's intervals are 95% ones.
 _ALPHA = 0.05

@@ -12,7 +12,7 @@ from ..errors import DisclosureWarning, warn
 from ..fitting import Record, Training
 from ..rule import FEWEST_ROWS, Rule, disclosure
 from .calculator.form import calculator
-from .counts import FEW, SUPPRESSED
+from .count_suppression import FEW, SUPPRESSED
 from .evidence import Evidence
 from .markup import Html, alert, joined, note, tag
 from .sections.candidates import candidates

@@ -15,7 +15,7 @@ from ..families import Family
 from ..fitting import Training
 from ..formula import Coding, Term
 from ..rule import FEWEST_ROWS, rare_positions
-from .counts import FEW, SUPPRESSED, Tally, are_few
+from .count_suppression import FEW, SUPPRESSED, Tally, are_few
 
 #: A term with more rows than this is not broken down.
 _MOST_LEVELS = 30

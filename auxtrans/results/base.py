@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints, is_present
 from ..data import Remarks, Sheet
 from ..design import UNSEEN, Arguments
 from ..errors import DataError, OptionError, UnavailableError, check_choice, counted, listing
-from ..estimators import cautions
+from ..estimators import negative_transfer
 from ..fitting import Record, Training
 from ..runtime import serial_blas
 from ..validation import Heldout
@@ -71,7 +71,7 @@ class ResultsBase:
             return record
         if record.method.chooses_k and len(training.component_rows) > 1:
             with serial_blas():
-                signs = cautions.signs_of_trouble(
+                signs = negative_transfer.signs_of_trouble(
                     training.setup, record.estimate, training.component_rows
                 )
             self._record = replace(record, trouble_signs=signs)

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..errors import DisclosureWarning, listing, warn
 from ..rule import disclosure
-from ..storage import fit_schema
-from .inferring import Inferring
-from .plotting import Plotting
-from .predicting import Predicting
-from .reporting import Reporting
-from .updating import Updating
-from .validating import Validating
+from ..storage import fit_file
+from .inference_methods import Inferring
+from .plot_methods import Plotting
+from .predict_method import Predicting
+from .report_method import Reporting
+from .update_method import Updating
+from .validate_method import Validating
 
 
 class AuxTransferResults(Predicting, Validating, Updating, Inferring, Plotting, Reporting):
@@ -60,7 +60,7 @@ class AuxTransferResults(Predicting, Validating, Updating, Inferring, Plotting, 
         path : str or Path
             An existing file is replaced whole, or not at all. Read it with :func:`load`.
         """
-        fit_schema.write(self._with_signs(), path)
+        fit_file.write(self._with_signs(), path)
 
     def remove_data(self) -> None:
         """Drop the training rows, in place. Predicting on new data and summarising still work.

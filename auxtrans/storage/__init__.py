@@ -11,7 +11,7 @@ __all__ = [
     "NotRunnableError",
     "SharedRule",
     "checksum",
-    "fit_schema",
+    "fit_file",
     "or_null",
     "rule_schema",
     "sparse_vector",

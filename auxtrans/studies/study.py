@@ -23,7 +23,7 @@ from ..errors import (
 from ..families import BINOMIAL
 from ..model import AuxTransfer
 from ..runtime import resolve_seed
-from ..validation import MEASURES, Heldout, runner
+from ..validation import MEASURES, Heldout, parallel_runner
 from .checkpoint import checkpoint_key, open_checkpoint, save_rows
 from .results import CELL, SCORED, Study
 from .simulation import Simulation, read_one_or_two, simulate
@@ -162,7 +162,9 @@ def run_study(
 
     waiting = [task for task in tasks if task.key not in finished]
     waiting.sort(key=lambda task: task.repetition)
-    for key, rows in runner.run_tasks(_run_task, waiting, n_jobs, client, progress, "Simulating"):
+    for key, rows in parallel_runner.run_tasks(
+        _run_task, waiting, n_jobs, client, progress, "Simulating"
+    ):
         finished[key] = rows
         if folder is not None:
             save_rows(folder, key, rows)

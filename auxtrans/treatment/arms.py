@@ -13,11 +13,11 @@ from ..data import (
     Remarks,
     Table,
     column_types,
+    event_wording,
     find_level,
     level_counts,
     match_levels,
     read_column,
-    wording,
 )
 from ..errors import DataError, OptionError, counted, listing
 from .patients import FEWEST_IN_ARM
@@ -100,7 +100,7 @@ def _two_levels(trial: Table, name: str) -> list[Any]:
 
 def _guess_treated_arm(levels: list[Any], name: str, remarks: Remarks) -> int:
     """Return the position of the level that reads as treated, and warn if that is in doubt."""
-    position, is_clear = wording.treated_arm(*levels)
+    position, is_clear = event_wording.treated_arm(*levels)
     if not is_clear:
         remarks.warn(
             f"The labels of {name!r} do not say which arm is the control, so "

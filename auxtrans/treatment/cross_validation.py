@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..validation import runner
+from ..validation import parallel_runner
 from .estimator import FirstStep, second_step
 from .patients import Patients
 from .record import Trial
@@ -60,7 +60,7 @@ def cross_validate(
 
     heldout = np.empty((2, repeats, len(patients)))
     all_converged = True
-    refits = runner.run_tasks(_refit, tasks, n_jobs, client, progress, "Validating")
+    refits = parallel_runner.run_tasks(_refit, tasks, n_jobs, client, progress, "Validating")
     for repeat, test, predicted, converged in refits:
         heldout[:, repeat, test] = predicted
         all_converged = all_converged and converged

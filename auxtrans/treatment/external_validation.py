@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..data import Remarks, Sheet
 from ..design import Arguments
 from ..errors import DataError, counted
-from . import checks
+from . import data_checks
 from .patients import Patients
 from .record import TreatmentRecord, Trial
 from .trial_propensity import read_propensity
@@ -47,11 +47,11 @@ def validate_on_another_trial(
             remarks.warn(f"Left out {left_out} with no arm, outcome or prediction.")
         if training is not None:
             _check_rows_are_new(trial.y, training, remarks)
-        checks.check_outcome_varies(trial.y, record.outcome.name, "data")
-        checks.check_balance_of_another_trial(
+        data_checks.check_outcome_varies(trial.y, record.outcome.name, "data")
+        data_checks.check_balance_of_another_trial(
             record.rule.covariates, sheet.take(complete), trial, arms, remarks
         )
-        checks.report_lost_rows(treated, trial.treated, arms, remarks)
+        data_checks.report_lost_rows(treated, trial.treated, arms, remarks)
 
     # The record has no model of the outcome, so this trial's mean stands in for one.
     expected_outcome = np.full(len(trial), trial.y.mean())

@@ -16,7 +16,7 @@ from ..families import GAUSSIAN
 from ..fitting import make_rule
 from ..rule import Rule
 from ..runtime import resolve_seed, serial_blas
-from . import checks
+from . import data_checks
 from .arms import Arms
 from .estimator import FirstStep, SecondStep, first_step, second_step
 from .lasso import LassoFit
@@ -124,12 +124,12 @@ def _propensity_column(propensity: Any, trial: Table) -> str | None:
 
 def _fit_registry(data: TreatmentData, seed: int, remarks: Remarks) -> FirstStep:
     """Run step one on the registry's own patients, and remark on what it shows."""
-    registry = checks.drop_trial_rows(data.registry, data.trial, remarks)
+    registry = data_checks.drop_trial_rows(data.registry, data.trial, remarks)
     data.arms.check_sizes(registry.treated, "observational")
     first = first_step(registry, data.trial, np.random.default_rng([seed, 0, 0]))
     mean_benefit = float(first.benefit.predict(data.trial.x).mean())
-    checks.note_opposite_effects(data.trial, mean_benefit, remarks)
-    checks.warn_of_heavy_trimming(first.trimmed, len(registry), remarks)
+    data_checks.note_opposite_effects(data.trial, mean_benefit, remarks)
+    data_checks.warn_of_heavy_trimming(first.trimmed, len(registry), remarks)
     return first
 
 

@@ -12,7 +12,7 @@ from ..data import Remarks, Sheet, Table, column_types
 from ..design import Arguments, Cohort, Dataset
 from ..errors import DataError, FormulaError, listing
 from ..estimators import Scaling, learn_scaling
-from . import checks
+from . import data_checks
 from .arms import Arms
 from .patients import Patients
 from .trial_propensity import read_propensity
@@ -80,7 +80,7 @@ def read_patients(
         registry=patients.take(np.flatnonzero(~in_trial)),
     )
     _check_patients(data, remarks)
-    checks.report_lost_rows(treated[:n_trial], data.trial.treated, arms, remarks)
+    data_checks.report_lost_rows(treated[:n_trial], data.trial.treated, arms, remarks)
     return data
 
 
@@ -116,8 +116,8 @@ def _check_patients(data: TreatmentData, remarks: Remarks) -> None:
     """Check the sizes of the trial's arms, the outcome, and the balance of the covariates."""
     outcome = data.dataset.target
     data.arms.check_sizes(data.trial.treated, "trial")
-    checks.check_outcome_varies(data.trial.y, outcome.name, "trial")
+    data_checks.check_outcome_varies(data.trial.y, outcome.name, "trial")
     if len(data.registry_outcomes) and not outcome.classes:
-        checks.check_outcome_units(data.trial.y, data.registry_outcomes, outcome.name, remarks)
+        data_checks.check_outcome_units(data.trial.y, data.registry_outcomes, outcome.name, remarks)
     names = [data.dataset.covariates.names[k] for k in data.scaling.kept]
-    checks.check_balance(data.trial, names, data.arms, remarks, "trial")
+    data_checks.check_balance(data.trial, names, data.arms, remarks, "trial")

@@ -22,7 +22,7 @@ from ..errors import (
     warn_of_unused,
 )
 from ..runtime import resolve_seed, serial_blas
-from ..validation import runner
+from ..validation import parallel_runner
 from . import rule_file
 from .cross_validation import cross_validate
 from .external_validation import validate_on_another_trial
@@ -176,7 +176,7 @@ class TreatmentRule:
                 "repeats": None if repeats == _REPEATS else repeats,
             }
             warn_of_unused(unused, "new data are not split")
-            runner.check_idle_runner(random_state, n_jobs, client, progress)
+            parallel_runner.check_idle_runner(random_state, n_jobs, client, progress)
             return validate_on_another_trial(self._record, self._trial, data, propensity, unseen)
         if propensity is not None:
             raise OptionError(
@@ -184,7 +184,7 @@ class TreatmentRule:
             )
         check_count("folds", folds, 2)
         check_count("repeats", repeats, 1)
-        runner.check_runner(n_jobs, progress)
+        parallel_runner.check_runner(n_jobs, progress)
         return self._cross_validate(folds, repeats, random_state, n_jobs, client, progress)
 
     def _cross_validate(

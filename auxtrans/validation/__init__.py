@@ -1,10 +1,10 @@
 """How well a rule predicts other patients: splits, refits, measures and decisions."""
 
 from .cross_validation import CrossValidator
-from .decisions import above_threshold
 from .external import validate_externally
 from .heldout import Heldout
 from .measures import MEASURES, evaluate, measure_table
+from .net_benefit import above_threshold
 from .results import CURVE_THRESHOLDS, FEW_IN_CLASS, TABLE_THRESHOLDS, Validation
 from .splits import share_splits
 from .stability import Stability
@@ -21,8 +21,8 @@ __all__ = [
     "above_threshold",
     "evaluate",
     "measure_table",
+    "parallel_runner",
     "plots",
-    "runner",
     "share_splits",
     "validate_externally",
 ]

@@ -19,7 +19,7 @@ from ..errors import (
     warn,
 )
 from ..fitting import Refit, Training
-from .runner import run_tasks
+from .parallel_runner import run_tasks
 from .splits import Split
 
 #: With more of the refits failed than this, the rest would not speak for the procedure.

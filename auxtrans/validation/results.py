@@ -20,10 +20,10 @@ from ..errors import (
 )
 from ..rule import Rule
 from . import plots
-from .curves import calibration_curve
-from .decisions import net_benefit_table, read_thresholds, threshold_table, usual_thresholds
+from .calibration_and_roc import calibration_curve
 from .heldout import Heldout
 from .measures import measure_table
+from .net_benefit import net_benefit_table, read_thresholds, threshold_table, usual_thresholds
 from .stability import Stability
 
 if TYPE_CHECKING:

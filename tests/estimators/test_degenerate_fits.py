@@ -10,9 +10,9 @@ from scipy import sparse
 
 import auxtrans
 from auxtrans import sites
-from auxtrans.estimators.adaptive.selection import select_forward
+from auxtrans.estimators.adaptive.relaxed_direction import select_forward
 from auxtrans.families.binomial import BINOMIAL
-from auxtrans.validation.curves import calibration_curve
+from auxtrans.validation.calibration_and_roc import calibration_curve
 from auxtrans.validation.heldout import Heldout
 
 FAMILIES = ["binomial", "gaussian", "poisson"]

@@ -7,7 +7,7 @@ import subprocess
 
 import pandas as pd
 
-from auxtrans.data.labels import label_of
+from auxtrans.data.level_matching import label_of
 
 FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
 FLAGS += " --disable-component-update --disable-sync --remote-debugging-pipe"

@@ -1,7 +1,7 @@
 """Our extension: an average of several directions, each weighed by its held-out loss."""
 
+from .auxiliary_index import INDEX_RIDGE, associations, filled_scores, normal_scores
 from .directions import RIDGE_GRID, FittedDirection
-from .index import INDEX_RIDGE, associations, filled_scores, normal_scores
 from .method import fit_adaptive, latent_sd, shared_folds
 
 __all__ = [

@@ -13,7 +13,7 @@ from ..estimates import Curve
 from ..folds import training_rows
 from ..setup import ProblemLayout, Setup
 from ..tuning import QUICK, Grid, fastest_solver, tune
-from .selection import select_forward
+from .relaxed_direction import select_forward
 
 RIDGE_GRID = Grid(14, patience=2, depth=3e-3, start=0.2)
 #: A design with more rows and more columns than this is not rotated.

@@ -22,9 +22,9 @@ from ..cutting import TARGET
 from ..estimates import Component, Direction, Estimate
 from ..sample import Sample
 from ..setup import ProblemLayout, Setup
+from .auxiliary_index import Index, build_index
 from .directions import Basis, FittedDirection, penalised, relaxed
-from .index import Index, build_index
-from .shortening import shortened_rule
+from .sparse_rule import shortened_rule
 from .unshrunken import beyond_unpenalised, on_residuals, refit_unpenalised, with_adjusted_offset
 from .weighing import Judge, assess_borrowing
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Floats, Mask
 from ..estimates import Borrowing
 from ..heldout_loss import averaging_weights, behind_the_best, mean_and_se
-from ..rescaling import Rescaled, rescale
+from ..score_rescaling import Rescaled, rescale
 from ..setup import Setup
 from .directions import FittedDirection
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from formulaic.parser.types import ASTNode, Factor, OrderedSet, Term, Token
 
-from .parsing import OPERATORS, Node, Section, error_at
+from .split_at_bar import OPERATORS, Node, Section, error_at
 
 #: A term, as the factors that it multiplies.
 Product: TypeAlias = tuple[Hashable, ...]

@@ -6,7 +6,7 @@ from ...errors import counted
 from ...fitting import Record, Training
 from ...formula import term_label
 from ...rule import FEWEST_ROWS
-from ..counts import FEW
+from ..count_suppression import FEW
 from ..markup import Html, joined, note, table, tag
 from ..term_counts import TermCounter
 

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from ...fitting import WITHHELD, Indicator, Record, Training
-from ..counts import FEW, SUPPRESSED, shareable_count, shareable_notes
+from ..count_suppression import FEW, SUPPRESSED, shareable_count, shareable_notes
 from ..markup import Html, joined, note, table, tag
 from .missing_values import missing_values
 

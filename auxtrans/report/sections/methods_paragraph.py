@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import counted
 from ...estimators import Pooling
 from ...fitting import UPDATES, Indicator, Record
-from ..counts import count_with_noun
+from ..count_suppression import count_with_noun
 from ..evidence import Evidence
 from ..markup import in_words
 from .data import by_auxiliary, shareable_event, shareable_event_count

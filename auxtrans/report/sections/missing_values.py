@@ -8,7 +8,7 @@ import numpy as np
 
 from ...fitting import Record, Training
 from ...rule import FEWEST_ROWS
-from ..counts import are_few, cell_text, cells_to_suppress, shareable_count
+from ..count_suppression import are_few, cell_text, cells_to_suppress, shareable_count
 from ..markup import Html, joined, note, table, tag
 
 #: The table lists no more covariates than this.

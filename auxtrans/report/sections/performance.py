@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...rule import FEWEST_ROWS
 from ...validation import FEW_IN_CLASS, MEASURES
-from ..counts import SUPPRESSED, count_with_noun, shareable_count, shareable_notes
+from ..count_suppression import SUPPRESSED, count_with_noun, shareable_count, shareable_notes
 from ..evidence import Evidence
 from ..markup import Html, alert, joined, note, table, tag
 from .figures import figures

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
 
 import auxtrans
-from auxtrans.estimators.adaptive.index import build_index
-from auxtrans.estimators.adaptive.selection import select_forward
+from auxtrans.estimators.adaptive.auxiliary_index import build_index
+from auxtrans.estimators.adaptive.relaxed_direction import select_forward
 
 
 def planted(n, seed, p=40, dense=False):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from .labels import fold, parse_number
+from .level_matching import fold, parse_number
 
 _NEGATION = r"no|not|non|none|never|neither|nil|without|w/o|free|absent|absence|negative|neg|false"
 #: "Unstable" is a negation only beside "Stable", and "Inpatient" is none beside "Outpatient".

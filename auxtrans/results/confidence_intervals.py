@@ -228,7 +228,7 @@ class DebiasedResults:
         statsmodels.iolib.summary.Summary
         """
         from ..display import text_tables
-        from .debiased_tables import lay_out_coefficients, lay_out_header
+        from .interval_tables import lay_out_coefficients, lay_out_header
 
         limits = self.conf_int(alpha)
         columns = {

@@ -16,7 +16,7 @@ from ..inference import INTERCEPT_COLUMN, debias, differences
 from ..options import design_columns
 from ..runtime import workers
 from .base import ResultsBase
-from .debiased import DebiasedResults
+from .confidence_intervals import DebiasedResults
 
 if TYPE_CHECKING:
     from ..solvers import convex

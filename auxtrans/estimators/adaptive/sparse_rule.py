@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Matrix
 from ...solvers import regress
-from ..forward import ALIASED, ColumnMoments, ForwardRegression
+from ..forward_selection import ALIASED, ColumnMoments, ForwardRegression
 from ..sample import Sample
 from ..setup import Setup
 from .directions import FittedDirection

@@ -16,7 +16,7 @@ from ..data import Remarks
 from ..errors import FormulaError, listing
 from . import hints, python_syntax
 from .backend.algebra import Algebra
-from .backend.parsing import Section, Token, error_at, is_dot, split
+from .backend.split_at_bar import Section, Token, error_at, is_dot, split
 from .expressions import Expression, unknown_column
 
 

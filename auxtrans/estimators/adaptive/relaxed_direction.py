@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints, Matrix, squared
-from ..forward import ColumnMoments, ForwardRegression
+from ..forward_selection import ColumnMoments, ForwardRegression
 
 #: A column enters while its squared score statistic is above this times the log of their count.
 ENTRY = 1.7

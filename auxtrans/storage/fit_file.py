@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators import METHODS, Component, Estimate, cautions, estimates, methods
+from ..estimators import METHODS, Component, Estimate, estimates, methods, negative_transfer
 from ..fitting import WITHHELD, Indicator, Record, SiteUse
 from ..rule import Rule
 from . import version1
@@ -265,7 +265,9 @@ def from_content(content: Field, context: Mapping[str, Any]) -> Record:
         indicators=indicators,
         estimate=_read_estimate(fit, rule, sorted(set(origins) - {-1})),
         notes=fit["notes"].texts(distinct=False),
-        trouble_signs=tuple(each.text(cautions.TROUBLE_SIGNS) for each in fit["signs"].items()),
+        trouble_signs=tuple(
+            each.text(negative_transfer.TROUBLE_SIGNS) for each in fit["signs"].items()
+        ),
         sites=tuple(map(_read_site, fit["sites"].items())),
         settings=_read_settings(fit["settings"]),
     )

@@ -8,7 +8,7 @@ from ..display import plots
 from ..errors import check_count, reject_unknown
 from ..validation import Heldout
 from ..validation import plots as performance_plots
-from .describing import Describing
+from .summary_methods import Describing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,8 +16,8 @@ import numpy as np
 from ..arrays import Floats, Ints, dense_columns
 from ..estimators import Scaling, Setup
 from .estimability import Estimability
-from .estimate_and_se import OneStep, debias_coefficient, debias_intercept
 from .initial_fit import EVENTS_PER_COLUMN, initial_fit
+from .standard_errors import OneStep, debias_coefficient, debias_intercept
 from .surrogate import stand_in
 from .working_model import WorkingModel
 

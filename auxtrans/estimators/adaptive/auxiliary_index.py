@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from ...arrays import Floats, Ints, Mask
 from ...solvers import ridge_regressions
 from ..folds import training_rows
-from ..orientation import FEWEST_COMMON_ROWS
+from ..reversed_auxiliaries import FEWEST_COMMON_ROWS
 from ..sample import Sample
 
 #: The ridge penalty on each normal score's coefficient, against the summed loss.

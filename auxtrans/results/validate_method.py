@@ -7,7 +7,7 @@ from typing import Any
 from ..design import UNSEEN
 from ..errors import OptionError, check_choice, check_count
 from ..runtime import resolve_seed
-from ..validation import CrossValidator, Validation, runner, validate_externally
+from ..validation import CrossValidator, Validation, parallel_runner, validate_externally
 from .base import ResultsBase, refuse_without_data
 
 
@@ -87,7 +87,7 @@ class Validating(ResultsBase):
             raise OptionError(f"The first argument is for new patients. Write folds={data}.")
         if data is not None:
             _refuse_splitting(folds, repeats, leave_out)
-            runner.check_idle_runner(random_state, n_jobs, client, progress)
+            parallel_runner.check_idle_runner(random_state, n_jobs, client, progress)
             scored = self._score_rows(data, endog, weights, offset, unseen)
             return validate_externally(
                 self._record,
