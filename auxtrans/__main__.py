@@ -15,11 +15,11 @@ from .rule import FEWEST_ROWS
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("auxtrans", description="Take part in an auxtrans study.")
-    about = "Answer a lead hospital's plan from your own patients. No patient's row is written."
+    about = "Answer a lead hospital's plan from your own patients. It writes sums, not rows."
     commands = parser.add_subparsers(dest="command", required=True)
     reply = commands.add_parser("reply", help=about, description=about)
     reply.add_argument("plan", help="the file that the lead sent")
-    reply.add_argument("data", help="your patients: CSV, Excel, Stata or SPSS")
+    reply.add_argument("data", help="your patients: CSV, Excel, Stata, SPSS or SAS")
     reply.add_argument("--site", required=True, help="your site's name")
     reply.add_argument(
         "-o", "--out", "--output", help="the file to write; by default reply-SITE.json"
@@ -28,7 +28,13 @@ def _parser() -> argparse.ArgumentParser:
         "--min-count",
         type=int,
         default=FEWEST_ROWS,
-        help="the fewest patients behind any figure (default %(default)s)",
+        help="the fewest patients in a group that sums are sent of (default %(default)s)",
+    )
+    reply.add_argument("--id", help="the column that tells patients apart, if some have many rows")
+    reply.add_argument(
+        "--epsilon",
+        type=float,
+        help="add noise, so that the reply is differentially private at this epsilon, such as 4",
     )
     reply.add_argument("--sheet", help="a workbook's sheet, if several have the plan's columns")
     reply.add_argument("--encoding", help="a text file's encoding, if the guess is wrong")
@@ -79,6 +85,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 options.data,
                 options.site,
                 min_count=options.min_count,
+                epsilon=options.epsilon,
+                id=options.id,
                 sheet=options.sheet,
                 encoding=options.encoding,
             )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -92,11 +92,3 @@ class FactorValues:
         computed = {factor: values[rows] for factor, values in self.computed.items()}
         codes = {factor: each[rows] for factor, each in self.codes.items()}
         return FactorValues(take_rows(self.numbers, rows), computed, codes)
-
-    def without_rare_levels(self, least: int) -> FactorValues:
-        """Count a level that fewer than ``least`` of these rows have as their commonest."""
-        merged = {}
-        for factor, codes in self.codes.items():
-            counts = np.bincount(codes)
-            merged[factor] = np.where(counts[codes] < least, counts.argmax(), codes)
-        return replace(self, codes=merged)

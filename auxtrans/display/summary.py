@@ -178,6 +178,11 @@ def _sites(record: Record, notes: list[str]) -> TextTable | None:
         for each in record.sites
         if each.against
     ]
+    if private := [f"{each.name!r} ({each.epsilon:g})" for each in record.sites if each.epsilon]:
+        notes.append(
+            f"Private replies, with their epsilon: {', '.join(private)}. Their counts of rows have "
+            "noise, and each was given less weight for its noise."
+        )
     rows = [
         [
             site.name,

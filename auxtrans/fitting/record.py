@@ -60,6 +60,7 @@ class SiteUse:
     withheld: int  #: design columns
     replaced: int  #: figures that stood in for ones with a small cell
     agreement: float  #: a z statistic, along the other sites' direction
+    epsilon: float | None = None  #: of a differentially private reply
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 The lead calls :func:`plan`, each site calls :func:`reply`, and the lead calls :func:`fit`.
 """
 
-from .lead import fit, refine
+from .lead_fit import fit, refine
 from .planning import plan
 from .plans import Plan, load_plan
 from .replies import Reply, load_reply

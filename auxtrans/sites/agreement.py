@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Mask
-from .summary_statistics import Derivatives
+from .derivatives import Derivatives
 
 #: An outcome whose z statistic along the others' direction is below this is left out.
 _AGAINST_Z = -2.5

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from .summary_statistics import Derivatives
+from .derivatives import Derivatives
 
 #: Most of the lead's correlations are chance, so each moves this many standard errors towards 0.
 _CHANCE_Z = 2.5

@@ -14,10 +14,11 @@ from ..errors import DataError, FormulaError, StorageError
 from ..formula import safety
 from ..rule import supporting_rows
 from ..storage import rule_schema, version2
+from .derivatives import Derivatives
 from .plans import Plan
+from .quartile_levels import centred_levels, quartile_levels
 from .rare_levels import veil_design
 from .replies import Reply
-from .summary_statistics import centred_levels, quartile_levels
 
 #: Two sites of one size do not have this many equal means by chance.
 _CONCLUSIVE_MEANS = 5
@@ -105,13 +106,15 @@ def read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
 def is_from_these_rows(reply: Reply, data: Dataset) -> bool:
     """Tell whether a reply is from the lead's own rows, as most of its figures match theirs."""
     figures = reply.figures
+    if not isinstance(figures, Derivatives):  # noise hides whose rows they were
+        return False
     same_mean = np.isclose(figures.mean, data.x.mean(axis=0)[figures.columns], rtol=_MEAN_RTOL)
     if reply.rows != len(data.y) or same_mean.mean() <= 0.5:
         return False
     if same_mean.sum() >= _CONCLUSIVE_MEANS:
         return True
     # The means of a few indicators can agree by chance, so the outcomes must agree too.
-    levels = quartile_levels(np.vstack([data.y, data.aux]), max(reply.min_count, 1))
+    levels = quartile_levels(np.vstack([data.y, data.aux]))
     association = centred_levels(levels) @ as_dense(data.x[:, figures.columns])
     same_association = np.isclose(figures.association, association, atol=_ASSOCIATION_ATOL)
     return bool(same_association[figures.outcomes_sent].mean() > 0.5)

@@ -2,42 +2,78 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..data import Remarks
+from ..arrays import Floats, Ints, as_dense
+from ..data import Column, Remarks, Sheet, column_types, match_levels
 from ..design import Cohort, Dataset, Reading, Variable, formula_context, readers
 from ..errors import OptionError, check_count
 from ..estimators import Scaling, learn_scaling
 from ..options import FitOptions
 from ..rule import FEWEST_ROWS, rounded_centre
 from ..runtime import resolve_seed
+from .lead_figures import Bounds, Measurement, OutcomeCuts
 from .lead_rows import enough_rows_differ, lead_dataset
 from .plans import MOST_COLUMNS, Plan, as_sent
 from .rare_levels import veil_design, veil_variable
+from .units import numeric_columns
 
 
 def checked_penalty(lambda_pool: Any) -> float | None:
     """Return ``lambda_pool`` as one number, or None."""
     if lambda_pool is None:
         return None
-    if np.ndim(lambda_pool):
-        raise OptionError(f"lambda_pool must be one number, or None; got {lambda_pool!r}.")
-    FitOptions("unsplit", lambda_pool=lambda_pool)  # refuses what is not a penalty
+    is_number = isinstance(lambda_pool, numbers.Real) and not isinstance(lambda_pool, bool)
+    if not is_number or not 0 <= float(lambda_pool) < np.inf:
+        raise OptionError(f"lambda_pool must be one number from 0, or None; got {lambda_pool!r}.")
     return float(lambda_pool)
 
 
-def _auxiliaries(cohort: Cohort, data: Dataset) -> list[Variable]:
+def _auxiliaries(cohort: Cohort, sheet: Sheet) -> list[Variable]:
     """Learn how to read each of the formula's auxiliaries, even one that the lead lacks."""
-    sheet = cohort.sheet.take(data.rows)
     return [
         cohort.variable(factor, sheet, Remarks(), probe=False)
         for factor in cohort.formula.auxiliaries
     ]
+
+
+def _levels(column: Column) -> tuple[Any, ...]:
+    """List an auxiliary's labels in order, with any that are declared and that the lead lacks."""
+    _, levels = column_types.outcome_scale(column, Remarks())
+    if levels and column.declared:
+        declared = tuple(column.values.array.categories)
+        is_a_scale = column.values.array.ordered or len(declared) == 2
+        if is_a_scale and set(levels) <= set(declared):
+            unanswered = column_types.no_answers(declared)
+            levels = tuple(
+                level for level in declared if level in levels or level not in unanswered
+            )
+    return levels if len(levels) > 1 else ()
+
+
+def _outcome_cuts(column: Column, levels: tuple[Any, ...], min_count: int) -> OutcomeCuts:
+    """Find where a private reply cuts an auxiliary."""
+    if levels:
+        positions, _ = match_levels(column.labels(), levels)
+        values = np.where(positions < 0, np.nan, positions)
+    else:
+        values, _ = column_types.outcome_scale(column, Remarks())
+    return OutcomeCuts.of(values, bool(levels), min_count)
+
+
+def _measurements(draft: Plan, sheet: Sheet) -> dict[str, Measurement]:
+    """Describe each column of the lead's data that the formula reads as a number."""
+    described = {}
+    for name in numeric_columns(draft):
+        column = sheet.column(name)
+        if column.holds == "numbers" or name in draft.covariates.numbers:
+            described[name] = Measurement.of(column.numbers(), draft.min_count)
+    return {name: each for name, each in described.items() if each}
 
 
 def _rounded_moments(data: Dataset, scaling: Scaling, min_count: int) -> tuple[Floats, Floats]:
@@ -86,7 +122,7 @@ def plan(
     lead_data : DataFrame
         The lead's patients, who have the target.
     min_count : int
-        The fewest patients behind any figure, in the plan and in the replies. A site may raise it.
+        The fewest patients in a group that the plan or a reply tells of. A site may raise it.
     random_state : int, optional
         The seed of the lead's folds.
     lambda_pool : float, optional
@@ -112,9 +148,15 @@ def plan(
         cohort = readers.from_formula(formula, lead_data, None, constants, reading, remarks)
         data = lead_dataset(cohort, remarks)
     FitOptions("adaptive").resolve(data, formula)  # refuses now what could not be fitted later
-    auxiliaries = _auxiliaries(cohort, data)
+    sheet = cohort.sheet.take(data.rows)
+    auxiliaries = _auxiliaries(cohort, sheet)
+    columns = [auxiliary.read(sheet, Remarks()) for auxiliary in auxiliaries]
+    levels = [_levels(column) for column in columns]
+    cuts = [OutcomeCuts.of(data.y, bool(data.target.classes), min_count)]
+    cuts += [_outcome_cuts(*each, min_count) for each in zip(columns, levels, strict=True)]
     scaling = learn_scaling(data.x, np.ones(len(data.y)), np.ones(len(data.y), bool))
     mean, sd = _rounded_moments(data, scaling, min_count)
+    working = _first_working_set(data, scaling.scale, max_columns)
     draft = Plan(
         formula=formula,
         min_count=min_count,
@@ -126,8 +168,11 @@ def plan(
         auxiliaries=tuple(veil_variable(auxiliary, min_count) for auxiliary in auxiliaries),
         centre=mean,
         spread=sd,
-        working=_first_working_set(data, scaling.scale, max_columns),
+        working=working,
         w=np.zeros(len(mean)),
         signs=np.zeros(len(auxiliaries) + 1),
+        levels=tuple(levels),
+        measurements={},
+        bounds=Bounds.of(as_dense(data.x[:, working]), working, cuts, min_count),
     )
-    return as_sent(draft)
+    return as_sent(replace(draft, measurements=_measurements(draft, sheet)))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,10 +22,19 @@ from ..storage import (
     sparse_vector,
     version2,
 )
+from .lead_figures import Bounds, Measurement
 
 FILE = Format("auxtrans plan", "plan", 2, "Ask the lead to send it again.")
 #: The most columns that a Hessian may have, which bounds the size of a reply.
 MOST_COLUMNS = 300
+
+
+class Request(NamedTuple):
+    """What one round asks for. Its fields are those of :class:`Plan`."""
+
+    working: Ints
+    w: Floats
+    signs: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +47,7 @@ class Plan:
     round : int
         From 1.
     min_count : int
-        No figure may rest on fewer patients.
+        The fewest patients in any group that an exact reply gives a total of.
     change : float
         After :func:`refine`, the largest change in a standardised coefficient of the direction.
     """
@@ -58,9 +67,19 @@ class Plan:
     working: Ints  #: the columns that get a Hessian, the most wanted first
     w: Floats  #: where the derivatives are taken, on the covariates' own scale
     signs: Floats  #: of the target and the auxiliaries; all 0 until replies have settled them
+    #: The labels of each auxiliary, lowest first; none for a measurement, or if the lead lacks it.
+    levels: tuple[tuple[Any, ...], ...]
+    measurements: dict[str, Measurement]  #: of the data's numeric columns
+    bounds: Bounds | None  #: None if the plan cannot be answered privately
     round: int = 1
     change: float = 0.0
     earlier: tuple[str, ...] = ()  #: the identifiers of the rounds before
+    history: tuple[Request, ...] = ()  #: what they asked; empty in a plan from an earlier release
+
+    @property
+    def requests(self) -> tuple[Request, ...]:
+        """List what each round so far has asked, as far as that is known."""
+        return (*self.history, Request(self.working, self.w, self.signs))
 
     @property
     def outcomes(self) -> list[Variable]:
@@ -98,9 +117,11 @@ class Plan:
             "design": rule_schema.write_design(self.covariates),
             "centre": sparse_vector(self.centre, shown),
             "spread": sparse_vector(self.spread, shown),
-            "working": self.working.tolist(),
-            "w": sparse_vector(self.w),
-            "signs": self.signs.tolist(),
+            **_write_request(self.requests[-1]),
+            "history": [_write_request(request) for request in self.history],
+            "levels": [list(levels) for levels in self.levels],
+            "measurements": {name: asdict(each) for name, each in self.measurements.items()},
+            "bounds": self.bounds and self.bounds.content(),
         }
 
     @functools.cached_property
@@ -129,6 +150,22 @@ def outcome_names(plan: Plan, marked: Mask) -> tuple[str, ...]:
     return tuple(plan.outcomes[j].name for j in np.flatnonzero(marked))
 
 
+def _write_request(request: Request) -> dict[str, Any]:
+    return {
+        "working": request.working.tolist(),
+        "w": sparse_vector(request.w),
+        "signs": request.signs.tolist(),
+    }
+
+
+def _read_request(field: Field, width: int, outcomes: int) -> Request:
+    signs = field["signs"].numbers(outcomes)
+    working = field["working"].positions(width, increasing=False)
+    field["working"].require(0 < len(working) <= MOST_COLUMNS, f"at most {MOST_COLUMNS} columns")
+    field["signs"].require(np.isin(signs, (-1, 0, 1)).all(), "signs")
+    return Request(working, field["w"].vector(width), signs)
+
+
 def _read(field: Field) -> Plan:
     """Build a plan from a file's content, checking every field."""
     design = rule_schema.read_design(field["design"], {})
@@ -136,10 +173,12 @@ def _read(field: Field) -> Plan:
         rule_schema.read_variable(each, {}, needed=True) for each in field["auxiliaries"].items()
     )
     size = len(design.names)
-    signs = field["signs"].numbers(len(auxiliaries) + 1)
-    working = field["working"].positions(size, increasing=False)
-    field["working"].require(0 < len(working) <= MOST_COLUMNS, f"at most {MOST_COLUMNS} columns")
-    field["signs"].require(np.isin(signs, (-1, 0, 1)).all(), "signs")
+    outcomes = len(auxiliaries) + 1
+    request = _read_request(field, size, outcomes)
+    # Plans from earlier releases lack these keys, and "bounds".
+    history = field.get("history", []).items()
+    levels = field.get("levels", [[]] * len(auxiliaries)).items(len(auxiliaries))
+    measurements = field.get("measurements", {}).entries()
     plan = Plan(
         formula=field["formula"].text(),
         min_count=field["min_count"].count(),
@@ -151,12 +190,16 @@ def _read(field: Field) -> Plan:
         auxiliaries=auxiliaries,
         centre=field["centre"].vector(size, np.nan),
         spread=field["spread"].vector(size, np.nan),
-        working=working,
-        w=field["w"].vector(size),
-        signs=signs,
+        working=request.working,
+        w=request.w,
+        signs=request.signs,
+        levels=tuple(each.labels() for each in levels),
+        measurements={name: Measurement.read(each) for name, each in measurements.items()},
+        bounds=field.get("bounds").optional(lambda each: Bounds.read(each, size, outcomes)),
         round=field["round"].count(),
         change=field["change"].number(0),
         earlier=field["earlier"].texts(),
+        history=tuple(_read_request(each, size, outcomes) for each in history),
     )
     vars(plan)["_content"] = field.value  # so that its identifier is that of what was written
     return plan

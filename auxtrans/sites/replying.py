@@ -1,4 +1,4 @@
-"""What a site does: choose the columns that it may send, and answer the plan."""
+"""What a site does: read its rows, and answer the plan exactly or with noise."""
 
 from __future__ import annotations
 
@@ -7,122 +7,91 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
-from ..data import Remarks
-from ..design import Covariates
-from ..errors import OptionError, check_count
+from ..arrays import Mask
+from ..data import Remarks, Sheet
+from ..errors import OptionError, StorageError, check_count, counted, warn_of_unused
 from ..rule import FEWEST_ROWS
 from ..runtime import serial_blas
-from . import disclosure_limits
-from .coding import doubted_columns
+from .derivatives import Derivatives
+from .exact import ROWS_PER_COLUMN, Limit, exact_figures, sendable_levels
+from .patients import find_patients
 from .plans import Plan, as_plan, outcome_names
-from .replies import MOST_FIGURES, Reply
-from .site_rows import SiteRows, open_table, read_rows, too_few_rows
-from .summary_statistics import Derivatives, differentiate
-
-#: With fewer rows a site sends nothing about the columns outside its Hessian.
-_FEWEST_TO_SCREEN = 100
-#: A column's position, mean, variance and diagonal, which it has whatever the outcomes.
-_FIGURES_PER_COLUMN = 4
+from .private import NoisySums, check_epsilon, noisy_sums
+from .replies import Checks, Reply
+from .site_rows import SiteRows, cannot_reply, open_table, read_rows
+from .units import compare_measurements, doubted_columns
 
 
 @dataclass(frozen=True)
-class _ColumnsToSend:
-    """The design columns that a reply holds, and those that it does not."""
+class _Answer:
+    """What a reply says about the rows."""
 
-    columns: Ints
-    hessian_size: int  #: this many of the first columns get a Hessian
-    withheld: dict[str, Ints]  #: the others, by their key in ``REASONS``
-
-
-def _near_copies(x: Floats, levels: Floats, min_count: int) -> Mask:
-    """Mark the columns that nearly repeat an outcome, or an earlier column."""
-    outcomes = levels[~np.isnan(levels).all(axis=1)]
-    medians = np.nanmedian(outcomes, axis=1, keepdims=True).round()
-    filled = np.where(np.isnan(outcomes), medians, outcomes)
-    outcomes_then_columns = disclosure_limits.minus_usual_value(np.hstack([filled.T, x]))
-    return disclosure_limits.near_copies(outcomes_then_columns, min_count)[len(outcomes) :]
+    figures: Derivatives | NoisySums
+    outcomes_sent: Mask
+    withheld: dict[str, tuple[str, ...]]  #: by their key in ``REASONS``
+    doubted: Mask  #: the design columns that seem to be coded otherwise than the lead's
 
 
-def _room_outside_hessian(plan: Plan, rows: int, hessian_size: int) -> int:
-    """Count the further columns whose figures fit in a reply."""
-    if len(plan.working) >= len(plan.w) or rows < _FEWEST_TO_SCREEN:
-        return 0
-    per_outcome = 2 if plan.w.any() else 1  # an association, and in later rounds a gradient
-    per_column = _FIGURES_PER_COLUMN + len(plan.outcomes) * per_outcome
-    most_columns = (MOST_FIGURES - hessian_size**2 // 2) // per_column
-    return max(most_columns - hessian_size, 0)
+def _require_patients(rows: SiteRows, having: str, min_count: int) -> None:
+    fewest = ROWS_PER_COLUMN * max(min_count, 1)
+    if rows.patients.size < fewest:
+        raise cannot_reply(
+            f"it has {counted(rows.patients.size, 'patient')} with {having}, and a limit of "
+            f"{min_count} needs {fewest}",
+            rows.missing_counts,
+        )
 
 
-def _choose_columns(plan: Plan, rows: SiteRows, doubted: Mask, min_count: int) -> _ColumnsToSend:
-    """Choose the columns that are safe to send, the plan's working set first."""
-    x = rows.x
-    few = ~disclosure_limits.well_supported(x, min_count) & ~doubted
-    candidates = np.r_[plan.working, np.setdiff1d(np.arange(x.shape[1]), plan.working)]
-    candidates = candidates[~(few | doubted)[candidates]]
+def _exact_answer(plan: Plan, rows: SiteRows, min_count: int, remarks: Remarks) -> _Answer:
+    """Send every sum that the invariant allows."""
+    _require_patients(rows, "every covariate", min_count)
+    levels = sendable_levels(rows.outcomes.values, Limit(rows.patients, min_count))
+    rows = rows.with_some_outcome(levels, remarks)
+    _require_patients(rows, "an outcome that enough others differ in", min_count)
+    limit = Limit(rows.patients, min_count)
+    # Which levels are rare depends on the rows that are left.
+    x = rows.without_rare_levels(limit, remarks).design(plan)
+    doubted = doubted_columns(plan, x, False, remarks)
+    found = exact_figures(plan, x, rows.outcomes.values, doubted, limit, remarks)
+    if len(plan.requests) < plan.round:
+        remarks.warn(
+            "This plan is from an earlier release, and does not say what its earlier rounds asked. "
+            "So this reply is checked on its own, and not along with your earlier ones."
+        )
 
-    is_copy = _near_copies(x[:, candidates], rows.levels, min_count)
-    alike = candidates[is_copy]
-    candidates = candidates[~is_copy]
-
-    largest_hessian = len(x) // disclosure_limits.ROWS_PER_COLUMN
-    in_hessian = candidates[np.isin(candidates, plan.working)][:largest_hessian]
-    if min_count > 1 and len(in_hessian):
-        isolating = in_hessian[disclosure_limits.isolating_columns(x[:, in_hessian])]
-        alike = np.r_[alike, isolating]
-    in_hessian = in_hessian[~np.isin(in_hessian, alike)]
-
-    others = candidates[~np.isin(candidates, np.r_[in_hessian, alike])]
-    room = _room_outside_hessian(plan, len(x), len(in_hessian))
-    withheld = {
-        "few": np.flatnonzero(few),
-        "alike": alike,
-        "size": others[room:],
-        "coding": np.flatnonzero(doubted),
-    }
-    return _ColumnsToSend(np.r_[in_hessian, others[:room]], len(in_hessian), withheld)
-
-
-def _factor_positions(covariates: Covariates, columns: Ints) -> list[Ints]:
-    """Find, among the columns that are sent, the indicators of each categorical with several."""
-    factors = []
-    for (factor, *other_factors), span in covariates.spans().items():
-        if not other_factors and factor in covariates.levels and covariates.is_dummy_coded(factor):
-            positions = np.flatnonzero(np.isin(columns, span))
-            if len(positions) > 1:
-                factors.append(positions)
-    return factors
-
-
-def _figures(plan: Plan, rows: SiteRows, chosen: _ColumnsToSend, min_count: int) -> Derivatives:
-    """Compute the reply's figures for the chosen columns."""
-    if not len(chosen.columns):
-        raise too_few_rows(len(rows.x), min_count, "no covariate can be sent")
-    return differentiate(
-        rows.x[:, chosen.columns],
-        chosen.columns,
-        chosen.hessian_size,
-        rows.levels,
-        plan.signs,
-        plan.w,
-        min_count,
-        _factor_positions(plan.covariates, chosen.columns),
-    )
-
-
-def _withheld_names(
-    plan: Plan, chosen: _ColumnsToSend, has_outcome: Mask, outcomes_sent: Mask
-) -> dict[str, tuple[str, ...]]:
-    """Name the columns and outcomes that are not sent, under each reason that applies."""
-    withheld = {
-        reason: [plan.covariates.names[k] for k in columns]
-        for reason, columns in chosen.withheld.items()
-    }
-    withheld["few"] += outcome_names(plan, has_outcome & ~outcomes_sent)
-    absent = ~has_outcome
+    sent = found.figures.outcomes_sent
+    absent = ~rows.outcomes.present
     absent[0] = False  # a site is not expected to have the target
-    withheld["absent"] = list(outcome_names(plan, absent))
-    return {reason: tuple(names) for reason, names in withheld.items() if names}
+    columns = {**found.withheld, "coding": np.flatnonzero(doubted)}
+    withheld = {why: tuple(plan.covariates.names[k] for k in at) for why, at in columns.items()}
+    withheld["few"] += outcome_names(plan, rows.outcomes.present & ~sent)
+    withheld["absent"] = outcome_names(plan, absent)
+    withheld = {reason: names for reason, names in withheld.items() if names}
+    return _Answer(found.figures, sent, withheld, doubted)
+
+
+def _private_answer(plan: Plan, rows: SiteRows, epsilon: float, remarks: Remarks) -> _Answer:
+    """Send noisy sums. What is noticed in the rows goes only into warnings."""
+    if plan.bounds is None:
+        raise StorageError(
+            "This plan has no bounds on the rows, which a private reply needs. It is from an "
+            "earlier release, or from too few patients. Ask the lead to write it again."
+        )
+    x = rows.design(plan)
+    outcomes = rows.outcomes
+    with np.errstate(over="ignore", invalid="ignore"):  # any value at all must get a reply
+        doubted = doubted_columns(plan, x, True, remarks)
+    for j in np.flatnonzero(outcomes.present):
+        values = outcomes.values[j]
+        observed = values[~np.isnan(values)]
+        levels = np.searchsorted(plan.bounds.outcomes[j].cuts, observed)
+        if len(np.unique(levels)) == 1 < len(np.unique(observed)):
+            remarks.warn(
+                f"The plan cuts {plan.outcomes[j].name!r} where all your values are on one side, "
+                "so it tells the lead nothing. Check its units, or recode it as 0 and 1."
+            )
+    sums = noisy_sums(x, outcomes.values, outcomes.present, rows.patients, plan.bounds, epsilon)
+    return _Answer(sums, outcomes.present, {}, doubted)
 
 
 def reply(
@@ -131,24 +100,34 @@ def reply(
     site: str,
     *,
     min_count: int = FEWEST_ROWS,
+    epsilon: float | None = None,
+    id: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> Reply:
-    """Answer a plan from one site's rows, none of which is in the answer.
+    """Answer a plan with sums over one site's patients.
+
+    By default the sums are exact, and are chosen so that none of their linear combinations gives a
+    covariate's total over fewer than ``min_count`` patients. With ``epsilon`` they have noise
+    instead, and the reply is differentially private.
 
     Parameters
     ----------
     plan : Plan or path
         What the lead sent.
     site_data : DataFrame or path
-        Every covariate and at least one outcome. A file may be CSV, Excel, Stata or SPSS.
+        Every covariate and at least one outcome. A file may be CSV, Excel, Stata, SPSS or SAS.
     site : str
         The site's name.
     min_count : int
-        The fewest patients behind any figure. The plan's limit holds if it is higher.
+        The fewest patients in such a group. The plan's limit holds if it is higher.
+    epsilon : float, optional
+        Make the reply (ε, δ)-differentially private, with δ = 1e-6. A smaller ε adds more noise;
+        4 costs little accuracy. It needs the ``privacy`` extra.
+    id : str, optional
+        The column that tells patients apart, if a patient may have several rows.
     sheet, encoding : str, optional
-        A workbook's sheet, or a text file's encoding. By default they are found from the plan's
-        names.
+        A workbook's sheet, or a file's encoding. By default they are found from the plan's names.
 
     Returns
     -------
@@ -159,20 +138,32 @@ def reply(
     check_count("min_count", min_count, 0)
     if not isinstance(site, str | int | np.integer) or not str(site).strip():
         raise OptionError(f"site must be the site's name; got {site!r}.")
-    min_count = max(int(min_count), plan.min_count)
+    private = epsilon is not None
+    if private:
+        epsilon = check_epsilon(epsilon)
+        if min_count != FEWEST_ROWS:
+            warn_of_unused({"min_count": min_count}, "noise protects a reply with epsilon")
+    min_count = 0 if private else max(int(min_count), plan.min_count)
+
     with Remarks() as remarks, serial_blas():
         table = open_table(plan, site_data, sheet, encoding, remarks)
-        rows = read_rows(plan, table, min_count, remarks)
-        doubted = doubted_columns(plan, rows.x, remarks)
-        chosen = _choose_columns(plan, rows, doubted, min_count)
-        figures = _figures(plan, rows, chosen, min_count)
+        patients = find_patients(table, id, plan.covariates.columns, private, remarks)
+        cells = Sheet(table)
+        rows = read_rows(plan, cells, patients, private, remarks)
+        if epsilon is None:
+            answer = _exact_answer(plan, rows, min_count, remarks)
+        else:
+            answer = _private_answer(plan, rows, epsilon, remarks)
+        doubted = [plan.covariates.names[k] for k in np.flatnonzero(answer.doubted)]
+        means = compare_measurements(plan, cells, doubted, remarks)
     return Reply(
         site=str(site).strip(),
         plan=plan.identifier,
         round=plan.round,
         min_count=min_count,
-        outcomes=outcome_names(plan, figures.outcomes_sent),
-        withheld=_withheld_names(plan, chosen, rows.has_outcome, figures.outcomes_sent),
-        figures=figures,
+        outcomes=outcome_names(plan, answer.outcomes_sent),
+        withheld=answer.withheld,
+        figures=answer.figures,
         notes=remarks.notes,
+        checks=Checks(rows.outcomes.orders, means, has_id=id is not None),
     )

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Mask, as_dense
-from ..data import Remarks, Sheet, Table, read_file
-from ..design import describe_missing, read_auxiliary
-from ..errors import DataError, counted, listing, suggestion, warn_of_unused
-from .coding import check_labels, expected_labels
-from .disclosure_limits import ROWS_PER_COLUMN
+from ..arrays import Floats, as_dense
+from ..data import Remarks, Sheet, Table, as_frame, read_file
+from ..design import FactorValues, describe_missing
+from ..errors import DataError, counted, listing, warn_of_unused
+from ..formula import label
+from . import yes_and_no
+from .exact import Limit
+from .labels import check_labels, expected_labels, labels_or_indicators
+from .patients import Patients
 from .plans import Plan
-from .summary_statistics import quartile_levels
+from .site_outcomes import SiteOutcomes, read_outcomes
 
 #: Rows left out for missing values get a warning, not a note, if less than this share remains.
 _COMPLETE_SHARE_TO_WARN = 0.9
@@ -23,65 +26,63 @@ _COMPLETE_SHARE_TO_WARN = 0.9
 
 @dataclass(frozen=True)
 class SiteRows:
-    """A site's usable rows: those with every covariate, or its fill, and some outcome."""
+    """A site's rows that have every covariate, or its fill."""
 
-    x: Floats  #: every design column
-    levels: Floats  #: outcomes by rows, as ``quartile_levels`` gives them
-    has_outcome: Mask  #: which of the plan's outcomes the site's data have
+    covariates: FactorValues
+    outcomes: SiteOutcomes
+    patients: Patients
+    missing_counts: dict[str, int]  #: of each covariate
 
+    def design(self, plan: Plan) -> Floats:
+        """Build every design column."""
+        return as_dense(plan.covariates.assemble(self.covariates))
 
-def too_few_rows(rows: int, min_count: int, consequence: str) -> DataError:
-    """Make the error of a site that cannot reply."""
-    return DataError(
-        f"This site cannot reply: with {counted(rows, 'usable row')}, {consequence} while every "
-        f"figure rests on at least {min_count} patients. Check for missing values, or tell the "
-        "lead to fit without this site."
-    )
+    def with_some_outcome(self, levels: Floats, remarks: Remarks) -> SiteRows:
+        """Take these ``levels`` for the outcomes, and leave out the rows that have none."""
+        usable = np.flatnonzero(~np.isnan(levels).all(axis=0))
+        if left_out := levels.shape[1] - len(usable):
+            remarks.note(f"Left out {counted(left_out, 'row')} with no outcome that can be sent.")
+        return replace(
+            self,
+            covariates=self.covariates.take(usable),
+            outcomes=replace(self.outcomes, values=levels[:, usable]),
+            patients=self.patients.take(usable),
+        )
+
+    def without_rare_levels(self, limit: Limit, remarks: Remarks) -> SiteRows:
+        """Count a level that few patients have as the commonest, so no subtraction finds it."""
+        merged = {}
+        for factor, codes in self.covariates.codes.items():
+            rare = [code for code in np.unique(codes) if not limit.is_met_by(codes == code)]
+            merged[factor] = np.where(np.isin(codes, rare), np.bincount(codes).argmax(), codes)
+            if rare:
+                remarks.note(
+                    f"In {listing([label(factor)])}, a level that fewer than {limit.min_count} "
+                    "patients have counts as the commonest.",
+                    "rare level",
+                    label(factor),
+                )
+        return replace(self, covariates=replace(self.covariates, codes=merged))
 
 
 def open_table(
-    plan: Plan, site_data: Any, sheet: str | None, encoding: str | None, remarks: Remarks
+    plan: Plan,
+    site_data: Any,
+    sheet: str | None,
+    encoding: str | None,
+    remarks: Remarks,
 ) -> Table:
     """Take a frame or read a file, and check that it has the plan's covariates."""
     if isinstance(site_data, str | os.PathLike):
+        name = os.fspath(site_data)
         frame = read_file(site_data, expected_labels(plan), remarks, sheet, encoding)
-        table = Table(frame, os.fspath(site_data))
     else:
         warn_of_unused({"sheet": sheet, "encoding": encoding}, "site_data is not a file")
-        table = Table(site_data, "site_data")
+        name = "site_data"
+        frame = as_frame(site_data, name)
+    table = Table(yes_and_no.translate(frame, labels_or_indicators(plan), remarks), name)
     table.require(plan.covariates.columns, plan.columns)
     return table
-
-
-def _report_absent_auxiliary(plan: Plan, name: str, sheet: Sheet, remarks: Remarks) -> None:
-    """Note that the site lacks an auxiliary, or warn if a column has nearly its name."""
-    other_columns = set(sheet.data.names).difference(plan.columns)
-    hint = suggestion(name, other_columns)
-    report = remarks.warn if hint else remarks.note
-    report(f"The data have no auxiliary {name!r}.{hint}")
-
-
-def _read_outcomes(plan: Plan, sheet: Sheet, remarks: Remarks) -> tuple[Floats, Mask]:
-    """Read the target and the auxiliaries, and mark those that the site has."""
-    values = np.full((len(plan.outcomes), len(sheet)), np.nan)
-    present = np.zeros(len(plan.outcomes), bool)
-    for j, outcome in enumerate(plan.outcomes):
-        is_target = j == 0
-        present[j] = all(name in sheet.data for name in outcome.columns)
-        if present[j] and is_target:
-            values[j] = plan.target.values([outcome.read(sheet, remarks)])
-        elif present[j]:
-            _, values[j] = read_auxiliary(outcome.read(sheet, remarks), sheet, remarks)
-        elif not is_target:
-            _report_absent_auxiliary(plan, outcome.name, sheet, remarks)
-    if not present.any():
-        names = listing([outcome.name for outcome in plan.outcomes], 12)
-        raise DataError(
-            f"The data have none of the plan's outcomes, {names}. Add at least one, under that "
-            "name."
-        )
-    remarks.withdraw("constant auxiliary")  # the reply lists it as withheld
-    return values, present
 
 
 def _report_missing_values(
@@ -96,30 +97,29 @@ def _report_missing_values(
     report(f"Left out the rows with missing values in {describe_missing(counts)}.")
 
 
-def read_rows(plan: Plan, table: Table, min_count: int, remarks: Remarks) -> SiteRows:
-    """Build the design and cut the outcomes, or refuse if too few rows are usable."""
-    fewest_rows = ROWS_PER_COLUMN * max(min_count, 1)
-    if len(table) < fewest_rows:
-        raise too_few_rows(len(table), min_count, "nothing can be sent")
-    sheet = Sheet(table)
+def cannot_reply(cause: str, missing_counts: dict[str, int]) -> DataError:
+    """Make the error of a site that has too little to send."""
+    remedy = "Tell"
+    if missing_counts:
+        remedy = f"Fill the missing values in {describe_missing(missing_counts, 3)}, or tell"
+    return DataError(
+        f"This site cannot reply: {cause}. {remedy} the lead to fit without this site."
+    )
+
+
+def read_rows(
+    plan: Plan, sheet: Sheet, patients: Patients, private: bool, remarks: Remarks
+) -> SiteRows:
+    """Read the covariates and the outcomes, and keep the rows that have every covariate."""
     check_labels(plan, sheet, remarks)
     complete = plan.covariates.read(sheet, remarks, unseen="commonest")
     for message in remarks.withdraw("unseen"):  # check_labels has warned if they are many
         remarks.note(message)
-    outcomes, has_outcome = _read_outcomes(plan, sheet, remarks)
-    levels = quartile_levels(outcomes[:, complete.rows], max(min_count, 1))
-    usable = ~np.isnan(levels).all(axis=0)
+    outcomes = read_outcomes(plan, sheet, private, remarks)
     missing_counts = complete.missing_counts
+    if complete.values is None:
+        raise cannot_reply("no row has every covariate", missing_counts)
     if missing_counts:
         _report_missing_values(plan, missing_counts, len(complete.rows), len(sheet), remarks)
-    if complete.values is None or usable.sum() < fewest_rows:
-        consequence = "no outcome can be sent"
-        if missing_counts:
-            consequence += f" (missing values: {describe_missing(missing_counts, 3)})"
-        raise too_few_rows(len(complete.rows), min_count, consequence)
-    if not usable.all():
-        remarks.note(f"Left out {counted(int((~usable).sum()), 'row')} with no outcome.")
-    # Which levels are rare depends on the rows that are left.
-    values = complete.values.take(np.flatnonzero(usable)).without_rare_levels(min_count)
-    x = as_dense(plan.covariates.assemble(values))
-    return SiteRows(x, levels[:, usable], has_outcome)
+    outcomes = replace(outcomes, values=outcomes.values[:, complete.rows])
+    return SiteRows(complete.values, outcomes, patients.take(complete.rows), missing_counts)

@@ -142,6 +142,7 @@ def _read_site(field: Field) -> SiteUse:
         replaced=field["replaced"].count(),
         name=field["name"].text(),
         agreement=field["agreement"].number(),
+        epsilon=field.get("epsilon").optional(Field.number),
     )
 
 

@@ -16,8 +16,9 @@ from ..arrays import Floats, Ints, as_dense
 from ..estimators import Scaling, Setup, adaptive, heldout_loss, rescale, tuning
 from ..solvers import PathSolver, Penalty, Problem
 from .agreement import LEAST_VARIANCE, SiteAgreement, Verdict
+from .derivatives import Derivatives
 from .hessians import completed_hessians
-from .summary_statistics import Derivatives, centred_levels, fitted_cuts, quartile_levels
+from .quartile_levels import centred_levels, fitted_cuts, quartile_levels
 
 #: Beyond the plan's own, this many columns with the strongest associations may enter.
 _CANDIDATES = 300
@@ -51,7 +52,7 @@ def _pooled_moments(lead: Scaling, sites: Sequence[Derivatives]) -> tuple[Floats
 
 def columns_sent(sites: Sequence[Derivatives]) -> Ints:
     """List the design columns that any site sent."""
-    return np.unique(np.concatenate([site.columns for site in sites]))
+    return np.unique(np.concatenate([np.empty(0, int), *(site.columns for site in sites)]))
 
 
 def pooled_scaling(lead: Scaling, sites: Sequence[Derivatives]) -> Scaling:
@@ -151,7 +152,7 @@ class Network:
         sample = setup.sample
         scale = setup.scaling.scale
         self._setup = setup
-        self._sites = sites
+        self.sites = sites
         self._site_rows = sum(site.rows for site in sites)
 
         associations = _associations(sites, scale)
@@ -169,7 +170,7 @@ class Network:
         self._columns = columns
         self._x = x - x.mean(axis=0)
         self._w = (w * scale)[columns]
-        self._levels = quartile_levels(np.vstack([target, sample.auxiliaries]), min_count=1)
+        self._levels = quartile_levels(np.vstack([target, sample.auxiliaries]))
         self._hessians = completed_hessians(sites, columns, self._x, scale)
         self.verdict = self._judge(associations, signs)
         if w.any():
@@ -180,7 +181,7 @@ class Network:
     def _judge(self, associations: Floats, signs: Floats) -> Verdict:
         """Test the sites' outcomes, after settling their signs if the plan has none."""
         centred = centred_levels(self._levels)
-        agreement = SiteAgreement(self._sites, associations, self._hessians, centred @ self._x)
+        agreement = SiteAgreement(self.sites, associations, self._hessians, centred @ self._x)
         if not signs.any():
             sample = self._setup.sample
             has_target = sample.has_target
@@ -212,7 +213,7 @@ class Network:
         the site's information.
         """
         kept = self.verdict.kept
-        information = np.array([site.information for site in self._sites])
+        information = np.array([site.information for site in self.sites])
         kept_information = information * kept
         shares = kept_information.sum(axis=1) / information.sum(axis=1)
         hessian = np.tensordot(shares, self._hessians, 1)

@@ -18,12 +18,13 @@ from ..options import FitOptions
 from ..results import AuxTransferResults
 from ..rule import Rule
 from ..runtime import serial_blas
+from .combining_replies import Network, columns_sent, pooled_scaling
+from .derivatives import Derivatives
+from .gathering import derivatives_of, gather_replies
 from .lead_rows import enough_rows_differ, is_from_these_rows, read_again
 from .planning import checked_penalty
 from .plans import Plan, as_plan, as_sent, outcome_names
-from .replies import Reply, gather_replies
-from .shared_direction import Network, columns_sent, pooled_scaling
-from .summary_statistics import Derivatives
+from .replies import Reply
 
 
 def _logit_to_link(setup: Setup) -> float:
@@ -51,20 +52,20 @@ def _adaptive_estimate(setup: Setup, network: Network) -> Estimate:
     return adaptive.fit_adaptive(setup, directions)
 
 
-def _site_use(plan: Plan, reply: Reply, z: Floats, kept: Mask) -> SiteUse:
+def _site_use(plan: Plan, reply: Reply, figures: Derivatives, z: Floats, kept: Mask) -> SiteUse:
     """Describe a site's part, given each of its outcomes' z statistic and whether it was kept."""
-    figures = reply.figures
     sent = figures.outcomes_sent
     used = sent & kept
     pooled_z = z[used] if used.any() else z[sent]
     return SiteUse(
         name=reply.site,
-        rows=figures.rows,
+        rows=reply.rows,
         outcomes=outcome_names(plan, used),
         against=outcome_names(plan, sent & ~kept),
         withheld=len(plan.w) - len(figures.columns),
         replaced=figures.replaced,
         agreement=float(pooled_z.sum() / np.sqrt(len(pooled_z))),
+        epsilon=reply.epsilon,
     )
 
 
@@ -96,22 +97,24 @@ class _NetworkFit:
         return record
 
     @property
-    def figures(self) -> list[Derivatives]:
-        """List each reply's figures."""
-        return [reply.figures for reply in self.replies]
+    def exact(self) -> list[Derivatives]:
+        """List the exact replies' figures. The others' means and variances are too noisy to use."""
+        figures = (reply.figures for reply in self.replies)
+        return [each for each in figures if isinstance(each, Derivatives)]
 
     @property
     def sent(self) -> Mask:
-        """Mark the design columns that some site sent."""
-        return np.isin(np.arange(len(self.plan.w)), columns_sent(self.figures))
+        """Mark the design columns that some site sent exactly."""
+        return np.isin(np.arange(len(self.plan.w)), columns_sent(self.exact))
 
     def set_up(self) -> tuple[Setup, Network]:
         """Standardise over all the sites, and reverse the lead's auxiliaries as they settle."""
         plan = self.plan
         sample, settings = self.options.resolve(self.data, plan.formula)
         setup = methods.set_up(sample, settings, methods.METHODS[self.options.method])
-        setup = replace(setup, scaling=pooled_scaling(setup.scaling, self.figures))
-        network = Network(setup, self.figures, plan.working, plan.w, plan.signs)
+        setup = replace(setup, scaling=pooled_scaling(setup.scaling, self.exact))
+        figures = derivatives_of(plan, self.replies, self.data.x)
+        network = Network(setup, figures, plan.working, plan.w, plan.signs)
         reverse = network.verdict.signs[setup.pooled.origin - TARGET] < 0
         return replace(setup, pooled=setup.pooled.turned(reverse)), network
 
@@ -133,10 +136,8 @@ class _NetworkFit:
             plan.formula, self.options.method, self.cohort, self.data, setup, estimate
         )
         verdict = network.verdict
-        uses = tuple(
-            _site_use(plan, reply, z, kept)
-            for reply, z, kept in zip(self.replies, verdict.agreement, verdict.kept, strict=True)
-        )
+        by_site = zip(self.replies, network.sites, verdict.agreement, verdict.kept, strict=True)
+        uses = tuple(_site_use(plan, *each) for each in by_site)
         return replace(
             record,
             rule=_with_sites_support(record.rule, self.sent, setup.scaling.floored),
@@ -210,6 +211,7 @@ def refine(plan: Any, lead_data: Any, replies: Any, *, lambda_pool: float | None
         round=previous.round + 1,
         change=float(np.abs((w - previous.w) * setup.scaling.scale).max()),
         earlier=(*previous.earlier, previous.identifier),
+        history=previous.requests,
     )
     return as_sent(draft)
 

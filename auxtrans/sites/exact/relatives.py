@@ -1,0 +1,90 @@
+"""Which columns are about the same thing, so that their sums are judged together.
+
+The levels of a categorical add up to one, and ``age - age:male`` is the women's age. So a term is
+judged along with every column that reads only the same inputs. Indicators that were made before the
+data were read are recognised by their values, and each counts as reading its relatives' inputs too.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+
+#: What a column was computed from.
+Sources: TypeAlias = frozenset[Hashable]
+#: The positions of a term's columns and its relatives', in increasing order.
+Relatives: TypeAlias = tuple[int, ...]
+
+#: An indicator joins a set if its empty cells would have held this many rows by chance.
+_LEAST_EXPECTED = 4.0
+
+
+def _empty_cell_expectations(indicators: Floats) -> Floats:
+    """Return the rows that independence would put in each pair's empty cells; 0 if it has none."""
+    rows = len(indicators)
+    expected = np.zeros((indicators.shape[1], indicators.shape[1]))
+    for a, b in itertools.product((indicators, 1 - indicators), repeat=2):
+        expected += (a.T @ b == 0) * np.outer(a.sum(axis=0), b.sum(axis=0)) / rows
+    np.fill_diagonal(expected, 0)
+    return expected
+
+
+def _logical_set(expected: Floats, first: int) -> Ints:
+    """Grow a set from one indicator, in which every two exclude or contain each other."""
+    members = [first]
+    while (joinable := np.flatnonzero((expected[members] > 0).all(axis=0))).size:
+        evidence = expected[members][:, joinable].sum(axis=0)
+        members.append(int(joinable[evidence.argmax()]))
+    beyond_chance = expected[np.ix_(members, members)].sum(axis=0) >= _LEAST_EXPECTED
+    return np.array(members)[beyond_chance]
+
+
+def linked_sources(indicators: Mapping[Hashable, Floats]) -> dict[Hashable, Sources]:
+    """For each of some 0/1 inputs, find those that act with it as one categorical."""
+    if not indicators:
+        return {}
+    sources = list(indicators)
+    expected = _empty_cell_expectations(np.transpose(list(indicators.values())))
+    links = {}
+    for k, source in enumerate(sources):
+        members = _logical_set(expected, k)
+        if k in members:
+            links[source] = frozenset(sources[member] for member in members)
+    return links
+
+
+def relatives(
+    sources: Mapping[int, Sources], links: Mapping[Hashable, Sources]
+) -> dict[int, Relatives]:
+    """For each column, list those that read nothing but its ``sources`` and their ``links``."""
+    # A column is filed under one of its sources, the least used, so that few need to be looked at.
+    uses = Counter(itertools.chain.from_iterable(sources.values()))
+    filed = defaultdict(list)
+    for column, own in sources.items():
+        filed[min(own, key=uses.__getitem__)].append(column)
+
+    found = {}
+    for column, own in sources.items():
+        wider = own.union(*(links.get(source, ()) for source in own))
+        nearby = itertools.chain.from_iterable(filed[source] for source in wider)
+        found[column] = tuple(sorted(other for other in nearby if sources[other] <= wider))
+    return found
+
+
+def widest(sets: Iterable[Relatives]) -> list[Relatives]:
+    """Leave out each set that lies within another, since judging that one covers it."""
+    kept: list[Relatives] = []
+    holders: dict[int, list[set[int]]] = defaultdict(list)
+    for members in sorted(set(sets), key=lambda each: (-len(each), each)):
+        if not any(holder.issuperset(members) for holder in holders[members[-1]]):
+            kept.append(members)
+            holder = set(members)
+            for member in members:
+                holders[member].append(holder)
+    return sorted(kept)

@@ -1,0 +1,72 @@
+"""The labels that a plan knows for each column, and whether a site's covariates have them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from ..data import UNKNOWN, Remarks, Sheet, match_levels
+from ..design import Covariates, Levels
+from ..errors import DataError, listing
+from ..formula import Code
+from .plans import Plan
+from .rare_levels import WITHHELD_LEVEL
+
+#: Shares of rows with unknown labels that get a warning, and an error.
+_UNKNOWN_SHARE_TO_WARN = 0.2
+_UNKNOWN_SHARE_TO_REFUSE = 0.9
+
+
+def _categorical_columns(covariates: Covariates) -> Iterator[tuple[object, Levels]]:
+    """Yield each data column that is a categorical, as it is or through ``C``, with its levels."""
+    for factor, levels in covariates.levels.items():
+        if not isinstance(factor, Code):
+            yield factor, levels
+            continue
+        expression = covariates.computed[factor].expression
+        if expression.transform == "C":
+            yield expression.columns[0], levels
+
+
+def expected_labels(plan: Plan) -> dict[str, Sequence[Any]]:
+    """Give the labels that the plan knows for each column; none for a number."""
+    labels: dict[str, Sequence[Any]] = dict.fromkeys(plan.columns, ())
+    for computed in plan.expressions:
+        labels.update({name: column.levels for name, column in computed.types.items()})
+    for name, levels in _categorical_columns(plan.covariates):
+        labels[str(name)] = levels.values
+    if plan.target.name in labels:
+        labels[plan.target.name] = plan.target.classes or ()
+    for auxiliary, known in zip(plan.auxiliaries, plan.levels, strict=True):
+        if auxiliary.name in labels and any(isinstance(level, str) for level in known):
+            labels[auxiliary.name] = known
+    return labels
+
+
+def labels_or_indicators(plan: Plan) -> dict[str, Sequence[Any]]:
+    """Give those labels, and 0 and 1 for a column of numbers that is not known to be measured."""
+    return {
+        name: known or (() if name in plan.measurements else (0, 1))
+        for name, known in expected_labels(plan).items()
+    }
+
+
+def check_labels(plan: Plan, sheet: Sheet, remarks: Remarks) -> None:
+    """Tell another coding from a level that the lead happens to lack."""
+    for name, levels in _categorical_columns(plan.covariates):
+        codes, unknown_labels = match_levels(sheet.column(str(name)).labels(), levels.values)
+        is_unknown = codes == UNKNOWN
+        observed = (codes >= 0) | is_unknown
+        share = is_unknown.sum() / max(observed.sum(), 1)
+        known = [level for level in levels.values if not WITHHELD_LEVEL.fullmatch(str(level))]
+        mismatch = (
+            f"{name!r} has {listing(unknown_labels)} in {share:.0%} of rows, but the plan knows "
+            f"{listing(known, 8)}."
+        )
+        if share > _UNKNOWN_SHARE_TO_REFUSE and len(known) > 1:
+            raise DataError(f"{mismatch} Recode it to the plan's labels.")
+        if share > _UNKNOWN_SHARE_TO_WARN:
+            remarks.warn(
+                f"{mismatch} Those rows count as its commonest level. If that is another coding, "
+                "recode it."
+            )

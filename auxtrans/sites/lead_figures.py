@@ -1,0 +1,168 @@
+"""Rounded figures about the lead's rows, which a plan carries for the sites to go by.
+
+Each is computed after the most extreme patients have been pulled in, and is then rounded. So none
+gives away one patient's value, or an exact count.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..estimators import cutting
+from ..rule import rounded_centre
+from ..storage import Field
+
+#: A private reply clips each row to this centile of the lead's row lengths. Clipping more would
+#: lose signal, and clipping less would need more noise.
+_RADIUS_CENTILE = 80
+#: The scale of an indicator. Its own standard deviation would make a rare one's rows long.
+_INDICATOR_SCALE = 0.5
+#: A private reply's centres and cuts are rounded to about these shares of a scale.
+_CENTRE_STEP = 0.5
+_CUT_STEP = 0.25
+
+
+def _significant(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def winsorised(values: Floats, min_count: int) -> Floats:
+    """Pull each column's ``min_count - 1`` highest and lowest values in to the next."""
+    ordered = np.sort(values, axis=0)
+    inner = min(max(min_count - 1, 0), (len(values) - 1) // 2)
+    return np.clip(values, ordered[inner], ordered[-1 - inner])
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Where a numeric column of the lead's data lies, so that a site can check its units."""
+
+    mean: float
+    sd: float
+    geometric_mean: float | None  #: None unless it is positive
+    is_signed: bool  #: some values are negative
+
+    @classmethod
+    def of(cls, values: Floats, min_count: int) -> Measurement | None:
+        """Describe a column, unless it is an indicator or few of its values differ."""
+        observed = values[np.isfinite(values)]
+        if len(observed) < 2 * min_count or np.isin(observed, (0, 1)).all():
+            return None
+        inner = winsorised(observed, min_count)
+        if not np.ptp(inner):
+            return None
+        is_positive = inner.min() > 0
+        return cls(
+            mean=_significant(float(rounded_centre(inner.mean(), inner.std())), 12),
+            sd=_significant(inner.std(), 1),
+            geometric_mean=_significant(np.exp(np.log(inner).mean()), 2) if is_positive else None,
+            is_signed=bool(inner.min() < 0),
+        )
+
+    @classmethod
+    def read(cls, field: Field) -> Measurement:
+        """Read what ``asdict`` gave."""
+        return cls(
+            mean=field["mean"].number(),
+            sd=field["sd"].number(np.finfo(float).tiny),
+            geometric_mean=field["geometric_mean"].optional(lambda each: each.number(0)),
+            is_signed=field["is_signed"].boolean(),
+        )
+
+
+@dataclass(frozen=True)
+class OutcomeCuts:
+    """Where a private reply cuts an outcome, and the level that stands for a missing value."""
+
+    cuts: tuple[float, ...]
+    usual_level: float
+
+    @classmethod
+    def of(cls, values: Floats, is_labelled: bool, min_count: int) -> OutcomeCuts:
+        """Cut at the lead's quartiles. An outcome that the lead lacks is taken to be 0 or 1."""
+        observed = values[~np.isnan(values)]
+        cuts = cutting.quartile_cuts(observed, np.ones(len(observed)))
+        if len(cuts) and not is_labelled:
+            cuts = _rounded_cuts(cuts, winsorised(observed, min_count))
+        if not len(cuts):
+            return cls((0.0,), 0.5)
+        levels = (observed > cuts[:, None]).sum(axis=0)
+        step = _CUT_STEP * len(cuts)
+        return cls(tuple(cuts.tolist()), float(np.round(levels.mean() / step) * step))
+
+    @classmethod
+    def read(cls, field: Field) -> OutcomeCuts:
+        """Read what ``asdict`` gave."""
+        cuts = field["cuts"].numbers()
+        usual_level = field["usual_level"].number(0)
+        field.require(len(cuts) >= max(usual_level, 1), "at least as many cuts as its usual level")
+        field["cuts"].require((np.diff(cuts) > 0).all(), "in order")
+        return cls(tuple(cuts.tolist()), usual_level)
+
+
+def _rounded_cuts(cuts: Floats, values: Floats) -> Floats:
+    """Round cuts to a power of two that is a fraction of the values' range between quartiles."""
+    width = np.ptp(np.quantile(values, (0.25, 0.75))) or values.std()
+    if not width:
+        return cuts[:0]
+    step = 2.0 ** np.floor(np.log2(_CUT_STEP * width))
+    return np.unique(np.round(cuts / step) * step + 0.0)
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """What limits one patient's part in a private reply. It is the same in every round."""
+
+    columns: Ints
+    centre: Floats
+    scale: Floats
+    radius: float  #: the greatest length of a standardised row
+    outcomes: tuple[OutcomeCuts, ...]
+
+    @classmethod
+    def of(
+        cls, x: Floats, columns: Ints, outcomes: Iterable[OutcomeCuts], min_count: int
+    ) -> Bounds | None:
+        """Find them from these design ``columns`` of the lead's rows; None if none will do."""
+        inner = winsorised(x, min_count)
+        is_indicator = np.isin(x, (0, 1)).all(axis=0)
+        sd = np.array([_significant(each, 1) for each in inner.std(axis=0)])
+        scale = np.where(is_indicator, _INDICATOR_SCALE, sd)
+        kept = is_indicator | (np.ptp(inner, axis=0) > 0)
+        if not kept.any():
+            return None
+        scale = scale[kept]
+        step = _CENTRE_STEP * scale
+        centre = np.round(inner[:, kept].mean(axis=0) / step) * step + 0.0
+        lengths = np.linalg.norm((inner[:, kept] - centre) / scale, axis=1)
+        radius = _significant(max(np.percentile(lengths, _RADIUS_CENTILE), 1), 2)
+        return cls(columns[kept], centre, scale, radius, tuple(outcomes))
+
+    def content(self) -> dict[str, Any]:
+        """Return what a plan's file holds."""
+        return {
+            "columns": self.columns.tolist(),
+            "centre": self.centre.tolist(),
+            "scale": self.scale.tolist(),
+            "radius": self.radius,
+            "outcomes": [asdict(each) | {"cuts": list(each.cuts)} for each in self.outcomes],
+        }
+
+    @classmethod
+    def read(cls, field: Field, width: int, outcomes: int) -> Bounds:
+        """Read what :meth:`content` gave, for a design of this ``width``."""
+        columns = field["columns"].positions(width, increasing=False)
+        scale = field["scale"].numbers(len(columns))
+        field["scale"].require(len(scale) and scale.min() > 0, "positive")
+        return cls(
+            columns=columns,
+            centre=field["centre"].numbers(len(columns)),
+            scale=scale,
+            radius=field["radius"].number(1),
+            outcomes=tuple(map(OutcomeCuts.read, field["outcomes"].items(outcomes))),
+        )

@@ -1,0 +1,71 @@
+"""Letting Yes and No serve for 1 and 0, and the other way round."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data import Remarks, event_wording, fold, match_levels, parse_number, read_column
+from ..design import MISSING_LEVEL
+from ..errors import listing
+
+#: Pairs of words for 0 and 1. The third is how REDCap exports a checkbox.
+_WORDS = (
+    ("no", "yes"),
+    ("n", "y"),
+    ("unchecked", "checked"),
+    ("absent", "present"),
+    ("negative", "positive"),
+)
+_MEANINGS = {word: meaning for pair in _WORDS for meaning, word in enumerate(pair)}
+
+
+def _meaning(label: Any) -> int | None:
+    """Read a label as 0 or 1, if it says no or yes."""
+    number = parse_number(label)
+    if number is not None:
+        return int(number) if number in (0, 1) else None
+    return _MEANINGS.get(fold(label))
+
+
+def denial_first(levels: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Swap two labels if the second denies the first, as Unchecked does Checked."""
+    is_backwards = len(levels) == 2 and event_wording.denies_the_event(levels[1], levels[0])
+    return levels[::-1] if is_backwards else levels
+
+
+def _translation(found: Sequence[Any], known: Sequence[Any]) -> dict[Any, Any]:
+    """Map a site's labels to the plan's two, if on both sides they all say no or yes."""
+    by_meaning = {_meaning(level): level for level in known if level != MISSING_LEVEL}
+    if set(by_meaning) != {0, 1} or len(set(known) - {MISSING_LEVEL}) != 2:
+        return {}
+    if any(_meaning(label) is None for label in found):
+        return {}
+    return {label: by_meaning[_meaning(label)] for label in found}
+
+
+def translate(
+    frame: pd.DataFrame, expected: Mapping[str, Sequence[Any]], remarks: Remarks
+) -> pd.DataFrame:
+    """Respell the columns that say yes and no otherwise than the ``expected`` labels do."""
+    translated = frame.copy(deep=False)
+    for position, (name, values) in enumerate(frame.items()):
+        known = expected.get(str(name), ())
+        wants_numbers = not any(isinstance(level, str) for level in known)
+        if not known or (wants_numbers and pd.api.types.is_numeric_dtype(values)):
+            continue
+        labels = read_column(str(name), values).labels()
+        _, unknown = match_levels(labels, known)
+        translation = _translation(labels.categories, known) if unknown else {}
+        if translation:
+            respelt = np.array([*translation.values(), np.nan], float if wants_numbers else object)
+            translated.isetitem(position, respelt[labels.codes])
+            remarks.note(
+                f"In {name!r}, {listing(translation)} was read as {listing(translation.values())}.",
+                f"translated {translation}",
+                str(name),
+            )
+    return translated
