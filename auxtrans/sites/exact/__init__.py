@@ -3,10 +3,10 @@
 Every figure is computed from sums over the patients: of a column, or of the product of two. The
 columns are the design's, the outcomes' levels, and the patterns of their missing values.
 
-1. Some columns are summed against all the others. No linear combination of those is other than 0
-   for only a few patients, so no covariate's total over a small group can be formed.
-2. For any two terms, take the table of their columns' totals and sums of products. No linear
-   combination within it rests on only a few patients.
+No linear combination may rest on fewer than ``min_count`` patients:
+
+1. of the columns that are summed against the others, over all rounds, or
+2. of the sums in one table, which has two terms' totals and the sums of their products.
 """
 
 from .figures import ExactFigures, exact_figures

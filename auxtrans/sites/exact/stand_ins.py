@@ -17,6 +17,8 @@ from .tables import Columns, Pair
 
 #: A small cell gives way this much less readily than another, and so only if it must.
 _STIFFNESS = 1e10
+#: A small cell is put this far below half the limit, so that it never looks like a true count.
+_OFF_CENTRE = 0.25
 #: Relatives whose variance along some direction is below this share are taken to be collinear.
 _COLLINEAR = 1e-6
 
@@ -46,7 +48,7 @@ def _from_contingency_table(
 
     margins = [np.maximum(np.bincount(codes), limit.min_count) for codes in (row_cell, column_cell)]
     start = np.outer(*margins).ravel() / rows
-    start[is_small] = np.minimum(start[is_small], (limit.min_count - 1) / 2)
+    start[is_small] = np.minimum(start[is_small], limit.min_count / 2 - _OFF_CENTRE)
     slack = np.sqrt(start / np.where(is_small, _STIFFNESS, 1))
 
     known = np.pad(sent, (1, 0), constant_values=True)  # the totals come first
