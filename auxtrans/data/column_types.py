@@ -86,7 +86,7 @@ def _names_scale_end(word: str) -> bool:
     return bool(_SCALE_END.search(fold(word)))
 
 
-def _missing_words(levels: Iterable[Any]) -> list[str]:
+def missing_words(levels: Iterable[Any]) -> list[str]:
     """List the levels, such as "N/A", that may stand for a missing value."""
     return [level for level in levels if isinstance(level, str) and fold(level) in _MISSING_WORDS]
 
@@ -265,7 +265,7 @@ def tidy_levels(
             "spellings",
             name,
         )
-    words = [word for word in _missing_words(levels) if word not in mentioned]
+    words = [word for word in missing_words(levels) if word not in mentioned]
     if words:
         remarks.warn(
             f"{name!r} has the level {listing(words)}, which was used as a level and not as a "
@@ -330,7 +330,7 @@ def outcome_labels(column: Column) -> pd.Categorical:
     if column.holds == "labels":
         labels = merge_spellings(labels)
     levels = list(labels.categories)
-    if words := _missing_words(levels):
+    if words := missing_words(levels):
         raise DataError(
             f"The outcome {name!r} holds the text {listing(words)}. If that marks a missing value, "
             "replace it with None; if not, rename it."

@@ -31,6 +31,17 @@ _CONTROL = re.compile(
 )
 #: Words that name a treated arm.
 _TREATED = re.compile(r"\b(treat\w*|intervention|active|experimental|drug|exposed|yes|true)\b")
+#: Answers to a question of yes or no, as forms in several languages word them.
+_YES = re.compile(r"y|yes|true|present|positive|checked|ja|oui|s[iíì]|sim|tak|ano|да|はい|是")
+_NO = re.compile(r"n|no|false|absent|negative|unchecked|nein|nee|ne[ij]?|non|não|nie|нет|いいえ|否")
+
+
+def yes_or_no(label: Any) -> bool | None:
+    """Read a label as yes or no, if that is all it says."""
+    word = fold(str(label))
+    if _YES.fullmatch(word):
+        return True
+    return False if _NO.fullmatch(word) else None
 
 
 def _words(label: Any) -> str:

@@ -13,7 +13,7 @@ from .level_matching import fold, label_of
 from .notes_and_warnings import Remarks
 
 #: How many rows are searched for the header, since a title may stand above it.
-_ROWS_SEARCHED = 30
+ROWS_SEARCHED = 30
 
 
 def _matches_by_row(rows: Iterable[Sequence[Any]], wanted: Collection[str]) -> list[int]:
@@ -21,7 +21,7 @@ def _matches_by_row(rows: Iterable[Sequence[Any]], wanted: Collection[str]) -> l
     names = {str(label_of(name)).casefold() for name in wanted}
     return [
         len(names.intersection(str(label_of(cell)).casefold() for cell in row))
-        for row in itertools.islice(rows, _ROWS_SEARCHED)
+        for row in itertools.islice(rows, ROWS_SEARCHED)
     ]
 
 
@@ -35,7 +35,7 @@ def _find_header(rows: Sequence[Sequence[Any]], wanted: Collection[str]) -> int:
     matches = _matches_by_row(rows, wanted)
     if not any(matches):
         raise DataError(
-            f"None of its first {_ROWS_SEARCHED} rows has any of the plan's columns, "
+            f"None of its first {ROWS_SEARCHED} rows has any of the plan's columns, "
             f"{listing(wanted)}. Check that it is the right file, and name its columns as the plan "
             "does."
         )
@@ -68,11 +68,12 @@ def _check_row_lengths(
                 f"Row {number} has {len(row)} cells, but the header has {width}. Put quotes around "
                 "cells that hold the separator."
             )
-    short_rows = sum(1 < len(row) < width and any(row) for row in rows)
+    numbered = enumerate(rows, first_row_number)
+    short_rows = [number for number, row in numbered if 1 < len(row) < width and any(row)]
     if short_rows:
         remarks.warn(
-            f"The file has {counted(short_rows, 'row')} with fewer cells than the header. Check "
-            "that it is whole."
+            f"The file has {counted(len(short_rows), 'row')} with fewer cells than the header (row "
+            f"{listing(short_rows)}). Check that it is whole."
         )
 
 

@@ -9,13 +9,14 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, listing
+from .level_matching import fold, ignores_case
 from .notes_and_warnings import Remarks
 
 #: The columns that are wanted, each with any labels that it is known to have.
 Labels = Mapping[str, Sequence[Any]]
 
 #: How programs write a missing value. One that is a column's known label stays a label.
-_MISSING_TEXTS = frozenset(
+MISSING_TEXTS = frozenset(
     {"", ".", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "#N/A", "#NULL!", "<NA>"}
 )
 
@@ -33,6 +34,13 @@ def _number_pattern(decimal_mark: str, thousands_mark: str) -> re.Pattern[str]:
 _NUMBER_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
+def with_missing_values(cells: pd.Series, levels: Sequence[Any]) -> pd.Series:
+    """Read text such as NA as a missing value, unless it is one of the column's known levels."""
+    words = {fold(level) for level in levels if isinstance(level, str) and ignores_case(level)}
+    texts = [text for text in MISSING_TEXTS if text not in levels and fold(text) not in words]
+    return cells.mask(cells.isin(texts))
+
+
 def with_numbers(
     cells: pd.DataFrame, labels: Labels, usual_mark: str, remarks: Remarks
 ) -> pd.DataFrame:
@@ -44,8 +52,7 @@ def with_numbers(
     possible_marks: dict[str, set[str]] = {}
     for name, values in cells.items():
         levels = labels.get(str(name), ())
-        is_missing = values.isin(_MISSING_TEXTS.difference(levels))
-        column = values.mask(is_missing)
+        column = with_missing_values(values, levels)
         columns.append(column)
         if name in labels and not any(isinstance(level, str) for level in levels):
             possible_marks[str(name)] = _possible_marks(column)

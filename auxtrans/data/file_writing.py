@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import secrets
 import shutil
@@ -15,12 +16,14 @@ def as_path(path: Any) -> Path:
     """Check a file name, and expand any ``~`` in it."""
     if not isinstance(path, str | os.PathLike):
         raise StorageError(f"path must be a file name; got {type(path).__name__}.")
-    return Path(path).expanduser()
+    return Path(os.path.expanduser(path))  # unlike Path's own, it accepts a name such as ~draft
 
 
 def write_atomically(path: Path, text: str) -> None:
     """Replace a file whole, or leave it as it was."""
-    path = path.resolve()
+    path = Path(os.path.realpath(path))  # unlike Path.resolve, it raises no error of its own
+    if os.path.isdir(path):
+        raise StorageError(f"Could not write {path}: it is a folder. Give the name of a file.")
     draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("x", encoding="utf-8") as file:
@@ -36,5 +39,5 @@ def write_atomically(path: Path, text: str) -> None:
             "writable and has room."
         ) from error
     finally:
-        if draft.exists():
+        with contextlib.suppress(OSError):  # it has been renamed, or was never made
             draft.unlink()

@@ -2,35 +2,28 @@
 
 from __future__ import annotations
 
-import csv
 import gzip
-import importlib
 import io
-import itertools
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..errors import AuxTransError, DataError, MissingExtraError, listing, warn_of_unused
-from .column_types import no_answers
+from ..errors import AuxTransError, DataError, listing, warn_of_unused
+from . import file_packages
+from .file_delimited import split_rows
 from .file_encodings import decode
-from .file_headers import header_matches, respell_names, table_under_header
+from .file_formats import FileFormat, other_format_error, recognise, refuse_other_formats
+from .file_headers import header_matches, table_under_header
 from .file_numbers import Labels, with_numbers
+from .file_packages import StoredTable, import_reader
+from .file_stored_tables import read_stored_table
 from .file_writing import as_path
-from .level_matching import match_levels, read_labels
 from .notes_and_warnings import Remarks
 
-# The bytes with which each kind of file begins.
-_XLSX_SIGNATURE = b"PK\x03\x04"
-_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_STATA_SIGNATURE = b"<stata_dta>"
-_SPSS_SIGNATURES = (b"$FL2", b"$FL3")
-_GZIP_SIGNATURE = b"\x1f\x8b"
-
-_DELIMITERS = (",", ";", "\t", "|")
+_WORKBOOK_ENGINES = {FileFormat.XLSX: "openpyxl", FileFormat.XLS: "xlrd"}
 
 
 def read_file(
@@ -40,82 +33,109 @@ def read_file(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, Excel, Stata or SPSS, recognised by content more than by name.
+    """Read every column of a CSV, Excel, Stata, SPSS or SAS file, recognised by its content.
 
     ``labels`` has the columns that are wanted, each with any labels that it is known to have.
     """
     file = as_path(path)
+    raw = _read_bytes(file)
+    file_format = recognise(raw)
     try:
-        return _read_any_format(file, labels, remarks, sheet, encoding)
+        return _read_as(file_format, file, raw, labels, remarks, sheet, encoding)
     except DataError as error:
         raise DataError(f"{file} cannot be used. {error}") from None
     except (AuxTransError, Warning):
         raise
-    except OSError as error:
+    except MemoryError:
         raise DataError(
-            f"Could not read {file}: {error.strerror or error}. Check the path."
+            f"{file} does not fit in memory. Save a copy with only the plan's columns."
         ) from None
     except Exception as error:  # each library has errors of its own
         raise DataError(
-            f"{file} is damaged, or is not CSV, Excel, Stata or SPSS ({error}). Save it again as "
-            "CSV."
+            f"{file} begins as {file_format.value} does, but could not be read ({error}). It may "
+            "be damaged or incomplete. Copy it again, or save it as CSV."
         ) from None
 
 
-def _read_any_format(
-    file: Path, labels: Labels, remarks: Remarks, sheet: str | None, encoding: str | None
-) -> pd.DataFrame:
-    """Recognise the format, and hand the file to its reader."""
-    raw = file.read_bytes()
-    is_workbook = raw.startswith((_XLSX_SIGNATURE, _XLS_SIGNATURE))
-    is_stata = file.suffix.lower() == ".dta" or raw.startswith(_STATA_SIGNATURE)
-    if not is_workbook:
-        warn_of_unused({"sheet": sheet}, "the file is not a workbook")
-    if is_workbook or is_stata:
-        warn_of_unused({"encoding": encoding}, "the file states its own")
-
-    if raw.startswith(_SPSS_SIGNATURES):
-        return _read_spss(file, labels, remarks, encoding)
-    if is_stata:
-        return _read_stata(file, labels, remarks)
-    if is_workbook:
-        return _read_workbook(raw, labels, remarks, sheet)
-    if raw.startswith(_GZIP_SIGNATURE):
-        raw = gzip.decompress(raw)
-    return _read_csv(raw, labels, remarks, encoding)
-
-
-def _import_optional(name: str) -> Any:
-    """Import a library of the "files" extra, or say how to install it."""
+def _read_bytes(file: Path) -> bytes:
     try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise MissingExtraError.of(name, "files") from error
+        if file.is_dir():
+            raise DataError(f"{file} is a folder. Give the file in it that holds the patients.")
+        raw = file.read_bytes()
+    except OSError as error:
+        raise DataError(
+            f"Could not read {file}: {error.strerror or error}. Check the path, and close the file "
+            "if another program has it open."
+        ) from None
+    if not raw.strip():
+        raise DataError(f"{file} is empty. Save the patients' table again.")
+    return raw
+
+
+def _read_as(
+    file_format: FileFormat,
+    file: Path,
+    raw: bytes,
+    labels: Labels,
+    remarks: Remarks,
+    sheet: str | None,
+    encoding: str | None,
+) -> pd.DataFrame:
+    """Hand the file to the reader of its format."""
+    if file_format is FileFormat.GZIP:
+        raw = _unpacked_text(raw)
+        file_format = FileFormat.TEXT
+    refuse_other_formats(raw, file_format)
+    if file_format in _WORKBOOK_ENGINES:
+        warn_of_unused({"encoding": encoding}, "the file states its own")
+        return _read_workbook(raw, _WORKBOOK_ENGINES[file_format], labels, remarks, sheet)
+    warn_of_unused({"sheet": sheet}, "the file is not a workbook")
+    if file_format is FileFormat.TEXT:
+        return _read_csv(raw, labels, remarks, encoding)
+    stored = _open_stored_table(file_format, file, raw, remarks)
+    return read_stored_table(stored, labels, remarks, encoding)
+
+
+def _unpacked_text(raw: bytes) -> bytes:
+    unpacked = gzip.decompress(raw)
+    inner_format = recognise(unpacked)
+    if inner_format is not FileFormat.TEXT:
+        raise DataError(f"It is {inner_format.value} inside a gzip archive. Unpack it first.")
+    return unpacked
+
+
+def _open_stored_table(
+    file_format: FileFormat, file: Path, raw: bytes, remarks: Remarks
+) -> StoredTable:
+    if file_format is FileFormat.STATA:
+        return file_packages.open_stata(raw)
+    if file_format is FileFormat.SPSS:
+        return file_packages.open_spss(file)
+    if file_format is FileFormat.SAS:
+        return file_packages.open_sas(file, remarks)
+    return file_packages.open_sas_transport(file, raw, remarks)
 
 
 def _read_csv(raw: bytes, labels: Labels, remarks: Remarks, encoding: str | None) -> pd.DataFrame:
-    """Read delimited text, with the delimiter that reveals the most of the plan's names."""
-    names_and_levels = itertools.chain(labels, *labels.values())
-    text = decode(raw, encoding, map(str, names_and_levels))
-
-    def rows(delimiter: str) -> Iterable[list[str]]:
-        lines = io.StringIO(text, newline=None)
-        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-    delimiter = max(_DELIMITERS, key=lambda each: header_matches(rows(each), labels))
-    cells = table_under_header(list(rows(delimiter)), labels, remarks)
+    text = decode(raw, encoding, labels)
+    rows, delimiter = split_rows(text, labels, remarks)
+    if "\0" in text and not header_matches(rows, labels):
+        raise other_format_error("in a format that was not recognised")
+    cells = table_under_header(rows, labels, remarks)
     usual_mark = "," if delimiter == ";" else "."
     return with_numbers(cells, labels, usual_mark, remarks)
 
 
-def _read_workbook(raw: bytes, labels: Labels, remarks: Remarks, sheet: str | None) -> pd.DataFrame:
+def _read_workbook(
+    raw: bytes, engine: str, labels: Labels, remarks: Remarks, sheet: str | None
+) -> pd.DataFrame:
     """Read the named sheet of an Excel workbook, or else the one with the plan's columns."""
-    engine = "openpyxl" if raw.startswith(_XLSX_SIGNATURE) else "xlrd"
-    _import_optional(engine)
-    frames = pd.read_excel(
-        io.BytesIO(raw), sheet_name=None, header=None, dtype=object, na_filter=False, engine=engine
-    )
-    sheets = {name: frame.to_numpy().tolist() for name, frame in frames.items()}
+    sheets = _read_sheets(raw, engine)
+    if not sheets:
+        raise DataError(
+            "No sheet was found in it, as happens with Excel's 'Strict Open XML' format. Save it "
+            "as an ordinary Excel workbook or as CSV."
+        )
     if sheet is None:
         sheet = _best_sheet(sheets, labels)
     elif sheet not in sheets:
@@ -126,61 +146,25 @@ def _read_workbook(raw: bytes, labels: Labels, remarks: Remarks, sheet: str | No
     return with_numbers(cells, labels, ".", remarks)
 
 
+def _read_sheets(raw: bytes, engine: str) -> dict[str, list[list[Any]]]:
+    import_reader(engine)
+    with warnings.catch_warnings():
+        # It warns of styles and drop-down lists, and of odd dates, which become missing values.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        frames = pd.read_excel(
+            io.BytesIO(raw), None, header=None, dtype=object, na_filter=False, engine=engine
+        )
+    return {name: frame.to_numpy().tolist() for name, frame in frames.items()}
+
+
 def _best_sheet(sheets: Mapping[str, Sequence[Sequence[Any]]], labels: Labels) -> str:
     """Name the sheet whose header has the most of the plan's names. A tie is refused."""
     matches = {name: header_matches(rows, labels) for name, rows in sheets.items()}
-    most = max(matches.values(), default=0)
+    most = max(matches.values())
     best = [name for name, count in matches.items() if count == most]
     if len(best) > 1 and most > 0:
         raise DataError(
-            f"The sheets {listing(best)} all have the plan's columns. Name one with sheet= or "
-            "--sheet."
+            f"The sheets {listing(best)} all have the plan's columns. Name the sheet to read, as "
+            f'in --sheet "{best[0]}".'
         )
     return best[0]
-
-
-def _read_spss(file: Path, labels: Labels, remarks: Remarks, encoding: str | None) -> pd.DataFrame:
-    read_sav = _import_optional("pyreadstat").read_sav
-    codes, _ = read_sav(str(file), apply_value_formats=False, encoding=encoding)
-    labelled, _ = read_sav(str(file), apply_value_formats=True, encoding=encoding)
-    return _codes_or_value_labels(codes, labelled, labels, remarks)
-
-
-def _read_stata(file: Path, labels: Labels, remarks: Remarks) -> pd.DataFrame:
-    codes = pd.read_stata(file, convert_categoricals=False)
-    labelled = pd.read_stata(file, convert_categoricals=True)
-    return _codes_or_value_labels(codes, labelled, labels, remarks)
-
-
-def _codes_or_value_labels(
-    codes: pd.DataFrame, labelled: pd.DataFrame, labels: Labels, remarks: Remarks
-) -> pd.DataFrame:
-    """Take each column's codes or its value labels, whichever the plan knows.
-
-    ``labelled`` is the same table as ``codes``, with the file's value labels applied.
-    """
-    names = respell_names(list(codes.columns), labels, remarks)
-    codes.columns = names
-    labelled.columns = names
-    wanted = [name for name in names if name in labels]
-    numeric = [name for name in wanted if not labels[name]]
-    categorical = [name for name in wanted if labels[name]]
-
-    for name in numeric:
-        if unanswered := no_answers(labelled[name].unique()):
-            codes[name] = codes[name].mask(labelled[name].isin(unanswered))
-            remarks.note(
-                f"In {name!r}, the label {listing(unanswered)} was read as a missing value."
-            )
-
-    as_value_labels = {}
-    for name in categorical:
-        if _rows_matched(labelled[name], labels[name]) > _rows_matched(codes[name], labels[name]):
-            as_value_labels[name] = labelled[name].astype(object)
-    return codes.assign(**as_value_labels)
-
-
-def _rows_matched(values: pd.Series, levels: Sequence[Any]) -> int:
-    """Count the rows that hold one of the levels."""
-    positions, _ = match_levels(read_labels(str(values.name), values), levels)
-    return int(np.sum(positions >= 0))
