@@ -116,27 +116,27 @@ def _each_line_alone(lines: Sequence[str], delimiter: str) -> list[list[str]]:
     return [_row_at(line, 0, delimiter).cells for line in lines]
 
 
-def _quotes_hide_cells(row: _TextRow, usual: _UsualRow, delimiter: str) -> bool:
+def _quotes_hide_cells(row: _TextRow, usual: _UsualRow, delimiter: str, header: str) -> bool:
     """Tell whether a pair of quotes encloses other rows, or other cells of its own row."""
     if "\n" in row.text:
-        lines = _each_line_alone(row.text.split("\n"), delimiter)
+        lines = row.text.split("\n")
         # A note in the first or the last column leaves one line looking like the row that it is.
-        own_rows = int(usual.resembles(row.cells))
-        return sum(map(usual.resembles, lines)) > own_rows
+        own_rows = int(usual.resembles(row.cells) and header not in lines)
+        return sum(map(usual.resembles, _each_line_alone(lines, delimiter))) > own_rows
     if len(row.cells) >= usual.width:
         return False
     unquoted = row.text.split(delimiter)
     return len(unquoted) == usual.width and usual.resembles(unquoted)
 
 
-def _check_quotes(rows: Sequence[_TextRow], delimiter: str, remarks: Remarks) -> None:
-    """Refuse quotes that leave the rows in doubt, and note those that can only be stray."""
+def _check_quotes(rows: Sequence[_TextRow], delimiter: str, header: str, remarks: Remarks) -> None:
+    """Refuse quotes that leave the rows in doubt, and say how the others were read."""
     with_quotes = {number: row for number, row in enumerate(rows, 1) if '"' in row.text}
     if not with_quotes:
         return
     usual = _UsualRow.of(rows)
     for number, row in with_quotes.items():
-        if _quotes_hide_cells(row, usual, delimiter):
+        if _quotes_hide_cells(row, usual, delimiter, header):
             last = number + row.text.count("\n")
             hidden = "several of its cells" if last == number else f"all up to row {last}"
             raise DataError(
@@ -150,6 +150,8 @@ def _check_quotes(rows: Sequence[_TextRow], delimiter: str, remarks: Remarks) ->
             )
     if stray := [number for number, row in with_quotes.items() if row.has_open_quote]:
         remarks.note(f'A quote mark (") that is never closed was ignored in row {listing(stray)}.')
+    if long := [number for number, row in with_quotes.items() if "\n" in row.text]:
+        remarks.note(f"Quoted text on several lines was read as one cell in row {listing(long)}.")
 
 
 def split_rows(text: str, wanted: Collection[str], remarks: Remarks) -> tuple[list[list[str]], str]:
@@ -157,10 +159,12 @@ def split_rows(text: str, wanted: Collection[str], remarks: Remarks) -> tuple[li
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     first_lines = text.split("\n", ROWS_SEARCHED)[:ROWS_SEARCHED]
     matches = {
-        each: header_matches(_each_line_alone(first_lines, each), wanted) for each in _DELIMITERS
+        (delimiter, line): header_matches(_each_line_alone([line], delimiter), wanted)
+        for delimiter in _DELIMITERS
+        for line in first_lines
     }
-    delimiter = max(matches, key=matches.__getitem__)
+    delimiter, header = max(matches, key=matches.__getitem__)
     rows = list(_rows(text, delimiter))
-    if matches[delimiter]:  # or else the lack of a header is the thing to report
-        _check_quotes(rows, delimiter, remarks)
+    if matches[delimiter, header]:  # or else the lack of a header is the thing to report
+        _check_quotes(rows, delimiter, header, remarks)
     return [row.cells for row in rows], delimiter

@@ -14,6 +14,8 @@ from .notes_and_warnings import Remarks
 
 #: How many rows are searched for the header, since a title may stand above it.
 ROWS_SEARCHED = 30
+#: How a spreadsheet's last row is headed if it sums up the rows above.
+_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def _matches_by_row(rows: Iterable[Sequence[Any]], wanted: Collection[str]) -> list[int]:
@@ -99,4 +101,17 @@ def table_under_header(
     has_values = cells.notna().any(axis=1)
     has_name = [name is not None for name in names]
     cells = cells.set_axis(respell_names(names, wanted, remarks), axis=1)
-    return cells.loc[has_values, has_name].reset_index(drop=True)
+    cells = _without_totals(cells.loc[has_values], remarks)
+    return cells.loc[:, has_name].reset_index(drop=True)
+
+
+def _without_totals(cells: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+    """Leave out a last row that begins with a word such as "Total", which no other row has."""
+    if cells.empty:
+        return cells
+    first_filled = cells.iloc[-1].notna().argmax()
+    *above, heading = cells.iloc[:, first_filled]
+    if fold(str(heading)).rstrip(":") not in _TOTALS or heading in above:
+        return cells
+    remarks.note(f"The last row begins with {heading!r}, so it was not taken for a patient.")
+    return cells.iloc[:-1]
