@@ -19,6 +19,7 @@ import numpy as np
 #: How the path of each of the package's files begins.
 _PACKAGE = f"{Path(__file__).parent}{os.sep}"
 _collected: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
+_at_site: ContextVar[bool] = ContextVar("speaking_to_a_site", default=False)
 
 
 class AuxTransError(Exception):
@@ -113,6 +114,26 @@ def collected_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def speaking_to_a_site() -> Iterator[None]:
+    """Word this thread's messages for a site's analyst, who can change a file but not the model."""
+    token = _at_site.set(True)
+    try:
+        yield
+    finally:
+        _at_site.reset(token)
+
+
+def worded(*, in_python: str, at_site: str) -> str:
+    """Choose the part of a message, most often its remedy, that its reader can act on."""
+    return at_site if _at_site.get() else in_python
+
+
+def in_training() -> str:
+    """Say where a design was learned."""
+    return worded(in_python="in training", at_site="at the lead")
 
 
 def listing(items: Iterable[Any], most: int = 5) -> str:

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..errors import DataError, counted, listing
-from .columns import Column, date_error, infinity_error
+from ..errors import DataError, counted, listing, worded
+from .columns import Column, date_error, infinity_error, make_it_missing
 from .dates import storage_of
 from .level_matching import (
     fold,
@@ -114,11 +114,15 @@ def _text_is_number(column: Column, remarks: Remarks) -> bool:
 
 
 def _labelled_number_advice(name: str, words: list[str]) -> str:
+    remedy = worded(
+        in_python="If the labels mark missing values, use pd.to_numeric(column, errors='coerce'); "
+        "if they stand for numbers, read the file with convert_categoricals=False.",
+        at_site="If the labels mark missing values, empty those cells; if they stand for numbers, "
+        "write the numbers.",
+    )
     return (
         f"{name!r} holds numbers beside the label {listing(words, 3)}, as Stata and SPSS give a "
-        "number with value labels. If the labels mark missing values, use pd.to_numeric(column, "
-        "errors='coerce'); if they stand for numbers, read the file with "
-        "convert_categoricals=False."
+        f"number with value labels. {remedy}"
     )
 
 
@@ -178,10 +182,13 @@ def check_scale(column: Column, mentioned: Collection[Any], remarks: Remarks) ->
     levels = labels.categories
     unanswered = [level for level in no_answers(levels) if level not in mentioned]
     if unanswered:
+        remedy = worded(
+            in_python=f"Make it a missing value with column.cat.remove_categories({unanswered!r})",
+            at_site="Empty those cells",
+        )
         raise DataError(
             f"{name!r} is an ordered scale, on which {listing(unanswered)} would count as a score. "
-            f"Make it a missing value with column.cat.remove_categories({unanswered!r}), or rename "
-            "it if it does belong on the scale."
+            f"{remedy}, or rename it if it does belong on the scale."
         )
     if _count_stored_numbers(labels) <= 1:
         return
@@ -333,7 +340,7 @@ def outcome_labels(column: Column) -> pd.Categorical:
     if words := missing_words(levels):
         raise DataError(
             f"The outcome {name!r} holds the text {listing(words)}. If that marks a missing value, "
-            "replace it with None; if not, rename it."
+            f"{make_it_missing()}; if not, rename it."
         )
     if any(isinstance(level, float) and np.isinf(level) for level in levels):
         raise infinity_error([name])
@@ -379,14 +386,20 @@ def _unordered_auxiliary_error(name: str, labels: pd.Categorical) -> DataError:
     words = _words(labels)
     if words and looks_numeric(labels):
         return DataError(f"The auxiliary {_labelled_number_advice(name, words)}")
-    message = (
-        f"The auxiliary {name!r} has {len(levels)} unordered levels: {listing(levels)}. Give them "
-        "an order with pd.Categorical(..., categories=[...], ordered=True), or pick one with "
-        f"I({name} == {levels[0]!r})."
+    in_python = (
+        "Give them an order with pd.Categorical(..., categories=[...], ordered=True), or pick one "
+        f"with I({name} == {levels[0]!r})."
     )
     if not words:
-        message += f" If they are scores, write I({name})."
-    return DataError(message)
+        in_python += f" If they are scores, write I({name})."
+    remedy = worded(
+        in_python=in_python,
+        at_site="Replace them with numbers that run the same way as the lead's, and empty the "
+        "cells whose value is missing.",
+    )
+    return DataError(
+        f"The auxiliary {name!r} has {len(levels)} unordered levels: {listing(levels)}. {remedy}"
+    )
 
 
 def outcome_numbers(column: Column) -> Floats:
@@ -395,9 +408,13 @@ def outcome_numbers(column: Column) -> Floats:
         return column.numbers()
     labels = column.labels()
     if not looks_numeric(labels):
+        remedy = worded(
+            in_python="Recode it, or use family='binomial' for two classes.",
+            at_site="Replace them with numbers, or delete that column.",
+        )
         raise DataError(
             f"The target {column.name!r} holds labels such as {listing(labels.categories[:2])}, "
-            "and this family needs numbers. Recode it, or use family='binomial' for two classes."
+            f"and this family needs numbers. {remedy}"
         )
     if column.declared and _words(labels):
         raise DataError(f"The target {_labelled_number_advice(column.name, _words(labels))}")

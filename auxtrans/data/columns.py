@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask
-from ..errors import DataError, listing
+from ..errors import DataError, listing, worded
 from .containers import stored_type
 from .dates import is_temporal
 from .level_matching import label_of, level_counts, read_labels
@@ -87,12 +87,20 @@ class Column:
         return values
 
 
+def make_it_missing() -> str:
+    """Say how to turn a value into a missing value."""
+    return worded(in_python="replace it with None", at_site="empty those cells")
+
+
 def date_error(name: str) -> DataError:
     """Refuse a date."""
-    return DataError(
-        f"{name!r} holds dates or times. Turn it into a number, such as a duration's .dt.days. If "
-        f"it is a covariate that you do not need, leave it out with `- {name}`."
+    remedy = worded(
+        in_python="Turn it into a number, such as a duration's .dt.days. If it is a covariate that "
+        f"you do not need, leave it out with `- {name}`.",
+        at_site="The plan expects no dates there. Check the format of its cells, and ask the lead "
+        "what it should hold.",
     )
+    return DataError(f"{name!r} holds dates or times. {remedy}")
 
 
 def complex_error(subject: str) -> DataError:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing
+from ..errors import DataError, in_training, listing, worded
 
 _ZONE = r"(?!dateutil)[A-Za-z][\w+:/-]{0,59}"  # a name or an offset, and never a file
 #: The name of a dtype, in three groups: its kind, its unit and any time zone.
@@ -73,13 +73,19 @@ def _from_text(name: str, values: pd.Series, kind: str) -> pd.Series:
             return pd.to_datetime(cells, format="ISO8601")
     if is_duration:
         held = "durations"
-        remedy = "pd.to_timedelta(column, unit=...)"
+        remedy = worded(
+            in_python="Convert it with pd.to_timedelta(column, unit=...).",
+            at_site="Write each with its unit, as in '3 days' or '12 hours'.",
+        )
     else:
         held = "dates"
-        remedy = "pd.to_datetime(column, format=...)"
+        remedy = worded(
+            in_python="Convert it with pd.to_datetime(column, format=...).",
+            at_site="Write each as year-month-day, as in 2024-01-31.",
+        )
     raise DataError(
-        f"{name!r} held {held} in training, but holds {listing(observed.unique()[:2])} here. "
-        f"Convert it with {remedy}."
+        f"{name!r} held {held} {in_training()}, but holds {listing(observed.unique()[:2])} here. "
+        f"{remedy}"
     )
 
 
@@ -100,8 +106,8 @@ def stored_as(name: str, values: pd.Series, storage: str | None) -> pd.Series:
         return values.dt.as_unit(unit)
     except (OverflowError, ValueError):
         raise DataError(
-            f"{name!r} has a value too far out to be counted in {_UNITS[unit]}, as it was in "
-            "training. Look for a code such as 9999-12-31."
+            f"{name!r} has a value too far out to be counted in {_UNITS[unit]}, as it was "
+            f"{in_training()}. Look for a code such as 9999-12-31."
         ) from None
 
 
@@ -116,9 +122,13 @@ def _in_zone(name: str, values: pd.Series, zone: str | None) -> pd.Series:
             return values.dt.tz_localize(zone)
         return values.dt.tz_convert(zone)
     except Exception:  # each library of time zones has errors of its own
+        remedy = worded(
+            in_python="Do that yourself, with column.dt.tz_localize or column.dt.tz_convert.",
+            at_site="Look for a time in the hour when the clocks change, and move it by an hour.",
+        )
         raise DataError(
-            f"{name!r} cannot be put in the time zone {zone!r}, which it had in training. Do that "
-            "yourself, with column.dt.tz_localize or column.dt.tz_convert."
+            f"{name!r} cannot be put in the time zone {zone!r}, which it had {in_training()}. "
+            f"{remedy}"
         ) from None
 
 

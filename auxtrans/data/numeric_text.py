@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..errors import DataError, listing
+from ..errors import DataError, listing, worded
 from .level_matching import fold, parse_number
 
 #: A column with more distinct numbers than this is more likely a measurement than a set of codes.
@@ -69,24 +69,35 @@ def parse_numbers(name: str, labels: pd.Categorical) -> Floats:
 
 def _not_numbers_error(name: str, unreadable: list[str], has_numbers: bool) -> DataError:
     """Refuse text in a numeric column, with the remedy for its likeliest cause."""
+    # Words come first, since one of them is enough to keep a file's decimal commas as text.
+    unreadable = sorted(unreadable, key=lambda text: bool(_GROUPED_DIGITS.fullmatch(text)))
     examples = listing(unreadable, 3)
     if any(_GROUPED_DIGITS.fullmatch(text) for text in unreadable):
+        remedy = worded(
+            in_python="Read the file with decimal=',' or thousands=','.",
+            at_site="Write them as in 1234.5, and correct or empty any cell that is not a number.",
+        )
         return DataError(
             f"{name!r} holds numbers as text, with decimal commas or thousands separators: "
-            f"{examples}. Read the file with decimal=',' or thousands=','."
+            f"{examples}. {remedy}"
         )
     has_digits = any(character.isdigit() for character in "".join(unreadable))
     if not has_numbers and not has_digits:
+        remedy = worded(
+            in_python="Use the codes that they stand for; Stata and SPSS files give those with "
+            "convert_categoricals=False.",
+            at_site="Replace them with the numbers that the lead uses for them.",
+        )
         return DataError(
-            f"{name!r} should be numeric but holds only labels, such as {examples}. Use the codes "
-            "that they stand for; Stata and SPSS files give those with convert_categoricals=False."
+            f"{name!r} should be numeric but holds only labels, such as {examples}. {remedy}"
         )
     if all(map(spells_date, unreadable)):
         problem = f"the date {examples}. A spreadsheet may have turned a number into a date."
     else:
         problem = f"the text {examples}."
-    return DataError(
-        f"{name!r} should be numeric but holds {problem} Correct those cells or make them missing "
-        "values, for example with pd.to_numeric(column, errors='coerce'). To fit it as a "
-        f"categorical, write C({name})."
+    remedy = worded(
+        in_python="Correct those cells or make them missing values, for example with "
+        f"pd.to_numeric(column, errors='coerce'). To fit it as a categorical, write C({name}).",
+        at_site="Put a number in those cells, or empty them if the value is missing.",
     )
+    return DataError(f"{name!r} should be numeric but holds {problem} {remedy}")

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, stored_values, take_rows
-from ..errors import listing
-from .columns import Column
+from ..errors import in_training, listing
+from .columns import Column, make_it_missing
 from .level_matching import fold, level_counts, merge_spellings
 from .notes_and_warnings import Remarks
 
@@ -151,7 +151,7 @@ def warn_of_missing_codes(
         if code is not None:
             remarks.warn(
                 f"{names[k]!r} holds the value {code:g}, far from its others, and it was used as a "
-                "number. If it marks a missing value, replace it with None.",
+                f"number. If it marks a missing value, {make_it_missing()}.",
                 "missing-value code",
                 names[k],
             )
@@ -184,8 +184,9 @@ def warn_of_impossible_indicators(names: Sequence[str], block: Matrix, remarks: 
         values, _ = stored_values(block, k)
         impossible = values[(values != 0) & (values != 1) & ~np.isnan(values)]
         remarks.warn(
-            f"{names[k]!r} held only 0 and 1 in training but holds {impossible[0]:g} here, which "
-            "was used as a number. If it marks a missing value or is another coding, recode it.",
+            f"{names[k]!r} held only 0 and 1 {in_training()} but holds {impossible[0]:g} here, "
+            "which was used as a number. If it marks a missing value or is another coding, recode "
+            "it.",
             "impossible indicator",
             names[k],
         )

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..arrays import Matrix, as_dense, is_sparse
-from ..errors import DataError, listing, suggestion
+from ..errors import DataError, listing, suggestion, worded
 from .containers import as_frame, as_series, distinct_dtypes, stored_type
 from .precision import retype
 
@@ -91,7 +91,11 @@ class Table:
         absent = [name for name in names if name not in self._position]
         if absent:
             unused = set(self.names).difference(names, outcomes)
-            hint = suggestion(absent[0], sorted(unused)) or " Add it, or leave it out of the model."
+            near = suggestion(absent[0], sorted(unused))
+            hint = worded(
+                in_python=near or " Add it, or leave it out of the model.",
+                at_site=f"{near} Add it under that name, or tell the lead that you lack it.",
+            )
             raise DataError(
                 f"{self.argument} has no column {listing(absent)}, which the model needs.{hint}"
             )

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Ints, Matrix, is_sparse, stacked
-from ..errors import DataError
+from ..errors import DataError, in_training, worded
 from ..formula import Block, Coding, Factor, Term
 from .factors import FactorValues, Levels
 
@@ -123,7 +123,8 @@ def _all_products(first: Matrix, second: Matrix, design_width: int) -> Matrix:
 
 def _other_width_error(expected: int) -> DataError:
     """Refuse functions that now give another number of columns."""
+    remedy = worded(in_python="Pass the same functions.", at_site="Show the lead this message.")
     return DataError(
-        f"The formula's functions do not give the {expected:,} columns that they gave in training. "
-        "Pass the same functions."
+        f"The formula's functions do not give the {expected:,} columns that they gave "
+        f"{in_training()}. {remedy}"
     )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Ints, Mask, Matrix
 from ..data import UNKNOWN, Column, Remarks, Sheet, match_levels, plausibility
-from ..errors import DataError
+from ..errors import DataError, in_training, worded
 from ..formula import (
     TODAY,
     Block,
@@ -128,9 +128,12 @@ class Covariates:
             elif isinstance(value, Numeric):
                 computed[factor] = value.values
             else:
+                remedy = worded(
+                    in_python="Check the types of its columns, and pass the same functions.",
+                    at_site="Ask the lead how its columns should be coded.",
+                )
                 raise DataError(
-                    f"{label(factor)} gave numbers in training but gives labels here. Check the "
-                    "types of its columns, and pass the same functions."
+                    f"{label(factor)} gave numbers {in_training()} but gives labels here. {remedy}"
                 )
         return FactorValues(numbers, computed, filled_codes)
 

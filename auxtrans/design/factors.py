@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Matrix, take_rows
 from ..data import MISSING, Remarks, column_types, label_of, match_levels
-from ..errors import DataError, FormulaError, listing
+from ..errors import DataError, FormulaError, listing, worded
 from ..formula import Coded, Factor, label
 
 MISSING_LEVEL = "(missing)"
@@ -43,10 +43,11 @@ def match_stated_levels(name: str, value: Coded) -> tuple[list[object], Ints]:
         )
     codes, unknown = match_levels(value.data.labels(), levels)
     if unknown:
-        raise DataError(
-            f"{name} has the value {listing(unknown)}, which its levels= omits. Add it, or make "
-            "those cells missing values."
+        cause_and_remedy = worded(
+            in_python="which its levels= omits. Add it, or make those cells missing values.",
+            at_site=f"which is not among {listing(levels, 8)}. Recode it, or empty those cells.",
         )
+        raise DataError(f"{name} has the value {listing(unknown)}, {cause_and_remedy}")
     return levels, codes
 
 

@@ -11,11 +11,17 @@ import pandas as pd
 
 from ..arrays import Ints, Mask, Matrix, stored_values, take_rows
 from ..data import Column, Remarks, Sheet, infinity_error
-from ..errors import DataError, counted, listing
+from ..errors import DataError, counted, listing, worded
 from ..formula import Code, Coded, Computed, Factor, MissingIndicator, Numeric, Term
 from .imputation import Imputer, InputFills
 
 UNSEEN = ("raise", "missing", "commonest")
+
+
+def has_unseen_level(name: str, unknown: Sequence[Any]) -> str:
+    """Begin a message about levels that the design does not know."""
+    unseen = worded(in_python="training never saw", at_site="the plan does not have")
+    return f"{name!r} has the level {listing(unknown)}, which {unseen}"
 
 
 def report_unseen(
@@ -23,10 +29,12 @@ def report_unseen(
 ) -> None:
     """Refuse levels that training never saw, or say what becomes of their rows."""
     if unseen == "raise":
+        remedy = worded(
+            in_python="Recode it, or pass unseen='missing' or unseen='commonest' to predict.",
+            at_site="Recode it, or empty those cells.",
+        )
         raise DataError(
-            f"{name!r} has the level {listing(unknown)}, which training never saw; it knows "
-            f"{listing(known, 8)}. Recode it, or pass unseen='missing' or unseen='commonest' to "
-            "predict."
+            f"{has_unseen_level(name, unknown)}; it knows {listing(known, 8)}. {remedy}"
         )
     treated = "get no prediction" if unseen == "missing" else "count as its commonest level"
     remarks.warn(
@@ -145,8 +153,8 @@ class Inputs:
         known = computed.types[name]
         if known.kind == "text" and not computed.expression.only_tests(name):
             self._remarks.warn(
-                f"{name!r} has the level {listing(unknown)}, which training never saw, and "
-                f"{computed.expression.text} was computed from it as it stands. Check its coding.",
+                f"{has_unseen_level(name, unknown)}, and {computed.expression.text} was computed "
+                "from it as it stands. Check its coding.",
                 "unseen in a function",
                 name,
             )

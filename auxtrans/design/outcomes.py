@@ -12,13 +12,13 @@ import pandas as pd
 
 from ..arrays import Floats, Ints, Mask
 from ..data import Column, Remarks, Sheet, column_types, plausibility, read_column, row_values
-from ..errors import DataError, FormulaError, counted, listing
+from ..errors import DataError, FormulaError, counted, listing, worded
 from ..families import Classes, Family
 from ..formula import Coded, Computed, Expression, Numeric
 from .covariates import Covariates
 from .factors import match_stated_levels
 from .imputation import InputFills
-from .inputs import read_operands
+from .inputs import has_unseen_level, read_operands
 from .size_limit import SizeLimit
 
 
@@ -27,10 +27,12 @@ def _report_unseen(
 ) -> pd.Series:
     """Warn of an outcome's label that training never saw. On a scale, it has no place at all."""
     known = computed.types[column.name]
-    message = (
-        f"{column.name!r} has the level {listing(unknown)}, which training never saw; it knows "
-        f"{listing(known.levels, 8)}. Check how {computed.expression.text} treats it, or recode it."
+    remedy = worded(
+        in_python=f"Check how {computed.expression.text} treats it, or recode it.",
+        at_site="Recode it if it means one of those, or empty those cells if it means missing.",
     )
+    cause = f"{has_unseen_level(column.name, unknown)}; it knows {listing(known.levels, 8)}"
+    message = f"{cause}. {remedy}"
     if known.kind == "ordered":
         raise DataError(message)
     remarks.warn(message)

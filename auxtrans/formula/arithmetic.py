@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..errors import worded
 from .backend.transforms import TooLargeError
 
 _ARITHMETIC = {
@@ -121,9 +122,10 @@ def _truth(value: Any, strict: bool) -> Floats:
         if not strict or np.isin(numbers[~missing], (0, 1)).all():
             return np.where(missing, np.nan, numbers != 0)
     name = getattr(value, "name", None)
+    remedy = worded(in_python="Compare it with something first", at_site="Recode it as 0 and 1")
     raise MisreadError(
         f"&, | and ~ work on conditions, and {repr(name) if name else 'one side'} has values other "
-        "than 0 and 1. Compare it with something first"
+        f"than 0 and 1. {remedy}"
     )
 
 

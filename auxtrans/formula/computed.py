@@ -28,7 +28,7 @@ from ..data import (
     plausibility,
     read_column,
 )
-from ..errors import DataError, FormulaError, listing, suggestion
+from ..errors import DataError, FormulaError, in_training, listing, suggestion
 from .backend.transforms import Coded, Numeric
 from .expressions import Expression
 
@@ -196,7 +196,8 @@ class Computed:
         codes, unseen = match_levels(labels, levels)
         if column.holds == "numbers" and (unseen or not levels) and not column.is_missing.all():
             raise DataError(
-                f"{column.name!r} was text in training but holds numbers here. Use the same labels."
+                f"{column.name!r} was text {in_training()} but holds numbers here. Use the same "
+                "labels."
             )
         # I(smoker == "yes") must also find "Yes".
         quoted = self.expression.quoted

@@ -1,5 +1,6 @@
 """The command, and data files as people save them."""
 
+import re
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ from networks import FORMULA, hospital
 import auxtrans
 from auxtrans import sites
 from auxtrans.__main__ import main
+from auxtrans.errors import collected_warnings, speaking_to_a_site
 
 WARDS = {1: "east", 2: "north", 3: "süd"}
 
@@ -68,6 +70,10 @@ WRITERS = {
     "thousands.csv": with_thousands,
     "book.xlsx": workbook,
     "stata.dta": lambda rows, path: coded(rows).to_stata(path, version=118, value_labels=LABELS),
+    "sas5.xpt": lambda rows, path: pyreadstat.write_xport(
+        rows.rename(columns=str.upper), str(path), file_format_version=5
+    ),
+    "sas8.xpt": lambda rows, path: pyreadstat.write_xport(rows, str(path)),
     "spss.sav": lambda rows, path: pyreadstat.write_sav(
         coded(rows), str(path), variable_value_labels=LABELS
     ),
@@ -97,6 +103,57 @@ def test_a_file_that_cannot_be_used_is_named_with_its_cause(plan, rows, spoil, s
     (tmp_path / "bad.csv").write_text(spoil(rows.to_csv(index=False, sep=";")), encoding="utf-8")
     with pytest.raises(auxtrans.AuxTransError, match=said):
         sites.reply(plan, tmp_path / "bad.csv", "Leeds")
+
+
+PYTHON = re.compile(r"pd\.|\.dt\.|\.cat\.|astype|with None|`- |\w=|write [CI]\(|training")
+SPOILT_COLUMNS = {
+    "words": lambda size: np.resize(["low", "mid", "high"], size),
+    "one word": lambda size: ["pending", *range(1, size)],
+    "commas": lambda size: ["pending", *(f"{k},5" for k in range(1, size))],
+    "question marks": lambda size: np.resize(["0", "1", "?"], size),
+    "code": lambda size: np.resize([0, 1, 999], size),
+    "dates": lambda size: pd.date_range("2024-01-01", periods=size),
+    "local dates": lambda size: np.resize(["31/01/2024", "28/02/2024"], size),
+    "unanswered": lambda size: pd.Categorical(np.resize(["a", "b", "Refused"], size), ordered=True),
+    "labelled": lambda size: pd.Categorical([*range(1, size), "top"]),
+}
+
+
+def with_dates(rows):
+    seen = pd.Timestamp("2024-01-01") + pd.to_timedelta(rows.index * 3, "D")
+    return rows.assign(seen=seen, stay=pd.to_timedelta(rows.index % 9, "D"), ill=rows.index % 2)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "x4 ~ x0 + ward + smoker | early + score",
+        "x4 ~ x0 + I(seen.dt.month) + I(stay.dt.days) + I(smoker & ill) | I(ward == 'east')",
+        "x4 ~ np.log(x1 + 9) + I(ward == 'east') | C(early, levels=[0, 1])",
+    ],
+)
+def test_no_message_to_a_site_needs_python(formula):
+    lead = with_dates(hospital(120, 0))
+    plan = sites.plan(formula, lead, family="gaussian", random_state=0)
+    site = with_dates(hospital(150, 1))
+    spoilt = [site.drop(columns=name) for name in plan.columns]
+    for name in plan.columns:
+        spoilt += [site.assign(**{name: spoil(len(site))}) for spoil in SPOILT_COLUMNS.values()]
+    with speaking_to_a_site(), collected_warnings() as messages:
+        for table in spoilt:
+            try:
+                messages += sites.reply(plan, table, "Leeds").notes
+            except auxtrans.AuxTransError as error:
+                messages += [str(error), *getattr(error, "__notes__", ())]
+    assert len(messages) > len(spoilt) / 2
+    # A term is named as the lead wrote it.
+    term = re.compile(r"I\(\w+\.dt\.\w+\)|levels=\[0, 1\]")
+    assert not [message for message in messages if PYTHON.search(term.sub("", message))]
+
+
+def test_a_fit_keeps_its_remedy_in_python(rows):
+    with pytest.raises(auxtrans.DataError, match=r"\.dt\.days"):
+        auxtrans.fit("early ~ seen | score", with_dates(rows))
 
 
 def test_the_command_writes_the_reply_and_says_what_is_in_it(plan, rows, tmp_path, capsys):
