@@ -13,7 +13,9 @@ from .level_matching import fold, label_of
 from .notes_and_warnings import Remarks
 
 #: How many rows are searched for the header, since a title may stand above it.
-_ROWS_SEARCHED = 30
+ROWS_SEARCHED = 30
+#: How a spreadsheet's last row is headed if it sums up the rows above.
+_TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def _matches_by_row(rows: Iterable[Sequence[Any]], wanted: Collection[str]) -> list[int]:
@@ -21,7 +23,7 @@ def _matches_by_row(rows: Iterable[Sequence[Any]], wanted: Collection[str]) -> l
     names = {str(label_of(name)).casefold() for name in wanted}
     return [
         len(names.intersection(str(label_of(cell)).casefold() for cell in row))
-        for row in itertools.islice(rows, _ROWS_SEARCHED)
+        for row in itertools.islice(rows, ROWS_SEARCHED)
     ]
 
 
@@ -35,7 +37,7 @@ def _find_header(rows: Sequence[Sequence[Any]], wanted: Collection[str]) -> int:
     matches = _matches_by_row(rows, wanted)
     if not any(matches):
         raise DataError(
-            f"None of its first {_ROWS_SEARCHED} rows has any of the plan's columns, "
+            f"None of its first {ROWS_SEARCHED} rows has any of the plan's columns, "
             f"{listing(wanted)}. Check that it is the right file, and name its columns as the plan "
             "does."
         )
@@ -68,11 +70,12 @@ def _check_row_lengths(
                 f"Row {number} has {len(row)} cells, but the header has {width}. Put quotes around "
                 "cells that hold the separator."
             )
-    short_rows = sum(1 < len(row) < width and any(row) for row in rows)
+    numbered = enumerate(rows, first_row_number)
+    short_rows = [number for number, row in numbered if 1 < len(row) < width and any(row)]
     if short_rows:
         remarks.warn(
-            f"The file has {counted(short_rows, 'row')} with fewer cells than the header. Check "
-            "that it is whole."
+            f"The file has {counted(len(short_rows), 'row')} with fewer cells than the header (row "
+            f"{listing(short_rows)}). Check that it is whole."
         )
 
 
@@ -98,4 +101,17 @@ def table_under_header(
     has_values = cells.notna().any(axis=1)
     has_name = [name is not None for name in names]
     cells = cells.set_axis(respell_names(names, wanted, remarks), axis=1)
-    return cells.loc[has_values, has_name].reset_index(drop=True)
+    cells = _without_totals(cells.loc[has_values], remarks)
+    return cells.loc[:, has_name].reset_index(drop=True)
+
+
+def _without_totals(cells: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+    """Leave out a last row that begins with a word such as "Total", which no other row has."""
+    if cells.empty:
+        return cells
+    first_filled = cells.iloc[-1].notna().argmax()
+    *above, heading = cells.iloc[:, first_filled]
+    if fold(str(heading)).rstrip(":") not in _TOTALS or heading in above:
+        return cells
+    remarks.note(f"The last row begins with {heading!r}, so it was not taken for a patient.")
+    return cells.iloc[:-1]
