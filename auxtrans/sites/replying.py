@@ -9,7 +9,14 @@ import numpy as np
 
 from ..arrays import Mask
 from ..data import Remarks, Sheet
-from ..errors import OptionError, StorageError, check_count, counted, warn_of_unused
+from ..errors import (
+    OptionError,
+    StorageError,
+    check_count,
+    counted,
+    speaking_to_a_site,
+    warn_of_unused,
+)
 from ..rule import FEWEST_ROWS
 from ..runtime import serial_blas
 from .derivatives import Derivatives
@@ -145,7 +152,7 @@ def reply(
             warn_of_unused({"min_count": min_count}, "noise protects a reply with epsilon")
     min_count = 0 if private else max(int(min_count), plan.min_count)
 
-    with Remarks() as remarks, serial_blas():
+    with speaking_to_a_site(), Remarks() as remarks, serial_blas():
         table = open_table(plan, site_data, sheet, encoding, remarks)
         patients = find_patients(table, id, plan.covariates.columns, private, remarks)
         cells = Sheet(table)

@@ -8,19 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import Remarks, event_wording, fold, match_levels, parse_number, read_column
+from ..data import Remarks, event_wording, match_levels, parse_number, read_column
 from ..design import MISSING_LEVEL
 from ..errors import listing
-
-#: Pairs of words for 0 and 1. The third is how REDCap exports a checkbox.
-_WORDS = (
-    ("no", "yes"),
-    ("n", "y"),
-    ("unchecked", "checked"),
-    ("absent", "present"),
-    ("negative", "positive"),
-)
-_MEANINGS = {word: meaning for pair in _WORDS for meaning, word in enumerate(pair)}
 
 
 def _meaning(label: Any) -> int | None:
@@ -28,7 +18,8 @@ def _meaning(label: Any) -> int | None:
     number = parse_number(label)
     if number is not None:
         return int(number) if number in (0, 1) else None
-    return _MEANINGS.get(fold(label))
+    answer = event_wording.yes_or_no(label)
+    return None if answer is None else int(answer)
 
 
 def denial_first(levels: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -180,8 +180,9 @@ def _find_outcomes(audit, plan, rows, given, reply, same_variable):
         assert readings, f"No reading gives the sum of squares of {names[j]}"
         is_true, outcomes[j] = max(readings, key=lambda reading: reading[0].sum())
         unexplained += np.count_nonzero(~is_true)
-        # A mean that is no whole number lets the sums over the observed rows be read off too.
-        parts = {("level", j): _centred(outcomes[j]), ("observed", j): 1.0 * np.isnan(outcomes[j])}
+        parts = {("level", j): _centred(outcomes[j])}
+        if np.nanmean(outcomes[j]) % 1:  # the fraction can tell the observed rows' sums too
+            parts["observed", j] = 1.0 * np.isnan(outcomes[j])
         for key, part in parts.items():
             audit.add(key, part, [same_variable.get(names[j], names[j])])
             audit.weights.add(key)

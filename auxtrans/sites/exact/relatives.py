@@ -14,53 +14,54 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 
 #: What a column was computed from.
 Sources: TypeAlias = frozenset[Hashable]
 #: The positions of a term's columns and its relatives', in increasing order.
 Relatives: TypeAlias = tuple[int, ...]
 
-#: An indicator joins a set if its empty cells would have held this many rows by chance.
-_LEAST_EXPECTED = 4.0
 
 
 def _empty_cell_expectations(indicators: Floats) -> Floats:
     """Return the rows that independence would put in each pair's empty cells; 0 if it has none."""
     rows = len(indicators)
     expected = np.zeros((indicators.shape[1], indicators.shape[1]))
-    for a, b in itertools.product((indicators, 1 - indicators), repeat=2):
+    sides = (1.0 * (indicators == 1), 1.0 * (indicators == 0))  # a missing value is on neither
+    for a, b in itertools.product(sides, repeat=2):
         expected += (a.T @ b == 0) * np.outer(a.sum(axis=0), b.sum(axis=0)) / rows
     np.fill_diagonal(expected, 0)
     return expected
 
 
-def _logical_set(expected: Floats, first: int) -> Ints:
-    """Grow a set from one indicator, in which every two exclude or contain each other."""
+def _logical_set(expected: Floats, first: int) -> list[int]:
+    """Grow a set from one indicator, in which every two exclude or contain each other.
+
+    Rare indicators also do so by chance, so the least likely empty cells are taken first.
+    """
     members = [first]
     while (joinable := np.flatnonzero((expected[members] > 0).all(axis=0))).size:
         evidence = expected[members][:, joinable].sum(axis=0)
         members.append(int(joinable[evidence.argmax()]))
-    beyond_chance = expected[np.ix_(members, members)].sum(axis=0) >= _LEAST_EXPECTED
-    return np.array(members)[beyond_chance]
+    return members
 
 
-def linked_sources(indicators: Mapping[Hashable, Floats]) -> dict[Hashable, Sources]:
-    """For each of some 0/1 inputs, find those that act with it as one categorical."""
+def linked_sources(indicators: Mapping[Sources, Floats]) -> dict[Sources, Sources]:
+    """For each indicator, gather the sources of those that act with it as one categorical."""
     if not indicators:
         return {}
     sources = list(indicators)
     expected = _empty_cell_expectations(np.transpose(list(indicators.values())))
     links = {}
-    for k, source in enumerate(sources):
+    for k, own in enumerate(sources):
         members = _logical_set(expected, k)
-        if k in members:
-            links[source] = frozenset(sources[member] for member in members)
+        if len(members) > 1:
+            links[own] = own.union(*(sources[member] for member in members))
     return links
 
 
 def relatives(
-    sources: Mapping[int, Sources], links: Mapping[Hashable, Sources]
+    sources: Mapping[int, Sources], links: Mapping[Sources, Sources]
 ) -> dict[int, Relatives]:
     """For each column, list those that read nothing but its ``sources`` and their ``links``."""
     # A column is filed under one of its sources, the least used, so that few need to be looked at.
@@ -71,7 +72,7 @@ def relatives(
 
     found = {}
     for column, own in sources.items():
-        wider = own.union(*(links.get(source, ()) for source in own))
+        wider = own.union(links.get(own, ()), *(links.get(frozenset([each]), ()) for each in own))
         nearby = itertools.chain.from_iterable(filed[source] for source in wider)
         found[column] = tuple(sorted(other for other in nearby if sources[other] <= wider))
     return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,9 +33,9 @@ class SiteColumns:
     first_hessian: Ints
     few: Ints  #: the design columns that vary by a few patients, or not at all
     alike: Ints  #: those that would single out a few patients along with other columns
-    links: dict[Hashable, Sources]
+    links: dict[Sources, Sources]
 
-    def _kinship(self, links: dict[Hashable, Sources]) -> dict[int, Relatives]:
+    def _kinship(self, links: dict[Sources, Sources]) -> dict[int, Relatives]:
         positions = [*range(self.outcome_count), *self.usable.tolist()]
         return relatives({k: self.columns.sources[k] for k in positions}, links)
 
@@ -67,23 +67,24 @@ def _design_sources(covariates: Covariates) -> list[Sources]:
     return sources
 
 
-def _links(columns: Columns, outcome_count: int, working: Ints) -> dict[Hashable, Sources]:
-    """Link the outcomes' indicators among themselves, and the working set's among themselves."""
-    two_valued = is_two_valued(columns.values)
-    outcomes = {}
-    for k in filter(two_valued.__getitem__, range(outcome_count)):
-        earlier = columns.sources[:k]
-        (own,) = columns.sources[k].difference(*earlier)
-        outcomes[own] = 1.0 * (columns.values[:, k] != 0)
+def _outcome_links(outcomes: OutcomeColumns) -> dict[Sources, Sources]:
+    """Link the two-valued outcomes and the patterns of missing values that nest or exclude."""
+    indicators = {outcomes.sources[k]: outcomes.values[k] for k in outcomes.patterns}
+    for outcome, factors in outcomes.factors.items():
+        if np.nanmax(outcomes.levels[outcome]) == 1:
+            indicators[outcomes.sources[max(factors)]] = outcomes.levels[outcome]
+    return linked_sources(indicators)
 
+
+def _covariate_links(columns: Columns, working: Ints) -> dict[Sources, Sources]:
+    """Link the working set's indicators that nest or exclude each other."""
     readers = [columns.sources[k] for k in working]
-    covariates = {}
+    indicators = {}
     for k, sources in zip(working, readers, strict=True):
         # A categorical's levels read the same column, and are relatives already.
-        if two_valued[k] and len(sources) == 1 and readers.count(sources) == 1:
-            (own,) = sources
-            covariates[own] = 1.0 * (columns.values[:, k] != 0)
-    return linked_sources(outcomes) | linked_sources(covariates)
+        if columns.discrete[k] and len(sources) == 1 and readers.count(sources) == 1:
+            indicators[sources] = 1.0 * (columns.values[:, k] != 0)
+    return linked_sources(indicators)
 
 
 def hessian_room(limit: Limit) -> int:
@@ -116,7 +117,8 @@ def screen_columns(
 
     is_copy = screening.near_copies(values[:, np.r_[:count, usable]], limit)[count:]
     usable = usable[~is_copy]
-    links = _links(columns, count, usable[np.isin(usable, count + working)])
+    links = _covariate_links(columns, usable[np.isin(usable, count + working)])
+    links |= _outcome_links(outcomes)
     kinship = relatives({k: columns.sources[k] for k in usable.tolist()}, links)
     unsafe = screening.unsafe_among_relatives(columns, widest(kinship.values()))
     usable = np.fromiter(itertools.filterfalse(unsafe.__contains__, usable), int)

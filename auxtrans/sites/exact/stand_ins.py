@@ -13,10 +13,9 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask
 from .relatives import Relatives
+from .small_groups import Limit, orthonormal_basis, unit_length
 from .tables import Columns, Pair
 
-#: A small cell gives way this much less readily than another, and so only if it must.
-_STIFFNESS = 1e10
 #: A small cell is put this far below half the limit, so that it never looks like a true count.
 _OFF_CENTRE = 0.25
 #: Relatives whose variance along some direction is below this share are taken to be collinear.
@@ -29,32 +28,54 @@ def _cells(values: Floats) -> tuple[Floats, Ints]:
     return np.c_[np.ones(len(distinct)), distinct], codes.ravel()
 
 
+def _small_cells(row_cell: Ints, column_cell: Ints, limit: Limit) -> Mask:
+    """Mark the cells of a table that have few patients, and are in a large row and column.
+
+    Where a row is small too, to say which of its cells is small could tell the count.
+    """
+
+    def patients_in(cell: Ints, size: int) -> Ints:
+        distinct = np.unique(cell * limit.patients.size + limit.patients.codes)
+        return np.bincount(distinct // limit.patients.size, minlength=size)
+
+    height = row_cell.max() + 1
+    width = column_cell.max() + 1
+    large = 2 * limit.min_count - 1
+    in_large = np.outer(
+        patients_in(row_cell, height) >= large, patients_in(column_cell, width) >= large
+    )
+    is_small = patients_in(row_cell * width + column_cell, height * width) < limit.min_count
+    return is_small & in_large.ravel()
+
+
 def _from_contingency_table(
     columns: Columns, first: Relatives, second: Relatives, sent: Mask
 ) -> Floats:
     """Return the covariances of two sets of discrete columns, in a table that hides small cells.
 
-    The table starts from independence, with no small cell above the middle of what it may hold. It
-    then moves as little as it can, by ``Σ change² / start``, to give the totals and the sums
-    that are ``sent``.
+    The table must give the totals and the sums that are ``sent``. As far as those leave it free,
+    no small cell is above the middle of what it may hold. Otherwise the table is as near as it can
+    be to independence, by ``Σ (count - expected)² / expected``.
     """
     limit = columns.limit
     rows = len(columns.values)
     u, row_cell = _cells(columns.values[:, first])
     v, column_cell = _cells(columns.values[:, second])
-    cell = row_cell * len(v) + column_cell
-    patients_cells = np.unique(cell * rows + limit.patients.codes) // rows
-    is_small = np.bincount(patients_cells, minlength=len(u) * len(v)) < limit.min_count
-
     margins = [np.maximum(np.bincount(codes), limit.min_count) for codes in (row_cell, column_cell)]
-    start = np.outer(*margins).ravel() / rows
-    start[is_small] = np.minimum(start[is_small], limit.min_count / 2 - _OFF_CENTRE)
-    slack = np.sqrt(start / np.where(is_small, _STIFFNESS, 1))
+    expected = np.outer(*margins).ravel() / rows
 
     known = np.pad(sent, (1, 0), constant_values=True)  # the totals come first
-    terms = np.kron(u, v).T[known.ravel()]
-    sums = terms @ np.bincount(cell, minlength=len(start))
-    table = start + slack * np.linalg.lstsq(terms * slack, sums - terms @ start)[0]
+    terms = np.kron(u, v)[:, known.ravel()]
+    sums = np.bincount(row_cell * len(v) + column_cell, minlength=len(expected)) @ terms
+    small = np.flatnonzero(_small_cells(row_cell, column_cell, limit))
+    small = small[np.argsort(expected[small], kind="stable")]
+    constraints = np.c_[terms, np.eye(len(expected))[:, small]]
+    values = np.r_[sums, np.minimum(expected[small], limit.min_count / 2 - _OFF_CENTRE)]
+    _, is_free = orthonormal_basis(unit_length(constraints))
+
+    root = np.sqrt(expected)
+    shortfall = (values - expected @ constraints)[is_free]
+    table = expected + root * np.linalg.lstsq(constraints.T[is_free] * root, shortfall)[0]
     means = u.T @ table.reshape(len(u), len(v)) @ v / rows
     return means[1:, 1:] - np.outer(means[1:, 0], means[0, 1:])
 
