@@ -37,7 +37,9 @@ def _parser() -> argparse.ArgumentParser:
         help="add noise, so that the reply is differentially private at this epsilon, such as 4",
     )
     reply.add_argument("--sheet", help="a workbook's sheet, if several have the plan's columns")
-    reply.add_argument("--encoding", help="the text's encoding, such as cp1250, if the guess is wrong")
+    reply.add_argument(
+        "--encoding", help="the text's encoding, such as cp1250, if the guess is wrong"
+    )
     return parser
 
 

@@ -134,7 +134,9 @@ class Audit:
         for first, second in itertools.combinations_with_replacement(set(self.reads.values()), 2):
             one = [key for key, reads in self.reads.items() if reads <= first]
             other = [key for key, reads in self.reads.items() if reads <= second]
-            pairs = [each for each in itertools.product(one, other) if frozenset(each) in self.products]
+            pairs = [
+                each for each in itertools.product(one, other) if frozenset(each) in self.products
+            ]
             if pairs:
                 sums = [self.vector(a) * self.vector(b) for a, b in pairs]
                 searches[first, second] = [ones, *map(self.vector, {*one, *other}), *sums]
@@ -151,7 +153,8 @@ def _find_columns(audit, plan, rows, reply, same_variable):
         reads.update(dict.fromkeys(span, names))
     for k, mean, variance in zip(reply["columns"], reply["mean"], reply["variance"], strict=True):
         for x in readings:
-            if _agree([mean, variance], [x[:, k].mean(), x[:, k].var()], abs(mean) + variance).all():
+            moments = [x[:, k].mean(), x[:, k].var()]
+            if _agree([mean, variance], moments, abs(mean) + variance).all():
                 audit.add(k, x[:, k], reads[k])
                 audit.products.add(frozenset([k]))
                 break

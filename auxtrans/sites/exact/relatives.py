@@ -22,7 +22,6 @@ Sources: TypeAlias = frozenset[Hashable]
 Relatives: TypeAlias = tuple[int, ...]
 
 
-
 def _empty_cell_expectations(indicators: Floats) -> Floats:
     """Return the rows that independence would put in each pair's empty cells; 0 if it has none."""
     rows = len(indicators)
