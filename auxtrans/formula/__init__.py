@@ -5,6 +5,7 @@ from .backend.contrasts import Block, Coding
 from .backend.transforms import Coded, Numeric
 from .computed import Computed
 from .dialect import TODAY, ClipParts, Dialect
+from .dominance import DOMINANT_SHARE, rows_behind_moments
 from .expressions import Expression
 from .program import MISSING_METHODS, PROVIDED
 from .running import LONGEST_CONSTANT
@@ -21,6 +22,7 @@ from .terms_and_dot import (
 )
 
 __all__ = [
+    "DOMINANT_SHARE",
     "LONGEST_CONSTANT",
     "MISSING_METHODS",
     "PROVIDED",
@@ -45,6 +47,7 @@ __all__ = [
     "nodes",
     "parse",
     "python_syntax",
+    "rows_behind_moments",
     "safety",
     "term_label",
     "transforms",

@@ -39,6 +39,8 @@ class Expression:
     #: What each transform learned, by its index in :attr:`names`; None before training.
     learned: dict[int, Learned] | None = None
     dialect: Dialect = TODAY
+    #: The fewest rows behind any mean, standard deviation or quantile that it learned.
+    fewest_rows: int | None = None
 
     @classmethod
     def bind(
@@ -70,7 +72,8 @@ class Expression:
     def __reduce__(self) -> tuple[Any, ...]:
         # pickle refuses lambdas and local functions, and cannot find those of __main__ again.
         packed = cloudpickle.dumps(self.externals)
-        return _unpickle, (self.text, self.columns, packed, self.learned, self.dialect)
+        fields = (self.text, self.columns, packed, self.learned, self.dialect, self.fewest_rows)
+        return _unpickle, fields
 
     @functools.cached_property
     def program(self) -> Program:
@@ -186,13 +189,15 @@ class Expression:
     ) -> Expression:
         """Learn from these rows. Each summary of them, such as a median, becomes a constant."""
         run = Run(self, columns, check_size)
-        if run.is_summary(run.result()) or not run.summaries:
-            return replace(self, learned=run.learned)
+        result = run.result()
+        fewest_rows = min(run.rows_behind, default=None)
+        if run.is_summary(result) or not run.summaries:
+            return replace(self, learned=run.learned, fewest_rows=fewest_rows)
         frozen = self._with_constants(run.summaries)
         # The names have changed, and with them the indices under which the transforms learn.
         second_run = Run(frozen, columns, check_size)
         second_run.result()
-        return replace(frozen, learned=second_run.learned)
+        return replace(frozen, learned=second_run.learned, fewest_rows=fewest_rows)
 
     def _with_constants(self, summaries: Mapping[tuple[int, int], Any]) -> Expression:
         """Replace the call at each of these spans of the text by a named constant."""
@@ -238,8 +243,9 @@ def _unpickle(
     externals: bytes,
     learned: dict[int, Learned] | None,
     dialect: Dialect,
+    fewest_rows: int | None = None,
 ) -> Expression:
-    return Expression(text, columns, cloudpickle.loads(externals), learned, dialect)
+    return Expression(text, columns, cloudpickle.loads(externals), learned, dialect, fewest_rows)
 
 
 def _with_typed_decimals(value: Any) -> Any:

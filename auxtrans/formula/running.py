@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from . import hints, program
 from .arithmetic import MisreadError
 from .backend import transforms
 from .backend.transforms import TooLargeError
+from .dominance import rows_behind_summary
 
 if TYPE_CHECKING:
     from .expressions import Expression
@@ -43,6 +44,8 @@ class Run:
         self.learned = {} if check_size else dict(expression.learned or {})
         #: The value of each call that summarised the training rows, by its span in the text.
         self.summaries: dict[tuple[int, int], Any] = {}
+        #: In training, the rows behind each mean, standard deviation or quantile that it learned.
+        self.rows_behind: list[int] = []
         self.scope = self._scope(columns)
 
     def _scope(self, columns: Mapping[str, Any]) -> dict[str, Any]:
@@ -107,6 +110,9 @@ class Run:
         if transforms.learns(function) and index is not None and not in_loop:
             learned = self.learned.get(index)
             value, self.learned[index] = transforms.run(function, name, learned, args, options)
+            arguments = [*args, *options.values()]
+            if self._check_size and transforms.has_moments(self.learned[index], arguments):
+                self.rows_behind += rows_behind_summary("mean", _operand(function, args, options))
         elif _is_elementwise(function, options):
             value = self._dialect.call(function, args, options)
         elif isinstance(function, np.ufunc) and name:
@@ -115,7 +121,18 @@ class Run:
             value = function(*args, **options)
         if self._check_size and span and self.is_summary(value):
             self.summaries[span] = value
+            statistic = getattr(function, "__name__", "")
+            operand = _operand(function, args, options)
+            self.rows_behind += rows_behind_summary(statistic, operand, value)
         return value
+
+
+def _operand(function: Any, args: Sequence[Any], options: Mapping[str, Any]) -> Any:
+    """Find the values that a call works on: a method's column, or else its first argument."""
+    owner = getattr(function, "__self__", None)
+    if isinstance(owner, pd.Series | np.ndarray):
+        return owner
+    return next(iter([*args, *options.values()]), None)
 
 
 def _is_elementwise(function: Any, options: Mapping[str, Any]) -> bool:

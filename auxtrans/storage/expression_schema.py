@@ -198,7 +198,7 @@ def write_computed(computed: Computed, fills: Mapping[str, Any]) -> dict[str, An
         constants[name] = value.to_numpy() if isinstance(value, pd.Series) else value
     learned = expression.learned or {}
     types = {name: _write_type(known, fills.get(name)) for name, known in computed.types.items()}
-    return {
+    written = {
         "code": expression.text,
         "columns": list(expression.columns),
         "types": types,
@@ -209,6 +209,9 @@ def write_computed(computed: Computed, fills: Mapping[str, Any]) -> dict[str, An
         **version1_dialect.write_mark(expression.dialect),
         **version2.write_mark(expression.dialect),
     }
+    if expression.fewest_rows is not None and expression.fewest_rows < FEWEST_ROWS:
+        written["few_rows"] = True
+    return written
 
 
 def _read_dialect(field: Field) -> Dialect:
@@ -260,7 +263,10 @@ def read_computed(field: Field, context: Mapping[str, Any], typed: bool = True) 
         field["code"].require(function != "lag", "free of lag")
         if transforms.learns(expression.value_at(index)) and not constant:
             learned[index] = _read_learned(field["learned"][str(index)], function)
-    computed = Computed(replace(expression, learned=learned), types, constant)
+    # A file says only that the rows were few.
+    fewest_rows = FEWEST_ROWS - 1 if field.get("few_rows", False).boolean() else None
+    expression = replace(expression, learned=learned, fewest_rows=fewest_rows)
+    computed = Computed(expression, types, constant)
     if safety.is_unbounded(computed):
         raise NotRunnableError(
             f"The saved term {expression.text} asks for unbounded work, which a file may not."

@@ -91,12 +91,12 @@ def without_readings(value: Any) -> Any:
         return list(map(without_readings, value))
     if not isinstance(value, dict):
         return value
-    newer_key = None
+    newer_keys = []
     if "code" in value:  # an expression
-        newer_key = _MARK
+        newer_keys = [_MARK, "few_rows"]
     elif "kind" in value:  # a column's type
-        newer_key = "storage"
-    return {key: without_readings(item) for key, item in value.items() if key != newer_key}
+        newer_keys = ["storage"]
+    return {key: without_readings(item) for key, item in value.items() if key not in newer_keys}
 
 
 def marked_as_format2(content: Field) -> Field:

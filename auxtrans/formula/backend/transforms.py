@@ -135,6 +135,17 @@ def describe(name: str | None, state: dict[Any, Any]) -> Learned:
     }
 
 
+def has_moments(learned: Learned, arguments: Sequence[Any]) -> bool:
+    """Tell whether a transform learned a mean or a variance that its ``arguments`` do not state."""
+    if "by_column" in learned:
+        return any(has_moments(each, arguments) for _, each in learned["by_column"])
+    if "centre" not in learned:
+        return "centres" in learned
+    given = [each for each in arguments if isinstance(each, numbers.Real)]
+    stated = [each for each in given if not isinstance(each, bool)]
+    return any(each is not None and each not in stated for each in learned.values())
+
+
 def _state(learned: Learned) -> dict[Any, Any]:
     """Restate what was learned as formulaic keeps it; this undoes :func:`describe`."""
     if "by_column" in learned:
