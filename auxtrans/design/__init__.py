@@ -4,7 +4,7 @@ from .cohort import Cohort
 from .column_coding import lay_out
 from .covariates import Covariates, Design
 from .dataset import Dataset
-from .factors import MISSING_LEVEL, Levels
+from .factors import MISSING_LEVEL, FactorValues, Levels
 from .imputation import Imputer, InputFills
 from .inputs import UNSEEN, describe_missing
 from .learning_covariates import learn_spare_columns
@@ -23,6 +23,7 @@ __all__ = [
     "Covariates",
     "Dataset",
     "Design",
+    "FactorValues",
     "Imputer",
     "InputFills",
     "Levels",

@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import counted, listing
 from ..estimators import Component, estimates
 from ..fitting import Indicator, Record
+from ..rule import write_count
 from .frames import largest
 from .text_tables import Summary, TextTable
 
@@ -44,12 +45,12 @@ def _header(record: Record, selected: int) -> TextTable:
         pooled = {each.origin for each in record.indicators if each.pooled and each.origin >= 0}
         second_count = ("Auxiliaries:", str(len(pooled)))
     else:
-        second_count = ("Events:", f"{record.events:,}")
+        second_count = ("Events:", record.count_text("events"))
     right = [
         ("Rows with a target:", f"{record.nobs:,}"),
         second_count,
-        ("Source-only rows:", f"{record.nobs_source:,}"),
-        ("Dropped rows:", f"{record.dropped:,}"),
+        ("Source-only rows:", record.count_text("nobs_source")),
+        ("Dropped rows:", record.count_text("dropped")),
         ("Selected columns:", f"{selected:,} of {len(rule.names):,}"),
     ]
     rows = [[*on_left, *on_right] for on_left, on_right in zip(left, right, strict=True)]
@@ -139,7 +140,7 @@ def _auxiliary_cells(record: Record, row: int, origin: int) -> dict[str, str]:
         "auxiliary": indicators[0].outcome,
         "pooled as": _pooled_as(indicators),
         "flipped": _yes_or_no(indicators[0].flipped),
-        "rows": f"{indicators[0].count:,}",
+        "rows": write_count(indicators[0].count, indicators[0].approximate),
     }
     if estimate.verdicts:
         cells["change"] = f"{estimate.verdicts.change[row]:.3f}"

@@ -1,20 +1,25 @@
 """Running one fit or one update, and the record of what it did."""
 
 from .fit import Refit, Training, fit_dataset, make_record, make_rule
+from .rarity import Rarity
 from .record import WITHHELD, Indicator, Record, SiteUse
+from .shared_counts import known_totals, with_shared_counts
 from .update import UPDATES, Update
 
 __all__ = [
     "UPDATES",
     "WITHHELD",
     "Indicator",
+    "Rarity",
     "Record",
     "Refit",
     "SiteUse",
     "Training",
     "Update",
     "fit_dataset",
+    "known_totals",
     "make_record",
     "make_rule",
     "problems",
+    "with_shared_counts",
 ]

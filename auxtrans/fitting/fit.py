@@ -6,19 +6,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from ..arrays import Floats, Ints, Matrix
+from ..arrays import Floats, Ints
 from ..data import Remarks, Sheet
-from ..design import Cohort, Covariates, Dataset
-from ..estimators import Estimate, Sample, Scaling, Setup, methods
+from ..design import Cohort, Dataset
+from ..estimators import Estimate, Sample, Setup, methods
 from ..families import Baseline, Family
 from ..options import FitOptions
-from ..rule import FEWEST_ROWS, ColumnSummary, Rule, supporting_rows
+from ..rule import ColumnSummary, Rule
 from ..runtime import workers
 from .indicators import describe_indicators
 from .notes import notes_on_fit, warn_of_trouble
-from .record import Record
+from .rarity import Rarity
+from .record import Record, used_columns
+from .recounting import counted_in_patients
 
 #: Runs a whole procedure again on some rows of its sheet, with a seed. It can be pickled.
 Refit: TypeAlias = Callable[[Ints, int], Record]
@@ -54,25 +54,15 @@ def with_baseline(rule: Rule, sample: Sample) -> Rule:
     return rule if baseline == rule.baseline else replace(rule, baseline=baseline)
 
 
-def summarise_columns(covariates: Covariates, x: Matrix, scaling: Scaling) -> ColumnSummary:
-    """Summarise the design, on the rows ``x`` from which its ``scaling`` was learned."""
-    rare = supporting_rows(x) < FEWEST_ROWS
-    return ColumnSummary.of(
-        covariates, scaling.rows, scaling.mean, scaling.scale, rare, ~scaling.floored
-    )
-
-
 def make_rule(
     data: Dataset,
     family: Family,
     intercept: float,
     coefficients: Floats,
-    scaling: Scaling,
+    summary: ColumnSummary,
     by_position: bool = False,
 ) -> Rule:
     """Join some coefficients to the design that they were fitted on."""
-    scaled_on_all = scaling.rows == len(data.y)
-    x = data.x if scaled_on_all else data.x[np.flatnonzero(data.has_target)]
     return Rule(
         covariates=data.covariates,
         names=data.covariates.names,
@@ -80,7 +70,7 @@ def make_rule(
         coefficients=coefficients,
         target=data.target,
         family=family,
-        summary=summarise_columns(data.covariates, x, scaling),
+        summary=summary,
         offset=data.offset_variable,
         by_position=by_position,
     )
@@ -124,12 +114,17 @@ def make_record(
     chosen = methods.METHODS[method]
     coefficients = estimate.borrowed + estimate.correction
     by_position = formula is None
-    rule = make_rule(
-        data, sample.family, estimate.intercept, coefficients, setup.scaling, by_position
+    sheet = cohort.sheet.take(data.rows)
+    rarity = Rarity(data, sheet, used_columns(estimate))
+    summary = rarity.summarise(setup.scaling, fitted=data.has_target)
+    rule = make_rule(data, sample.family, estimate.intercept, coefficients, summary, by_position)
+    rule = replace(
+        with_baseline(rule, sample),
+        covariates=counted_in_patients(data.covariates, sheet, rarity.patients),
+        rare_target=rarity.has_rare_target(data.has_target),
     )
-    rule = with_baseline(rule, sample)
     record = Record(
-        rule=rule.with_ranges(cohort.sheet.take(data.rows), data.offset),
+        rule=rule.with_ranges(sheet, data.offset, rarity.patients),
         formula=formula,
         method_name=method,
         solver=setup.settings.solver,
@@ -139,7 +134,7 @@ def make_record(
         events=sample.family.events(sample.y),
         dropped=data.dropped,
         auxiliaries=tuple(auxiliary.name for auxiliary in data.auxiliaries),
-        indicators=describe_indicators(data, setup, chosen, estimate),
+        indicators=describe_indicators(data, setup, chosen, estimate, rarity.patients),
         estimate=_without_rows(estimate),
         notes=data.notes,
         settings=_recorded_settings(cohort, data, setup),

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Mask
+from ..arrays import Ints, Mask
 from ..data import label_of
 from ..design import Dataset
 from ..estimators import TARGET, Estimate, Setup, methods
+from ..rule import count_patients
 from .record import Indicator
 
 
@@ -45,8 +46,12 @@ def _cut_and_values(cut: float, levels: tuple[Any, ...]) -> tuple[Any, tuple[Any
     return label_of(cut), ()
 
 
+def _smaller_side(positive: Mask, observed: Mask, patients: Ints | None) -> int:
+    return min(count_patients(side & observed, patients) for side in (positive, ~positive))
+
+
 def describe_indicators(
-    data: Dataset, setup: Setup, method: methods.Method, estimate: Estimate
+    data: Dataset, setup: Setup, method: methods.Method, estimate: Estimate, patients: Ints | None
 ) -> tuple[Indicator, ...]:
     """Describe each indicator that could be pooled, whether or not it was."""
     pooled = setup.pooled
@@ -58,6 +63,7 @@ def describe_indicators(
     for j, (origin, cut) in enumerate(zip(pooled.origin.tolist(), pooled.cuts, strict=True)):
         name, levels = _name_and_levels(data, origin)
         shown_cut, values = _cut_and_values(cut, levels)
+        smaller_side = _smaller_side(outcomes.values[j] > 0, outcomes.observed[j], patients)
         indicator = Indicator(
             outcome=name,
             origin=origin,
@@ -67,6 +73,7 @@ def describe_indicators(
             count=int(outcomes.observed[j].sum()),
             prevalence=np.nan if np.isnan(cut) else float(prevalence[j]),
             pooled=bool(used[j]),
+            smaller_side=None if np.isnan(cut) else smaller_side,
         )
         indicators.append(indicator)
     return tuple(indicators)

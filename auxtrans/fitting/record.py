@@ -9,13 +9,19 @@ import numpy as np
 
 from ..arrays import Mask
 from ..estimators import METHODS, Estimate, methods
-from ..rule import Rule, is_below_limit
+from ..rule import Rule, is_below_limit, write_count
 
 WITHHELD = "(withheld)"
 _SIGNS = {
     "halves": "the two halves disagree",
     "heldout": "its held-out loss is worse than the lasso's on the target alone",
 }
+
+
+def used_columns(estimate: Estimate) -> Mask:
+    """Mark the design columns that any component has a coefficient for."""
+    vectors = [v for each in estimate.components for v in (each.w, each.delta)]
+    return np.any(vectors, axis=0)
 
 
 @dataclass(frozen=True)
@@ -30,10 +36,15 @@ class Indicator:
     count: int
     prevalence: float
     pooled: bool
+    #: The patients on its smaller side, which weights and groups hide from ``prevalence``.
+    smaller_side: int | None = None
+    approximate: bool = False  #: ``count`` stands in for one that is a few patients away
 
     @property
     def has_a_small_side(self) -> bool:
         """Whether too few patients are positive, or too few negative, for that to be shared."""
+        if self.smaller_side is not None and is_below_limit(self.smaller_side):
+            return True
         return is_below_limit(min(self.prevalence, 1 - self.prevalence) * self.count)
 
     @property
@@ -84,6 +95,8 @@ class Record:
     #: Which signs of a poor fit the default method shows; None until they have been looked for.
     trouble_signs: tuple[str, ...] | None = None
     sites: tuple[SiteUse, ...] = ()
+    #: Names the counts that stand in for ones a few patients away, as a shared record's may.
+    approximate: tuple[str, ...] = ()
 
     @property
     def method(self) -> methods.Method:
@@ -93,8 +106,15 @@ class Record:
     @property
     def used(self) -> Mask:
         """Mark the design columns that any component has a coefficient for."""
-        vectors = [v for each in self.estimate.components for v in (each.w, each.delta)]
-        return np.any(vectors, axis=0)
+        return used_columns(self.estimate)
+
+    def has_any(self, name: str) -> bool:
+        """Tell whether ``nobs_source`` or ``dropped`` is above 0, though 0 may stand in for it."""
+        return bool(getattr(self, name)) or name in self.approximate
+
+    def count_text(self, name: str) -> str:
+        """Write ``nobs_source``, ``events`` or ``dropped``."""
+        return write_count(getattr(self, name), name in self.approximate)
 
     @property
     def cautions(self) -> list[str]:

@@ -14,12 +14,14 @@ from ..errors import DataError, counted
 from ..estimators import Component, Estimate, Setup, methods
 from ..families import Baseline
 from ..options import FitOptions
-from ..rule import ColumnSummary, Rule, disclosure
+from ..rule import ColumnSummary, Rule, disclosure, is_dominated, patients_of
 from ..runtime import serial_blas
-from .fit import Training, summarise_columns, with_baseline
+from .fit import Training, with_baseline
 from .notes import warn_of_trouble
+from .rarity import Rarity
 from .recalibration import recalibrate
-from .record import Record
+from .record import Record, used_columns
+from .recounting import counted_in_patients
 
 UPDATES = {
     "intercept": "its intercept was refitted",
@@ -31,13 +33,14 @@ UPDATES = {
 def _joined(first: Covariates, second: Covariates) -> Covariates:
     """Add terms that are each one column, and that the first has none of."""
     added = set(second.columns)
+    observed = {**first.imputer.observed, **second.imputer.observed}
     return replace(
         first,
         terms=first.terms + second.terms,
         names=first.names + second.names,
         widths=first.widths + second.widths,
         numbers=first.numbers + second.numbers,
-        imputer=first.imputer.joined(second.imputer),
+        imputer=replace(first.imputer.joined(second.imputer), observed=observed),
         levels={**first.levels, **second.levels},
         blocks={**first.blocks, **second.blocks},
         binary=first.binary | second.binary,
@@ -123,9 +126,11 @@ class Update:
             spare, spare_design = learn_spare_columns(
                 covariates, self.sheet.take(used), covariates.imputer.option, remarks
             )
-            covariates = _joined(covariates, spare)
             x = stacked([take_rows(x, spare_design.rows), spare_design.x], axis=1)
             used = used[spare_design.rows]
+            patients = None if self.groups is None else patients_of(self.groups[used])
+            spare = counted_in_patients(spare, self.sheet.take(used), patients)
+            covariates = _joined(covariates, spare)
         if len(used) < len(rows):
             remarks.note(f"Dropped {counted(len(rows) - len(used), 'row')} with no prediction.")
         return Dataset(
@@ -146,6 +151,14 @@ class Update:
             notes=(),
         )
 
+    def _refitted_on_few(self, data: Dataset, rarity: Rarity, w: Floats) -> Mask:
+        """Mark the columns whose coefficient this update moved by a few patients' targets."""
+        # A slope moves all coefficients together, unless a few patients' scores stand apart.
+        moves_each = self.how == "coefficients" or (
+            self.how == "slope" and is_dominated(data.x @ w, rarity.patients)
+        )
+        return rarity.among(data.has_target) if moves_each else np.zeros(len(w), bool)
+
     def _rule(self, data: Dataset, setup: Setup, component: Component) -> tuple[Rule, Component]:
         """Put the result on the old rule's columns, and on any that are new."""
         old = self.record.rule
@@ -155,9 +168,13 @@ class Update:
         position_of = {name: k for k, name in enumerate(names)}
         positions = np.array([position_of[name] for name in data.covariates.names], int)
 
-        new_summary = summarise_columns(data.covariates, data.x, setup.scaling)
+        sheet = self.sheet.take(data.rows)
+        rarity = Rarity(data, sheet, used_columns(Estimate((component,))))
+        new_summary = rarity.summarise(setup.scaling, fitted=data.has_target)
         unused = component.w == 0
         summary = _merged_summary(old.summary, new_summary, positions, unused, len(names))
+        refitted_on_few = self._refitted_on_few(data, rarity, component.w)
+        rare = summary.rare | _on_all_columns(refitted_on_few, positions, len(names))
         component = replace(
             component,
             w=_on_all_columns(component.w, positions, len(names)),
@@ -169,10 +186,11 @@ class Update:
             names=names,
             baseline=Baseline(component.intercept),
             coefficients=component.beta + 0.0,  # turns -0.0 into 0.0
-            summary=summary,
+            summary=replace(summary, rare=rare),
+            rare_target=old.rare_target or rarity.has_rare_target(data.has_target),
         )
         rule = with_baseline(rule, setup.sample)
-        return rule.with_ranges(self.sheet.take(data.rows), data.offset), component
+        return rule.with_ranges(sheet, data.offset, rarity.patients), component
 
     def _recorded_settings(self) -> dict[str, Any]:
         """Return how the update was fitted. Missing values are handled as they were before."""
@@ -203,6 +221,7 @@ class Update:
             indicators=(),
             trouble_signs=(),
             sites=(),
+            approximate=(),
             estimate=Estimate((component,)),
             notes=(f"{origin}; on these, {UPDATES[self.how]}.", *remarks.notes),
             settings=self._recorded_settings(),

@@ -52,7 +52,7 @@ class AuxTransferResults(Predicting, Validating, Updating, Inferring, Plotting, 
     def save(self, path: Any) -> None:
         """Write the rule to a file that holds no training rows and no code.
 
-        It holds no statistic of fewer than five rows, and none for a column that the rule does
+        It holds no statistic of fewer than five patients, and none for a column that the rule does
         not use. Where predicting needs one, a :class:`DisclosureWarning` says which.
 
         Parameters

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..design import Covariates
 from .small_counts import rounded_centre
+from .totals import stand_in
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class ColumnSummary:
     rows: int
     centre: Floats  #: the mean, rounded so that sums of means give nothing away
     sd: Floats
-    rare: Mask  #: fewer than ``FEWEST_ROWS`` rows differ from the rest
+    rare: Mask  #: its coefficient rests on fewer than ``FEWEST_ROWS`` patients
     shareable: Mask  #: its centre and standard deviation may go in a file
 
     @classmethod
@@ -44,6 +46,15 @@ class ColumnSummary:
     def reference(self) -> Floats:
         """Give the typical row that contributions are measured from, the same once saved."""
         return np.where(self.shareable, self.centre, 0)
+
+    def beside(self, totals: Iterable[int]) -> ColumnSummary:
+        """Blur the count of rows, if it is a few patients away from one of a file's ``totals``."""
+        rows = stand_in(self.rows, totals)
+        if rows == self.rows:
+            return self
+        # An indicator's exact standard deviation is a fraction whose denominator is that count.
+        sd = np.array([float(f"{each:.2g}") for each in self.sd])
+        return replace(self, rows=rows, sd=sd)
 
     def take(self, columns: Ints) -> ColumnSummary:
         """Keep some columns."""

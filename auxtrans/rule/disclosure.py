@@ -20,7 +20,7 @@ from ..formula import LONGEST_CONSTANT, Computed, Expression, Factor, label
 from .rule import Rule
 from .small_counts import FEWEST_ROWS, rare_positions
 
-#: Summaries that rest on all rows. Any other, such as a maximum, may be one patient's value.
+#: Summaries whose rows were counted. Any other, such as a maximum, may be one patient's value.
 _OF_ALL_ROWS = re.compile(r"learned_(nan)?(mean|average|median|std|var|quantile|percentile|sum)_")
 
 
@@ -116,8 +116,10 @@ def _from_inputs(computed: Computed, filled: Collection[str], least: int) -> Ite
             yield _describe_fill(name)
 
 
-def _from_transforms(expression: Expression) -> Iterator[str]:
+def _from_transforms(expression: Expression, least: int) -> Iterator[str]:
     """Describe what an expression learned that may be one patient's value, however many rows."""
+    if expression.fewest_rows is not None and expression.fewest_rows < least:
+        yield f"what {expression.text} learned from {listing(expression.columns)}"
     constants = filter(np.isscalar, expression.externals.values())
     stated = [*expression.literals, *constants]
     for learned in (expression.learned or {}).values():
@@ -137,7 +139,7 @@ def _from_transforms(expression: Expression) -> Iterator[str]:
 
 
 def _in_expression(computed: Computed, filled: Collection[str], least: int) -> list[str]:
-    return [*_from_inputs(computed, filled, least), *_from_transforms(computed.expression)]
+    return [*_from_inputs(computed, filled, least), *_from_transforms(computed.expression, least)]
 
 
 def disclosures(
@@ -163,12 +165,18 @@ def disclosure_message(rule: Rule) -> str | None:
     if rule.summary.rare.any():
         names = [rule.names[k] for k in np.flatnonzero(rule.summary.rare)]
         disclosed.append(f"the coefficient of {listing(names, 10)}")
+    if rule.rare_target:
+        disclosed.append(
+            "the intercept and the rest of the fit, since few patients make up most of the "
+            f"variance of {rule.target.name!r}"
+        )
     if not disclosed:
         return None
     return (
         "Predicting needs these, so they were saved although they may rest on fewer than "
         f"{FEWEST_ROWS} patients: {'; '.join(disclosed)}. Before you share the file, check them, "
-        "or merge rare levels and give splines a lower_bound and an upper_bound."
+        "or merge rare levels, correct extreme values, and give splines a lower_bound and an "
+        "upper_bound."
     )
 
 

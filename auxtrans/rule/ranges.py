@@ -16,7 +16,7 @@ from ..arrays import Floats, Ints, Mask, as_dense, column_ends
 from ..data import Remarks, Sheet
 from ..design import Covariates, Variable
 from ..formula import Computed
-from .small_counts import FEWEST_ROWS
+from .patient_counts import is_dominated, may_be_dominated
 
 #: Past a short tail, a value is impossible this many times as far out as normal data reach in all
 #: the columns together. That is 10 standard deviations for 100 values, and 16 for 100,000.
@@ -74,7 +74,7 @@ class _Moments:
         return cls(count, mean, sd, skewness=average(z * z * z), tail_z=_SIDES * column_ends(z))
 
 
-def _limits(block: Floats, column_count: int) -> Floats:
+def _limits(block: Floats, column_count: int, patients: Ints | None) -> Floats:
     """Stack each column's least plausible value over its greatest; NaN if too few rows inform it.
 
     ``column_count`` counts all the columns that are checked, in this block or another.
@@ -83,7 +83,7 @@ def _limits(block: Floats, column_count: int) -> Floats:
         moments = _Moments.of(block)
         exact = _exact_limits(block, moments, column_count)
         limits = _round_outwards(exact, moments.mean)
-        shareable = _is_shareable(block, moments)
+        shareable = _is_shareable(block, moments, patients)
     return np.where(shareable & np.isfinite(limits).all(axis=0), limits, np.nan)
 
 
@@ -113,16 +113,14 @@ def _round_outwards(limits: Floats, mean: Floats) -> Floats:
     return _SIDES * np.ceil(_SIDES * limits / step) * step + 0.0  # adding 0 turns -0 into 0
 
 
-def _is_shareable(block: Floats, moments: _Moments) -> Mask:
+def _is_shareable(block: Floats, moments: _Moments, patients: Ints | None) -> Mask:
     """Mark the columns whose limits give no patient's value away."""
     largest_square = moments.tail_z.max(axis=0) ** 2
     # The standard deviation would give away a value that makes up most of it.
     shareable = (moments.count >= _FEWEST_VALUES) & (largest_square < moments.count / 2)
-    # If few rows differ from the rest, one of them is at least this far out.
-    may_be_rare = largest_square >= moments.count / FEWEST_ROWS
-    for k in np.flatnonzero(shareable & may_be_rare):
-        values = _observed(block[:, k])
-        shareable[k] = np.count_nonzero(values != np.median(values)) >= FEWEST_ROWS
+    doubtful = may_be_dominated(largest_square / moments.count, patients)
+    for k in np.flatnonzero(shareable & doubtful):
+        shareable[k] = not is_dominated(block[:, k], patients)
     return shareable
 
 
@@ -185,7 +183,12 @@ class Ranges:
 
     @classmethod
     def learn(
-        cls, used: Covariates, sheet: Sheet, offset: Variable | None, log_offset: Floats | None
+        cls,
+        used: Covariates,
+        sheet: Sheet,
+        offset: Variable | None,
+        log_offset: Floats | None,
+        patients: Ints | None,
     ) -> Ranges:
         """Learn from the training rows, for the terms that are ``used``."""
         offset_columns, offset_expressions = _offset_inputs(offset)
@@ -196,12 +199,14 @@ class Ranges:
         names = [name for name in inputs if name not in used.binary]
         limits = {}
         for chosen, block in _blocks(sheet, names, expressions):
-            lows, highs = _limits(block, len(names)).tolist()
+            lows, highs = _limits(block, len(names), patients).tolist()
             for name, low, high in zip(chosen, lows, highs, strict=True):
                 if low < high:  # so neither is NaN
                     limits[name] = (low, high)
         if log_offset is None or len(log_offset) < _FEWEST_VALUES:
             return cls(limits)
+        if log_offset.std() > _LEAST_OFFSET_SD and is_dominated(log_offset):
+            return cls(limits)  # the standard deviation would give an extreme exposure away
         mean = round(log_offset.mean(), 1)
         sd = round(max(log_offset.std(), _LEAST_OFFSET_SD), 1)
         return cls(limits, (mean, sd))

@@ -44,6 +44,7 @@ class Rule:
     offset: Variable | None = None
     by_position: bool = False  #: it was fitted on arrays, so a matrix's columns go by position
     ranges: Ranges = field(default_factory=Ranges)
+    rare_target: bool = False  #: a few patients make up most of the target's variance
 
     def __post_init__(self) -> None:
         finite = np.isfinite(np.r_[self.intercept, self.coefficients])
@@ -92,10 +93,12 @@ class Rule:
         """Keep the terms that can move the score."""
         return self.covariates.only(self.spans())
 
-    def with_ranges(self, sheet: Sheet, offset: Floats | None = None) -> Rule:
+    def with_ranges(
+        self, sheet: Sheet, offset: Floats | None = None, patients: Ints | None = None
+    ) -> Rule:
         """Add the plausible values of what it reads, from its training rows and their offsets."""
         logged = None if offset is None else self.family.log_offsets(offset[~np.isnan(offset)])
-        learned = Ranges.learn(self._used, sheet, self.offset, logged)
+        learned = Ranges.learn(self._used, sheet, self.offset, logged, patients)
         limits = {**self.ranges.limits, **learned.limits}
         return replace(self, ranges=Ranges(limits, learned.offset or self.ranges.offset))
 

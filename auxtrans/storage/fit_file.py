@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..estimators import METHODS, Component, Estimate, estimates, methods, negative_transfer
-from ..fitting import WITHHELD, Indicator, Record, SiteUse
+from ..fitting import WITHHELD, Indicator, Record, SiteUse, known_totals, with_shared_counts
 from ..rule import Rule
 from . import version1
 from .json_files import Field, Format, or_null, sparse_vector
@@ -110,6 +110,9 @@ def _write_indicator(indicator: Indicator) -> dict[str, Any]:
     written = asdict(shared)
     written["values"] = list(shared.values)
     written["prevalence"] = or_null(shared.prevalence)
+    del written["smaller_side"]
+    if not shared.approximate:
+        del written["approximate"]
     return written
 
 
@@ -126,6 +129,7 @@ def _read_indicator(field: Field, auxiliaries: int) -> Indicator:
         count=field["count"].count(),
         prevalence=field["prevalence"].number_or_nan(0),
         pooled=field["pooled"].boolean(),
+        approximate=field.get("approximate", False).boolean(),
     )
 
 
@@ -222,6 +226,7 @@ def _write_fit(record: Record, rule: SharedRule) -> dict[str, Any]:
         "nobs_source": record.nobs_source,
         "events": record.events,
         "dropped": record.dropped,
+        **({"approximate": list(record.approximate)} if record.approximate else {}),
         "settings": record.settings,
         "auxiliaries": list(record.auxiliaries),
         "indicators": list(map(_write_indicator, record.indicators)),
@@ -261,6 +266,7 @@ def from_content(content: Field, context: Mapping[str, Any]) -> Record:
         nobs_source=fit["nobs_source"].count(),
         events=fit["events"].optional(Field.count),
         dropped=fit["dropped"].count(),
+        approximate=fit.get("approximate", []).texts(),
         auxiliaries=auxiliaries,
         indicators=indicators,
         estimate=_read_estimate(fit, rule, sorted(set(origins) - {-1})),
@@ -275,7 +281,8 @@ def from_content(content: Field, context: Mapping[str, Any]) -> Record:
 
 def write(record: Record, path: Any) -> None:
     """Save a record, and say what in it rests on few patients."""
-    rule = SharedRule(record.rule, record.used)
+    record = with_shared_counts(record)
+    rule = SharedRule(record.rule, record.used, known_totals(record))
     rule.save(FILE, path, {"fit": _write_fit(record, rule)})
 
 

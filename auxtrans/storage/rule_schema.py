@@ -292,6 +292,7 @@ def write_rule(rule: Rule) -> dict[str, Any]:
             "rare": np.flatnonzero(summary.rare).tolist(),
             "limits": {name: list(pair) for name, pair in rule.ranges.limits.items()},
             "offset": list(rule.ranges.offset) if rule.ranges.offset else None,
+            **({"rare_target": True} if rule.rare_target else {}),
         },
     }
 
@@ -346,6 +347,7 @@ def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
         offset=field["offset"].optional(lambda each: read_variable(each, context, needed=True)),
         by_position=field["by_position"].boolean(),
         ranges=_read_ranges(field["training"]),
+        rare_target=field["training"].get("rare_target", False).boolean(),
     )
     _check_rule(field, rule)
     return rule

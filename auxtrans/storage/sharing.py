@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..arrays import Mask
@@ -13,11 +14,16 @@ from .rule_schema import write_rule
 
 
 class SharedRule:
-    """A rule as a file may hold it. ``used`` marks the design columns that must be described."""
+    """A rule as a file may hold it.
 
-    def __init__(self, rule: Rule, used: Mask) -> None:
+    ``used`` marks the design columns that must be described, and ``totals`` are the counts of
+    patients that the rest of the file gives.
+    """
+
+    def __init__(self, rule: Rule, used: Mask, totals: Iterable[int]) -> None:
         self._fitted = rule
-        self._shared = disclosure.for_sharing(rule, used)
+        shared = disclosure.for_sharing(rule, used)
+        self._shared = replace(shared, summary=shared.summary.beside(totals))
 
     def notes(self, notes: Iterable[str]) -> list[str]:
         """Hide in some notes the names that the file hides."""

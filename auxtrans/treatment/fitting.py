@@ -13,7 +13,7 @@ from ..data import Remarks, Table
 from ..design import Arguments, Reading, Target, formula_context, readers
 from ..errors import ConvergenceWarning, OptionError, check_flag, warn
 from ..families import GAUSSIAN
-from ..fitting import make_rule
+from ..fitting import Rarity, make_rule
 from ..rule import Rule
 from ..runtime import resolve_seed, serial_blas
 from . import data_checks
@@ -143,8 +143,17 @@ def _rule_on_original_scale(data: TreatmentData, benefit: LassoFit) -> tuple[Rul
     intercept = scaling.intercept(benefit.intercept, coefficients)
     # The score is a difference in the mean outcome, whatever the outcome's own family.
     dataset = replace(data.dataset, target=Target(data.dataset.target.variable, GAUSSIAN))
-    rule = make_rule(dataset, GAUSSIAN, intercept, coefficients, scaling)
-    return rule.with_ranges(data.sheet.take(dataset.rows)), w
+    sheet = data.sheet.take(dataset.rows)
+    rarity = Rarity(dataset, sheet, used=coefficients != 0)
+    in_trial = np.isin(dataset.rows, data.trial_rows)
+    summary = rarity.summarise(scaling, fitted=in_trial)
+    # Step one's direction is saved too, and the registry alone fitted it.
+    in_registry = dataset.rows >= len(data.sheet.data)
+    rare_in_registry = rarity.among(in_registry) & (w != 0)
+    summary = replace(summary, rare=summary.rare | rare_in_registry)
+    rule = make_rule(dataset, GAUSSIAN, intercept, coefficients, summary)
+    rule = replace(rule, rare_target=rarity.has_rare_target(in_trial))
+    return rule.with_ranges(sheet), w
 
 
 def _make_record(

@@ -39,6 +39,8 @@ class TreatmentRecord:
     verdict: str | None = None  #: what cross-validation showed, once it has been run
     propensity_varies: bool = False  #: the trial's patients had different propensities
     propensity_column: str | None = None  #: the column that held them, if one did
+    #: Names the figures that stand in for ones a few patients away, as a saved record's may.
+    approximate: tuple[str, ...] = ()
 
     @property
     def aim(self) -> str:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..rule import counts_in, stand_in, without_telling_counts
 from ..storage import Field, Format, SharedRule, or_null, rule_schema, sparse_vector, version2
 from .arms import Arms
 from .record import TreatmentRecord
@@ -17,9 +19,34 @@ FILE = Format(
 _COUNTS = ("random_state", "nobs", "nobs_treated", "nobs_observational", "trimmed")
 
 
+def _totals(record: TreatmentRecord) -> list[int]:
+    """List the counts of patients that the file gives, and their sums."""
+    both = record.nobs + record.nobs_observational
+    return [record.nobs, record.nobs_observational, both, both + record.trimmed]
+
+
+def _with_shared_counts(record: TreatmentRecord) -> TreatmentRecord:
+    """Leave no small count in a record, whether stated or left by subtraction."""
+    approximate = set(record.approximate)
+    if stand_in(record.trimmed, [0]) != record.trimmed:
+        record = replace(record, trimmed=0)
+        approximate.add("trimmed")
+    would_treat = round(record.share_treated * record.nobs)
+    shown = stand_in(would_treat, [0, record.nobs])
+    if shown != would_treat:
+        record = replace(record, share_treated=shown / record.nobs)
+        approximate.add("share_treated")
+    # The rows that each arm lost add up to those of the notes that give the reasons.
+    by_reason = counts_in(record.notes)
+    notes = without_telling_counts(record.notes, [*_totals(record), *by_reason, sum(by_reason)])
+    return replace(record, notes=notes, approximate=tuple(sorted(approximate)))
+
+
 def write(record: TreatmentRecord, path: Any) -> None:
     """Save a record, and say what in it rests on few patients."""
-    rule = SharedRule(record.rule, record.rule.coefficients != 0)
+    record = _with_shared_counts(record)
+    totals = [*_totals(record), *counts_in(record.notes)]
+    rule = SharedRule(record.rule, record.rule.coefficients != 0, totals)
     treatment = {
         "outcome": rule_schema.write_target(record.outcome),
         "name": record.arms.name,
@@ -37,6 +64,8 @@ def write(record: TreatmentRecord, path: Any) -> None:
         "slope": list(map(or_null, record.slope)),
         "notes": rule.notes(record.notes),
     }
+    if record.approximate:
+        treatment["approximate"] = list(record.approximate)
     rule.save(FILE, path, {"treatment": treatment})
 
 
@@ -66,6 +95,7 @@ def read(path: Any, context: Mapping[str, Any], max_mb: float) -> TreatmentRecor
             verdict=field["verdict"].optional(Field.text),
             propensity_varies=field.get("chances_vary", False).boolean(),
             propensity_column=field.get("propensity").optional(Field.text),
+            approximate=field.get("approximate", []).texts(),
             **{key: field[key].count(np.inf) for key in _COUNTS},
         )
     version2.warn_of_old_readings([*rule.expressions, record.outcome.variable.computed], "rule")

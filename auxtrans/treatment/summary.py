@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..display import summary, text_tables
 from ..errors import counted
+from ..rule import FEW
 from .record import TreatmentRecord
 
 
@@ -17,17 +18,22 @@ def summarise(record: TreatmentRecord, tidy: pd.DataFrame, most: int | None) -> 
     return text_tables.Summary("Treatment Rule", tables, [*notes, *record.notes])
 
 
+def _share_treated(record: TreatmentRecord) -> str:
+    if "share_treated" in record.approximate:
+        return f"all but {FEW} rows" if record.share_treated else f"{FEW} rows"
+    return f"{round(record.share_treated, 2):.0%}"  # as in the file, so that a loaded rule agrees
+
+
 def _header(record: TreatmentRecord) -> text_tables.TextTable:
     arms = record.arms
     control_arm = f"{arms.name} = {arms.labels[0]}"
     treated_arm = f"{arms.name} = {arms.labels[1]}"
-    share_treated = round(record.share_treated, 2)  # as in the file, so that a loaded rule agrees
     selected = f"{np.count_nonzero(record.rule.coefficients):,} of {len(record.rule.names):,}"
     rows = [
         ["Outcome:", record.outcome.name, "Trial rows:", f"{record.nobs:,}"],
         ["Treated arm:", treated_arm, "Of them treated:", f"{record.nobs_treated:,}"],
         ["Control arm:", control_arm, "Registry rows:", f"{record.nobs_observational:,}"],
-        ["gamma:", f"{record.gamma:.3f}", "The rule would treat:", f"{share_treated:.0%}"],
+        ["gamma:", f"{record.gamma:.3f}", "The rule would treat:", _share_treated(record)],
         ["Random state:", str(record.random_state), "Selected columns:", selected],
     ]
     return text_tables.TextTable(rows, None, "lllr")
@@ -45,11 +51,10 @@ def _notes(record: TreatmentRecord) -> list[str]:
         notes.append(_describe_slope(record))
     elif record.nobs_observational:
         notes.append("Nothing in the registry predicted benefit, so the rule is the trial's own.")
-    if record.trimmed:
-        notes.append(
-            f"Trimmed {counted(record.trimmed, 'registry row')} for poor overlap: few patients "
-            "like them had the other arm."
-        )
+    few_trimmed = "trimmed" in record.approximate
+    if record.trimmed or few_trimmed:
+        rows = f"{FEW} registry rows" if few_trimmed else counted(record.trimmed, "registry row")
+        notes.append(f"Trimmed {rows} for poor overlap: few patients like them had the other arm.")
     return notes
 
 
