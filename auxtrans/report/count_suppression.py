@@ -11,11 +11,9 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..errors import counted
 from ..families import Family
-from ..rule import FEWEST_ROWS, is_few
+from ..rule import FEW, FEWEST_ROWS, distinct_counts, is_few
 
-#: What the page writes for a small count.
-FEW = f"<{FEWEST_ROWS}"
-#: What it writes for a figure that would give a small count away.
+#: What the page writes for a figure that would give a small count away.
 SUPPRESSED = "withheld"
 
 #: With twice the limit suppressed beside it, a small cell could be any number below the limit.
@@ -91,15 +89,22 @@ class Tally:
     events: Floats
     #: A row for the patients with an event and, if the target is binary, one for those without.
     by_outcome: Floats
+    #: The different patients in each cell, who are fewer than ``patients`` if some have many rows.
+    distinct: Ints
 
     @classmethod
-    def of(cls, codes: Ints, cells: int, y: Floats, family: Family) -> Tally:
-        """Count the patients whose cells are ``codes``."""
-        by_outcome = [np.bincount(codes, rows, cells) for rows in family.disclosed_rows(y)]
+    def of(
+        cls, codes: Ints, cells: int, y: Floats, family: Family, groups: Ints | None = None
+    ) -> Tally:
+        """Count the rows whose cells are ``codes``. Each of any ``groups`` is one patient."""
+        by_outcome = [
+            distinct_counts(codes, cells, groups, rows) for rows in family.disclosed_rows(y)
+        ]
         return cls(
             patients=np.bincount(codes, minlength=cells),
             events=np.bincount(codes, family.observed(y), cells).astype(float),
-            by_outcome=np.array(by_outcome),
+            by_outcome=np.array(by_outcome, float),
+            distinct=distinct_counts(codes, cells, groups),
         )
 
     @property
@@ -112,8 +117,8 @@ class Tally:
     ) -> list[tuple[str, str]]:
         """Write each cell's patients and events. By default an empty cell has ``few_patients``."""
         if few_patients is None:
-            few_patients = self.patients < FEWEST_ROWS
-        as_one_row = self.patients[np.newaxis].astype(float)
+            few_patients = self.distinct < FEWEST_ROWS
+        as_one_row = self.distinct[np.newaxis].astype(float)
         hide_patients = cells_to_suppress(few_patients, as_one_row, shown_elsewhere)
         hide_events = cells_to_suppress(self.too_small | few_patients, self.by_outcome)
         texts = []

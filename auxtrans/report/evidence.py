@@ -8,12 +8,26 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..design import MISSING_LEVEL
 from ..errors import OptionError
-from ..fitting import Record
-from ..rule import FEWEST_ROWS, Rule, disclosure
+from ..fitting import Record, Training
+from ..rule import (
+    FEW,
+    FEWEST_ROWS,
+    Rule,
+    disclosure,
+    is_dominated,
+    is_few,
+    patients_of,
+    stand_in,
+    without_telling_counts,
+    write_count,
+)
 from ..validation import CURVE_THRESHOLDS, TABLE_THRESHOLDS, Heldout, Validation, measure_table
-from .count_suppression import FEW, SUPPRESSED, Tally
+from .count_suppression import SUPPRESSED, Tally, count_with_noun, shareable_count
+from .overlap import shares_patients
+from .term_counts import TermCounter
 
 #: The page's intervals are 95% ones.
 _ALPHA = 0.05
@@ -44,7 +58,7 @@ def _identity(rule: Rule) -> dict[str, object]:
 class Evidence:
     """A validation of the rule in hand. No other part of the report looks inside one."""
 
-    def __init__(self, validation: object, record: Record) -> None:
+    def __init__(self, validation: object, record: Record, training: Training | None) -> None:
         if not isinstance(validation, Validation):
             raise OptionError(
                 f"validation must be what validate() returns; got {type(validation).__name__}. "
@@ -62,13 +76,59 @@ class Evidence:
         self.flattered = validation._scheme.flattered
         self.stability = validation._stability
         self.gives_risks = "decision_curve" in self.family.plots
-        self.total = self._tally([self._repeats[0]])
+        self._record = record
+        first = self._repeats[0]
+        self._groups = patients_of(first.groups)
+        self.total = self._tally([first], self._groups is not None)
+        is_own = self.scheme.internal or self.flattered
+        #: Whether the validation's totals can be subtracted from those of training.
+        self._overlaps = is_own or shares_patients(first, record, training)
+        self._has_same_rows = is_own and len(first.y) == record.nobs
 
-    def _tally(self, cells: Sequence[Heldout]) -> Tally:
+    def _tally(self, cells: Sequence[Heldout], by_group: bool) -> Tally:
         sizes = [len(each.y) for each in cells]
         codes = np.repeat(np.arange(len(cells)), sizes)
         y = np.concatenate([each.y for each in cells])
-        return Tally.of(codes, len(cells), y, self.family)
+        groups = np.concatenate([np.asarray(each.groups) for each in cells]) if by_group else None
+        return Tally.of(codes, len(cells), y, self.family, groups)
+
+    @property
+    def is_withheld(self) -> bool:
+        """Whether the measures would describe a few patients."""
+        observed = self._repeats[0].observed
+        return bool(self.total.too_small[0]) or is_dominated(observed, self._groups)
+
+    @property
+    def patients(self) -> str:
+        """Say how many patients were predicted."""
+        count = self.validation.nobs
+        shown = stand_in(count, [self._record.nobs])
+        if shown == count or is_few(count):
+            return count_with_noun(count, "patient")
+        return f"{write_count(shown, approximate=True)} patients"
+
+    @property
+    def events_are_withheld(self) -> bool:
+        """Whether its patients with the event, or without, differ by few from training's."""
+        record = self._record
+        if not self._overlaps or record.events is None:
+            return False
+        fewer_patients = record.nobs - int(self.total.patients[0])
+        fewer_events = record.events - int(self.total.events[0])
+        differences = (fewer_patients, fewer_events, fewer_patients - fewer_events)
+        return any(is_few(abs(difference)) for difference in differences)
+
+    @property
+    def events(self) -> str:
+        """Write how many of the patients had the event."""
+        return shareable_count(int(self.total.events[0]), int(self.total.patients[0]))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The validation's notes, with no count that is near training's count of unused rows."""
+        record = self._record
+        unused = [record.dropped, record.nobs_source] if self._overlaps else []
+        return without_telling_counts(self.validation.notes, [*unused, sum(unused)])
 
     @property
     def subgroup_name(self) -> str | None:
@@ -76,21 +136,40 @@ class Evidence:
         subgroups = self.validation._subgroups
         return None if subgroups is None else str(subgroups.name)
 
-    def subgroups(self) -> list[SubgroupRow]:
-        """List the subgroups. The rare ones come last, without their names."""
+    def _subgroup_counts_disclose(self, counter: TermCounter | None) -> bool:
+        """Tell whether the subgroups' counts, less the page's others, might leave a small one."""
+        if not self._has_same_rows:
+            return self._overlaps
+        assert self.validation._subgroups is not None
+        codes: Ints = self.validation._subgroups.cat.codes.to_numpy(int)
+        return counter is not None and counter.discloses_beside(codes)
+
+    def _subgroup_tally(self, cells: Sequence[Heldout]) -> Tally:
+        by_group = self._tally(cells, by_group=self._groups is not None)
+        # Groups that are reported one by one are centres, and not patients.
+        are_centres = (by_group.distinct == 1).all()
+        return self._tally(cells, by_group=False) if are_centres else by_group
+
+    def subgroups(self, counter: TermCounter | None) -> list[SubgroupRow]:
+        """List the subgroups, minding the terms' counts. The rare ones come last, unnamed."""
         groups = self.validation._by_subgroup()
-        tally = self._tally([repeats[0] for repeats in groups.values()])
-        counts = tally.written()
+        tally = self._subgroup_tally([repeats[0] for repeats in groups.values()])
+        # The table of missing values may give that subgroup's patients too.
+        is_missing = np.array([level == MISSING_LEVEL for level in groups])
+        counts = tally.written(shown_elsewhere=is_missing)
+        hides_counts = self._subgroup_counts_disclose(counter)
         too_small = tally.too_small
         named = []
         rare = []
         for k, (level, repeats) in enumerate(groups.items()):
             patients, events = counts[k]
             # A mean over the suppressed patients would give the rare ones' by subtraction.
-            withheld = too_small[k] or patients == SUPPRESSED
+            withheld = too_small[k] or patients == SUPPRESSED or is_dominated(repeats[0].observed)
             measures = None if withheld else measure_table(repeats, _ALPHA)
             if patients == FEW:
                 rare.append(SubgroupRow("(rare subgroup)", patients, events, None))
+            elif hides_counts:
+                named.append(SubgroupRow(str(level), SUPPRESSED, SUPPRESSED, measures))
             else:
                 named.append(SubgroupRow(str(level), patients, events, measures))
         return named + rare
@@ -105,6 +184,8 @@ class Evidence:
 
     def _spaced_thresholds(self, wanted: list[float], already_shown: list[float]) -> list[float]:
         """Add each ``wanted`` threshold that leaves no small group between itself and another."""
+        if self.events_are_withheld:
+            return []  # the net benefit of treating everyone gives the share with the event
         kept = list(already_shown)
         # Thresholds of -1 and 1 flag everyone and no one, which the page's totals give.
         known_counts = [self._flagged(each) for each in (-1, 1, *kept)]

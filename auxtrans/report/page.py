@@ -9,10 +9,10 @@ from typing import Any
 
 from ..data import as_path, write_atomically
 from ..errors import DisclosureWarning, warn
-from ..fitting import Record, Training
-from ..rule import FEWEST_ROWS, Rule, disclosure
+from ..fitting import Record, Training, with_shared_counts
+from ..rule import FEW, FEWEST_ROWS, Rule, disclosure
 from .calculator.form import calculator
-from .count_suppression import FEW, SUPPRESSED
+from .count_suppression import SUPPRESSED
 from .evidence import Evidence
 from .markup import Html, alert, joined, note, tag
 from .sections.candidates import candidates
@@ -21,6 +21,7 @@ from .sections.data import study
 from .sections.methods_paragraph import NOT_CONVERGED, methods
 from .sections.performance import headline, performance
 from .sections.software import software
+from .term_counts import TermCounter
 
 
 def _asset(name: str) -> tuple[Html, str]:
@@ -36,11 +37,13 @@ def _sections(
     """Return the heading and the content of each section, by its anchor."""
     has_rows = training is not None
     unit = "Patients" if record.events is None else "Events"
+    # The terms are counted first, and the subgroups then mind what those have shown.
+    counter = None if training is None else TermCounter(record.rule.family, training)
     return {
         "data": ("The data", study(record, training)),
-        "terms": (f"{unit} for each candidate term", candidates(record, training)),
+        "terms": (f"{unit} for each candidate term", candidates(record, training, counter)),
         "rule": ("The rule", coefficients(shared)),
-        "validation": ("Validation", performance(evidence, has_rows)),
+        "validation": ("Validation", performance(evidence, has_rows, counter)),
         "calculator": ("Calculator", calculator(shared)),
         "methods": ("Methods", tag("p", methods(record, evidence))),
         "software": ("Software and seed", software(record, evidence, has_rows)),
@@ -50,7 +53,8 @@ def _sections(
 def _privacy(shared: Rule) -> Html:
     text = (
         f"This page holds no patient's row. A count of fewer than {FEWEST_ROWS} patients is "
-        f"written “{FEW}”, and a figure that would give one away is “{SUPPRESSED}”."
+        f"written “{FEW}”, and a figure that would give one away is “{SUPPRESSED}”, or is given "
+        "as “about” another."
     )
     if disclosure.disclosure_message(shared) is not None:
         text += (
@@ -99,8 +103,8 @@ def _page(
 def write(record: Record, training: Training | None, path: Any, validation: Any) -> None:
     """Write a rule's page, and say what in it rests on few patients."""
     file = as_path(path)
-    evidence = None if validation is None else Evidence(validation, record)
+    evidence = None if validation is None else Evidence(validation, record, training)
     shared = disclosure.for_sharing(record.rule, record.rule.coefficients != 0)
-    write_atomically(file, _page(record, shared, training, evidence))
+    write_atomically(file, _page(with_shared_counts(record), shared, training, evidence))
     if message := disclosure.disclosure_message(shared):
         warn(message, DisclosureWarning)

@@ -14,11 +14,13 @@ from ..errors import collected_warnings
 from ..families import Family
 from ..fitting import Training
 from ..formula import Coding, Term
-from ..rule import FEWEST_ROWS, rare_positions
-from .count_suppression import FEW, SUPPRESSED, Tally, are_few
+from ..rule import FEW, FEWEST_ROWS, distinct_counts, patients_of, rare_positions
+from .count_suppression import SUPPRESSED, Tally, are_few
 
 #: A term with more rows than this is not broken down.
 _MOST_LEVELS = 30
+#: A cell that lies within another with less chance than this does so by definition.
+_BY_CHANCE = 0.001
 
 
 class LevelRow(NamedTuple):
@@ -27,6 +29,23 @@ class LevelRow(NamedTuple):
     level: str
     patients: str = ""
     events: str = ""
+
+
+def _are_nested(first: Ints, second: Ints) -> bool:
+    """Tell whether two divisions of the patients differ, but a cell of one lies in the other's."""
+    crossed = np.zeros((first.max() + 1, second.max() + 1), int)
+    np.add.at(crossed, (first, second), 1)
+    meets = crossed > 0
+    alone_in_row = meets.sum(axis=1, keepdims=True) == 1
+    alone_in_column = meets.sum(axis=0, keepdims=True) == 1
+    if (alone_in_row & alone_in_column)[meets].all():
+        return False  # the same division is suppressed in the same way
+    # k unrelated patients all lie in a cell that has the share p of all with the chance p**k.
+    row_share = crossed.sum(axis=1, keepdims=True) / len(first)
+    column_share = crossed.sum(axis=0, keepdims=True) / len(first)
+    within_a_row = alone_in_column & (row_share**crossed < _BY_CHANCE)
+    within_a_column = alone_in_row & (column_share**crossed < _BY_CHANCE)
+    return bool((within_a_row | within_a_column).any())
 
 
 class TermCounter:
@@ -39,6 +58,7 @@ class TermCounter:
         self._covariates = data.covariates
         self._x = data.x
         self._y = data.y[self._target_rows]
+        self._groups = None if data.groups is None else patients_of(data.groups[self._target_rows])
         self._sheet = training.sheet.take(data.rows[self._target_rows])
         self._spans = self._covariates.spans()
         #: For each term that has been shown, the columns that it reads and each patient's level.
@@ -58,14 +78,14 @@ class TermCounter:
         return [LevelRow("numeric")]
 
     def _indicator_row(self, term: Term, codes: Ints) -> LevelRow:
-        few_patients = are_few(np.bincount(codes, minlength=2))
+        few_patients = are_few(distinct_counts(codes, 2, self._groups))
         patients, events = self._written_counts(term, codes, few_patients)[1]
         return LevelRow("yes (1)", patients, events)
 
     def _categorical_rows(self, term: Term) -> list[LevelRow]:
         levels = self._covariates.levels[term[0]]
         codes = self._level_codes(term)
-        few_patients = np.bincount(codes, minlength=len(levels.values)) < FEWEST_ROWS
+        few_patients = distinct_counts(codes, len(levels.values), self._groups) < FEWEST_ROWS
         is_missing = np.array([level == MISSING_LEVEL for level in levels.values])
         # The table of missing values gives that level's patients too.
         counts = self._written_counts(term, codes, few_patients, shown_elsewhere=is_missing)
@@ -107,7 +127,7 @@ class TermCounter:
         if self._discloses_by_subtraction(columns, codes):
             return [(SUPPRESSED, SUPPRESSED)] * cells
         self._shown.append((columns, codes))
-        tally = Tally.of(codes, cells, self._y, self._family)
+        tally = Tally.of(codes, cells, self._y, self._family, self._groups)
         return tally.written(few_patients, shown_elsewhere)
 
     def _discloses_by_subtraction(self, columns: set[str], codes: Ints) -> bool:
@@ -116,9 +136,15 @@ class TermCounter:
         The counts of ``age > 60`` and ``age > 61`` would give the number of patients between.
         """
         related = [earlier for names, earlier in self._shown if names & columns]
-        if not related:
-            return False
-        crossed = np.column_stack([*related, codes])
+        return bool(related) and self._has_a_small_cell([*related, codes])
+
+    def _has_a_small_cell(self, divisions: list[Ints]) -> bool:
+        crossed = np.column_stack(divisions)
         cells = np.unique(crossed, axis=0, return_inverse=True)[1].ravel()
-        tally = Tally.of(cells, cells.max() + 1, self._y, self._family)
+        tally = Tally.of(cells, cells.max() + 1, self._y, self._family, self._groups)
         return bool(tally.too_small.any())
+
+    def discloses_beside(self, codes: Ints) -> bool:
+        """Tell whether counts of these subgroups, less those of the terms, leave a small one."""
+        related = [earlier for _, earlier in self._shown if _are_nested(earlier, codes)]
+        return bool(related) and self._has_a_small_cell([*related, codes])

@@ -5,8 +5,7 @@ from __future__ import annotations
 from ...errors import counted
 from ...fitting import Record, Training
 from ...formula import term_label
-from ...rule import FEWEST_ROWS
-from ..count_suppression import FEW
+from ...rule import FEW, FEWEST_ROWS
 from ..markup import Html, joined, note, table, tag
 from ..term_counts import TermCounter
 
@@ -43,12 +42,11 @@ def _events_per_column(record: Record) -> str:
     )
 
 
-def _term_table(record: Record, training: Training) -> Html:
+def _term_table(record: Record, training: Training, counter: TermCounter) -> Html:
     spans = training.data.covariates.spans()
     used = record.rule.spans()
     used_first = sorted(spans, key=lambda term: term not in used)
     listed = set(used_first[:_MOST_TERMS])
-    counter = TermCounter(record.rule.family, training)
     rows = []
     for term, span in spans.items():
         if term not in listed:
@@ -71,12 +69,14 @@ def _term_table(record: Record, training: Training) -> Html:
     return joined([table(headers, rows, align), note(remark)])
 
 
-def candidates(record: Record, training: Training | None) -> Html:
+def candidates(record: Record, training: Training | None, counter: TermCounter | None) -> Html:
     """Give the events per candidate column, and the patients and events of each term."""
     lead = _events_per_column(record)
     if record.settings.get("weighted"):
         lead += " All counts are unweighted."
-    if training is None:
+    if record.settings.get("grouped"):
+        lead += " All counts are of rows, of which a group may have several."
+    if training is None or counter is None:
         absent = "This rule holds no training rows, so each term's patients cannot be counted."
         return joined([tag("p", lead), tag("p", absent)])
-    return joined([tag("p", lead), _term_table(record, training)])
+    return joined([tag("p", lead), _term_table(record, training, counter)])

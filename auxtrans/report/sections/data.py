@@ -7,7 +7,8 @@ import itertools
 import numpy as np
 
 from ...fitting import WITHHELD, Indicator, Record, Training
-from ..count_suppression import FEW, SUPPRESSED, shareable_count, shareable_notes
+from ...rule import FEW, write_count
+from ..count_suppression import SUPPRESSED, shareable_count, shareable_notes
 from ..markup import Html, joined, note, table, tag
 from .missing_values import missing_values
 
@@ -15,7 +16,9 @@ from .missing_values import missing_values
 def shareable_event_count(record: Record) -> str:
     """Write the number of events."""
     assert record.events is not None
-    return shareable_count(record.events, record.rule.family.most_events(record.nobs))
+    if "events" in record.approximate:
+        return f"all but {FEW}" if record.events else FEW
+    return f"{record.events:,}"
 
 
 def by_auxiliary(record: Record) -> list[list[Indicator]]:
@@ -45,24 +48,24 @@ def _facts(record: Record) -> Html:
         facts["Events"] = shareable_event_count(record)
         if target.classes and FEW not in facts["Events"]:
             facts["Events"] += f" ({record.events / record.nobs:.1%})"
-    if record.nobs_source:
-        facts["Further patients, with auxiliaries only"] = shareable_count(record.nobs_source)
-    facts["Rows left out"] = shareable_count(record.dropped)
+    if record.has_any("nobs_source"):
+        facts["Further patients, with auxiliaries only"] = record.count_text("nobs_source")
+    facts["Rows left out"] = record.count_text("dropped")
     return table(None, list(facts.items()), "ll")
 
 
-def _auxiliary_row(record: Record, indicators: list[Indicator]) -> list[str]:
+def _auxiliary_row(indicators: list[Indicator]) -> list[str]:
     first = indicators[0]
     return [
         first.outcome,
         ", ".join(shareable_event(each) or SUPPRESSED for each in indicators),
         "yes" if first.pooled else "no",
-        shareable_count(first.count, record.nobs + record.nobs_source),
+        write_count(first.count, first.approximate),
     ]
 
 
 def _auxiliaries(record: Record) -> Html:
-    rows = [_auxiliary_row(record, indicators) for indicators in by_auxiliary(record)]
+    rows = [_auxiliary_row(indicators) for indicators in by_auxiliary(record)]
     if not rows or not record.method.borrows:
         return Html()
     return joined(
@@ -75,7 +78,7 @@ def _auxiliaries(record: Record) -> Html:
 
 
 def study(record: Record, training: Training | None) -> Html:
-    """Describe the data."""
+    """Describe the data of a record whose counts are ready for sharing."""
     notes = shareable_notes(record.notes)
     # Counts of dropped rows are parts of a total, which the table of missing values guards.
     notes = [each for each in notes if not each.startswith("Dropped")]
@@ -85,7 +88,7 @@ def study(record: Record, training: Training | None) -> Html:
         [
             _facts(record),
             tag("h3", "Missing values"),
-            missing_values(record, training),
+            missing_values(training),
             _auxiliaries(record),
             *map(note, [*record.cautions, *notes]),
         ]

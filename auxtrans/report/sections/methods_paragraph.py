@@ -38,8 +38,8 @@ def _model(record: Record) -> Iterator[str]:
     if rule.offset is not None:
         name = rule.offset.name if rule.offset.replayable else "a known value for each patient"
         yield f"The score included {name} as an offset."
-    if record.nobs_source:
-        further = count_with_noun(record.nobs_source, "patient")
+    if record.has_any("nobs_source"):
+        further = f"{record.count_text('nobs_source')} patients"
         yield (
             f"A further {further} had auxiliary outcomes but no target, and contributed through "
             "those alone."
@@ -62,8 +62,8 @@ def _missing_values(record: Record) -> Iterator[str]:
             yield "Each incomplete numeric covariate also had a candidate missing-value indicator."
     elif "missing" in settings:
         yield "Covariates were not imputed, apart from any filling that the formula states."
-    if record.dropped:
-        yield f"We left out {count_with_noun(record.dropped, 'row')} that could not be used."
+    if record.has_any("dropped"):
+        yield f"We left out {record.count_text('dropped')} rows that could not be used."
 
 
 def _how_cut(indicators: list[Indicator]) -> str:
@@ -218,8 +218,7 @@ def _validation(evidence: Evidence | None) -> str:
     if evidence.flattered:
         return "Performance was measured only on the training patients, which flatters the rule."
     if not evidence.scheme.internal:
-        patients = count_with_noun(evidence.validation.nobs, "patient")
-        return f"The rule was validated, unchanged, on a separate set of {patients}."
+        return f"The rule was validated, unchanged, on a separate set of {evidence.patients}."
     return (
         f"Performance was estimated by {evidence.scheme.description}, with this procedure run "
         "again each time without the held-out patients."

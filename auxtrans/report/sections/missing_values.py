@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...fitting import Record, Training
+from ...fitting import Training
 from ...rule import FEWEST_ROWS
 from ..count_suppression import are_few, cell_text, cells_to_suppress, shareable_count
 from ..markup import Html, joined, note, table, tag
@@ -47,39 +47,42 @@ def _missing_in_dropped_rows(training: Training, kept: Mapping[str, int]) -> dic
     return counts
 
 
-def _lines_for_kept(record: Record, training: Training, kept: Mapping[str, int]) -> list[list[str]]:
+def _lines_for_kept(training: Training, kept: Mapping[str, int]) -> list[list[str]]:
     data = training.data
+    nobs = int(data.has_target.sum())
     lines = []
     for name in _largest_first(kept):
         if data.covariates.imputer.imputes and name in data.missing_counts:
             action = "Kept, and imputed or given a level"
         else:
             action = "Kept; the formula handles it"
-        lines.append([name, shareable_count(kept[name], record.nobs), action])
+        lines.append([name, shareable_count(kept[name], nobs), action])
     return lines
 
 
-def _lines_for_dropped(record: Record, dropped: Mapping[str, int]) -> list[list[str]]:
+def _lines_for_dropped(total: int, dropped: Mapping[str, int]) -> list[list[str]]:
     names = _largest_first(dropped)
     # The rows that were left out for other reasons are one more part of the page's total.
-    for_other_reasons = max(record.dropped - sum(dropped.values()), 0)
+    for_other_reasons = max(total - sum(dropped.values()), 0)
     counts = np.array([*(dropped[name] for name in names), for_other_reasons], float)
     small = are_few(counts)
     suppressed = cells_to_suppress(small, counts[np.newaxis])
+    # A row may lack several values, so the total less any one count is a count too.
+    suppressed |= are_few(total - counts)
     return [
         [name, cell_text(dropped[name], small[k], suppressed[k]), "Rows left out"]
         for k, name in enumerate(names)
     ]
 
 
-def missing_values(record: Record, training: Training | None) -> Html:
+def missing_values(training: Training | None) -> Html:
     """List the covariates that had missing values."""
     if training is None:
         absent = "This rule holds no training rows, so its missing values cannot be counted."
         return tag("p", absent)
     kept = _missing_in_kept_rows(training)
     dropped = _missing_in_dropped_rows(training, kept)
-    lines = _lines_for_kept(record, training, kept) + _lines_for_dropped(record, dropped)
+    lines = _lines_for_kept(training, kept) + _lines_for_dropped(training.data.dropped, dropped)
     if not lines:
         complete = "No patient with the target had a missing value in a covariate that was read."
         return tag("p", complete)

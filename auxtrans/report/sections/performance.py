@@ -9,9 +9,10 @@ import pandas as pd
 
 from ...rule import FEWEST_ROWS
 from ...validation import FEW_IN_CLASS, MEASURES
-from ..count_suppression import SUPPRESSED, count_with_noun, shareable_count, shareable_notes
+from ..count_suppression import SUPPRESSED, shareable_notes
 from ..evidence import Evidence
 from ..markup import Html, alert, joined, note, table, tag
+from ..term_counts import TermCounter
 from .figures import figures
 
 _SHARES = {
@@ -47,8 +48,8 @@ def headline(evidence: Evidence | None) -> Html:
         return alert("This rule has not been validated.")
     if evidence.flattered:
         return alert("This rule was tested only on its own training patients, which flatters it.")
-    if evidence.total.too_small[0]:
-        return alert("This rule was validated on too few patients or events to report.")
+    if evidence.is_withheld:
+        return alert("This rule's validation rests on too few patients or events to report.")
     measures = evidence.validation.table(overall=True)
     value, interval = _estimate(measures.iloc[0])
     return tag(
@@ -76,7 +77,7 @@ def _not_validated(has_rows: bool) -> Html:
     )
 
 
-def _subgroups(evidence: Evidence, measures: list[str]) -> Html:
+def _subgroups(evidence: Evidence, measures: list[str], counter: TermCounter | None) -> Html:
     """Tabulate the leading measure, and those of calibration, in each subgroup."""
     if evidence.subgroup_name is None:
         return Html()
@@ -87,7 +88,7 @@ def _subgroups(evidence: Evidence, measures: list[str]) -> Html:
         headers.append("Events")
     headers += [MEASURES[each].title for each in chosen]
     rows = []
-    for subgroup in evidence.subgroups():
+    for subgroup in evidence.subgroups(counter):
         row = [subgroup.name, subgroup.patients]
         if with_events:
             row.append(subgroup.events)
@@ -121,6 +122,9 @@ def _decisions(evidence: Evidence) -> Html:
         return Html()
     thresholds, some_left_out = evidence.table_thresholds()
     parts = [tag("h3", "Thresholds and net benefit")]
+    if evidence.events_are_withheld:
+        reason = "They are withheld, since they would show by how few patients training differs."
+        return joined([*parts, note(reason)])
     remark = ""
     if thresholds:
         parts.append(_threshold_table(evidence, thresholds))
@@ -140,17 +144,15 @@ def _decisions(evidence: Evidence) -> Html:
 def _source(evidence: Evidence) -> Html:
     """Say which patients the figures are from."""
     validation = evidence.validation
-    total = evidence.total
-    patients = count_with_noun(validation.nobs, "patient")
-    if evidence.family.has_classes:
-        events = shareable_count(int(total.events[0]), int(total.patients[0]))
-        patients += f", {events} with the event"
+    patients = evidence.patients
+    if evidence.family.has_classes and not evidence.events_are_withheld:
+        patients += f", {evidence.events} with the event"
     source = "the training patients" if evidence.flattered else validation.description
     return tag("p", f"These figures are from {source} ({patients}).")
 
 
 def _cautions(evidence: Evidence) -> list[str]:
-    notes = shareable_notes(evidence.validation.notes)
+    notes = shareable_notes(evidence.notes)
     if len(notes) < len(evidence.validation.notes):
         notes.append("The validation has further notes, which quote the data; see its notes.")
     if evidence.family.has_classes and evidence.total.by_outcome.min() < FEW_IN_CLASS:
@@ -168,12 +170,12 @@ def _overall_table(measures: pd.DataFrame) -> Html:
     return table(["Measure", "Estimate", "95% interval", "Ideal"], rows, "lrrr")
 
 
-def performance(evidence: Evidence | None, has_rows: bool) -> Html:
+def performance(evidence: Evidence | None, has_rows: bool, counter: TermCounter | None) -> Html:
     """Give the measures, the subgroups, the thresholds and the plots."""
     if evidence is None:
         return _not_validated(has_rows)
     lead = _source(evidence)
-    if evidence.total.too_small[0]:
+    if evidence.is_withheld:
         return joined([lead, alert("They are withheld, since they rest on too few patients.")])
     cautions = _cautions(evidence)
     measures = evidence.validation.table(overall=True)
@@ -182,7 +184,7 @@ def performance(evidence: Evidence | None, has_rows: bool) -> Html:
             lead,
             _overall_table(measures),
             *map(alert, cautions),
-            _subgroups(evidence, list(measures.index)),
+            _subgroups(evidence, list(measures.index), counter),
             _decisions(evidence),
             tag("h3", "Plots"),
             figures(evidence),
