@@ -1,7 +1,7 @@
 """The methods, and the steps that they share. Arrays go in, and frozen values come out."""
 
 from .cutting import TARGET
-from .estimates import Component, Estimate
+from .estimates import Component, Estimate, Trust
 from .folds import deal
 from .methods import METHODS
 from .sample import Pooling, Sample, Settings
@@ -21,6 +21,7 @@ __all__ = [
     "Scaling",
     "Settings",
     "Setup",
+    "Trust",
     "adaptive",
     "cutting",
     "deal",

@@ -88,12 +88,23 @@ class Borrowing:
 
 
 @dataclass(frozen=True)
+class Trust:
+    """What the lead's targets say about the direction from other sites."""
+
+    outside_z: float  #: of that direction's score with the target
+    own_z: float  #: of what the lead's own rule adds to that score
+    index_z: float  #: the same, with the index of the lead's auxiliaries in place of the target
+    factor: float  #: on that direction's weight; at most 1
+
+
+@dataclass(frozen=True)
 class Estimate:
     """All that a method returns."""
 
     components: tuple[Component, ...]
     verdicts: Verdicts | None = None
     directions: tuple[Direction, ...] = ()
+    trust: Trust | None = None  #: a file holds only the note on it
     borrowing: Borrowing | None = None
     index_weights: tuple[float, ...] = ()  #: of each auxiliary
     helpful: tuple[int, ...] = ()  #: the index's main auxiliaries, if borrowing was helpful

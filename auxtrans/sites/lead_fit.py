@@ -11,9 +11,9 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..design import Cohort, Dataset
 from ..errors import DataError, OptionError, listing, warn
-from ..estimators import TARGET, Estimate, Setup, adaptive, methods, paper
+from ..estimators import TARGET, Estimate, Setup, Trust, adaptive, methods, paper
 from ..families import LOGIT_PER_PROBIT
-from ..fitting import Record, SiteUse, Training, make_record
+from ..fitting import Rarity, Record, SiteUse, Training, make_record
 from ..options import FitOptions
 from ..results import AuxTransferResults
 from ..rule import Rule
@@ -25,6 +25,11 @@ from .lead_rows import enough_rows_differ, is_from_these_rows, read_again
 from .planning import checked_penalty
 from .plans import Plan, as_plan, as_sent, outcome_names
 from .replies import Reply
+
+#: The summary says so if the sites' direction keeps less than this share of its weight.
+_NOTED_TRUST = 0.9
+#: There is a warning too if the z of the lead's own rule is this far above both the sites' and 0.
+_CLEARLY_AHEAD = 2.0
 
 
 def _logit_to_link(setup: Setup) -> float:
@@ -69,14 +74,43 @@ def _site_use(plan: Plan, reply: Reply, figures: Derivatives, z: Floats, kept: M
     )
 
 
-def _with_sites_support(rule: Rule, sent: Mask, floored: Mask) -> Rule:
-    """Note that a column which some site ``sent`` does not rest on a few patients."""
+def _with_sites_support(rule: Rule, sent: Mask, floored: Mask, rare_at_lead: Mask) -> Rule:
+    """Note that a column which some site ``sent`` does not rest on a few patients.
+
+    It still does if a few of the lead's have it, since their targets fitted its coefficient.
+    """
     summary = replace(
         rule.summary,
-        rare=rule.summary.rare & ~sent,
-        shareable=rule.summary.shareable | (sent & ~floored),
+        rare=(rule.summary.rare & ~sent) | rare_at_lead,
+        shareable=rule.summary.shareable | (sent & ~floored & ~rare_at_lead),
     )
     return replace(rule, summary=summary)
+
+
+def _note_on_trust(estimate: Estimate) -> tuple[str, ...]:
+    """Say that the sites' direction lost weight, and why, if it did."""
+    trust = estimate.trust
+    if trust is None or trust.factor > _NOTED_TRUST:
+        return ()
+    share = sum(each.weight for each in estimate.directions if each.outcomes == "sites")
+    return (
+        "SITES GIVEN LESS WEIGHT: the lead's patients do not bear out the sites' direction, which "
+        f"is left with {share:.0%} of the rule's weight. Its z statistic with the target is "
+        f"{trust.outside_z:.1f}. That of what the lead's own rule adds to it is {trust.own_z:.1f} "
+        f"for the target, and {trust.index_z:.1f} for the lead's auxiliaries.",
+    )
+
+
+def _warn_of_unrelated_sites(trust: Trust | None) -> None:
+    if trust is None:
+        return
+    ahead = max(trust.own_z, trust.index_z) - max(trust.outside_z, 0)
+    if trust.factor < _NOTED_TRUST and ahead > _CLEARLY_AHEAD:
+        warn(
+            "The sites' outcomes seem to follow other covariates than the lead's target does, so "
+            "they were given little weight. Check that the sites code the covariates as the lead "
+            "does, and that the auxiliaries are related to the target."
+        )
 
 
 @dataclass(frozen=True)
@@ -138,9 +172,12 @@ class _NetworkFit:
         verdict = network.verdict
         by_site = zip(self.replies, network.sites, verdict.agreement, verdict.kept, strict=True)
         uses = tuple(_site_use(plan, *each) for each in by_site)
+        rarity = Rarity(self.data, self.cohort.sheet.take(self.data.rows), record.used)
+        rare_at_lead = rarity.among(self.data.has_target)
         return replace(
             record,
-            rule=_with_sites_support(record.rule, self.sent, setup.scaling.floored),
+            rule=_with_sites_support(record.rule, self.sent, setup.scaling.floored, rare_at_lead),
+            notes=(*record.notes, *_note_on_trust(estimate)),
             method_name="sites",
             nobs_source=record.nobs_source + sum(use.rows for use in uses if use.outcomes),
             sites=uses,
@@ -257,7 +294,8 @@ def fit(
     .. math:: \min_w \frac1N \sum_s \{g_s^\top (w - w_0) + (w - w_0)^\top H_s (w - w_0) / 2\}
         + \lambda P(w)
 
-    for a lasso and a ridge penalty :math:`P`. Both join the lead's own adaptive directions.
+    for a lasso and a ridge penalty :math:`P`. Both join the lead's own adaptive directions,
+    with more weight for the rows behind them, unless the lead's targets do not bear them out.
 
     Parameters
     ----------
@@ -266,7 +304,7 @@ def fit(
     lead_data : DataFrame
         The rows that it was written from.
     replies : list of Reply or path
-        Those that came. A site that does not answer costs only its rows.
+        Those that came, exact or private. A site that does not answer costs only its rows.
     lambda_pool : float, optional
         As in :func:`plan`; by default, the plan's.
     lambda_cal, sparse, max_terms
@@ -282,6 +320,7 @@ def fit(
     fitter = _prepare(plan, lead_data, replies, lambda_pool, **options)
     record, setup = fitter.run()
     _warn_of_reversed_outcomes(record.sites)
+    _warn_of_unrelated_sites(record.estimate.trust)
     training = Training(
         fitter.cohort.sheet,
         fitter.data,

@@ -25,6 +25,7 @@ from ..setup import ProblemLayout, Setup
 from .auxiliary_index import Index, build_index
 from .directions import Basis, FittedDirection, penalised, relaxed
 from .sparse_rule import shortened_rule
+from .trust import trust_in
 from .unshrunken import beyond_unpenalised, on_residuals, refit_unpenalised, with_adjusted_offset
 from .weighing import Judge, assess_borrowing
 
@@ -196,7 +197,11 @@ def fit_adaptive(setup: Setup, outside: Fits | None = None) -> Estimate:
     """
     x = setup.standardised(np.arange(len(setup.sample.y)))
     fits, index = _fit_directions(on_residuals(setup), x, shared_folds(setup))
-    fits.update(outside or {})
+    trust = None
+    if outside:
+        trust = trust_in(setup, list(outside.values()), list(fits.values()), index)
+        for name, fit in outside.items():
+            fits[name] = replace(fit, prior=fit.prior * trust.factor)
     judging = setup
     if len(setup.forced):
         judging = with_adjusted_offset(setup, x, fits["target", "lasso"])
@@ -212,4 +217,4 @@ def fit_adaptive(setup: Setup, outside: Fits | None = None) -> Estimate:
     if len(setup.forced):
         refitted = refit_unpenalised(setup, x, *estimate.components)
         estimate = replace(estimate, components=(refitted,))
-    return estimate
+    return replace(estimate, trust=trust)

@@ -108,12 +108,14 @@ class Limit:
         return np.sqrt(squares)
 
     def short_of_patients(self, basis: Floats) -> Ints:
-        """List the columns that stand in the way of a second proof; none if it succeeds.
+        """List the columns that stand in the way of any proof; none if one succeeds.
 
-        The patients are dealt into ``min_count`` piles, each with rows of full rank. Any
-        combination is then other than 0 for someone in every pile. If the patients who are left
-        cannot make a pile, some columns depend on earlier ones in their rows, and those are listed.
+        If :meth:`none_dominate` fails, the patients are dealt into ``min_count`` piles, each with
+        rows of full rank. Any combination is then other than 0 for someone in every pile. If those
+        who are left cannot make a pile, the columns that depend on earlier ones there are listed.
         """
+        if self.none_dominate(basis):
+            return np.empty(0, int)
         codes = self.patients.codes
         leverage = np.einsum("ij,ij->i", basis, basis)
         # Pivoting takes the longest rows. So the commonest are made longest, to spare the rare.

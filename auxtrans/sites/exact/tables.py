@@ -78,14 +78,14 @@ class Columns:
         while len(kept):
             basis, adds = orthonormal_basis(np.hstack([fixed, products[:, kept]]))
             new = adds[fixed.shape[1] :]
-            short = () if limit.none_dominate(basis) else limit.short_of_patients(basis)
+            short = limit.short_of_patients(basis)
             if not len(short):
                 # A sum that the others imply adds nothing, except that some cell is empty.
                 hidden = [k for k in kept[~new].tolist() if self._counts_patients(candidates[k])]
                 kept = np.setdiff1d(kept, hidden)
                 break
-            kept = np.setdiff1d(kept, _next_to_drop(kept, new, np.array(short), basis.shape[1]))
-        return set(candidates).difference(candidates[k] for k in kept)
+            kept = np.setdiff1d(kept, _next_to_drop(kept, new, short, basis.shape[1]))
+        return set(candidates).difference(candidates[k] for k in kept.tolist())
 
 
 def _next_to_drop(kept: Ints, new: Mask, short: Ints, rank: int) -> Ints:
