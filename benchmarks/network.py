@@ -1,4 +1,4 @@
-"""Rules from one exchange of files, beside the lead alone and all rows on one machine.
+"""Rules from one exchange of files, exact or private, beside the lead alone and pooled rows.
 
 python benchmarks/network.py [--folder DATA] [--wide]
 
@@ -48,6 +48,9 @@ def one_network(formula, lead, test, others, seed):
             "seconds": time.perf_counter() - start,
             "largest reply, kB": max(f.stat().st_size for f in files) / 1000,
         }
+        for epsilon in (4, 1):
+            noisy = [sites.reply(plan, rows, str(k), epsilon=epsilon) for k, rows in others.items()]
+            fits[f"epsilon {epsilon}"] = sites.fit(plan, lead, noisy)
         alike = {"random_state": seed, "n_jobs": 1}
         fits["lead's lasso"] = auxtrans.fit(formula, lead, method="target_only", **alike)
         fits["lead's adaptive"] = auxtrans.fit(formula, lead, method="adaptive", **alike)

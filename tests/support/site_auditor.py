@@ -113,6 +113,7 @@ class Audit:
 
     patients: np.ndarray
     limit: int
+    replies: int
     columns: dict = field(default_factory=dict)
     reads: dict = field(default_factory=dict)
     weights: set = field(default_factory=set)  # the columns that are summed against the others
@@ -260,7 +261,7 @@ def audit_replies(rounds, given, patients=None, same_variable=None):
     used = next(each.to_numpy() for each in kept if each.sum() == first["rows"])
     rows = given[used]
 
-    audit = Audit(pd.factorize(patients[used])[0], limit)
+    audit = Audit(pd.factorize(patients[used])[0], limit, len(rounds))
     for plan, reply in rounds:
         design = _find_columns(audit, plan, rows, reply, same_variable or {})
         outcomes, unexplained = _find_outcomes(audit, plan, rows, given, reply, same_variable or {})

@@ -67,6 +67,6 @@ def trust_in(
     outside_z, own_z = _z_statistics(target, outside_score[has_target], own_score[has_target])
     index_z = 0.0
     if index is not None:
-        _, index_z = _z_statistics(index.values, outside_score, own_score)
+        _, index_z = _z_statistics(index.without_target, outside_score, own_score)
     shortfall = max(_CLEAR_Z - outside_z, own_z + _LEAD_OVER_OWN - outside_z, index_z - _CLEAR_Z, 0)
     return Trust(outside_z, own_z, index_z, max(math.exp(-_RATE * shortfall), _LEAST_FACTOR))
