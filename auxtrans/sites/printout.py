@@ -95,14 +95,14 @@ def _exact_notes(reply: Reply, figures: Derivatives) -> list[str]:
 
 def _private_notes(reply: Reply, figures: NoisySums) -> list[str]:
     columns = counted(len(figures.sums["totals"]), "covariate column")
-    unit = "one patient's rows" if reply.checks.has_id else "one row"
+    unit = "any one patient" if reply.checks.has_id else "any one row"
     replies = max(reply.round, 2)
     return [
         f"SENT: sums with random noise added. For {columns}, their totals, and their products with "
         f"each other and with the outcomes {listing(reply.outcomes, 20)}. The counts of patients "
         "and of the outcomes' levels, also with noise. Your site's name.",
         f"PROTECTED: the file is differentially private at epsilon = {figures.epsilon:g} and "
-        f"delta = {figures.delta:g}, against changing, adding or removing {unit}.",
+        f"delta = {figures.delta:g}, between data with and without {unit}.",
         "COST: send one such file only; the lead can use it in every round. Each further one adds "
         f"to what is revealed: {replies} of them have epsilon = "
         f"{epsilon_of_several(figures.epsilon, replies):.3g} together.",

@@ -75,7 +75,8 @@ def _readings_of_design(plan, rows, patients, limit):
     yield x.copy()
     for column in x.T:
         two = pd.Series(column).value_counts().sort_index().nlargest(2).index.to_numpy()
-        column[:] = [two[np.argmin(np.abs(two - value))] for value in column]
+        if len(set(patients[~np.isin(column, two)])) < limit:
+            column[:] = [two[np.argmin(np.abs(two - value))] for value in column]
     yield x
 
 
@@ -128,6 +129,16 @@ class Audit:
         values = self.columns[key]
         return values - np.median(values)
 
+    def tells_of(self, a, b):
+        """Tell whether a file has the true sum of a pair's products, and not just a lucky guess.
+
+        Independence is the usual stand-in, and where it is true it tells a reader nothing.
+        """
+        if frozenset([a, b]) not in self.products:
+            return False
+        one, other = self.columns[a], self.columns[b]
+        return abs(_centred(one) @ other) > 1e-9 * len(one) * one.std() * other.std()
+
     def leaks(self):
         """List each group of a few patients that was found, with where."""
         ones = np.ones(len(self.patients))
@@ -135,9 +146,7 @@ class Audit:
         for first, second in itertools.combinations_with_replacement(set(self.reads.values()), 2):
             one = [key for key, reads in self.reads.items() if reads <= first]
             other = [key for key, reads in self.reads.items() if reads <= second]
-            pairs = [
-                each for each in itertools.product(one, other) if frozenset(each) in self.products
-            ]
+            pairs = [each for each in itertools.product(one, other) if self.tells_of(*each)]
             if pairs:
                 sums = [self.vector(a) * self.vector(b) for a, b in pairs]
                 searches[first, second] = [ones, *map(self.vector, {*one, *other}), *sums]
@@ -161,7 +170,7 @@ def _find_columns(audit, plan, rows, reply, same_variable):
                 break
         else:
             raise AssertionError(f"No reading gives the mean of {plan.covariates.names[k]}")
-    return readings[1]
+    return readings[-1]
 
 
 def _find_outcomes(audit, plan, rows, given, reply, same_variable):
@@ -170,8 +179,14 @@ def _find_outcomes(audit, plan, rows, given, reply, same_variable):
     values = {j: rows[name].to_numpy(float) for j, name in enumerate(names) if name in rows}
     patterns = [np.ones(len(rows), bool), *(~np.isnan(each) for each in values.values())]
     x = np.transpose([audit.columns[k] for k in reply["columns"]])
+
+    def likelihood(reading):
+        """Prefer the reading that explains more. A fill at the mean looks just like no fill."""
+        is_true, levels = reading
+        return is_true.sum(), not 0 < len(set(audit.patients[np.isnan(levels)])) < audit.limit
+
     outcomes = {}
-    unexplained = 0
+    unexplained = set()
     for j in map(names.index, reply["outcomes"]):
         figures = np.array(reply["association"][j])
         size = len(x) * x.std(axis=0)
@@ -182,18 +197,19 @@ def _find_outcomes(audit, plan, rows, given, reply, same_variable):
             if _agree(reply["noise"][j], np.sum(_centred(levels) ** 2), len(x))
         ]
         assert readings, f"No reading gives the sum of squares of {names[j]}"
-        is_true, outcomes[j] = max(readings, key=lambda reading: reading[0].sum())
-        unexplained += np.count_nonzero(~is_true)
+        is_true, outcomes[j] = max(readings, key=likelihood)
+        # One sum over the observed rows serves all the outcomes that have those rows.
+        lacking = tuple(np.flatnonzero(np.isnan(outcomes[j])))
+        unexplained.update((lacking or j, k) for k in np.flatnonzero(~is_true))
         parts = {("level", j): _centred(outcomes[j])}
         if np.nanmean(outcomes[j]) % 1:  # the fraction can tell the observed rows' sums too
             parts["observed", j] = 1.0 * np.isnan(outcomes[j])
         for key, part in parts.items():
             audit.add(key, part, [same_variable.get(names[j], names[j])])
             audit.weights.add(key)
-            informative = is_true & ~_agree(figures, 0, size)
-            for k in itertools.compress(reply["columns"], informative):
+            for k in itertools.compress(reply["columns"], is_true):
                 audit.products.add(frozenset([key, k]))
-    return outcomes, unexplained
+    return outcomes, len(unexplained)
 
 
 def _find_products(audit, reply, w, outcomes):
@@ -219,7 +235,7 @@ def _find_products(audit, reply, w, outcomes):
     )
     is_true = _agree(hessian - rank_one, information.sum() * covariance, size)
     is_true |= _agree(hessian, by_outcome, size)
-    for a, b in np.argwhere(is_true & ~_agree(hessian - rank_one, 0, size)):
+    for a, b in np.argwhere(is_true):
         audit.products.add(frozenset([block[a], block[b]]))
     return np.count_nonzero(np.tril(~is_true, -1))
 

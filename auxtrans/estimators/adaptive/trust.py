@@ -23,6 +23,8 @@ from .weighing import Judge
 _CLEAR_Z = 2.0
 #: The sites' z with the target must exceed that of what the lead's rule adds by this much.
 _LEAD_OVER_OWN = 1.0
+#: The auxiliaries' z may be larger, since sound hospitals also differ a little.
+_OTHER_AUXILIARIES_Z = 3.0
 #: Each unit by which a test falls short divides the weight by e to this power, down to the least.
 _RATE = 3.0
 _LEAST_FACTOR = 1e-12
@@ -68,5 +70,7 @@ def trust_in(
     index_z = 0.0
     if index is not None:
         _, index_z = _z_statistics(index.without_target, outside_score, own_score)
-    shortfall = max(_CLEAR_Z - outside_z, own_z + _LEAD_OVER_OWN - outside_z, index_z - _CLEAR_Z, 0)
+    shortfall = max(
+        _CLEAR_Z - outside_z, own_z + _LEAD_OVER_OWN - outside_z, index_z - _OTHER_AUXILIARIES_Z, 0
+    )
     return Trust(outside_z, own_z, index_z, max(math.exp(-_RATE * shortfall), _LEAST_FACTOR))

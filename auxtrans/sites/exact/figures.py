@@ -26,6 +26,8 @@ _MOST_FIGURES = 200_000
 _FEWEST_TO_SCREEN = 100
 #: A column's position, mean, variance and diagonal, which it has whatever the outcomes.
 _FIGURES_PER_COLUMN = 4
+#: A stand-in is rounded to this many digits, so that it does not pass for a true sum.
+_STAND_IN_DIGITS = 4
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,7 @@ def _guarded_covariances(
     outside = centred[:, :count].T @ centred[:, size:] / len(centred)
 
     def put(pair: Pair, covariance: float) -> None:
+        covariance = float(f"{covariance:.{_STAND_IN_DIGITS}g}")
         a, b = sorted(position[column] for column in pair)
         if b < size:
             square[a, b] = square[b, a] = covariance

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -19,6 +20,8 @@ from .tables import Columns, is_two_valued, minus_usual_value
 
 #: A site has at least this many patients for each column whose products with others it sends.
 ROWS_PER_COLUMN = 3
+#: Only this many indicators, the working set's first, are searched for logical relations.
+_MOST_LINKED = 300
 
 
 @dataclass(frozen=True)
@@ -76,13 +79,14 @@ def _outcome_links(outcomes: OutcomeColumns) -> dict[Sources, Sources]:
     return linked_sources(indicators)
 
 
-def _covariate_links(columns: Columns, working: Ints) -> dict[Sources, Sources]:
-    """Link the working set's indicators that nest or exclude each other."""
-    readers = [columns.sources[k] for k in working]
+def _covariate_links(columns: Columns, usable: Ints) -> dict[Sources, Sources]:
+    """Link the indicators that nest or exclude each other."""
+    readers = Counter(columns.sources[k] for k in usable)
     indicators = {}
-    for k, sources in zip(working, readers, strict=True):
+    for k in usable[columns.discrete[usable]][:_MOST_LINKED]:
+        sources = columns.sources[k]
         # A categorical's levels read the same column, and are relatives already.
-        if columns.discrete[k] and len(sources) == 1 and readers.count(sources) == 1:
+        if len(sources) == 1 and readers[sources] == 1:
             indicators[sources] = 1.0 * (columns.values[:, k] != 0)
     return linked_sources(indicators)
 
@@ -117,7 +121,7 @@ def screen_columns(
 
     is_copy = screening.near_copies(values[:, np.r_[:count, usable]], limit)[count:]
     usable = usable[~is_copy]
-    links = _covariate_links(columns, usable[np.isin(usable, count + working)])
+    links = _covariate_links(columns, usable)
     links |= _outcome_links(outcomes)
     kinship = relatives({k: columns.sources[k] for k in usable.tolist()}, links)
     unsafe = screening.unsafe_among_relatives(columns, widest(kinship.values()))

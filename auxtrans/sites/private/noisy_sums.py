@@ -73,17 +73,17 @@ def _triangle_factors(size: int) -> Floats:
 
 
 def sensitivities(radius: float, outcomes: int) -> dict[str, float]:
-    """Bound the distance by which each kind moves if one patient is replaced, added or removed.
+    """Bound the distance by which each kind moves if one patient is added or removed.
 
-    One patient changes at most two counts of each outcome. For rows no longer than R,
-    ``|u - v| ≤ 2R``, ``|u u' - v v'|² = |u|⁴ + |v|⁴ - 2 (u'v)² ≤ 2R⁴``, and each outcome's
-    ``|y u - z v| ≤ 2R``. The mean of a patient's rows keeps within the same bounds.
+    A patient is in one count of each outcome, and in that of all patients. For a row no longer than
+    R, ``|u| ≤ R``, ``|u u'| ≤ R²``, and each outcome's ``|y u| ≤ R``. The mean of a patient's rows
+    keeps within the same bounds.
     """
     return {
-        "counts": np.sqrt(2 * outcomes),
-        "totals": 2 * radius,
-        "products": np.sqrt(2) * radius**2,
-        "associations": 2 * radius * np.sqrt(outcomes),
+        "counts": np.sqrt(1 + outcomes),
+        "totals": radius,
+        "products": radius**2,
+        "associations": radius * np.sqrt(outcomes),
     }
 
 

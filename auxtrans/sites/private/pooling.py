@@ -46,40 +46,41 @@ def _pooled_covariance(replies: Sequence[NoisySums], lead: Floats) -> Floats:
 
 
 def _moments(reply: NoisySums, sent: Ints, bounds: Bounds, covariance: Floats) -> Moments:
-    """Restate a reply on the design's scale, shrunk to the rows that it is worth.
+    """Restate a reply on the design's scale, with each outcome shrunk to the rows that it is worth.
 
     If sampling gives an association the variance v and the noise adds s², it is worth the share
     ``v / (v + s²)`` of the site's rows.
     """
-    outcomes = [bounds.outcomes[j] for j in sent]
-    counts = [np.maximum(each, _LEAST_COUNT) for each in reply.level_counts(outcomes)]
-    mean = reply.sums["totals"] / reply.rows
-    association = np.zeros((len(bounds.outcomes), len(mean)))
-    sampling = 0.0
-    noise = 0.0
-    products = reply.sums["associations"].reshape(len(sent), -1)
-    for j, outcome, count, product in zip(sent, outcomes, counts, products, strict=True):
-        half_range = len(outcome.cuts) / 2  # from the scale of -1 to 1 back to levels
-        levels = np.arange(len(count))
-        missing = max(reply.rows - count.sum(), 0)
-        mean_level = (count @ levels + missing * outcome.usual_level) / (count.sum() + missing)
-        off_centre = mean_level - half_range
-        association[j] = half_range * product - off_centre * reply.sums["totals"]
-        sampling += count @ (levels - mean_level) ** 2 * np.diag(covariance).mean()
-        noise += (half_range * reply.sds["associations"]) ** 2
-        noise += (off_centre * reply.sds["totals"]) ** 2
-
-    worth = sampling / (sampling + noise)
+    totals = reply.sums["totals"]
+    association = np.zeros((len(bounds.outcomes), len(totals)))
     level_counts = [np.empty(0)] * len(bounds.outcomes)
-    for j, count in zip(sent, counts, strict=True):
-        level_counts[j] = worth * count
+    worths = []
+    products = reply.sums["associations"].reshape(len(sent), -1)
+    noisy_counts = reply.level_counts([bounds.outcomes[j] for j in sent])
+    for j, noisy_count, product in zip(sent, noisy_counts, products, strict=True):
+        outcome = bounds.outcomes[j]
+        counts = np.maximum(noisy_count, _LEAST_COUNT)
+        levels = np.arange(len(counts))
+        missing = max(reply.rows - counts.sum(), 0)
+        mean_level = (counts @ levels + missing * outcome.usual_level) / (counts.sum() + missing)
+        half_range = len(outcome.cuts) / 2  # from the scale of -1 to 1 back to levels
+        off_centre = mean_level - half_range
+
+        sampling = counts @ (levels - mean_level) ** 2 * np.diag(covariance).mean()
+        noise_sd = np.hypot(
+            half_range * reply.sds["associations"], off_centre * reply.sds["totals"]
+        )
+        worth = sampling / (sampling + noise_sd**2)
+        association[j] = worth * (half_range * product - off_centre * totals)
+        level_counts[j] = worth * counts
+        worths.append(worth)
     return Moments(
-        rows=round(worth * reply.rows),
+        rows=round(max(worths) * reply.rows),
         columns=bounds.columns,
-        mean=bounds.centre + bounds.scale * mean,
+        mean=bounds.centre + bounds.scale * totals / reply.rows,
         variance=np.diag(covariance) * bounds.scale**2,
         covariance=covariance * np.outer(bounds.scale, bounds.scale),
-        association=worth * association * bounds.scale,
+        association=association * bounds.scale,
         level_counts=level_counts,
     )
 
