@@ -46,7 +46,8 @@ class OutcomeColumns:
     is then ``level column - (mean - middle) * observed column``.
     """
 
-    levels: Floats  #: outcomes by rows; all NaN for one that is not sent
+    as_given: Floats  #: the levels, outcomes by rows
+    levels: Floats  #: the same as they are sent; all NaN for an outcome that is not
     values: list[Floats] = field(default_factory=list)
     sources: list[Sources] = field(default_factory=list)
     #: For each outcome that is sent, the factor on each column in its centred level.
@@ -73,10 +74,11 @@ class OutcomeColumns:
         self.values.append(observed.astype(float))
         return self.patterns[-1]
 
-    def add(self, outcome: int, levels: Floats, limit: Limit) -> int:
+    def add(self, outcome: int, limit: Limit) -> int:
         """Add an outcome if that is safe, and count the rows that were filled or blanked for it."""
-        as_given = ~np.isnan(levels)
-        observed = as_given
+        levels = self.as_given[outcome]
+        given = ~np.isnan(levels)
+        observed = given
         if not self._admits([observed], limit):
             observed = self._nearest_pattern(observed)
             filled = np.nan_to_num(levels, nan=_middle_level(levels))
@@ -99,7 +101,7 @@ class OutcomeColumns:
         self.sources.append(sources)
         self.factors[outcome] = factors
         self.levels[outcome] = levels
-        return int(np.count_nonzero(observed != as_given))
+        return int(np.count_nonzero(observed != given))
 
     def centring(self) -> Floats:
         """Return the matrix, outcomes by these columns, that gives the centred levels."""
@@ -118,9 +120,9 @@ def outcome_columns(
     levels: Floats, names: Sequence[str], limit: Limit, remarks: Remarks
 ) -> OutcomeColumns:
     """Take each outcome in turn, unless with those before it that would single out a few."""
-    columns = OutcomeColumns(np.full(levels.shape, np.nan))
+    columns = OutcomeColumns(levels, np.full(levels.shape, np.nan))
     for outcome in np.flatnonzero(~np.isnan(levels).all(axis=1)).tolist():
-        if changed := columns.add(outcome, levels[outcome], limit):
+        if changed := columns.add(outcome, limit):
             remarks.note(
                 f"The missing values of {names[outcome]!r} would single out a few patients. So in "
                 f"{counted(changed, 'row')} it was set to its middle level, or left out."

@@ -21,16 +21,25 @@ Sources: TypeAlias = frozenset[Hashable]
 #: The positions of a term's columns and its relatives', in increasing order.
 Relatives: TypeAlias = tuple[int, ...]
 
+#: "Many" rows are this multiple of the limit.
+_MANY = 3
 
-def _empty_cell_expectations(indicators: Floats) -> Floats:
-    """Return the rows that independence would put in each pair's empty cells; 0 if it has none."""
+
+def _empty_cell_expectations(indicators: Floats, min_count: int) -> Floats:
+    """Return the rows that independence would put in each pair's empty cells; 0 if it has none.
+
+    A cell with a few rows counts as empty if many were expected, since those may be slips.
+    """
     rows = len(indicators)
-    expected = np.zeros((indicators.shape[1], indicators.shape[1]))
+    total = np.zeros((indicators.shape[1], indicators.shape[1]))
     sides = (1.0 * (indicators == 1), 1.0 * (indicators == 0))  # a missing value is on neither
     for a, b in itertools.product(sides, repeat=2):
-        expected += (a.T @ b == 0) * np.outer(a.sum(axis=0), b.sum(axis=0)) / rows
-    np.fill_diagonal(expected, 0)
-    return expected
+        counts = a.T @ b
+        expected = np.outer(a.sum(axis=0), b.sum(axis=0)) / rows
+        has_slips = (counts < min_count) & (expected >= _MANY * min_count)
+        total += expected * ((counts == 0) | has_slips)
+    np.fill_diagonal(total, 0)
+    return total
 
 
 def _logical_set(expected: Floats, first: int) -> list[int]:
@@ -45,12 +54,12 @@ def _logical_set(expected: Floats, first: int) -> list[int]:
     return members
 
 
-def linked_sources(indicators: Mapping[Sources, Floats]) -> dict[Sources, Sources]:
+def linked_sources(indicators: Mapping[Sources, Floats], min_count: int) -> dict[Sources, Sources]:
     """For each indicator, gather the sources of those that act with it as one categorical."""
     if not indicators:
         return {}
     sources = list(indicators)
-    expected = _empty_cell_expectations(np.transpose(list(indicators.values())))
+    expected = _empty_cell_expectations(np.transpose(list(indicators.values())), min_count)
     links = {}
     for k, own in enumerate(sources):
         members = _logical_set(expected, k)

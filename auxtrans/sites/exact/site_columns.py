@@ -70,25 +70,25 @@ def _design_sources(covariates: Covariates) -> list[Sources]:
     return sources
 
 
-def _outcome_links(outcomes: OutcomeColumns) -> dict[Sources, Sources]:
+def _outcome_links(outcomes: OutcomeColumns, min_count: int) -> dict[Sources, Sources]:
     """Link the two-valued outcomes and the patterns of missing values that nest or exclude."""
     indicators = {outcomes.sources[k]: outcomes.values[k] for k in outcomes.patterns}
     for outcome, factors in outcomes.factors.items():
         if np.nanmax(outcomes.levels[outcome]) == 1:
-            indicators[outcomes.sources[max(factors)]] = outcomes.levels[outcome]
-    return linked_sources(indicators)
+            indicators[outcomes.sources[max(factors)]] = outcomes.as_given[outcome]
+    return linked_sources(indicators, min_count)
 
 
-def _covariate_links(columns: Columns, usable: Ints) -> dict[Sources, Sources]:
+def _covariate_links(columns: Columns, positions: Ints) -> dict[Sources, Sources]:
     """Link the indicators that nest or exclude each other."""
-    readers = Counter(columns.sources[k] for k in usable)
+    readers = Counter(columns.sources[k] for k in positions)
     indicators = {}
-    for k in usable[columns.discrete[usable]][:_MOST_LINKED]:
+    for k in positions[columns.discrete[positions]][:_MOST_LINKED]:
         sources = columns.sources[k]
         # A categorical's levels read the same column, and are relatives already.
         if len(sources) == 1 and readers[sources] == 1:
             indicators[sources] = 1.0 * (columns.values[:, k] != 0)
-    return linked_sources(indicators)
+    return linked_sources(indicators, columns.limit.min_count)
 
 
 def hessian_room(limit: Limit) -> int:
@@ -121,8 +121,8 @@ def screen_columns(
 
     is_copy = screening.near_copies(values[:, np.r_[:count, usable]], limit)[count:]
     usable = usable[~is_copy]
-    links = _covariate_links(columns, usable)
-    links |= _outcome_links(outcomes)
+    # A column that is not sent may still link others, as its interactions may be.
+    links = _covariate_links(columns, candidates) | _outcome_links(outcomes, limit.min_count)
     kinship = relatives({k: columns.sources[k] for k in usable.tolist()}, links)
     unsafe = screening.unsafe_among_relatives(columns, widest(kinship.values()))
     usable = np.fromiter(itertools.filterfalse(unsafe.__contains__, usable), int)

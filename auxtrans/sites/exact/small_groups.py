@@ -20,11 +20,13 @@ from ..patients import Patients
 _RANK_TOLERANCE = 1e-8
 #: A few patients may not hold this share of a combination's sum of squares.
 _DOMINANT_SHARE = 0.95
+#: The rows that are left must keep this much of each column, or it all but rests on the others.
+_LEAST_LEFT = 0.01
 #: Rows of the hat matrix are formed this many at a time, which bounds the memory.
 _CHUNK = 200
 
 
-def orthonormal_basis(vectors: Floats) -> tuple[Floats, Mask]:
+def orthonormal_basis(vectors: Floats, tolerance: float = _RANK_TOLERANCE) -> tuple[Floats, Mask]:
     """Run Gram-Schmidt on columns of length at most 1, and mark those that add a dimension."""
     basis = np.empty((min(vectors.shape), len(vectors)))
     adds = np.zeros(vectors.shape[1], bool)
@@ -34,7 +36,7 @@ def orthonormal_basis(vectors: Floats) -> tuple[Floats, Mask]:
         residual = vector - earlier @ vector @ earlier
         residual -= earlier @ residual @ earlier  # a second pass removes the rounding error
         length = np.sqrt(residual @ residual)
-        if length > _RANK_TOLERANCE:
+        if length > tolerance:
             basis[rank] = residual / length
             adds[k] = True
             rank += 1
@@ -122,7 +124,7 @@ class Limit:
         scaled = basis / np.maximum(leverage, _RANK_TOLERANCE)[:, None]
         left = np.arange(len(basis))
         for _ in range(self.min_count):
-            _, adds = orthonormal_basis(basis[left])
+            _, adds = orthonormal_basis(basis[left], _LEAST_LEFT)
             if not adds.all():
                 return np.flatnonzero(~adds)
             _, pivots = linalg.qr(scaled[left].T, mode="r", pivoting=True, check_finite=False)
