@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import os
 import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from . import sites
-from .errors import AuxTransError, StorageError, collected_warnings
+from .errors import AuxTransError, DataError, FormulaError, StorageError, collected_warnings
 from .rule import FEWEST_ROWS
 
 
@@ -52,13 +53,15 @@ def _check_paths(plan: str, data: str, out: Path) -> None:
     """Refuse files that were given in the wrong order, or a reply that would replace either."""
     if data.endswith(".json") and not plan.endswith(".json"):
         raise StorageError("The plan comes first, and then your data. Swap the two.")
-    if out.resolve() in (Path(plan).resolve(), Path(data).resolve()):
+    if os.path.realpath(out) in map(os.path.realpath, (plan, data)):
         raise StorageError(f"The reply would replace {out}. Give --out another name.")
 
 
 def _print_error(error: AuxTransError) -> None:
     notes = getattr(error, "__notes__", ())
-    advice = "No reply was written. Correct the file; only the lead can change the formula."
+    advice = "No reply was written."
+    if isinstance(error, DataError | FormulaError):
+        advice += " Correct the file; only the lead can change the formula."
     print(f"Error: {error}", *notes, advice, sep="\n", file=sys.stderr)
 
 

@@ -8,7 +8,7 @@ from .factors import MISSING_LEVEL, FactorValues, Levels
 from .imputation import Imputer, InputFills
 from .inputs import UNSEEN, describe_missing
 from .learning_covariates import learn_spare_columns
-from .outcomes import Target, Variable, expressions_of, read_auxiliary
+from .outcomes import Target, Variable, expressions_of
 from .reading_options import Reading
 from .row_arguments import Arguments, formula_context
 from .size_limit import DEFAULT_MAX_GB, SizeLimit
@@ -37,6 +37,5 @@ __all__ = [
     "formula_context",
     "lay_out",
     "learn_spare_columns",
-    "read_auxiliary",
     "readers",
 ]

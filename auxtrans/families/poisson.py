@@ -10,7 +10,7 @@ from scipy.special import xlogy
 
 from ..arrays import Floats, Mask
 from ..data import Column, Remarks, plausibility
-from ..errors import DataError
+from ..errors import DataError, worded
 from .base import Classes, Family, register
 
 #: A mean stops growing here, so that one wild step cannot overflow.
@@ -79,7 +79,8 @@ class Poisson(Family):
         if (y < 0).any():
             raise DataError(
                 f"The target {columns[0].name!r} has the value {np.nanmin(y):g}, and a count "
-                "cannot be negative. Replace codes with missing values, or use family='gaussian'."
+                "cannot be negative. Replace codes with missing values"
+                + worded(in_python=", or use family='gaussian'.", at_site=".")
             )
         return y
 

@@ -126,6 +126,12 @@ class Expression:
         name = self.program.names[index][0]
         return None if name in self.externals else name
 
+    @property
+    def has_yet_to_learn(self) -> bool:
+        """Whether it calls a transform that learns, and has seen no rows."""
+        values = map(self.value_at, range(len(self.names)))
+        return self.learned is None and any(map(transforms.learns, values))
+
     def value_at(self, index: int) -> Any:
         """Return the function or constant that one of its names stands for."""
         name = self.program.names[index][0]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..errors import AuxTransError, FormulaError, listing
+from ..errors import AuxTransError, FormulaError, listing, worded
 from . import hints, program
 from .arithmetic import MisreadError
 from .backend import transforms
@@ -81,7 +81,8 @@ class Run:
         except Exception as error:
             hint = hints.hint_for_failure(text)
             if not hint:
-                hint = f"Check its arguments, and the type of {listing(self._expression.columns)}."
+                check = worded(in_python="its arguments, and the type", at_site="the values")
+                hint = f"Check {check} of {listing(self._expression.columns)}."
             reason = " ".join(str(error).split())
             raise FormulaError(
                 f"{text} could not be computed ({type(error).__name__}: {reason}). {hint}"

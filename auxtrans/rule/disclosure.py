@@ -125,7 +125,9 @@ def _from_transforms(expression: Expression, least: int) -> Iterator[str]:
     for learned in (expression.learned or {}).values():
         knots = learned.get("knots", ())
         boundary_knots = [*knots[:1], *knots[-1:]]
-        if any(knot not in stated for knot in boundary_knots) or "by_column" in learned:
+        # A negative number is written as a sign and a literal.
+        is_learned = any(knot not in stated and -knot not in stated for knot in boundary_knots)
+        if is_learned or "by_column" in learned:
             yield (
                 f"the boundary knots of {expression.text}, which are the least and the greatest "
                 "value in training"

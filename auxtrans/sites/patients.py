@@ -19,8 +19,6 @@ _PATIENT_COLUMN = re.compile(
     r"|id|pid|mrn|patient|subject|participant",
     re.IGNORECASE,
 )
-#: Rows can be told from chance repeats only by a column in which two agree less often than this.
-_MOST_AGREEMENT = 0.1
 #: This many of the most varied columns are each left out in turn, to see how often chance repeats.
 _COLUMNS_TRIED = 10
 #: Repeats are noticed if they are this unlikely, even were chance this many times as fruitful.
@@ -31,14 +29,14 @@ _FEWEST_MULTIPLES = 12
 
 
 @dataclass(frozen=True)
-class Patients:
+class SitePatients:
     """Each row's patient, numbered from 0."""
 
     codes: Ints
     size: int
 
     @classmethod
-    def of(cls, keys: Ints) -> Patients:
+    def of(cls, keys: Ints) -> SitePatients:
         """Give each distinct key a patient, in increasing order."""
         distinct, codes = np.unique(keys, return_inverse=True)
         return cls(codes, len(distinct))
@@ -53,9 +51,9 @@ class Patients:
         """Give each row its share of its patient's rows."""
         return 1 / np.bincount(self.codes)[self.codes]
 
-    def take(self, rows: Ints | Mask) -> Patients:
+    def take(self, rows: Ints | Mask) -> SitePatients:
         """Keep some rows."""
-        return Patients.of(self.codes[rows])
+        return SitePatients.of(self.codes[rows])
 
     def count(self, rows: Mask) -> int:
         """Count the patients who have any of these rows."""
@@ -79,7 +77,7 @@ def _identifier_codes(values: pd.Series) -> Ints:
     return codes
 
 
-def _stated_patients(table: Table, name: object) -> Patients:
+def _stated_patients(table: Table, name: object) -> SitePatients:
     if not isinstance(name, str):
         raise OptionError(f"id must be the name of the patients' column; got {name!r}.")
     if name not in table:
@@ -91,7 +89,7 @@ def _stated_patients(table: Table, name: object) -> Patients:
             f"{name!r} is empty in {counted(int((codes < 0).sum()), 'row')}, so the patients "
             "cannot be counted. Fill those cells, or remove those rows."
         )
-    return Patients.of(codes)
+    return SitePatients.of(codes)
 
 
 def _row_codes(columns: Sequence[Ints]) -> Ints:
@@ -105,49 +103,64 @@ def _equal_pairs(codes: Ints) -> float:
     return float(counts @ (counts - 1) / 2)
 
 
-def _pairs_by_chance(distinct: Ints) -> float:
+def _pairs_by_chance(columns: Sequence[Ints], equal_pairs: float) -> float:
     """Estimate how many pairs of different patients would agree in every column.
 
-    ``distinct`` is columns by rows, without the repeats. If m pairs agree in all but one column, in
-    which two rows agree with chance c, about ``m c / (1 - c)`` agree in that one too.
+    If m pairs agree in all but one column, in which two rows agree with chance c, about
+    ``m c / (1 - c)`` agree in that one too. ``equal_pairs`` is how many pairs do agree in all.
     """
-    rows = distinct.shape[1]
-    agreement = np.array([_equal_pairs(codes) + 1 for codes in distinct]) / (rows**2 / 2 + 2)
-    if agreement.min() > _MOST_AGREEMENT or len(distinct) < 2:
+    all_pairs = len(columns[0]) ** 2 / 2
+    agreement = np.array([_equal_pairs(codes) + 1 for codes in columns]) / (all_pairs + 2)
+    if len(columns) < 2:
         return np.inf
     estimates = []
     for k in np.argsort(agreement)[:_COLUMNS_TRIED]:
-        nearly_equal = _equal_pairs(_row_codes(list(np.delete(distinct, k, axis=0))))
+        others = [*columns[:k], *columns[k + 1 :]]
+        nearly_equal = _equal_pairs(_row_codes(others)) - equal_pairs
         estimates.append(nearly_equal * agreement[k] / (1 - agreement[k]))
     return float(max(estimates) + agreement.min())
 
 
-def _repeats_beyond_chance(table: Table, names: Sequence[str]) -> Patients | None:
-    """Take rows that agree in these columns for one patient's, unless chance could explain them."""
+def _value_codes(table: Table, names: Sequence[str]) -> list[Ints]:
+    """Give each column's values a code, or return nothing if one column tells all rows apart."""
     columns = []
+    lacking = np.zeros(len(table))
     for name in names:
-        codes, values = pd.factorize(table.column(name).map(str), use_na_sentinel=False)
+        cells = table.column(name)
+        lacking += cells.isna().to_numpy()
+        if cells.dtype == object:  # its cells may be lists, which have no hash
+            cells = cells.map(str)
+        codes, values = pd.factorize(cells, use_na_sentinel=False)
         if len(values) == len(table):
-            return None
+            return []
         columns.append(codes)
+    # Rows that are mostly blank agree without being copies, so each gets codes of its own.
+    is_blank = lacking > len(names) / 2
+    return [np.where(is_blank, len(table) + np.arange(len(table)), codes) for codes in columns]
+
+
+def _repeats_beyond_chance(table: Table, names: Sequence[str]) -> SitePatients | None:
+    """Take rows that agree in these columns for one patient's, unless chance could explain them."""
+    columns = _value_codes(table, names)
     if not columns:
         return None
     codes = _row_codes(columns)
-    _, first_rows, counts = np.unique(codes, return_index=True, return_counts=True)
-    if counts.max() == 1:
+    equal_pairs = _equal_pairs(codes)
+    if not equal_pairs:
         return None
+    counts = np.bincount(codes)
     is_multiplied = len(counts) >= _FEWEST_MULTIPLES and np.gcd.reduce(counts) > 1
-    expected = _CHANCE_MARGIN * _pairs_by_chance(np.array(columns)[:, first_rows])
-    chance_of_as_many = pdtrc(_equal_pairs(codes) - 1, expected)
-    return Patients.of(codes) if is_multiplied or chance_of_as_many < _SURPRISING else None
+    expected = _CHANCE_MARGIN * _pairs_by_chance(columns, equal_pairs)
+    chance_of_as_many = pdtrc(equal_pairs - 1, expected)
+    return SitePatients.of(codes) if is_multiplied or chance_of_as_many < _SURPRISING else None
 
 
-def _noticed_patients(table: Table, covariates: Sequence[str]) -> tuple[Patients, str] | None:
+def _noticed_patients(table: Table, covariates: Sequence[str]) -> tuple[SitePatients, str] | None:
     """Look for signs that patients have several rows, and say what they are."""
     single = [name for name in table.names if table.names.count(name) == 1]
     for name in filter(_PATIENT_COLUMN.fullmatch, single):
         codes = _identifier_codes(table.column(name))
-        patients = Patients.of(np.where(codes < 0, -1 - np.arange(len(codes)), codes))
+        patients = SitePatients.of(np.where(codes < 0, -1 - np.arange(len(codes)), codes))
         if patients.repeat and patients.size >= _FEWEST_MULTIPLES and name not in covariates:
             return patients, f"have the same {name!r}"
     for names, sign in ((covariates, "have the same covariates"), (single, "are the same")):
@@ -158,14 +171,14 @@ def _noticed_patients(table: Table, covariates: Sequence[str]) -> tuple[Patients
 
 def find_patients(
     table: Table, name: object, covariates: Sequence[str], private: bool, remarks: Remarks
-) -> Patients:
+) -> SitePatients:
     """Tell each row's patient from the column with this ``name``, or else from the rows.
 
     A ``private`` reply may not depend on what is noticed in the rows, so it only gets the warning.
     """
     if name is not None:
         return _stated_patients(table, name)
-    one_row_each = Patients.of(np.arange(len(table)))
+    one_row_each = SitePatients.of(np.arange(len(table)))
     noticed = _noticed_patients(table, covariates)
     if noticed is None:
         return one_row_each

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Ints, as_dense
 from ..data import Column, Remarks, Sheet, column_types, match_levels
 from ..design import Cohort, Dataset, Reading, Variable, formula_context, readers
-from ..errors import OptionError, check_count
+from ..errors import DataError, OptionError, check_count
 from ..estimators import Scaling, learn_scaling
 from ..options import FitOptions
 from ..rule import FEWEST_ROWS, rounded_centre
@@ -36,10 +36,16 @@ def checked_penalty(lambda_pool: Any) -> float | None:
 
 def _auxiliaries(cohort: Cohort, sheet: Sheet) -> list[Variable]:
     """Learn how to read each of the formula's auxiliaries, even one that the lead lacks."""
-    return [
-        cohort.variable(factor, sheet, Remarks(), probe=False)
-        for factor in cohort.formula.auxiliaries
-    ]
+    auxiliaries = []
+    for factor in cohort.formula.auxiliaries:
+        auxiliary = cohort.variable(factor, sheet, Remarks(), probe=False)
+        if auxiliary.computed and auxiliary.computed.expression.has_yet_to_learn:
+            raise DataError(
+                f"{auxiliary.name} must learn from the lead's values, and the lead has none. Give "
+                "the auxiliary without that transform."
+            )
+        auxiliaries.append(auxiliary)
+    return auxiliaries
 
 
 def _levels(column: Column) -> tuple[Any, ...]:

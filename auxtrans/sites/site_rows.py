@@ -16,7 +16,7 @@ from ..formula import label
 from . import yes_and_no
 from .exact import Limit
 from .labels import check_labels, expected_labels, labels_or_indicators
-from .patients import Patients
+from .patients import SitePatients
 from .plans import Plan
 from .site_outcomes import SiteOutcomes, read_outcomes
 
@@ -30,7 +30,7 @@ class SiteRows:
 
     covariates: FactorValues
     outcomes: SiteOutcomes
-    patients: Patients
+    patients: SitePatients
     missing_counts: dict[str, int]  #: of each covariate
 
     def design(self, plan: Plan) -> Floats:
@@ -108,7 +108,7 @@ def cannot_reply(cause: str, missing_counts: dict[str, int]) -> DataError:
 
 
 def read_rows(
-    plan: Plan, sheet: Sheet, patients: Patients, private: bool, remarks: Remarks
+    plan: Plan, sheet: Sheet, patients: SitePatients, private: bool, remarks: Remarks
 ) -> SiteRows:
     """Read the covariates and the outcomes, and keep the rows that have every covariate."""
     check_labels(plan, sheet, remarks)

@@ -170,7 +170,7 @@ def test_the_command_writes_the_reply_and_says_what_is_in_it(plan, rows, tmp_pat
         "St James's",
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert "SENT: no patient's row" in done.stdout
+    assert "SENT: sums over your patients" in done.stdout
     found = sites.load_reply(tmp_path / "reply-St_James_s.json")
     assert np.allclose(found.figures.hessian, sites.reply(plan, rows, "Leeds").figures.hessian)
     assert (

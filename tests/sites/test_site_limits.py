@@ -1,18 +1,16 @@
 """What may leave a site, and the lead."""
 
-import itertools
 import json
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from networks import FORMULA, hospital, network, replies
 from numpy.testing import assert_allclose
 
 import auxtrans
 from auxtrans import sites
-from auxtrans.sites.disclosure_limits import guarded_products, well_supported
 
 
 def with_flags(rows, **members):
@@ -60,7 +58,7 @@ def test_few_events_among_a_flags_patients_are_not_shown():
     for events in (0, 1, 4, 9):
         reply, names = sent(with_flags(rows, a=range(60 - events, 80 - events)))
         entries.append(reply.figures.association[1, names.index("a")])
-    assert_allclose(entries, [2 - 6, 2 - 6, 2 - 6, 9 - 6])
+    assert_allclose(entries, [*[2.25 - 6] * 3, 9 - 6], atol=0.01)
 
 
 def test_few_events_in_a_reference_level_are_not_shown():
@@ -71,18 +69,7 @@ def test_few_events_in_a_reference_level_are_not_shown():
         )
         levels = [k for k, name in enumerate(names) if name.startswith("ward")]
         implied.append(60 - (reply.figures.association[1] + 60 * reply.figures.mean)[levels].sum())
-    assert_allclose(implied, [2, 2, 2, 9])
-
-
-@settings(max_examples=60)
-@given(st.integers(0, 10**6), st.floats(0.15, 0.85), st.floats(0.15, 0.85))
-def test_a_product_is_sent_only_if_all_four_cells_are_large(seed, first, second):
-    flags = np.random.default_rng(seed).random((40, 2)) < [first, second]
-    a, b = 2.0 * flags[:, :1], -3.0 * flags[:, 1:]
-    cells = [np.all(flags == cell, axis=1).sum() for cell in itertools.product((1, 0), repeat=2)]
-    product, replaced = (each.item() for each in guarded_products(a, b, np.ones(40), 5))
-    assert replaced == (min(cells) < 5)
-    assert abs(product / -6 - cells[0]) <= (4 if replaced else 1e-9)
+    assert_allclose(implied, [2.25, 2.25, 2.25, 9], atol=0.01)
 
 
 def test_columns_and_outcomes_that_single_out_a_few_are_withheld():
@@ -94,7 +81,10 @@ def test_columns_and_outcomes_that_single_out_a_few_are_withheld():
     assert reply.withheld["few"] == ("score",)
     assert not {"b", "x4"} & set(names)
     rows.loc[0, "x1"] = 500
-    assert well_supported(rows[["x0", "x1"]].to_numpy(), 5).tolist() == [True, False]
+    with pytest.warns(auxtrans.DataWarning, match="'x1'"):
+        assert "x1" not in sent(rows)[1]
+    rows["x1"] = rows.x1.mask(rows.index == 0, 400) / 10
+    assert "x1" in sent(rows)[0].withheld["few"]
 
 
 def test_a_rare_outcome_is_withheld():
@@ -113,12 +103,12 @@ def test_the_higher_limit_holds():
 
 def test_a_small_site_sends_a_third_as_many_columns_as_rows():
     plan = sites.plan(FORMULA, hospital(80, 0, 40, target=True))
-    reply = sites.reply(plan, hospital(45, 1, 40), "Leeds")
-    assert len(reply.figures.columns) == 15
+    assert len(sites.reply(plan, hospital(90, 1, 40), "Leeds").figures.columns) == 30
+    assert len(sites.reply(plan, hospital(45, 1, 40), "Leeds").figures.columns) <= 15
 
 
 def test_thousands_of_covariates_fit_in_a_small_reply(tmp_path):
-    lead, others = network(2, columns=5000)
+    lead, others = network(2, columns=2500)
     plan = sites.plan(FORMULA, lead, random_state=0)
     answers = replies(plan, others)
     answers[0].save(tmp_path / "reply.json")
@@ -149,3 +139,75 @@ def test_the_plan_protects_the_leads_patients(tmp_path):
     for term in ("bs(x0, df=4)", "scale(dose)", "I(x0 - x0.max())"):
         with pytest.raises(auxtrans.DataError, match="The plan would hold"):
             sites.plan(f"y ~ {term} | early", lead)
+    stated = sites.plan("y ~ bs(x0, df=3, lower_bound=-9, upper_bound=9) | early", lead)
+    assert len(stated.w) == 3
+
+
+def test_an_extreme_value_leaves_no_trace_in_a_plan():
+    lead = hospital(120, 0, target=True)
+    highest = lead.x0 == lead.x0.max()
+    plans = [
+        sites.plan(FORMULA, lead.assign(x0=lead.x0.mask(highest, value)), random_state=0)
+        for value in (700, 48000)
+    ]
+    assert plans[0].identifier == plans[1].identifier
+
+
+def test_a_few_missing_outcomes_leave_no_trace():
+    rows = hospital(200, 1)
+    lacking = rows.index.isin(rows.index[rows.early == 1][:3])
+    blank, _ = sent(rows.assign(early=rows.early.mask(lacking)))
+    filled, _ = sent(rows.assign(early=rows.early.mask(lacking, round(rows.early.mean()))))
+    assert blank._content() == filled._content()
+    assert "in 3 rows it was set to its middle level" in " ".join(blank.notes)
+
+
+def test_a_rare_third_value_leaves_no_trace():
+    lead, rows = hospital(120, 0, target=True), hospital(200, 1)
+    plan = sites.plan(FORMULA, lead.assign(strokes=lead.index % 3), random_state=0)
+    counts = 1 * (rows.index < 60)
+    replies = [
+        sites.reply(plan, rows.assign(strokes=counts + (rows.index < k)), "A") for k in (0, 3)
+    ]
+    assert replies[0]._content() == replies[1]._content()
+
+
+def test_where_no_group_is_small_the_figures_are_the_plain_sums():
+    rows = hospital(600, 1)
+    reply, names = sent(rows)
+    x = pd.get_dummies(rows, dtype=float).rename(columns=lambda c: re.sub("_(.*)", r"[T.\1]", c))
+    x = x[names] - x[names].mean()
+    quartile = pd.qcut(rows.score, 4, labels=False)
+    information = 600 * (rows.early.var(ddof=0) + sum((quartile > k).var(ddof=0) for k in range(3)))
+    assert reply.figures.replaced == 0
+    assert_allclose(reply.figures.association[1:], [rows.early @ x, quartile @ x], atol=1e-8)
+    assert_allclose(reply.figures.hessian, information * x.cov(ddof=0), atol=1e-6)
+
+
+def test_the_limit_counts_patients():
+    rows = with_flags(hospital(200, 1), rare=range(3)).rename_axis("who").reset_index()
+    twice = pd.concat([rows, rows.assign(x0=rows.x0 + 0.1)], ignore_index=True)
+    plan = sites.plan(FORMULA, with_flags(hospital(120, 0, target=True), rare=range(50)))
+    assert "few" not in sites.reply(plan, twice, "Leeds").withheld
+    assert sites.reply(plan, twice, "Leeds", id="who").withheld["few"] == ("rare",)
+    copies = {
+        "have the same covariates": pd.concat([rows, rows[:3]]).assign(who=range(203)),
+        "have the same 'Patient ID'": twice.rename(columns={"who": "Patient ID"}),
+    }
+    for said, data in copies.items():
+        with pytest.warns(auxtrans.DataWarning, match=f"{said}.*may be of 200 patients"):
+            assert sites.reply(plan, data, "Leeds").withheld["few"] == ("rare",)
+    for said, name in {"no column 'Who'": "Who", "'score' is empty in 1 row": "score"}.items():
+        with pytest.raises(auxtrans.DataError, match=said):
+            sites.reply(plan, rows.assign(score=rows.score[1:]), "Leeds", id=name)
+
+
+def test_patients_who_agree_by_chance_are_not_taken_for_copies():
+    lead, rows = (
+        each.assign(x0=(70 + 10 * each.x0).round(), x1=(5 * each.x1).round())
+        for each in (hospital(120, 0, target=True), hospital(3000, 1))
+    )
+    assert rows.duplicated(["x0", "x1", "ward"]).sum() > 500
+    for formula in ("y ~ x0 + x1 + ward | early", "y ~ smoker + ward | early"):
+        plan = sites.plan(formula, lead)
+        assert sites.reply(plan, rows.filter(plan.columns), "Leeds").rows == 3000

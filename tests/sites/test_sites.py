@@ -1,6 +1,7 @@
 """Fitting from sites' replies: against pooled rows, and with sites that differ or err."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -187,3 +188,31 @@ def test_a_plan_runs_no_code(study, place, tmp_path):
     assert not marker.exists()
     with pytest.raises(auxtrans.StorageError, match="holds no code"):
         sites.plan("y ~ own(x0) | early", lead, context={"own": lambda x: x + 1})
+
+
+@pytest.mark.parametrize("lead_has_auxiliaries", [True, False])
+def test_sites_that_follow_other_covariates_lose_their_weight(lead_has_auxiliaries, tmp_path):
+    test, changes = hospital(3000, 999, target=True), []
+    for seed in range(4):
+        lead, others = network(rows=1000, lead_rows=120, seed=seed)
+        if not lead_has_auxiliaries:
+            lead = lead.assign(early=np.nan, score=np.nan)
+        moved = {"x0": "x3", "x1": "x4", "x3": "x0", "x4": "x1"}
+        others = {name: rows.rename(columns=moved) for name, rows in others.items()}
+        plan = sites.plan(FORMULA, lead, random_state=seed)
+        with warnings.catch_warnings(record=True, action="always") as said:
+            res = sites.fit(plan, lead, replies(plan, others))
+            alone = auxtrans.fit(FORMULA, lead, method="adaptive", random_state=seed)
+        changes.append(res.evaluate(test)["auc"] - alone.evaluate(test)["auc"])
+    assert min(changes) > -0.01
+    assert any("follow other covariates" in str(each.message) for each in said)
+    res.save(tmp_path / "rule.json")
+    assert "SITES GIVEN LESS WEIGHT" in str(auxtrans.load(tmp_path / "rule.json").summary())
+
+
+def test_a_coefficient_that_one_of_the_leads_patients_fitted_is_rare(tmp_path):
+    lead, others = network()
+    lead["smoker"] = 1 * (lead.index == 0)
+    plan = sites.plan(FORMULA, lead, random_state=0, lambda_pool=0.001)
+    with pytest.warns(auxtrans.DisclosureWarning, match="the coefficient of 'smoker'"):
+        sites.fit(plan, lead, replies(plan, others)).save(tmp_path / "rule.json")

@@ -39,7 +39,7 @@ def test_a_saved_file_predicts_as_it_did(version, name):
     )
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_plans_replies_and_treatment_rules_of_each_version_still_work(version):
     folder = STORED / f"exchange{version}"
     lead, scores = pd.read_csv(folder / "lead.csv"), pd.read_csv(folder / "scores.csv")

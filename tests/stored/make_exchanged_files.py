@@ -17,9 +17,10 @@ folder.mkdir()
 lead, others = network(2)
 lead.to_csv(folder / "lead.csv", index=False)
 plan = sites.plan(FORMULA, lead, random_state=0, lambda_pool=0.02)
+private = sites.reply(plan, hospital(900, 7), "private", epsilon=4)
 for number in (1, 2):
     plan.save(folder / f"plan{number}.json")
-    answers = replies(plan, others)
+    answers = [*replies(plan, others), private]
     for at, reply in enumerate(answers):
         reply.save(folder / f"reply{number}{at}.json")
     res, plan = sites.fit(plan, lead, answers), sites.refine(plan, lead, answers)

@@ -224,13 +224,24 @@ def borrow_from_sites(life):
     plan = sites.plan(study.formula, study.data, least, study.seed, lambda_pool=penalty, **options)
     hospitals = [study.population.draw(pick(rng, [40, 150]), rng) for _ in range(2)]
 
+    ways = [{}, {}]
+    for at, way in enumerate(ways):
+        if chance(rng, 0.3):
+            way["epsilon"] = pick(rng, [0.05, 4, 50])
+        if chance(rng, 0.3):
+            way["id"] = "patient"
+            visits = rng.integers(len(hospitals[at]), size=2 * len(hospitals[at]))
+            hospitals[at] = hospitals[at].iloc[visits].assign(patient=visits)
+
     def replies(plan):
-        return [sites.reply(plan, rows, f"site {at}") for at, rows in enumerate(hospitals)]
+        by_site = enumerate(zip(hospitals, ways, strict=True))
+        return [sites.reply(plan, rows, f"site {at}", **way) for at, (rows, way) in by_site]
 
     if chance(rng, 0.3):
         plan = sites.refine(plan, study.data, replies(plan))
     answers = replies(plan)
-    readable(answers[0])
+    for answer in answers:
+        readable(answer)
     res = sites.fit(plan, study.data, answers)
     life.check_rule(res)
     finite(res.sites["agreement"])

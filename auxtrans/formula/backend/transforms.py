@@ -14,7 +14,7 @@ from formulaic.materializers import FactorValues
 from formulaic.utils.cast import as_columns
 
 from ...arrays import Floats
-from ...errors import warn
+from ...errors import warn, worded
 
 #: What one transform learned from the training rows; docs/file_format.md lists the keys.
 Learned: TypeAlias = dict[str, Any]
@@ -61,8 +61,8 @@ def _spline(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
         if np.any((x < _state["lower_bound"]) | (x > _state["upper_bound"])):
             warn(
                 f"{getattr(x, 'name', 'A covariate')!r} lies outside the range that its spline was "
-                "fitted on, so the spline is extrapolated. Check those rows, or write bs(..., "
-                "extrapolation='clip')."
+                "fitted on, so the spline is extrapolated. Check those rows"
+                + worded(in_python=", or write bs(..., extrapolation='clip').", at_site=".")
             )
     return transforms.basis_spline(x, *args, _state=_state, **options)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +11,12 @@ from ...data import Remarks
 from ...errors import DataError, listing
 from ..derivatives import Derivatives, Moments, differentiate, with_exact_gradient
 from ..plans import Plan
-from . import stand_ins
+from .covariances import GuardedCovariances
 from .outcomes import outcome_columns
 from .rounds import answer_rounds
 from .screening import without_rare_third_values
-from .site_columns import SiteColumns, screen_columns
+from .site_columns import screen_columns
 from .small_groups import Limit
-from .tables import Pair, pairs_between
 
 #: A reply holds at most this many figures, which keeps its file under 5 MB.
 _MOST_FIGURES = 200_000
@@ -26,8 +24,6 @@ _MOST_FIGURES = 200_000
 _FEWEST_TO_SCREEN = 100
 #: A column's position, mean, variance and diagonal, which it has whatever the outcomes.
 _FIGURES_PER_COLUMN = 4
-#: A stand-in is rounded to this many digits, so that it does not pass for a true sum.
-_STAND_IN_DIGITS = 4
 
 
 @dataclass(frozen=True)
@@ -46,70 +42,6 @@ def _room_outside_hessian(plan: Plan, patients: int, hessian_size: int) -> int:
     per_column = _FIGURES_PER_COLUMN + len(plan.outcomes) * per_outcome
     most_columns = (_MOST_FIGURES - hessian_size**2 // 2) // per_column
     return max(most_columns - hessian_size, 0)
-
-
-def _unsafe_pairs(site: SiteColumns, hessian: Ints, sent: Ints) -> set[Pair]:
-    """Judge every table that the reply has an entry of.
-
-    Each is judged whole and on its own, so an entry gets the same verdict in every round.
-    """
-    tables = itertools.chain(
-        itertools.product(site.families(range(site.outcome_count)), site.families(sent)),
-        itertools.combinations_with_replacement(site.families(hessian), 2),
-    )
-    unsafe: set[Pair] = set()
-    for first, second in tables:
-        pairs = pairs_between(first, second)
-        squares = [(a, b) for a, b in pairs if a == b]
-        products = [(a, b) for a, b in pairs if a != b]
-        margins = tuple(sorted({*first, *second}))
-        unsafe |= site.columns.unsafe_pairs(margins, products, squares)
-    return unsafe
-
-
-def _guarded_covariances(
-    site: SiteColumns, hessian: Ints, sent: Ints
-) -> tuple[Floats, Floats, int]:
-    """Return the standardised covariances that a reply holds, and count the stand-ins among them.
-
-    They are the outcomes' with all the columns that are ``sent``, and those within ``hessian``.
-    """
-    count = site.outcome_count
-    order = np.r_[:count, sent]
-    size = count + len(hessian)
-    position = {column: k for k, column in enumerate(order.tolist())}
-    centred = site.columns.values[:, order]
-    centred -= centred.mean(axis=0)
-    square = centred[:, :size].T @ centred[:, :size] / len(centred)
-    outside = centred[:, :count].T @ centred[:, size:] / len(centred)
-
-    def put(pair: Pair, covariance: float) -> None:
-        covariance = float(f"{covariance:.{_STAND_IN_DIGITS}g}")
-        a, b = sorted(position[column] for column in pair)
-        if b < size:
-            square[a, b] = square[b, a] = covariance
-        else:
-            outside[a, b - size] = covariance
-
-    wanted = {*pairs_between(range(count), sent.tolist()), *pairs_between(hessian, hessian)}
-    held_back = wanted & _unsafe_pairs(site, hessian, sent)
-    for pair in held_back:  # erased first, so that no stand-in can depend on one
-        put(pair, np.nan)
-
-    kinships = (site.by_links, site.by_formula)
-    counts = stand_ins.from_contingency_tables(
-        site.columns, held_back, kinships, wanted - held_back
-    )
-    for pair, covariance in counts.items():
-        put(pair, covariance)
-    for a, b in sorted(held_back.difference(counts), key=lambda pair: pair[::-1]):
-        covariance = 0.0
-        if position[b] < size:
-            kin = sorted({*site.by_formula[a], *site.by_formula[b]})
-            given = [position[k] for k in kin if position.get(k, size) < size]
-            covariance = stand_ins.given_relatives(square, position[a], position[b], given)
-        put((a, b), covariance)
-    return np.c_[square[:count, count:], outside], square[count:, count:], len(held_back)
 
 
 def _nothing_to_send(what: str, patients: int, min_count: int) -> DataError:
@@ -143,17 +75,18 @@ def exact_figures(
         raise _nothing_to_send("covariate", patients, limit.min_count)
 
     count = site.outcome_count
-    with_outcomes, within, replaced = _guarded_covariances(site, answer.hessian, sent)
-    sums_with_outcomes = len(x) * with_outcomes * np.outer(site.sd[:count], site.sd[sent])
+    guarded = GuardedCovariances(site, answer.hessian, sent)
+    sums_with_outcomes = len(x) * guarded.with_outcomes * np.outer(site.sd[:count], site.sd[sent])
+    hessian_sd = site.sd[answer.hessian]
     moments = Moments(
         rows=len(x),
         columns=sent - count,
         mean=x[:, sent - count].mean(axis=0),
         variance=site.sd[sent] ** 2,
-        covariance=within * np.outer(site.sd[answer.hessian], site.sd[answer.hessian]),
+        covariance=guarded.within_hessian * np.outer(hessian_sd, hessian_sd),
         association=outcomes.centring() @ sums_with_outcomes,
         level_counts=outcomes.level_counts(),
-        replaced=replaced,
+        replaced=guarded.replaced,
     )
     figures = differentiate(moments, plan.signs, plan.w)
     if plan.w[moments.columns].any():

@@ -71,12 +71,14 @@ def _design_sources(covariates: Covariates) -> list[Sources]:
 
 
 def _outcome_links(outcomes: OutcomeColumns, min_count: int) -> dict[Sources, Sources]:
-    """Link the two-valued outcomes and the patterns of missing values that nest or exclude."""
-    indicators = {outcomes.sources[k]: outcomes.values[k] for k in outcomes.patterns}
+    """Link the two-valued outcomes that nest or exclude each other, and so the patterns too."""
+    patterns = {outcomes.sources[k]: outcomes.values[k] for k in outcomes.patterns}
+    events = {}
     for outcome, factors in outcomes.factors.items():
         if np.nanmax(outcomes.levels[outcome]) == 1:
-            indicators[outcomes.sources[max(factors)]] = outcomes.as_given[outcome]
-    return linked_sources(indicators, min_count)
+            level_column = max(factors)
+            events[outcomes.sources[level_column]] = outcomes.as_given[outcome]
+    return linked_sources(patterns, min_count) | linked_sources(events, min_count)
 
 
 def _covariate_links(columns: Columns, positions: Ints) -> dict[Sources, Sources]:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from ...arrays import Floats, Ints, Mask
-from ..patients import Patients
+from ..patients import SitePatients
 
 #: A unit vector that is nearer than this to the span of others is taken to be in it.
 _RANK_TOLERANCE = 1e-8
@@ -59,7 +59,7 @@ def _sum_of_largest(values: Floats, count: int) -> Floats:
 class Limit:
     """A site's patients, and the fewest of them that a combination of sums may rest on."""
 
-    patients: Patients
+    patients: SitePatients
     min_count: int
 
     @property
@@ -106,7 +106,7 @@ class Limit:
         codes = self.patients.codes
         rows = np.isin(codes, chosen)
         by_row = self.patients.totals((basis @ basis[rows].T) ** 2)
-        squares = Patients.of(codes[rows]).totals(by_row.T)
+        squares = SitePatients.of(codes[rows]).totals(by_row.T)
         return np.sqrt(squares)
 
     def short_of_patients(self, basis: Floats) -> Ints:

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Floats, Ints, Mask
 from ...storage import Field
 from ..lead_figures import Bounds, OutcomeCuts
-from ..patients import Patients
+from ..patients import SitePatients
 from . import gaussian_noise
 
 #: The four kinds of sum, each with its share of the squared sensitivity. The associations carry
@@ -43,7 +43,7 @@ def _bounded_outcome(indicators: Floats, outcome: OutcomeCuts) -> Floats:
 
 
 def exact_sums(
-    x: Floats, outcomes: Floats, present: Mask, patients: Patients, bounds: Bounds
+    x: Floats, outcomes: Floats, present: Mask, patients: SitePatients, bounds: Bounds
 ) -> dict[str, Floats]:
     """Add up each kind of term, with a patient's rows averaged. Each kind comes as one vector.
 
@@ -147,7 +147,12 @@ class NoisySums:
 
 
 def noisy_sums(
-    x: Floats, outcomes: Floats, present: Mask, patients: Patients, bounds: Bounds, epsilon: float
+    x: Floats,
+    outcomes: Floats,
+    present: Mask,
+    patients: SitePatients,
+    bounds: Bounds,
+    epsilon: float,
 ) -> NoisySums:
     """Add noise to the sums. Nothing else about the rows reaches a private reply."""
     sums = exact_sums(x, outcomes, present, patients, bounds)
