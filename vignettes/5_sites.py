@@ -105,7 +105,7 @@ ax = res.plot_calibration(new)
 # %% [markdown]
 # One exchange recovers most of the gain of pooling the rows. The scale of the risks still rests on
 # the lead's 80 patients, and in this draw the plot shows that they came out too extreme.
-# [The manual](../sites.md) says what the files hold, and what that protects.
+# [The manual](../sites.md) says what the files hold, and [what that protects](../site_privacy.md).
 
 # %% tags=["check"]
 assert res.sites["against"].to_dict() == {"Bonn": (), "Leeds": (), "York": ("discharged",)}

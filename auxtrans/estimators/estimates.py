@@ -93,7 +93,7 @@ class Trust:
 
     outside_z: float  #: of that direction's score with the target
     own_z: float  #: of what the lead's own rule adds to that score
-    index_z: float  #: the same, with the index of the lead's auxiliaries in place of the target
+    mismatch_z: float  #: of how much less the auxiliaries follow it at the lead than at the sites
     factor: float  #: on that direction's weight; at most 1
 
 

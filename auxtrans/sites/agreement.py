@@ -18,6 +18,16 @@ _DECISIVE_Z = -_AGAINST_Z
 _LARGEST_SITE_Z = 3
 #: Keeps an outcome that was not sent from dividing by 0.
 LEAST_VARIANCE = 1e-12
+#: Keeps Fisher's transform of a correlation finite.
+_LARGEST_CORRELATION = 0.99
+
+
+def _size_of_correlation(score: Floats, levels: Floats) -> float:
+    """Return ``|r|`` in the rows that have a level, or 0 if either does not vary there."""
+    observed = ~np.isnan(levels)
+    if not observed.any() or not np.ptp(score[observed]):
+        return 0.0
+    return min(abs(np.corrcoef(score[observed], levels[observed])[0, 1]), _LARGEST_CORRELATION)
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,7 @@ class SiteAgreement:
         hessians: Floats,
         lead_associations: Floats,
     ) -> None:
+        self._rows = np.array([site.rows for site in sites])
         self._associations = associations
         self._lead_associations = lead_associations
         self._sums_of_squares = np.array([site.noise for site in sites])
@@ -58,6 +69,24 @@ class SiteAgreement:
     def verdict(self, signs: Floats) -> Verdict:
         """Judge every site's outcomes, given the way that each should run."""
         return Verdict(signs, self._z_along_the_others(signs) * signs)
+
+    def mismatch_z(self, verdict: Verdict, lead_x: Floats, lead_levels: Floats) -> float:
+        """Test whether the auxiliaries follow the sites' direction less at the lead than there.
+
+        For each, it is ``sqrt(n) (atanh r_sites - atanh |r_lead|)``, with n the lead's rows. They
+        are combined in proportion to ``sqrt(n) r_sites``, which is how much each could show.
+        """
+        totals = np.einsum("sj,sjk->k", verdict.kept * verdict.signs, self._associations)
+        score = lead_x @ self._ridge_inverse @ totals
+        rows = self._rows[:, None] * verdict.kept * (self._sums_of_squares > 0)
+        # A site's z is about r sqrt(rows), so this is the mean r, weighted by the rows.
+        at_sites = (verdict.agreement * np.sqrt(rows)).sum(axis=0) / np.maximum(rows.sum(axis=0), 1)
+        at_sites = at_sites.clip(0, _LARGEST_CORRELATION)[1:]
+        at_lead = np.array([_size_of_correlation(score, levels) for levels in lead_levels[1:]])
+        root_rows = np.sqrt(np.count_nonzero(~np.isnan(lead_levels[1:]), axis=1))
+        z = root_rows * (np.arctanh(at_sites) - np.arctanh(at_lead))
+        power = root_rows * at_sites
+        return float(power @ z / (np.linalg.norm(power) or 1))
 
     def settle_signs(self, lead_z: Floats) -> Floats:
         """Decide which way each outcome runs, given its z with the target in the lead's rows."""

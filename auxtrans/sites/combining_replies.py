@@ -172,17 +172,19 @@ class Network:
         self._w = (w * scale)[columns]
         self._levels = quartile_levels(np.vstack([target, sample.auxiliaries]))
         self._hessians = completed_hessians(sites, columns, self._x, scale)
-        self.verdict = self._judge(associations, signs)
+        lead_associations = centred_levels(self._levels) @ self._x
+        agreement = SiteAgreement(sites, associations, self._hessians, lead_associations)
+        self.verdict = self._judge(agreement, signs)
+        self.mismatch_z = agreement.mismatch_z(self.verdict, self._x, self._levels)
         if w.any():
             self._gradients = (gradients / scale)[:, :, columns]
         else:  # at w = 0 the gradient is minus the signed association
             self._gradients = -self.verdict.signs[:, None] * associations
 
-    def _judge(self, associations: Floats, signs: Floats) -> Verdict:
+    def _judge(self, agreement: SiteAgreement, signs: Floats) -> Verdict:
         """Test the sites' outcomes, after settling their signs if the plan has none."""
-        centred = centred_levels(self._levels)
-        agreement = SiteAgreement(self.sites, associations, self._hessians, centred @ self._x)
         if not signs.any():
+            centred = centred_levels(self._levels)
             sample = self._setup.sample
             has_target = sample.has_target
             lead_z = adaptive.associations(

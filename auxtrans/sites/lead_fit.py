@@ -28,7 +28,7 @@ from .replies import Reply
 
 #: The summary says so if the sites' direction keeps less than this share of its weight.
 _NOTED_TRUST = 0.9
-#: There is a warning too if the z of the lead's own rule is this far above both the sites' and 0.
+#: There is a warning too if a z against the sites is this far above both theirs and 0.
 _CLEARLY_AHEAD = 2.0
 
 
@@ -54,7 +54,7 @@ def _adaptive_estimate(setup: Setup, network: Network) -> Estimate:
     if network.verdict.kept.any():
         for norm in ("lasso", "ridge"):
             directions["sites", norm] = network.tuned_direction(folds, norm, logit_to_link)
-    return adaptive.fit_adaptive(setup, directions)
+    return adaptive.fit_adaptive(setup, directions, network.mismatch_z)
 
 
 def _site_use(plan: Plan, reply: Reply, figures: Derivatives, z: Floats, kept: Mask) -> SiteUse:
@@ -96,15 +96,15 @@ def _note_on_trust(estimate: Estimate) -> tuple[str, ...]:
     return (
         "SITES GIVEN LESS WEIGHT: the lead's patients do not bear out the sites' direction, which "
         f"is left with {share:.0%} of the rule's weight. Its z statistic with the target is "
-        f"{trust.outside_z:.1f}. That of what the lead's own rule adds to it is {trust.own_z:.1f} "
-        f"for the target, and {trust.index_z:.1f} for the lead's auxiliaries.",
+        f"{trust.outside_z:.1f}, and that of what the lead's own rule adds is {trust.own_z:.1f}. "
+        f"That for the auxiliaries following it less here than there is {trust.mismatch_z:.1f}.",
     )
 
 
 def _warn_of_unrelated_sites(trust: Trust | None) -> None:
     if trust is None:
         return
-    ahead = max(trust.own_z, trust.index_z) - max(trust.outside_z, 0)
+    ahead = max(trust.own_z, trust.mismatch_z) - max(trust.outside_z, 0)
     if trust.factor < _NOTED_TRUST and ahead > _CLEARLY_AHEAD:
         warn(
             "The sites' outcomes seem to follow other covariates than the lead's target does, so "

@@ -101,7 +101,6 @@ class Index:
     auxiliaries: Ints  #: those that it is made of
     values: Floats
     fold_values: Floats
-    without_target: Floats  #: ``values`` from the auxiliaries alone, even where there is a target
     weights: Floats  #: of each auxiliary's normal score
     #: Each auxiliary's z statistic against the target; infinite if too few rows have both to tell.
     association: Floats
@@ -138,7 +137,6 @@ def build_index(sample: Sample, auxiliaries: Ints, signs: Floats, folds: Ints) -
         auxiliaries=auxiliaries,
         values=values[-1],
         fold_values=values[:-1],
-        without_target=design @ coef[-1],
         weights=coef[-1, 1:],
         association=np.where(rarely_joint, np.inf, association),
     )

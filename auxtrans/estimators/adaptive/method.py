@@ -189,17 +189,18 @@ def _name_the_helpful(setup: Setup, estimate: Estimate, index: Index, related: M
     return replace(estimate, helpful=tuple(index.auxiliaries[informative].tolist()))
 
 
-def fit_adaptive(setup: Setup, outside: Fits | None = None) -> Estimate:
+def fit_adaptive(setup: Setup, outside: Fits | None = None, mismatch_z: float = 0.0) -> Estimate:
     """Fit the directions on the same folds, and average them with any from ``outside``.
 
     Averaging would shrink an unpenalised covariate. So the directions explain only what those
     covariates leave, and their coefficients are fitted last, by maximum likelihood.
+    ``mismatch_z`` is for :func:`trust_in`.
     """
     x = setup.standardised(np.arange(len(setup.sample.y)))
     fits, index = _fit_directions(on_residuals(setup), x, shared_folds(setup))
     trust = None
     if outside:
-        trust = trust_in(setup, list(outside.values()), list(fits.values()), index)
+        trust = trust_in(setup, list(outside.values()), list(fits.values()), mismatch_z)
         for name, fit in outside.items():
             fits[name] = replace(fit, prior=fit.prior * trust.factor)
     judging = setup

@@ -14,7 +14,6 @@ import numpy as np
 from ...arrays import Floats
 from ..estimates import Trust
 from ..setup import Setup
-from .auxiliary_index import Index
 from .directions import FittedDirection
 from .weighing import Judge
 
@@ -23,8 +22,8 @@ from .weighing import Judge
 _CLEAR_Z = 2.0
 #: The sites' z with the target must exceed that of what the lead's rule adds by this much.
 _LEAD_OVER_OWN = 1.0
-#: The auxiliaries' z may be larger, since sound hospitals also differ a little.
-_OTHER_AUXILIARIES_Z = 3.0
+#: The auxiliaries may mismatch by this much, since sound hospitals also differ a little.
+_LARGEST_MISMATCH_Z = 3.0
 #: Each unit by which a test falls short divides the weight by e to this power, down to the least.
 _RATE = 3.0
 _LEAST_FACTOR = 1e-12
@@ -41,36 +40,28 @@ def _residual(values: Floats, on: Floats) -> Floats:
     return values - on * (on @ values) / (on @ on or 1)
 
 
-def _z_statistics(response: Floats, outside: Floats, own: Floats) -> tuple[float, float]:
-    """Return the z of the ``outside`` score with a response, and that of what ``own`` adds."""
-    response, outside, own = (each - each.mean() for each in (response, outside, own))
-    added = _z_of_correlation(_residual(own, outside), _residual(response, outside))
-    return _z_of_correlation(outside, response), added
-
-
 def trust_in(
     setup: Setup,
     outside: Sequence[FittedDirection],
     own: Sequence[FittedDirection],
-    index: Index | None,
+    mismatch_z: float,
 ) -> Trust:
     """Test the held-out scores of the ``outside`` directions against those of the ``own`` ones.
 
-    The outside score should follow the target. And the own rule should add little to it, for the
-    target or for the ``index`` of the lead's auxiliaries, which the sites have too.
+    The outside score should follow the target, and the own rule should add little to it. And
+    ``mismatch_z``, which is large if the auxiliaries follow it less here than there, should not be.
     """
     sample = setup.sample
     has_target = sample.has_target
-    factors = Judge(setup, own).mix(np.ones(len(own), bool)).factors
-    own_score = factors @ np.array([each.heldout for each in own])
-    outside_score = np.mean([each.heldout for each in outside], axis=0)
-
     target = sample.family.standardised(sample.y[has_target], sample.offset[has_target])
-    outside_z, own_z = _z_statistics(target, outside_score[has_target], own_score[has_target])
-    index_z = 0.0
-    if index is not None:
-        _, index_z = _z_statistics(index.without_target, outside_score, own_score)
-    shortfall = max(
-        _CLEAR_Z - outside_z, own_z + _LEAD_OVER_OWN - outside_z, index_z - _OTHER_AUXILIARIES_Z, 0
-    )
-    return Trust(outside_z, own_z, index_z, max(math.exp(-_RATE * shortfall), _LEAST_FACTOR))
+    factors = Judge(setup, own).mix(np.ones(len(own), bool)).factors
+    own_score = (factors @ np.array([each.heldout for each in own]))[has_target]
+    outside_score = np.mean([each.heldout for each in outside], axis=0)[has_target]
+    own_score -= own_score.mean()
+    outside_score -= outside_score.mean()
+
+    outside_z = _z_of_correlation(outside_score, target)
+    own_z = _z_of_correlation(_residual(own_score, outside_score), _residual(target, outside_score))
+    needed_z = max(_CLEAR_Z, own_z + _LEAD_OVER_OWN)
+    shortfall = max(needed_z - outside_z, mismatch_z - _LARGEST_MISMATCH_Z, 0)
+    return Trust(outside_z, own_z, mismatch_z, max(math.exp(-_RATE * shortfall), _LEAST_FACTOR))
