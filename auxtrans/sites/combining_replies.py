@@ -175,7 +175,10 @@ class Network:
         lead_associations = centred_levels(self._levels) @ self._x
         agreement = SiteAgreement(sites, associations, self._hessians, lead_associations)
         self.verdict = self._judge(agreement, signs)
-        self.mismatch_z = agreement.mismatch_z(self.verdict, self._x, self._levels)
+        self.mismatch_z = 0.0
+        # Columns that were chosen for their associations at the sites would look better there.
+        if len(columns) == len(setup.scaling.kept):
+            self.mismatch_z = agreement.mismatch_z(self.verdict, self._x, self._levels)
         if w.any():
             self._gradients = (gradients / scale)[:, :, columns]
         else:  # at w = 0 the gradient is minus the signed association

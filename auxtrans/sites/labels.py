@@ -59,6 +59,12 @@ def check_labels(plan: Plan, sheet: Sheet, remarks: Remarks) -> None:
         observed = (codes >= 0) | is_unknown
         share = is_unknown.sum() / max(observed.sum(), 1)
         known = [level for level in levels.values if not WITHHELD_LEVEL.fullmatch(str(level))]
+        if not known:
+            remarks.warn(
+                f"The plan names no level of {name!r}, since few of the lead's patients have each. "
+                "So it cannot be used. Tell the lead, who can merge levels or lower min_count."
+            )
+            continue
         mismatch = (
             f"{name!r} has {listing(unknown_labels)} in {share:.0%} of rows, but the plan knows "
             f"{listing(known, 8)}."

@@ -11,6 +11,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..arrays import Floats, Ints
 from ..estimators import cutting
@@ -34,8 +35,19 @@ def _significant(value: float, digits: int) -> float:
 def winsorised(values: Floats, min_count: int) -> Floats:
     """Pull each column's ``min_count - 1`` highest and lowest values in to the next."""
     ordered = np.sort(values, axis=0)
-    inner = min(max(min_count - 1, 0), (len(values) - 1) // 2)
+    inner = max(min_count - 1, 0)
     return np.clip(values, ordered[inner], ordered[-1 - inner])
+
+
+def _are_enough(values: Floats, min_count: int) -> bool:
+    """Tell whether ``min_count`` patients are left between those who are pulled in at each end."""
+    return len(values) >= 3 * max(min_count, 1)
+
+
+def _rounded_sd(inner: Floats, min_count: int) -> float:
+    """Estimate a standard deviation from winsorised values, as if they had been normal."""
+    normal = ndtri((np.arange(len(inner)) + 0.5) / len(inner))
+    return _significant(inner.std() / winsorised(normal, min_count).std(), 1)
 
 
 @dataclass(frozen=True)
@@ -51,7 +63,7 @@ class Measurement:
     def of(cls, values: Floats, min_count: int) -> Measurement | None:
         """Describe a column, unless it is an indicator or few of its values differ."""
         observed = values[np.isfinite(values)]
-        if len(observed) < 2 * min_count or np.isin(observed, (0, 1)).all():
+        if not _are_enough(observed, min_count) or np.isin(observed, (0, 1)).all():
             return None
         inner = winsorised(observed, min_count)
         if not np.ptp(inner):
@@ -59,7 +71,7 @@ class Measurement:
         is_positive = inner.min() > 0
         return cls(
             mean=_significant(float(rounded_centre(inner.mean(), inner.std())), 12),
-            sd=_significant(inner.std(), 1),
+            sd=_rounded_sd(inner, min_count),
             geometric_mean=_significant(np.exp(np.log(inner).mean()), 2) if is_positive else None,
             is_signed=bool(inner.min() < 0),
         )
@@ -83,14 +95,21 @@ class OutcomeCuts:
     usual_level: float
 
     @classmethod
-    def of(cls, values: Floats, is_labelled: bool, min_count: int) -> OutcomeCuts:
-        """Cut at the lead's quartiles. An outcome that the lead lacks is taken to be 0 or 1."""
+    def of(cls, values: Floats, labels: int, min_count: int) -> OutcomeCuts:
+        """Cut a measurement, or the positions of this many ``labels``, at the lead's quartiles.
+
+        If the lead has too little to go by, labels are taken to be equally common, and a number to
+        be 0 or 1.
+        """
         observed = values[~np.isnan(values)]
-        cuts = cutting.quartile_cuts(observed, np.ones(len(observed)))
-        if len(cuts) and not is_labelled:
+        cuts = observed[:0]
+        if _are_enough(observed, min_count):
+            cuts = cutting.quartile_cuts(observed, np.ones(len(observed)))
+        if len(cuts) and not labels:
             cuts = _rounded_cuts(cuts, winsorised(observed, min_count))
         if not len(cuts):
-            return cls((0.0,), 0.5)
+            observed = np.arange(max(labels, 2), dtype=float)
+            cuts = cutting.quartile_cuts(observed, np.ones(len(observed)))
         levels = (observed > cuts[:, None]).sum(axis=0)
         step = _CUT_STEP * len(cuts)
         return cls(tuple(cuts.tolist()), float(np.round(levels.mean() / step) * step))
@@ -129,9 +148,11 @@ class Bounds:
         cls, x: Floats, columns: Ints, outcomes: Iterable[OutcomeCuts], min_count: int
     ) -> Bounds | None:
         """Find them from these design ``columns`` of the lead's rows; None if none will do."""
+        if not _are_enough(x, min_count):
+            return None
         inner = winsorised(x, min_count)
         is_indicator = np.isin(x, (0, 1)).all(axis=0)
-        sd = np.array([_significant(each, 1) for each in inner.std(axis=0)])
+        sd = np.array([_rounded_sd(column, min_count) for column in inner.T])
         scale = np.where(is_indicator, _INDICATOR_SCALE, sd)
         kept = is_indicator | (np.ptp(inner, axis=0) > 0)
         if not kept.any():

@@ -51,7 +51,8 @@ def _adaptive_estimate(setup: Setup, network: Network) -> Estimate:
     folds = adaptive.shared_folds(setup)
     logit_to_link = _logit_to_link(setup)
     directions = {}
-    if network.verdict.kept.any():
+    sent = np.array([site.outcomes_sent for site in network.sites])
+    if (network.verdict.kept & sent).any():
         for norm in ("lasso", "ridge"):
             directions["sites", norm] = network.tuned_direction(folds, norm, logit_to_link)
     return adaptive.fit_adaptive(setup, directions, network.mismatch_z)
@@ -93,12 +94,16 @@ def _note_on_trust(estimate: Estimate) -> tuple[str, ...]:
     if trust is None or trust.factor > _NOTED_TRUST:
         return ()
     share = sum(each.weight for each in estimate.directions if each.outcomes == "sites")
-    return (
+    note = (
         "SITES GIVEN LESS WEIGHT: the lead's patients do not bear out the sites' direction, which "
         f"is left with {share:.0%} of the rule's weight. Its z statistic with the target is "
-        f"{trust.outside_z:.1f}, and that of what the lead's own rule adds is {trust.own_z:.1f}. "
-        f"That for the auxiliaries following it less here than there is {trust.mismatch_z:.1f}.",
+        f"{trust.outside_z:.1f}, and that of what the lead's own rule adds is {trust.own_z:.1f}."
     )
+    if trust.mismatch_z > _CLEARLY_AHEAD:
+        note += (
+            f" The auxiliaries follow it less here than at the sites (z {trust.mismatch_z:.1f})."
+        )
+    return (note,)
 
 
 def _warn_of_unrelated_sites(trust: Trust | None) -> None:

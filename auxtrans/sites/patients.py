@@ -24,8 +24,8 @@ _COLUMNS_TRIED = 10
 #: Repeats are noticed if they are this unlikely, even were chance this many times as fruitful.
 _SURPRISING = 0.01
 _CHANCE_MARGIN = 3
-#: With this many distinct rows, it is no chance if each occurs a multiple of the same count.
-_FEWEST_MULTIPLES = 12
+#: Fewer distinct rows or values than this are groups, and not patients.
+_FEWEST_PATIENTS = 12
 
 
 @dataclass(frozen=True)
@@ -107,13 +107,14 @@ def _pairs_by_chance(columns: Sequence[Ints], equal_pairs: float) -> float:
     """Estimate how many pairs of different patients would agree in every column.
 
     If m pairs agree in all but one column, in which two rows agree with chance c, about
-    ``m c / (1 - c)`` agree in that one too. ``equal_pairs`` is how many pairs do agree in all.
+    ``m c / (1 - c)`` agree in that one too. Dummies never differ in just one, so the estimate is at
+    least what independent columns would give. ``equal_pairs`` is how many pairs do agree in all.
     """
     all_pairs = len(columns[0]) ** 2 / 2
     agreement = np.array([_equal_pairs(codes) + 1 for codes in columns]) / (all_pairs + 2)
     if len(columns) < 2:
         return np.inf
-    estimates = []
+    estimates = [all_pairs * agreement.prod()]
     for k in np.argsort(agreement)[:_COLUMNS_TRIED]:
         others = [*columns[:k], *columns[k + 1 :]]
         nearly_equal = _equal_pairs(_row_codes(others)) - equal_pairs
@@ -146,10 +147,10 @@ def _repeats_beyond_chance(table: Table, names: Sequence[str]) -> SitePatients |
         return None
     codes = _row_codes(columns)
     equal_pairs = _equal_pairs(codes)
-    if not equal_pairs:
-        return None
     counts = np.bincount(codes)
-    is_multiplied = len(counts) >= _FEWEST_MULTIPLES and np.gcd.reduce(counts) > 1
+    if not equal_pairs or len(counts) < _FEWEST_PATIENTS:
+        return None
+    is_multiplied = np.gcd.reduce(counts) > 1
     expected = _CHANCE_MARGIN * _pairs_by_chance(columns, equal_pairs)
     chance_of_as_many = pdtrc(equal_pairs - 1, expected)
     return SitePatients.of(codes) if is_multiplied or chance_of_as_many < _SURPRISING else None
@@ -161,7 +162,7 @@ def _noticed_patients(table: Table, covariates: Sequence[str]) -> tuple[SitePati
     for name in filter(_PATIENT_COLUMN.fullmatch, single):
         codes = _identifier_codes(table.column(name))
         patients = SitePatients.of(np.where(codes < 0, -1 - np.arange(len(codes)), codes))
-        if patients.repeat and patients.size >= _FEWEST_MULTIPLES and name not in covariates:
+        if patients.repeat and patients.size >= _FEWEST_PATIENTS and name not in covariates:
             return patients, f"have the same {name!r}"
     for names, sign in ((covariates, "have the same covariates"), (single, "are the same")):
         if repeated := _repeats_beyond_chance(table, names):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, as_dense
-from ..data import Column, Remarks, Sheet, column_types, match_levels
+from ..data import Column, Remarks, Sheet, column_types, level_counts, match_levels, parse_number
 from ..design import Cohort, Dataset, Reading, Variable, formula_context, readers
 from ..errors import DataError, OptionError, check_count
 from ..estimators import Scaling, learn_scaling
@@ -22,6 +22,9 @@ from .lead_rows import enough_rows_differ, lead_dataset
 from .plans import MOST_COLUMNS, Plan, as_sent
 from .rare_levels import veil_design, veil_variable
 from .units import numeric_columns
+
+#: Numbers that code two classes, and so tell nothing of the patients who have them.
+_USUAL_CODES = {0, 1, 2}
 
 
 def checked_penalty(lambda_pool: Any) -> float | None:
@@ -48,17 +51,28 @@ def _auxiliaries(cohort: Cohort, sheet: Sheet) -> list[Variable]:
     return auxiliaries
 
 
-def _levels(column: Column) -> tuple[Any, ...]:
-    """List an auxiliary's labels in order, with any that are declared and that the lead lacks."""
+def _declared_levels(column: Column) -> tuple[Any, ...]:
+    """List the levels of a categorical that declares a scale, whether or not the lead has them."""
+    if not column.declared:
+        return ()
+    labels = column.values.array
+    unused = set(labels.categories).difference(column.labels().categories)
+    no_answers = column_types.no_answers(unused)
+    declared = tuple(level for level in labels.categories if level not in no_answers)
+    return declared if labels.ordered or len(declared) == 2 else ()
+
+
+def _levels(column: Column, min_count: int) -> tuple[Any, ...]:
+    """List an auxiliary's labels in order; none if it is a measurement, or the lead cannot tell."""
     _, levels = column_types.outcome_scale(column, Remarks())
-    if levels and column.declared:
-        declared = tuple(column.values.array.categories)
-        is_a_scale = column.values.array.ordered or len(declared) == 2
-        if is_a_scale and set(levels) <= set(declared):
-            unanswered = column_types.no_answers(declared)
-            levels = tuple(
-                level for level in declared if level in levels or level not in unanswered
-            )
+    declared = _declared_levels(column)
+    if declared and (levels or column.is_missing.all()):
+        levels = declared if len(levels) < len(declared) else levels
+    elif all(parse_number(level) is not None for level in levels):
+        # A measurement may have just two values at the lead, and those are then patients' own.
+        are_codes = {parse_number(level) for level in levels} <= _USUAL_CODES
+        if not are_codes and level_counts(column.labels()).min() < min_count:
+            return ()
     return levels if len(levels) > 1 else ()
 
 
@@ -66,10 +80,9 @@ def _outcome_cuts(column: Column, levels: tuple[Any, ...], min_count: int) -> Ou
     """Find where a private reply cuts an auxiliary."""
     if levels:
         positions, _ = match_levels(column.labels(), levels)
-        values = np.where(positions < 0, np.nan, positions)
-    else:
-        values, _ = column_types.outcome_scale(column, Remarks())
-    return OutcomeCuts.of(values, bool(levels), min_count)
+        return OutcomeCuts.of(np.where(positions < 0, np.nan, positions), len(levels), min_count)
+    values, too_few_labels = column_types.outcome_scale(column, Remarks())
+    return OutcomeCuts.of(values[:0] if too_few_labels else values, 0, min_count)
 
 
 def _measurements(draft: Plan, sheet: Sheet) -> dict[str, Measurement]:
@@ -157,8 +170,8 @@ def plan(
     sheet = cohort.sheet.take(data.rows)
     auxiliaries = _auxiliaries(cohort, sheet)
     columns = [auxiliary.read(sheet, Remarks()) for auxiliary in auxiliaries]
-    levels = [_levels(column) for column in columns]
-    cuts = [OutcomeCuts.of(data.y, bool(data.target.classes), min_count)]
+    levels = [_levels(column, min_count) for column in columns]
+    cuts = [OutcomeCuts.of(data.y, len(data.target.classes or ()), min_count)]
     cuts += [_outcome_cuts(*each, min_count) for each in zip(columns, levels, strict=True)]
     scaling = learn_scaling(data.x, np.ones(len(data.y)), np.ones(len(data.y), bool))
     mean, sd = _rounded_moments(data, scaling, min_count)

@@ -21,12 +21,16 @@ from ..rule import FEWEST_ROWS
 from ..runtime import serial_blas
 from .derivatives import Derivatives
 from .exact import ROWS_PER_COLUMN, Limit, exact_figures, sendable_levels
+from .lead_figures import Bounds
 from .patients import find_patients
 from .plans import Plan, as_plan, outcome_names
 from .private import NoisySums, check_epsilon, noisy_sums
 from .replies import Checks, Reply
 from .site_rows import SiteRows, cannot_reply, open_table, read_rows
 from .units import compare_measurements, doubted_columns
+
+#: A private reply from fewer patients gets a warning, since no useful ε leaves much of it.
+_FEWEST_WORTH_NOISE = 20
 
 
 @dataclass(frozen=True)
@@ -53,8 +57,11 @@ def _exact_answer(plan: Plan, rows: SiteRows, min_count: int, remarks: Remarks) 
     """Send every sum that the invariant allows."""
     _require_patients(rows, "every covariate", min_count)
     levels = sendable_levels(rows.outcomes.values, Limit(rows.patients, min_count))
+    if np.isnan(levels).all():
+        cause = f"no outcome divides its patients into two groups of at least {max(min_count, 1)}"
+        raise cannot_reply(cause, rows.missing_counts)
     rows = rows.with_some_outcome(levels, remarks)
-    _require_patients(rows, "an outcome that enough others differ in", min_count)
+    _require_patients(rows, "an outcome that can be sent", min_count)
     limit = Limit(rows.patients, min_count)
     # Which levels are rare depends on the rows that are left.
     x = rows.without_rare_levels(limit, remarks).design(plan)
@@ -77,6 +84,35 @@ def _exact_answer(plan: Plan, rows: SiteRows, min_count: int, remarks: Remarks) 
     return _Answer(found.figures, sent, withheld, doubted)
 
 
+def _warn_of_useless_sums(plan: Plan, bounds: Bounds, rows: SiteRows, remarks: Remarks) -> None:
+    """Tell the site what a private reply's file cannot: that it says less than it seems to."""
+    if rows.patients.size < _FEWEST_WORTH_NOISE:
+        remarks.warn(
+            f"With {counted(rows.patients.size, 'patient')}, the reply is nearly all noise. Check "
+            "the file, and any column that was given as id."
+        )
+    for j in np.flatnonzero(rows.outcomes.present):
+        name = plan.outcomes[j].name
+        values = rows.outcomes.values[j]
+        distinct = np.unique(values[~np.isnan(values)])
+        cuts = bounds.outcomes[j].cuts
+        if len(distinct) < 2:
+            remarks.warn(
+                f"{name!r} is constant or empty, so it only adds noise. Check its coding, or "
+                "remove that column."
+            )
+        elif len(np.unique(np.searchsorted(cuts, distinct))) == 1:
+            remarks.warn(
+                f"The plan cuts {name!r} where all your values are on one side, so it tells the "
+                "lead nothing. Check its units, or recode it as 0 and 1."
+            )
+        elif len(distinct) > 2 and name not in plan.measurements and not rows.outcomes.orders[name]:
+            remarks.warn(
+                f"The plan takes {name!r} to be 0 or 1, so all its values above 0 count alike. If "
+                "another cut is better, recode it as 0 and 1."
+            )
+
+
 def _private_answer(plan: Plan, rows: SiteRows, epsilon: float, remarks: Remarks) -> _Answer:
     """Send noisy sums. What is noticed in the rows goes only into warnings."""
     if plan.bounds is None:
@@ -88,15 +124,7 @@ def _private_answer(plan: Plan, rows: SiteRows, epsilon: float, remarks: Remarks
     outcomes = rows.outcomes
     with np.errstate(over="ignore", invalid="ignore"):  # any value at all must get a reply
         doubted = doubted_columns(plan, x, True, remarks)
-    for j in np.flatnonzero(outcomes.present):
-        values = outcomes.values[j]
-        observed = values[~np.isnan(values)]
-        levels = np.searchsorted(plan.bounds.outcomes[j].cuts, observed)
-        if len(np.unique(levels)) == 1 < len(np.unique(observed)):
-            remarks.warn(
-                f"The plan cuts {plan.outcomes[j].name!r} where all your values are on one side, "
-                "so it tells the lead nothing. Check its units, or recode it as 0 and 1."
-            )
+    _warn_of_useless_sums(plan, plan.bounds, rows, remarks)
     sums = noisy_sums(x, outcomes.values, outcomes.present, rows.patients, plan.bounds, epsilon)
     return _Answer(sums, outcomes.present, {}, doubted)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import Remarks, event_wording, match_levels, parse_number, read_column
+from ..data import Remarks, column_types, event_wording, match_levels, parse_number, read_column
 from ..design import MISSING_LEVEL
 from ..errors import listing
 
@@ -29,13 +29,18 @@ def denial_first(levels: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def _translation(found: Sequence[Any], known: Sequence[Any]) -> dict[Any, Any]:
-    """Map a site's labels to the plan's two, if on both sides they all say no or yes."""
+    """Map those of a site's labels that say no or yes to the plan's two, if those say so too."""
     by_meaning = {_meaning(level): level for level in known if level != MISSING_LEVEL}
     if set(by_meaning) != {0, 1} or len(set(known) - {MISSING_LEVEL}) != 2:
         return {}
-    if any(_meaning(label) is None for label in found):
-        return {}
-    return {label: by_meaning[_meaning(label)] for label in found}
+    # Beside a 2, a 1 need not mean yes.
+    has_other_codes = any(parse_number(label) not in (None, 0, 1) for label in found)
+    return {
+        label: by_meaning[meaning]
+        for label in found
+        if (meaning := _meaning(label)) is not None
+        and not (has_other_codes and parse_number(label) is not None)
+    }
 
 
 def translate(
@@ -50,12 +55,16 @@ def translate(
             continue
         labels = read_column(str(name), values).labels()
         _, unknown = match_levels(labels, known)
-        translation = _translation(labels.categories, known) if unknown else {}
-        if translation:
-            respelt = np.array([*translation.values(), np.nan], float if wants_numbers else object)
-            translated.isetitem(position, respelt[labels.codes])
+        translation = _translation(labels.categories, known)
+        if set(translation) & set(unknown):
+            if wants_numbers:
+                translation |= dict.fromkeys(column_types.no_answers(unknown), np.nan)
+            respelt = [translation.get(label, label) for label in labels.categories]
+            cells = np.array([*respelt, np.nan], object)[labels.codes]
+            translated.isetitem(position, pd.Series(cells, frame.index).infer_objects().array)
+            meanings = ["a missing value" if pd.isna(to) else to for to in translation.values()]
             remarks.note(
-                f"In {name!r}, {listing(translation)} was read as {listing(translation.values())}.",
+                f"In {name!r}, {listing(translation)} was read as {listing(meanings)}.",
                 f"translated {translation}",
                 str(name),
             )

@@ -185,3 +185,17 @@ def test_what_cannot_be_private_is_refused(plan):
         sites.reply(older, rows, "Leeds", epsilon=4)
     with pytest.warns(auxtrans.DataWarning, match="The guarantee is for one row"):
         sites.reply(plan, pd.concat([rows, rows]), "Leeds", epsilon=4)
+
+
+def test_the_site_is_told_when_its_sums_say_little(plan):
+    rows = hospital(200, 1)
+    lacking = sites.plan(FORMULA, hospital(120, 0, target=True).assign(score=np.nan))
+    cases = {
+        "'early' is constant or empty": (plan, rows.assign(early=np.nan), None),
+        "With 3 patients": (plan, rows, "ward"),
+        "all your values are on one side": (lacking, rows.assign(score=rows.score + 50), None),
+        "takes 'score' to be 0 or 1": (lacking, rows, None),
+    }
+    for said, (asked, data, name) in cases.items():
+        with pytest.warns(auxtrans.DataWarning, match=said):
+            sites.reply(asked, data, "Leeds", epsilon=4, id=name)

@@ -26,15 +26,18 @@ def graded(rows):
     return rows.assign(grade=pd.cut(rows.score, [-np.inf, 0, 1.5, np.inf], labels=GRADES))
 
 
-@pytest.mark.parametrize("lead_lacks", [[], ["Major"], ["Minor", "Major"]])
+@pytest.mark.parametrize("lead_lacks", [[], ["Major"], ["Minor", "Major"], GRADES])
 def test_the_plan_carries_an_auxiliarys_order(lead_lacks, tmp_path):
     lead = graded(LEAD)
-    lead.loc[lead.grade.isin(lead_lacks), "grade"] = "None"
+    lead.loc[lead.grade.isin(lead_lacks), "grade"] = np.nan
     plan = sites.plan("y ~ x0 + x1 | early + grade", lead)
     reply = through_csv(plan, graded(ROWS), tmp_path)
     codes = graded(ROWS).grade.cat.codes
     assert reply.figures.association[2, 0] == pytest.approx((codes - codes.mean()) @ ROWS.x0)
     assert "None < Minor < Major" in printed(reply)
+    private = sites.reply(plan, tmp_path / "rows.csv", "York", epsilon=4)
+    assert "None < Minor < Major" in printed(private)
+    assert "grade" in sites.fit(plan, lead, [reply]).sites["outcomes"]["Leeds"]
 
 
 @pytest.mark.parametrize(
@@ -47,6 +50,23 @@ def test_yes_and_no_serve_for_1_and_0(words, tmp_path):
     expected = sites.reply(plan, ROWS, "Leeds")._content()
     assert sites.reply(plan, spelt, "Leeds")._content() == expected
     assert through_csv(plan, spelt, tmp_path)._content() == expected
+
+
+def test_unknown_among_yes_and_no_is_a_missing_value():
+    plan = sites.plan(FORMULA, LEAD)
+    spelt, blank = ROWS.copy(), ROWS.copy()
+    for name, row in {"smoker": 3, "early": 4}.items():
+        spelt[name] = np.where(ROWS.index == row, "Unknown", np.take(["No", "Yes"], ROWS[name]))
+        blank[name] = ROWS[name].mask(ROWS.index == row)
+    reply = sites.reply(plan, spelt, "Leeds")
+    assert reply._content() == sites.reply(plan, blank, "Leeds")._content()
+    assert "'Unknown' was read as 0, 1, 'a missing value'" in printed(reply)
+
+
+def test_a_high_limit_does_not_shrink_the_plans_standard_deviations():
+    plan = sites.plan("y ~ x0 + x1 | early", LEAD, min_count=35)
+    assert plan.measurements["x0"].sd == pytest.approx(LEAD.x0.std(), rel=0.3)
+    assert sites.reply(plan, hospital(900, 1), "Leeds").rows == 900
 
 
 def test_1_and_0_serve_for_the_leads_yes_and_no():

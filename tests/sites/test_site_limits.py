@@ -208,6 +208,41 @@ def test_patients_who_agree_by_chance_are_not_taken_for_copies():
         for each in (hospital(120, 0, target=True), hospital(3000, 1))
     )
     assert rows.duplicated(["x0", "x1", "ward"]).sum() > 500
-    for formula in ("y ~ x0 + x1 + ward | early", "y ~ smoker + ward | early"):
+    lead, rows = (each.join(pd.get_dummies(each.index % 30, "at")) for each in (lead, rows[:-7]))
+    dummies = " + ".join(lead.filter(like="at_"))
+    for terms in ("x0 + x1 + ward", "smoker + ward", dummies):
+        formula = f"y ~ {terms} | early"
         plan = sites.plan(formula, lead)
-        assert sites.reply(plan, rows.filter(plan.columns), "Leeds").rows == 3000
+        assert sites.reply(plan, rows.filter(plan.columns), "Leeds").rows == 2993
+
+
+def test_a_measurement_that_nearly_repeats_another_is_withheld_outside_the_working_set():
+    lead, rows = hospital(120, 0, 20, target=True), hospital(200, 1, 20)
+    plan = sites.plan(FORMULA, lead, random_state=0, max_columns=3)
+    first, second = [f"x{k}" for k in range(20) if k not in plan.working][:2]
+    rows[second] = 0.5 - 0.9 * rows[first] + (rows.index == 7)
+    assert sites.reply(plan, rows, "Leeds").withheld == {"alike": (second,)}
+
+
+@pytest.mark.parametrize("centre", [0, 0.5])
+def test_a_ready_made_product_is_guarded_like_an_interaction(centre):
+    def prepared(rows):
+        return rows.assign(product=(rows.x0 - centre) * rows.smoker)
+
+    rows = prepared(hospital(300, 1))
+    events = rows.index[(rows.smoker == 0) & (rows.early == 1)]
+    rows.loc[events[1:], "early"] = 0
+    plan = sites.plan("y ~ x0 + smoker + product | early", prepared(hospital(120, 0, target=True)))
+    association = sites.reply(plan, rows, "Leeds").figures.association[1]
+    truth = (rows.early - rows.early.mean()) @ rows[["x0", "smoker", "product"]]
+    assert np.isclose(association, truth).tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("values", [[12.9, 137.3], [137.3, *[0] * 100], [12.9, 137.3, 55.5]])
+def test_a_few_values_of_an_auxiliary_leave_no_trace_in_a_plan(values):
+    lead = hospital(120, 0, target=True)
+    plans = [
+        sites.plan(FORMULA, lead.assign(score=pd.Series(values) * factor), random_state=0)
+        for factor in (1, 3)
+    ]
+    assert plans[0].identifier == plans[1].identifier

@@ -37,6 +37,8 @@ TERMS = [
     "age + I(age**2)",
     "age + I(1.0 * (age > 75)) + I(1.0 * (age > 80))",
     "age * male * smoker",
+    "age + male + age_if_male",
+    "weight + last_weight",
 ]
 OUTCOMES = ["died", "died_later", "los", "pain"]
 SAME_VARIABLE = {
@@ -44,6 +46,8 @@ SAME_VARIABLE = {
     "south": "region",
     "east": "region",
     "insulin": "diabetes",
+    "age_if_male": "age",
+    "last_weight": "weight",
     "died_later": "died",
 }
 
@@ -75,6 +79,9 @@ def patients(count, rng, rare):
     data = data.assign(**{name: 1 * (region == name) for name in ("north", "south", "east")})
     data["nearly_smoker"] = data.smoker ^ indicator(0.2)
     data["nearly_sum"] = data.age + data.sbp + indicator(0.5) * rng.normal(0, 9, count).round()
+    data["age_if_male"] = data.age * data.male
+    data["weight"] = rng.normal(80, 12, count).round(1)
+    data["last_weight"] = data.weight + indicator(0.2) * rng.normal(0, 4, count).round(1)
 
     risk = (data.age - 70) / 10 + data.smoker + 0.7 * data.male + 0.5 * (data.ward == "b")
     noisy = risk.to_numpy() + rng.logistic(size=(4, count))

@@ -21,8 +21,8 @@ def _unsafe_pairs(site: SiteColumns, hessian: Ints, sent: Ints) -> set[Pair]:
     Each is judged whole and on its own, so an entry gets the same verdict in every round.
     """
     tables = itertools.chain(
-        itertools.product(site.families(range(site.outcome_count)), site.families(sent)),
-        itertools.combinations_with_replacement(site.families(hessian), 2),
+        itertools.product(site.kin_sets(range(site.outcome_count)), site.kin_sets(sent)),
+        itertools.combinations_with_replacement(site.kin_sets(hessian), 2),
     )
     unsafe: set[Pair] = set()
     for first, second in tables:

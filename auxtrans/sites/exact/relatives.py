@@ -1,8 +1,8 @@
 """Which columns are about the same thing, so that their sums are judged together.
 
 The levels of a categorical add up to one, and ``age - age:male`` is the women's age. So a term is
-judged along with every column that reads only the same inputs. Indicators that were made before the
-data were read are recognised by their values, and each counts as reading its relatives' inputs too.
+judged along with every column that reads only the same inputs. Dummies and products that were made
+before the data were read are recognised by their values, and are linked to their relatives' inputs.
 """
 
 from __future__ import annotations
@@ -14,7 +14,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
+from .small_groups import unit_length
 
 #: What a column was computed from.
 Sources: TypeAlias = frozenset[Hashable]
@@ -23,6 +24,10 @@ Relatives: TypeAlias = tuple[int, ...]
 
 #: "Many" rows are this multiple of the limit.
 _MANY = 3
+#: A measurement with fewer distinct values may agree with another by chance.
+_FEWEST_DISTINCT = 8
+#: A correlation this near 1 is 1, but for the rounding of typed values.
+_ROUNDING = 1e-6
 
 
 def _empty_cell_expectations(indicators: Floats, min_count: int) -> Floats:
@@ -54,7 +59,9 @@ def _logical_set(expected: Floats, first: int) -> list[int]:
     return members
 
 
-def linked_sources(indicators: Mapping[Sources, Floats], min_count: int) -> dict[Sources, Sources]:
+def linked_indicators(
+    indicators: Mapping[Sources, Floats], min_count: int
+) -> dict[Sources, Sources]:
     """For each indicator, gather the sources of those that act with it as one categorical."""
     if not indicators:
         return {}
@@ -97,3 +104,36 @@ def widest(sets: Iterable[Relatives]) -> list[Relatives]:
             for member in members:
                 holders[member].append(holder)
     return sorted(kept)
+
+
+def _agrees_in_part(x: Floats, column: int) -> Mask:
+    """Mark the measurements that a column repeats in some of its rows, but not in all.
+
+    Either it is a multiple of one wherever it is not at its commonest value, as a ready-made
+    ``age * male`` is, or the two are equal in most rows, as a value that was carried forward is.
+    """
+    values = x[:, column]
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) < _FEWEST_DISTINCT:
+        return np.zeros(x.shape[1], bool)
+    unusual = x[values != distinct[counts.argmax()]]
+    is_equal = (unusual == unusual[:, [column]]).mean(axis=0) > 0.5
+    centred = unit_length(unusual - unusual.mean(axis=0))
+    is_multiple = np.abs(centred[:, column] @ centred) > 1 - _ROUNDING
+    return is_equal | is_multiple
+
+
+def linked_measurements(measurements: Mapping[Sources, Floats]) -> dict[Sources, Sources]:
+    """For each measurement, gather the sources of those that it repeats, or that repeat it."""
+    if not measurements:
+        return {}
+    sources = list(measurements)
+    x = np.transpose(list(measurements.values()))
+    related = np.array([_agrees_in_part(x, column) for column in range(len(sources))])
+    related |= related.T
+    np.fill_diagonal(related, False)
+    return {
+        own: own.union(*itertools.compress(sources, others))
+        for own, others in zip(sources, related, strict=True)
+        if others.any()
+    }

@@ -46,11 +46,11 @@ class _Ledger:
         self._in_hessian = np.r_[self._in_hessian, new[self._admit(site.columns.values[:, new])]]
         return wanted[np.isin(wanted, self._in_hessian)]
 
-    def products_with(self, expected: Floats) -> Floats:
-        """Sum each usable column times the ``expected`` levels, wherever that is safe."""
+    def add_round(self, expected: Floats) -> Floats:
+        """Enter a round's ``expected`` levels; give each column's sum with them, if safe."""
         site = self._site
-        first = len(site.sd)
-        sums = np.full(first, np.nan)
+        site_columns = len(site.sd)
+        sums = np.full(site_columns, np.nan)
         if not len(self._admit(expected[:, None])):
             return sums
         columns = self._columns
@@ -62,12 +62,12 @@ class _Ledger:
             discrete=np.r_[columns.discrete, False],
         )
 
-        rounds = range(first, newest + 1)
+        rounds = range(site_columns, newest + 1)
         held_back: set[Pair] = set()
-        for family in site.families(site.usable):
-            earlier = [(k, r) for r in rounds for k in family if (k, r) in self._sent]
-            candidates = [(k, newest) for k in family]
-            held_back |= self._columns.unsafe_pairs((*family, *rounds), candidates, earlier)
+        for kin in site.kin_sets(site.usable):
+            earlier = [(k, r) for r in rounds for k in kin if (k, r) in self._sent]
+            candidates = [(k, newest) for k in kin]
+            held_back |= self._columns.unsafe_pairs((*kin, *rounds), candidates, earlier)
         sent = [k for k in site.usable.tolist() if (k, newest) not in held_back]
         self._sent.update((k, newest) for k in sent)
         sums[sent] = expected @ columns.values[:, sent] * site.sd[sent]
@@ -85,6 +85,6 @@ def answer_rounds(site: SiteColumns, levels: Floats, requests: Sequence[Request]
         standardised = request.w[site.usable - count] * site.sd[site.usable]
         if standardised.any():
             score = site.columns.values[:, site.usable] @ standardised
-            expected = ledger.products_with(expected_levels(levels, request.signs, score))
+            expected = ledger.add_round(expected_levels(levels, request.signs, score))
         answer = Answer(ledger.hessian(count + request.working), expected)
     return answer

@@ -9,11 +9,13 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask
 from .relatives import Relatives
-from .small_groups import Limit
+from .small_groups import Limit, unit_length
 from .tables import Columns, is_two_valued
 
 #: Columns are compared this many at a time, which bounds the memory.
 _CHUNK = 1000
+#: Fingerprints that differ by less than this differ only by rounding.
+_SAME_FINGERPRINT = 1e-9
 
 
 def without_rare_third_values(x: Floats, limit: Limit) -> tuple[Floats, Ints]:
@@ -40,11 +42,11 @@ def stands_alone(columns: Columns, column: int) -> bool:
     return bool(values.any() and columns.limit.admit(columns.with_constant([]), values)[0])
 
 
-def unsafe_among_relatives(columns: Columns, families: Sequence[Relatives]) -> set[int]:
+def unsafe_among_relatives(columns: Columns, kin_sets: Sequence[Relatives]) -> set[int]:
     """Find the columns whose mean or variance, with their relatives', rests on a few patients."""
     unsafe: set[int] = set()
-    for family in families:
-        members = [column for column in family if column not in unsafe]
+    for kin in kin_sets:
+        members = [column for column in kin if column not in unsafe]
         if len(members) > 1:
             admitted = columns.limit.admit(columns.with_constant([]), columns.values[:, members])
             unsafe.update(itertools.compress(members, ~admitted))
@@ -54,11 +56,10 @@ def unsafe_among_relatives(columns: Columns, families: Sequence[Relatives]) -> s
     return unsafe
 
 
-def near_copies(x: Floats, limit: Limit) -> Mask:
+def _indicator_copies(x: Floats, limit: Limit) -> Mask:
     """Mark each two-valued column that an earlier one matches, or mirrors, in all but a few rows.
 
-    This goes beyond the invariant, to columns whose products with each other are not sent. With the
-    columns coded as 1 and -1, ``(n - |a'b|) / 2`` counts the patients who break the match.
+    With the columns coded as 1 and -1, ``(n - |a'b|) / 2`` counts the patients who break the match.
     """
     is_copy = np.zeros(x.shape[1], bool)
     two_valued = np.flatnonzero(is_two_valued(x))
@@ -72,3 +73,37 @@ def near_copies(x: Floats, limit: Limit) -> Mask:
         close_to_earlier = np.tril(close, start - 1)
         is_copy[two_valued[start:end]] = close_to_earlier.any(axis=1)
     return is_copy
+
+
+def _measurement_copies(x: Floats, limit: Limit) -> Mask:
+    """Mark each other column that an earlier one matches in all but a few rows, in any units.
+
+    Deal the patients into ``min_count`` blocks. Two such columns then agree on the whole of some
+    block, so only those with the same fingerprint on a block need to be compared.
+    """
+    is_copy = np.zeros(x.shape[1], bool)
+    measured = np.flatnonzero(~is_two_valued(x))
+    ones = np.ones((len(x), 1))
+    for block in range(limit.min_count):
+        rows = np.flatnonzero(limit.patients.codes % limit.min_count == block)
+        centred = x[np.ix_(rows, measured)]
+        centred -= centred.mean(axis=0)
+        # Any fixed vector with no pattern will do, and its sign is ignored along with the column's.
+        fingerprints = np.abs(np.sin(np.arange(len(rows)) ** 2 + 1) @ unit_length(centred))
+        order = np.argsort(fingerprints)
+        order = order[fingerprints[order] > _SAME_FINGERPRINT]
+        breaks = np.flatnonzero(np.diff(fingerprints[order]) > _SAME_FINGERPRINT) + 1
+        for alike in np.split(measured[order], breaks):
+            for first, second in itertools.combinations(np.sort(alike), 2):
+                if not is_copy[first] and not is_copy[second]:
+                    is_copy[second] = not limit.admit(np.c_[ones, x[:, first]], x[:, [second]])[0]
+    return is_copy
+
+
+def near_copies(x: Floats, limit: Limit) -> Mask:
+    """Mark the columns that repeat an earlier one in all but a few rows.
+
+    The difference between their figures would be those patients' own, even if neither column is in
+    the working set.
+    """
+    return _indicator_copies(x, limit) | _measurement_copies(x, limit)

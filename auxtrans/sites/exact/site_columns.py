@@ -14,13 +14,13 @@ from ...arrays import Floats, Ints, Mask
 from ...design import Covariates
 from . import screening
 from .outcomes import OutcomeColumns
-from .relatives import Relatives, Sources, linked_sources, relatives, widest
+from .relatives import Relatives, Sources, linked_indicators, linked_measurements, relatives, widest
 from .small_groups import Limit
 from .tables import Columns, is_two_valued, minus_usual_value
 
 #: A site has at least this many patients for each column whose products with others it sends.
 ROWS_PER_COLUMN = 3
-#: Only this many indicators, the working set's first, are searched for logical relations.
+#: Only this many indicators and as many measurements, the working set's first, may be linked.
 _MOST_LINKED = 300
 
 
@@ -52,13 +52,13 @@ class SiteColumns:
         """Give each column's relatives, with the indicators that exclude or contain it."""
         return self._kinship(self.links)
 
-    def families(self, holding: Iterable[int]) -> list[Relatives]:
+    def kin_sets(self, holding: Iterable[int]) -> list[Relatives]:
         """List the widest sets of relatives that have any of these columns."""
         wanted = set(holding)
-        return [family for family in self._families if not wanted.isdisjoint(family)]
+        return [kin for kin in self._kin_sets if not wanted.isdisjoint(kin)]
 
     @functools.cached_property
-    def _families(self) -> list[Relatives]:
+    def _kin_sets(self) -> list[Relatives]:
         return widest(self.by_links.values())
 
 
@@ -78,19 +78,27 @@ def _outcome_links(outcomes: OutcomeColumns, min_count: int) -> dict[Sources, So
         if np.nanmax(outcomes.levels[outcome]) == 1:
             level_column = max(factors)
             events[outcomes.sources[level_column]] = outcomes.as_given[outcome]
-    return linked_sources(patterns, min_count) | linked_sources(events, min_count)
+    return linked_indicators(patterns, min_count) | linked_indicators(events, min_count)
 
 
-def _covariate_links(columns: Columns, positions: Ints) -> dict[Sources, Sources]:
-    """Link the indicators that nest or exclude each other."""
+def _covariate_links(
+    columns: Columns, x: Floats, first: int, positions: Ints
+) -> dict[Sources, Sources]:
+    """Link the data's columns that are tied to each other. ``x`` starts at position ``first``."""
+    indicators: dict[Sources, Floats] = {}
+    measurements: dict[Sources, Floats] = {}
     readers = Counter(columns.sources[k] for k in positions)
-    indicators = {}
-    for k in positions[columns.discrete[positions]][:_MOST_LINKED]:
+    for k in positions:
         sources = columns.sources[k]
+        if len(sources) > 1:
+            continue
+        if not columns.discrete[k] and len(measurements) < _MOST_LINKED:
+            measurements.setdefault(sources, x[:, k - first])
         # A categorical's levels read the same column, and are relatives already.
-        if len(sources) == 1 and readers[sources] == 1:
+        elif columns.discrete[k] and readers[sources] == 1 and len(indicators) < _MOST_LINKED:
             indicators[sources] = 1.0 * (columns.values[:, k] != 0)
-    return linked_sources(indicators, columns.limit.min_count)
+    min_count = columns.limit.min_count
+    return linked_indicators(indicators, min_count) | linked_measurements(measurements)
 
 
 def hessian_room(limit: Limit) -> int:
@@ -124,7 +132,8 @@ def screen_columns(
     is_copy = screening.near_copies(values[:, np.r_[:count, usable]], limit)[count:]
     usable = usable[~is_copy]
     # A column that is not sent may still link others, as its interactions may be.
-    links = _covariate_links(columns, candidates) | _outcome_links(outcomes, limit.min_count)
+    links = _covariate_links(columns, x, count, candidates)
+    links |= _outcome_links(outcomes, limit.min_count)
     kinship = relatives({k: columns.sources[k] for k in usable.tolist()}, links)
     unsafe = screening.unsafe_among_relatives(columns, widest(kinship.values()))
     usable = np.fromiter(itertools.filterfalse(unsafe.__contains__, usable), int)

@@ -42,13 +42,14 @@ def _bounded_outcome(indicators: Floats, outcome: OutcomeCuts) -> Floats:
     return 2 * levels / len(outcome.cuts) - 1
 
 
-def exact_sums(
+def bounded_sums(
     x: Floats, outcomes: Floats, present: Mask, patients: SitePatients, bounds: Bounds
 ) -> dict[str, Floats]:
     """Add up each kind of term, with a patient's rows averaged. Each kind comes as one vector.
 
     With u a clipped row and y its bounded outcomes, the terms are: 1 and the indicators of the
     outcomes' levels; u; ``u u'``, whose entries off the diagonal come once, times √2; and ``y u'``.
+    ``present`` marks the outcomes that the site has a column for.
     """
     u = clipped_rows(x, bounds)
     weights = patients.row_shares
@@ -100,7 +101,7 @@ class NoisySums:
 
     epsilon: float
     delta: float
-    sums: dict[str, Floats]  #: as :func:`exact_sums` gives them, with noise
+    sums: dict[str, Floats]  #: as :func:`bounded_sums` gives them, with noise
     sds: dict[str, float]  #: of the noise in each kind
 
     @property
@@ -155,7 +156,7 @@ def noisy_sums(
     epsilon: float,
 ) -> NoisySums:
     """Add noise to the sums. Nothing else about the rows reaches a private reply."""
-    sums = exact_sums(x, outcomes, present, patients, bounds)
+    sums = bounded_sums(x, outcomes, present, patients, bounds)
     sds = noise_sds(epsilon, bounds.radius, int(present.sum()))
     noisy = {kind: gaussian_noise.add_noise(sums[kind], sds[kind]) for kind in BUDGET}
     return NoisySums(epsilon, gaussian_noise.DELTA, noisy, sds)
