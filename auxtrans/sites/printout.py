@@ -76,10 +76,11 @@ def _exact_notes(reply: Reply, figures: Derivatives) -> list[str]:
         )
     elif limit > 1:
         notes.append(
-            "PROTECTED: adding and subtracting these sums gives no covariate's total over a group "
-            f"of fewer than {limit} patients, and no such cell in a table of two terms. That is no "
-            "proof against someone who knows your other patients, or who has your reply to another "
-            "plan or from other rows. For a proof, reply with epsilon= or --epsilon."
+            f"PROTECTED: no linear combination of the outcomes and those {len(figures.hessian)} "
+            f"columns singles out fewer than {limit} patients. Nor does any of the sums between "
+            "two terms, such as a cell of a table. Other arithmetic is not ruled out, above all by "
+            "someone who knows your other patients, or has your reply to another plan or from "
+            "other rows. For a proof, reply with epsilon= or --epsilon."
         )
     else:
         notes.append("NOT PROTECTED: with this limit, the sums may give away a patient's values.")

@@ -142,9 +142,9 @@ def reply(
 ) -> Reply:
     """Answer a plan with sums over one site's patients.
 
-    By default the sums are exact, and are chosen so that none of their linear combinations gives a
-    covariate's total over fewer than ``min_count`` patients. With ``epsilon`` they have noise
-    instead, and the reply is differentially private.
+    By default the sums are exact, and those that could be subtracted to reach fewer than
+    ``min_count`` patients are held back; the manual's page on privacy says just how far that goes.
+    With ``epsilon`` they have noise instead, and the reply is differentially private.
 
     Parameters
     ----------

@@ -48,7 +48,7 @@ def few_patients(vectors, patients, limit):
 
 
 def _agree(figure, truth, size):
-    return np.abs(np.asarray(figure) - truth) <= 1e-7 * np.asarray(size)
+    return np.abs(np.asarray(figure) - truth) <= 5e-9 * np.asarray(size)  # files have ten digits
 
 
 def _centred(values):
@@ -181,9 +181,13 @@ def _find_outcomes(audit, plan, rows, given, reply, same_variable):
     x = np.transpose([audit.columns[k] for k in reply["columns"]])
 
     def likelihood(reading):
-        """Prefer the reading that explains more. A fill at the mean looks just like no fill."""
+        """Prefer the reading that explains more. In a tie, prefer one that the manual describes."""
         is_true, levels = reading
-        return is_true.sum(), not 0 < len(set(audit.patients[np.isnan(levels)])) < audit.limit
+        lacking = np.isnan(levels)
+        is_few = 0 < len(set(audit.patients[lacking])) < audit.limit
+        differences = [set(audit.patients[lacking != np.isnan(each)]) for each in outcomes.values()]
+        is_near = any(0 < len(each) < audit.limit for each in differences)
+        return is_true.sum(), not is_few, not is_near
 
     outcomes = {}
     unexplained = set()
