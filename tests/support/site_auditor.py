@@ -48,7 +48,7 @@ def few_patients(vectors, patients, limit):
 
 
 def _agree(figure, truth, size):
-    return np.abs(np.asarray(figure) - truth) <= 5e-9 * np.asarray(size)  # files have ten digits
+    return np.abs(np.asarray(figure) - truth) <= 5e-8 * np.asarray(size)
 
 
 def _centred(values):
@@ -149,7 +149,10 @@ class Audit:
             pairs = [each for each in itertools.product(one, other) if self.tells_of(*each)]
             if pairs:
                 sums = [self.vector(a) * self.vector(b) for a, b in pairs]
-                searches[first, second] = [ones, *map(self.vector, {*one, *other}), *sums]
+                # No file has the total of a round's fitted values, but its products may imply it.
+                totals = {key for key in (*one, *other) if self.reads[key] != {"expected"}}
+                totals.update(*pairs)
+                searches[first, second] = [ones, *map(self.vector, totals), *sums]
         found = {at: few_patients(each, self.patients, self.limit) for at, each in searches.items()}
         return {place: sorted(map(int, group)) for place, group in found.items() if group}
 

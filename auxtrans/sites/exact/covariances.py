@@ -11,8 +11,8 @@ from . import stand_ins
 from .site_columns import SiteColumns
 from .tables import Pair, pairs_between
 
-#: A stand-in is rounded to this many digits, so that it does not pass for a true sum.
-_STAND_IN_DIGITS = 4
+#: A stand-in is multiplied by this, so that not even a lucky one passes for a true sum.
+_STAND_IN_FACTOR = 0.9999
 
 
 def _unsafe_pairs(site: SiteColumns, hessian: Ints, sent: Ints) -> set[Pair]:
@@ -70,13 +70,13 @@ class GuardedCovariances:
         return self._inside[count:, count:]
 
     def _put(self, pair: Pair, covariance: float) -> None:
-        rounded = float(f"{covariance:.{_STAND_IN_DIGITS}g}")
+        stand_in = _STAND_IN_FACTOR * covariance
         first, second = sorted(self._position[column] for column in pair)
         if second < self._size:
-            self._inside[first, second] = rounded
-            self._inside[second, first] = rounded
+            self._inside[first, second] = stand_in
+            self._inside[second, first] = stand_in
         else:
-            self._outside[first, second - self._size] = rounded
+            self._outside[first, second - self._size] = stand_in
 
     def _is_inside(self, column: int) -> bool:
         return self._position.get(column, self._size) < self._size
