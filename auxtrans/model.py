@@ -202,7 +202,7 @@ class AuxTransfer:
         max_terms : int, optional
             The most design columns that the rule of ``method="adaptive"`` may have.
         n_jobs : int, optional
-            Threads; by default one for each core that may be used. The fit does not depend on it.
+            Threads; by default one for each core, unless the data are tiny. They change no result.
         progress : bool, optional
             Show a progress bar; by default only on long work in a terminal or notebook.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -22,6 +23,9 @@ from .recounting import counted_in_patients
 
 #: Runs a whole procedure again on some rows of its sheet, with a seed. It can be pickled.
 Refit: TypeAlias = Callable[[Ints, int], Record]
+
+#: In a smaller design the kernels return so soon that threads mostly wait for each other.
+_FEWEST_VALUES_FOR_THREADS = 4000
 
 
 @dataclass(frozen=True)
@@ -143,13 +147,21 @@ def make_record(
     return replace(record, notes=(*data.notes, *notes_on_fit(record, setup)))
 
 
+def _threads_wanted(n_jobs: int | None, data: Dataset, solver: str) -> int | None:
+    """Return ``n_jobs``, except that by default a tiny compiled fit gets one thread."""
+    is_tiny = solver == "path" and math.prod(data.x.shape) < _FEWEST_VALUES_FOR_THREADS
+    return 1 if n_jobs is None and is_tiny else n_jobs
+
+
 def fit_dataset(
     formula: str | None, cohort: Cohort, data: Dataset, options: FitOptions
 ) -> tuple[Record, Training]:
     """Fit one rule."""
     method = methods.METHODS[options.method]
     sample, settings = options.resolve(data, formula)
-    with workers(options.n_jobs, options.progress, "Fitting") as threads:
+    with workers(
+        _threads_wanted(options.n_jobs, data, settings.solver), options.progress, "Fitting"
+    ) as threads:
         setup = methods.set_up(sample, settings, method)
         estimate = methods.estimate(replace(setup, workers=threads), method)
     record = make_record(formula, options.method, cohort, data, setup, estimate)

@@ -131,6 +131,14 @@ def _rounding_pays(problem: Problem, folds: int) -> bool:
     return folds >= _LEAST_FOLDS_TO_ROUND and not long_and_narrow
 
 
+def _median_factor(factors: Floats) -> float:
+    """Return the median of the penalty's finite factors, or 1 if it has none."""
+    usable = factors[np.isfinite(factors)]
+    if (usable == 1).all():  # as is usual; np.median would take long to find that out
+        return 1.0
+    return float(np.median(usable))
+
+
 def _watch_threshold(lam: float, last: float) -> float:
     """Return the strong rule's threshold, ``2 * lam - last``, on moving down from ``last``."""
     if lam < last < np.inf:
@@ -178,9 +186,7 @@ class PathSolver:
         else:
             self._rounded = RoundedCopies.empty(n, columns=0, folds=0)
 
-        factors = problem.penalty.factors
-        usable = factors[np.isfinite(factors)]
-        self._median_factor = float(np.median(usable)) if len(usable) else 1.0
+        self._median_factor = _median_factor(problem.penalty.factors)
         self._lam = np.inf
         self._lam_before = np.inf
 
