@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import DataError
+from .adaptive.borrowing_weights import Judge
 from .adaptive.directions import FittedDirection, penalised
-from .adaptive.weighing import Judge
 from .estimates import Estimate
 from .setup import Setup
 

@@ -15,7 +15,7 @@ from scipy.special import expit, logit, ndtri
 
 from ..arrays import Floats, Mask, is_constant
 from ..solvers import Regression, regress
-from .calibration_and_roc import coefficient_covariance
+from .curves_and_bands import coefficient_covariance
 from .heldout import Heldout
 
 #: An estimate and its variance.

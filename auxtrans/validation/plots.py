@@ -12,7 +12,7 @@ from ..arrays import Floats, is_constant
 from ..display import plots
 from ..errors import UnavailableError
 from ..rule import FEWEST_ROWS
-from .calibration_and_roc import calibration_curve, roc_band, roc_curve
+from .curves_and_bands import calibration_curve, roc_band, roc_curve
 from .heldout import Heldout
 from .measures import interval
 

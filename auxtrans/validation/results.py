@@ -20,7 +20,7 @@ from ..errors import (
 )
 from ..rule import Rule
 from . import plots
-from .calibration_and_roc import calibration_curve
+from .curves_and_bands import calibration_curve
 from .heldout import Heldout
 from .measures import measure_table
 from .net_benefit import net_benefit_table, read_thresholds, threshold_table, usual_thresholds

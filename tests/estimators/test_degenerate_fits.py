@@ -12,7 +12,7 @@ import auxtrans
 from auxtrans import sites
 from auxtrans.estimators.adaptive.relaxed_direction import select_forward
 from auxtrans.families.binomial import BINOMIAL
-from auxtrans.validation.calibration_and_roc import calibration_curve
+from auxtrans.validation.curves_and_bands import calibration_curve
 from auxtrans.validation.heldout import Heldout
 
 FAMILIES = ["binomial", "gaussian", "poisson"]

@@ -246,3 +246,13 @@ def test_a_few_values_of_an_auxiliary_leave_no_trace_in_a_plan(values):
         for factor in (1, 3)
     ]
     assert plans[0].identifier == plans[1].identifier
+
+
+def test_a_tiny_site_gives_up_outcomes_before_it_gives_up_replying():
+    def with_more(rows):
+        return rows.assign(a=rows.x3 + rows.x4, b=rows.x4 * rows.x3, c=np.sin(9 * rows.x3))
+
+    plan = sites.plan("y ~ x0 + x1 | score + a + b + c", with_more(hospital(120, 0, target=True)))
+    replies = [sites.reply(plan, with_more(hospital(19, seed)), "Leeds") for seed in range(1, 9)]
+    assert all(len(reply.figures.columns) for reply in replies)
+    assert all(len(reply.outcomes) + len(reply.withheld["few"]) == 4 for reply in replies)

@@ -23,11 +23,11 @@ from ..estimates import Component, Direction, Estimate
 from ..sample import Sample
 from ..setup import ProblemLayout, Setup
 from .auxiliary_index import Index, build_index
+from .borrowing_weights import Judge, assess_borrowing
 from .directions import Basis, FittedDirection, penalised, relaxed
 from .sparse_rule import shortened_rule
-from .trust import trust_in
+from .trust_in_sites import trust_in
 from .unshrunken import beyond_unpenalised, on_residuals, refit_unpenalised, with_adjusted_offset
-from .weighing import Judge, assess_borrowing
 
 #: An auxiliary joins the pool if its z statistic against the target is beyond this.
 RELATED = 2.0

@@ -8,14 +8,14 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask
 from ...data import Remarks
-from ...errors import DataError, listing
+from ...errors import DataError, counted, listing
 from ..derivatives import Derivatives, Moments, differentiate, with_exact_gradient
 from ..plans import Plan
 from .covariances import GuardedCovariances
-from .outcomes import outcome_columns
+from .outcomes import OutcomeColumns, outcome_columns
 from .rounds import answer_rounds
 from .screening import without_rare_third_values
-from .site_columns import screen_columns
+from .site_columns import SiteColumns, screen_columns
 from .small_groups import Limit
 
 #: A reply holds at most this many figures, which keeps its file under 5 MB.
@@ -44,35 +44,53 @@ def _room_outside_hessian(plan: Plan, patients: int, hessian_size: int) -> int:
     return max(most_columns - hessian_size, 0)
 
 
-def _nothing_to_send(what: str, patients: int, min_count: int) -> DataError:
+def _nothing_to_send(what: str, limit: Limit) -> DataError:
     return DataError(
-        f"This site cannot reply: among its {patients:,} usable patients, no {what} varies by at "
-        f"least {min_count} of them. Check that it is the right file, or tell the lead to fit "
-        "without this site."
+        f"This site cannot reply: among its {limit.patients.size:,} usable patients, every {what} "
+        f"is constant, or might single out fewer than {limit.min_count}. Check that it is the "
+        "right file, or tell the lead to fit without this site."
     )
+
+
+def _screen(
+    plan: Plan, x: Floats, levels: Floats, doubted: Mask, limit: Limit
+) -> tuple[OutcomeColumns, SiteColumns]:
+    """Choose the outcomes and the columns. A small site gives up outcomes until a column fits."""
+    levels = levels.copy()
+    while True:
+        outcomes = outcome_columns(levels, limit)
+        if not outcomes.factors:
+            raise _nothing_to_send("outcome", limit)
+        working = plan.requests[0].working
+        site = screen_columns(outcomes, x, plan.covariates, working, doubted, limit)
+        if len(site.first_hessian) or not len(site.alike) or len(outcomes.factors) == 1:
+            return outcomes, site
+        levels[max(outcomes.factors) :] = np.nan
 
 
 def exact_figures(
     plan: Plan, x: Floats, levels: Floats, doubted: Mask, limit: Limit, remarks: Remarks
 ) -> ExactFigures:
     """Answer the plan from a design and its outcomes' levels, leaving out ``doubted`` columns."""
-    patients = limit.patients.size
-    outcomes = outcome_columns(levels, [each.name for each in plan.outcomes], limit, remarks)
-    if not outcomes.values:
-        raise _nothing_to_send("outcome", patients, limit.min_count)
     x, merged = without_rare_third_values(x, limit)
     if len(merged):
         remarks.note(
             f"In {listing(plan.covariates.names[k] for k in merged)}, all but a few patients have "
             "one of two values, so those few count as the nearer of the two."
         )
-    site = screen_columns(outcomes, x, plan.covariates, plan.requests[0].working, doubted, limit)
+    outcomes, site = _screen(plan, x, levels, doubted, limit)
+    for outcome, changed in outcomes.changed.items():
+        remarks.note(
+            f"The missing values of {plan.outcomes[outcome].name!r} would single out a few "
+            f"patients. So in {counted(changed, 'row')} it was set to its middle level, or left "
+            "out."
+        )
     answer = answer_rounds(site, outcomes.levels, plan.requests)
     others = site.usable[~np.isin(site.usable, answer.hessian)]
-    room = _room_outside_hessian(plan, patients, len(answer.hessian))
+    room = _room_outside_hessian(plan, limit.patients.size, len(answer.hessian))
     sent = np.r_[answer.hessian, others[:room]]
     if not len(sent):
-        raise _nothing_to_send("covariate", patients, limit.min_count)
+        raise _nothing_to_send("covariate", limit)
 
     count = site.outcome_count
     guarded = GuardedCovariances(site, answer.hessian, sent)

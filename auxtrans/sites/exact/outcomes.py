@@ -8,8 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...data import Remarks
-from ...errors import counted
 from ..quartile_levels import quartile_levels
 from .relatives import Sources
 from .small_groups import Limit
@@ -54,6 +52,8 @@ class OutcomeColumns:
     factors: dict[int, dict[int, float]] = field(default_factory=dict)
     #: The column of each pattern of observed rows.
     patterns: list[int] = field(default_factory=list)
+    #: For each outcome that was given another pattern, the rows that were filled or blanked.
+    changed: dict[int, int] = field(default_factory=dict)
 
     def _admits(self, columns: Sequence[Floats], limit: Limit) -> bool:
         fixed = np.transpose([np.ones(self.levels.shape[1]), *self.values])
@@ -74,8 +74,8 @@ class OutcomeColumns:
         self.values.append(observed.astype(float))
         return self.patterns[-1]
 
-    def add(self, outcome: int, limit: Limit) -> int:
-        """Add an outcome if that is safe, and count the rows that were filled or blanked for it."""
+    def add(self, outcome: int, limit: Limit) -> None:
+        """Add an outcome if that is safe, with another pattern of missing values if need be."""
         levels = self.as_given[outcome]
         given = ~np.isnan(levels)
         observed = given
@@ -84,11 +84,11 @@ class OutcomeColumns:
             filled = np.nan_to_num(levels, nan=_middle_level(levels))
             levels = _with_enough_at_each_level(np.where(observed, filled, np.nan), limit)
         if np.isnan(levels).all():
-            return 0
+            return
         middle = _middle_level(levels)
         column = np.nan_to_num(levels - middle)
         if not self._admits([observed, column], limit):
-            return 0
+            return
 
         sources: Sources = frozenset({("outcome", outcome)})
         factors = {}
@@ -101,7 +101,8 @@ class OutcomeColumns:
         self.sources.append(sources)
         self.factors[outcome] = factors
         self.levels[outcome] = levels
-        return int(np.count_nonzero(observed != given))
+        if (observed != given).any():
+            self.changed[outcome] = int(np.count_nonzero(observed != given))
 
     def centring(self) -> Floats:
         """Return the matrix, outcomes by these columns, that gives the centred levels."""
@@ -116,15 +117,9 @@ class OutcomeColumns:
         return [np.bincount(levels).astype(float) for levels in seen]
 
 
-def outcome_columns(
-    levels: Floats, names: Sequence[str], limit: Limit, remarks: Remarks
-) -> OutcomeColumns:
+def outcome_columns(levels: Floats, limit: Limit) -> OutcomeColumns:
     """Take each outcome in turn, unless with those before it that would single out a few."""
     columns = OutcomeColumns(levels, np.full(levels.shape, np.nan))
     for outcome in np.flatnonzero(~np.isnan(levels).all(axis=1)).tolist():
-        if changed := columns.add(outcome, limit):
-            remarks.note(
-                f"The missing values of {names[outcome]!r} would single out a few patients. So in "
-                f"{counted(changed, 'row')} it was set to its middle level, or left out."
-            )
+        columns.add(outcome, limit)
     return columns

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from .compiling import ZERO, inlined, kernel, private_helpers
-from .group_quadratic import descend_on_blocks
+from .group_coordinate_descent import descend_on_blocks
 from .losses import derivatives, loss_value
 from .objective import Objective
 from .primitives import (

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from .compiling import ZERO, inlined, kernel, private_helpers
+from .coordinate_descent import descend_on_gram, descend_on_rows
 from .hessian import HessianCache, extend_gram, needs_rebuild, unpenalised_blocks
 from .objective import Objective, fold_objective
 from .primitives import (
@@ -28,7 +29,6 @@ from .primitives import (
     solve_lower,
     solve_upper,
 )
-from .quadratic import descend_on_gram, descend_on_rows
 from .scores import Iterate, record_heldout, update_gradients
 from .screening import RoundedCopies, any_violation, estimate_gradients
 from .steps import (

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from .compiling import inlined
-from .group_quadratic import GroupModel
-from .quadratic import QuadraticModel, SupportSystem
+from .coordinate_descent import QuadraticModel, SupportSystem
+from .group_coordinate_descent import GroupModel
 from .scores import OutcomeVectors
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from ...arrays import Floats
 from ..estimates import Trust
 from ..setup import Setup
+from .borrowing_weights import Judge
 from .directions import FittedDirection
-from .weighing import Judge
 
 # In simulations, these constants cost about a twentieth of the gain from sound sites.
 #: A z statistic beyond this shows a relation.

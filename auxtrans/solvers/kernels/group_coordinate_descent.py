@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ...arrays import Floats, Ints
 from .compiling import helper, inlined
+from .coordinate_descent import MAX_SWEEPS
 from .objective import Objective
 from .primitives import (
     CURVATURE_FLOOR,
@@ -27,7 +28,6 @@ from .primitives import (
     multiply,
     padded_curvature,
 )
-from .quadratic import MAX_SWEEPS
 
 #: The search for a block's length ends when a step is this share of it, or after this many steps.
 _LENGTH_TOLERANCE = 1e-5
