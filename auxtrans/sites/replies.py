@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 FILE = Format("auxtrans reply", "reply", 2, "Ask that site to send it again, or fit without it.")
 #: Why a design column, or an outcome, is not in a reply.
 REASONS = {
-    "few": "few patients, or none, differ from the rest",
-    "alike": "with other columns it would single out a few patients",
+    "few": "too few patients set it apart",
+    "alike": "with other columns it might single out a few patients",
     "size": "the site has too few rows for so many columns",
     "coding": "its values do not look like the lead's",
     "absent": "the site does not have it",

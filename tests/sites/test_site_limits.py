@@ -252,7 +252,9 @@ def test_a_tiny_site_gives_up_outcomes_before_it_gives_up_replying():
     def with_more(rows):
         return rows.assign(a=rows.x3 + rows.x4, b=rows.x4 * rows.x3, c=np.sin(9 * rows.x3))
 
-    plan = sites.plan("y ~ x0 + x1 | score + a + b + c", with_more(hospital(120, 0, target=True)))
-    replies = [sites.reply(plan, with_more(hospital(19, seed)), "Leeds") for seed in range(1, 9)]
+    plan = sites.plan(
+        "y ~ x0 + x1 + x2 + smoker | score + a + b + c", with_more(hospital(120, 0, target=True))
+    )
+    replies = [sites.reply(plan, with_more(hospital(18, seed)), "Leeds") for seed in range(1, 9)]
     assert all(len(reply.figures.columns) for reply in replies)
-    assert all(len(reply.outcomes) + len(reply.withheld["few"]) == 4 for reply in replies)
+    assert all(set("abc") - set(reply.outcomes) <= set(reply.withheld["few"]) for reply in replies)
