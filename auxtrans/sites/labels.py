@@ -28,9 +28,19 @@ def _categorical_columns(covariates: Covariates) -> Iterator[tuple[object, Level
             yield expression.columns[0], levels
 
 
+def _may_be_coded_1_and_2(plan: Plan, name: str) -> bool:
+    """Tell whether the lead may have a covariate as 1 and 2, so that a file's codes must stay."""
+    measurement = plan.measurements.get(name)
+    is_between = measurement is None or 1 <= measurement.mean <= 2
+    return is_between and name not in plan.covariates.binary
+
+
 def expected_labels(plan: Plan) -> dict[str, Sequence[Any]]:
     """Give the labels that the plan knows for each column; none for a number."""
     labels: dict[str, Sequence[Any]] = dict.fromkeys(plan.columns, ())
+    for name in plan.covariates.numbers:
+        if _may_be_coded_1_and_2(plan, name):
+            labels[name] = (1, 2)
     for computed in plan.expressions:
         labels.update({name: column.levels for name, column in computed.types.items()})
     for name, levels in _categorical_columns(plan.covariates):
@@ -38,7 +48,7 @@ def expected_labels(plan: Plan) -> dict[str, Sequence[Any]]:
     if plan.target.name in labels:
         labels[plan.target.name] = plan.target.classes or ()
     for auxiliary, known in zip(plan.auxiliaries, plan.levels, strict=True):
-        if auxiliary.name in labels and any(isinstance(level, str) for level in known):
+        if auxiliary.name in labels and known:
             labels[auxiliary.name] = known
     return labels
 

@@ -136,3 +136,15 @@ def test_minus_one_among_positive_values_is_questioned(formula):
         sites.reply(plan, rows.assign(crp=rows.crp.mask(rows.index < 3, -1)), "Leeds")
     # Where the lead has negative values too, it is just a value.
     assert sites.reply(plan, rows.assign(x0=rows.x0.round().clip(-1)), "Leeds").rows == 200
+
+
+def test_a_files_codes_stay_if_the_lead_has_them_too(tmp_path):
+    def coded(rows):
+        return rows.assign(smoker=2 - rows.smoker, early=2 - rows.early)
+
+    words = {name: {1: "Yes", 2: "No"} for name in ("smoker", "early")}
+    coded(ROWS).to_stata(tmp_path / "rows.dta", version=118, value_labels=words)
+    for as_at_the_lead in (coded, pd.DataFrame.copy):
+        plan = sites.plan(FORMULA, as_at_the_lead(LEAD))
+        expected = sites.reply(plan, as_at_the_lead(ROWS), "Leeds")
+        assert sites.reply(plan, tmp_path / "rows.dta", "Leeds")._content() == expected._content()

@@ -49,7 +49,7 @@ class SiteColumns:
 
     @functools.cached_property
     def by_links(self) -> dict[int, Relatives]:
-        """Give each column's relatives, with the indicators that exclude or contain it."""
+        """Give each column's relatives, with the columns that it is tied to in the data."""
         return self._kinship(self.links)
 
     def kin_sets(self, holding: Iterable[int]) -> list[Relatives]:
