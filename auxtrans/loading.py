@@ -8,7 +8,7 @@ from typing import Any
 
 from .errors import OptionError
 from .results import AuxTransferResults
-from .storage import LARGEST_FILE_MB, fit_file
+from .storage import LARGEST_FILE_MB, fit_schema
 from .treatment import TreatmentRule, rule_file
 
 
@@ -38,4 +38,4 @@ def load(
         raise OptionError(f"max_mb must be a positive number; got {max_mb!r}.")
     if rule_file.FILE.is_format_of(path):
         return TreatmentRule(rule_file.read(path, context or {}, max_mb))
-    return AuxTransferResults(fit_file.read(path, context or {}, max_mb))
+    return AuxTransferResults(fit_schema.read(path, context or {}, max_mb))

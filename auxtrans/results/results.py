@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import DisclosureWarning, listing, warn
 from ..rule import disclosure
-from ..storage import fit_file
+from ..storage import fit_schema
 from .inference_methods import Inferring
 from .plot_methods import Plotting
 from .predict_method import Predicting
@@ -60,7 +60,7 @@ class AuxTransferResults(Predicting, Validating, Updating, Inferring, Plotting, 
         path : str or Path
             An existing file is replaced whole, or not at all. Read it with :func:`load`.
         """
-        fit_file.write(self._with_signs(), path)
+        fit_schema.write(self._with_signs(), path)
 
     def remove_data(self) -> None:
         """Drop the training rows, in place. Predicting on new data and summarising still work.

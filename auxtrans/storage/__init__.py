@@ -1,8 +1,8 @@
 """Saved files: their schemas, their checks, and the migrations from older versions."""
 
 from .expression_schema import NotRunnableError
-from .json_files import LARGEST_FILE_MB, Field, Format, checksum, or_null, sparse_vector
 from .sharing import SharedRule
+from .write_and_read_files import LARGEST_FILE_MB, Field, Format, checksum, or_null, sparse_vector
 
 __all__ = [
     "LARGEST_FILE_MB",
@@ -11,7 +11,7 @@ __all__ = [
     "NotRunnableError",
     "SharedRule",
     "checksum",
-    "fit_file",
+    "fit_schema",
     "or_null",
     "rule_schema",
     "sparse_vector",

@@ -16,7 +16,7 @@ from ..errors import StorageError, listing
 from ..formula import LONGEST_CONSTANT, TODAY, Computed, Dialect, Expression, safety, transforms
 from ..rule import FEWEST_ROWS, rare_positions
 from . import version1_dialect, version2
-from .json_files import Field
+from .write_and_read_files import Field
 
 _KINDS = ("number", "flag", "text", "ordered", "category", "date")
 _DTYPES: dict[str, type] = {"f": float, "i": int, "u": int, "b": bool}

@@ -20,7 +20,7 @@ from .expression_schema import (
     read_fills,
     write_computed,
 )
-from .json_files import Field, sparse_vector
+from .write_and_read_files import Field, sparse_vector
 
 
 def _factors_in(terms: Iterable[Term]) -> list[Factor]:

@@ -9,8 +9,8 @@ from typing import Any
 from ..arrays import Mask
 from ..errors import DisclosureWarning, warn
 from ..rule import Rule, disclosure
-from .json_files import Format
 from .rule_schema import write_rule
+from .write_and_read_files import Format
 
 
 class SharedRule:

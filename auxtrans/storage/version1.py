@@ -26,9 +26,9 @@ from .expression_schema import (
     write_learned,
     write_value,
 )
-from .json_files import Field, or_null, sparse_vector
 from .rule_schema import write_coding
 from .version1_dialect import MARK
+from .write_and_read_files import Field, or_null, sparse_vector
 
 #: The kinds of column that have since been renamed.
 _KINDS = {"label": "category"}

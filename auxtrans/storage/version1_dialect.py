@@ -15,7 +15,7 @@ import pandas as pd
 from ..errors import warn
 from ..formula import MISSING_METHODS, Computed, Dialect, arithmetic, python_syntax
 from ..rule import Rule
-from .json_files import Field
+from .write_and_read_files import Field
 
 #: The key that marks an expression or a design with this reading, in every later format.
 MARK = "as_stored"

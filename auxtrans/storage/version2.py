@@ -18,7 +18,7 @@ import pandas as pd
 from ..errors import AuxTransError, collected_warnings, warn
 from ..formula import ClipParts, Computed, Dialect, arithmetic, safety
 from . import version1_dialect
-from .json_files import Field
+from .write_and_read_files import Field
 
 #: The key that marks an expression with this reading, in every later format.
 _MARK = "as_format2"

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import auxtrans
 from auxtrans import sites
-from auxtrans.storage.json_files import checksum
+from auxtrans.storage.write_and_read_files import checksum
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from samples import STORED
 from saved_cases import CASES, CONTEXT, PAPER_FITS, TERMS, make_rows, with_dates
 
 import auxtrans
-from auxtrans.storage.fit_file import VERSION
+from auxtrans.storage.fit_schema import VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore::auxtrans.DataWarning")
 

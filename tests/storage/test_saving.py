@@ -14,7 +14,7 @@ from samples import FORMULA, STORED, make_patients, quick
 import auxtrans
 from auxtrans import StorageError
 from auxtrans.estimators.methods import METHODS
-from auxtrans.storage import json_files
+from auxtrans.storage import write_and_read_files
 
 RICH = (
     "failed ~ bs(age, df=4) + poly(bmi, 2) + cc(walk, df=3) + site * scale(walk) + "
@@ -128,7 +128,7 @@ def test_a_file_cannot_run_other_code(patients, file, code, monkeypatch):
     monkeypatch.chdir(file.parent)
     quick(patients, "failed ~ log(age) | pain").save(file)
     document = json.loads(file.read_text().replace('"log(age)"', json.dumps(code)))
-    document["sha256"] = json_files.checksum(document["rule"])
+    document["sha256"] = write_and_read_files.checksum(document["rule"])
     file.write_text(json.dumps(document))
     with pytest.raises(StorageError, match="saved term"):
         auxtrans.load(file)

@@ -16,7 +16,7 @@ from scipy import sparse
 
 import auxtrans
 from auxtrans import DisclosureWarning, StorageError
-from auxtrans.storage.json_files import checksum
+from auxtrans.storage.write_and_read_files import checksum
 
 OLD = STORED / "format1"
 

@@ -13,7 +13,7 @@ sys.path.insert(0, "support")
 from saved_cases import CASES, CONTEXT, SINCE_VERSION_3, make_rows, with_dates
 
 import auxtrans
-from auxtrans.storage.fit_file import VERSION
+from auxtrans.storage.fit_schema import VERSION
 
 folder = Path("stored") / f"format{VERSION}" / "cases"
 folder.mkdir(parents=True)

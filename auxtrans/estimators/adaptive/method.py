@@ -22,7 +22,7 @@ from ..cutting import TARGET
 from ..estimates import Component, Direction, Estimate
 from ..sample import Sample
 from ..setup import ProblemLayout, Setup
-from .auxiliary_index import Index, build_index
+from .auxiliary_weights import Index, build_index
 from .borrowing_weights import Judge, assess_borrowing
 from .directions import Basis, FittedDirection, penalised, relaxed
 from .sparse_rule import shortened_rule

@@ -9,7 +9,7 @@ No linear combination may rest on fewer than ``min_count`` patients:
 2. of the sums in one table, which has two terms' totals and the sums of their products.
 """
 
-from .figures import ExactFigures, exact_figures
+from .computing_the_reply import ExactFigures, exact_figures
 from .outcomes import sendable_levels
 from .site_columns import ROWS_PER_COLUMN
 from .small_groups import Limit

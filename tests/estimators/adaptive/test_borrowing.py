@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
 
 import auxtrans
-from auxtrans.estimators.adaptive.auxiliary_index import build_index
+from auxtrans.estimators.adaptive.auxiliary_weights import build_index
 from auxtrans.estimators.adaptive.relaxed_direction import select_forward
 
 

@@ -12,11 +12,11 @@ from ..estimators import METHODS, Component, Estimate, estimates, methods, negat
 from ..fitting import WITHHELD, Indicator, Record, SiteUse, known_totals, with_shared_counts
 from ..rule import Rule
 from . import version1
-from .json_files import Field, Format, or_null, sparse_vector
 from .rule_schema import read_rule
 from .sharing import SharedRule
 from .version1_dialect import warn_of_corrected_readings
 from .version2 import marked_as_format2, warn_of_old_readings
+from .write_and_read_files import Field, Format, or_null, sparse_vector
 
 VERSION = 3
 FILE = Format(
