@@ -1,9 +1,9 @@
 """The user's tables and files: what each column holds, and which values are doubtful."""
 
+from .atomic_write import as_path, write_atomically
 from .column_types import ColumnType
 from .columns import Column, complex_error, date_error, infinity_error, read_column
 from .containers import as_frame, as_series, shape_of
-from .file_writing import as_path, write_atomically
 from .files import read_file
 from .level_matching import (
     MISSING,

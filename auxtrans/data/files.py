@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..errors import AuxTransError, DataError, listing, warn_of_unused
 from . import file_packages
+from .atomic_write import as_path
 from .file_delimited import split_rows
 from .file_encodings import decode
 from .file_formats import FileFormat, other_format_error, recognise, refuse_other_formats
@@ -20,7 +21,6 @@ from .file_headers import header_matches, table_under_header
 from .file_numbers import Labels, with_numbers
 from .file_packages import StoredTable, import_reader
 from .file_stored_tables import read_stored_table
-from .file_writing import as_path
 from .notes_and_warnings import Remarks
 
 _WORKBOOK_ENGINES = {FileFormat.XLSX: "openpyxl", FileFormat.XLS: "xlrd"}

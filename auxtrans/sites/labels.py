@@ -43,8 +43,8 @@ def expected_labels(plan: Plan) -> dict[str, Sequence[Any]]:
             labels[name] = (1, 2)
     for computed in plan.expressions:
         labels.update({name: column.levels for name, column in computed.types.items()})
-    for name, levels in _categorical_columns(plan.covariates):
-        labels[str(name)] = levels.values
+    for column, levels in _categorical_columns(plan.covariates):
+        labels[str(column)] = levels.values
     if plan.target.name in labels:
         labels[plan.target.name] = plan.target.classes or ()
     for auxiliary, known in zip(plan.auxiliaries, plan.levels, strict=True):

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..validation import parallel_runner
-from .estimator import FirstStep, second_step
 from .patients import Patients
 from .record import Trial
+from .weighted_estimator import FirstStep, second_step
 
 
 @dataclass(frozen=True)

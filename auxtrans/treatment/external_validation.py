@@ -13,8 +13,8 @@ from ..design import Arguments
 from ..errors import DataError, counted
 from . import data_checks
 from .patients import Patients
+from .reading_propensity import read_propensity
 from .record import TreatmentRecord, Trial
-from .trial_propensity import read_propensity
 from .validation import TreatmentValidation
 
 

@@ -18,11 +18,11 @@ from ..rule import Rule
 from ..runtime import resolve_seed, serial_blas
 from . import data_checks
 from .arms import Arms
-from .estimator import FirstStep, SecondStep, first_step, second_step
 from .lasso import LassoFit
 from .reading import TreatmentData, check_registry_has_outcome, read_patients
 from .record import TreatmentRecord, Trial
 from .results import TreatmentRule
+from .weighted_estimator import FirstStep, SecondStep, first_step, second_step
 
 
 def treatment_rule(

@@ -15,7 +15,7 @@ from ..estimators import Scaling, learn_scaling
 from . import data_checks
 from .arms import Arms
 from .patients import Patients
-from .trial_propensity import read_propensity
+from .reading_propensity import read_propensity
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from ..data import Remarks, Sheet
 from ..design import Target
 from ..rule import Rule
 from .arms import Arms
-from .estimator import FirstStep
 from .patients import Patients
+from .weighted_estimator import FirstStep
 
 
 @dataclass(frozen=True)
