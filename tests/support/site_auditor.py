@@ -120,6 +120,7 @@ class Audit:
     weights: set = field(default_factory=set)  # the columns that are summed against the others
     products: set = field(default_factory=set)  # the pairs whose true sum is in a file
     unexplained: int = 0  # figures that are no true sum, beyond those that were declared so
+    is_guessing: bool = False  # no true sum shows how some outcome was read
 
     def add(self, key, values, reads):
         self.columns[key] = values
@@ -205,6 +206,7 @@ def _find_outcomes(audit, plan, rows, given, reply, same_variable):
         ]
         assert readings, f"No reading gives the sum of squares of {names[j]}"
         is_true, outcomes[j] = max(readings, key=likelihood)
+        audit.is_guessing |= not is_true.any() and len(readings) > 1
         # One sum over the observed rows serves all the outcomes that have those rows.
         lacking = tuple(np.flatnonzero(np.isnan(outcomes[j])))
         unexplained.update((lacking or j, k) for k in np.flatnonzero(~is_true))
@@ -214,7 +216,8 @@ def _find_outcomes(audit, plan, rows, given, reply, same_variable):
         for key, part in parts.items():
             audit.add(key, part, [same_variable.get(names[j], names[j])])
             audit.weights.add(key)
-            for k in itertools.compress(reply["columns"], is_true):
+            # A figure of 0 is what independence gives, even where two true parts cancel.
+            for k in itertools.compress(reply["columns"], is_true & ~_agree(figures, 0, size)):
                 audit.products.add(frozenset([key, k]))
     return outcomes, len(unexplained)
 
@@ -265,7 +268,7 @@ def _find_gradient(audit, plan, reply, outcomes, design):
         audit.weights.add(key)
         for k in itertools.compress(reply["columns"], is_true):
             audit.products.add(frozenset([key, k]))
-    return np.count_nonzero(~is_true)
+    return 0 if audit.is_guessing else np.count_nonzero(~is_true)
 
 
 def audit_replies(rounds, given, patients=None, same_variable=None):
