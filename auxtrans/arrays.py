@@ -32,6 +32,11 @@ def rounding_error(*parts: Floats | float) -> float:
     return _RELATIVE_ROUNDING * max(float(np.abs(part).max(initial=0)) for part in parts)
 
 
+def to_digits(value: float, digits: int) -> float:
+    """Round to this many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def is_constant(values: Floats, *parts: Floats | float) -> bool:
     """Tell whether values differ only by rounding. They may be a difference of larger ``parts``."""
     return bool(np.ptp(values) <= rounding_error(values, *parts))

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import to_digits
 from ..rule import counts_in, is_few, stand_in, without_telling_counts
 from .record import Indicator, Record
 
@@ -72,7 +73,7 @@ def _shared_indicators(record: Record) -> Iterator[Indicator]:
             shared = replace(shared, prevalence=np.nan)
         elif count != indicator.count:
             # The exact prevalence is a fraction whose denominator is the count.
-            shared = replace(shared, prevalence=float(f"{indicator.prevalence:.2g}"))
+            shared = replace(shared, prevalence=to_digits(indicator.prevalence, 2))
         totals.append(count)
         earlier.append(indicator)
         yield shared

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, to_digits
 from ..design import Covariates
 from .small_counts import rounded_centre
 from .totals import stand_in
@@ -53,7 +53,7 @@ class ColumnSummary:
         if rows == self.rows:
             return self
         # An indicator's exact standard deviation is a fraction whose denominator is that count.
-        sd = np.array([float(f"{each:.2g}") for each in self.sd])
+        sd = np.array([to_digits(each, 2) for each in self.sd])
         return replace(self, rows=rows, sd=sd)
 
     def take(self, columns: Ints) -> ColumnSummary:

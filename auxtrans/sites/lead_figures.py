@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, to_digits
 from ..estimators import cutting
 from ..rule import rounded_centre
 from ..storage import Field
@@ -26,10 +26,6 @@ _INDICATOR_SCALE = 0.5
 #: A private reply's centres and cuts are rounded to about these shares of a scale.
 _CENTRE_STEP = 0.5
 _CUT_STEP = 0.25
-
-
-def _significant(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def winsorised(values: Floats, min_count: int) -> Floats:
@@ -47,7 +43,7 @@ def _are_enough(values: Floats, min_count: int) -> bool:
 def _rounded_sd(inner: Floats, min_count: int) -> float:
     """Estimate a standard deviation from winsorised values, as if they had been normal."""
     normal = ndtri((np.arange(len(inner)) + 0.5) / len(inner))
-    return _significant(inner.std() / winsorised(normal, min_count).std(), 1)
+    return to_digits(inner.std() / winsorised(normal, min_count).std(), 1)
 
 
 @dataclass(frozen=True)
@@ -70,9 +66,9 @@ class Measurement:
             return None
         is_positive = inner.min() > 0
         return cls(
-            mean=_significant(float(rounded_centre(inner.mean(), inner.std())), 12),
+            mean=to_digits(float(rounded_centre(inner.mean(), inner.std())), 12),
             sd=_rounded_sd(inner, min_count),
-            geometric_mean=_significant(np.exp(np.log(inner).mean()), 2) if is_positive else None,
+            geometric_mean=to_digits(np.exp(np.log(inner).mean()), 2) if is_positive else None,
             is_signed=bool(inner.min() < 0),
         )
 
@@ -161,7 +157,7 @@ class Bounds:
         step = _CENTRE_STEP * scale
         centre = np.round(inner[:, kept].mean(axis=0) / step) * step + 0.0
         lengths = np.linalg.norm((inner[:, kept] - centre) / scale, axis=1)
-        radius = _significant(max(np.percentile(lengths, _RADIUS_CENTILE), 1), 2)
+        radius = to_digits(max(np.percentile(lengths, _RADIUS_CENTILE), 1), 2)
         return cls(columns[kept], centre, scale, radius, tuple(outcomes))
 
     def content(self) -> dict[str, Any]:

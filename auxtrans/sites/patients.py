@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from scipy.special import pdtrc
 from ..arrays import Floats, Ints, Mask
 from ..data import Remarks, Table, fold, label_of
 from ..errors import DataError, OptionError, counted, suggestion
+from ..rule import count_patients
 
 _PATIENT_COLUMN = re.compile(
     r"(patient|pat|pt|u?subj(ect)?|participant|person|record|study|nhs)[\W_]*(id|no|nr|num(ber)?)"
@@ -57,7 +59,7 @@ class SitePatients:
 
     def count(self, rows: Mask) -> int:
         """Count the patients who have any of these rows."""
-        return len(np.unique(self.codes[rows])) if self.repeat else int(np.count_nonzero(rows))
+        return count_patients(rows, self.codes if self.repeat else None)
 
     def totals(self, values: Floats) -> Floats:
         """Add up each patient's rows."""
@@ -110,10 +112,10 @@ def _pairs_by_chance(columns: Sequence[Ints], equal_pairs: float) -> float:
     ``m c / (1 - c)`` agree in that one too. Dummies never differ in just one, so the estimate is at
     least what independent columns would give. ``equal_pairs`` is how many pairs do agree in all.
     """
-    all_pairs = len(columns[0]) ** 2 / 2
-    agreement = np.array([_equal_pairs(codes) + 1 for codes in columns]) / (all_pairs + 2)
     if len(columns) < 2:
         return np.inf
+    all_pairs = len(columns[0]) ** 2 / 2
+    agreement = np.array([_equal_pairs(codes) + 1 for codes in columns]) / (all_pairs + 2)
     estimates = [all_pairs * agreement.prod()]
     for k in np.argsort(agreement)[:_COLUMNS_TRIED]:
         others = [*columns[:k], *columns[k + 1 :]]
@@ -158,7 +160,7 @@ def _repeats_beyond_chance(table: Table, names: Sequence[str]) -> SitePatients |
 
 def _noticed_patients(table: Table, covariates: Sequence[str]) -> tuple[SitePatients, str] | None:
     """Look for signs that patients have several rows, and say what they are."""
-    single = [name for name in table.names if table.names.count(name) == 1]
+    single = [name for name, count in Counter(table.names).items() if count == 1]
     for name in filter(_PATIENT_COLUMN.fullmatch, single):
         codes = _identifier_codes(table.column(name))
         patients = SitePatients.of(np.where(codes < 0, -1 - np.arange(len(codes)), codes))

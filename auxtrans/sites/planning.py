@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, as_dense
+from ..arrays import Floats, Ints, as_dense, to_digits
 from ..data import Column, Remarks, Sheet, column_types, level_counts, match_levels, parse_number
 from ..design import Cohort, Dataset, Reading, Variable, formula_context, readers
 from ..errors import DataError, OptionError, check_count
@@ -104,7 +104,7 @@ def _rounded_moments(data: Dataset, scaling: Scaling, min_count: int) -> tuple[F
         if any(factor in covariates.levels or factor in covariates.binary for factor in term):
             shown[span] = False
     mean = rounded_centre(scaling.mean, scaling.scale)
-    sd = np.array([float(f"{scale:.1g}") for scale in scaling.scale])
+    sd = np.array([to_digits(scale, 1) for scale in scaling.scale])
     return np.where(shown, mean, np.nan), np.where(shown, sd, np.nan)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, to_digits
 from ..storage import Field, Format
 from .derivatives import Derivatives
 from .plans import MOST_COLUMNS
@@ -33,7 +33,7 @@ def _rounded(values: Floats) -> list[Any]:
     """Round to ten significant digits, as nested lists."""
     if values.ndim > 1:
         return [_rounded(row) for row in values]
-    return [float(f"{value:.10g}") for value in values]
+    return [to_digits(value, 10) for value in values]
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
+from ...rule import distinct_counts
 from .relatives import Relatives
 from .small_groups import Limit, orthonormal_basis, unit_length
 from .tables import Columns, Pair
@@ -33,18 +34,16 @@ def _small_cells(row_cell: Ints, column_cell: Ints, limit: Limit) -> Mask:
 
     Where a row is small too, to say which of its cells is small could tell the count.
     """
-
-    def patients_in(cell: Ints, size: int) -> Ints:
-        distinct = np.unique(cell * limit.patients.size + limit.patients.codes)
-        return np.bincount(distinct // limit.patients.size, minlength=size)
-
+    patients = limit.patients.codes
     height = row_cell.max() + 1
     width = column_cell.max() + 1
     large = 2 * limit.min_count - 1
     in_large = np.outer(
-        patients_in(row_cell, height) >= large, patients_in(column_cell, width) >= large
+        distinct_counts(row_cell, height, patients) >= large,
+        distinct_counts(column_cell, width, patients) >= large,
     )
-    is_small = patients_in(row_cell * width + column_cell, height * width) < limit.min_count
+    cell = row_cell * width + column_cell
+    is_small = distinct_counts(cell, height * width, patients) < limit.min_count
     return is_small & in_large.ravel()
 
 

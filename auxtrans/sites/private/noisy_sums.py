@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Ints, Mask, to_digits
 from ...storage import Field
 from ..lead_figures import Bounds, OutcomeCuts
 from ..patients import SitePatients
@@ -135,7 +135,7 @@ class NoisySums:
 
     def content(self) -> dict[str, Any]:
         """Return what a reply's file holds."""
-        sums = {kind: [float(f"{v:.6g}") for v in self.sums[kind]] for kind in BUDGET}
+        sums = {kind: [to_digits(v, 6) for v in self.sums[kind]] for kind in BUDGET}
         return {"epsilon": self.epsilon, "delta": self.delta, "noise_sd": self.sds, "sums": sums}
 
     @classmethod
