@@ -224,16 +224,17 @@ def test_a_measurement_that_nearly_repeats_another_is_withheld_outside_the_worki
     assert sites.reply(plan, rows, "Leeds").withheld == {"alike": (second,)}
 
 
-@pytest.mark.parametrize("centre", [0, 0.5])
-def test_a_ready_made_product_is_guarded_like_an_interaction(centre):
+@pytest.mark.parametrize(("centre", "share"), [(0, 0), (0.5, 0), (0, 0.5), (0.5, 0.54)])
+def test_a_ready_made_product_is_guarded_like_an_interaction(centre, share):
     def prepared(rows):
-        return rows.assign(product=(rows.x0 - centre) * rows.smoker)
+        return rows.assign(product=(rows.x0 - centre) * (rows.smoker - share))
 
     rows = prepared(hospital(300, 1))
     events = rows.index[(rows.smoker == 0) & (rows.early == 1)]
     rows.loc[events[1:], "early"] = 0
     plan = sites.plan("y ~ x0 + smoker + product | early", prepared(hospital(120, 0, target=True)))
-    association = sites.reply(plan, rows, "Leeds").figures.association[1]
+    reply = sites.reply(plan, rows.assign(who=rows.index), "Leeds", id="who")
+    association = reply.figures.association[1]
     truth = (rows.early - rows.early.mean()) @ rows[["x0", "smoker", "product"]]
     assert np.isclose(association, truth).tolist() == [True, False, False]
 

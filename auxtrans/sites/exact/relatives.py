@@ -27,7 +27,7 @@ _MANY = 3
 #: A measurement with fewer distinct values may agree with another by chance.
 _FEWEST_DISTINCT = 8
 #: A correlation this near 1 is 1, but for the rounding of typed values.
-_ROUNDING = 1e-6
+_ROUNDING = 1e-3
 
 
 def _empty_cell_expectations(indicators: Floats, min_count: int) -> Floats:
@@ -123,14 +123,30 @@ def _agrees_in_part(x: Floats, column: int) -> Mask:
     return is_equal | is_multiple
 
 
-def linked_measurements(measurements: Mapping[Sources, Floats]) -> dict[Sources, Sources]:
+def _agree_on_a_side(x: Floats, indicators: Floats) -> Mask:
+    """Mark the pairs of measurements that are multiples on one side of some indicator.
+
+    That finds a ready-made product however its factors were centred or coded.
+    """
+    related = np.zeros((x.shape[1], x.shape[1]), bool)
+    for indicator in indicators.T:
+        for side in (x[indicator == 0], x[indicator != 0]):
+            if len(side) >= _FEWEST_DISTINCT:
+                centred = unit_length(side - side.mean(axis=0))
+                related |= np.abs(centred.T @ centred) > 1 - _ROUNDING
+    return related
+
+
+def linked_measurements(
+    measurements: Mapping[Sources, Floats], indicators: Floats
+) -> dict[Sources, Sources]:
     """For each measurement, gather the sources of those that it repeats, or that repeat it."""
     if not measurements:
         return {}
     sources = list(measurements)
     x = np.transpose(list(measurements.values()))
     related = np.array([_agrees_in_part(x, column) for column in range(len(sources))])
-    related |= related.T
+    related |= related.T | _agree_on_a_side(x, indicators)
     np.fill_diagonal(related, False)
     return {
         own: own.union(*itertools.compress(sources, others))

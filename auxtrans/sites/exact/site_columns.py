@@ -98,7 +98,8 @@ def _covariate_links(
         elif columns.discrete[k] and readers[sources] == 1 and len(indicators) < _MOST_LINKED:
             indicators[sources] = 1.0 * (columns.values[:, k] != 0)
     min_count = columns.limit.min_count
-    return linked_indicators(indicators, min_count) | linked_measurements(measurements)
+    two_valued = columns.values[:, positions[columns.discrete[positions]][:_MOST_LINKED]]
+    return linked_indicators(indicators, min_count) | linked_measurements(measurements, two_valued)
 
 
 def hessian_room(limit: Limit) -> int:
