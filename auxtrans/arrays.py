@@ -95,3 +95,8 @@ def is_present(y: Floats) -> Mask:
     if y.ndim == 1:
         return ~missing
     return np.asarray(~missing.any(axis=1))
+
+
+def totals_by(codes: Ints, values: Floats, count: int) -> Floats:
+    """Sum the rows of a matrix that have each of ``count`` codes."""
+    return np.column_stack([np.bincount(codes, column, count) for column in values.T])

@@ -259,7 +259,11 @@ class AuxTransferRegressor(RegressorMixin, _Estimator):
         self, X: Any, y: Any, aux: Any = None, sample_weight: Any = None, groups: Any = None
     ) -> AuxTransferRegressor:
         """Fit the rule; the arguments are as in :meth:`AuxTransferClassifier.fit`."""
-        families = [name for name, family in FAMILIES.items() if not family.has_classes]
+        families = [
+            name
+            for name, family in FAMILIES.items()
+            if family.has_intercept and not family.has_classes
+        ]
         check_choice("family", self.family, families)
         name = getattr(y, "name", None)
         _refuse_dates(X=X, y=y, sample_weight=sample_weight)

@@ -35,7 +35,10 @@ class AuxTransfer:
     Each half of the rows does both steps, the other half picks :math:`k`, and the two rules
     :math:`\delta + \gamma \hat w` are averaged. For a measurement or a count, the target is cut
     at its quartiles for the pool, and the second step has the loss :math:`(y - s)^2/2` or
-    :math:`e^s - ys` of the score :math:`s`. With ``l1_ratio`` :math:`a`, each :math:`\|b\|_1`
+    :math:`e^s - ys` of the score :math:`s`. An ordered target has the proportional-odds loss
+    there, and a time to an event the negative log partial likelihood,
+    :math:`-\frac1n \sum_i d_i \{s_i - \log \sum_{j: t_j \ge t_i} e^{s_j}\}`.
+    With ``l1_ratio`` :math:`a`, each :math:`\|b\|_1`
     becomes :math:`a \|b\|_1 + (1 - a) \|b\|_2^2 / 2`.
 
     Most users start from :func:`fit` or :meth:`from_formula`.
@@ -43,7 +46,8 @@ class AuxTransfer:
     Parameters
     ----------
     endog : array_like
-        The target. A missing value makes a source-only row.
+        The target. A missing value makes a source-only row. With ``family="cox"`` it has two
+        columns, the time and the status.
     exog : DataFrame, ndarray or scipy.sparse matrix
         The covariates. No constant column is needed. Unnamed columns are ``x1``, ``x2``, ...
     aux : array_like or DataFrame, optional
@@ -90,13 +94,14 @@ class AuxTransfer:
         Parameters
         ----------
         formula : str
-            ``.`` stands for every column that no outcome and no option uses.
+            ``.`` stands for every column that no outcome, option, stratum or offset uses.
         data : DataFrame
             A pandas or polars frame. Rows with no target are source-only rows.
         source : DataFrame, optional
             More source-only rows, with the covariates and at least one auxiliary.
-        family : {"binomial", "gaussian", "poisson"}
-            The target has two classes, is a measurement, or is a count.
+        family : {"binomial", "gaussian", "poisson", "ordinal", "cox"}
+            The target has two classes, is a measurement, is a count, has ordered levels, or is a
+            censored time. A target ``Surv(time, event)`` selects the last by itself.
         offset : str, float or array_like, optional
             A known part of the target's score: a column, an expression such as
             ``"np.log(years)"``, a number for each row, or one for all.
@@ -114,7 +119,8 @@ class AuxTransfer:
             Impute, and add an indicator for each numeric covariate that has missing values.
         positive : optional
             The target's positive class. By default True, the larger number, the last category
-            or the later string.
+            or the later string. For ``Surv``, the status that is the event; any other causes
+            compete with it, in Fine and Gray's model.
         context : dict, optional
             Functions and constants that the formula uses. By default, the caller's own.
         max_design_gb : float

@@ -141,6 +141,7 @@ def _make_sample(data: Dataset, family: Family) -> Sample:
         weights=np.ones(rows) if data.weights is None else data.weights,
         offset=np.zeros(rows) if data.offset is None else np.nan_to_num(data.offset),
         groups=data.groups,
+        auxiliary_times=data.aux_times,
     )
 
 

@@ -12,6 +12,7 @@ from .outcomes import Target, Variable, expressions_of
 from .reading_options import Reading
 from .row_arguments import Arguments, formula_context
 from .size_limit import DEFAULT_MAX_GB, SizeLimit
+from .strata import Strata
 from .tables import covariate_table
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Levels",
     "Reading",
     "SizeLimit",
+    "Strata",
     "Target",
     "Variable",
     "covariate_table",

@@ -9,15 +9,23 @@ import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, is_present
 from ..data import Column, Remarks, Sheet, row_values
-from ..errors import DataError, FormulaError, counted
-from ..families import FAMILIES
-from ..formula import Code, Factor, Formula, label
+from ..errors import DataError, FormulaError, OptionError, counted
+from ..families import FAMILIES, Classes
+from ..formula import Code, Factor, Formula, Outcome, Special, label
 from .covariates import Covariates, Design
 from .dataset import Dataset
 from .inputs import describe_missing
 from .learning_covariates import learn_covariates
-from .outcomes import Target, Variable, is_missing_in_any, read_auxiliary
+from .outcomes import (
+    Auxiliary,
+    Target,
+    Variable,
+    is_missing_in_any,
+    read_auxiliary,
+    read_auxiliary_time,
+)
 from .reading_options import Reading
+from .strata import Strata
 
 
 @dataclass(frozen=True)
@@ -26,18 +34,19 @@ class _OutcomeColumns:
 
     target_variable: Variable
     target: list[Column]
-    auxiliaries: list[Column]
+    auxiliaries: list[list[Column]]  #: each is one column, or a time and a status
 
     def take(self, rows: Ints) -> _OutcomeColumns:
         """Keep some rows."""
         target = [column.take(rows) for column in self.target]
-        auxiliaries = [column.take(rows) for column in self.auxiliaries]
+        auxiliaries = [[column.take(rows) for column in each] for each in self.auxiliaries]
         return _OutcomeColumns(self.target_variable, target, auxiliaries)
 
     def all_missing(self) -> Mask:
         """Mark the rows that have neither the target nor any auxiliary."""
-        missing = [column.is_missing for column in self.auxiliaries]
-        return np.all([is_missing_in_any(self.target), *missing], axis=0)
+        return np.all(
+            [is_missing_in_any(each) for each in (self.target, *self.auxiliaries)], axis=0
+        )
 
 
 @dataclass(frozen=True)
@@ -54,16 +63,38 @@ class Cohort:
     weights: pd.Series | None = None
     groups: Ints | None = None
     offset: Factor | Column | None = None
-    #: The target and the auxiliaries, if they were given separately from the table.
+    #: The target's columns and then the auxiliaries, if they were given apart from the table.
     outcomes: tuple[Column, ...] | None = None
     source_has_target: bool = False
+    #: The target's classes, once they are known from all the rows.
+    classes: Classes = None
 
     def predicting(self, target: Target) -> Cohort:
-        """Fix the positive class, so that a part of the rows cannot choose another."""
-        return replace(self, reading=replace(self.reading, positive=target.positive))
+        """Fix the target's classes, so that a part of the rows cannot choose others."""
+        return replace(self, classes=target.classes)
 
-    def variable(self, factor: Factor, sheet: Sheet, remarks: Remarks, probe: bool) -> Variable:
-        """Learn an outcome or an offset from these rows."""
+    def require_plain_outcomes(self, subject: str) -> None:
+        """Refuse times to an event, ordered targets and offsets, for a fit that has none."""
+        formula = self.formula
+        outcomes = (formula.target, *formula.auxiliaries)
+        if times := [label(each) for each in outcomes if isinstance(each, Special)]:
+            raise FormulaError(
+                f"{subject} cannot take a time to an event, such as {times[0]}. Use whether the "
+                "event had happened by a fixed time, among the patients for whom that is known."
+            )
+        if not FAMILIES[self.reading.family].has_intercept:
+            raise OptionError(
+                f"{subject} cannot take family={self.reading.family!r}. Cut the target in two, or "
+                "use family='gaussian'."
+            )
+        if formula.offset is not None:
+            raise FormulaError(f"{subject} cannot take an offset(). Make it a covariate.")
+
+    def variable(self, factor: Outcome, sheet: Sheet, remarks: Remarks, probe: bool) -> Variable:
+        """Learn an outcome, a stratum or an offset from these rows."""
+        if isinstance(factor, Special):
+            parts = tuple(self.variable(part, sheet, remarks, probe) for part in factor.parts)
+            return Variable(factor.text, None, all(part.replayable for part in parts), parts)
         expression = self.formula.expressions[factor] if isinstance(factor, Code) else None
         limit = self.reading.limit(sheet)
         return Variable.learn(label(factor), expression, sheet, limit, remarks, probe)
@@ -76,6 +107,9 @@ class Cohort:
         outcomes = self._read_outcomes(sheet, remarks)
         weights = self._read_weights(rows, remarks)
         eligible = _eligible_rows(outcomes, weights, remarks)
+        strata = self._read_strata(sheet, remarks)
+        if strata is not None:
+            eligible = self._with_a_stratum(strata, sheet, outcomes, eligible, remarks)
         covariates, design = self._learn_covariates(sheet.take(eligible), remarks)
 
         used = eligible[design.rows]
@@ -83,18 +117,21 @@ class Cohort:
         outcomes = outcomes.take(used)
         target = self._learn_target(outcomes, remarks)
         y = target.values(outcomes.target)
+        if strata is not None:
+            strata, codes = strata.learned(sheet, is_present(y), remarks)
+            y = target.family.with_strata(y, codes)
         swept = covariates.columns_from(self.formula.swept)
         target.family.check_leaks(target.name, y, design.x, swept, remarks)
-        auxiliaries = [read_auxiliary(column, sheet, remarks) for column in outcomes.auxiliaries]
+        auxiliaries, aux, aux_times = self._read_auxiliaries(outcomes, sheet, remarks)
         offset_variable, offset = self._read_offset(sheet, y, remarks)
         return Dataset(
             covariates=covariates,
             target=target,
-            auxiliaries=tuple(auxiliary for auxiliary, _ in auxiliaries),
+            auxiliaries=auxiliaries,
             offset_variable=offset_variable,
             x=design.x,
             y=y,
-            aux=np.reshape([values for _, values in auxiliaries], (-1, len(y))),
+            aux=aux,
             offset=offset,
             weights=None if weights is None else weights[used],
             groups=None if self.groups is None else self.groups[sheet.rows],
@@ -103,6 +140,8 @@ class Cohort:
             missing_counts=design.missing_counts,
             dropped=len(rows) - len(used),
             notes=remarks.notes,
+            strata=strata,
+            aux_times=aux_times,
         )
 
     def _read_outcomes(self, sheet: Sheet, remarks: Remarks) -> _OutcomeColumns:
@@ -112,20 +151,73 @@ class Cohort:
         """
         column_count = FAMILIES[self.reading.family].columns
         if self.outcomes is not None:
-            given_target, *given_auxiliaries = (column.take(sheet.rows) for column in self.outcomes)
-            variable = Variable(given_target.name)
-            variable.require_columns(1, column_count)
-            return _OutcomeColumns(variable, [given_target], given_auxiliaries)
+            given = [column.take(sheet.rows) for column in self.outcomes]
+            target = given[:column_count]
+            parts = tuple(Variable(column.name) for column in target) if column_count > 1 else ()
+            variable = Variable(label(self.formula.target), parts=parts)
+            return _OutcomeColumns(variable, target, [[each] for each in given[column_count:]])
         variable = self.variable(self.formula.target, sheet, remarks, probe=True)
         auxiliary_variables = [
             self.variable(factor, sheet, remarks, probe=False)
             for factor in self.formula.auxiliaries
         ]
         target = variable.read_columns(sheet, remarks, column_count)
-        auxiliaries = [each.read(sheet, remarks) for each in auxiliary_variables]
+        auxiliaries = [
+            each.read_columns(sheet, remarks, 2 if each.parts else 1)
+            for each in auxiliary_variables
+        ]
         if not self.source_has_target:
             target = [replace(each, values=each.values.mask(sheet.in_source)) for each in target]
         return _OutcomeColumns(variable, target, auxiliaries)
+
+    def _read_auxiliaries(
+        self, outcomes: _OutcomeColumns, sheet: Sheet, remarks: Remarks
+    ) -> tuple[tuple[Auxiliary, ...], Floats, dict[int, Floats]]:
+        """Return the auxiliaries, their values, and by position those that are event times."""
+        auxiliaries = []
+        values = np.empty((len(outcomes.auxiliaries), len(sheet)))
+        times = {}
+        for k, columns in enumerate(outcomes.auxiliaries):
+            if len(columns) == 1:
+                auxiliary, values[k] = read_auxiliary(columns[0], sheet, remarks)
+            else:
+                auxiliary = Auxiliary(label(self.formula.auxiliaries[k]))
+                values[k], y = read_auxiliary_time(auxiliary.name, columns, remarks)
+                if y is not None:
+                    times[k] = y
+            auxiliaries.append(auxiliary)
+        return tuple(auxiliaries), values, times
+
+    def _replayable(self, role: str, factor: Factor, sheet: Sheet, remarks: Remarks) -> Variable:
+        """Learn an offset or a stratum, which a new row must be able to have on its own."""
+        variable = self.variable(factor, sheet, remarks, probe=True)
+        if not variable.replayable:
+            raise FormulaError(
+                f"A row's {role} {variable.name} depends on the other rows. Compute it as a column."
+            )
+        return variable
+
+    def _read_strata(self, sheet: Sheet, remarks: Remarks) -> Strata | None:
+        variables = [
+            self._replayable("stratum", each, sheet, remarks) for each in self.formula.strata
+        ]
+        return Strata(tuple(variables), self.reading.on_missing == "impute") if variables else None
+
+    def _with_a_stratum(
+        self, strata: Strata, sheet: Sheet, outcomes: _OutcomeColumns, rows: Ints, remarks: Remarks
+    ) -> Ints:
+        """Leave out of some rows those that have a target and no stratum."""
+        lacking = (strata.lacks_label(sheet, remarks) & ~is_missing_in_any(outcomes.target))[rows]
+        if not lacking.any():
+            return rows
+        count = counted(int(lacking.sum()), "row")
+        if self.reading.on_missing == "raise" or lacking.all():
+            raise DataError(
+                f"The stratum {strata.name!r} is missing in {count}. Fill it, or pass "
+                "missing='impute' to make those rows a stratum of their own."
+            )
+        remarks.note(f"Dropped {count} for missing values in the stratum {strata.name!r}.")
+        return rows[~lacking]
 
     def _read_weights(self, rows: Ints, remarks: Remarks) -> Floats | None:
         if self.weights is None or not len(rows):
@@ -146,8 +238,11 @@ class Cohort:
 
     def _learn_target(self, outcomes: _OutcomeColumns, remarks: Remarks) -> Target:
         family = FAMILIES[self.reading.family]
-        classes = family.learn_classes(outcomes.target, self.reading.positive, remarks)
-        return Target(outcomes.target_variable, family, classes)
+        if self.classes is None:
+            classes = family.learn_classes(outcomes.target, self.reading.positive, remarks)
+        else:
+            classes = family.classes_again(outcomes.target, self.classes, remarks)
+        return Target(outcomes.target_variable, family.for_classes(classes), classes)
 
     def _read_offset(
         self, sheet: Sheet, y: Floats, remarks: Remarks
@@ -159,12 +254,7 @@ class Cohort:
             variable = Variable("offset", replayable=False)
             values = self.offset.take(sheet.rows).numbers()
         else:
-            variable = self.variable(self.offset, sheet, remarks, probe=True)
-            if not variable.replayable:
-                raise FormulaError(
-                    f"A row's offset {variable.name} depends on the other rows. Compute it as a "
-                    "column."
-                )
+            variable = self._replayable("offset", self.offset, sheet, remarks)
             values = variable.read(sheet, remarks).numbers()
         missing_count = int((np.isnan(values) & is_present(y)).sum())
         if missing_count:

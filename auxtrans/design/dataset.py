@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from ..arrays import Floats, Ints, Mask, Matrix, is_present, take_rows
 from .covariates import Covariates
 from .outcomes import Auxiliary, Target, Variable
+from .strata import Strata
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ class Dataset:
     missing_counts: dict[str, int]
     dropped: int  #: how many of the chosen rows could not be used
     notes: tuple[str, ...]
+    strata: Strata | None = None
+    #: By their positions, the auxiliaries that are times to an event, as the Cox family's ``y``.
+    #: ``aux`` has their normal scores.
+    aux_times: dict[int, Floats] = field(default_factory=dict)
 
     @property
     def has_target(self) -> Mask:
@@ -45,6 +50,7 @@ class Dataset:
             x=take_rows(self.x, rows),
             y=self.y[rows],
             aux=self.aux[:, rows],
+            aux_times={k: y[rows] for k, y in self.aux_times.items()},
             offset=None if self.offset is None else self.offset[rows],
             weights=None if self.weights is None else self.weights[rows],
             groups=None if self.groups is None else self.groups[rows],
@@ -53,5 +59,5 @@ class Dataset:
 
     def without_auxiliaries(self) -> Dataset:
         """Keep the target alone, and the rows that have it."""
-        target_alone = replace(self, auxiliaries=(), aux=self.aux[:0])
+        target_alone = replace(self, auxiliaries=(), aux=self.aux[:0], aux_times={})
         return target_alone.take(np.flatnonzero(self.has_target))

@@ -10,10 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Mask
-from ..data import Column, Remarks, Sheet, column_types, plausibility, read_column, row_values
+from ..arrays import Floats, Ints, Mask, is_present
+from ..data import (
+    Column,
+    Remarks,
+    Sheet,
+    column_types,
+    plausibility,
+    read_column,
+    row_values,
+    shape_of,
+)
 from ..errors import DataError, FormulaError, counted, listing, worded
-from ..families import Classes, Family
+from ..families import COX, Classes, Family
 from ..formula import Coded, Computed, Expression, Numeric
 from .covariates import Covariates
 from .factors import match_stated_levels
@@ -54,11 +63,15 @@ def _inputs(
 
 @dataclass(frozen=True)
 class Variable:
-    """One value for each row: a column, or an expression with what it learned in training."""
+    """One value for each row: a column, or an expression with what it learned in training.
+
+    ``Surv(time, status)`` has two, and holds them as its ``parts``.
+    """
 
     name: str
     computed: Computed | None = None
     replayable: bool = True  #: False if a row's value depends on the other rows
+    parts: tuple[Variable, ...] = ()
 
     @classmethod
     def learn(
@@ -85,6 +98,8 @@ class Variable:
     @property
     def columns(self) -> tuple[str, ...]:
         """List the columns that it reads."""
+        if self.parts:
+            return tuple(dict.fromkeys(name for part in self.parts for name in part.columns))
         return (self.name,) if self.computed is None else self.computed.expression.columns
 
     def typed(self, sheet: Sheet, remarks: Remarks) -> Variable:
@@ -99,6 +114,11 @@ class Variable:
 
     def read_columns(self, sheet: Sheet, remarks: Remarks, count: int) -> list[Column]:
         """Take the column, or compute ``count`` of them in the rows that have every input."""
+        if self.parts:
+            self.require_columns(2, count)
+            time, *status = (part.read(sheet, remarks) for part in self.parts)
+            all_events = Column(self.name, pd.Series(np.ones(len(sheet))))
+            return [time, *(status or [all_events])]
         if self.computed is None:
             self.require_columns(1, count)
             return [sheet.column(self.name)]
@@ -143,13 +163,14 @@ class Variable:
             )
         raise FormulaError(
             f"The target {self.name} has {counted(actual, 'column')}, and its family needs "
-            f"{count}. Write it as an expression that gives them all, or choose another family."
+            f"{count}. Write it as Surv(time, event), or choose another family."
         )
 
 
 def expressions_of(covariates: Covariates, variables: Iterable[Variable | None]) -> list[Computed]:
     """List the expressions of a design, and of some outcomes or offsets."""
-    of_variables = [each.computed for each in variables if each and each.computed]
+    single = [part for each in variables if each for part in each.parts or [each]]
+    of_variables = [each.computed for each in single if each.computed]
     return [*covariates.computed.values(), *of_variables]
 
 
@@ -158,9 +179,27 @@ def is_missing_in_any(columns: Sequence[Column]) -> Mask:
     return np.any([column.is_missing for column in columns], axis=0)
 
 
+def split_endog(endog: Any, count: int) -> list[Any]:
+    """Take apart a target that was passed as a vector, or as a table of ``count`` columns."""
+    if count == 1:
+        return [endog]
+    if shape_of(endog)[1:] != (count,):
+        raise DataError(
+            f"endog must have {count} columns, such as a time and then a status; it has the shape "
+            f"{shape_of(endog)}. Pass them together, as data[['time', 'event']]."
+        )
+    if isinstance(endog, pd.DataFrame):
+        return [column for _, column in endog.items()]
+    return list(np.asarray(endog).T)
+
+
 @dataclass(frozen=True)
 class Target:
-    """What is predicted. ``classes`` are the user's negative and positive labels, if it has two."""
+    """What is predicted, and the user's labels for its values, if it has any.
+
+    Those ``classes`` are the negative and the positive one; the levels of a scale; or censoring,
+    the event and any competing causes.
+    """
 
     variable: Variable
     family: Family
@@ -173,7 +212,7 @@ class Target:
 
     @property
     def positive(self) -> Any:
-        """The value of ``positive=`` that gives these classes again."""
+        """The value of ``positive=`` that gives two classes again."""
         return self.classes[1] if self.classes else None
 
     def values(self, columns: Sequence[Column]) -> Floats:
@@ -186,7 +225,7 @@ class Target:
 
     def read_given(self, endog: Any, index: pd.Index) -> Floats:
         """Read a target that was passed separately from its rows."""
-        parts = [endog] if self.family.columns == 1 else np.transpose(endog)
+        parts = split_endog(endog, self.family.columns)
         columns = []
         for part in parts:
             values = row_values.per_row("endog", part, index)
@@ -218,8 +257,29 @@ def read_auxiliary(column: Column, sheet: Sheet, remarks: Remarks) -> tuple[Auxi
     if not levels and not np.isnan(values).all():
         plausibility.warn_of_missing_codes([name], values[:, None], remarks)
     elif len(levels) < 2:
-        message = f"The auxiliary {name} is constant or empty, so it was set aside."
-        remarks.note(message, "constant auxiliary", name)
-        remarks.warn(f"{message} Check its coding, or leave it out.", "constant auxiliary", name)
+        _set_aside(name, "is constant or empty", remarks)
         values = np.full(len(values), np.nan)
     return Auxiliary(name, levels), values
+
+
+def read_auxiliary_time(
+    name: str, columns: Sequence[Column], remarks: Remarks
+) -> tuple[Floats, Floats | None]:
+    """Read ``Surv(time, status)`` as normal scores, and as the Cox family's ``y``.
+
+    With no event it tells nothing, so the scores are all NaN and there is no ``y``.
+    """
+    y = COX.read_auxiliary(columns, remarks)
+    seen = is_present(y)
+    scores = np.full(len(y), np.nan)
+    if not seen.any() or np.ptp(COX.distinguishing(y[seen])) == 0:
+        _set_aside(name, "has no events that tell patients apart", remarks)
+        return scores, None
+    scores[seen] = COX.per_offset(y[seen], np.zeros(seen.sum()))
+    return scores, y
+
+
+def _set_aside(name: str, reason: str, remarks: Remarks) -> None:
+    message = f"The auxiliary {name} {reason}, so it was set aside."
+    remarks.note(message, "constant auxiliary", name)
+    remarks.warn(f"{message} Check its coding, or leave it out.", "constant auxiliary", name)

@@ -20,9 +20,11 @@ from ..data import (
     row_values,
     shape_of,
 )
-from ..errors import DataError, FormulaError, listing
-from ..formula import Code, Expression, Factor, Formula, parse
+from ..errors import DataError, FormulaError, OptionError, listing
+from ..families import FAMILIES
+from ..formula import Code, Expression, Factor, Formula, Special, parse
 from .cohort import Cohort
+from .outcomes import split_endog
 from .reading_options import Reading
 from .row_arguments import Arguments
 from .tables import covariate_table
@@ -109,6 +111,15 @@ def from_tables(
         table.require(columns, formula.outcome_columns)
     if offset.expressions:
         formula = replace(formula, expressions={**formula.expressions, **offset.expressions})
+    if formula.offset is not None:
+        if offset.value is not None:
+            raise OptionError(
+                "The formula has an offset(), and offset= is given too. Keep one, or add them up "
+                "in it."
+            )
+        offset = _Offset(formula.offset)
+    if isinstance(formula.target, Special):
+        reading = reading.for_event_times(formula.target.text)
     return _cohort(formula, sheet, reading, offset, arguments)
 
 
@@ -142,8 +153,11 @@ def from_formula(
 def from_arrays(endog: Any, exog: Any, aux: Any, reading: Reading, remarks: Remarks) -> Cohort:
     """Read the target, the covariates and the auxiliaries from separate containers."""
     table = _indexed_table(endog, exog, aux)
-    outcomes = _named_outcomes(endog, aux, table)
-    target, *auxiliaries = (name for name, _ in outcomes)
+    width = FAMILIES[reading.family].columns
+    outcomes = _named_outcomes(split_endog(endog, width), aux, table)
+    outcome_names = [name for name, _ in outcomes]
+    target = outcome_names[0] if width == 1 else Special("Surv", tuple(outcome_names[:width]))
+    auxiliaries = outcome_names[width:]
     arguments = Arguments([table], remarks, {})
     offset = _read_offset(reading.offset, arguments)
     reserved = _columns_of_options(reading, offset, arguments)
@@ -169,11 +183,14 @@ def _indexed_table(endog: Any, exog: Any, aux: Any) -> Table:
     return table
 
 
-def _named_outcomes(endog: Any, aux: Any, table: Table) -> list[tuple[str, pd.Series]]:
-    """Name the target and then each auxiliary, and match their values to the table's rows."""
+def _named_outcomes(endog: list[Any], aux: Any, table: Table) -> list[tuple[str, pd.Series]]:
+    """Name the target's columns and then each auxiliary, and match them to the table's rows."""
     auxiliaries = _named_auxiliaries(aux)
-    target_name = str(getattr(endog, "name", None) or "y")
-    outcomes = [(target_name, row_values.per_row("endog", endog, table.index))]
+    default_names = ["y"] if len(endog) == 1 else ["time", "event"]
+    outcomes = []
+    for values, default in zip(endog, default_names, strict=True):
+        name = str(getattr(values, "name", None) or default)
+        outcomes.append((name, row_values.per_row("endog", values, table.index)))
     for name, values in auxiliaries:
         outcomes.append((name, row_values.per_row("aux", values, table.index)))
     for name, values in outcomes:

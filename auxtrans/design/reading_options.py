@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..data import Sheet
 from ..errors import OptionError, check_choice, check_flag
-from ..families import FAMILIES
+from ..families import COX, FAMILIES
 from .size_limit import DEFAULT_MAX_GB, SizeLimit, size_limit
 
 
@@ -39,6 +39,15 @@ class Reading:
                 "flag_missing=True imputes the missing values, so leave out missing='raise'."
             )
         FAMILIES[self.family].check_positive(self.positive)
+
+    def for_event_times(self, target: str) -> Reading:
+        """Select the Cox model, as ``Surv()`` does. The default family gives way to it."""
+        if self.family not in (Reading.family, COX.name):
+            raise OptionError(
+                f"The target {target} is a time to an event, which family={self.family!r} does not "
+                "fit. Leave family out."
+            )
+        return replace(self, family=COX.name)
 
     @property
     def on_missing(self) -> str:

@@ -39,7 +39,7 @@ def formula_context(context: Mapping[str, Any] | None) -> Mapping[str, Any]:
     return context
 
 
-def _crossed(parts: Sequence[pd.Categorical]) -> pd.Categorical:
+def crossed(parts: Sequence[pd.Categorical]) -> pd.Categorical:
     """Give one label to each combination of labels that occurs."""
     codes = np.column_stack([part.codes for part in parts])
     complete = (codes >= 0).all(axis=1)
@@ -50,9 +50,9 @@ def _crossed(parts: Sequence[pd.Categorical]) -> pd.Categorical:
     names = [", ".join(map(str, labels)) for labels in combinations]
     if len(set(names)) < len(names):  # the labels themselves have commas
         names = [", ".join(map(repr, labels)) for labels in combinations]
-    crossed = np.full(len(codes), -1)
-    crossed[complete] = cell_of_row.ravel()
-    return pd.Categorical.from_codes(crossed, pd.Index(names, dtype=object))
+    cell_codes = np.full(len(codes), -1)
+    cell_codes[complete] = cell_of_row.ravel()
+    return pd.Categorical.from_codes(cell_codes, pd.Index(names, dtype=object))
 
 
 @dataclass(frozen=True)
@@ -171,7 +171,7 @@ class Arguments:
             uncovered = np.full(self._total - len(labels), -1)
             codes = np.r_[labels.codes, uncovered]
             parts.append(pd.Categorical.from_codes(codes, labels.categories))
-        return parts[0] if len(parts) == 1 else _crossed(parts)
+        return parts[0] if len(parts) == 1 else crossed(parts)
 
     def groups(self, given: Any) -> Ints | None:
         """Give each group a number. A source row with no label is a group by itself."""

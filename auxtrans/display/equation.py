@@ -158,6 +158,25 @@ def _fill_remarks(covariates: Covariates, terms: list[Term]) -> list[str]:
     return [f"For a missing value, use {values}."]
 
 
+def _baseline_remarks(rule: Rule, digits: int) -> list[str]:
+    """Give a scale's cuts, or the baseline cumulative hazard of each stratum."""
+    baseline = rule.baseline
+    if baseline.points:
+        cuts = zip(baseline.points, baseline.shifts, strict=True)
+        listed = "; ".join(f"{cut:.{digits}g} for {level}" for level, cut in cuts)
+        return [f"The cut of each level above the lowest is {listed}."]
+    if not baseline.curves:
+        return []
+    remarks = ["H(t) is the baseline cumulative hazard. It is linear between the times given here."]
+    strata = rule.strata
+    for k, curve in enumerate(baseline.curves):
+        points = zip(curve.times, curve.values, strict=True)
+        listed = "; ".join(f"H({time:.10g})={value:.{digits}g}" for time, value in points)
+        where = f"Where {strata.name} is {strata.levels.values[k]}: " if strata else ""
+        remarks.append(f"{where}{listed}.")
+    return remarks
+
+
 @dataclass(frozen=True)
 class _EquationParts:
     """An equation's parts, in their notation. The remarks alone are not yet escaped."""
@@ -211,7 +230,8 @@ def _parts(rule: Rule, notation: _Notation) -> _EquationParts:
     prediction = rule.family.prediction_equation(
         rule.target.name, rule.target.classes, notation.name, notation.latex
     )
-    remarks = _term_remarks(covariates, by_column) + _fill_remarks(covariates, list(used))
+    remarks = _baseline_remarks(rule, notation.digits)
+    remarks += _term_remarks(covariates, by_column) + _fill_remarks(covariates, list(used))
     intercept = notation.number(rule.intercept)
     return _EquationParts(intercept, addends, prediction, definitions, remarks)
 

@@ -34,6 +34,20 @@ def coefficients(rule: Rule, shared: Floats, correction: Floats) -> pd.DataFrame
     )
 
 
+def baseline(rule: Rule) -> pd.Series | None:
+    """List a scale's cuts, or the baseline cumulative hazard at the times where its line bends."""
+    found = rule.baseline
+    if found.points:
+        return pd.Series(found.shifts, pd.Index(found.points, name="at_least"), name="cut")
+    curves = [
+        pd.Series(each.values, pd.Index(each.times, name="time"), name="cumulative_hazard")
+        for each in found.curves
+    ]
+    if rule.strata is not None:
+        return pd.concat(curves, keys=rule.strata.levels.values, names=["stratum", "time"])
+    return curves[0] if curves else None
+
+
 def largest(table: pd.DataFrame, most: int | None) -> pd.DataFrame:
     """Keep a tidy table's selected covariates, the largest standardised ones first."""
     size = table["standardized"].abs().iloc[1:]  # the first row is the intercept

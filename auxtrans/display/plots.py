@@ -43,6 +43,13 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     return ax
 
 
+def shade(position: int, count: int) -> tuple[float, ...]:
+    """Pick a colour for one of some ordered levels, from dark to light."""
+    from matplotlib import colormaps
+
+    return tuple(colormaps["viridis"](0.85 * position / max(count - 1, 1)))
+
+
 def plain_text(name: str) -> str:
     """Shorten a name, and stop matplotlib from reading it as mathematics."""
     return shortened(name).replace("$", r"\$")

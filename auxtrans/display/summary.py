@@ -128,7 +128,7 @@ def _directions(record: Record, notes: list[str]) -> TextTable:
 def _pooled_as(indicators: list[Indicator]) -> str:
     """List one outcome's events with a single sign, as in ``> 4, 5, 6``."""
     first, *others = indicators
-    cut_points = [each.event.split(" ", 1)[1] for each in others]
+    cut_points = [each.cut_text for each in others]
     return ", ".join([first.event, *cut_points])
 
 
@@ -229,6 +229,12 @@ def _notes_on_settings(record: Record) -> list[str]:
             f"Coefficients are shrunken {rule.family.coefficients}{exception}. For intervals, use "
             "res.debiased()."
         )
+    if not rule.family.has_intercept:
+        rest = "the levels' cuts are" if rule.baseline.points else "the baseline hazard is"
+        notes.append(f"The intercept only centres the score; {rest} in res.baseline.")
+    if rule.strata is not None:
+        count = len(rule.strata.levels.values)
+        notes.append(f"Each stratum of {rule.strata.name} has its own baseline ({count} in all).")
     if rule.offset is not None:
         offset = f"offset {rule.offset.name}" if rule.offset.replayable else "offset"
         notes.append(f"The score includes the {offset}.")

@@ -1,13 +1,18 @@
-"""Making the outcomes ready to pool, by cutting them at their quartiles or by rescaling them."""
+"""Making the outcomes ready to pool, by cutting them at their quartiles or by rescaling them.
+
+A censored time is cut into indicators of an event by each of a few times. One is missing for a
+patient who was censored before its time.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
-from ..families import Outcomes
+from ..arrays import Floats, Ints, Mask, is_present
+from ..families import COX, Family, Outcomes
 from .sample import Sample
 
 #: The target's place in ``PooledOutcomes.origin``, just before the first auxiliary's.
@@ -23,6 +28,7 @@ class PooledOutcomes:
     origin: Ints  #: the auxiliary that each came from, or ``TARGET``
     cuts: Floats  #: each is ``value > cut``; NaN if it was left uncut
     flipped: Mask  #: reversed, to run with the target
+    by_time: Mask  #: it is instead "the event has happened by the time ``cut``"
 
     @property
     def is_cut(self) -> bool:
@@ -95,25 +101,56 @@ def _weighted_quartiles(values: Floats, weights: Floats) -> Floats:
 
 def _all_outcomes(sample: Sample) -> Floats:
     """Stack the target, allowing for its offset, over the auxiliaries. NaN is a missing value."""
-    target = np.where(sample.has_target, sample.family.per_offset(sample.y, sample.offset), np.nan)
+    has_target = sample.has_target
+    target = np.full(len(has_target), np.nan)
+    target[has_target] = sample.family.per_offset(sample.y[has_target], sample.offset[has_target])
     return np.vstack([target, sample.auxiliaries])
+
+
+class _Indicators(NamedTuple):
+    """One outcome's cuts, and an indicator for each; NaN is a missing value."""
+
+    cuts: Floats
+    values: Floats
+    by_time: bool
+
+
+def _above(values: Floats, cuts: Floats) -> _Indicators:
+    indicators = np.where(np.isnan(values), np.nan, values > cuts[:, None])
+    return _Indicators(cuts, indicators, by_time=False)
+
+
+def _own_indicators(family: Family, y: Floats, seen: Mask, weights: Floats) -> _Indicators | None:
+    """Ask a family for indicators of its own, as a censored time has."""
+    found = family.indicators(y[seen], weights[seen])
+    if found is None:
+        return None
+    cuts, where_seen = found
+    values = np.full((len(cuts), len(seen)), np.nan)
+    values[:, seen] = where_seen
+    return _Indicators(cuts, values, by_time=True)
 
 
 def cut_outcomes(sample: Sample) -> PooledOutcomes:
     """Cut every outcome at its quartiles. One with two values gives one indicator."""
-    values = _all_outcomes(sample)
-    cuts_by_outcome = [quartile_cuts(each, sample.weights) for each in values]
-    if not len(cuts_by_outcome[0]):  # the target's offset explains all of it
-        cuts_by_outcome[0] = np.array([np.nanmax(values[0])])
-    cuts = np.concatenate(cuts_by_outcome)
-    outcome_of_cut = np.repeat(np.arange(len(values)), [len(each) for each in cuts_by_outcome])
-    indicators = (values[outcome_of_cut] > cuts[:, None]).astype(float)
-    observed = ~np.isnan(values)[outcome_of_cut]
+    weights = sample.weights
+    own = {TARGET: _own_indicators(sample.family, sample.y, sample.has_target, weights)}
+    for origin, y in sample.auxiliary_times.items():
+        own[origin] = _own_indicators(COX, y, is_present(y), weights)
+    by_outcome = []
+    for origin, values in enumerate(_all_outcomes(sample), TARGET):
+        cuts = quartile_cuts(values, weights)
+        if origin == TARGET and not len(cuts):  # its offset explains all of it
+            cuts = np.array([np.nanmax(values)])
+        by_outcome.append(own.get(origin) or _above(values, cuts))
+    counts = [len(each.cuts) for each in by_outcome]
+    indicators = np.vstack([each.values for each in by_outcome])
     return PooledOutcomes(
-        outcomes=Outcomes(indicators, observed, sample.family.indicator_family),
-        origin=outcome_of_cut + TARGET,
-        cuts=cuts,
-        flipped=np.zeros(len(cuts), bool),
+        outcomes=Outcomes.of(indicators, sample.family.indicator_family),
+        origin=np.repeat(np.arange(len(counts)) + TARGET, counts),
+        cuts=np.concatenate([each.cuts for each in by_outcome]),
+        flipped=np.zeros(len(indicators), bool),
+        by_time=np.repeat([each.by_time for each in by_outcome], counts),
     )
 
 
@@ -131,4 +168,5 @@ def rescaled_outcomes(sample: Sample) -> PooledOutcomes:
         origin=with_values + TARGET,
         cuts=np.full(len(with_values), np.nan),
         flipped=np.zeros(len(with_values), bool),
+        by_time=np.zeros(len(with_values), bool),
     )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import enum
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from ..arrays import Floats, Ints, Mask, Matrix
 from ..families import Family, Outcomes
@@ -19,6 +20,8 @@ class Sample:
     weights: Floats
     offset: Floats  #: of the target
     groups: Ints | None = None
+    #: By their positions, the auxiliaries that are times to an event, as the Cox family's ``y``.
+    auxiliary_times: Mapping[int, Floats] = field(default_factory=dict)
 
     @property
     def has_target(self) -> Mask:

@@ -39,15 +39,17 @@ def rescale(score: Floats, y: Floats, weights: Floats, family: Family, offset: F
     loss_scale = family.gradient_scale(y) ** 2
     design = np.stack([np.full(len(score), score_scale), score - centre])
 
+    likelihood = family.likelihood(y, weights)
+
     def objective(parameters: Floats) -> tuple[float, Floats]:
-        fitted = parameters @ design + known
+        loss = likelihood.at(parameters @ design + known)
         excess = parameters[1] - 1
-        value = weights @ family.loss(y, fitted) / loss_scale + prior_precision * excess**2 / 2
-        gradient = design @ (weights * family.gradient(y, fitted)) / loss_scale
+        value = weights @ loss.losses() / loss_scale + prior_precision * excess**2 / 2
+        gradient = design @ (weights * loss.gradient()) / loss_scale
         return value, gradient + np.array([0, prior_precision * excess])
 
     bounds = [(None, None), (0, None)]
     options = {"ftol": 1e-14, "gtol": 1e-8}
     best = minimize(objective, [0, 1], jac=True, bounds=bounds, options=options).x
     intercept = null_intercept + score_scale * best[0] - best[1] * centre
-    return Rescaled(intercept, best[1], family.loss(y, best @ design + known))
+    return Rescaled(intercept, best[1], likelihood.at(best @ design + known).losses())

@@ -92,13 +92,16 @@ class _PenaltySearch:
 
     def __init__(self, problem: Problem, grid: Grid, first_only: bool) -> None:
         self.grid = grid
-        self._first_only = first_only
         self._judged = problem.outcomes
         weights = problem.weights
         if first_only:
             self._judged = problem.outcomes.take([0])
             weights = weights * self._judged.observed[0]
         self._weights = weights / weights.sum()
+        # Rows that share a baseline are judged together, by one that is fitted to all their
+        # held-out scores. A fold's own could not judge an event time or a level that it never saw.
+        judges_scores = first_only or not self._judged.family.has_intercept
+        self._likelihood = self._judged.likelihood(self._weights) if judges_scores else None
         saturated = self._judged.saturated_loss()
         self._saturated_losses = saturated if saturated.any() else None
         self._tie = tie_tolerance(problem)
@@ -110,8 +113,8 @@ class _PenaltySearch:
 
     def add(self, lam: float, losses: Floats, score: Floats) -> None:
         """Record each row's held-out loss, and the first outcome's score, at the next penalty."""
-        if self._first_only:
-            losses = self._judged.losses(score)[0]
+        if self._likelihood is not None:
+            losses = self._likelihood.at(score).losses() * self._judged.observed[0]
         mean_loss, se = mean_and_se(losses, self._weights)
         if self._saturated_losses is not None:
             # A count's loss varies from row to row with the count itself, however good the fit is.

@@ -1,7 +1,8 @@
 """What every family says about itself. Other code asks a family, and does not test which it has.
 
 ``y`` has one entry for each row. That is a number, or for an outcome of several columns, a row of
-numbers. A ``score`` is the linear predictor, with any offset.
+numbers. A ``score`` is the linear predictor, with any offset. ``classes`` are the user's labels
+that the numbers stand for, if any.
 """
 
 from __future__ import annotations
@@ -18,15 +19,14 @@ from ..arrays import Floats, Ints, Mask, Matrix, is_present
 from ..data import Column, Remarks, column_types, plausibility
 from ..errors import DataError, OptionError, listing
 from .baseline import Baseline
+from .likelihood import Likelihood
 
-Classes: TypeAlias = tuple[Any, Any] | None
+Classes: TypeAlias = tuple[Any, ...] | None
 #: By the name that ``family=`` takes, and by the name of the loss.
 FAMILIES: dict[str, Family] = {}
 LOSSES: dict[str, Family] = {}
 #: The default of ``loss=``, which leaves every family with its own loss.
 DEFAULT_LOSS = "logistic"
-#: Added to a curvature, so that a Hessian stays invertible where a mean has reached its limit.
-LEAST_CURVATURE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ class Family(abc.ABC):
     has_likelihood: ClassVar[bool] = True  #: the score stands for a mean, such as a risk
     smooth: ClassVar[bool] = True  #: the loss has a gradient everywhere
     additive: ClassVar[bool] = False  #: the score is on the target's own scale
+    #: Without one, the rows share a baseline that absorbs any constant; see ``likelihood.py``.
+    has_intercept: ClassVar[bool] = True
 
     # Reading the target.
 
@@ -67,6 +69,14 @@ class Family(abc.ABC):
         self.check_values(name, y, remarks)
         return None
 
+    def classes_again(self, columns: Sequence[Column], known: Classes, remarks: Remarks) -> Classes:
+        """Check a part of the training values, whose classes are those ``known`` from all."""
+        return self.learn_classes(columns, known[1] if known else None, remarks)
+
+    def for_classes(self, classes: Classes) -> Family:
+        """Return the form of the family that a target with these classes needs."""
+        return self
+
     def read(self, columns: Sequence[Column], classes: Classes) -> Floats:
         """Turn the target's columns into ``y``, with NaN for a missing value."""
         numbers = [column_types.outcome_numbers(column) for column in columns]
@@ -79,6 +89,18 @@ class Family(abc.ABC):
     def observed(self, y: Floats) -> Floats:
         """Return the number that a mean predicts: the target, or its first column."""
         return y if self.columns == 1 else y[..., 0]
+
+    def distinguishing(self, y: Floats) -> Floats:
+        """Return a number for each row, which is constant only if the target tells nothing."""
+        return self.observed(y)
+
+    def with_strata(self, y: Floats, strata: Ints) -> Floats:
+        """Write into ``y`` each row's stratum. A negative one makes the target missing."""
+        raise self._lacks("strata")
+
+    def stratum_of(self, y: Floats) -> Ints:
+        """Undo :meth:`with_strata`."""
+        return np.zeros(len(y), int)
 
     def check_values(self, name: str, y: Floats, remarks: Remarks) -> None:
         """Warn of doubtful values of the target, in training rows or in new ones."""
@@ -106,6 +128,10 @@ class Family(abc.ABC):
         """Tell whether a file may give the target these classes."""
         return not classes
 
+    def accepts_baseline(self, baseline: Baseline, classes: Classes, strata: int) -> bool:
+        """Tell whether a file may give a rule this baseline, for so many strata."""
+        return not baseline.curves and not baseline.rare and strata == 1
+
     def with_loss(self, loss: str) -> Family:
         """Return the family that the option ``loss=`` asks for."""
         if loss != DEFAULT_LOSS:
@@ -131,6 +157,10 @@ class Family(abc.ABC):
     def curvature(self, y: Floats, score: Floats) -> Floats:
         """Return the loss's expected second derivative, which is the working weight of a GLM."""
         raise self._lacks("curvature")
+
+    def likelihood(self, y: Floats, weights: Floats) -> Likelihood:
+        """Return the loss of these rows together. Code that serves every family goes through it."""
+        return Likelihood(self, y, weights)
 
     def saturated_loss(self, y: Floats) -> Floats:
         """Return the least loss that each row could have."""
@@ -186,9 +216,15 @@ class Family(abc.ABC):
         """Approximate the intercept of a model with no covariates. ``weights`` sum to 1."""
         return float(self.link(weights @ self.per_offset(y, offset)))
 
-    def baseline(self, intercept: float, y: Floats, score: Floats, weights: Floats) -> Baseline:
+    def baseline(
+        self, intercept: float, y: Floats, score: Floats, weights: Floats, classes: Classes
+    ) -> Baseline:
         """Complete a fitted intercept with any further intercepts, or a curve over time."""
         return Baseline(intercept)
+
+    def rows_behind_baseline(self, y: Floats, classes: Classes) -> list[Mask]:
+        """Mark the rows whose number each stratum's curve, or each level's cut, would give away."""
+        return []
 
     # Unpenalised regression, and inference.
 
@@ -251,6 +287,10 @@ class Family(abc.ABC):
         """The family of the pooled outcomes, once they are cut into indicators."""
         return FAMILIES["binomial"]
 
+    def indicators(self, y: Floats, weights: Floats) -> tuple[Floats, Floats] | None:
+        """Return cuts of its own, and their indicators with NaN for unknown; None for quartiles."""
+        return None
+
     def pooled_offset(self, offset: Floats) -> Floats:
         """Return the offset of the target's indicators. They were cut allowing for it."""
         return np.zeros(len(offset))
@@ -300,13 +340,47 @@ class Family(abc.ABC):
     #: The report's plots of a validation, by their names in ``report/sections/figures.py``.
     plots: ClassVar[tuple[str, ...]] = ("calibration", "selection", "movement")
 
-    def prediction(self, score: Floats) -> Floats:
-        """Return one number that sums up each row's prediction."""
-        return self.mean(score)
-
-    def predict(self, score: Floats, baseline: Baseline) -> Floats | pd.DataFrame:
+    def predict(self, score: Floats, baseline: Baseline, classes: Classes) -> Floats | pd.DataFrame:
         """Return what ``predict`` gives by default. A frame has a column for each point."""
         return self.mean(score)
+
+    def read_times(self, times: Any, baseline: Baseline) -> Floats | None:
+        """Check the ``times`` at which risks are wanted, or choose some; None if it has no time."""
+        self._refuse_time("times", times)
+        return None
+
+    def read_horizon(self, horizon: Any, y: Floats, baseline: Baseline) -> float | None:
+        """Check the time at which these rows are to judge a rule, or choose one; likewise."""
+        self._refuse_time("horizon", horizon)
+        return None
+
+    def _refuse_time(self, argument: str, given: Any) -> None:
+        if given is not None:
+            raise OptionError(
+                f"{argument} is for a target such as Surv(time, event), and this rule has "
+                f"family={self.name!r}. Leave it out."
+            )
+
+    def forecast(
+        self, score: Floats, strata: Ints, baseline: Baseline, horizon: float | None
+    ) -> Floats:
+        """Return the predictions that a validation judges."""
+        return self.mean(score)
+
+    def summed_up(self, forecast: Floats) -> Floats:
+        """Return one number for each row's forecast."""
+        return forecast
+
+    def forecast_loss(self, y: Floats, score: Floats, forecast: Floats | None) -> Floats:
+        """Return each row's loss under a rule that is given whole, with its own baseline."""
+        return self.loss(y, score)
+
+    def pair_order(self, y: Floats) -> tuple[Floats, Mask]:
+        """Say which of two rows should have the higher score, for a concordance.
+
+        It is the one that is earlier in the order, provided that it is marked.
+        """
+        return -self.observed(y), np.ones(len(y), bool)
 
     def require_means(self, subject: str, remedy: str) -> None:
         """Refuse what needs a likelihood, if the loss is not one."""
@@ -325,6 +399,11 @@ class Family(abc.ABC):
     def most_events(self, patients: int) -> int | None:
         """Return the most events that so many patients can have, if there is a limit."""
         return None
+
+    @property
+    def has_an_event(self) -> bool:
+        """Whether each patient either has the event or does not."""
+        return self.most_events(1) is not None
 
     def disclosed_rows(self, y: Floats) -> list[Mask]:
         """Mark each kind of patient whose number a table of patients and events gives away."""
@@ -352,6 +431,10 @@ class Family(abc.ABC):
     def summary_line(self, classes: Classes) -> tuple[str, str]:
         """Say in a summary's header what kind of target it is."""
         return "Family:", self.name
+
+    def class_facts(self, classes: Classes) -> dict[str, str]:
+        """Say in a report what the classes are."""
+        return {}
 
     def quantity(self, name: str, classes: Classes) -> str:
         """Name what the mean is a mean of."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from .event_times.hazard_curve import HazardCurve
 
 
 @dataclass(frozen=True)
@@ -15,13 +16,35 @@ class Baseline:
     """One intercept, several, or a curve over time.
 
     The ``intercept`` is part of every score. A family that predicts at several ``points``, such
-    as the cuts of a scale or some times, adds that point's shift to the score.
+    as the cuts of a scale, adds that point's shift to the score. A time to an event has ``curves``.
+    In both cases the intercept only centres the training scores on 0.
     """
+
+    #: A relative hazard stops growing here, so that it cannot overflow.
+    LARGEST_LOG_HAZARD: ClassVar[float] = 300.0
 
     intercept: float
     points: tuple[Any, ...] = ()
     shifts: tuple[float, ...] = ()
+    curves: tuple[HazardCurve, ...] = ()  #: one for each stratum
+    rare: tuple[int, ...] = ()  #: the strata with few events, or the levels with few patients
 
     def scores_at_points(self, score: Floats) -> Floats:
         """Return ``score + shift``, as rows by points."""
         return score[:, None] + np.array(self.shifts)
+
+    @property
+    def end(self) -> float:
+        """The last time that the curves cover."""
+        return self.curves[0].times[-1]
+
+    @classmethod
+    def relative_hazard(cls, score: Floats) -> Floats:
+        """Return ``exp(score)``."""
+        return np.exp(np.minimum(score, cls.LARGEST_LOG_HAZARD))
+
+    def risks(self, score: Floats, strata: Ints, times: Floats) -> Floats:
+        """Return ``1 - exp(-H(t) exp(score))`` as rows by times; NaN in a negative stratum."""
+        by_stratum = [curve.at(times) for curve in self.curves]
+        hazards = np.array([*by_stratum, np.full(len(times), np.nan)])[np.maximum(strata, -1)]
+        return -np.expm1(-hazards * self.relative_hazard(score)[:, None])

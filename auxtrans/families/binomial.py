@@ -21,7 +21,9 @@ from ..data import (
     plausibility,
 )
 from ..errors import DataError, OptionError, listing
-from .base import FAMILIES, LEAST_CURVATURE, LOSSES, Classes, Family, register
+from .base import FAMILIES, LOSSES, Classes, Family, register
+from .baseline import Baseline
+from .likelihood import LEAST_CURVATURE
 
 #: The logistic curve is close to a normal one with this standard deviation.
 LOGIT_PER_PROBIT = 1.7
@@ -187,6 +189,10 @@ class _TwoClasses(Family):
     def summary_line(self, classes: Classes) -> tuple[str, str]:
         return "Positive class:", str(_positive(classes))
 
+    def class_facts(self, classes: Classes) -> dict[str, str]:
+        assert classes is not None
+        return {"The event": f"{classes[1]}, as against {classes[0]}"}
+
     def quantity(self, name: str, classes: Classes) -> str:
         return f"chance of {name} = {_positive(classes)!r}"
 
@@ -306,7 +312,9 @@ class _Margin(_TwoClasses):
     def likelihood_family(self) -> Family:
         return BINOMIAL
 
-    def prediction(self, score: Floats) -> Floats:
+    def forecast(
+        self, score: Floats, strata: Ints, baseline: Baseline, horizon: float | None
+    ) -> Floats:
         return score
 
     def require_means(self, subject: str, remedy: str) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask, is_present
 from .base import Family
+from .likelihood import Likelihood
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Outcomes:
 
     def varies(self) -> Mask:
         """Mark the outcomes that have two values or more."""
-        values = self.family.observed(self.values)
+        values = self.family.distinguishing(self.values)
         greatest = values.max(axis=1, where=self.observed, initial=-np.inf)
         return greatest > values.min(axis=1, where=self.observed, initial=np.inf)
 
@@ -55,6 +56,10 @@ class Outcomes:
             self.family.information(values[seen], None if groups is None else groups[seen])
             for values, seen in zip(self.values, self.observed, strict=True)
         )
+
+    def likelihood(self, weights: Floats, outcome: int = 0) -> Likelihood:
+        """Return one outcome's loss, in which a row that lacks it has no weight."""
+        return self.family.likelihood(self.values[outcome], weights * self.observed[outcome])
 
     def losses(self, scores: Floats) -> Floats:
         """Return each outcome's loss in each row; 0 where it is not observed."""

@@ -4,7 +4,7 @@ from .fit import Refit, Training, fit_dataset, make_record, make_rule
 from .rarity import Rarity
 from .record import WITHHELD, Indicator, Record, SiteUse
 from .shared_counts import known_totals, with_shared_counts
-from .update import UPDATES, Update
+from .update import UPDATES, Update, describe_update
 
 __all__ = [
     "UPDATES",
@@ -16,6 +16,7 @@ __all__ = [
     "SiteUse",
     "Training",
     "Update",
+    "describe_update",
     "fit_dataset",
     "known_totals",
     "make_record",

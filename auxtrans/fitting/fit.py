@@ -7,13 +7,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ..arrays import Floats, Ints
 from ..data import Remarks, Sheet
 from ..design import Cohort, Dataset
-from ..estimators import Estimate, Sample, Setup, methods
+from ..estimators import Component, Estimate, Sample, Setup, methods
 from ..families import Baseline, Family
 from ..options import FitOptions
-from ..rule import ColumnSummary, Rule
+from ..rule import ColumnSummary, Rule, count_patients, is_few
 from ..runtime import workers
 from .indicators import describe_indicators
 from .notes import notes_on_fit, warn_of_trouble
@@ -50,12 +52,26 @@ def _target_scores(rule: Rule, sample: Sample) -> Floats:
     return score[sample.has_target]
 
 
-def with_baseline(rule: Rule, sample: Sample) -> Rule:
+def centred(component: Component, sample: Sample) -> Component:
+    """If the family has no intercept, put one in that centres the training scores on 0."""
+    if sample.family.has_intercept:
+        return component
+    score = sample.x @ component.beta + sample.offset
+    mean = np.average(score, weights=sample.weights * sample.has_target)
+    return replace(component, intercept=0.0 - float(mean))
+
+
+def with_baseline(rule: Rule, sample: Sample, patients: Ints | None) -> Rule:
     """Let the family complete a rule's baseline, from the scores of the rows with a target."""
+    has_target = sample.has_target
+    y = sample.target.seen()
     score = _target_scores(rule, sample)
-    weights = sample.weights[sample.has_target]
-    baseline = rule.family.baseline(rule.intercept, sample.target.seen(), score, weights)
-    return rule if baseline == rule.baseline else replace(rule, baseline=baseline)
+    classes = rule.target.classes
+    baseline = rule.family.baseline(rule.intercept, y, score, sample.weights[has_target], classes)
+    of_targets = None if patients is None else patients[has_target]
+    behind = rule.family.rows_behind_baseline(y, classes)
+    rare = [k for k, rows in enumerate(behind) if is_few(count_patients(rows, of_targets))]
+    return replace(rule, baseline=replace(baseline, rare=tuple(rare)))
 
 
 def make_rule(
@@ -77,6 +93,7 @@ def make_rule(
         summary=summary,
         offset=data.offset_variable,
         by_position=by_position,
+        strata=data.strata,
     )
 
 
@@ -116,6 +133,9 @@ def make_record(
     """Gather a fit's record, and warn if it did not converge."""
     sample = setup.sample
     chosen = methods.METHODS[method]
+    estimate = replace(
+        estimate, components=tuple(centred(each, sample) for each in estimate.components)
+    )
     coefficients = estimate.borrowed + estimate.correction
     by_position = formula is None
     sheet = cohort.sheet.take(data.rows)
@@ -123,7 +143,7 @@ def make_record(
     summary = rarity.summarise(setup.scaling, fitted=data.has_target)
     rule = make_rule(data, sample.family, estimate.intercept, coefficients, summary, by_position)
     rule = replace(
-        with_baseline(rule, sample),
+        with_baseline(rule, sample, rarity.patients),
         covariates=counted_in_patients(data.covariates, sheet, rarity.patients),
         rare_target=rarity.has_rare_target(data.has_target),
     )

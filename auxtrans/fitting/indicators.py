@@ -57,12 +57,14 @@ def describe_indicators(
     pooled = setup.pooled
     outcomes = pooled.outcomes
     used = _were_pooled(setup, method, estimate)
-    weights = setup.sample.weights * outcomes.observed
+    # A patient who was censored early lacks an indicator, but has a value of its outcome.
+    has_outcome = np.vstack([data.has_target, ~np.isnan(data.aux)])[pooled.origin - TARGET]
+    weights = setup.sample.weights * has_outcome
     prevalence = (weights * outcomes.values).sum(axis=1) / weights.sum(axis=1)
     indicators = []
     for j, (origin, cut) in enumerate(zip(pooled.origin.tolist(), pooled.cuts, strict=True)):
         name, levels = _name_and_levels(data, origin)
-        shown_cut, values = _cut_and_values(cut, levels)
+        shown_cut, values = _cut_and_values(cut, () if pooled.by_time[j] else levels)
         smaller_side = _smaller_side(outcomes.values[j] > 0, outcomes.observed[j], patients)
         indicator = Indicator(
             outcome=name,
@@ -70,10 +72,11 @@ def describe_indicators(
             cut=shown_cut,
             values=values,
             flipped=bool(pooled.flipped[j]),
-            count=int(outcomes.observed[j].sum()),
+            count=int(has_outcome[j].sum()),
             prevalence=np.nan if np.isnan(cut) else float(prevalence[j]),
             pooled=bool(used[j]),
             smaller_side=None if np.isnan(cut) else smaller_side,
+            by_time=bool(pooled.by_time[j]),
         )
         indicators.append(indicator)
     return tuple(indicators)

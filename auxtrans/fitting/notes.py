@@ -70,8 +70,9 @@ def warn_of_trouble(setup: Setup, estimate: Estimate) -> None:
     # An unpenalised logistic fit may stop only because its gradient has vanished.
     if any(_is_unpenalised_and_saturated(each, setup.sample) for each in estimate.components):
         warn(
-            "A penalty of 0 gave fitted probabilities of 0 or 1. The covariates probably separate "
-            "the classes, and then no finite coefficients are best. Use a positive penalty.",
+            "A penalty of 0 gave fitted probabilities of 0 or 1. Some score probably separates "
+            f"{setup.sample.family.separated}, and then no finite coefficients are best. Use a "
+            "positive penalty.",
             ConvergenceWarning,
         )
     if not estimate.converged:

@@ -29,7 +29,9 @@ def _fit_intercept_and_slope(
     family = sample.family
     separated = bool(family.separates(score[None], sample.y)[0])
     if separated:
-        remarks.warn("The score separates the classes here, so its slope is Firth's estimate.")
+        remarks.warn(
+            f"The score separates {family.separated} here, so its slope is Firth's estimate."
+        )
     design = np.column_stack([np.ones(len(score)), score - score.mean()])
     fit = regress(design, sample.y, sample.weights, family, firth=separated, offset=sample.offset)
     centred_intercept, slope = fit.coef

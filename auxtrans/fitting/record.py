@@ -39,6 +39,7 @@ class Indicator:
     #: The patients on its smaller side, which weights and groups hide from ``prevalence``.
     smaller_side: int | None = None
     approximate: bool = False  #: ``count`` stands in for one that is a few patients away
+    by_time: bool = False  #: it is instead "the event has happened by the time ``cut``"
 
     @property
     def has_a_small_side(self) -> bool:
@@ -55,9 +56,13 @@ class Indicator:
             return f"= {value}"
         if self.cut is None:
             return "uncut, rescaled"
-        cut = f"{self.cut:.4g}" if isinstance(self.cut, float) else self.cut
-        relation = "<=" if self.flipped else ">"
-        return f"{relation} {cut}"
+        relations = ("by", "not by") if self.by_time else (">", "<=")
+        return f"{relations[self.flipped]} {self.cut_text}"
+
+    @property
+    def cut_text(self) -> str:
+        """Write the cut alone."""
+        return f"{self.cut:.4g}" if isinstance(self.cut, float) else str(self.cut)
 
 
 @dataclass(frozen=True)

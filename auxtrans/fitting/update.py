@@ -16,7 +16,7 @@ from ..families import Baseline
 from ..options import FitOptions
 from ..rule import ColumnSummary, Rule, disclosure, is_dominated, patients_of
 from ..runtime import serial_blas
-from .fit import Training, with_baseline
+from .fit import Training, centred, with_baseline
 from .notes import warn_of_trouble
 from .rarity import Rarity
 from .recalibration import recalibrate
@@ -28,6 +28,13 @@ UPDATES = {
     "slope": "its intercept and its overall slope were refitted",
     "coefficients": "it was rescaled and given a penalised correction",
 }
+
+
+def describe_update(how: str, rule: Rule) -> str:
+    """Say what one of ``UPDATES`` did to a rule."""
+    return (
+        UPDATES[how] if rule.family.has_intercept else UPDATES[how].replace("intercept", "baseline")
+    )
 
 
 def _joined(first: Covariates, second: Covariates) -> Covariates:
@@ -101,11 +108,13 @@ class Update:
         usable = is_present(self.y) & ~np.isnan(self.offset)
         if self.weights is not None:
             usable &= self.weights > 0
+        if strata := self.record.rule.strata:
+            usable &= ~strata.lacks_label(self.sheet, Remarks())
         return np.flatnonzero(usable)
 
     def _require_variation(self, rows: Ints) -> None:
         rule = self.record.rule
-        if not len(rows) or np.ptp(rule.family.observed(self.y[rows])) == 0:
+        if not len(rows) or np.ptp(rule.family.distinguishing(self.y[rows])) == 0:
             raise DataError(
                 f"The target {rule.target.name!r} does not vary in the rows of data that can be "
                 "used, so they cannot update the rule. Check its coding, and missing values in the "
@@ -133,13 +142,18 @@ class Update:
             covariates = _joined(covariates, spare)
         if len(used) < len(rows):
             remarks.note(f"Dropped {counted(len(rows) - len(used), 'row')} with no prediction.")
+        y = self.y[used]
+        strata = rule.strata
+        if strata is not None:  # each gets a new baseline, so they need not be the old ones
+            strata, codes = strata.learned(self.sheet.take(used), is_present(y), remarks)
+            y = rule.family.with_strata(y, codes)
         return Dataset(
             covariates=covariates,
             target=rule.target,
             auxiliaries=(),
             offset_variable=rule.offset,
             x=x,
-            y=self.y[used],
+            y=y,
             aux=np.empty((0, len(used))),
             offset=None if rule.offset is None else self.offset[used],
             weights=None if self.weights is None else self.weights[used],
@@ -149,6 +163,7 @@ class Update:
             missing_counts=design.missing_counts,
             dropped=len(self.sheet) - len(used),
             notes=(),
+            strata=strata,
         )
 
     def _refitted_on_few(self, data: Dataset, rarity: Rarity, w: Floats) -> Mask:
@@ -185,11 +200,12 @@ class Update:
             covariates=data.covariates,
             names=names,
             baseline=Baseline(component.intercept),
+            strata=data.strata,
             coefficients=component.beta + 0.0,  # turns -0.0 into 0.0
             summary=replace(summary, rare=rare),
             rare_target=old.rare_target or rarity.has_rare_target(data.has_target),
         )
-        rule = with_baseline(rule, setup.sample)
+        rule = with_baseline(rule, setup.sample, rarity.patients)
         return rule.with_ranges(sheet, data.offset, rarity.patients), component
 
     def _recorded_settings(self) -> dict[str, Any]:
@@ -223,7 +239,7 @@ class Update:
             sites=(),
             approximate=(),
             estimate=Estimate((component,)),
-            notes=(f"{origin}; on these, {UPDATES[self.how]}.", *remarks.notes),
+            notes=(f"{origin}; on these, {describe_update(self.how, rule)}.", *remarks.notes),
             settings=self._recorded_settings(),
         )
 
@@ -237,6 +253,7 @@ class Update:
         with serial_blas():
             setup = methods.set_up(sample, settings, methods.METHODS[self.options.method])
             component = recalibrate(setup, w, old.intercept, self.how, remarks)
+        component = centred(component, setup.sample)
         warn_of_trouble(setup, Estimate((component,)))
         if component.gamma <= 0:
             remarks.warn(

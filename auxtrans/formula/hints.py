@@ -12,7 +12,7 @@ from .python_syntax import QUOTED, dotted, parse
 _NATURAL_SPLINE = "cr(x, df=4, constraints='center')"
 #: R's functions and constants, with what to write in their place.
 _FROM_R = {
-    **dict.fromkeys(("factor", "as.factor", "ordered", "as.ordered", "catg", "strata"), "C(x)"),
+    **dict.fromkeys(("factor", "as.factor", "ordered", "as.ordered", "catg"), "C(x)"),
     **dict.fromkeys(("ns", "s", "pspline"), _NATURAL_SPLINE),
     "rcs": f"{_NATURAL_SPLINE} for five knots",
     **dict.fromkeys(("as.numeric", "as.double"), "I(x)"),
@@ -36,8 +36,11 @@ _FROM_R = {
     "quantile": "x.quantile(0.5)",
     "interaction": "a:b",
     "cbind": "the outcomes one by one, as 'target ~ covariates | a + b'",
-    "Surv": "whether the event had happened by a fixed time; there is no survival family",
-    "offset": "it as an argument of fit, as in offset='np.log(years)'",
+    **dict.fromkeys(
+        ("Surv", "strata", "offset"), "it as a term of its own, outside any expression"
+    ),
+    "strat": "strata(x)",
+    "cluster": "it as an argument of fit, as in groups='patient'",
     "NA": "np.nan",
     "Inf": "np.inf",
     "NULL": "None",

@@ -18,6 +18,7 @@ from . import hints, python_syntax
 from .backend.algebra import Algebra
 from .backend.split_at_bar import Section, Token, error_at, is_dot, split
 from .expressions import Expression, unknown_column
+from .special_calls import SpecialCall
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,27 @@ Factor: TypeAlias = str | Code | MissingIndicator
 Term: TypeAlias = tuple[Factor, ...]
 
 
-def label(factor: Factor) -> str:
+@dataclass(frozen=True)
+class Special:
+    """``Surv(time, status)`` as an outcome, or ``strata(...)`` or ``offset(...)`` as a term."""
+
+    function: str
+    parts: tuple[Factor, ...]
+
+    @property
+    def text(self) -> str:
+        """Write it in one standard way."""
+        return f"{self.function}({', '.join(map(label, self.parts))})"
+
+
+Outcome: TypeAlias = Factor | Special
+
+
+def label(factor: Outcome) -> str:
     """Give a factor's name as the user wrote it."""
     if isinstance(factor, str):
         return factor
-    return factor.text if isinstance(factor, Code) else f"missing({factor.column})"
+    return f"missing({factor.column})" if isinstance(factor, MissingIndicator) else factor.text
 
 
 def term_label(term: Term) -> str:
@@ -55,20 +72,24 @@ def term_label(term: Term) -> str:
 class Formula:
     """A parsed formula."""
 
-    target: Factor
+    target: Outcome
     terms: tuple[Term, ...]
-    auxiliaries: tuple[Factor, ...]
+    auxiliaries: tuple[Outcome, ...]
     expressions: dict[Code, Expression]
     swept: frozenset[str] = frozenset()  #: the columns that only ``.`` brought in
+    strata: tuple[Factor, ...] = ()  #: they are crossed
+    offset: Factor | None = None  #: the sum of its ``offset()`` terms
 
-    def columns(self, factors: Iterable[Factor]) -> list[str]:
+    def columns(self, factors: Iterable[Outcome]) -> list[str]:
         """List the columns that some factors read."""
-        if not self.expressions:  # every factor is a column's name
-            return list(dict.fromkeys(factors))  # type: ignore[arg-type]
         columns: list[str] = []
         for factor in factors:
-            if isinstance(factor, Code):
+            if isinstance(factor, str):
+                columns.append(factor)
+            elif isinstance(factor, Code):
                 columns += self.expressions[factor].columns
+            elif isinstance(factor, Special):
+                columns += self.columns(factor.parts)
             else:
                 columns.append(label(factor))
         return list(dict.fromkeys(columns))
@@ -107,9 +128,10 @@ class _Names:
     def __init__(self, columns: Sequence[str], context: Mapping[str, Any]) -> None:
         self._columns = dict.fromkeys(columns)
         self._context = context
-        self._factors: dict[int, Factor] = {}  # by where each operand starts in the formula
+        self._factors: dict[int, Any] = {}  # by where each operand starts in the formula
         self.expressions: dict[Code, Expression] = {}
         self.named: set[str] = set()  #: the columns that stand in the formula as operands
+        self.with_role: set[str] = set()  #: those that Surv(), strata() and offset() read
         #: What ``.`` stands for: columns, or runs of columns that the algebra need not tell apart.
         self.dot: list[Any] = []
 
@@ -123,7 +145,7 @@ class _Names:
                 if outcomes is None:
                     raise error_at(token, "'.' can stand only for covariates. Name each outcome.")
             elif kind == "python":
-                self._bind(token, proposed)
+                self._bind(token, proposed, is_outcome=outcomes is None)
             elif kind == "name" and text not in self._columns:
                 raise error_at(token, self._not_a_column(text, proposed))
             elif kind == "name" or (text not in ("0", "1") and text in self._columns):
@@ -132,14 +154,40 @@ class _Names:
             elif text == "0" and outcomes is not None:
                 raise error_at(token, "The rule always has an intercept. Remove the 0.")
 
-    def _bind(self, token: Token, proposed: Collection[str]) -> None:
+    def _bind(self, token: Token, proposed: Collection[str], is_outcome: bool) -> None:
         try:
-            expression = bind(token.token, self._columns, self._context, proposed)
+            call = SpecialCall.find(token.token, self._context)
+            if call is None:
+                self._factors[token.source_start] = self.code(token.token, proposed)
+            else:
+                self._factors[token.source_start] = self._special(call, proposed, is_outcome)
         except FormulaError as error:
             raise error_at(token, str(error)) from None
+
+    def code(self, text: str, proposed: Collection[str] = ()) -> Code:
+        """Read an expression, and keep it under its standard text."""
+        expression = bind(text, self._columns, self._context, proposed)
         code = Code(expression.text)
-        self._factors[token.source_start] = code
         self.expressions[code] = expression
+        return code
+
+    def _special(self, call: SpecialCall, proposed: Collection[str], is_outcome: bool) -> Special:
+        is_time = call.function == "Surv"
+        if is_time != is_outcome:
+            place = "is an outcome, so it goes before '~' or after '|'"
+            if not is_time:
+                place = "goes among the covariates, between '~' and '|'"
+            raise FormulaError(f"{call.function}() {place}.")
+        parts: list[Factor] = []
+        for text in call.time_and_status() if is_time else call.columns():
+            name = text.strip("`")
+            is_column = name in self._columns and (text != name or text.isidentifier())
+            part = name if is_column else self.code(text, proposed)
+            self.with_role.update(
+                [name] if isinstance(part, str) else self.expressions[part].columns
+            )
+            parts.append(part)
+        return Special(call.function, tuple(parts))
 
     def _not_a_column(self, name: str, proposed: Collection[str]) -> str:
         prefix = name[:2]
@@ -160,7 +208,7 @@ class _Names:
         raise error_at(token, "A column or an expression is expected here.")
 
 
-def _outcomes(section: Section, algebra: Algebra, remarks: Remarks) -> list[Factor]:
+def _outcomes(section: Section, algebra: Algebra, remarks: Remarks) -> list[Outcome]:
     """List the outcomes in the section of the target or of the auxiliaries."""
     for sign, after in section.minus_signs:
         if after.token != "1" or after.kind.value != "value":
@@ -203,9 +251,28 @@ def _covariates(
         signs = (sign for sign, after in section.minus_signs if after.token == "1")
         token = next(signs, section.tokens[0])
         raise error_at(token, "The rule always has an intercept. Remove '- 1'.")
-    if not any(terms):
+    for term in terms:
+        if len(term) > 1 and any(isinstance(factor, Special) for factor in term):
+            problem = "strata() and offset() cannot be part of an interaction. Add them with +."
+            raise error_at(section.tokens[0], f"In {term_label(term)}: {problem}")
+    if not any(term and not isinstance(term[0], Special) for term in terms):
         raise error_at(section.tokens[0], "No covariates are left. Name at least one.")
     return tuple(sorted(filter(None, terms), key=len))
+
+
+def _parts_of(function: str, terms: Iterable[Any]) -> tuple[Factor, ...]:
+    """List the arguments of every ``strata`` term, or of every ``offset`` term."""
+    calls = [term[0] for term in terms if isinstance(term[0], Special)]
+    return tuple(
+        dict.fromkeys(part for each in calls if each.function == function for part in each.parts)
+    )
+
+
+def _summed(offsets: Sequence[Factor], names: _Names) -> Factor | None:
+    if len(offsets) < 2:
+        return next(iter(offsets), None)
+    texts = [f"`{each}`" if isinstance(each, str) else f"({label(each)})" for each in offsets]
+    return names.code(" + ".join(texts))
 
 
 def _check_algebra(algebra: Algebra, hidden: Collection[str], remarks: Remarks) -> None:
@@ -236,11 +303,16 @@ def _check_roles(formula: Formula, remarks: Remarks) -> None:
             f"The target {label(formula.target)!r} is also an auxiliary. Remove it from the right "
             "of '|'; it is pooled with them anyway."
         )
-    covariates = set(formula.covariate_columns)
+    if formula.strata and not isinstance(formula.target, Special):
+        raise FormulaError(
+            "strata() gives each level a baseline hazard, so it needs a target such as "
+            "Surv(time, event). Write the column as a covariate, with C() if it holds numbers."
+        )
+    covariates = {*formula.covariate_columns, *formula.columns(formula.strata)}
     for outcome in (formula.target, *formula.auxiliaries):
         columns = formula.columns([outcome])
         both = [name for name in columns if name in covariates]
-        if both == columns:
+        if both == columns or (isinstance(outcome, Special) and set(both) & set(outcome.parts)):
             raise FormulaError(
                 f"{listing(both)} is both an outcome and a covariate. An outcome is unknown for "
                 "new rows, so remove it from one of the two."
@@ -280,10 +352,11 @@ def parse(
         auxiliaries += _outcomes(section, outcome_algebra, remarks)
     outcome_algebra.removed.clear()  # _outcomes has warned of each minus
 
-    hidden = {*reserved, *names.named}
+    hidden = {*reserved, *names.named, *names.with_role}
     for expression in names.expressions.values():
         hidden.update(expression.columns)
     names.resolve(covariate_section, hidden)
+    hidden |= names.with_role
     dot = [name for name in dict.fromkeys(columns) if name not in hidden]
     covariate_algebra = Algebra(names.meaning, check_size)
     terms = _covariates(covariate_section, covariate_algebra, names, dot)
@@ -292,6 +365,14 @@ def parse(
     for algebra in (outcome_algebra, covariate_algebra):
         _check_algebra(algebra, hidden if has_dot else (), remarks)
     swept = frozenset(dot) - names.named
-    formula = Formula(target, terms, tuple(auxiliaries), names.expressions, swept)
+    formula = Formula(
+        target=target,
+        terms=tuple(term for term in terms if not isinstance(term[0], Special)),
+        auxiliaries=tuple(auxiliaries),
+        expressions=names.expressions,
+        swept=swept,
+        strata=_parts_of("strata", terms),
+        offset=_summed(_parts_of("offset", terms), names),
+    )
     _check_roles(formula, remarks)
     return formula

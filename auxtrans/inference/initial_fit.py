@@ -87,7 +87,7 @@ def _wald_statistics(model: WorkingModel, design: Floats, fit: Regression) -> Fl
     """
     variance = np.diag(fit.inverse) * model.dispersion(fit)
     if model.robust:
-        influence = (design @ fit.inverse) * fit.residual[:, None]
+        influence = fit.influence(design @ fit.inverse)
         variance = np.maximum(variance, model.sandwich_variance(influence))
     return (np.abs(fit.coef) / np.sqrt(variance))[1:]
 
@@ -100,7 +100,7 @@ def _score_statistics(
     With D the design, C the curvatures and r the residuals, it is ``|x' r| / sqrt(dispersion I)``,
     where ``I = x' C x - x' C D inverse(D' C D) D' C x``.
     """
-    cross_products = (design.T * fit.curvature) @ model.x
+    cross_products = fit.loss.hessian_times(design).T @ model.x
     explained = (cross_products * (fit.inverse @ cross_products)).sum(axis=0)
     information = np.maximum(fit.curvature @ squares - explained, _LEAST_INFORMATION)
     return np.abs(fit.residual @ model.x) / np.sqrt(information * model.dispersion(fit))

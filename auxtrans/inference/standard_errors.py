@@ -39,11 +39,9 @@ def debias_coefficient(
         fit = model.fit(columns, start=np.r_[fit.coef, np.zeros(len(added))])
     design = model.design(columns)
     position = 1 + columns.tolist().index(k)
-    decorrelated, converged = _decorrelate(
-        design, position, model.x, columns, fit.curvature, model.workers
-    )
+    decorrelated, converged = _decorrelate(design, position, model.x, columns, fit, model.workers)
     converged = converged and fit.converged
-    information = float(decorrelated @ (fit.curvature * design[:, position]))
+    information = _information(fit, decorrelated, design[:, position])
     if information <= _ALIASED * fit.curvature.sum():
         return OneStep(np.nan, np.nan, converged)
     step, se = _newton_step(model, fit, decorrelated, information, initial.whole_model)
@@ -60,10 +58,10 @@ def debias_intercept(model: WorkingModel, initial: InitialFit) -> OneStep:
     design[:, 1:] += shift
     intercept = fit.coef[0] - fit.coef[1:] @ shift
     decorrelated, converged = _decorrelate(
-        design, 0, model.uncentred_x(), columns, fit.curvature, model.workers
+        design, 0, model.uncentred_x(), columns, fit, model.workers
     )
     converged = converged and fit.converged
-    information = float(decorrelated @ (fit.curvature * design[:, 0]))
+    information = _information(fit, decorrelated, design[:, 0])
     if information <= 0:
         return OneStep(np.nan, np.nan, converged)
     step, se = _newton_step(model, fit, decorrelated, information, initial.whole_model)
@@ -71,26 +69,42 @@ def debias_intercept(model: WorkingModel, initial: InitialFit) -> OneStep:
 
 
 def _decorrelate(
-    design: Floats, position: int, x: Matrix, in_design: Ints, curvature: Floats, workers: Workers
+    design: Floats, position: int, x: Matrix, in_design: Ints, fit: Regression, workers: Workers
 ) -> tuple[Floats, bool]:
     """Return the residual of one column of the design on all others, and whether it converged.
 
-    Rows are weighted by their ``curvature``. The design's other columns are unpenalised, and the
-    columns of x that are not ``in_design`` have a lasso penalty.
+    Rows are weighted by their curvature. The design's other columns are unpenalised, and the
+    columns of x that are not ``in_design`` have a lasso penalty. Any baseline is unpenalised too.
     """
+    curvature = fit.curvature
     column = design[:, position]
     others = np.delete(design, position, axis=1)
-    residual = _least_squares_residual(column, others, curvature)
-    sd = np.sqrt(np.average(residual**2, weights=curvature))
+    residual = _orthogonal(_least_squares_residual(column, others, curvature), others, fit)
+    response = fit.loss.unabsorbed(residual)
+    sd = np.sqrt(np.average(response**2, weights=curvature))
     p = x.shape[1]
     if len(in_design) == p or sd**2 < _ALIASED:
         return residual, True
     factors = np.ones(p)
     factors[in_design] = np.inf
-    problem = Problem.least_squares(x, residual / sd, curvature, Penalty(factors), others.T)
+    problem = Problem.least_squares(x, response / sd, curvature, Penalty(factors), others.T)
     lam = _projection_penalty(p, curvature)
     solution = tuning.tune(problem, "path", (lam,), None, workers).solution
-    return residual - sd * problem.scores(solution)[0], solution.converged
+    residual = residual - sd * problem.scores(solution)[0]
+    return _orthogonal(residual, others, fit), solution.converged
+
+
+def _information(fit: Regression, first: Floats, second: Floats) -> float:
+    """Return ``first' H second``, with H the Hessian in the scores."""
+    return float(first @ (fit.curvature * fit.loss.unabsorbed(second)))
+
+
+def _orthogonal(residual: Floats, others: Floats, fit: Regression) -> Floats:
+    """Finish a weighted regression on the ``others``, if a baseline ties the rows together."""
+    if fit.loss.is_diagonal:
+        return residual
+    weighted = fit.loss.hessian_times(others)
+    return residual - others @ np.linalg.lstsq(weighted.T @ others, residual @ weighted)[0]
 
 
 def _least_squares_residual(y: Floats, design: Floats, weights: Floats) -> Floats:
@@ -111,7 +125,7 @@ def _newton_step(
 ) -> tuple[float, float]:
     """Return the step ``v' residual / information`` and the standard error of where it lands.
 
-    v is the decorrelated column, and its ``information`` is ``v' diag(curvature) column``.
+    v is the decorrelated column, and its ``information`` is ``v' H column``.
     """
     score = float(v @ fit.residual)
     se_of_score = np.sqrt(_score_variance(model, fit, v, whole_model))
@@ -121,13 +135,14 @@ def _newton_step(
 def _score_variance(model: WorkingModel, fit: Regression, v: Floats, whole_model: bool) -> float:
     """Estimate the variance of ``v' residual``.
 
-    The model's is ``dispersion v' diag(curvature) v``, and the sandwich is ``sum_i (v_i r_i)**2``.
+    The model's is ``dispersion v' H v``, and the sandwich is ``sum_i (v_i r_i)**2``.
     """
     if not model.robust:
-        return float(v @ (fit.curvature * v)) * model.dispersion(fit)
-    sandwich = float(model.sandwich_variance(v * fit.residual))
+        return _information(fit, v, v) * model.dispersion(fit)
+    sandwich = float(model.sandwich_variance(fit.influence(v[:, None])[:, 0]))
     if whole_model:
         return sandwich
     # With few events a sandwich is too small, so outside the whole model it has a floor.
+    v = fit.loss.unabsorbed(v)
     floor = float(v @ (fit.curvature * model.weights * v)) * model.dispersion(fit)
     return max(sandwich, floor)

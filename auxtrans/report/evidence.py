@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from ..rule import (
     FEW,
     FEWEST_ROWS,
     Rule,
+    count_patients,
     disclosure,
     is_dominated,
     is_few,
@@ -24,13 +25,28 @@ from ..rule import (
     without_telling_counts,
     write_count,
 )
-from ..validation import CURVE_THRESHOLDS, TABLE_THRESHOLDS, Heldout, Validation, measure_table
+from ..validation import (
+    CURVE_THRESHOLDS,
+    CUT_MEASURES,
+    TABLE_THRESHOLDS,
+    Heldout,
+    Validation,
+    at_horizon,
+    measure_table,
+    plots,
+    risk_groups,
+)
 from .count_suppression import SUPPRESSED, Tally, count_with_noun, shareable_count
 from .overlap import shares_patients
 from .term_counts import TermCounter
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 #: The page's intervals are 95% ones.
 _ALPHA = 0.05
+_RISK_GROUPS = 3
+_BINS = 10
 
 
 class SubgroupRow(NamedTuple):
@@ -49,10 +65,20 @@ def _identity(rule: Rule) -> dict[str, object]:
         "classes": rule.target.classes,
         "family": rule.family,
         "offset": None if rule.offset is None else rule.offset.name,
-        "intercept": rule.intercept,
+        "baseline": rule.baseline,
         "coefficients": rule.coefficients.tolist(),
         "used columns": [rule.names[k] for k in np.flatnonzero(rule.coefficients)],
     }
+
+
+def _smaller_class(rows: Heldout) -> int:
+    """Count the patients in the smaller class of a binary target."""
+    return min(count_patients(side, patients_of(rows.groups)) for side in (rows.y > 0, rows.y == 0))
+
+
+def _is_small_at_horizon(rows: Heldout) -> bool:
+    """Tell whether few patients had the event by a horizon, or few are known to be free of it."""
+    return rows.horizon is not None and _smaller_class(at_horizon(rows)) < FEWEST_ROWS
 
 
 class Evidence:
@@ -95,8 +121,44 @@ class Evidence:
     @property
     def is_withheld(self) -> bool:
         """Whether the measures would describe a few patients."""
-        observed = self._repeats[0].observed
-        return bool(self.total.too_small[0]) or is_dominated(observed, self._groups)
+        first = self._repeats[0]
+        too_few = bool(self.total.too_small[0]) or _is_small_at_horizon(first)
+        return too_few or is_dominated(first.observed, self._groups)
+
+    @property
+    def smaller_class(self) -> int:
+        """Count the patients with the event or those without, by any horizon: the fewer."""
+        return _smaller_class(at_horizon(self._repeats[0]))
+
+    def cuts(self) -> dict[str, pd.DataFrame | None]:
+        """Measure each cut of an ordered target; None for one that sets a few patients apart."""
+        first = self._repeats[0]
+        by_cut = self.validation._by_cut()
+        cuts: dict[str, pd.DataFrame | None] = {}
+        below = np.zeros(len(first.y), bool)  # of the last cut that was shown
+        for position, (level, repeats) in enumerate(by_cut.items(), 1):
+            between = count_patients((first.y < position) & ~below, self._groups)
+            if is_few(between) or _smaller_class(repeats[0]) < FEWEST_ROWS:
+                cuts[str(level)] = None
+            else:
+                cuts[str(level)] = measure_table(repeats, _ALPHA, CUT_MEASURES)
+                below = first.y < position
+        return cuts
+
+    def draw_cuts(self, levels: Collection[str], ax: Axes) -> None:
+        """Draw the calibration of reaching some levels."""
+        by_cut = {
+            key: each for key, each in self.validation._by_cut().items() if str(key) in levels
+        }
+        plots.calibration_by_cut(by_cut, _BINS, ax)
+
+    def draw_kaplan_meier(self, ax: Axes) -> None:
+        """Draw curves by risk group that have no step for each patient."""
+        assert self.validation.horizon is not None
+        groups = self.validation._risk_groups(_RISK_GROUPS)
+        if min(len(group.y) for group in groups) < FEWEST_ROWS:
+            groups = self.validation._risk_groups(1)
+        risk_groups.draw_curves(groups, self.validation.horizon, ax, exact=False)
 
     @property
     def patients(self) -> str:
@@ -165,6 +227,7 @@ class Evidence:
             patients, events = counts[k]
             # A mean over the suppressed patients would give the rare ones' by subtraction.
             withheld = too_small[k] or patients == SUPPRESSED or is_dominated(repeats[0].observed)
+            withheld |= _is_small_at_horizon(repeats[0])
             measures = None if withheld else measure_table(repeats, _ALPHA)
             if patients == FEW:
                 rare.append(SubgroupRow("(rare subgroup)", patients, events, None))
@@ -178,7 +241,7 @@ class Evidence:
         """Count the patients above a threshold, without the event and with, over the repeats."""
         counts = [
             np.bincount(each.y[each.mean > threshold].astype(int), minlength=2)
-            for each in self._repeats
+            for each in self.validation._at_horizon
         ]
         return np.mean(counts, axis=0)
 

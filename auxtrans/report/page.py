@@ -36,6 +36,7 @@ def _sections(
 ) -> dict[str, tuple[str, Html]]:
     """Return the heading and the content of each section, by its anchor."""
     has_rows = training is not None
+    horizon = None if evidence is None else evidence.validation.horizon
     unit = "Patients" if record.events is None else "Events"
     # The terms are counted first, and the subgroups then mind what those have shown.
     counter = None if training is None else TermCounter(record.rule.family, training)
@@ -44,7 +45,7 @@ def _sections(
         "terms": (f"{unit} for each candidate term", candidates(record, training, counter)),
         "rule": ("The rule", coefficients(shared)),
         "validation": ("Validation", performance(evidence, has_rows, counter)),
-        "calculator": ("Calculator", calculator(shared)),
+        "calculator": ("Calculator", calculator(shared, horizon)),
         "methods": ("Methods", tag("p", methods(record, evidence))),
         "software": ("Software and seed", software(record, evidence, has_rows)),
     }
@@ -56,6 +57,8 @@ def _privacy(shared: Rule) -> Html:
         f"written “{FEW}”, and a figure that would give one away is “{SUPPRESSED}”, or is given "
         "as “about” another."
     )
+    if shared.baseline.curves:
+        text += " The baseline hazard is given at round times, and not at patients' own."
     if disclosure.disclosure_message(shared) is not None:
         text += (
             " The rule itself needs some values that may rest on fewer, such as the name of a rare "

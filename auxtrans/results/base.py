@@ -15,7 +15,7 @@ from ..errors import DataError, OptionError, UnavailableError, check_choice, cou
 from ..estimators import negative_transfer
 from ..fitting import Record, Training
 from ..runtime import serial_blas
-from ..validation import Heldout
+from ..validation import Heldout, with_forecast
 
 
 @dataclass(frozen=True)
@@ -98,13 +98,16 @@ class ResultsBase:
         weights: Any = None,
         offset: Any = None,
         unseen: str = "raise",
+        horizon: Any = None,
     ) -> Scored:
         """Score the rows of ``data`` that have a target; with None, the training rows."""
         check_choice("unseen", unseen, UNSEEN)
         if data is None:
             refuse_without_data(endog=endog, weights=weights, offset=offset)
-            return self._score_training_rows()
-        return self._score_new_rows(data, endog, weights, offset, unseen)
+            scored = self._score_training_rows()
+        else:
+            scored = self._score_new_rows(data, endog, weights, offset, unseen)
+        return replace(scored, heldout=with_forecast(scored.heldout, self._rule, horizon))
 
     def _score_training_rows(self) -> Scored:
         training = self._rows_for("Scoring with no data")
@@ -129,6 +132,8 @@ class ResultsBase:
             y = self._read_target(sheet, data, endog, remarks)
             offsets = rule.offsets(sheet, remarks, offset, y)
             score = rule.score(sheet, remarks, unseen) + offsets
+            if rule.strata is not None:
+                y = rule.family.with_strata(y, rule.strata_of(sheet, remarks, unseen))
             row_weights = Arguments(sheet.tables, remarks).weights(weights)
             if row_weights is None:
                 row_weights = np.ones(len(sheet))

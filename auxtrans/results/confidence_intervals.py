@@ -170,6 +170,13 @@ class DebiasedResults:
         """For counts, give each ``rate_ratio`` with its limits, as :meth:`odds_ratios` does."""
         return self._ratios("rate ratio", alpha, step)
 
+    def hazard_ratios(self, alpha: float = 0.05, step: Any = "unit") -> pd.DataFrame:
+        """For a time to an event, give each ``hazard_ratio`` likewise.
+
+        With competing causes they are Fine and Gray's subdistribution hazard ratios.
+        """
+        return self._ratios("hazard ratio", alpha, step)
+
     def adjusted_pvalues(self, method: str = "holm", family: str = "all") -> pd.Series:
         """Adjust the p-values for multiplicity. The intercept is not part of the family.
 
@@ -240,7 +247,7 @@ class DebiasedResults:
             "adjusted": self.adjusted_pvalues(adjust),
         }
         shown = pd.DataFrame(columns).loc[self._strongest(max_rows)]
-        has_events = self._family.has_classes
+        has_events = self._family.has_an_event
         tables = [
             lay_out_header(self._record, self._estimates, self._robust, with_events=has_events),
             lay_out_coefficients(shown, alpha, adjust, self._estimates.freedom),

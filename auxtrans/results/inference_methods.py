@@ -6,13 +6,24 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Ints, as_dense
+from ..data import Remarks
 from ..design import Dataset
-from ..errors import DataError, OptionError, UnavailableError, check_count, check_flag
+from ..errors import (
+    DataError,
+    OptionError,
+    UnavailableError,
+    check_count,
+    check_flag,
+    collected_warnings,
+    reject_unknown,
+)
 from ..estimators import METHODS, Component, Setup, with_kept_sources
 from ..fitting import Training
-from ..inference import INTERCEPT_COLUMN, debias, differences
+from ..formula import term_label
+from ..inference import INTERCEPT_COLUMN, TimedRows, debias, differences, proportional_hazards
 from ..options import design_columns
 from ..runtime import workers
 from .base import ResultsBase
@@ -24,12 +35,13 @@ if TYPE_CHECKING:
 
 def _columns_to_estimate(terms: Any, data: Dataset) -> list[int]:
     """Return the design columns of some terms, after the intercept if it is among them."""
+    has_intercept = data.target.family.has_intercept
     if terms is None:
-        return [INTERCEPT_COLUMN, *range(len(data.covariates.names))]
+        return [INTERCEPT_COLUMN] * has_intercept + list(range(len(data.covariates.names)))
     asked = [terms] if isinstance(terms, str) or not np.iterable(terms) else list(terms)
     covariates = [term for term in asked if term != "Intercept"]
     columns = list(design_columns("terms", covariates, data))
-    if len(covariates) < len(asked):
+    if len(covariates) < len(asked) and has_intercept:  # or else it only centres the score
         columns.insert(0, INTERCEPT_COLUMN)
     if not columns:
         raise OptionError("terms is empty. Name at least one covariate, or pass None for all.")
@@ -48,6 +60,11 @@ def _usual_step(data: Dataset, column: int) -> float:
 
 
 def _require_source_rows(data: Dataset) -> None:
+    if not data.target.family.has_intercept:
+        raise OptionError(
+            f"use_source=True needs a stand-in for the target's mean, which "
+            f"family={data.target.family.name!r} does not have. Leave it out."
+        )
     if data.has_target.all():
         raise DataError(
             "use_source=True needs rows that have auxiliaries but no target, and this fit has "
@@ -85,7 +102,7 @@ class Inferring(ResultsBase):
         Parameters
         ----------
         terms : str or list of str, optional
-            Terms or design columns. By default, the intercept and every column.
+            Terms or design columns. By default, any intercept and every column.
         use_source : bool
             Let the rows without a target narrow the intervals, through their auxiliaries. This
             assumes that chance alone decided which rows have a target.
@@ -116,6 +133,47 @@ class Inferring(ResultsBase):
         labels = ["Intercept" if k == INTERCEPT_COLUMN else names[k] for k in columns]
         steps = np.array([_usual_step(data, k) for k in columns])
         return DebiasedResults(self._record, labels, estimates, robust, steps, differing)
+
+    def check_proportional_hazards(self, data: Any = None, **rows: Any) -> pd.DataFrame:
+        """Test whether the rule's hazard ratios change over time, as R's ``cox.zph`` does.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            Other patients, with the target. By default, the training rows.
+        **rows
+            ``endog``, ``weights``, ``offset`` and ``unseen``, as in :meth:`evaluate`.
+
+        Returns
+        -------
+        DataFrame
+            ``chi2``, ``df`` and ``pvalue``; a small p-value speaks against proportional hazards.
+            The first row tests the score as a whole, and the others each term that the rule uses.
+            With five events for each column, the terms are refitted and tested together too.
+        """
+        rule = self._rule
+        if not rule.baseline.curves:
+            raise OptionError(
+                "Proportional hazards are assumed for a target such as Surv(time, event), and this "
+                f"rule has family={self.family!r}. Use validate() to check it."
+            )
+        reject_unknown(rows, ("endog", "weights", "offset", "unseen"))
+        scored = self._score_rows(data, **rows)
+        patients = scored.heldout
+        if not rule.family.information(patients.y):
+            raise DataError("data has too few events to test anything: none. Check its status.")
+        groups = None
+        if data is None:
+            training = self._rows_for("The check").data
+            groups = None if training.groups is None else training.groups[training.has_target]
+        with collected_warnings():  # scoring has given them
+            x = rule.design(scored.sheet.take(scored.rows), Remarks(), "commonest").x
+        terms = {
+            term_label(term): np.flatnonzero(np.isin(rule.positions, span))
+            for term, span in rule.spans().items()
+        }
+        timed = TimedRows(rule.family, patients.y, patients.offset, patients.weights, groups)
+        return proportional_hazards(timed, patients.score - patients.offset, x, terms)
 
     def _half(self, half: int, penalty: str) -> tuple[Setup, Ints, Component]:
         """Return one half's setup, rows and estimate, if it had the step with this ``penalty``."""

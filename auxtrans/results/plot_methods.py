@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..display import plots
 from ..errors import check_count, reject_unknown
-from ..validation import Heldout
+from ..validation import Heldout, at_cut, risk_groups
 from ..validation import plots as performance_plots
 from .summary_methods import Describing
 
@@ -42,7 +44,8 @@ class Plotting(Describing):
 
     def plot_roc(self, data: Any, endog: Any = None, ax: Axes | None = None, **rows: Any) -> Axes:
         """Draw the ROC curve on new rows, with its band; the arguments are :meth:`evaluate`'s."""
-        self._rule.family.require_classes("A ROC curve needs", "Use plot_calibration.")
+        if "roc" not in self._rule.family.plots:
+            self._rule.family.require_classes("A ROC curve needs", "Use plot_calibration.")
         heldout = self._heldout(data, endog, **rows)
         return performance_plots.roc([heldout], self.method, ax)
 
@@ -51,13 +54,29 @@ class Plotting(Describing):
     ) -> Axes:
         """Draw observed against predicted on new rows; see :meth:`Validation.plot_calibration`.
 
-        ``weights``, ``offset`` and ``unseen`` are as in :meth:`evaluate`.
+        ``weights``, ``offset`` and ``unseen`` are as in :meth:`evaluate`, and ``horizon`` as in
+        :meth:`validate`.
         """
         self._rule.family.require_means("A calibration plot needs", "Use plot_roc.")
         check_count("bins", bins, 2)
         heldout = self._heldout(data, endog, **rows)
+        if levels := self._rule.baseline.points:
+            by_cut = {level: [at_cut(heldout, k)] for k, level in enumerate(levels, 1)}
+            return performance_plots.calibration_by_cut(by_cut, bins, ax)
         return performance_plots.calibration([heldout], bins, self.method, ax)
 
+    def plot_kaplan_meier(
+        self, data: Any, endog: Any = None, groups: int = 3, ax: Axes | None = None, **rows: Any
+    ) -> Axes:
+        """Draw new rows' Kaplan-Meier curves by risk group; see :meth:`Validation.kaplan_meier`.
+
+        The other arguments are those of :meth:`plot_calibration`.
+        """
+        heldout = self._heldout(data, endog, **rows)
+        found = risk_groups.risk_groups([(np.arange(len(heldout.y)), heldout)], groups)
+        assert heldout.horizon is not None
+        return risk_groups.draw_curves(found, heldout.horizon, ax)
+
     def _heldout(self, data: Any, endog: Any, **given: Any) -> Heldout:
-        reject_unknown(given, ("weights", "offset", "unseen"))
+        reject_unknown(given, ("weights", "offset", "unseen", "horizon"))
         return self._score_rows(data, endog, **given).heldout

@@ -20,6 +20,7 @@ from .base import ResultsBase
 class _RowsToPredict:
     """The rows that were asked for, and the design of those that can be predicted."""
 
+    sheet: Sheet
     index: pd.Index
     offsets: Floats  #: one for each entry of the index
     x: Matrix
@@ -56,7 +57,8 @@ class Predicting(ResultsBase):
 
     def _training_rows_to_predict(self, offset: Any) -> _RowsToPredict:
         """Take the rows of the training data that were used, without those of a source."""
-        data = self._rows_for("predict() with no data").data
+        training = self._rows_for("predict() with no data")
+        data = training.data
         in_data = np.flatnonzero(data.rows < len(data.index))
         rows = data.rows[in_data]
         if offset is not None:
@@ -65,14 +67,17 @@ class Predicting(ResultsBase):
             offsets = data.offset[in_data]
         else:
             offsets = np.zeros(len(rows))
-        return _RowsToPredict(data.index[rows], offsets, data.x[in_data], np.arange(len(rows)))
+        sheet = training.sheet.take(rows)
+        return _RowsToPredict(
+            sheet, data.index[rows], offsets, data.x[in_data], np.arange(len(rows))
+        )
 
     def _new_rows_to_predict(self, data: Any, offset: Any, unseen: str) -> _RowsToPredict:
         sheet = self._sheet(data)
         with Remarks() as remarks:
             design = self._rule.design(sheet, remarks, unseen)
             offsets = self._rule.offsets(sheet, remarks, offset)
-        return _RowsToPredict(sheet.data.index, offsets, design.x, design.rows)
+        return _RowsToPredict(sheet, sheet.data.index, offsets, design.x, design.rows)
 
     def _predict_terms(self, rows: _RowsToPredict) -> pd.DataFrame:
         contributions = self._rule.contributions(rows.x).set_axis(rows.positions)
@@ -85,8 +90,39 @@ class Predicting(ResultsBase):
         self, score: Floats, index: pd.Index, threshold: float | None
     ) -> pd.Series:
         target = self._rule.target
-        labels = pd.Series(target.as_given(self._is_flagged(score, threshold)))
+        if self._rule.baseline.points:  # the likeliest level of a scale
+            chosen = np.asarray(self._predict_means(score)).argmax(axis=1)
+        else:
+            chosen = self._is_flagged(score, threshold)
+        labels = pd.Series(target.as_given(chosen))
         return labels.set_axis(index).where(~np.isnan(score)).rename(target.name)
+
+    def _predict_means(self, score: Floats) -> Floats | pd.DataFrame:
+        rule = self._rule
+        return rule.family.predict(score, rule.baseline, rule.target.classes)
+
+    def _predict_risks(
+        self, score: Floats, rows: _RowsToPredict, times: Floats, unseen: str
+    ) -> pd.DataFrame:
+        with Remarks() as remarks:
+            strata = self._rule.strata_of(rows.sheet, remarks, unseen)
+        risks = self._rule.baseline.risks(score, strata, times)
+        return pd.DataFrame(risks, rows.index, pd.Index(times, name="time"))
+
+    def _check_which(self, which: str, threshold: float | None, times: Any) -> None:
+        """Refuse what the family cannot predict, and the arguments of another ``which``."""
+        check_choice("which", which, ("mean", "linear", "class", "terms"))
+        family = self._rule.family
+        if which == "mean":
+            family.require_means("Probabilities need", "Use which='class' or which='linear'.")
+        elif times is not None:
+            raise OptionError(f"times is for risks, and not for which={which!r}. Leave one out.")
+        if threshold is not None and which != "class":
+            raise OptionError("threshold is for which='class'. Pass both, or leave it out.")
+        if threshold is not None:
+            family.require_classes("A threshold needs", "Leave it out.")
+        elif which == "class" and not self._rule.baseline.points:
+            family.require_classes("Classes need", "Use which='mean'.")
 
     def predict(
         self,
@@ -94,6 +130,7 @@ class Predicting(ResultsBase):
         which: str = "mean",
         *,
         threshold: float | None = None,
+        times: Any = None,
         offset: Any = None,
         unseen: str = "raise",
         **unknown: Any,
@@ -106,11 +143,16 @@ class Predicting(ResultsBase):
             New rows, which need no outcomes; a matrix if the model was built from arrays. By
             default, the rows of the training data that were used.
         which : {"mean", "linear", "class", "terms"}
-            The risk (or the expected value), the score, or the class in your own labels.
+            The risk (or the expected value), the score, or the class in your own labels. For an
+            ordered target they are each level's probability, the score and the likeliest level.
+            A higher score means a higher level, or an earlier event.
             ``"terms"`` splits each score into a typical patient's, the ``baseline``, and what
             each term adds to it.
         threshold : float, optional
             With ``"class"``, the risk above which the positive class is predicted; by default 0.5.
+        times : float or sequence of float, optional
+            For ``Surv(time, event)``, the times by which the risk is wanted. By default, a few
+            round ones within the follow-up.
         offset : str, float or array_like, optional
             The rows' offset, in place of the fit's: a column, an expression, a number for each
             row, or one for all. New rows need it if the fit was given its offset as numbers.
@@ -121,19 +163,14 @@ class Predicting(ResultsBase):
         -------
         Series or DataFrame
             One entry for each row, on the input's index; missing where a covariate is. For
-            ``"terms"``, a frame whose rows sum to the score.
+            ``"terms"``, a frame whose rows sum to the score. Risks by some times, and the levels'
+            probabilities, are frames with a column for each.
         """
-        reject_unknown(unknown, ("data", "which", "threshold", "offset", "unseen"))
-        check_choice("which", which, ("mean", "linear", "class", "terms"))
+        reject_unknown(unknown, ("data", "which", "threshold", "times", "offset", "unseen"))
+        self._check_which(which, threshold, times)
         check_choice("unseen", unseen, UNSEEN)
         rule = self._rule
-        if which == "mean":
-            rule.family.require_means("Probabilities need", "Use which='class' or which='linear'.")
-        if which == "class":
-            rule.family.require_classes("Classes need", "Use which='mean'.")
-        elif threshold is not None:
-            raise OptionError("threshold is for which='class'. Pass both, or leave it out.")
-
+        times = rule.family.read_times(times, rule.baseline)
         if data is None:
             rows = self._training_rows_to_predict(offset)
         else:
@@ -144,7 +181,9 @@ class Predicting(ResultsBase):
         score[rows.positions] = rule.linear(rows.x) + rows.offsets[rows.positions]
         if which == "class":
             return self._predict_classes(score, rows.index, threshold)
-        values = rule.family.predict(score, rule.baseline) if which == "mean" else score
+        if which == "mean" and times is not None:
+            return self._predict_risks(score, rows, times, "missing" if data is None else unseen)
+        values = self._predict_means(score) if which == "mean" else score
         if isinstance(values, pd.DataFrame):
             return values.set_axis(rows.index)
         return pd.Series(values, rows.index, name=rule.target.name)
@@ -176,7 +215,8 @@ class Predicting(ResultsBase):
         Series
             For a binary target ``accuracy``, ``auc``, ``log_loss`` and ``brier``. For a
             measurement ``mse``, ``rmse``, ``mae`` and ``r2``; for a count also the mean
-            ``deviance``, and ``d2``, the share of it that is explained. Last comes the
+            ``deviance``, and ``d2``, the share of it that is explained. For a time to an event the
+            ``concordance``, and for an ordered target also the ``log_loss``. Last comes the
             ``calibration_slope``, which is 1 if predictions are as spread out as they should be.
             A measure that is undefined is NaN.
         """

@@ -29,9 +29,22 @@ class Describing(ResultsBase):
 
     @property
     def params(self) -> pd.Series:
-        """``"Intercept"``, then the coefficient of each design column; 0 if not selected."""
+        """``"Intercept"``, then the coefficient of each design column; 0 if not selected.
+
+        Beside a :attr:`baseline`, the intercept only centres the training scores on 0.
+        """
         values = np.r_[self._rule.intercept, self._rule.coefficients]
         return pd.Series(values, ["Intercept", *self._rule.names])
+
+    @property
+    def baseline(self) -> pd.Series | None:
+        """What a Cox or an ordinal rule has besides its score; None for the other families.
+
+        For a time to an event it is the cumulative hazard at a score of 0, by any stratum and by
+        time, and is linear in between. For an ordered target it is each level's cut, which added
+        to the score gives the log odds of that level or a higher one.
+        """
+        return frames.baseline(self._rule)
 
     @property
     def gamma(self) -> pd.Series:

@@ -30,6 +30,7 @@ class Validating(ResultsBase):
         *,
         folds: int = CrossValidator.folds,
         repeats: int = CrossValidator.repeats,
+        horizon: float | None = None,
         by: Any = None,
         leave_out: Any = None,
         random_state: Any = None,
@@ -54,6 +55,9 @@ class Validating(ResultsBase):
             Other patients, with the target. This also works on a loaded rule.
         folds, repeats : int
             Fewer folds are used if a class has fewer patients than that.
+        horizon : float, optional
+            For ``Surv(time, event)``, the time at which risks are judged. By default it is a round
+            time by which most events have happened. The concordance uses all of follow-up.
         by : str, list of str or array_like, optional
             A column, an expression such as ``"age >= 70"``, or a label for each row; a list of
             several is crossed. The table is then given for each subgroup.
@@ -88,7 +92,7 @@ class Validating(ResultsBase):
         if data is not None:
             _refuse_splitting(folds, repeats, leave_out)
             parallel_runner.check_idle_runner(random_state, n_jobs, client, progress)
-            scored = self._score_rows(data, endog, weights, offset, unseen)
+            scored = self._score_rows(data, endog, weights, offset, unseen, horizon)
             return validate_externally(
                 self._record,
                 self._training,
@@ -106,6 +110,7 @@ class Validating(ResultsBase):
         validator = CrossValidator(
             folds=folds,
             repeats=repeats,
+            horizon=horizon,
             by=by,
             leave_out=leave_out,
             seed=resolve_seed(self.random_state if random_state is None else random_state),

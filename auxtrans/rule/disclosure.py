@@ -161,12 +161,30 @@ def disclosures(
     return list(dict.fromkeys(disclosed))
 
 
+def _rare_parts_of_baseline(rule: Rule) -> Iterator[str]:
+    """Describe the strata that have few patients or few events, and a scale's rare levels."""
+    strata = rule.strata
+    rare = rule.baseline.rare
+    if strata is not None:
+        yield from _rare_levels(strata.name, strata.levels.values, strata.levels.counts)
+    if not rare:
+        return
+    if rule.baseline.points:
+        levels = [(rule.target.classes or ())[k] for k in rare]
+        yield f"the probability of the level {listing(levels)} of {rule.target.name}"
+    elif strata is not None:
+        yield f"the baseline hazard of the stratum {listing(strata.levels.values[k] for k in rare)}"
+    else:
+        yield "the baseline hazard"
+
+
 def disclosure_message(rule: Rule) -> str | None:
     """Say what a rule that is ready for sharing still holds about few patients."""
     disclosed = disclosures(rule.covariates, rule.expressions)
     if rule.summary.rare.any():
         names = [rule.names[k] for k in np.flatnonzero(rule.summary.rare)]
         disclosed.append(f"the coefficient of {listing(names, 10)}")
+    disclosed += _rare_parts_of_baseline(rule)
     if rule.rare_target:
         disclosed.append(
             "the intercept and the rest of the fit, since few patients make up most of the "

@@ -17,6 +17,7 @@ from ..design import (
     Arguments,
     Covariates,
     Design,
+    Strata,
     Target,
     Variable,
     covariate_table,
@@ -45,6 +46,7 @@ class Rule:
     by_position: bool = False  #: it was fitted on arrays, so a matrix's columns go by position
     ranges: Ranges = field(default_factory=Ranges)
     rare_target: bool = False  #: a few patients make up most of the target's variance
+    strata: Strata | None = None
 
     def __post_init__(self) -> None:
         finite = np.isfinite(np.r_[self.intercept, self.coefficients])
@@ -71,8 +73,9 @@ class Rule:
 
     @property
     def expressions(self) -> list[Computed]:
-        """The expressions of its terms, its target and its offset."""
-        return expressions_of(self.covariates, [self.target.variable, self.offset])
+        """The expressions of its terms, its target, its offset and its strata."""
+        of_strata = self.strata.variables if self.strata else ()
+        return expressions_of(self.covariates, [self.target.variable, self.offset, *of_strata])
 
     def spans(self, wanted: Mask | None = None) -> dict[Term, Ints]:
         """Give the positions among ``names`` of each term that has a ``wanted`` column.
@@ -173,6 +176,16 @@ class Rule:
         score[design.rows] = self.linear(design.x)
         return score
 
+    def strata_of(self, sheet: Sheet, remarks: Remarks, unseen: str = "raise") -> Ints:
+        """Give each row's stratum, which is negative if it has none."""
+        if self.strata is None:
+            return np.zeros(len(sheet), int)
+        return self.strata.read(sheet, remarks, unseen)
+
+    def forecast(self, score: Floats, strata: Ints, horizon: float | None) -> Floats:
+        """Turn scores, with their offsets, into the predictions that a validation judges."""
+        return self.family.forecast(score, strata, self.baseline, horizon)
+
     def contributions(self, x: Matrix) -> pd.DataFrame:
         """Split each row's score into a typical row's, and what each term adds to that."""
         reference = self.summary.reference
@@ -191,9 +204,11 @@ class Rule:
     def read_target(self, sheet: Sheet, remarks: Remarks) -> Floats:
         """Read the target of new rows as training read it."""
         variable = self.target.variable
+        if variable.parts and variable.replayable:
+            return self.target.read(sheet, remarks)
         if variable.name in sheet.data:
             return replace(self.target, variable=Variable(variable.name)).read(sheet, remarks)
-        if variable.computed is None:
+        if variable.computed is None and not variable.parts:
             raise DataError(
                 f"{sheet.data.argument} has no column {variable.name!r}, the target. Add it, or "
                 "pass it as endog."

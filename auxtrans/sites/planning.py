@@ -165,6 +165,7 @@ def plan(
     with Remarks() as remarks:
         constants = formula_context(context)
         cohort = readers.from_formula(formula, lead_data, None, constants, reading, remarks)
+        cohort.require_plain_outcomes("A plan for other sites")
         data = lead_dataset(cohort, remarks)
     FitOptions("adaptive").resolve(data, formula)  # refuses now what could not be fitted later
     sheet = cohort.sheet.take(data.rows)

@@ -84,8 +84,14 @@ def state(
         shared = cp.Variable(linear.shape, name="score")
         constraints.append(shared == linear)
         linear = shared
+    losses = []
+    for loss, its_constraints in _loss_terms(problem, variables, linear, weights):
+        losses.append(loss)
+        constraints += its_constraints
+    if not problem.outcomes.family.has_intercept:
+        constraints.append(variables.separate[0, 0] == 0)
     terms = [
-        *_loss_terms(problem, variables, linear, weights),
+        *losses,
         *_penalty_terms(problem.penalty, lam, variables.coef),
         *_weak_ridge_terms(problem.weak_ridge, variables),
     ]
@@ -102,8 +108,11 @@ def _excluded(penalty: Penalty, lam: float) -> Mask:
 
 def _loss_terms(
     problem: Problem, variables: _Variables, linear: cp.Expression, weights: Floats
-) -> Iterator[cp.Expression]:
-    """Yield each outcome's ``sum_i w_i loss(y_i, score_i)``. ``linear`` stands for ``x @ coef``."""
+) -> Iterator[tuple[cp.Expression, list[Any]]]:
+    """Yield each outcome's ``sum_i w_i loss(y_i, score_i)``, with any constraints that it needs.
+
+    ``linear`` stands for ``x @ coef``.
+    """
     outcomes = problem.outcomes
     for j in range(len(outcomes)):
         score = linear[:, j] if problem.penalty.grouped else linear
@@ -113,8 +122,8 @@ def _loss_terms(
             score += problem.separate.T @ variables.separate[j]
         rows = np.flatnonzero(outcomes.observed[j] * weights)
         if len(rows):
-            losses = outcomes.family.convex_loss(cp, outcomes.values[j][rows], score[rows])
-            yield weights[rows] @ losses
+            likelihood = outcomes.family.likelihood(outcomes.values[j][rows], weights[rows])
+            yield likelihood.convex(cp, score[rows])
 
 
 def _penalty_terms(penalty: Penalty, lam: float, coef: cp.Variable) -> Iterator[cp.Expression]:
@@ -185,7 +194,11 @@ class ConvexSolver:
             self.converged &= solution.converged
             heldout = weights == 0
             scores = problem.scores(solution)
-            self.heldout_loss[heldout] = problem.outcomes.losses(scores).sum(axis=0)[heldout]
+            if problem.outcomes.family.has_intercept:
+                self.heldout_loss[heldout] = problem.outcomes.losses(scores).sum(axis=0)[heldout]
+            else:
+                training = weights * problem.outcomes.observed[0]
+                scores -= np.average(scores[0] - problem.offset, weights=training)
             self.heldout_score[heldout] = scores[0, heldout]
 
     def walk(self, penalties: Sequence[float]) -> Floats:

@@ -18,6 +18,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, is_sparse
+from .baseline_arrays import baseline_stacks
 from .kernels.group import solve_group_folds
 from .kernels.hessian import HessianCache
 from .kernels.losses import LOGISTIC_CODE, compiled_loss
@@ -71,6 +72,7 @@ def _objective(problem: Problem, by_fold: bool) -> Objective:
     outcomes = problem.outcomes
     loss = compiled_loss(outcomes.family.kernel)
     values = problem.fold_values if by_fold and problem.fold_values is not None else outcomes.values
+    values = outcomes.family.observed(values)
     marks = outcomes.observed * (2 * outcomes.values - 1 if loss.signed else 1)
     return Objective(
         loss=loss.code,
@@ -172,6 +174,7 @@ class PathSolver:
         self._x = _design_matrix(problem.x)
         self._objective = _objective(problem, by_fold=folds is not None)
         self._weights = problem.fold_weights(folds)
+        self._baselines = baseline_stacks(self._objective.loss, problem, self._weights)
         self._folds = np.arange(len(self._weights))
         self._fits = _fits_at_zero(problem, self._weights)
         self._set_start(problem, start)
@@ -371,4 +374,4 @@ class PathSolver:
         if self._problem.penalty.grouped:
             solve_group_folds(*arguments, *self._workspace)
             return 0
-        return solve_folds(*arguments, *self._workspace, self._rounded, screened)
+        return solve_folds(*arguments, *self._workspace, self._rounded, screened, self._baselines)

@@ -178,7 +178,10 @@ class Problem:
     def gradient(self, solution: Solution, weights: Floats) -> Floats:
         """Differentiate the weighted loss with respect to ``coef``."""
         outcomes = self.outcomes
-        by_score = outcomes.family.gradient(outcomes.values, self.scores(solution))
+        scores = enumerate(self.scores(solution))
+        by_score = np.array(
+            [outcomes.likelihood(weights, j).at(each).gradient() for j, each in scores]
+        )
         by_score *= weights * outcomes.observed
         if self.penalty.grouped:
             return by_score @ self.x
@@ -193,8 +196,11 @@ def magnitude(values: Floats) -> Floats:
 class Solver(Protocol):
     """Solves a problem on each fold's training rows, or on all rows, one penalty after another."""
 
-    heldout_loss: Floats  #: each row's loss under the fit that held it out, over all outcomes
-    heldout_score: Floats  #: likewise, the first outcome's score
+    #: Each row's loss under the fit that held it out, over all outcomes. It is not kept for a
+    #: family with no intercept, whose rows have no loss on their own.
+    heldout_loss: Floats
+    #: Likewise, the first outcome's score. With no intercept, it is centred on the training rows.
+    heldout_score: Floats
     converged: bool  #: whether every solve so far converged
 
     def solve(self, lam: float, precise: bool = False) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, rounding_error
-from ..families import LEAST_CURVATURE, Family
+from ..families import Family, LossAt
 
 _MOST_STEPS = 200
 #: A fit has converged once a step moves no score by more than this share of its scale.
@@ -26,18 +26,26 @@ class Regression:
     residual: Floats
     curvature: Floats
     converged: bool
+    loss: LossAt
+
+    def influence(self, columns: Floats) -> Floats:
+        """Return each row's part in the score ``columns' residual``, as rows by columns."""
+        return self.loss.influence(columns, self.residual)
 
 
-def _information(design: Floats, curvature: Floats) -> Floats:
-    """Return ``X' diag(curvature) X``."""
-    information = (design.T * curvature) @ design
-    # The jitter lets collinear columns through; they come out with huge variances.
+def _padded(information: Floats) -> Floats:
+    """Add a jitter, which lets collinear columns through; they come out with huge variances."""
     return information + np.diag(1e-11 * np.diag(information) + 1e-300)
 
 
-def _leverage(design: Floats, curvature: Floats, inverse: Floats) -> Floats:
-    """Return the hat matrix's diagonal, ``curvature_i x_i' inverse x_i``."""
-    return curvature * ((design @ inverse) * design).sum(axis=1)
+def _leverage(weighted: Floats, curvature: Floats, inverse: Floats) -> Floats:
+    """Return the hat matrix's diagonal, ``curvature_i x_i' inverse x_i``.
+
+    ``weighted`` is the Hessian times the design. Over the curvature it is the design itself, less
+    whatever a baseline explains of it.
+    """
+    design = weighted / np.where(curvature > 0, curvature, 1)[:, None]
+    return ((design @ inverse) * weighted).sum(axis=1)
 
 
 def regress(
@@ -59,26 +67,29 @@ def regress(
     if coef is None:
         coef = np.zeros(design.shape[1])
         coef[0] = family.first_intercept(y, weights, offset)
+    likelihood = family.likelihood(y, weights)
     for _ in range(_MOST_STEPS):
         score = design @ coef + offset
-        curvature = weights * (family.curvature(y, score) + LEAST_CURVATURE)
-        residual = -weights * family.gradient(y, score)
-        inverse = np.linalg.inv(_information(design, curvature))
-        adjustment = family.firth_terms(score) if firth else None
+        loss = likelihood.at(score)
+        curvature = loss.working_weights
+        residual = -weights * loss.gradient()
+        weighted = loss.hessian_times(design)
+        inverse = np.linalg.inv(_padded(weighted.T @ design))
+        adjustment = loss.firth_terms() if firth else None
         if adjustment is None:
             step = inverse @ (residual @ design)
         else:
             to_residual, to_curvature = adjustment
-            leverage = _leverage(design, curvature, inverse)
-            residual += leverage * to_residual
-            augmented = _information(design, curvature + leverage * to_curvature)
-            step = np.linalg.solve(augmented, residual @ design)
-        largest_move = np.abs(design @ step).max()
+            leverage = _leverage(weighted, curvature, inverse)
+            residual += loss.beyond_baseline(leverage * to_residual)
+            augmented = weighted.T + design.T * (leverage * to_curvature)
+            step = np.linalg.solve(_padded(augmented @ design), residual @ design)
+        largest_move = np.abs(loss.unabsorbed(design @ step)).max()
         tolerance = max(_TOLERANCE * family.score_scale(y, score), rounding_error(score, offset))
         if largest_move < tolerance:
-            return Regression(coef + step, inverse, residual, curvature, True)
+            return Regression(coef + step, inverse, residual, curvature, True, loss)
         coef = coef + step * min(1.0, family.longest_step / largest_move)
-    return Regression(coef, inverse, residual, curvature, False)
+    return Regression(coef, inverse, residual, curvature, False, loss)
 
 
 def ridge_regressions(

@@ -111,8 +111,9 @@ def _write_indicator(indicator: Indicator) -> dict[str, Any]:
     written["values"] = list(shared.values)
     written["prevalence"] = or_null(shared.prevalence)
     del written["smaller_side"]
-    if not shared.approximate:
-        del written["approximate"]
+    for optional in ("approximate", "by_time"):
+        if not written[optional]:
+            del written[optional]
     return written
 
 
@@ -130,6 +131,7 @@ def _read_indicator(field: Field, auxiliaries: int) -> Indicator:
         prevalence=field["prevalence"].number_or_nan(0),
         pooled=field["pooled"].boolean(),
         approximate=field.get("approximate", False).boolean(),
+        by_time=field.get("by_time", False).boolean(),
     )
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..design import Covariates, Imputer, Levels, Target, Variable
-from ..families import FAMILIES, LOSSES, Baseline
+from ..design import Covariates, Imputer, Levels, Strata, Target, Variable
+from ..families import FAMILIES, LOSSES, Baseline, HazardCurve
 from ..formula import TODAY, Block, Code, Coding, Computed, Factor, MissingIndicator, Term
 from ..rule import ColumnSummary, Ranges, Rule, rare_positions
 from . import version1_dialect
@@ -28,6 +28,14 @@ def _factors_in(terms: Iterable[Term]) -> list[Factor]:
     return list(dict.fromkeys(factor for term in terms for factor in term))
 
 
+def _write_levels(levels: Levels) -> dict[str, Any]:
+    return {
+        "levels": list(levels.values),
+        "commonest": levels.commonest,
+        "rare": rare_positions(levels.counts, len(levels.values)),
+    }
+
+
 def _write_factor(covariates: Covariates, factor: Factor) -> dict[str, Any]:
     imputer = covariates.imputer
     written: dict[str, Any]
@@ -41,9 +49,7 @@ def _write_factor(covariates: Covariates, factor: Factor) -> dict[str, Any]:
         if factor in imputer.numbers:
             written["fill"] = imputer.numbers[factor]
     if levels := covariates.levels.get(factor):
-        written["levels"] = list(levels.values)
-        written["commonest"] = levels.commonest
-        written["rare"] = rare_positions(levels.counts, len(levels.values))
+        written |= _write_levels(levels)
     return written
 
 
@@ -223,7 +229,14 @@ def write_variable(variable: Variable, needed: bool) -> dict[str, Any]:
     except NotRunnableError:
         if needed:
             raise
-    return {"name": variable.name, "expression": expression, "replayable": variable.replayable}
+    written: dict[str, Any] = {
+        "name": variable.name,
+        "expression": expression,
+        "replayable": variable.replayable,
+    }
+    if variable.parts:
+        written["parts"] = [write_variable(part, needed) for part in variable.parts]
+    return written
 
 
 def read_variable(field: Field, context: Mapping[str, Any], needed: bool) -> Variable:
@@ -234,7 +247,13 @@ def read_variable(field: Field, context: Mapping[str, Any], needed: bool) -> Var
     except NotRunnableError:
         if needed:  # without its target a rule still predicts, and evaluate() asks for endog
             raise
-    return Variable(field["name"].text(), computed, field["replayable"].boolean())
+    parts = field.get("parts", []).items()
+    field.require(
+        len(parts) <= 2 and not any("parts" in each.entries() for each in parts),
+        "a time and a status",
+    )
+    variables = tuple(read_variable(each, context, needed) for each in parts)
+    return Variable(field["name"].text(), computed, field["replayable"].boolean(), variables)
 
 
 def write_target(target: Target, needed: bool = False) -> dict[str, Any]:
@@ -253,23 +272,54 @@ def read_target(field: Field, context: Mapping[str, Any], needed: bool = False) 
     classes = field["classes"].optional(Field.labels)
     field["classes"].require(family.accepts(classes or ()), "the two classes")
     variable = read_variable(field, context, needed)
-    return Target(variable, family, classes or None)  # type: ignore[arg-type]
+    return Target(variable, family.for_classes(classes), classes or None)
 
 
 def _write_baseline(baseline: Baseline) -> dict[str, Any]:
     written: dict[str, Any] = {"intercept": baseline.intercept}
     if baseline.points:
         written["baseline"] = {"points": list(baseline.points), "shifts": list(baseline.shifts)}
+    if baseline.curves:
+        written["hazards"] = [
+            {"times": list(curve.times), "values": list(curve.values)} for curve in baseline.curves
+        ]
+    if baseline.rare:
+        written["rare_baseline"] = list(baseline.rare)
     return written
 
 
+def _read_curve(field: Field) -> HazardCurve:
+    times = field["times"].numbers()
+    values = field["values"].numbers(len(times))
+    rising = len(times) > 1 and times[0] == 0 and (np.diff(times) > 0).all()
+    field["times"].require(rising, "times that rise from 0")
+    field["values"].require((np.diff(values, prepend=0) >= 0).all(), "a hazard that never falls")
+    return HazardCurve(tuple(times.tolist()), tuple(values.tolist()))
+
+
 def _read_baseline(rule: Field) -> Baseline:
-    intercept = rule["intercept"].number()
-    if "baseline" not in rule.entries():
-        return Baseline(intercept)
-    points = rule["baseline"]["points"].labels()
-    shifts = rule["baseline"]["shifts"].numbers(len(points))
-    return Baseline(intercept, points, tuple(shifts.tolist()))
+    points: tuple[Any, ...] = ()
+    shifts: tuple[float, ...] = ()
+    if "baseline" in rule.entries():
+        points = rule["baseline"]["points"].labels()
+        shifts = tuple(rule["baseline"]["shifts"].numbers(len(points)).tolist())
+    curves = tuple(map(_read_curve, rule.get("hazards", []).items()))
+    rare = rule.get("rare_baseline", []).positions(len(curves) or len(points) + 1)
+    return Baseline(rule["intercept"].number(), points, shifts, curves, tuple(rare.tolist()))
+
+
+def _write_strata(strata: Strata) -> dict[str, Any]:
+    return {
+        "variables": [write_variable(each, needed=True) for each in strata.variables],
+        "imputes": strata.imputes,
+        **_write_levels(strata.levels),
+    }
+
+
+def _read_strata(field: Field, context: Mapping[str, Any]) -> Strata:
+    variables = tuple(read_variable(each, context, True) for each in field["variables"].items())
+    field["variables"].require(variables, "one variable or more")
+    return Strata(variables, field["imputes"].boolean(), _read_levels(field))
 
 
 def write_rule(rule: Rule) -> dict[str, Any]:
@@ -284,6 +334,7 @@ def write_rule(rule: Rule) -> dict[str, Any]:
         "design": write_design(rule.covariates),
         "names": list(rule.names),
         **_write_baseline(rule.baseline),
+        **({"strata": _write_strata(rule.strata)} if rule.strata else {}),
         "coefficients": sparse_vector(rule.coefficients),
         "training": {
             "rows": summary.rows,
@@ -325,6 +376,9 @@ def _read_summary(field: Field, size: int) -> ColumnSummary:
 def _check_rule(field: Field, rule: Rule) -> None:
     """Refuse a rule whose parts do not agree."""
     field["loss"].require(rule.family.name == rule.target.family.name, "one of the target's family")
+    strata = 1 if rule.strata is None else len(rule.strata.levels.values)
+    fits_family = rule.family.accepts_baseline(rule.baseline, rule.target.classes, strata)
+    field.require(fits_family, "a rule whose baseline suits its target and its strata")
     names = set(rule.names)
     names_agree = "Intercept" not in names and names.issuperset(rule.covariates.names)
     field["names"].require(names_agree, "the design's")
@@ -348,6 +402,7 @@ def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
         by_position=field["by_position"].boolean(),
         ranges=_read_ranges(field["training"]),
         rare_target=field["training"].get("rare_target", False).boolean(),
+        strata=field.get("strata").optional(lambda each: _read_strata(each, context)),
     )
     _check_rule(field, rule)
     return rule

@@ -86,6 +86,7 @@ def read_patients(
 
 def _read_dataset(cohort: Cohort, arms: Arms, treated: Floats, remarks: Remarks) -> Dataset:
     """Read the rows that have an arm. An outcome with two values is binary."""
+    cohort.require_plain_outcomes("A treatment rule")
     formula = cohort.formula
     if arms.name in (*formula.covariate_columns, *formula.outcome_columns):
         raise FormulaError(

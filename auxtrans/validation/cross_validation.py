@@ -21,15 +21,19 @@ from .stability import measure_stability
 from .subgroups import read_subgroups
 
 
-def _gather_repeat(training: Training, refits: Sequence[Refitted]) -> tuple[Ints, Heldout]:
+def _gather_repeat(
+    training: Training, refits: Sequence[Refitted], horizon: float | None
+) -> tuple[Ints, Heldout]:
     """Return the patients whom one repeat scored, each from the refit that held them out."""
     sample = training.setup.sample
     has_target = training.data.has_target
     score = np.full(has_target.sum(), np.nan)
     folds = np.zeros(has_target.sum(), int)
+    forecast = np.zeros(refits[0].forecast.shape)
     for refit in refits:
         test = refit.split.test[has_target]
         score[test] = refit.score[test]
+        forecast[test] = refit.forecast[test]
         folds[test] = refit.split.fold
     offset = sample.offset[has_target]
     patients = Heldout(
@@ -40,16 +44,20 @@ def _gather_repeat(training: Training, refits: Sequence[Refitted]) -> tuple[Ints
         weights=sample.weights[has_target],
         groups=None if sample.groups is None else sample.groups[has_target],
         folds=folds,
+        forecast=None if sample.family.has_intercept else forecast,
+        horizon=horizon,
     )
     scored = np.flatnonzero(~np.isnan(score))
     return scored, patients.take(scored)
 
 
-def _by_repeat(training: Training, refits: Sequence[Refitted]) -> list[tuple[Ints, Heldout]]:
+def _by_repeat(
+    training: Training, refits: Sequence[Refitted], horizon: float | None
+) -> list[tuple[Ints, Heldout]]:
     repeats = []
     for repeat in sorted({refit.split.repeat for refit in refits}):
         in_repeat = [refit for refit in refits if refit.split.repeat == repeat]
-        repeats.append(_gather_repeat(training, in_repeat))
+        repeats.append(_gather_repeat(training, in_repeat, horizon))
     return repeats
 
 
@@ -59,6 +67,7 @@ class CrossValidator:
 
     folds: int = 10
     repeats: int = 5
+    horizon: Any
     by: Any
     leave_out: Any
     seed: int
@@ -71,6 +80,8 @@ class CrossValidator:
         """Refit without each fold, or each label of ``leave_out``, and score its patients."""
         data = training.data
         rows = data.rows[data.has_target]
+        rule = record.rule
+        horizon = rule.family.read_horizon(self.horizon, data.y[data.has_target], rule.baseline)
         with Remarks() as remarks:
             arguments = Arguments(training.sheet.tables, remarks)
             subgroups = read_subgroups(self.by, arguments, rows)
@@ -91,14 +102,13 @@ class CrossValidator:
             description = f"holding out each {name} in turn ({len(splits)} in all)"
 
         refits, refit_notes = refit_all(
-            training, splits, self.unseen, self.n_jobs, self.client, self.progress
+            training, splits, self.unseen, horizon, self.n_jobs, self.client, self.progress
         )
         notes += [*refit_notes, *training.caveats]
         scheme = Scheme(description, internal=True, random_state=self.seed, notes=tuple(notes))
-        rule = record.rule
         index = data.index[rows]
-        repeats = _by_repeat(training, refits)
-        stability = measure_stability(rule, training, refits, index)
+        repeats = _by_repeat(training, refits, horizon)
+        stability = measure_stability(rule, training, refits, index, horizon)
         return Validation(rule, record.method_name, scheme, index, repeats, subgroups, stability)
 
     def _describe_folds(self, splits: Sequence[Split]) -> str:

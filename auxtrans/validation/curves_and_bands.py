@@ -39,8 +39,7 @@ def coefficient_covariance(rows: Heldout, design: Floats, fit: Regression) -> Fl
         from_model = rows.family.model_covariance(fit.inverse, fit.residual, degrees_of_freedom)
         if from_model is not None:
             return from_model
-    influence = design @ fit.inverse * fit.residual[:, None]
-    return rows.covariance(influence)
+    return rows.covariance(fit.influence(design @ fit.inverse))
 
 
 def _natural_spline(x: Floats, knots: Floats) -> Floats:

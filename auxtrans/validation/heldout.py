@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..families import Family
+from ..rule import Rule
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,10 @@ class Heldout:
     weights: Floats
     groups: Ints | None = None
     folds: Ints | None = None  #: which refit gave each score; None if one rule gave all
+    #: What the rule predicted, where that needs its baseline as well as the score: the risk by the
+    #: ``horizon``, or the probability of each level.
+    forecast: Floats | None = None
+    horizon: float | None = None
 
     @property
     def observed(self) -> Floats:
@@ -30,6 +36,8 @@ class Heldout:
     @property
     def mean(self) -> Floats:
         """Each patient's risk, or expected value."""
+        if self.forecast is not None:
+            return self.family.summed_up(self.forecast)
         return self.family.mean(self.score)
 
     @property
@@ -47,6 +55,8 @@ class Heldout:
             weights=self.weights[rows],
             groups=None if self.groups is None else self.groups[rows],
             folds=None if self.folds is None else self.folds[rows],
+            forecast=None if self.forecast is None else self.forecast[rows],
+            horizon=self.horizon,
         )
 
     def covariance(self, influence: Floats) -> Floats:
@@ -66,3 +76,13 @@ class Heldout:
         """Return a weighted mean, and each row's influence on it."""
         mean = float(np.average(values, weights=self.weights))
         return mean, self.weights / self.weights.sum() * (values - mean)
+
+
+def with_forecast(rows: Heldout, rule: Rule, horizon: Any) -> Heldout:
+    """Add a rule's forecasts if its scores are not enough, at a horizon that suits these rows."""
+    family = rule.family
+    horizon = family.read_horizon(horizon, rows.y, rule.baseline)
+    if family.has_intercept:
+        return rows
+    forecast = rule.forecast(rows.score, family.stratum_of(rows.y), horizon)
+    return replace(rows, forecast=forecast, horizon=horizon)

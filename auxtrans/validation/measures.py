@@ -15,6 +15,8 @@ from scipy.special import expit, logit, ndtri
 
 from ..arrays import Floats, Mask, is_constant
 from ..solvers import Regression, regress
+from .binary_views import at_horizon, status_at_horizon
+from .concordance import concordance
 from .curves_and_bands import coefficient_covariance
 from .heldout import Heldout
 
@@ -96,7 +98,7 @@ def _accuracy(rows: Heldout) -> Estimated:
 
 
 def _mean_loss(rows: Heldout) -> Estimated:
-    return _mean(rows, rows.family.loss(rows.y, rows.score))
+    return _mean(rows, rows.family.forecast_loss(rows.y, rows.score, rows.forecast))
 
 
 def _mean_deviance(rows: Heldout) -> Estimated:
@@ -117,7 +119,14 @@ def _mean_absolute_error(rows: Heldout) -> Estimated:
 
 
 def _observed_over_expected(rows: Heldout) -> Estimated:
-    return _ratio(rows, rows.observed, rows.mean)
+    """Divide the means. With censoring, the observed risk is Kaplan-Meier's or Aalen-Johansen's."""
+    if rows.horizon is None:
+        return _ratio(rows, rows.observed, rows.mean)
+    event, weights = status_at_horizon(rows)
+    if not weights.any():
+        return _UNDEFINED
+    risk, _ = rows.average(weights * event)
+    return _ratio(rows, risk + weights * (event - risk), rows.mean)
 
 
 def _variance_explained(rows: Heldout) -> Estimated:
@@ -167,6 +176,16 @@ def calibration_intercept(rows: Heldout) -> Estimated:
     return _last_coefficient(rows, np.ones((len(rows.y), 1)), rows.score)
 
 
+def _by_horizon(estimate: Callable[[Heldout], Estimated]) -> Callable[[Heldout], Estimated]:
+    """Let a measure of a binary target judge a time to an event, too."""
+
+    def estimate_at_horizon(rows: Heldout) -> Estimated:
+        known = at_horizon(rows)
+        return estimate(known) if len(known.y) else _UNDEFINED
+
+    return estimate_at_horizon
+
+
 @dataclass(frozen=True)
 class Measure:
     """How to estimate one measure, and how to say what it is."""
@@ -193,8 +212,9 @@ class Measure:
 
 MEASURES = {
     "accuracy": Measure(_accuracy, "accuracy", "1", bounds=(0, 1)),
-    "auc": Measure(auc, "AUC", "1; chance is 0.5", "logit", (0, 1)),
-    "brier": Measure(_mean_squared_error, "Brier score", "lower", "log"),
+    "auc": Measure(_by_horizon(auc), "AUC", "1; chance is 0.5", "logit", (0, 1)),
+    "concordance": Measure(concordance, "concordance", "1; chance is 0.5", "logit", (0, 1)),
+    "brier": Measure(_by_horizon(_mean_squared_error), "Brier score", "lower", "log"),
     "log_loss": Measure(_mean_loss, "log-loss", "lower", "log"),
     "deviance": Measure(_mean_deviance, "mean deviance", "lower", "log"),
     "mse": Measure(_mean_squared_error, "mean squared error", "lower", "log"),
@@ -203,14 +223,16 @@ MEASURES = {
     "r2": Measure(_variance_explained, "R²", "1", bounds=(-np.inf, 1), needs_variation=True),
     "d2": Measure(_deviance_explained, "D²", "1", bounds=(-np.inf, 1), needs_variation=True),
     "calibration_slope": Measure(calibration_slope, "calibration slope", "1", needs_variation=True),
-    "calibration_intercept": Measure(calibration_intercept, "calibration intercept", "0"),
+    "calibration_intercept": Measure(
+        _by_horizon(calibration_intercept), "calibration intercept", "0"
+    ),
     "observed_expected": Measure(_observed_over_expected, "observed / expected", "1", "log"),
 }
 
 
 def evaluate(rows: Heldout) -> dict[str, float]:
     """Estimate the measures that the family has for ``evaluate``, with no intervals."""
-    varies = np.ptp(rows.observed) > 0
+    varies = np.ptp(rows.family.distinguishing(rows.y)) > 0
     estimates = dict.fromkeys(rows.family.evaluated, np.nan)
     for name in estimates:
         measure = MEASURES[name]
@@ -244,8 +266,10 @@ def interval(name: str, repeats: Sequence[Heldout], alpha: float) -> tuple[float
     return estimate, limits[0], limits[1]
 
 
-def measure_table(repeats: Sequence[Heldout], alpha: float) -> pd.DataFrame:
-    """Return the measures that the family has for ``validate``, with their limits."""
-    names = pd.Index(repeats[0].family.validated, name="measure")
+def measure_table(
+    repeats: Sequence[Heldout], alpha: float, measures: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Return some measures with their limits; by default, those of the family's ``validate``."""
+    names = pd.Index(measures or repeats[0].family.validated, name="measure")
     rows = [interval(name, repeats, alpha) for name in names]
     return pd.DataFrame(rows, names, ["estimate", "lower", "upper"])

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from ..arrays import Floats, is_constant
 from ..display import plots
 from ..errors import UnavailableError
 from ..rule import FEWEST_ROWS
+from .binary_views import at_horizon
 from .curves_and_bands import calibration_curve, roc_band, roc_curve
 from .heldout import Heldout
 from .measures import interval
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _BAND_OPACITY = 0.18
 _HISTOGRAM_BARS = 30
+_LEGEND_ROWS = 10
 #: The plot of how far predictions move averages the patients in at most this many groups.
 _MOST_PATIENT_GROUPS = 25
 
@@ -43,6 +45,11 @@ def _square(ax: Axes | None, xlabel: str, ylabel: str, through: float = 0) -> tu
     return ax, _colour(_legend_entries(ax))
 
 
+def _by(horizon: float | None) -> str:
+    """Continue the name of a risk with its time, if it has one."""
+    return "" if horizon is None else f" by {horizon:g}"
+
+
 def _draw_band(ax: Axes, x: pd.Series | pd.Index, limits: pd.DataFrame, colour: str) -> None:
     lower = limits["lower"]
     upper = limits["upper"]
@@ -51,6 +58,8 @@ def _draw_band(ax: Axes, x: pd.Series | pd.Index, limits: pd.DataFrame, colour: 
 
 def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = True) -> Axes:
     """Draw the ROC curve with its band. One that is not ``exact`` has no step for each patient."""
+    name += _by(repeats[0].horizon)
+    repeats = list(map(at_horizon, repeats))
     rows = repeats[0]
     if np.ptp(rows.observed) == 0:
         raise UnavailableError("data has one class of the target. A ROC curve needs both.")
@@ -118,6 +127,8 @@ def calibration(
 
     One that is not ``exact`` leaves out any group or bar of few patients.
     """
+    by_horizon = _by(repeats[0].horizon)
+    repeats = list(map(at_horizon, repeats))
     family = repeats[0].family
     fewest = 0 if exact else FEWEST_ROWS
     curve = calibration_curve(repeats)
@@ -126,7 +137,7 @@ def calibration(
     predicted = np.concatenate([rows.mean for rows in repeats])
     median = float(np.median(predicted))
 
-    xlabel = f"Predicted {family.mean_name}"
+    xlabel = f"Predicted {family.mean_name}{by_horizon}"
     ylabel = f"Observed {family.mean_name}, with 95% band"
     ax, colour = _square(ax, xlabel, ylabel, through=median)
     shown = np.r_[curve["predicted"], curve["observed"], means["predicted"], means["observed"]]
@@ -145,7 +156,31 @@ def calibration(
     return ax
 
 
-def decision_curve(table: pd.DataFrame, name: str, ax: Axes | None) -> Axes:
+def calibration_by_cut(by_cut: Mapping[Any, Sequence[Heldout]], bins: int, ax: Axes | None) -> Axes:
+    """Draw a smooth curve and group means for reaching each level, unless few are on one side."""
+    ax, _ = _square(ax, "Predicted probability of a level or higher", "Observed share")
+    for position, (level, repeats) in enumerate(by_cut.items()):
+        if repeats[0].family.information(repeats[0].y) < FEWEST_ROWS:
+            continue
+        colour = plots.shade(position, len(by_cut))
+        curve = calibration_curve(repeats)
+        means = _bin_means(repeats, bins)
+        means = means[means["patients"] >= FEWEST_ROWS]
+        label = f"{plots.plain_text(str(level))} or higher"
+        ax.plot(curve["predicted"], curve["observed"], color=colour, label=label)
+        ax.plot(means["predicted"], means["observed"], "o", color=colour, markersize=2.5, alpha=0.6)
+    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+    if _legend_entries(ax):
+        columns = 1 + (_legend_entries(ax) - 1) // _LEGEND_ROWS
+        ax.legend(frameon=False, loc="upper left", fontsize="small", ncols=columns)
+    else:
+        ax.set_title("Each cut has too few patients on one side", loc="left", fontsize="medium")
+    return ax
+
+
+def decision_curve(
+    table: pd.DataFrame, name: str, ax: Axes | None, horizon: float | None = None
+) -> Axes:
     """Draw net benefit against the threshold, beside treating everyone and no one."""
     ax = plots.axes(ax)
     drawn = _legend_entries(ax)
@@ -157,7 +192,9 @@ def decision_curve(table: pd.DataFrame, name: str, ax: Axes | None) -> Axes:
     _draw_band(ax, table.index, table, colour)
     ax.plot(table["rule"], color=colour, label=f"{plots.plain_text(name)}, with 95% band")
     top = max(table["upper"].max(), table["treat_all"].max(), 0.01)
-    ax.set(xlabel="Threshold risk", ylabel="Net benefit", ylim=(-0.25 * top, 1.05 * top))
+    ax.set(
+        xlabel=f"Threshold risk{_by(horizon)}", ylabel="Net benefit", ylim=(-0.25 * top, 1.05 * top)
+    )
     ax.legend(frameon=False, loc="upper right")
     return ax
 

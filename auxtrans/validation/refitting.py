@@ -32,6 +32,7 @@ class Refitted:
 
     split: Split
     score: Floats = field(default_factory=lambda: np.empty(0))  #: of every row with a target
+    forecast: Floats = field(default_factory=lambda: np.empty(0))  #: likewise, with the offset
     coefficients: dict[str, float] = field(default_factory=dict)  #: those that are not 0
     converged: bool = True
     unseen: bool = False  #: a scored patient had a level that the refit had not seen
@@ -46,8 +47,10 @@ class _RefitTask:
     sheet: Sheet
     rows: Ints  #: where each row of the data set is in the sheet
     has_target: Mask
+    offset: Floats  #: of the rows with a target
     split: Split
     unseen: str
+    horizon: float | None
 
 
 def _refit(task: _RefitTask) -> Refitted:
@@ -60,11 +63,16 @@ def _refit(task: _RefitTask) -> Refitted:
             record = task.refit(task.rows[~split.barred], split.seed)
             patients = task.sheet.take(task.rows[task.has_target])
             score = record.rule.score(patients, remarks, task.unseen)
+            strata = record.rule.strata_of(patients, remarks, task.unseen)
         except AuxTransError as error:
             return Refitted(split, error=str(error))
     rule = record.rule
     chosen = {rule.names[k]: float(rule.coefficients[k]) for k in np.flatnonzero(rule.coefficients)}
-    return Refitted(split, score, chosen, record.estimate.converged, remarks.has("unseen"))
+    score[strata < 0] = np.nan
+    forecast = rule.forecast(score + task.offset, strata, task.horizon)
+    return Refitted(
+        split, score, forecast, chosen, record.estimate.converged, remarks.has("unseen")
+    )
 
 
 def _report_trouble(refits: Sequence[Refitted], unseen: str) -> list[str]:
@@ -94,6 +102,7 @@ def refit_all(
     training: Training,
     splits: list[Split],
     unseen: str,
+    horizon: float | None,
     n_jobs: int | None,
     client: Any,
     progress: bool | None,
@@ -102,8 +111,18 @@ def refit_all(
     data = training.data
     # A fold's lack of a rare level is no fault of the data, so it never raises an error.
     unseen = "missing" if unseen == "missing" else "commonest"
+    offset = training.setup.sample.offset[data.has_target]
     tasks = [
-        _RefitTask(training.refit, training.sheet, data.rows, data.has_target, split, unseen)
+        _RefitTask(
+            training.refit,
+            training.sheet,
+            data.rows,
+            data.has_target,
+            offset,
+            split,
+            unseen,
+            horizon,
+        )
         for split in splits
     ]
     finished = run_tasks(_refit, tasks, n_jobs, client, progress, "Validating")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -18,8 +19,10 @@ from ..errors import (
     check_fraction,
     warn_of_unused,
 )
+from ..families import event_times
 from ..rule import Rule
-from . import plots
+from . import plots, risk_groups
+from .binary_views import at_cut, at_horizon
 from .curves_and_bands import calibration_curve
 from .heldout import Heldout
 from .measures import measure_table
@@ -35,6 +38,8 @@ FEW_IN_CLASS = 20
 #: By default, the most thresholds in a table and in a decision curve.
 TABLE_THRESHOLDS = 9
 CURVE_THRESHOLDS = 100
+#: What is measured at each cut of an ordered target.
+CUT_MEASURES = ("auc", "calibration_slope", "calibration_intercept", "observed_expected")
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,8 @@ class Validation:
         The patients who were predicted.
     description : str
         How they were held out.
+    horizon : float or None
+        For a time to an event, the time at which risks were judged.
     random_state : int or None
         The seed that reproduces a cross-validation.
     notes : tuple of str
@@ -83,6 +90,7 @@ class Validation:
         self._stability = stability
         self._family = rule.family
         self.nobs = len(index)
+        self.horizon = self._repeats[0].horizon
         self.description = scheme.description
         self.random_state = scheme.random_state
         self.notes = scheme.notes
@@ -104,6 +112,19 @@ class Validation:
                 if len(members):
                     subgroups.setdefault(level, []).append(heldout.take(members))
         return subgroups
+
+    @functools.cached_property
+    def _at_horizon(self) -> list[Heldout]:
+        """The repeats; for a time to an event, as whether it had happened by the horizon."""
+        return list(map(at_horizon, self._repeats))
+
+    def _by_cut(self) -> dict[Any, list[Heldout]]:
+        """Return the repeats as whether each level was reached; none unless it is ordered."""
+        levels = self._rule.baseline.points
+        return {
+            level: [at_cut(rows, position) for rows in self._repeats]
+            for position, level in enumerate(levels, 1)
+        }
 
     def table(self, alpha: float = 0.05, *, overall: bool = False) -> pd.DataFrame:
         """Give each measure with its interval.
@@ -129,12 +150,61 @@ class Validation:
         tables = {level: measure_table(repeats, alpha) for level, repeats in subgroups.items()}
         return pd.concat(tables, names=[self._subgroups.name, "measure"])
 
+    def cuts(self, alpha: float = 0.05) -> pd.DataFrame:
+        """For an ordered target, judge the probability of reaching each level or a higher one.
+
+        Slopes that differ much between the cuts speak against proportional odds.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper``, by level and measure: the ``auc``, the
+            ``calibration_slope`` and ``calibration_intercept``, and ``observed_expected``.
+        """
+        check_fraction("alpha", alpha)
+        by_cut = self._by_cut()
+        if not by_cut:
+            raise UnavailableError("Only a target with family='ordinal' has cuts. Use table().")
+        tables = {level: measure_table(each, alpha, CUT_MEASURES) for level, each in by_cut.items()}
+        return pd.concat(tables, names=["at_least", "measure"])
+
+    def _risk_groups(self, groups: int) -> list[risk_groups.RiskGroup]:
+        return risk_groups.risk_groups(list(zip(self._rows, self._repeats, strict=True)), groups)
+
+    def kaplan_meier(self, groups: int = 3, times: Any = None) -> pd.DataFrame:
+        """For a time to an event, follow groups of patients with low and with high predicted risk.
+
+        Parameters
+        ----------
+        groups : int
+            How many groups of equal size, by the held-out risk at the horizon.
+        times : float or sequence of float, optional
+            By default, a few round ones.
+
+        Returns
+        -------
+        DataFrame
+            By group and time: the patients ``at_risk``, the ``events`` so far, and the ``risk``.
+            That is 1 less Kaplan and Meier's survival, or with competing events Aalen and
+            Johansen's cumulative incidence.
+        """
+        found = self._risk_groups(groups)
+        checked = None if times is None else event_times.given_times("times", times)
+        return risk_groups.curve_table(found, checked)
+
     @property
     def predictions(self) -> pd.DataFrame:
         """Every held-out prediction, on the data's index.
 
         The columns are ``repeat`` and ``fold``, from 1; the ``observed`` target; the
         ``predicted`` risk or mean; the ``linear`` score; and any ``weight`` and ``subgroup``.
+        For a time to an event, ``observed`` is 1 if the event ended the follow-up at ``time``, and
+        the risk is by the horizon. For an ordered target, both count the levels from 0.
         """
         frames = []
         for repeat, (rows, heldout) in enumerate(zip(self._rows, self._repeats, strict=True), 1):
@@ -145,6 +215,8 @@ class Validation:
                 "predicted": heldout.mean if self._family.has_likelihood else np.nan,
                 "linear": heldout.score,
             }
+            if self.horizon is not None:
+                columns["time"] = heldout.y[:, event_times.TIME]
             if np.ptp(heldout.weights):
                 columns["weight"] = heldout.weights
             if self._subgroups is not None:
@@ -163,14 +235,14 @@ class Validation:
         return self._stability
 
     def _require_risks(self, subject: str) -> None:
-        if not (self._family.has_classes and self._family.has_likelihood):
+        if "decision_curve" not in self._family.plots:
             raise UnavailableError(
-                f"{subject} needs risks, which only a binary target with the logistic loss has. "
-                "Use table()."
+                f"{subject} needs risks, which only a binary target with the logistic loss has, or "
+                "a time to an event. Use table()."
             )
 
     def _usual_thresholds(self, count: int) -> Floats:
-        return usual_thresholds(self._repeats, count)
+        return usual_thresholds(self._at_horizon, count)
 
     def _decision_arguments(
         self, thresholds: Any, intervals: bool, alpha: float
@@ -206,7 +278,7 @@ class Validation:
         """
         self._require_risks("A threshold")
         risks, interval_alpha = self._decision_arguments(thresholds, intervals, alpha)
-        return threshold_table(self._repeats, risks, interval_alpha)
+        return threshold_table(self._at_horizon, risks, interval_alpha)
 
     def net_benefit(
         self, thresholds: Any = None, *, intervals: bool = False, alpha: float = 0.05
@@ -227,13 +299,19 @@ class Validation:
         """
         self._require_risks("Net benefit")
         risks, interval_alpha = self._decision_arguments(thresholds, intervals, alpha)
-        return net_benefit_table(self._repeats, risks, interval_alpha)
+        return net_benefit_table(self._at_horizon, risks, interval_alpha)
 
     def calibration_curve(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give the smooth curve of ``observed`` on ``predicted``, with its band."""
+        """Give the smooth curve of ``observed`` on ``predicted``, with its band.
+
+        An ordered target has one for reaching each level, under that level in the index.
+        """
         self._require_means()
         check_fraction("alpha", alpha)
-        return calibration_curve(self._repeats, alpha)
+        if by_cut := self._by_cut():
+            curves = {level: calibration_curve(each, alpha) for level, each in by_cut.items()}
+            return pd.concat(curves, names=["at_least", None])
+        return calibration_curve(self._at_horizon, alpha)
 
     def _require_means(self) -> None:
         if not self._family.has_likelihood:
@@ -242,16 +320,20 @@ class Validation:
     def summary(self, alpha: float = 0.05) -> Summary:
         """Lay out :meth:`table` as text, HTML, LaTeX or CSV."""
         from ..display import text_tables
-        from .summary import lay_out_measures, lay_out_subgroups
+        from .summary import lay_out_cuts, lay_out_measures, lay_out_subgroups
 
         overall = self.table(alpha, overall=True)
         tables = [lay_out_measures(overall, alpha)]
         notes = [self._describe_patients()]
+        if self.horizon is not None:
+            notes.append(self._describe_horizon())
+        if self._rule.baseline.points:
+            tables.append(lay_out_cuts(self.cuts(alpha), alpha))
         if self._subgroups is not None:
             name = str(self._subgroups.name)
             subgroups = self._by_subgroup()
             first_measure = overall.index[0]
-            has_events = self._family.has_classes
+            has_events = self._family.has_an_event
             table = lay_out_subgroups(name, subgroups, first_measure, alpha, with_events=has_events)
             tables.append(table)
             notes.append(f"All measures of the {len(subgroups)} subgroups are in table().")
@@ -261,9 +343,21 @@ class Validation:
 
     def _describe_patients(self) -> str:
         patients = f"{self.nobs:,} patients"
-        if self._family.has_classes:
-            patients += f", {self._repeats[0].y.sum():,.0f} of them with the event"
+        if self._family.has_an_event:
+            patients += f", {self._repeats[0].observed.sum():,.0f} of them with the event"
         return f"From {self.description}, on {patients}."
+
+    def _describe_horizon(self) -> str:
+        assert self.horizon is not None
+        rows = self._repeats[0]
+        events = self._at_horizon[0].y.sum()
+        followed = np.count_nonzero(rows.y[:, event_times.TIME] > self.horizon)
+        within = ", within strata" if self._rule.strata else ""
+        return (
+            f"The concordance and the slope are of the score over all of follow-up{within}. The "
+            f"others are of the risk at horizon={self.horizon:g}, when {events:,.0f} had had the "
+            f"event and {followed:,} were still followed, and they allow for censoring."
+        )
 
     def _closing_notes(self) -> list[str]:
         """Say what was refitted, and how far the figures can be trusted."""
@@ -275,8 +369,9 @@ class Validation:
             )
         if self._stability is not None and self._family.has_likelihood:
             notes.append(self._stability.sentence)
-        if self._family.has_classes:
-            fewest = self._family.information(self._repeats[0].y)
+        if self._family.has_an_event:
+            rows = self._at_horizon[0]
+            fewest = rows.family.information(rows.y)
             if fewest < FEW_IN_CLASS:
                 notes.append(f"With only {fewest} patients in one class, the intervals are rough.")
         return [*notes, *self.notes]
@@ -285,15 +380,28 @@ class Validation:
         """Draw observed against predicted risk.
 
         The line is a smooth curve with its 95% band, the dots are ``bins`` groups of equal size,
-        and the histogram is of the predicted risks. Every plot takes ``ax`` and returns it.
+        and the histogram is of the predicted risks. An ordered target has a curve for reaching each
+        level. Every plot takes ``ax`` and returns it.
         """
         self._require_means()
         check_count("bins", bins, 2)
+        if by_cut := self._by_cut():
+            return plots.calibration_by_cut(by_cut, bins, ax)
         return plots.calibration(self._repeats, bins, self._name, ax, exact=False)
+
+    def plot_kaplan_meier(self, groups: int = 3, ax: Axes | None = None) -> Axes:
+        """Draw the curves of :meth:`kaplan_meier`, with the numbers at risk below them.
+
+        A dot marks each group's mean prediction at the horizon. The steps are patients' event
+        times, so mind who sees this plot; the report draws one that hides them.
+        """
+        found = self._risk_groups(groups)
+        assert self.horizon is not None
+        return risk_groups.draw_curves(found, self.horizon, ax)
 
     def plot_roc(self, ax: Axes | None = None) -> Axes:
         """Draw the ROC curve with its 95% band."""
-        if not self._family.has_classes:
+        if "roc" not in self._family.plots:
             raise UnavailableError("A ROC curve needs a binary target. Use plot_calibration.")
         return plots.roc(self._repeats, self._name, ax, exact=False)
 
@@ -303,7 +411,7 @@ class Validation:
         if thresholds is None:
             thresholds = self._usual_thresholds(CURVE_THRESHOLDS)
         table = self.net_benefit(thresholds, intervals=True).sort_index()
-        return plots.decision_curve(table, self._name, ax)
+        return plots.decision_curve(table, self._name, ax, self.horizon)
 
     def plot_stability(
         self, which: str = "terms", max_terms: int = 20, ax: Axes | None = None

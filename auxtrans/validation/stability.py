@@ -31,7 +31,8 @@ class Stability:
     patients : DataFrame
         For each patient, what the rule ``predicted``; the ``lower`` and ``upper`` ends of the
         middle 95% of the refits' predictions; and their mean absolute ``change`` from the rule's.
-        With a hinge loss, these are scores.
+        With a hinge loss these are scores; for a time to an event, risks by the horizon; and for
+        an ordered target, the expected level, counted from 0.
     """
 
     terms: pd.DataFrame
@@ -68,14 +69,17 @@ def _term_stability(rule: Rule, refits: Sequence[Refitted]) -> pd.DataFrame:
 
 
 def _patient_stability(
-    rule: Rule, training: Training, refits: Sequence[Refitted], index: pd.Index
+    rule: Rule,
+    training: Training,
+    refits: Sequence[Refitted],
+    index: pd.Index,
+    horizon: float | None,
 ) -> pd.DataFrame:
     """Tabulate how far the refits' predictions for each patient are from the rule's."""
-    offset = training.setup.sample.offset[training.data.has_target]
-    score = training.score(rule) - offset  # without the offset, as a refit's is
-    predict = rule.family.prediction
-    predicted = predict(score + offset)
-    by_refit = pd.DataFrame([predict(refit.score + offset) for refit in refits])
+    family = rule.family
+    strata = family.stratum_of(training.setup.sample.target.seen())
+    predicted = family.summed_up(rule.forecast(training.score(rule), strata, horizon))
+    by_refit = pd.DataFrame([family.summed_up(refit.forecast) for refit in refits])
     lower, upper = by_refit.quantile(_MIDDLE).to_numpy()
     change = (by_refit - predicted).abs().mean().to_numpy()
     columns = {"predicted": predicted, "lower": lower, "upper": upper, "change": change}
@@ -83,9 +87,13 @@ def _patient_stability(
 
 
 def measure_stability(
-    rule: Rule, training: Training, refits: Sequence[Refitted], index: pd.Index
+    rule: Rule,
+    training: Training,
+    refits: Sequence[Refitted],
+    index: pd.Index,
+    horizon: float | None,
 ) -> Stability:
     """Compare the refits with the rule. The ``index`` is that of the patients with a target."""
     terms = _term_stability(rule, refits)
-    patients = _patient_stability(rule, training, refits, index)
+    patients = _patient_stability(rule, training, refits, index, horizon)
     return Stability(terms, patients)

@@ -34,6 +34,18 @@ def lay_out_measures(table: pd.DataFrame, alpha: float) -> text_tables.TextTable
     return text_tables.TextTable(rows, headers, "lrrr")
 
 
+def lay_out_cuts(cuts: pd.DataFrame, alpha: float) -> text_tables.TextTable:
+    """Write the calibration of reaching each level."""
+    rows = []
+    for level in cuts.index.unique(0):
+        intercept = _estimate_and_interval(cuts.loc[(level, "calibration_intercept")])
+        slope = _estimate_and_interval(cuts.loc[(level, "calibration_slope")])
+        rows.append([str(level), *intercept, *slope])
+    interval = interval_name(alpha)
+    headers = ["calibration, at least", "intercept", interval, "slope", interval]
+    return text_tables.TextTable(rows, headers, "lrrrr")
+
+
 def lay_out_subgroups(
     name: str,
     subgroups: Mapping[Any, Sequence[Heldout]],
@@ -45,7 +57,7 @@ def lay_out_subgroups(
     """Write each subgroup's size, and one measure with its interval."""
     rows = []
     for level, repeats in list(subgroups.items())[:_SUBGROUPS_SHOWN]:
-        y = repeats[0].y
+        y = repeats[0].observed
         cells = [str(level), f"{len(y):,}"]
         if with_events:
             cells.append(f"{y.sum():,.0f}")

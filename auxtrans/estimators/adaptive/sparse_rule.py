@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Ints, Matrix
+from ...families import GAUSSIAN
 from ...solvers import regress
 from ..forward_selection import ALIASED, ColumnMoments, ForwardRegression
 from ..sample import Sample
@@ -83,7 +84,8 @@ def _matched(sample: Sample, score: Floats, long_score: Floats) -> tuple[float, 
     columns = [np.ones(len(score))]
     if np.ptp(score) > 0:
         columns.append(score - centre)
-    family = sample.family
+    # With a baseline there is no one mean, so the scores themselves are matched.
+    family = sample.family if sample.family.has_intercept else GAUSSIAN
     means = family.mean(long_score[has_target])
     weights = sample.weights[has_target]
     fit = regress(

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Matrix, dense_columns
-from ...families import LEAST_CURVATURE
 from ..estimates import Component
 from ..setup import Setup
 from ..unpenalised import fit_unpenalised
@@ -37,8 +36,9 @@ def _slopes_on_unpenalised(setup: Setup, x: Matrix, score: Floats) -> Floats:
     sample = setup.residual_sample
     fit = setup.taken_off
     assert fit is not None
-    curvature = sample.family.curvature(sample.y, sample.offset + fit.intercept)
-    weights = sample.weights * sample.has_target * (curvature + LEAST_CURVATURE)
+    weights = (
+        sample.target.likelihood(sample.weights).at(sample.offset + fit.intercept).working_weights
+    )
     columns = dense_columns(x, setup.forced)
     centred = columns - np.average(columns, axis=1, weights=weights, keepdims=True)
     root_weights = np.sqrt(weights)

@@ -165,7 +165,7 @@ class Calibration:
         beta = rule.beta
         used = np.flatnonzero(beta)
         score = sample.x[:, used] @ beta[used] + rule.intercept + sample.offset
-        loss = np.average(sample.family.loss(sample.y, score), weights=weights)
+        loss = np.average(sample.target.likelihood(weights).at(score).losses(), weights=weights)
         return _CandidateSummary(rule.gamma, int(np.count_nonzero(rule.delta)), float(loss))
 
     def _component(self, solution: Solution) -> Component:

@@ -291,7 +291,7 @@
     const parts = rule.terms.map((term) => [term.name, contribution(term, values)]);
     if (rule.offset) parts.push(["Offset", factorValue(rule.offset, answers, cautions)[0]]);
     const score = rule.baseline + sum(parts.map(([, value]) => value));
-    return Number.isFinite(score) ? { parts, score } : refuse("These values are too large.");
+    return Number.isFinite(score) ? { parts, score, answers } : refuse("These values are too large.");
   }
 
   function percent(risk) {
@@ -300,16 +300,35 @@
     return `${(100 * risk).toFixed(1)}%`;
   }
 
+  const className = (position) => rule.prediction.classes[position];
+
   // The ways in which a family may ask for its prediction to be shown.
   const SHOWN = {
     percent,
-    class: (position) => rule.prediction.classes[position],
+    class: className,
+    likeliest: className,
     number: (mean) => String(Number(mean.toPrecision(4))),
   };
 
-  function prediction(score) {
-    const value = evaluate({ score, rounding: 0 }, rule.prediction.tree);
-    return [value, SHOWN[rule.prediction.shown](value)];
+  // A rule with several predictions, such as risks by some times, has a row for each.
+  function predictionRows(run) {
+    return (rule.prediction.rows ?? []).map(([name, tree]) => [name, evaluate(run, tree)]);
+  }
+
+  function prediction(run, rows) {
+    const { shown, tree } = rule.prediction;
+    const values = rows.map(([, each]) => each);
+    const value = shown === "likeliest" ? values.indexOf(Math.max(...values)) : evaluate(run, tree);
+    return [value, SHOWN[shown](value)];
+  }
+
+  function addPrediction(body, name, risk) {
+    const row = body.insertRow();
+    row.insertCell().textContent = name;
+    const cell = row.insertCell();
+    cell.className = "r";
+    cell.textContent = percent(risk);
+    cell.dataset.value = risk;
   }
 
   // A contribution has a bar, scaled to the `largest`. A total is given no `largest`.
@@ -343,15 +362,20 @@
     const message = document.getElementById("message");
     const body = document.getElementById("contributions");
     const breakdown = document.getElementById("breakdown");
+    const predictions = document.getElementById("predictions");
     output.textContent = "\u2013";
+    predictions.replaceChildren();
     delete output.dataset.value;
     body.replaceChildren();
     breakdown.hidden = true;
     try {
       const cautions = new Set();
-      const { parts, score } = calculate(cautions);
+      const { parts, score, answers } = calculate(cautions);
+      const run = { score, answers, rounding: 0 };
+      const rows = predictionRows(run);
       const largest = Math.max(0, ...parts.map(([, value]) => Math.abs(value)));
-      [output.dataset.value, output.textContent] = prediction(score);
+      [output.dataset.value, output.textContent] = prediction(run, rows);
+      for (const [name, risk] of rows) addPrediction(predictions, name, risk);
       message.textContent = [...cautions].join(" ");
       addRow(body, "Baseline", rule.baseline);
       for (const [name, value] of parts) addRow(body, name, value, largest);

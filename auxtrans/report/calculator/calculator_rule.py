@@ -15,6 +15,7 @@ from ...formula import Code, Computed, Factor, MissingIndicator, Term, label, te
 from ...rule import Rule
 from ...storage import rule_schema
 from .choices import as_column, find_choices
+from .predictions import display_of
 from .probing import UntranslatableError, cell
 from .translation import Translator
 
@@ -73,7 +74,7 @@ class CalculatorRule:
     that they read.
     """
 
-    def __init__(self, rule: Rule) -> None:
+    def __init__(self, rule: Rule, horizon: float | None = None) -> None:
         covariates = rule.covariates
         self._rule = rule
         self._covariates = covariates
@@ -83,6 +84,7 @@ class CalculatorRule:
         with collected_warnings():  # they would be about the values that are tried, not the user's
             self._written_factors = [self._write_factor(factor) for factor in self._factors]
             self._written_offset = self._write_offset()
+        self.display = display_of(rule, horizon, self._ask_for_stratum())
         for name in self._entries.keys() & covariates.required:
             self._entries[name].needed = True
 
@@ -101,7 +103,7 @@ class CalculatorRule:
             "offset": self._written_offset,
             "baseline": rule.intercept + float(rule.summary.reference @ rule.coefficients),
             "imputes": self._covariates.imputer.imputes,
-            "prediction": rule.family.calculator(rule.target.classes),
+            "prediction": self.display.content,
         }
 
     # What the calculator asks for.
@@ -126,6 +128,13 @@ class CalculatorRule:
             key += "'"
         self._entries[key] = Entry(name, list(map(str, options)), needed=True, remark=remark)
         return key
+
+    def _ask_for_stratum(self) -> str | None:
+        strata = self._rule.strata
+        if strata is None:
+            return None
+        remark = "It chooses the baseline hazard, and does not change the score."
+        return self._ask_for_value(strata.name, remark, strata.levels.values)
 
     def _typical(self, name: str) -> list[float] | None:
         """Return a numeric covariate's centre and standard deviation, if they may be shared."""

@@ -39,12 +39,13 @@ def _field(position: int, entry: Entry) -> Html:
     )
 
 
-def _result(rule: Rule) -> Html:
+def _result(title: str) -> Html:
     """Write the place where the script shows the prediction."""
     return tag(
         "div",
-        tag("span", rule.family.prediction_title(rule.target.name, rule.target.classes)),
+        tag("span", title),
         tag("output", id="prediction"),
+        tag("table", tag("tbody", id="predictions")),
         tag("p", id="message"),
         class_="result",
         aria_live="polite",
@@ -63,9 +64,9 @@ def _breakdown() -> Html:
     )
 
 
-def calculator(rule: Rule) -> Html:
+def calculator(rule: Rule, horizon: float | None) -> Html:
     """Write the calculator of a rule that is ready for sharing."""
-    translated = CalculatorRule(rule)
+    translated = CalculatorRule(rule, horizon)
     fields = [_field(position, entry) for position, entry in enumerate(translated.entries)]
     # With no "<" in it, no text can end the element that holds it.
     content = json.dumps(translated.content(), allow_nan=False).replace("<", r"\u003c")
@@ -77,7 +78,7 @@ def calculator(rule: Rule) -> Html:
             tag("p", lead),
             tag("noscript", alert("The calculator needs JavaScript. Open this page in a browser.")),
             tag("div", *fields, class_="entries"),
-            _result(rule),
+            _result(translated.display.title),
             _breakdown(),
             tag("script", Html(content), type="application/json", id="model"),
         ]

@@ -41,6 +41,8 @@ def coefficients(rule: Rule) -> Html:
         lead += f" Its coefficients are {meaning}, for one unit of each column."
     else:
         lead += " Its score gives a class, and not a risk."
+    if not rule.family.has_intercept:
+        lead += " The intercept only centres the score, and the equation gives the baseline."
     with collected_warnings():  # they would be about the values that are tried, not the user's
         equation = write_equation(rule, latex=False, digits=6)
     return joined(

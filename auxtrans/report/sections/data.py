@@ -40,9 +40,7 @@ def shareable_event(indicator: Indicator) -> str | None:
 
 def _facts(record: Record) -> Html:
     target = record.rule.target
-    facts = {"Target": target.name}
-    if target.classes:
-        facts["The event"] = f"{target.classes[1]}, as against {target.classes[0]}"
+    facts = {"Target": target.name, **target.family.class_facts(target.classes)}
     facts["Patients with the target"] = shareable_count(record.nobs)
     if record.events is not None:
         facts["Events"] = shareable_event_count(record)

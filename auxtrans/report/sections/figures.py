@@ -33,7 +33,22 @@ class _CaptionedPlot(NamedTuple):
 def _performance_plots(evidence: Evidence) -> Iterator[_CaptionedPlot]:
     validation = evidence.validation
     family = evidence.family
-    if "calibration" in family.plots:
+    if "kaplan_meier" in family.plots:
+        yield _CaptionedPlot(
+            "Kaplan-Meier curves",
+            "Patients are grouped by their predicted risk, and a dot marks a group's mean "
+            "prediction. The lines join the estimates at round times, so no step is one patient's.",
+            evidence.draw_kaplan_meier,
+        )
+    if cuts := evidence.cuts():
+        shown = [level for level, measures in cuts.items() if measures is not None]
+        yield _CaptionedPlot(
+            "Calibration",
+            "The observed against the predicted share of patients at each level or higher. A well "
+            "calibrated rule follows the diagonal.",
+            lambda ax: evidence.draw_cuts(shown, ax),
+        )
+    elif "calibration" in family.plots:
         yield _CaptionedPlot(
             "Calibration",
             f"Observed against predicted {family.mean_name}, with a 95% band. A well calibrated "

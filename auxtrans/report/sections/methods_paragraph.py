@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import counted
 from ...estimators import Pooling
-from ...fitting import UPDATES, Indicator, Record
+from ...fitting import UPDATES, Indicator, Record, describe_update
 from ..count_suppression import count_with_noun
 from ..evidence import Evidence
 from ..markup import in_words
@@ -35,6 +35,13 @@ def _model(record: Record) -> Iterator[str]:
     if record.events is not None:
         patients += rule.family.events_clause(shareable_event_count(record), rule.target.classes)
     yield f"We fitted {rule.family.model} for {rule.target.name} to {patients}."
+    if rule.strata is not None:
+        yield f"Each stratum of {rule.strata.name} had its own baseline hazard."
+    if rule.baseline.curves:
+        yield (
+            "Ties were handled by Breslow's method, and his estimate of the baseline cumulative "
+            "hazard was smoothed by straight lines between round times."
+        )
     if rule.offset is not None:
         name = rule.offset.name if rule.offset.replayable else "a known value for each patient"
         yield f"The score included {name} as an offset."
@@ -74,8 +81,10 @@ def _how_cut(indicators: list[Indicator]) -> str:
     events = [shareable_event(each) for each in indicators]
     if None in events:
         return f"{name} was cut into {counted(len(indicators), 'binary indicator')}"
-    cut_points = [str(event).split(" ", 1)[1] for event in events]  # "> 4" gives "4"
-    return f"{name} was cut at {in_words(cut_points)}"
+    cuts = in_words(each.cut_text for each in indicators)
+    if indicators[0].by_time:
+        return f"{name} was taken as whether the event had happened by {cuts}"
+    return f"{name} was cut at {cuts}"
 
 
 def _names(auxiliaries: list[list[Indicator]]) -> str:
@@ -120,7 +129,9 @@ def _target_in_pool(record: Record) -> Iterator[str]:
     if not first.pooled:
         yield "The target itself was left out of the pool."
     elif first.cut is not None and not first.values:
-        allowance = "" if record.rule.offset is None else ", after allowing for its offset"
+        rule = record.rule
+        allowed = rule.offset is not None and rule.family.has_intercept
+        allowance = ", after allowing for its offset" if allowed else ""
         yield f"In the pool, the target {_how_cut(indicators)}{allowance}."
 
 
@@ -148,7 +159,8 @@ def _estimation(record: Record) -> Iterator[str]:
     if method.needs_auxiliaries and estimate.verdicts and not estimate.verdicts.kept.any():
         yield "A penalised regression was therefore fitted to the target alone."
     elif settings.get("update") in UPDATES:
-        yield f"To estimate it, {method.description}: {UPDATES[settings['update']]}."
+        refitted = describe_update(settings["update"], record.rule)
+        yield f"To estimate it, {method.description}: {refitted}."
     else:
         yield f"To estimate the rule, {method.description}."
     if len(estimate.components) > 2:
@@ -234,4 +246,10 @@ def methods(record: Record, evidence: Evidence | None) -> str:
         f"{counted(len(rule.names), 'candidate column')}."
     )
     sentences = [sentence for step in steps for sentence in step(record)]
-    return " ".join([*sentences, size, _validation(evidence)])
+    sentences += [size, _validation(evidence)]
+    if evidence is not None and evidence.validation.horizon is not None:
+        sentences.append(
+            f"Risks were judged at the time {evidence.validation.horizon:g}, with patients "
+            "weighted by the inverse of their chance of being uncensored."
+        )
+    return " ".join(sentences)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...rule import FEWEST_ROWS
-from ...validation import FEW_IN_CLASS, MEASURES
+from ...validation import CUT_MEASURES, FEW_IN_CLASS, MEASURES
 from ..count_suppression import SUPPRESSED, shareable_notes
 from ..evidence import Evidence
 from ..markup import Html, alert, joined, note, table, tag
@@ -81,7 +81,7 @@ def _subgroups(evidence: Evidence, measures: list[str], counter: TermCounter | N
     """Tabulate the leading measure, and those of calibration, in each subgroup."""
     if evidence.subgroup_name is None:
         return Html()
-    with_events = evidence.family.has_classes
+    with_events = evidence.family.has_an_event
     chosen = [measures[0], *(each for each in measures if each.startswith("calibration"))]
     headers = [evidence.subgroup_name, "Patients"]
     if with_events:
@@ -145,17 +145,38 @@ def _source(evidence: Evidence) -> Html:
     """Say which patients the figures are from."""
     validation = evidence.validation
     patients = evidence.patients
-    if evidence.family.has_classes and not evidence.events_are_withheld:
+    if evidence.family.has_an_event and not evidence.events_are_withheld:
         patients += f", {evidence.events} with the event"
     source = "the training patients" if evidence.flattered else validation.description
-    return tag("p", f"These figures are from {source} ({patients}).")
+    text = f"These figures are from {source} ({patients})."
+    if validation.horizon is not None:
+        text += (
+            " The concordance and the calibration slope are of the score over all of follow-up. "
+            f"The others are of the risk by the time {validation.horizon:g}, and allow for "
+            "censoring."
+        )
+    return tag("p", text)
+
+
+def _cuts(evidence: Evidence) -> Html:
+    """Tabulate how well an ordered target's rule predicts each level or a higher one."""
+    rows = []
+    for level, measures in evidence.cuts().items():
+        if measures is None:
+            rows.append([level, *[SUPPRESSED] * len(CUT_MEASURES)])
+        else:
+            rows.append([level, *(_stacked(measures.loc[each]) for each in CUT_MEASURES)])
+    if not rows:
+        return Html()
+    headers = ["This level or higher", *(MEASURES[each].title for each in CUT_MEASURES)]
+    return joined([tag("h3", "Each cut"), table(headers, rows, "l" + "r" * len(CUT_MEASURES))])
 
 
 def _cautions(evidence: Evidence) -> list[str]:
     notes = shareable_notes(evidence.notes)
     if len(notes) < len(evidence.validation.notes):
         notes.append("The validation has further notes, which quote the data; see its notes.")
-    if evidence.family.has_classes and evidence.total.by_outcome.min() < FEW_IN_CLASS:
+    if evidence.family.has_an_event and evidence.smaller_class < FEW_IN_CLASS:
         notes.append(
             f"One class has fewer than {FEW_IN_CLASS} patients, so the intervals are rough."
         )
@@ -184,6 +205,7 @@ def performance(evidence: Evidence | None, has_rows: bool, counter: TermCounter 
             lead,
             _overall_table(measures),
             *map(alert, cautions),
+            _cuts(evidence),
             _subgroups(evidence, list(measures.index), counter),
             _decisions(evidence),
             tag("h3", "Plots"),

@@ -16,7 +16,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
-from ...families import LARGEST_LOG_MEAN, LEAST_CURVATURE
+from ...families import KERNEL_CONSTANTS
 from ...runtime import ForkSafeLock
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -39,6 +39,15 @@ def helper(function: F) -> F:
     """Compile a function that only kernels call."""
     hidden = {"no_cpython_wrapper": True} if _TUNED else {}
     return numba.njit(**_PUBLIC, **_PRIVATE, **hidden)(function)
+
+
+def optional(function: F) -> F:
+    """Compile a helper whose argument may be None. What it tests to be otherwise is then left out.
+
+    So a fit compiles the steps of a baseline only if its family has one.
+    """
+    hidden = {"no_cpython_wrapper": True, **_PRIVATE, "no_rewrites": False} if _TUNED else {}
+    return numba.njit(**_PUBLIC, **hidden)(function)
 
 
 def inlined(function: F) -> F:
@@ -110,7 +119,7 @@ class _Announcer(event.Listener):
 def _fingerprint() -> str:
     """Hash all that the kernels are made from. numba alone would look at a kernel's own file."""
     sources = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-    constants = repr((_TUNED, LARGEST_LOG_MEAN, LEAST_CURVATURE)).encode()
+    constants = repr((_TUNED, KERNEL_CONSTANTS)).encode()
     return hashlib.sha256(b"".join(sources) + constants).hexdigest()[:12]
 
 
@@ -141,20 +150,21 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile an entry point that runs without the GIL and is cached on disk."""
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)
-    ready: list[Any] = []
+    ready: dict[bool, Any] = {}  # by whether the last argument, which may be optional, is None
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        if not ready:
+        form = arguments[-1] is None
+        if form not in ready:
             with _first_call, event.install_listener("numba:compile", _Announcer()):
                 collecting = gc.isenabled()
                 gc.disable()  # numba makes millions of objects, and sweeping them is slow
                 try:
-                    if not ready:  # another thread may have held the lock
-                        ready.append(_load_or_compile(function, arguments))
+                    if form not in ready:  # another thread may have held the lock
+                        ready[form] = _load_or_compile(function, arguments)
                 finally:
                     if collecting:
                         gc.enable()
-        return ready[0](*arguments)
+        return ready[form](*arguments)
 
     return call

@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 from ...arrays import Floats, Ints
+from .baselines import FoldBaseline, renew_profile
 from .compiling import ZERO, helper, inlined
 from .primitives import (
     DesignMatrix,
@@ -136,6 +137,7 @@ def descend_on_rows(
     x: DesignMatrix,
     working: Ints,
     curvature: Floats,
+    baseline: FoldBaseline | None,
     cross: Floats,
     tolerance: float,
     spare: Floats,
@@ -149,7 +151,7 @@ def descend_on_rows(
     for a in range(len(working)):
         square = padded_curvature(column_square(x, working[a], curvature))
         diagonal[a] = square - dot(cross[a], cross[a]) + ridge[a]
-    for _ in range(MAX_SWEEPS):
+    for sweep in range(MAX_SWEEPS):
         largest_change = 0.0
         for a in range(len(working)):
             moved_gradient = gradient[a] + column_dot(x, working[a], residual_move)
@@ -166,3 +168,4 @@ def descend_on_rows(
                     cross_move[f] += move * cross[a, f]
         if largest_change <= tolerance:
             return
+        renew_profile(baseline, residual_move, curvature, sweep == 0)

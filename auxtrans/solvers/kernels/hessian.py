@@ -9,6 +9,8 @@ With ``W`` the diagonal matrix of the rows' curvatures, and sums taken over the 
 ``gram`` is the Schur complement: the Hessian in ``coef`` if ``u`` follows each move optimally. It
 is kept from one penalty to the next, and rebuilt only when its age has cost as much as a rebuild.
 Gradients are always exact, so age costs no accuracy.
+
+If the rows share a baseline, ``W`` stands for the Hessian in the scores, which is not diagonal.
 """
 
 from typing import NamedTuple
@@ -16,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
+from .baselines import FoldBaseline, profile_out, profiled_derivatives
 from .compiling import ZERO, helper, inlined, never_inline
 from .losses import derivatives
 from .objective import Objective
@@ -87,6 +90,7 @@ def unpenalised_blocks(
     columns: Ints,
     objective: Objective,
     weights: Floats,
+    baseline: FoldBaseline | None,
     outcome: OutcomeVectors,
     spare: Floats,
 ) -> None:
@@ -107,13 +111,17 @@ def unpenalised_blocks(
         if shared:
             odds_curvature(outcome.curvature, objective, j, weights, outcome.score, unpenalised)
         else:
-            outcome_score(outcome.score, objective, eta, unpenalised, j)
-            derivatives(outcome.residual, outcome.curvature, objective, j, outcome.score, weights)
+            score, residual, own_curvature = outcome
+            outcome_score(score, objective, eta, unpenalised, j)
+            if not profiled_derivatives(baseline, residual, own_curvature, score, weights):
+                derivatives(residual, own_curvature, objective, j, score, weights)
         add_scaled(curvature, 1.0, outcome.curvature)
         for z in range(objective.n_common, len(objective.unpenalised_x)):
-            _block_entries(factor, cross, x, columns, objective, z, j, outcome.curvature, spare)
+            _block_entries(
+                factor, cross, x, columns, objective, z, j, outcome.curvature, baseline, spare
+            )
     for z in range(objective.n_common):
-        _block_entries(factor, cross, x, columns, objective, z, ZERO, curvature, spare)
+        _block_entries(factor, cross, x, columns, objective, z, ZERO, curvature, baseline, spare)
     cholesky(factor, len(factor))
     for a in range(len(columns)):
         solve_lower(factor, cross[a])
@@ -129,6 +137,7 @@ def _block_entries(
     z: int,
     j: int,
     curvature: Floats,
+    baseline: FoldBaseline | None,
     spare: Floats,
 ) -> None:
     """Write ``Z' W Z[:, z] + weak_ridge`` and ``X' W Z[:, z]``, for outcome j and column z."""
@@ -137,6 +146,7 @@ def _block_entries(
     products = spare[1]
     shift = j * objective.n_separate
     multiply(weighted, curvature, objective.unpenalised_x[z])
+    profile_out(baseline, weighted, curvature)
     for other in range(z + 1):
         f = other if other < objective.n_common else other + shift
         factor[z + shift, f] = dot(weighted, objective.unpenalised_x[other])
@@ -153,6 +163,7 @@ def extend_gram(
     x: DesignMatrix,
     working: Ints,
     curvature: Floats,
+    baseline: FoldBaseline | None,
     cross: Floats,
     spare: Floats,
 ) -> None:
@@ -165,10 +176,13 @@ def extend_gram(
     for a in range(built, first_single, 2):
         multiply(weighted, x.dense[working[a]], curvature)
         multiply(next_weighted, x.dense[working[a + 1]], curvature)
+        profile_out(baseline, weighted, curvature)
+        profile_out(baseline, next_weighted, curvature)
         paired_dots(gram[a], gram[a + 1], x.dense, working[: a + 2], weighted, next_weighted)
     for a in range(first_single, size):
         clear(weighted)
         add_weighted_column(weighted, 1.0, x, working[a], curvature)
+        profile_out(baseline, weighted, curvature)
         column_dots(gram[a], x, working[: a + 1], weighted)
     for a in range(built, size):
         gram[a, a] = padded_curvature(gram[a, a])

@@ -16,6 +16,8 @@ from .compiling import helper, never_inline
 from .objective import Objective
 
 LOGISTIC_CODE, SQUARED_HINGE_CODE, SQUARED_ERROR_CODE, POISSON_CODE = range(4)
+#: These have their branches in ``baselines.py``.
+COX_CODE, PROPORTIONAL_ODDS_CODE = range(4, 6)
 #: Keeps the Hessian invertible beyond the margin, where the squared hinge is flat.
 _FLAT_CURVATURE = 1e-6
 #: Beyond this, the likelier class has a probability that rounds to 1.
@@ -34,6 +36,8 @@ COMPILED_LOSSES = {
     "squared_hinge": CompiledLoss(SQUARED_HINGE_CODE, signed=True),
     "squared_error": CompiledLoss(SQUARED_ERROR_CODE, signed=False),
     "poisson": CompiledLoss(POISSON_CODE, signed=False),
+    "cox": CompiledLoss(COX_CODE, signed=False),
+    "proportional_odds": CompiledLoss(PROPORTIONAL_ODDS_CODE, signed=False),
 }
 
 

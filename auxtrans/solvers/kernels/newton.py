@@ -13,6 +13,7 @@ Then record the held-out rows' loss, and check the columns that were not watched
 import numpy as np
 
 from ...arrays import Floats, Ints
+from .baselines import BaselineStacks, FoldBaseline, fold_baseline
 from .compiling import ZERO, inlined, kernel, private_helpers
 from .coordinate_descent import descend_on_gram, descend_on_rows
 from .hessian import HessianCache, extend_gram, needs_rebuild, unpenalised_blocks
@@ -87,7 +88,7 @@ def _minimise_model(
     if built < size or built == 0:
         unpenalised_blocks(
             work.curvature, cross[built:], cache, fold, x, working[built:], objective,
-            fit.weights, work.outcome, work.spare,
+            fit.weights, fit.baseline, work.outcome, work.spare,
         )  # fmt: skip
     assign(work.whitened_gradient, fit.unpenalised_gradient)
     solve_lower(cache.factor[fold], work.whitened_gradient)
@@ -98,11 +99,13 @@ def _minimise_model(
         model.ridge[a] = lam * objective.ridge[k]
         model.gradient[a] = work.gradient[a] - dot(work.whitened_gradient, cross[a])
     if fits_in_cache:
-        extend_gram(gram, built, x, working, work.curvature, cross, work.spare)
+        extend_gram(gram, built, x, working, work.curvature, fit.baseline, cross, work.spare)
         cache.n_built[fold] = size
         descend_on_gram(model, size, gram, tolerance, work.support)
     else:
-        descend_on_rows(model, x, working, work.curvature, cross, tolerance, work.spare)
+        descend_on_rows(
+            model, x, working, work.curvature, fit.baseline, cross, tolerance, work.spare
+        )
     return cross
 
 
@@ -239,6 +242,7 @@ def _start_fold(
     fits: FoldFits,
     goal: Goal,
     sets: WorkingSets,
+    baseline: FoldBaseline | None,
     work: NewtonWorkspace,
 ) -> Iterate:
     """Extrapolate a fold's path, choose the columns to watch, and return the starting point."""
@@ -257,7 +261,9 @@ def _start_fold(
 
     weights = fits.weights[fold]
     residual = fits.residual[fold]
-    fit = Iterate(weights, coef, unpenalised, work.eta, residual, work.unpenalised_gradient)
+    fit = Iterate(
+        weights, coef, unpenalised, work.eta, residual, work.unpenalised_gradient, baseline
+    )
     _set_eta(fit, x, columns[:n_watched], objective, spare)
     update_gradients(fit, objective, work.outcome)
     return fit
@@ -306,6 +312,7 @@ def solve_folds(
     cache: HessianCache,
     rounded: RoundedCopies,
     screened: Ints,
+    baselines: BaselineStacks | None,
 ) -> int:
     """Take these folds to one goal after another, and count the goals that were reached in full.
 
@@ -320,7 +327,8 @@ def solve_folds(
         goal = read_goal(goals[reached])
         for fold in folds:
             objective = fold_objective(shared_objective, fold)
-            fit = _start_fold(fold, x, objective, fits, goal, sets, work)
+            baseline = fold_baseline(baselines, fold)
+            fit = _start_fold(fold, x, objective, fits, goal, sets, baseline, work)
             fits.violation[fold] = _newton_iterations(
                 fit, x, objective, goal, iterations, sets, cache, fold, work
             )

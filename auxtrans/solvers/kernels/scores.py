@@ -9,6 +9,7 @@ One outcome's score is held at a time, so nothing here is larger than O(rows).
 from typing import NamedTuple
 
 from ...arrays import Floats
+from .baselines import FoldBaseline, centre_heldout, profiled_derivatives
 from .compiling import helper, inlined
 from .losses import derivatives, loss_value
 from .objective import Objective
@@ -25,6 +26,7 @@ class Iterate(NamedTuple):
     eta: Floats
     residual: Floats  #: summed over the outcomes
     unpenalised_gradient: Floats
+    baseline: FoldBaseline | None
 
 
 class OutcomeVectors(NamedTuple):
@@ -66,7 +68,8 @@ def update_gradients(fit: Iterate, objective: Objective, outcome: OutcomeVectors
         clear(fit.residual)
         for j in range(len(objective.marks)):
             outcome_score(score, objective, fit.eta, unpenalised, j)
-            derivatives(residual, curvature, objective, j, score, fit.weights)
+            if not profiled_derivatives(fit.baseline, residual, curvature, score, fit.weights):
+                derivatives(residual, curvature, objective, j, score, fit.weights)
             add_scaled(fit.residual, 1.0, residual)
             for z in range(objective.n_common, len(columns)):
                 f = z + j * objective.n_separate
@@ -106,3 +109,4 @@ def record_heldout(
         odds_heldout(losses, scores, objective, fit.weights, fit.eta, odds, fit.unpenalised, spare)
     else:
         _general_heldout(losses, scores, fit, objective)
+        centre_heldout(fit.baseline, scores, outcome.score, objective.offset, fit.weights)

@@ -61,9 +61,9 @@ class Exponential(Family):
     def events(self, y):
         return round(y[:, 0].sum())
 
-    def baseline(self, intercept, y, score, weights):
+    def baseline(self, intercept, y, score, weights, classes):
         return Baseline(intercept, HORIZONS, tuple(np.log(HORIZONS).tolist()))
 
-    def predict(self, score, baseline):
+    def predict(self, score, baseline, classes):
         cumulative_hazard = np.exp(baseline.scores_at_points(score))
         return pd.DataFrame(1 - np.exp(-cumulative_hazard), columns=baseline.points)

@@ -1,0 +1,68 @@
+"""The strata of a Cox model, each of which has its own baseline hazard."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Ints, Mask
+from ..data import MISSING, UNKNOWN, Remarks, Sheet, column_types, level_counts, match_levels
+from ..errors import DataError
+from .factors import MISSING_LEVEL, Levels
+from .inputs import report_unseen
+from .outcomes import Variable
+from .row_arguments import crossed
+
+_NO_LEVELS = Levels((), 0)
+
+
+@dataclass(frozen=True)
+class Strata:
+    """The combinations of some variables' labels. It has ``levels`` once it has learned them."""
+
+    variables: tuple[Variable, ...]
+    imputes: bool  #: a missing label is a stratum of its own, or else counts as the commonest
+    levels: Levels = _NO_LEVELS
+
+    @property
+    def name(self) -> str:
+        """The names of its variables."""
+        return ", ".join(variable.name for variable in self.variables)
+
+    def _labels(self, sheet: Sheet, remarks: Remarks) -> pd.Categorical:
+        parts = []
+        for variable in self.variables:
+            column = variable.read(sheet, remarks)
+            values = column.values if column.declared else column.cells
+            parts.append(column_types.read_categories(variable.name, values, remarks))
+        return parts[0] if len(parts) == 1 else crossed(parts)
+
+    def lacks_label(self, sheet: Sheet, remarks: Remarks) -> Mask:
+        """Mark the rows that can be given no stratum."""
+        return np.asarray(self._labels(sheet, remarks).isna()) & (not self.imputes)
+
+    def learned(self, sheet: Sheet, has_target: Mask, remarks: Remarks) -> tuple[Strata, Ints]:
+        """Learn the levels of the rows with a target, and give those rows' positions among them."""
+        labels = self._labels(sheet, remarks)[has_target].remove_unused_categories()
+        if labels.isna().any():
+            labels = labels.add_categories(MISSING_LEVEL).fillna(MISSING_LEVEL)
+        counts = level_counts(labels)
+        if counts.max() < 2:
+            raise DataError(
+                f"Each row is alone in its stratum of {self.name}, so no two can be compared. Give "
+                "strata() a column with a few levels, or cut this one."
+            )
+        levels = Levels(tuple(labels.categories), int(counts.argmax()), tuple(counts.tolist()))
+        codes = np.full(len(sheet), MISSING)
+        codes[has_target] = labels.codes
+        return replace(self, levels=levels), codes
+
+    def read(self, sheet: Sheet, remarks: Remarks, unseen: str) -> Ints:
+        """Give each row's stratum, which is negative if it has none."""
+        codes, unknown = match_levels(self._labels(sheet, remarks), self.levels.values)
+        if unknown:
+            report_unseen(self.name, unknown, self.levels.values, unseen, remarks)
+        stays = np.where(codes == UNKNOWN, unseen == "missing", not self.imputes)
+        return np.where(stays, codes, self.levels.fill(codes))

@@ -1,0 +1,86 @@
+"""A baseline cumulative hazard that can be published.
+
+Breslow's estimate steps at each patient's event time. A rule holds straight lines between a few
+round times in its place, and adds a time only where the risks would otherwise be off.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, to_digits
+
+#: Follow-up is divided into no more than this many round steps.
+_MOST_STEPS = 150
+#: A time is added until no risk is further than this from Breslow's at any round time.
+_TOLERANCE = 0.008
+#: A time that so many patients share is not one patient's, and may stand as it is.
+_SHARED = 5
+#: The curve rises to a shared time from this share of it, so that it steps there.
+_JUST_BEFORE = 1 - 1e-6
+_DIGITS = 5
+
+
+def round_step(least: float) -> float:
+    """Return the first of 1, 2, 5, 10, 20 and so on, or of their tenths, that reaches a size."""
+    power = 10.0 ** np.floor(np.log10(least))
+    return to_digits(next(k * power for k in (1, 2, 5, 10) if k * power >= least * (1 - 1e-9)), 1)
+
+
+def round_times(end: float, most: int) -> Floats:
+    """List up to ``most`` round times at equal steps, after 0 and up to the end."""
+    step = round_step(end / (most + 0.5))
+    count = int(end / step + 1e-9)
+    return np.array([to_digits(k * step, 12) for k in range(1, count + 1)])
+
+
+def shared_times(times: Floats) -> Floats:
+    """List the times that several patients have."""
+    distinct, counts = np.unique(times, return_counts=True)
+    return distinct[counts >= _SHARED]
+
+
+def time_grid(times: Floats) -> Floats:
+    """List the round times from 0 to the end of follow-up, which is rounded up unless shared."""
+    end = times.max() or 1.0
+    step = round_step(end / _MOST_STEPS)
+    grid = np.r_[0, round_times(end, _MOST_STEPS)]
+    last = end if end in shared_times(times) else to_digits(np.ceil(end / step - 1e-9) * step, 12)
+    return np.unique(np.r_[grid[grid < last], last])
+
+
+@dataclass(frozen=True)
+class HazardCurve:
+    """The cumulative hazard at a score of 0, which is linear between some rising times from 0."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def at(self, times: Floats) -> Floats:
+        """Evaluate it. It is flat after its last time."""
+        return np.interp(times, self.times, self.values)
+
+    @classmethod
+    def smoothing(
+        cls, event_times: Floats, breslow: Floats, grid: Floats, shared: Floats, hazards: Floats
+    ) -> HazardCurve:
+        """Follow a step function, which is ``breslow`` from each of the ``event_times`` on.
+
+        Its times come from the ``grid``, and from the ``shared`` event times. The worst one is
+        added in turn, judged by the risks of patients with some relative ``hazards``.
+        """
+        times = np.unique(np.r_[grid, shared, shared * _JUST_BEFORE])
+        exact = np.r_[0, breslow][np.searchsorted(event_times, times, "right")]
+        survival = np.exp(-hazards[:, None] * exact)
+        is_kept = np.zeros(len(times), bool)
+        is_kept[[0, -1]] = True
+        while True:
+            linear = np.interp(times, times[is_kept], exact[is_kept])
+            error = np.abs(np.exp(-hazards[:, None] * linear) - survival).max(axis=0)
+            if not error.max() > _TOLERANCE:
+                break
+            is_kept[error.argmax()] = True
+        values = tuple(to_digits(value, _DIGITS) for value in exact[is_kept])
+        return cls(tuple(times[is_kept].tolist()), values)
