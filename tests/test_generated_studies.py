@@ -15,7 +15,7 @@ from auxtrans.families.base import FAMILIES
 from auxtrans.families.baseline import Baseline
 from auxtrans.options import FIT_OPTIONS, READ_OPTIONS
 
-#: Two turns of every method and family.
+#: More than one turn of every method and family.
 SEEDS = range(48)
 
 

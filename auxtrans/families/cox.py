@@ -21,7 +21,7 @@ from .event_times.partial_likelihood import PartialLikelihood
 from .profiled import ProfiledFamily
 
 #: The baseline is kept accurate for patients at these quantiles of the score.
-_JUDGED_QUANTILES = np.linspace(0.01, 0.99, 15)
+_JUDGED_QUANTILES = np.r_[0, 0.01, 0.03, np.linspace(0.06, 0.94, 12), 0.97, 0.99, 1]
 #: Beyond this log hazard ratio, a risk is 0 or 1 to six decimals.
 _SATURATED = 15
 #: A rule predicts at up to this many round times, unless it is given others.
@@ -137,6 +137,7 @@ class Cox(ProfiledFamily):
         sets = likelihood.risk_sets
         loss = likelihood.at(score)
         grid = hazard_curve.time_grid(y[:, TIME])
+        shared = hazard_curve.shared_times(y[:, TIME])
         curves = []
         for stratum, slots in sets.strata.items():
             rows = y[:, STRATUM] == stratum
@@ -144,7 +145,7 @@ class Cox(ProfiledFamily):
                 event_times=sets.times[slots],
                 breslow=np.cumsum(loss.jumps[slots]) * np.exp(-loss.top),
                 grid=grid,
-                shared=hazard_curve.shared_times(y[rows & sets.is_event, TIME]),
+                shared=np.intersect1d(shared, sets.times[slots]),
                 hazards=Baseline.relative_hazard(np.quantile(score[rows], _JUDGED_QUANTILES)),
             )
             curves.append(curve)

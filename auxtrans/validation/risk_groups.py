@@ -163,7 +163,7 @@ def draw_curves(
         ax.plot(horizon, predicted, "o", color=colour, markerfacecolor="white")
     ax.plot([], [], "o", color="0.3", markerfacecolor="white", label=f"Predicted at {horizon:g}")
     ax.set(xlabel="Time", ylabel="Cumulative incidence" if competing else "Free of the event")
-    ax.set_xlim(0, max(group.times.max() for group in groups) or 1)
+    ax.set_xlim(0, None)
     ax.set_ylim((0, None) if competing else (0, 1.02))
     ax.legend(frameon=False, fontsize="small", loc="upper left" if competing else "lower left")
     _write_numbers_at_risk(ax, groups, exact)

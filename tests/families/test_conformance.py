@@ -1,4 +1,7 @@
-"""Every family, and two that are defined here in one file each, goes through every layer."""
+"""Every family with an intercept, and two that are defined here, goes through every layer.
+
+``test_event_times.py`` and ``test_ordinal.py`` do the same for those with a baseline.
+"""
 
 import runpy
 import shutil
@@ -34,6 +37,7 @@ DRAW = {
     "gamma": lambda score, rng: rng.gamma(4, np.exp(1 + score) / 4),
     "exponential": lambda score, rng: censored(rng.exponential(np.exp(-score)), 2),
 }
+WITH_INTERCEPT = [name for name, family in LOSSES.items() if family.has_intercept]
 CONTEXT = {"both": lambda status, time: {"status": status, "time": time}}
 
 
@@ -50,7 +54,7 @@ def _with_examples():
         yield
 
 
-@pytest.fixture(params=dict.fromkeys([*LOSSES, "gamma", "exponential"]))
+@pytest.fixture(params=dict.fromkeys([*WITH_INTERCEPT, "gamma", "exponential"]))
 def family(request):
     return LOSSES[request.param]
 
@@ -198,7 +202,7 @@ def test_a_target_with_too_few_columns_is_refused():
     frame, _, _ = draw(LOSSES["exponential"])
     with pytest.raises(auxtrans.FormulaError, match="1 column, and its family needs 2"):
         auxtrans.fit("y ~ x0 | a", frame, family="exponential")
-    with pytest.raises(auxtrans.FormulaError, match="1 column, and its family needs 2"):
+    with pytest.raises(auxtrans.DataError, match="endog must have 2 columns"):
         auxtrans.AuxTransfer(frame.y, frame[COVARIATES], family="exponential")
 
 

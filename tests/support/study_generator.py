@@ -17,6 +17,18 @@ CLASSES = [(0, 1), (False, True), ("no", "yes"), ("good", "poor")]
 ARMS = [(0, 1), ("control", "drug"), ("placebo", "aspirin")]
 WARDS = np.array(["east", "north", "west", "annex"])
 HOSPITALS = np.array(["Leeds", "York", "Hull"])
+#: What stands for censoring, for the event, and for any competing cause.
+STATUSES = [
+    (0, 1),
+    (False, True),
+    (1, 2),
+    ("alive", "dead"),
+    (0, 1, 2),
+    ("censored", "stroke", "mi"),
+]
+SCALES = [(0, 1), (1, 2, 3), ("mild", "moderate", "severe"), (0, 1, 2, 3, 4, 5, 6)]
+#: An auxiliary that is a time to an event, and its term in a formula.
+RELAPSE = {"relapse": "Surv(relapse_time, relapse)"}
 #: Terms beyond plain columns. Every population has the columns that they read.
 TERMS = [
     "cr(age, df=3, constraints='center')",
@@ -57,6 +69,7 @@ class Population:
     rare_share: float
     missing_share: float
     has_offset: bool
+    time_unit: float  #: times are recorded to this, so the larger it is the more of them tie
 
     def covariates(self, rows, rng):
         common = rng.normal(size=(rows, 1))
@@ -89,7 +102,21 @@ class Population:
         if self.family == "binomial":
             event = rng.random(len(score)) < expit(logit(self.level) + score)
             return pd.Series(self.classes).to_numpy()[1 * event]
+        if self.family == "ordinal":
+            cuts = logit(self.level) + np.linspace(0, 3, len(self.classes) - 1)
+            codes = np.digitize(score + rng.logistic(size=len(score)), cuts)
+            if isinstance(self.classes[0], str):
+                return pd.Categorical.from_codes(codes, self.classes, ordered=True)
+            return np.array(self.classes)[codes]
         raise NotImplementedError(f"Population.target needs a branch for {self.family!r}.")
+
+    def follow_up(self, score, classes, rate, rng):
+        """Draw a time, and a status that says what ended it."""
+        rows = len(score)
+        ends = [rng.uniform(0, 8, rows), rng.exponential(np.exp(-score) / rate)]
+        ends += [rng.exponential(10, rows) for _ in classes[2:]]
+        times = self.time_unit * np.round(np.min(ends, axis=0) / self.time_unit)
+        return times, pd.Series(classes).to_numpy()[np.argmin(ends, axis=0)]
 
     def draw(self, rows, rng, benefit=0.0):
         """Draw patients with every outcome. ``benefit`` is added to each one's score."""
@@ -98,7 +125,11 @@ class Population:
         signal += self.slopes[0] * (0.5 * frame["smoker"] + (frame["age"] - 65) / 20).to_numpy()
         offset = np.log(frame["years"].to_numpy()) * self.has_offset
         frame["known"] = offset * (self.units if self.family == "gaussian" else 1)
-        frame["y"] = self.target(signal + offset + benefit * (1 + frame["x0"].to_numpy()), rng)
+        score = signal + offset + benefit * (1 + frame["x0"].to_numpy())
+        if self.family == "cox":
+            frame["time"], frame["y"] = self.follow_up(score, self.classes, self.level / 3, rng)
+        else:
+            frame["y"] = self.target(score, rng)
         noise = rng.normal(size=(4, rows))
         shared = signal * self.related
         outcomes = {
@@ -107,6 +138,8 @@ class Population:
             "pain": np.clip(np.round(3 + shared + noise[2]), 0, 6),
             "seldom": 1.0 * (shared + noise[3] > 2.2),
         }
+        if "relapse" in self.auxiliaries:
+            frame["relapse_time"], outcomes["relapse"] = self.follow_up(shared, (0, 1), 0.2, rng)
         frame = frame.assign(**{name: outcomes[name] for name in self.auxiliaries})
         for name in ("x0", "age", "ward", *self.auxiliaries):
             frame[name] = frame[name].mask(rng.random(rows) < self.missing_share)
@@ -127,8 +160,15 @@ class Study:
 
     @property
     def formula(self):
-        auxiliaries = " + ".join(self.population.auxiliaries)
-        return f"y ~ {self.covariates}" + f" | {auxiliaries}" * bool(auxiliaries)
+        auxiliaries = " + ".join(RELAPSE.get(name, name) for name in self.population.auxiliaries)
+        target = "Surv(time, y)" if self.population.family == "cox" else "y"
+        return f"{target} ~ {self.covariates}" + f" | {auxiliaries}" * bool(auxiliaries)
+
+    @property
+    def has_plain_outcomes(self):
+        """Whether other sites and treatment rules can take its formula."""
+        has_intercept = FAMILIES[self.population.family].has_intercept
+        return has_intercept and "Surv(" not in self.formula and "offset(" not in self.formula
 
     def rng(self, purpose):
         """Give each later step a stream of its own, so that one can be run alone."""
@@ -152,18 +192,22 @@ def _population(rng, family, method):
     slopes = np.zeros(columns)
     slopes[:3] = pick(rng, [0, 0, 0.4, 1.0]) * np.array([1, -0.8, 0.6])[:columns]
     count = rng.integers(int(METHODS[method].needs_auxiliaries), 4)
+    auxiliaries = ["score", "early", "pain", "seldom"]
+    if family == "cox" or chance(rng, 0.3):
+        auxiliaries.append("relapse")
     return Population(
         family=family,
         slopes=slopes,
         correlation=pick(rng, [0, 0, 0.6]),
-        level=pick(rng, [0.2, 0.3, 0.5] if family == "binomial" else [0.3, 2, 40]),
+        level=pick(rng, [0.3, 2, 40] if family in ("gaussian", "poisson") else [0.2, 0.3, 0.5]),
         units=pick(rng, [1, 1, 1e-4, 1e5]),
-        classes=pick(rng, CLASSES),
-        auxiliaries=tuple(rng.choice(["score", "early", "pain", "seldom"], count, False).tolist()),
+        classes=pick(rng, {"cox": STATUSES, "ordinal": SCALES}.get(family, CLASSES)),
+        auxiliaries=tuple(rng.choice(auxiliaries, count, False).tolist()),
         related=chance(rng, 0.75),
         rare_share=pick(rng, [0.02, 0.05]),
         missing_share=pick(rng, [0, 0, 0.06]),
         has_offset=chance(rng, 0.5 if family == "poisson" else 0.15),
+        time_unit=pick(rng, [1e-6, 0.01, 0.01, 1]),
     )
 
 
@@ -186,6 +230,8 @@ def _reading(rng, population, rows):
         options.update(pick(rng, [{}, {"missing": "impute"}, {"flag_missing": True}]))
     if population.family == "binomial" and chance(rng, 0.1):
         options["positive"] = population.classes[0]
+    if population.family == "cox" and (len(population.classes) > 2 or chance(rng, 0.1)):
+        options["positive"] = population.classes[1]
     if rows > 60 and chance(rng, 0.1):
         options["subset"] = rng.random(rows) < 0.8
     if chance(rng, 0.2):
@@ -262,6 +308,10 @@ def draw_study(seed):
     fitting = _fitting(rng, method, family, terms, bool(population.auxiliaries))
     if "split" in METHODS[method].options and "repeats" not in fitting and chance(rng, 0.08):
         fitting["split"] = data["patient"] % 2 == 0
+    if family == "cox" and chance(rng, 0.35):
+        terms.append(f"strata({pick(rng, ['hospital', 'ward', 'hospital, smoker', 'age > 65'])})")
+    if "offset" in reading and chance(rng, 0.3):
+        terms.append(f"offset({reading.pop('offset')})")
     return Study(
         seed=seed,
         population=population,

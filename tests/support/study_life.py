@@ -22,7 +22,7 @@ NOT_FINITE = "not finite"
 #: The studies are valid, so only a lack of data is a reason to refuse one. Any other is a fault.
 LACK_OF_DATA = re.compile(
     "too few events|Only one (row|group) of a class|has only one class|has only the value"
-    "|does not vary|has no slope|each arm needs|This site cannot reply"
+    "|does not vary|has no slope|each arm needs|This site cannot reply|positive must be one of the val"
 )
 
 
@@ -47,7 +47,7 @@ def undefined_measures(observed):
     """List what may be undefined: a slope for a constant score, and more for a constant target."""
     if observed.nunique() > 1:
         return ["calibration_slope"]
-    return ["calibration_slope", "calibration_intercept", "auc", "r2", "d2"]
+    return ["calibration_slope", "calibration_intercept", "auc", "concordance", "r2", "d2"]
 
 
 @dataclass
@@ -97,6 +97,12 @@ class Life:
         except auxtrans.AuxTransError as error:
             raise AssertionError("the loaded rule refuses what the fitted one takes") from error
         assert_allclose(again, score, rtol=1e-9, atol=1e-12)
+        if res.baseline is not None:
+            risks = [
+                each.predict(self.study.new, **UNSEEN)[self.complete] for each in (res, loaded)
+            ]
+            assert_allclose(*risks, rtol=1e-9, atol=1e-12)
+            assert ((risks[0] >= 0) & (risks[0] <= 1)).all(axis=None)
         return loaded
 
 
@@ -117,7 +123,11 @@ def predict(life):
     assert_allclose(terms.sum(axis=1), score, atol=1e-8 * (1 + terms.abs().max().max()))
     if "hinge" not in res.loss:
         finite(res.predict(new, **UNSEEN)[life.complete])
-    if res.family == "binomial":
+    if res.family == "ordinal":
+        assert_allclose(res.predict(new, **UNSEEN)[life.complete].sum(axis=1), 1)
+    if res.family == "cox":
+        assert (np.diff(res.predict(new, **UNSEEN)[life.complete]) >= 0).all()
+    if res.family in ("binomial", "ordinal"):
         classes = res.predict(new, "class", **UNSEEN)[life.complete]
         assert classes.isin(life.study.population.classes).all()
 
@@ -150,7 +160,14 @@ def _check_validation(found):
     finite(found.predictions["linear"])
     undefined = undefined_measures(observed)
     if found.predictions.groupby("fold")["observed"].nunique().max() < 2:
-        undefined.append("auc")  # it compares only the patients of one fold
+        undefined += ["auc", "concordance"]  # they compare only the patients of one fold
+    if found.horizon is not None:
+        ended = found.predictions["time"] <= found.horizon
+        by_horizon = observed.where(ended, 0)[~ended | (observed > 0)]
+        folds = found.predictions["fold"][by_horizon.index]
+        if not by_horizon.groupby(folds).nunique().max() > 1:
+            undefined += ["auc", "calibration_intercept"]
+        finite(found.kaplan_meier()["at_risk"])
     finite_or_undefined(found.table(overall=True), undefined)
     assert not np.isinf(found.table().to_numpy()).any()
     readable(found)
@@ -162,7 +179,9 @@ def validate(life):
     found = life.res.validate(**scheme, by=pick(rng, [None, None, "smoker", "ward"]), n_jobs=1)
     _check_validation(found)
     finite(found.stability.terms)
-    if life.res.loss == "logistic":
+    if life.res.family == "ordinal":
+        assert not np.isinf(found.cuts().to_numpy()).any()
+    if life.res.loss in ("logistic", "cox", "fine_gray"):
         finite(found.net_benefit())
         finite(found.thresholds()[["sensitivity", "specificity", "flagged"]])
     if "hinge" not in life.res.loss:
@@ -185,13 +204,17 @@ def update(life):
 
 
 def debiased(life):
-    use_source = bool(life.res.nobs_source) and chance(life.study.rng("debiased"), 0.5)
+    may_use_source = bool(life.res.nobs_source) and life.res.baseline is None
+    use_source = may_use_source and chance(life.study.rng("debiased"), 0.5)
     terms = list(life.res.params.index[:8])
     found = life.res.debiased(terms, use_source, n_jobs=1)
     estimated = found.params.index.difference(found.reasons.index)
     finite(found.conf_int().loc[estimated])
     finite(found.pvalues[estimated])
     readable(found.summary(adjust="fdr_bh"))  # statsmodels takes a fifth of a second over Holm's
+    if life.res.family == "cox":
+        check = life.res.check_proportional_hazards()
+        finite(check[check["df"] > 0])
 
 
 def report(life):
@@ -302,5 +325,7 @@ def live(study):
             for step in EVERY_RULE + NEED_A_LIKELIHOOD * ("hinge" not in life.res.loss):
                 life.attempt(step)
         others = OTHER_FITS if study.population.auxiliaries else [compare, treatment_rule]
+        if not study.has_plain_outcomes:
+            others = [compare]
         life.attempt(pick(study.rng("other fits"), others))
     return life

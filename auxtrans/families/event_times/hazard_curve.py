@@ -15,12 +15,15 @@ from ...arrays import Floats, to_digits
 #: Follow-up is divided into no more than this many round steps.
 _MOST_STEPS = 150
 #: A time is added until no risk is further than this from Breslow's at any round time.
-_TOLERANCE = 0.008
+_TOLERANCE = 0.015
 #: A time that so many patients share is not one patient's, and may stand as it is.
 _SHARED = 5
 #: The curve rises to a shared time from this share of it, so that it steps there.
 _JUST_BEFORE = 1 - 1e-6
 _DIGITS = 5
+#: People ask for risks at whole years, in months or in days, and at these days of the first year.
+_YEARS = (12, 365)
+_DAYS = (7, 14, 28, 30, 90, 180)
 
 
 def round_step(least: float) -> float:
@@ -29,11 +32,14 @@ def round_step(least: float) -> float:
     return to_digits(next(k * power for k in (1, 2, 5, 10) if k * power >= least * (1 - 1e-9)), 1)
 
 
-def round_times(end: float, most: int) -> Floats:
-    """List up to ``most`` round times at equal steps, after 0 and up to the end."""
-    step = round_step(end / (most + 0.5))
+def _multiples(step: float, end: float) -> Floats:
     count = int(end / step + 1e-9)
     return np.array([to_digits(k * step, 12) for k in range(1, count + 1)])
+
+
+def round_times(end: float, most: int) -> Floats:
+    """List up to ``most`` round times at equal steps, after 0 and up to the end."""
+    return _multiples(round_step(end / (most + 0.5)), end)
 
 
 def shared_times(times: Floats) -> Floats:
@@ -43,11 +49,18 @@ def shared_times(times: Floats) -> Floats:
 
 
 def time_grid(times: Floats) -> Floats:
-    """List the round times from 0 to the end of follow-up, which is rounded up unless shared."""
+    """List the round times from 0 to the end of follow-up, which is rounded up unless shared.
+
+    A step spans at least two of the units in which times were recorded, or it would give them away.
+    """
     end = times.max() or 1.0
-    step = round_step(end / _MOST_STEPS)
-    grid = np.r_[0, round_times(end, _MOST_STEPS)]
-    last = end if end in shared_times(times) else to_digits(np.ceil(end / step - 1e-9) * step, 12)
+    recorded_unit = np.diff(np.unique(times)).min(initial=end / 2)
+    step = round_step(max(end / _MOST_STEPS, 2 * recorded_unit))
+    grid = _multiples(step, end + step)
+    last = end if end in shared_times(times) else grid[grid >= end].min()
+    calendar = [_multiples(year, end) for year in _YEARS if year >= 2 * step]
+    days = [day for day in _DAYS if day >= step >= 1]
+    grid = np.concatenate([[0], grid, days, *calendar])
     return np.unique(np.r_[grid[grid < last], last])
 
 
