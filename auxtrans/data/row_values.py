@@ -53,11 +53,6 @@ def subset_rows(subset: Any, index: pd.Index, total: int) -> Ints:
     """
     if subset is None:
         return np.arange(total)
-    if isinstance(subset, str):
-        raise OptionError(
-            "subset must be a boolean for each row, or index labels, and not text. Write "
-            f"subset=data.eval({subset!r})."
-        )
     if isinstance(subset, set | frozenset):
         subset = list(subset)
     keep = np.ones(total, bool)

@@ -12,7 +12,17 @@ import pandas as pd
 from ..arrays import Ints, Mask, Matrix, stored_values, take_rows
 from ..data import Column, Remarks, Sheet, infinity_error
 from ..errors import DataError, counted, listing, worded
-from ..formula import Code, Coded, Computed, Factor, MissingIndicator, Numeric, Term
+from ..formula import (
+    Code,
+    Coded,
+    Computed,
+    Factor,
+    MissingIndicator,
+    Numeric,
+    Term,
+    r_differences,
+    r_names,
+)
 from .imputation import Imputer, InputFills
 
 UNSEEN = ("raise", "missing", "commonest")
@@ -86,6 +96,7 @@ class Inputs:
         self._sheet = sheet
         self._block = block
         self._imputes = imputer.imputes
+        self._computed = computed
         self._size = len(sheet)
         self._remarks = remarks
         self._unseen = unseen
@@ -139,6 +150,7 @@ class Inputs:
     def _read_operands(self, computed: Computed, fills: InputFills) -> dict[str, pd.Series]:
         """Read an expression's columns, and record the missing values that it does not handle."""
         operands = read_operands(computed, self._sheet, fills, self._on_unseen)
+        r_differences.warn_of_unmatched(computed, operands, self._remarks)
         for name in operands:
             if name in fills.values or not computed.handles_missing:
                 filled = not fills.refuses_missing(computed, name)
@@ -226,10 +238,23 @@ class Inputs:
                 undefined[rows] = np.isnan(value.values).any(axis=1)
             elif not self._imputes:  # or else a missing label is a level
                 undefined[rows] = value.data.is_missing
+            elif self._computed[code].expression.r_calls.has("cut", *r_names.FACTORS):
+                self._warn_of_lost_values(code, rows[value.data.is_missing])
             if undefined.any():
                 keep &= ~undefined[rows]
                 self._report_undefined(code, undefined)
         return keep
+
+    def _warn_of_lost_values(self, code: Code, unlabelled: Ints) -> None:
+        """Warn of rows that have every input, but lie outside the stated breaks or levels."""
+        has_inputs = np.all([each.notna() for each in self.operands[code].values()], axis=0)
+        if lost := int(has_inputs[unlabelled].sum()):
+            self._remarks.warn(
+                f"{code.text} is undefined in {counted(lost, 'row')}, which count as missing "
+                "values. Check that its breaks or levels cover every value.",
+                "undefined level",
+                code.text,
+            )
 
     def _report_undefined(self, code: Code, undefined: Mask) -> None:
         """Put undefined values down to missing inputs, and warn of those that have none."""

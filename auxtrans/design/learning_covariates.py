@@ -9,7 +9,16 @@ from dataclasses import replace
 from ..arrays import Floats, Ints, Matrix, column_ends
 from ..data import Remarks, Sheet, column_types, plausibility
 from ..errors import DataError, FormulaError
-from ..formula import Code, Coded, Computed, Factor, Formula, MissingIndicator, Numeric
+from ..formula import (
+    Code,
+    Coded,
+    Computed,
+    Factor,
+    Formula,
+    MissingIndicator,
+    Numeric,
+    r_differences,
+)
 from .column_coding import lay_out
 from .covariates import Covariates, Design
 from .factors import Levels, learn_levels
@@ -174,10 +183,12 @@ def _learn_expressions(
     """
     for _ in range(2):
         rows = _training_rows(inputs, missing)
-        learned = {
-            code: each.learn(inputs.operands[code], rows, limit.check)
-            for code, each in computed.items()
-        }
+        learned = {}
+        for code, each in computed.items():
+            operands = inputs.operands[code]
+            learned[code] = each.learn(
+                operands, each.rows_to_learn_from(operands, rows), limit.check
+            )
         values = inputs.values(learned, rows)
         if inputs.defined(values, rows).all():
             return learned, values, rows
@@ -196,11 +207,12 @@ def _check_expressions(
             raise FormulaError(
                 f"A row's value of {code.text} depends on the other rows, so a patient's risk "
                 "would depend on who else is predicted. Use what can be learned and replayed, such "
-                "as scale(x), x.median() or C(np.digitize(x, x.quantile([0.25, 0.5, 0.75]))), or "
-                "compute it as a column before fitting."
+                "as scale(x), x.median() or cut(x, c(-Inf, x.quantile([0.25, 0.5, 0.75]), Inf)), "
+                "or compute it as a column before fitting."
             )
     for code, each in computed.items():
         each.warn_of_resolution(inputs.operands[code], rows, remarks)
+        r_differences.remark_on_reading(each, inputs.operands[code], remarks)
 
 
 def _warn_if_many_dropped(

@@ -14,7 +14,7 @@ from ..arrays import Floats, Ints, Mask
 from ..data import Column, Remarks, Sheet, column_types, plausibility, read_column, row_values
 from ..errors import DataError, FormulaError, counted, listing, worded
 from ..families import Classes, Family
-from ..formula import Coded, Computed, Expression, Numeric
+from ..formula import Coded, Computed, Expression, Numeric, r_differences
 from .covariates import Covariates
 from .factors import match_stated_levels
 from .imputation import InputFills
@@ -46,6 +46,7 @@ def _inputs(
     computed.warn_of_missing_codes(sheet, remarks)
     on_unseen = functools.partial(_report_unseen, remarks)
     inputs = read_operands(computed, sheet, InputFills(), on_unseen)
+    r_differences.warn_of_unmatched(computed, inputs, remarks)
     if computed.handles_missing:
         return inputs, np.arange(len(sheet))
     complete = np.all([values.notna() for values in inputs.values()], axis=0)
@@ -79,6 +80,7 @@ class Variable:
             return cls(name, computed)
         computed = computed.learn(inputs, rows, limit.check)
         computed.warn_of_resolution(inputs, rows, remarks)
+        r_differences.remark_on_reading(computed, inputs, remarks)
         replayable = not probe or computed.is_rowwise(inputs, rows)
         return cls(name, computed, replayable)
 
@@ -108,8 +110,9 @@ class Variable:
             all_missing = Column(self.name, pd.Series(np.nan, index=every_row))
             return [all_missing] * count
         columns = self._as_columns(self.computed.values(inputs, rows), count)
-        undefined = int(is_missing_in_any(columns).sum())
-        if undefined and not self.computed.handles_missing:
+        has_inputs = np.all([values.notna() for values in inputs.values()], axis=0)
+        undefined = int((is_missing_in_any(columns) & has_inputs[rows]).sum())
+        if undefined and not self.computed.expression.guarded:
             remarks.warn(
                 f"{self.name} is undefined in {counted(undefined, 'row')}, which count as missing "
                 "values. Check the range and the coding of its input.",

@@ -64,7 +64,7 @@ def _cohort(
     """Read the weights, the groups and the subset, and put the cohort together."""
     weights = None if reading.weights is None else arguments.values("weights", reading.weights)
     groups = arguments.groups(reading.groups)
-    rows = row_values.subset_rows(reading.subset, sheet.data.index, len(sheet))
+    rows = arguments.subset(reading.subset)
     return Cohort(formula, sheet, reading, rows, weights, groups, offset.value)
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 from ..data import Remarks, Sheet, Table, as_series, column_types, read_column, row_values, shape_of
 from ..errors import DataError, FormulaError, OptionError, caller
 from ..formula import Expression, bind
@@ -24,7 +24,7 @@ from .outcomes import Variable
 from .size_limit import DEFAULT_MAX_GB, SizeLimit
 
 #: Text with one of these is an expression, unless it is a column's name.
-_OPERATOR = re.compile(r"[-+*/%()<>=&|~`]")
+_OPERATOR = re.compile(r"[-+*/%()<>=&|~`!^]")
 #: A longer list is taken for the rows' values, and not for labels to be crossed.
 _MOST_CROSSED = 10
 
@@ -153,6 +153,24 @@ class Arguments:
     def numbers(self, argument: str, given: Any) -> Floats:
         """Read a number for each row."""
         return read_column(argument, self.values(argument, given)).numbers()
+
+    def subset(self, given: Any) -> Ints:
+        """List the rows that ``subset`` chooses. As in R, a condition that is missing is false."""
+        if isinstance(given, str):
+            given = self._condition("subset", given)
+        return row_values.subset_rows(given, self.tables[0].index, self._total)
+
+    def _condition(self, argument: str, text: str) -> Mask:
+        """Read a column or an expression that is true or false."""
+        column = read_column(argument, self._read_text(argument, text))
+        if column.holds != "numbers" or not column.values.dropna().isin((0, 1)).all():
+            raise OptionError(
+                f"{argument}={text!r} must be true or false in each row. Write a condition, such "
+                "as 'age >= 18'."
+            )
+        if column.is_missing.any():
+            self.remarks.note(f"Rows where {argument}={text!r} is missing were left out.")
+        return (column.values == 1).to_numpy()
 
     def weights(self, given: Any) -> Floats | None:
         """Read row weights, if there are any."""

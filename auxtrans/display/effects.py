@@ -13,7 +13,7 @@ import pandas as pd
 from ..arrays import Floats
 from ..data import Remarks, Sheet, Table
 from ..design import MISSING_LEVEL, Covariates
-from ..formula import Code, transforms
+from ..formula import Code, Computed, nodes, r_names, transforms
 
 #: A coefficient below this share of its polynomial's largest is taken for rounding error.
 _NEGLIGIBLE = 1e-9
@@ -25,7 +25,7 @@ class Piece:
 
     origin: float
     coefficients: Floats
-    span: tuple[float, float] | None
+    span: tuple[float, float] | None  #: an end may be infinite
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,38 @@ def _spline(function: Callable[[Floats], Floats], transform: str, knots: Floats)
     ]
 
 
+def _straight_ended_spline(function: Callable[[Floats], Floats], knots: Floats) -> list[Piece]:
+    """Recover the polynomials of ``ns`` or ``rcs``, with the lines beyond the outer knots."""
+    width = float(np.ptp(knots))
+    below = _interpolating_piece(function, knots[0], -width, degree=1, bounded=False)
+    above = _interpolating_piece(function, knots[-1], width, degree=1, bounded=False)
+    return [
+        replace(below, span=(-np.inf, knots[0])),
+        *_spline(function, "ns", knots),
+        replace(above, span=(knots[-1], np.inf)),
+    ]
+
+
+def spline_columns(computed: Computed) -> dict[str, Effect]:
+    """Write out each column of ``ns`` or ``rcs`` in terms of x, its first argument.
+
+    Any other expression gives none.
+    """
+    call = nodes.tree_of(computed.expression)
+    if not isinstance(call, nodes.FunctionCall) or call.name not in r_names.SPLINES:
+        return {}
+    settings = [*call.arguments[1:], *call.keywords.values()]
+    if computed.constant or any(setting.columns for setting in settings):
+        return {}
+    basis = call.of_first_argument()
+    knots = np.asarray(call.learned["knots"])
+
+    def column(name: str) -> Effect:
+        return Effect("x", _straight_ended_spline(lambda x: basis(x)[name], knots))
+
+    return {name: column(name) for name in basis(knots)}
+
+
 def written_out(covariates: Covariates, code: Code, coefficients: Floats) -> Effect | None:
     """Write out a main effect whose columns a reader could not compute; None for any other."""
     computed = covariates.computed[code]
@@ -87,7 +119,8 @@ def written_out(covariates: Covariates, code: Code, coefficients: Floats) -> Eff
         sheet = Sheet(Table(pd.DataFrame({column: values}), "data"))
         return term.build(sheet, Remarks()).x @ coefficients
 
-    if transform == "C" and not covariates.is_dummy_coded(code):
+    is_contrast = computed.expression.is_categorical_column and not covariates.is_dummy_coded(code)
+    if is_contrast and not computed.expression.relabelled:
         levels = covariates.levels[code].values
         cells = [None if level == MISSING_LEVEL else level for level in levels]
         effects = effect_at(pd.Series(cells, dtype=object))
@@ -97,4 +130,6 @@ def written_out(covariates: Covariates, code: Code, coefficients: Floats) -> Eff
         return Effect(column, [_polynomial(effect_at, state, degree=len(coefficients))])
     if transform in transforms.SPLINES:
         return Effect(column, _spline(effect_at, transform, np.asarray(state["knots"])))
+    if transform in r_names.SPLINES:
+        return Effect(column, _straight_ended_spline(effect_at, np.asarray(state["knots"])))
     return None

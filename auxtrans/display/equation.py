@@ -14,7 +14,7 @@ from ..design import MISSING_LEVEL, Covariates
 from ..formula import Code, MissingIndicator, Term, label
 from ..rule import Rule
 from . import escaping
-from .effects import Effect, Piece, written_out
+from .effects import Effect, Piece, spline_columns, written_out
 from .wording import WIDTH
 
 #: A polynomial's origin is written in full, since its coefficients are for that very number.
@@ -76,18 +76,40 @@ class _Notation:
         return [f"  {line}" for line in lines]
 
 
-def _definition(function: str, code: Code, effect: Effect, notation: _Notation) -> list[str]:
-    """Define one function of the score, case by case."""
+def _span_words(span: tuple[float, float] | None) -> str:
+    if span is None:
+        return "everywhere: "
+    low, high = span
+    if np.isinf(low):
+        return f"below {high:g}: "
+    return f"above {low:g}: " if np.isinf(high) else f"from {low:g} to {high:g}: "
+
+
+def _definition(title: str, effect: Effect, notation: _Notation) -> list[str]:
+    """Define one function or column of the score, case by case."""
     cases = []
     for level, value in effect.levels.items():
         cases.append(notation.name(f"{level}: ") + notation.number(value))
     for piece in effect.pieces:
-        span = "from {:g} to {:g}: ".format(*piece.span) if piece.span else "everywhere: "
-        cases.append(notation.name(span) + notation.polynomial(piece, effect.column))
-    title = function + notation.name(f", the effect of {code.text}, is")
+        span = notation.name(_span_words(piece.span))
+        cases.append(span + notation.polynomial(piece, effect.column))
     if notation.latex:
         title = f"${title}$"
     return [title, *notation.display(cases)]
+
+
+def _column_definitions(
+    covariates: Covariates, terms: list[Term], notation: _Notation
+) -> list[str]:
+    """Define the columns of each ``ns`` or ``rcs`` that could not be written as one function."""
+    definitions = []
+    for factor in dict.fromkeys(itertools.chain.from_iterable(terms)):
+        if not isinstance(factor, Code):
+            continue
+        for name, effect in spline_columns(covariates.computed[factor]).items():
+            title = notation.name(f"{factor.text}[{name}], with x for its first argument, is")
+            definitions += _definition(title, effect, notation)
+    return definitions
 
 
 def _scaling_steps(state: Mapping[str, Any]) -> list[str]:
@@ -108,7 +130,19 @@ def _expression_remarks(covariates: Covariates, code: Code) -> Iterator[str]:
             f"{name} = {np.asarray(value).tolist()}" for name, value in expression.summaries.items()
         )
         yield f"{code.text} is {expression.text}, with {values}."
-    states = [state for state in (expression.learned or {}).values() if state]
+    learned = dict(expression.learned or {})
+    if spline_columns(covariates.computed[code]):
+        del learned[0]  # its columns are defined above the remarks
+    states = []
+    for state in learned.values():
+        if "breaks" in state:
+            breaks = ", ".join(f"{each:.{_ORIGIN_DIGITS}g}" for each in state["breaks"])
+            yield f"In {code.text}, the breaks are {breaks}."
+        elif "levels" in state:
+            levels = ", ".join(map(str, state["levels"]))
+            yield f"In {code.text}, the labels stand for {levels}, in that order."
+        elif state and "reference" not in state:
+            states.append(state)
     scales_one_column = (
         len(states) == 1 and "centre" in states[0] and np.size(states[0]["centre"]) == 1
     )
@@ -199,12 +233,14 @@ def _parts(rule: Rule, notation: _Notation) -> _EquationParts:
             if effect is not None:
                 function = notation.function(next(function_numbers), effect.column)
                 addends.append(f"+ {function}")
-                definitions += _definition(function, factor, effect, notation)
+                title = function + notation.name(f", the effect of {factor.text}, is")
+                definitions += _definition(title, effect, notation)
                 continue
         by_column.append(term)
         for k in span:
             if coefficients[k]:
                 addends.append(notation.addend(coefficients[k], notation.name(rule.names[k])))
+    definitions += _column_definitions(covariates, by_column, notation)
     if rule.offset is not None:
         addends.append(f"+ {notation.name(rule.offset.name)}")
 

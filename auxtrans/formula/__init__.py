@@ -8,6 +8,9 @@ from .dialect import TODAY, ClipParts, Dialect
 from .dominance import DOMINANT_SHARE, rows_behind_moments
 from .expressions import Expression
 from .program import MISSING_METHODS, PROVIDED
+from .r_language import differences as r_differences
+from .r_language import names as r_names
+from .r_language import syntax as r_syntax
 from .running import LONGEST_CONSTANT
 from .terms_and_dot import (
     Code,
@@ -47,6 +50,9 @@ __all__ = [
     "nodes",
     "parse",
     "python_syntax",
+    "r_differences",
+    "r_names",
+    "r_syntax",
     "rows_behind_moments",
     "safety",
     "term_label",

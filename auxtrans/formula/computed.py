@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -25,12 +25,14 @@ from ..data import (
     infinity_error,
     label_of,
     match_levels,
+    parse_number,
     plausibility,
     read_column,
 )
 from ..errors import DataError, FormulaError, in_training, listing, suggestion
 from .backend.transforms import Coded, Numeric
 from .expressions import Expression
+from .r_language import names as r_names
 
 #: Two computations of one value agree within this relative difference,
 _RELATIVE_TOLERANCE = 1e-9
@@ -63,7 +65,7 @@ def _input_types(expression: Expression, sheet: Sheet, remarks: Remarks) -> dict
     types = {}
     for name in expression.columns:
         column = sheet.column(name)
-        if expression.transform == "C" and name == expression.columns[0]:
+        if expression.is_categorical_column and name == expression.columns[0]:
             types[name] = ColumnType("category")
             continue
         known = column_types.input_type(
@@ -135,12 +137,15 @@ class Computed:
         for name, constants in self.expression.tested_values():
             if any(pd.isna(constant) is True for constant in constants):
                 raise FormulaError(
-                    f"In {text}, nothing is ever equal to a missing value. Write {name}.isna()."
+                    f"In {text}, nothing is ever equal to a missing value. Write is.na({name}) or "
+                    f"{name}.isna()."
                 )
             kind = self.types[name].kind
             if kind in ("number", "flag"):
                 levels = []
                 absent = [each for each in constants if isinstance(each, str)]
+                if name in self.expression.r_calls.matched:  # %in% finds 2 by "2"
+                    absent = [each for each in absent if parse_number(each) is None]
             elif kind in ("text", "ordered"):
                 levels = self._levels(sheet.column(name))
                 absent = [each for each in constants if each not in levels]
@@ -168,8 +173,19 @@ class Computed:
 
     @property
     def handles_missing(self) -> bool:
-        """Tell whether it tests for missing values itself, as ``x.isna()`` does."""
-        return bool(self.expression.guarded)
+        """Tell whether it deals with missing values itself, as ``x.isna()`` and ``ifelse`` do."""
+        return bool(self.expression.guarded) or self.expression.r_calls.follow_missing_values
+
+    def column_levels(self, levels: Sequence[Any]) -> Sequence[Any]:
+        """Give the values of the column behind the ``levels`` of a categorical such as ``C(x)``."""
+        return self.expression.relabelled or levels
+
+    def rows_to_learn_from(self, inputs: Mapping[str, pd.Series], complete_rows: Ints) -> Ints:
+        """Choose the rows that place its knots. R also counts those that lack another covariate."""
+        if not self.expression.r_calls.has("cut", *r_names.SPLINES):
+            return complete_rows
+        has_inputs = np.all([values.notna() for values in inputs.values()], axis=0)
+        return np.flatnonzero(has_inputs | self.handles_missing)
 
     def read(self, column: Column) -> tuple[pd.Series, list[Any]]:
         """Read one input as it was read in training; list its labels that training never saw."""

@@ -16,11 +16,14 @@ import pandas as pd
 
 from ..data import precision
 from ..errors import FormulaError, listing, suggestion
-from . import hints, python_syntax
+from . import carets, hints, python_syntax
 from .backend import transforms
 from .backend.transforms import Learned
 from .dialect import TODAY, Dialect
 from .program import PROVIDED, Program, column_index, compiled, with_first_argument
+from .r_language import names as r_names
+from .r_language import syntax
+from .r_language.calls import RCalls
 from .running import Run
 
 #: A summary of the training rows becomes a constant with a name such as ``learned_median_1``.
@@ -56,7 +59,7 @@ class Expression:
         externals = {}
         for name, called in program.names:
             try:
-                value = _look_up(name, called, context)
+                value = _look_up(name, called, context, name in program.operand_names)
             except KeyError:
                 raise _unknown_name(name, called, text, proposed) from None
             if name not in PROVIDED or value is not PROVIDED[name]:
@@ -66,6 +69,8 @@ class Expression:
                 raise unknown_column(name, proposed)
         if not program.columns:
             hint = "".join(suggestion(name, proposed) for name in externals)
+            if program.names and program.names[0] == ("c", True):
+                hint = " Outside I(), %in% nests terms. To test a column, write I(x %in% c(...))."
             raise FormulaError(f"{text} uses no column of data. Add its values as a column.{hint}")
         return cls(text, tuple(program.columns), externals)
 
@@ -79,6 +84,11 @@ class Expression:
     def program(self) -> Program:
         """Resolve its names. Only this package should need the result."""
         return _program(self.text, self.columns)
+
+    @functools.cached_property
+    def r_calls(self) -> RCalls:
+        """Find its calls of R's functions."""
+        return RCalls(self.program, self.function_at)
 
     @property
     def code(self) -> Any:
@@ -100,10 +110,10 @@ class Expression:
         """List the numbers and strings that are written in it."""
         return self.program.literals
 
-    @property
+    @functools.cached_property
     def guarded(self) -> set[str]:
         """Return the columns whose missing values it tests for or fills, as ``x.isna()`` does."""
-        return self.program.guarded
+        return self.program.guarded | self.r_calls.guarded
 
     def only_tests(self, column: str) -> bool:
         """Tell whether a column is only ever tested for being equal to constants."""
@@ -130,7 +140,8 @@ class Expression:
     def has_yet_to_learn(self) -> bool:
         """Whether it calls a transform that learns, and has seen no rows."""
         values = map(self.value_at, range(len(self.names)))
-        return self.learned is None and any(map(transforms.learns, values))
+        learns = any(map(transforms.learns, values)) or self.r_calls.has(*r_names.LEARNERS)
+        return self.learned is None and learns
 
     def value_at(self, index: int) -> Any:
         """Return the function or constant that one of its names stands for."""
@@ -144,6 +155,18 @@ class Expression:
         if call is None or column_index(call.args[2]) != 0:
             return None
         return self.function_at(0)
+
+    @property
+    def is_categorical_column(self) -> bool:
+        """Tell whether it is its first column as a categorical, as in ``factor(x)``."""
+        return self.r_calls.recode_first_column
+
+    @property
+    def relabelled(self) -> list[Any] | None:
+        """List the values to which the innermost ``factor(x, labels=...)`` gave other names."""
+        learned = self.learned or {}
+        renamings = [learned[index] for index in sorted(learned) if "levels" in learned[index]]
+        return renamings[-1]["levels"] if renamings else None
 
     @functools.cached_property
     def runs_callers_code(self) -> bool:
@@ -161,7 +184,7 @@ class Expression:
                 return False
             if isinstance(node, ast.Constant) and node.value == "matmul":  # the operator @
                 return False
-        return all(map(self._is_rowwise_name, self.names))
+        return not self.r_calls.may_mix_rows and all(map(self._is_rowwise_name, self.names))
 
     def _is_rowwise_name(self, name: str) -> bool:
         if name in self.externals:
@@ -188,14 +211,23 @@ class Expression:
             except Exception:  # running the whole expression reports it
                 continue
             several = np.iterable(value) and not np.isscalar(value)
-            yield column, list(value) if several else [value]
+            values = list(value) if several else [value]
+            if column in self.r_calls.matched:  # %in% does find a missing value
+                values = [each for each in values if pd.isna(each) is not True]
+            yield column, values
 
     def learn(
         self, columns: Mapping[str, pd.Series], check_size: Callable[[int], None]
     ) -> Expression:
         """Learn from these rows. Each summary of them, such as a median, becomes a constant."""
         run = Run(self, columns, check_size)
-        result = run.result()
+        try:
+            result = run.result()
+        except FormulaError:
+            powers = carets.as_powers(self.text)
+            if powers is None:
+                raise
+            return replace(self, text=powers).learn(columns, check_size)
         fewest_rows = min(run.rows_behind, default=None)
         if run.is_summary(result) or not run.summaries:
             return replace(self, learned=run.learned, fewest_rows=fewest_rows)
@@ -265,7 +297,16 @@ def _with_typed_decimals(value: Any) -> Any:
     return value
 
 
-def _look_up(name: str, called: bool, context: Mapping[str, Any]) -> Any:
+def _provided(name: str, called: bool, is_operand: bool) -> Any:
+    """Find a name among ours, or raise KeyError. R's must not hide a column that the data lack."""
+    if name in (r_names.CONSTANTS if called else r_names.FUNCTIONS):
+        raise KeyError(name)
+    if name in r_names.ABBREVIATIONS and is_operand:
+        raise KeyError(name)
+    return PROVIDED[name]
+
+
+def _look_up(name: str, called: bool, context: Mapping[str, Any], is_operand: bool) -> Any:
     """Find a name among the caller's, NumPy's, Python's and ours, or raise KeyError."""
     root, *attributes = [name] if name in context else name.split(".")
     scopes = [context, {"np": np}]
@@ -281,14 +322,15 @@ def _look_up(name: str, called: bool, context: Mapping[str, Any]) -> Any:
         if name in PROVIDED and transforms.is_formulaics(value):
             continue
         return value
-    return PROVIDED[name]
+    return _provided(name, called, is_operand)
 
 
 def _unknown_name(name: str, called: bool, text: str, proposed: Collection[str]) -> FormulaError:
     """Refuse a name in the expression ``text`` that stands for nothing."""
     hint = hints.hint_for_name(name)
     if called:
-        hint = hint or suggestion(name, PROVIDED) or " Define it, or pass it in context=."
+        functions = PROVIDED.keys() - {*r_names.CONSTANTS, *syntax.OPERATORS}
+        hint = hint or suggestion(name, sorted(functions)) or " Define it, or pass it in context=."
         return FormulaError(f"The function {name!r} in {text} is unknown.{hint}")
     if hint and not suggestion(name, proposed):
         return FormulaError(f"{name!r} in {text} is not a column.{hint}")

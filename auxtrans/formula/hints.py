@@ -9,27 +9,19 @@ import numpy as np
 
 from .python_syntax import QUOTED, dotted, parse
 
-_NATURAL_SPLINE = "cr(x, df=4, constraints='center')"
 #: R's functions and constants, with what to write in their place.
 _FROM_R = {
-    **dict.fromkeys(("factor", "as.factor", "ordered", "as.ordered", "catg", "strata"), "C(x)"),
-    **dict.fromkeys(("ns", "s", "pspline"), _NATURAL_SPLINE),
-    "rcs": f"{_NATURAL_SPLINE} for five knots",
+    **dict.fromkeys(("ordered", "as.ordered", "catg", "strata"), "C(x)"),
+    **dict.fromkeys(("s", "pspline"), "ns(x, 4) or rcs(x, 5), whose knots are fixed in number"),
     **dict.fromkeys(("as.numeric", "as.double"), "I(x)"),
-    **dict.fromkeys(("TRUE", "T", "true"), "True"),
-    **dict.fromkeys(("FALSE", "F", "false"), "False"),
+    **dict.fromkeys(("T", "true"), "TRUE or True"),
+    **dict.fromkeys(("F", "false"), "FALSE or False"),
     **dict.fromkeys(("mean", "median"), "x.mean() or x.median()"),
     "ln": "log(x)",
     "as.integer": "np.trunc(x)",
-    "as.character": "C(x)",
-    "relevel": "C(x, Treatment('reference'))",
-    "ifelse": "np.where(condition, a, b)",
-    "is.na": "I(x.isna())",
-    "c": "a list, such as [1, 2]",
-    "pmin": "np.minimum(a, b)",
-    "pmax": "np.maximum(a, b)",
+    "as.character": "factor(x)",
+    "seq": "the numbers one by one, as in c(40, 50, 60)",
     "ceiling": "np.ceil(x)",
-    "cut": "C(np.digitize(x, [50, 70]))",
     "pol": "poly(x, 2)",
     "lsp": "bs(x, knots=[50, 70], degree=1)",
     "sd": "x.std()",
@@ -38,26 +30,20 @@ _FROM_R = {
     "cbind": "the outcomes one by one, as 'target ~ covariates | a + b'",
     "Surv": "whether the event had happened by a fixed time; there is no survival family",
     "offset": "it as an argument of fit, as in offset='np.log(years)'",
-    "NA": "np.nan",
-    "Inf": "np.inf",
-    "NULL": "None",
 }
 #: Patterns of R's syntax, with what to write in their place.
 _R_SYNTAX = {
-    r"%in%": "x.isin(['a', 'b']) for %in%",
+    r"%n(ot_?)?in%": "!(x %in% c('a', 'b')) for 'not in'",
     r"&&|\|\|": "a single & or |",
-    r"!(?!=)": "~(a) for 'not'",
-    r"%/%|%%": "// and % for whole division and the remainder",
     r"\$": "the column's name alone, without $",
-    r"\d+L\b": "whole numbers without the L",
     r"(?<![=!<>])=(?!=)": "== to compare",
 }
 #: Python that fails on columns, and what was meant by it.
 _INSTEAD: dict[type[ast.AST], str] = {
-    ast.BitXor: "Inside an expression, write a power with **, not ^.",
+    ast.BitXor: "If ^ is meant as a power, write it with **.",
     ast.BoolOp: "Write (a) & (b) for 'and', and (a) | (b) for 'or'.",
-    ast.Not: "Write ~(a) for 'not'.",
-    ast.IfExp: "Write np.where(condition, a, b) for 'if'.",
+    ast.Not: "Write !a or ~(a) for 'not'.",
+    ast.IfExp: "Write ifelse(condition, a, b) for 'if'.",
     ast.In: "Write column.isin([...]) for 'in'.",
     ast.NotIn: "Write ~column.isin([...]) for 'not in'.",
 }
@@ -73,9 +59,8 @@ def hint_for_name(name: str) -> str:
 def hint_for_syntax(text: str) -> str:
     """Give the Python for the R in an expression that does not parse, or nothing."""
     bare = QUOTED.sub("_", text)
-    hints = [hint_for_name(name) for name in re.findall(r"\b(?:as|is)\.\w+", bare)]
-    hints += [f" Write {hint}." for pattern, hint in _R_SYNTAX.items() if re.search(pattern, bare)]
-    return next(filter(None, hints), "")
+    hints = (f" Write {hint}." for pattern, hint in _R_SYNTAX.items() if re.search(pattern, bare))
+    return next(hints, "")
 
 
 def _hint_for_node(node: ast.AST) -> str:
@@ -84,7 +69,7 @@ def _hint_for_node(node: ast.AST) -> str:
     if isinstance(node, ast.Call):
         function = dotted(node.func)
         if function in ("min", "max") and len(node.args) > 1:
-            return "Write np.minimum(a, b) or np.maximum(a, b)."
+            return "Write pmin(a, b) or pmax(a, b)."
         if function in ("log", "np.log") and (len(node.args) > 1 or node.keywords):
             return "For another base, write log2(x) or log10(x)."
     return _INSTEAD.get(type(node), "")

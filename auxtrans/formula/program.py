@@ -25,6 +25,8 @@ import pandas as pd
 from . import arithmetic, python_syntax
 from .backend import transforms
 from .python_syntax import dotted
+from .r_language import names as r_names
+from .r_language import syntax
 
 _NUMPY = [name for name, value in vars(np).items() if isinstance(value, np.ufunc)]
 _NUMPY += ["where", "clip", "round", "isin", "nan_to_num", "digitize", "pi", "e", "nan", "inf"]
@@ -35,6 +37,8 @@ PROVIDED: dict[str, Any] = {
     **{function.__name__: function for function in (abs, round, bool, int, float, str)},
     **{f"pd.{kind.__name__}": kind for kind in (pd.Timedelta, pd.Timestamp)},
     **transforms.TRANSFORMS,
+    **r_names.FUNCTIONS,
+    **r_names.CONSTANTS,
 }
 MISSING_METHODS = {"fillna", "isna", "isnull", "notna", "notnull"}
 _MISSING_FUNCTIONS = {*MISSING_METHODS, "isnan", "nan_to_num"}
@@ -110,6 +114,7 @@ class Program(ast.NodeTransformer):
         nodes = list(ast.walk(tree))
         self._local = _local_names(nodes)
         self._called: set[ast.AST] = {node.func for node in nodes if isinstance(node, ast.Call)}
+        self._settings = {node.value for node in nodes if isinstance(node, ast.keyword)}
         self._reads: list[str | None] = []  # each mention of a column; None for a loop's variable
         self.columns: dict[str, int] = {}  #: with the index of each one's variable
         self.names: list[tuple[str, bool]] = []  #: each mention of another name; True if called
@@ -117,6 +122,9 @@ class Program(ast.NodeTransformer):
         self.guarded: set[str] = set()  #: the columns whose missing values it tests for or fills
         #: Each column that is tested for equality, with the tree of what it is tested against.
         self.tests: list[tuple[str, ast.expr]] = []
+        #: The names that stand somewhere other than as the whole value of a named argument.
+        self.operand_names: set[str] = set()
+        self.carets: list[int] = []  #: for each ``^``, how many of its two sides read a column
         self.tree = ast.fix_missing_locations(self.visit(tree))
 
     @functools.cached_property
@@ -180,6 +188,8 @@ class Program(ast.NodeTransformer):
         if name not in PROVIDED and self._belongs_to_column(name):
             return self.generic_visit(node)
         self.names.append((name, node in self._called))
+        if node not in self._settings:
+            self.operand_names.add(name)
         return ast.Name(f"{NAME_PREFIX}{len(self.names) - 1}", ast.Load())
 
     visit_Attribute = visit_Name
@@ -189,6 +199,8 @@ class Program(ast.NodeTransformer):
         written = dotted(node.func) or str(getattr(node.func, "attr", ""))
         if written == "Q" and node.args and isinstance(node.args[0], ast.Constant):
             return self._column(str(node.args[0].value))
+        for keyword in node.keywords:  # a Python function declares R's na.rm as na_rm
+            keyword.arg = keyword.arg and keyword.arg.replace(".", "_")
         earlier_reads = len(self._reads)
         self.generic_visit(node)
         reads = self._reads[earlier_reads:]
@@ -199,11 +211,12 @@ class Program(ast.NodeTransformer):
         operands = node.args
         if isinstance(node.func, ast.Attribute):
             operands = [node.func.value, *node.args]
-        if method in ("isin", "eq", "ne") and len(operands) == 2:
+        if method in ("isin", "eq", "ne", syntax.IN) and len(operands) == 2:
             self._note_test(*operands)
 
         in_loop = None in reads
-        span = (node.col_offset, node.end_col_offset) if reads and not in_loop else None
+        may_summarise = reads and not in_loop and written not in syntax.OPERATORS
+        span = (node.col_offset, node.end_col_offset) if may_summarise else None
         site = ast.Constant((name_index(node.func), span, in_loop))  # type: ignore[arg-type]
         return ast.Call(ast.Name(CALL, ast.Load()), [site, node.func, *node.args], node.keywords)
 
@@ -214,9 +227,13 @@ class Program(ast.NodeTransformer):
         while isinstance(first, ast.BinOp):
             steps.append(first)
             first = first.left
+        earlier_reads = len(self._reads)
         arguments = [self.visit(first)]
         for step in reversed(steps):
+            left_reads = len(self._reads)
             arguments += [ast.Constant(arithmetic.OPERATORS[type(step.op)]), self.visit(step.right)]
+            if isinstance(step.op, ast.BitXor):
+                self.carets.append((left_reads > earlier_reads) + (len(self._reads) > left_reads))
         return _routed(CHAIN, *arguments)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:

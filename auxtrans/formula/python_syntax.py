@@ -6,6 +6,8 @@ import ast
 import re
 from collections.abc import Callable
 
+from .r_language import syntax
+
 #: A string in quotes (group 1), or a column's name in backticks (group 2).
 QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 _LOGIC = (ast.BitAnd, ast.BitOr)
@@ -32,8 +34,11 @@ def parse(text: str) -> tuple[ast.Expression, dict[str, str]]:
         quoted[name] = match[2]
         return f" {name} "
 
-    source = QUOTED.sub(stand_in, text).strip()
-    return ast.parse(source.replace("\n", " "), mode="eval"), quoted
+    source = QUOTED.sub(stand_in, text).strip().replace("\n", " ")
+    try:
+        return ast.parse(source, mode="eval"), quoted
+    except SyntaxError:
+        return syntax.parse(source), quoted
 
 
 def substitute(tree: ast.AST, change: Callable[[ast.AST], ast.AST]) -> None:
@@ -70,6 +75,7 @@ def _written_left(node: ast.BinOp) -> ast.Name:
 def unparse(tree: ast.Expression, quoted: dict[str, str]) -> str:
     """Write a tree out. Python's writer recurses, and drops the brackets of ``(a & b) == 1``."""
     depth: dict[ast.AST, int] = {}
+    bare = syntax.needing_no_brackets(tree)
 
     def flatten(node: ast.AST) -> ast.AST:
         if isinstance(node, ast.Compare):
@@ -80,7 +86,7 @@ def unparse(tree: ast.Expression, quoted: dict[str, str]) -> str:
             if depth[node] > _LONGEST_CHAIN:
                 node.left = _written_left(node)
                 depth[node] = 0
-        return node
+        return syntax.written(node, node in bare)
 
     def in_backticks(match: re.Match[str]) -> str:
         name = match[0]

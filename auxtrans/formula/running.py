@@ -16,6 +16,7 @@ from .arithmetic import MisreadError
 from .backend import transforms
 from .backend.transforms import TooLargeError
 from .dominance import rows_behind_summary
+from .r_language import names as r_names
 
 if TYPE_CHECKING:
     from .expressions import Expression
@@ -108,7 +109,9 @@ class Run:
             self._check_size(width)
         if getattr(function, "__name__", "") == "round":
             _check_digits([*args, *options.values()])
-        if transforms.learns(function) and index is not None and not in_loop:
+        if name in r_names.LEARNERS:
+            value = self._learn_as_r(None if in_loop else index, function, args, options)
+        elif transforms.learns(function) and index is not None and not in_loop:
             learned = self.learned.get(index)
             value, self.learned[index] = transforms.run(function, name, learned, args, options)
             arguments = [*args, *options.values()]
@@ -120,12 +123,27 @@ class Run:
             raise TypeError(f"{name} takes no named arguments here")
         else:
             value = function(*args, **options)
-        if self._check_size and span and self.is_summary(value):
+        # In c(0, x.median()) the median is the summary, and the rest stays in the text.
+        if self._check_size and span and name != "c" and self.is_summary(value):
             self.summaries[span] = value
             statistic = getattr(function, "__name__", "")
             operand = _operand(function, args, options)
             self.rows_behind += rows_behind_summary(statistic, operand, value)
         return value
+
+    def _learn_as_r(
+        self, index: int | None, function: Any, args: Sequence[Any], options: Mapping[str, Any]
+    ) -> Any:
+        """Call one of R's functions that learn. In a loop it has no ``index`` to learn under."""
+        if index is None:
+            return function(None, *args, **options).value
+        if not self._check_size:
+            return function(self.learned.get(index, {}), *args, **options).value
+        result = function(None, *args, **options)
+        self.learned[index] = result.learned
+        if result.fewest_rows is not None:
+            self.rows_behind.append(result.fewest_rows)
+        return result.value
 
 
 def _operand(function: Any, args: Sequence[Any], options: Mapping[str, Any]) -> Any:

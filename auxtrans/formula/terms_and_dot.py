@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 
 from ..data import Remarks
 from ..errors import FormulaError, listing
-from . import hints, python_syntax
+from . import carets, hints
 from .backend.algebra import Algebra
 from .backend.split_at_bar import Section, Token, error_at, is_dot, split
 from .expressions import Expression, unknown_column
@@ -89,7 +89,7 @@ def bind(
 ) -> Expression:
     """Read one expression. Hints choose among the ``proposed`` columns."""
     try:
-        return Expression.bind(python_syntax.normalise(text), columns, context, proposed)
+        return Expression.bind(carets.read(text, columns, context), columns, context, proposed)
     except FormulaError:
         raise
     except (SyntaxError, ValueError) as error:

@@ -14,7 +14,7 @@ from ..errors import collected_warnings
 from ..families import Family
 from ..fitting import Training
 from ..formula import Coding, Term
-from ..rule import FEW, FEWEST_ROWS, distinct_counts, patients_of, rare_positions
+from ..rule import FEW, FEWEST_ROWS, disclosure, distinct_counts, patients_of, rare_positions
 from .count_suppression import SUPPRESSED, Tally, are_few
 
 #: A term with more rows than this is not broken down.
@@ -93,7 +93,8 @@ class TermCounter:
         rare = few_patients.copy()
         rare[rare_positions(levels.counts, len(rare))] = True
         unnamed = rare & ~is_missing
-        rows = [LevelRow(str(levels.values[k]), *counts[k]) for k in np.flatnonzero(~unnamed)]
+        names = disclosure.without_learned_breaks(self._covariates, term[0])
+        rows = [LevelRow(str(names[k]), *counts[k]) for k in np.flatnonzero(~unnamed)]
         # Rare levels go last and in one row, since a place in the alphabet would hint at a name.
         if unnamed.sum() == 1:
             rows.append(LevelRow("(rare level)", *counts[unnamed.argmax()]))

@@ -16,7 +16,7 @@ import pandas as pd
 from ..arrays import Mask
 from ..design import MISSING_LEVEL, Covariates
 from ..errors import listing
-from ..formula import LONGEST_CONSTANT, Computed, Expression, Factor, label
+from ..formula import LONGEST_CONSTANT, Code, Computed, Expression, Factor, label
 from .rule import Rule
 from .small_counts import FEWEST_ROWS, rare_positions
 
@@ -56,13 +56,26 @@ def _rename_level(names: list[str], span: range, factor: Factor, old: Any, new: 
         names[k] = re.sub(pattern, rf"\1{new}]", names[k])
 
 
+def without_learned_breaks(covariates: Covariates, factor: Factor) -> tuple[Any, ...]:
+    """Give a factor's levels, but number any intervals whose ends may be a patient's values."""
+    levels = covariates.levels[factor].values
+    if not isinstance(factor, Code):
+        return levels
+    expression = covariates.computed[factor].expression
+    if not expression.r_calls.has("cut") or not any(_from_transforms(expression, FEWEST_ROWS)):
+        return levels
+    return tuple(
+        level if level == MISSING_LEVEL else f"(interval {k + 1})" for k, level in enumerate(levels)
+    )
+
+
 def _without_rare_levels(rule: Rule, kept: Covariates) -> tuple[str, ...]:
     """Rename the design columns that would name a rare level of a factor that is not used."""
     new_levels = {}
     for factor, levels in rule.covariates.levels.items():
         if factor not in kept.levels:
             rare = rare_positions(levels.counts, len(levels.values))
-            new_levels[factor] = veiled(levels.values, rare)
+            new_levels[factor] = veiled(without_learned_breaks(rule.covariates, factor), rare)
     names = np.array(rule.names, object)
     names[rule.positions] = renamed_columns(rule.covariates, new_levels)
     return tuple(names)
@@ -109,8 +122,9 @@ def _from_inputs(computed: Computed, filled: Collection[str], least: int) -> Ite
     expression = computed.expression
     for name, known in computed.types.items():
         yield from _rare_levels(name, known.levels, known.counts)
+    has_learned = any((expression.learned or {}).values()) or expression.summaries
     for name, (observed_rows, unusual_rows) in computed.support.items():
-        if unusual_rows < least and (expression.learned or expression.summaries):
+        if unusual_rows < least and has_learned:
             yield f"what {expression.text} learned from {name!r}"
         if observed_rows < least and name in filled:
             yield _describe_fill(name)
@@ -122,8 +136,14 @@ def _from_transforms(expression: Expression, least: int) -> Iterator[str]:
         yield f"what {expression.text} learned from {listing(expression.columns)}"
     constants = filter(np.isscalar, expression.externals.values())
     stated = [*expression.literals, *constants]
-    for learned in (expression.learned or {}).values():
-        knots = learned.get("knots", ())
+    for index, learned in (expression.learned or {}).items():
+        if "breaks" in learned:
+            yield (
+                f"the breaks of {expression.text}, which give the least and the greatest value in "
+                "training"
+            )
+        # The outer knots of rcs are quantiles, and the rows behind them were counted.
+        knots = () if expression.function_at(index) == "rcs" else learned.get("knots", ())
         boundary_knots = [*knots[:1], *knots[-1:]]
         # A negative number is written as a sign and a literal.
         is_learned = any(knot not in stated and -knot not in stated for knot in boundary_knots)
@@ -177,7 +197,8 @@ def disclosure_message(rule: Rule) -> str | None:
     return (
         "Predicting needs these, so they were saved although they may rest on fewer than "
         f"{FEWEST_ROWS} patients: {'; '.join(disclosed)}. Before you share the file, check them, "
-        "or merge rare levels, correct extreme values, and give splines a lower_bound and an "
+        "or merge rare levels, correct extreme values, and state the knots of rcs, the "
+        "Boundary.knots of ns and the breaks of cut. Give other splines a lower_bound and an "
         "upper_bound."
     )
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..data import UNKNOWN, Remarks, Sheet, match_levels
-from ..design import Covariates, Levels
+from ..design import Covariates
 from ..errors import DataError, listing
 from ..formula import Code
 from .plans import Plan
@@ -17,15 +17,15 @@ _UNKNOWN_SHARE_TO_WARN = 0.2
 _UNKNOWN_SHARE_TO_REFUSE = 0.9
 
 
-def _categorical_columns(covariates: Covariates) -> Iterator[tuple[object, Levels]]:
-    """Yield each data column that is a categorical, as it is or through ``C``, with its levels."""
+def _categorical_columns(covariates: Covariates) -> Iterator[tuple[object, Sequence[Any]]]:
+    """Yield each data column that is a categorical, as it is or through ``C``, with its labels."""
     for factor, levels in covariates.levels.items():
         if not isinstance(factor, Code):
-            yield factor, levels
+            yield factor, levels.values
             continue
-        expression = covariates.computed[factor].expression
-        if expression.transform == "C":
-            yield expression.columns[0], levels
+        computed = covariates.computed[factor]
+        if computed.expression.is_categorical_column:
+            yield computed.expression.columns[0], computed.column_levels(levels.values)
 
 
 def _may_be_coded_1_and_2(plan: Plan, name: str) -> bool:
@@ -44,7 +44,7 @@ def expected_labels(plan: Plan) -> dict[str, Sequence[Any]]:
     for computed in plan.expressions:
         labels.update({name: column.levels for name, column in computed.types.items()})
     for column, levels in _categorical_columns(plan.covariates):
-        labels[str(column)] = levels.values
+        labels[str(column)] = levels
     if plan.target.name in labels:
         labels[plan.target.name] = plan.target.classes or ()
     for auxiliary, known in zip(plan.auxiliaries, plan.levels, strict=True):
@@ -64,11 +64,11 @@ def labels_or_indicators(plan: Plan) -> dict[str, Sequence[Any]]:
 def check_labels(plan: Plan, sheet: Sheet, remarks: Remarks) -> None:
     """Tell another coding from a level that the lead happens to lack."""
     for name, levels in _categorical_columns(plan.covariates):
-        codes, unknown_labels = match_levels(sheet.column(str(name)).labels(), levels.values)
+        codes, unknown_labels = match_levels(sheet.column(str(name)).labels(), levels)
         is_unknown = codes == UNKNOWN
         observed = (codes >= 0) | is_unknown
         share = is_unknown.sum() / max(observed.sum(), 1)
-        known = [level for level in levels.values if not WITHHELD_LEVEL.fullmatch(str(level))]
+        known = [level for level in levels if not WITHHELD_LEVEL.fullmatch(str(level))]
         if not known:
             remarks.warn(
                 f"The plan names no level of {name!r}, since few of the lead's patients have each. "

@@ -63,13 +63,12 @@ def _check_expressions(plan: Plan, cohort: Cohort) -> None:
     The formula's text is the one part of a plan that is not vetted when the plan is loaded.
     """
     vetted = {computed.expression.text for computed in plan.expressions}
-    # A summary such as a median was replaced by its value, so there the two texts differ.
-    for code, computed in plan.covariates.computed.items():
-        if computed.expression.summaries:
-            vetted.add(code.text)
-    for outcome in plan.outcomes:
-        if outcome.computed and outcome.computed.expression.summaries:
-            vetted.add(outcome.name)
+    named = [(code.text, computed) for code, computed in plan.covariates.computed.items()]
+    named += [(outcome.name, outcome.computed) for outcome in plan.outcomes if outcome.computed]
+    # The two texts differ where a summary was replaced by its value, or ^ turned out to be a power.
+    for name, computed in named:
+        if computed.expression.summaries or "^" in name:
+            vetted.add(name)
     for expression in cohort.formula.expressions.values():
         if expression.text not in vetted or not safety.is_safe_but_for_summaries(expression):
             raise StorageError(

@@ -211,8 +211,9 @@ def _refuse_disclosures(plan: Plan) -> None:
     if disclosed and plan.min_count > 1:
         raise DataError(
             f"The plan would hold {'; '.join(disclosed)}, which may rest on fewer than "
-            f"{plan.min_count} patients. State such values in the formula, as with a spline's "
-            "lower_bound and upper_bound, or leave the term out."
+            f"{plan.min_count} patients. State such values in the formula, as with the knots of "
+            "rcs, the Boundary.knots of ns, the breaks of cut, or another spline's lower_bound and "
+            "upper_bound. Or leave the term out."
         )
 
 

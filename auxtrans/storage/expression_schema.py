@@ -13,7 +13,16 @@ import pandas as pd
 
 from ..data import ColumnType, dates
 from ..errors import StorageError, listing
-from ..formula import LONGEST_CONSTANT, TODAY, Computed, Dialect, Expression, safety, transforms
+from ..formula import (
+    LONGEST_CONSTANT,
+    TODAY,
+    Computed,
+    Dialect,
+    Expression,
+    r_names,
+    safety,
+    transforms,
+)
 from ..rule import FEWEST_ROWS, rare_positions
 from . import version1_dialect, version2
 from .write_and_read_files import Field
@@ -172,6 +181,26 @@ def _read_spline(field: Field) -> transforms.Learned:
     return {"knots": knots.tolist(), "constraints": constraints}
 
 
+def _read_increasing(field: Field) -> list[float]:
+    values = field.numbers()
+    field.require(2 <= len(values) <= _MOST_KNOTS, f"from 2 to {_MOST_KNOTS} numbers")
+    field.require((np.diff(values) >= 0).all() and values[0] < values[-1], "in order")
+    return values.tolist()
+
+
+def _read_learned_as_r(field: Field, function: str) -> transforms.Learned:
+    """Read what one of R's functions learned. Only a spline always learns something."""
+    if function in r_names.SPLINES:
+        return {"knots": _read_increasing(field["knots"])}
+    if not field.entries():
+        return {}
+    if function == "cut":
+        return {"breaks": _read_increasing(field["breaks"])}
+    if function == "relevel":
+        return {"reference": field["reference"].label()}
+    return {"levels": list(field["levels"].labels())}
+
+
 def _read_learned(field: Field, function: str | None) -> transforms.Learned:
     """Read what one transform learned. ``function`` is None if the caller supplied it."""
     if function not in (*transforms.SCALINGS, *transforms.SPLINES, "poly"):
@@ -261,7 +290,9 @@ def read_computed(field: Field, context: Mapping[str, Any], typed: bool = True) 
     for index in range(len(expression.names)):
         function = expression.function_at(index)
         field["code"].require(function != "lag", "free of lag")
-        if transforms.learns(expression.value_at(index)) and not constant:
+        if function in r_names.LEARNERS and not constant:
+            learned[index] = _read_learned_as_r(field["learned"].get(str(index), {}), function)
+        elif transforms.learns(expression.value_at(index)) and not constant:
             learned[index] = _read_learned(field["learned"][str(index)], function)
     # A file says only that the rows were few.
     fewest_rows = FEWEST_ROWS - 1 if field.get("few_rows", False).boolean() else None

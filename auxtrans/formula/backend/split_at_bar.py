@@ -14,6 +14,7 @@ from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import ASTNode, Token
 
 from ...errors import FormulaError, warn
+from ..python_syntax import QUOTED
 
 #: A node of formulaic's syntax tree: an operator with its arguments, or one token.
 Node: TypeAlias = ASTNode | Token
@@ -24,6 +25,12 @@ OPERATORS = _PARSER.operator_resolver.operator_table
 #: The characters of a long formula that an error shows, on either side of the place.
 _SHOWN_BEFORE = 50
 _SHOWN_AFTER = 40
+#: formulaic counts the brackets even in text such as "(50,70]". So it is shown, in their place,
+#: code points that Unicode never assigns.
+_BRACKETS = "()[]"
+_STAND_INS = "\ufdd0\ufdd1\ufdd2\ufdd3"
+_HIDE_BRACKETS = str.maketrans(_BRACKETS, _STAND_INS)
+_SHOW_BRACKETS = str.maketrans(_STAND_INS, _BRACKETS)
 
 
 def pointed(formula: str, start: int, problem: str) -> FormulaError:
@@ -41,11 +48,21 @@ def error_at(node: Node, problem: str) -> FormulaError:
     return pointed(node.source, node.source_start, problem)
 
 
+def _whole_tokens(formula: str) -> Iterator[Token]:
+    """Have formulaic tokenise, without counting the brackets in quoted text."""
+
+    def hide(match: re.Match[str]) -> str:
+        return match[1].translate(_HIDE_BRACKETS) if match[1] else match[0]
+
+    for token in tokenize(QUOTED.sub(hide, formula)):
+        yield token.copy_with_attrs(token=token.token.translate(_SHOW_BRACKETS), source=formula)
+
+
 def _tokens(formula: str) -> Iterator[Token]:
     """Tokenise. formulaic glues neighbouring operators together, which loses their places."""
     end = 0
     try:
-        for token in tokenize(formula):
+        for token in _whole_tokens(formula):
             start = token.source_start
             end = token.source_end + 1
             if token.kind is Token.Kind.OPERATOR and formula[start] != "%":

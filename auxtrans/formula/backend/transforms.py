@@ -22,7 +22,11 @@ Learned: TypeAlias = dict[str, Any]
 SCALINGS = ("scale", "center", "standardize")
 SPLINES = ("bs", "cr", "cs", "cc")
 #: The arguments that set how much a transform computes, with the most that each may be.
-_LARGEST = {"df": 1000, "knots": 1000, "degree": 100, "levels": 1_000_000}
+_LARGEST = {
+    **dict.fromkeys(("df", "knots", "parms", "nk", "breaks"), 1000),
+    "degree": 100,
+    "levels": 1_000_000,
+}
 
 
 class TooLargeError(ValueError):
@@ -84,7 +88,7 @@ TRANSFORMS: dict[str, Any] = {
 _ARGUMENTS = {
     name: list(inspect.signature(transforms.TRANSFORMS[name]).parameters)
     for name in (*SPLINES, "poly", "hashed")
-}
+} | {"ns": ["x", "df", "knots"], "rcs": ["x", "parms"], "cut": ["x", "breaks"]}
 
 
 def is_formulaics(value: Any) -> bool:
@@ -105,6 +109,8 @@ def width_asked(name: str, args: Sequence[Any], options: Mapping[str, Any]) -> i
     width = 1
     for key, most in _LARGEST.items():
         value = given.get(key, 0)
+        if np.shape(value) == (1,) and key in ("parms", "nk", "breaks"):  # in R, c(4) is 4
+            value = np.ravel(value)[0]
         size = value if isinstance(value, numbers.Real) else np.size(value)
         if not float(size) <= most:
             raise TooLargeError(f"{key} is {size:,}, and may be at most {most:,}")

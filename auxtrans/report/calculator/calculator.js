@@ -83,7 +83,7 @@
     const high = table.edges[table.edges.length - 1];
     if ((x < low || x > high) && table.cyclic) {
       x = Math.min(low + remainder(x - low, high - low), high);
-    } else if (x < low || x > high) {
+    } else if ((x < low || x > high) && !table.straight) {
       run.cautions.add(`${run.name} is outside the range that it was fitted on.`);
     }
     const piece = locate(table, x);
@@ -148,6 +148,7 @@
     scale: (a, centre, sd) => (a - centre) / sd,
     powers: (a, degree) => Array.from({ length: degree }, (_, k) => a ** (k + 1)),
     steps: (a, table) => (isMissing(a) ? table.missing : locate(table, a)) ?? NaN,
+    recode: (a, table) => table.to[table.from.indexOf(a)] ?? NaN,
     columns: (...values) => values,
     label: (text) => text ?? NaN,
   };

@@ -78,8 +78,11 @@ def _choices_of(name: str, covariates: Covariates, readers: list[Computed]) -> l
     """List a column's values, if it has few. ``readers`` are the expressions that read it."""
     # predict refuses a level that a categorical factor lacks, so its levels come first.
     for factor, levels in covariates.levels.items():
-        if _is_factor_of(name, factor, covariates):
-            return _listed(levels.values)
+        if not _is_factor_of(name, factor, covariates):
+            continue
+        if isinstance(factor, Code):
+            return _listed(covariates.computed[factor].column_levels(levels.values))
+        return _listed(levels.values)
     kinds = {reader.types[name].kind for reader in readers}
     if name in covariates.binary or "flag" in kinds:
         return [Choice("no (0)", 0), Choice("yes (1)", 1)]

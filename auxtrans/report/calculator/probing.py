@@ -15,7 +15,7 @@ from ...arrays import Floats
 from ...data import as_series, label_of, read_column
 from ...design import InputFills
 from ...errors import AuxTransError
-from ...formula import Coded, Computed, nodes
+from ...formula import Coded, Computed, nodes, r_names
 from .choices import Choice, as_column
 
 #: What a part of an expression gives. A spline or a polynomial gives several "columns".
@@ -189,10 +189,18 @@ def pieces(function: Callable[[Any], Any], knots: Sequence[float], name: str) ->
     cyclic = name == "cc" and _is_periodic(basis, edges)
     below = None
     above = None
+    straight = name in r_names.SPLINES
     if not cyclic:
+        outer_degree = 1 if straight else degree
         span = np.ptp(edges)
         start = edges[0] - span
-        below = _piece(basis, start, start + span, degree)
-        above = _piece(basis, edges[-1], edges[-1] + span, degree)
+        below = _piece(basis, start, start + span, outer_degree)
+        above = _piece(basis, edges[-1], edges[-1] + span, outer_degree)
     between = [below, *inner, above]
-    return {"edges": edges.tolist(), "at": at_edges.tolist(), "between": between, "cyclic": cyclic}
+    return {
+        "edges": edges.tolist(),
+        "at": at_edges.tolist(),
+        "between": between,
+        "cyclic": cyclic,
+        "straight": straight,
+    }

@@ -7,6 +7,8 @@ of its own is tabulated by running it, if its inputs have finitely many values. 
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 import numbers
 import sys
@@ -17,9 +19,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...data import parse_number
 from ...design import InputFills
 from ...errors import AuxTransError
-from ...formula import ClipParts, Computed, arithmetic, nodes, transforms
+from ...formula import ClipParts, Computed, arithmetic, nodes, r_names, r_syntax, transforms
 from . import probing
 from .choices import Choice
 from .probing import Kind, UntranslatableError
@@ -38,6 +41,7 @@ _UFUNCS = {
     *("nextafter", "spacing"),
     *("maximum", "minimum", "fmax", "fmin", *_TESTS),
 }
+_SPLINES = (*transforms.SPLINES, *r_names.SPLINES)
 #: np.clip's names for the bounds of pandas' clip.
 _BOUNDS = {"a_min": "lower", "min": "lower", "a_max": "upper", "max": "upper"}
 #: Functions that are translated as a method of their first argument.
@@ -321,8 +325,10 @@ class Translator:
             return self._value(first)
         if call.name == "exp10":
             return Value(["pow", 10, self._number(first).tree])
-        if call.name in (*transforms.SCALINGS, *transforms.SPLINES, "poly"):
+        if call.name in (*transforms.SCALINGS, *_SPLINES, "poly"):
             return self._transform(call, call.name)
+        if call.name in r_names.FUNCTIONS and not isinstance(call.function, np.ufunc):
+            return self._r_function(call)
         # A function of the caller's may have any name, so the rest are known by what they are.
         function = call.function
         if isinstance(function, np.ufunc):
@@ -337,6 +343,95 @@ class Translator:
             if function is known:
                 return self._method(method, self._number(first), _Arguments(others, call.keywords))
         raise UntranslatableError
+
+    def _r_function(self, call: nodes.FunctionCall) -> Value:
+        """Translate one of R's functions or operators."""
+        first = call.arguments[0]
+        arguments = _Arguments(call.arguments, call.keywords)
+        match call.name:
+            case r_syntax.NOT:
+                return Value(["invert", ["truth", self._number(first).tree]], "indicator")
+            case r_syntax.IN:
+                return self._in(call)
+            case "is.na":
+                return Value(["isnan", self._computed_value(first).tree], "indicator")
+            case "ifelse":
+                return self._ifelse(*arguments.in_order("test", "yes", "no"))
+            case "pmin" | "pmax":
+                return self._parallel(call)
+            case "cut":
+                return self._cut(call)
+            case "relevel":
+                return self._value(first)
+            case "factor" | "as.factor":
+                return self._factor(call)
+        raise UntranslatableError
+
+    def _computed_value(self, node: nodes.Node) -> Value:
+        """Translate a number or a computed label. A column's own labels may be too rare to show."""
+        if isinstance(node, nodes.ColumnName):
+            return self._column(node.name)
+        value = self._value(node)
+        if value.kind == "columns":
+            raise UntranslatableError
+        return value
+
+    def _candidates(self, vector: Any) -> list[Any]:
+        """List the values that may match an item of a vector: its own, and the labels so far."""
+        items = [probing.cell(item) for item in np.ravel(np.array(vector, object))]
+        numbers = [parse_number(item) for item in items if item is not None]
+        usable = [each for each in numbers if each is not None and math.isfinite(each)]
+        texts = {*self.labels, *(item for item in items if isinstance(item, str))}
+        return [*dict.fromkeys(usable), *sorted(texts)]
+
+    def _in(self, call: nodes.FunctionCall) -> Value:
+        left, right = call.arguments
+        value = self._computed_value(left)
+        vector = _constant(right)
+        candidates = self._candidates(vector)
+        *found, finds_missing = call.function(pd.Series([*candidates, None], dtype=object), vector)
+        members = [_literal(each).tree for each in itertools.compress(candidates, found)]
+        return Value(["fillna", ["isin", value.tree, *members], float(finds_missing)], "indicator")
+
+    def _factor(self, call: nodes.FunctionCall) -> Value:
+        arguments = _Arguments(call.arguments, call.keywords)
+        _, levels, labels, _ = arguments.in_order("x", "levels", "labels", "ordered")
+        value = self._value(call.arguments[0])
+        known = call.learned.get("levels", _constant(levels))
+        if known is None:
+            return value
+        candidates = self._candidates(known)
+        column = pd.Series(candidates, dtype=object)
+        recoded = call.function(call.learned, column, known, _constant(labels)).value
+        cells = list(map(probing.cell, recoded))
+        self._note_labels(cells)
+        return Value(["recode", value.tree, {"from": candidates, "to": cells}], "label")
+
+    def _cut(self, call: nodes.FunctionCall) -> Value:
+        given = dict(zip(("x", "breaks", "labels"), call.arguments, strict=False)) | call.keywords
+        edges = call.learned.get("breaks") or _constant(given["breaks"])
+        is_numbered = _constant(given.get("labels")) is False
+        return self._steps_at(call, edges, "number" if is_numbered else "label")
+
+    def _parallel(self, call: nodes.FunctionCall) -> Value:
+        """Translate ``pmin`` or ``pmax``."""
+        removes_missing = any(map(_constant, call.keywords.values()))  # the only one is na.rm
+        if call.name == "pmin":
+            name = "fmin" if removes_missing else "minimum"
+        else:
+            name = "fmax" if removes_missing else "maximum"
+        trees = [self._number(each).tree for each in call.arguments]
+        return Value(functools.reduce(lambda left, right: [name, left, right], trees))
+
+    def _ifelse(
+        self, test: nodes.Node | None, yes: nodes.Node | None, no: nodes.Node | None
+    ) -> Value:
+        if yes is None or no is None:
+            raise UntranslatableError
+        branches = [self._value(yes), self._value(no)]
+        kinds = {branch.kind for branch in branches}
+        tree = ["where", self._number(test).tree, *(branch.tree for branch in branches)]
+        return Value(tree, "label" if "label" in kinds else "number")
 
     def _where(self, condition: nodes.Node, if_true: nodes.Node, if_false: nodes.Node) -> Value:
         test = self._dialect.amend_test(self._number(condition).tree, python_answer=True)
@@ -363,7 +458,10 @@ class Translator:
     def _steps(self, call: nodes.FunctionCall, kind: Kind) -> Value:
         """Translate ``np.digitize`` or ``pd.cut``, whose second argument is ``bins``."""
         bins = call.arguments[1] if len(call.arguments) > 1 else call.keywords.get("bins")
-        edges = _constant(bins)
+        return self._steps_at(call, _constant(bins), kind)
+
+    def _steps_at(self, call: nodes.FunctionCall, edges: Any, kind: Kind) -> Value:
+        """Translate a call whose value changes only where its first argument passes an edge."""
         if np.ndim(edges) != 1 or np.asarray(edges).dtype.kind not in "iuf":
             raise UntranslatableError
         argument = self._number(call.arguments[0]).tree
@@ -382,7 +480,7 @@ class Translator:
             if np.ndim(centre) or np.ndim(sd):
                 raise UntranslatableError
             return Value(["scale", argument, float(centre or 0), float(sd or 1)])
-        if name in transforms.SPLINES:
+        if name in _SPLINES:
             pieces = probing.pieces(function, learned["knots"], name)
             return Value(["spline", argument, pieces], "columns")
         if learned:

@@ -28,6 +28,8 @@ def _missing_in_kept_rows(training: Training) -> dict[str, int]:
     names = set(data.missing_counts)
     for computed in covariates.computed.values():
         names.update(computed.expression.guarded)
+        if computed.expression.r_calls.follow_missing_values:
+            names.update(computed.expression.columns)
     counts = {}
     for name in sorted(names.intersection(covariates.columns)):
         count = int(sheet.column(name).is_missing.sum())

@@ -1,0 +1,1 @@
+"""R's syntax and functions inside an expression, with R's own meaning."""
