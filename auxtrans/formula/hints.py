@@ -9,6 +9,7 @@ import numpy as np
 
 from .python_syntax import QUOTED, dotted, parse
 
+POWER = "If ^ is meant as a power, write it with **."
 #: R's functions and constants, with what to write in their place.
 _FROM_R = {
     **dict.fromkeys(("ordered", "as.ordered", "catg", "strata"), "C(x)"),
@@ -40,7 +41,7 @@ _R_SYNTAX = {
 }
 #: Python that fails on columns, and what was meant by it.
 _INSTEAD: dict[type[ast.AST], str] = {
-    ast.BitXor: "If ^ is meant as a power, write it with **.",
+    ast.BitXor: POWER,
     ast.BoolOp: "Write (a) & (b) for 'and', and (a) | (b) for 'or'.",
     ast.Not: "Write !a or ~(a) for 'not'.",
     ast.IfExp: "Write ifelse(condition, a, b) for 'if'.",
@@ -69,7 +70,7 @@ def _hint_for_node(node: ast.AST) -> str:
     if isinstance(node, ast.Call):
         function = dotted(node.func)
         if function in ("min", "max") and len(node.args) > 1:
-            return "Write pmin(a, b) or pmax(a, b)."
+            return "Write pmin(a, b) or pmax(a, b), which are np.minimum and np.maximum."
         if function in ("log", "np.log") and (len(node.args) > 1 or node.keywords):
             return "For another base, write log2(x) or log10(x)."
     return _INSTEAD.get(type(node), "")

@@ -78,7 +78,8 @@ class Run:
         except TooLargeError as error:
             raise FormulaError(f"{text} is too large to compute: {error}. Ask for less.") from error
         except MisreadError as error:
-            raise FormulaError(f"In {text}, {error}.") from None
+            hint = f" {hints.POWER}" if self._expression.program.carets else ""
+            raise FormulaError(f"In {text}, {error}.{hint}") from None
         except Exception as error:
             hint = hints.hint_for_failure(text)
             if not hint:

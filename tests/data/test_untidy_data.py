@@ -393,10 +393,9 @@ def test_a_ragged_row_argument_is_named(patients, argument):
 @pytest.mark.parametrize(
     ("term", "remedy"),
     [
-        ("I(age ^ 2)", r"with \*\*"),
         ("I(age > 60 and bmi > 30)", r"\(a\) & \(b\)"),
         ("I(age in [60, 70])", "isin"),
-        ("factor(site)", r"Write C\("),
+        ("ordered(site)", r"Write C\("),
     ],
 )
 def test_a_habit_from_r_or_plain_python_gets_its_remedy(patients, term, remedy):

@@ -11,6 +11,7 @@ from saved_cases import OLD_READINGS, RIDGE, make_rows, with_dates
 
 import auxtrans
 from auxtrans import sites
+from auxtrans.formula import r_names
 from auxtrans.formula.backend.transforms import TRANSFORMS
 from auxtrans.formula.expressions import Expression
 from auxtrans.formula.nodes import Chain, Constant, MethodCall, Node, tree_of
@@ -142,6 +143,7 @@ def test_a_function_with_no_value_for_a_numeric_column_is_refused(name):
 def test_nothing_that_a_file_may_run_is_left_out():
     # formulaic's transforms are compared with formulaic, and dates have tests of their own.
     elsewhere = {*TRANSFORMS, "np.timedelta64", "np.datetime64", "pd.Timedelta", "pd.Timestamp"}
+    elsewhere |= {*r_names.FUNCTIONS, *r_names.CONSTANTS}  # these are compared with R
     names = [n for n, f in PROVIDED.items() if not isinstance(f, np.ufunc) and "numpy." not in n]
     wanted = {*names, *(f".{method}(" for method in _METHODS)} - elsewhere
     assert [name for name in wanted if name not in str(OTHERS)] == []

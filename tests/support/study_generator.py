@@ -31,6 +31,12 @@ TERMS = [
     "age:ward",
     "age * smoker",
     "C(stage)",
+    "ns(age, 3)",
+    "rcs(age, 4)",
+    "cut(age, c(-Inf, 60, 70, Inf))",
+    "relevel(factor(stage), ref='2')",
+    "ifelse(is.na(age) | !smoker, 0, pmin(age, 75)^2)",
+    "I(sqrt(dose) * stage %in% 2:3)",
 ]
 
 

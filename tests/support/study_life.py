@@ -220,7 +220,7 @@ def borrow_from_sites(life):
     options = {name: study.reading[name] for name in taken if name in study.reading}
     penalty = pick(rng, [None, None, 0.05])
     # A spline's boundary knots are patients' values, which a plan may not hold.
-    least = 1 if re.search(r"\b(bs|cr)\(", study.formula) else 5
+    least = 1 if re.search(r"\b(bs|cr|ns|rcs)\(", study.formula) else 5
     plan = sites.plan(study.formula, study.data, least, study.seed, lambda_pool=penalty, **options)
     hospitals = [study.population.draw(pick(rng, [40, 150]), rng) for _ in range(2)]
 
