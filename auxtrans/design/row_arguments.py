@@ -169,7 +169,7 @@ class Arguments:
                 "as 'age >= 18'."
             )
         if column.is_missing.any():
-            self.remarks.note(f"Rows where {argument}={text!r} is missing were left out.")
+            self.remarks.note(f"Rows where the condition of {argument}= is missing were left out.")
         return (column.values == 1).to_numpy()
 
     def weights(self, given: Any) -> Floats | None:

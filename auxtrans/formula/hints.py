@@ -35,6 +35,7 @@ _FROM_R = {
 #: Patterns of R's syntax, with what to write in their place.
 _R_SYNTAX = {
     r"%n(ot_?)?in%": "!(x %in% c('a', 'b')) for 'not in'",
+    r"[A-Za-z]::[A-Za-z]": "the function's name alone, without its package",
     r"&&|\|\|": "a single & or |",
     r"\$": "the column's name alone, without $",
     r"(?<![=!<>])=(?!=)": "== to compare",

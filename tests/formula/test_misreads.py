@@ -456,6 +456,7 @@ def test_a_subset_with_repeats_is_refused(patients):
         ("site %in% c('east')", "I(x %in% c(...))"),
         ("I(not smoker)", "!a"),
         ("I(smoker && drinker)", "single &"),
+        ("splines::ns(age, 3)", "without its package"),
         ("pspline(age)", "ns(x, 4)"),
         ("max(age, 60)", "np.maximum"),
         ("I(50 < age < 70)", "between"),

@@ -222,6 +222,14 @@ def test_a_value_outside_the_breaks_or_levels_is_not_lost_in_silence(term, missi
         design(term, missing=missing)
 
 
+@pytest.mark.parametrize("right", ["TRUE", "FALSE"])
+def test_learned_breaks_take_in_a_new_value_beyond_them(right):
+    res = ridge(f"y ~ cut(age, 3, right={right})")
+    with pytest.warns(DataWarning, match="first or last interval"):
+        beyond = res.predict({"age": [TRAINING.age.min() - 1, TRAINING.age.max() + 1]})
+    assert_allclose(beyond, res.predict({"age": [TRAINING.age.min(), TRAINING.age.max()]}))
+
+
 def test_a_new_level_of_a_factor_is_refused():
     with pytest.raises(DataError, match="has the level 5"):
         ridge("y ~ relevel(factor(stage), '2')").predict(ROWS.assign(stage=5))
@@ -291,7 +299,6 @@ def test_each_fold_learns_its_own_knots(term):
     data = TRAINING.assign(half=np.arange(len(TRAINING)) % 2)
     found = ridge(f"y ~ {term}", data).validate(leave_out="half", n_jobs=1).predictions
     expected = ridge(f"y ~ {term}", data[data.half == 0]).predict(data[data.half == 1], "linear")
-    expected = expected.dropna()
     assert_allclose(found["linear"][expected.index], expected, atol=1e-6)
 
 

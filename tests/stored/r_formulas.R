@@ -52,6 +52,7 @@ formulas <- c(
   'y ~ ifelse(is.na(bmi), 0, bmi) + is.na(bmi)',
   'y ~ ifelse(smoker, bmi, 25) + ifelse(age > 85, NA, dose)',
   'y ~ ifelse(bmi > 27 | smoker == 1, "high", "low") + I(!is.na(ward))',
+  'y ~ scale(ifelse(smoker, bmi, 25))',
   'y ~ pmin(age, 70) + pmax(dose, 1, stage / 2)',
   'y ~ pmax(bmi, 26, na.rm=TRUE) + pmin(age / 2, bmi, 30, na.rm=T)',
   'y ~ pmax(bmi, 26) + sqrt(packs) + log1p(dose) + log(blood.pressure)',

@@ -138,6 +138,8 @@ def _token_problem(token: Token, previous: Token | None, inside_brackets: bool) 
         if token.token == "$":
             remedy = "Name the column alone; the frame is the second argument."
         return f"{token.token!r} is not an operator here. {remedy}"
+    if previous is not None and _is(previous, ":") and _is(token, ":"):
+        return "Write the function's name alone, without its package."
     closes = _is(token, ")", "]")
     if closes and not inside_brackets:
         return "This bracket closes nothing."

@@ -174,6 +174,14 @@ def _state(learned: Learned) -> dict[Any, Any]:
     return dict(learned.get("own", {}))
 
 
+def _has_missing_numbers(values: Any) -> bool:
+    """Tell whether a column of numbers has both missing and observed values."""
+    if getattr(values, "ndim", 0) != 1 or values.dtype.kind != "f":
+        return False
+    is_missing = np.isnan(np.asarray(values))
+    return bool(is_missing.any() and not is_missing.all())
+
+
 def run(
     function: Callable[..., Any],
     name: str | None,
@@ -183,6 +191,10 @@ def run(
 ) -> tuple[Any, Learned]:
     """Call a transform that learns, or replay what it has ``learned``."""
     state = {} if learned is None else _state(learned)
+    if learned is None and name in SCALINGS and args and _has_missing_numbers(args[0]):
+        # As in R, the observed values set the centre and the scale. formulaic's would be NaN.
+        observed = args[0][~np.isnan(args[0])]
+        function(observed, *args[1:], **options, _state=state)
     value = function(*args, **options, _state=state)
     if learned is None:
         learned = describe(name, state)

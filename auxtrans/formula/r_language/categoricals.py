@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...arrays import Floats, Ints
 from ...data import label_of, level_counts, read_column
-from ...errors import counted, listing
+from ...errors import counted, listing, warn, worded
 from ..arithmetic import MisreadError, Values
 from ..backend.transforms import Learned
 from .arguments import (
@@ -136,6 +136,18 @@ def _even_breaks(x: Any, values: Floats, intervals: int) -> Floats:
     return breaks
 
 
+def _within_learned_breaks(x: Any, values: Floats, breaks: Floats) -> Floats:
+    """Move new values beyond the training range into the nearest interval, so that none is lost."""
+    moved = np.clip(values, np.nextafter(breaks[0], np.inf), np.nextafter(breaks[-1], -np.inf))
+    if ((values < breaks[0]) | (values > breaks[-1])).any():
+        warn(
+            f"Some values of {subject(x)} lie outside the range that cut divided, so they count "
+            "as its first or last interval. Check those rows"
+            + worded(in_python=", or state the breaks.", at_site=".")
+        )
+    return moved
+
+
 def _interval_names(breaks: Floats, right: bool, closed: bool, least_digits: int) -> list[str]:
     """Name intervals as in ``(50,70]``. If ``closed``, the outermost holds both its ends."""
     for digits in range(min(least_digits, _MOST_DIGITS), _MOST_DIGITS + 1):
@@ -172,7 +184,7 @@ def cut(
     dig_lab: Any = 3,
     ordered_result: Any = False,
 ) -> Transformed:
-    """Divide numbers into intervals. A value outside them all becomes a missing value."""
+    """Divide numbers into intervals. A value outside stated breaks becomes a missing value."""
     values = measurements("cut", x)
     closed = flag("include.lowest", include_lowest)
     right = flag("right", right)
@@ -186,6 +198,7 @@ def cut(
         state = {"breaks": edges.tolist()}
     else:
         edges = np.array(learned["breaks"])
+        values = _within_learned_breaks(x, values, edges)
     if len(np.unique(edges)) < len(edges):
         raise MisreadError("some of the breaks are equal. Give each once, or ask for fewer")
 
