@@ -21,6 +21,8 @@ _FROM_R = {
     "ln": "log(x)",
     "as.integer": "np.trunc(x)",
     "as.character": "factor(x)",
+    # Python takes %nin% for two remainders, with a name between them.
+    **dict.fromkeys(("nin", "notin"), "!(x %in% c('a', 'b')) for 'not in'"),
     "seq": "the numbers one by one, as in c(40, 50, 60)",
     "ceiling": "np.ceil(x)",
     "pol": "poly(x, 2)",
@@ -34,7 +36,6 @@ _FROM_R = {
 }
 #: Patterns of R's syntax, with what to write in their place.
 _R_SYNTAX = {
-    r"%n(ot_?)?in%": "!(x %in% c('a', 'b')) for 'not in'",
     r"[A-Za-z]::[A-Za-z]": "the function's name alone, without its package",
     r"&&|\|\|": "a single & or |",
     r"\$": "the column's name alone, without $",
