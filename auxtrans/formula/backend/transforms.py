@@ -22,7 +22,11 @@ Learned: TypeAlias = dict[str, Any]
 SCALINGS = ("scale", "center", "standardize")
 SPLINES = ("bs", "cr", "cs", "cc")
 #: The arguments that set how much a transform computes, with the most that each may be.
-_LARGEST = {"df": 1000, "knots": 1000, "degree": 100, "levels": 1_000_000}
+_LARGEST = {
+    **dict.fromkeys(("df", "knots", "parms", "nk", "breaks"), 1000),
+    "degree": 100,
+    "levels": 1_000_000,
+}
 
 
 class TooLargeError(ValueError):
@@ -84,7 +88,7 @@ TRANSFORMS: dict[str, Any] = {
 _ARGUMENTS = {
     name: list(inspect.signature(transforms.TRANSFORMS[name]).parameters)
     for name in (*SPLINES, "poly", "hashed")
-}
+} | {"ns": ["x", "df", "knots"], "rcs": ["x", "parms"], "cut": ["x", "breaks"]}
 
 
 def is_formulaics(value: Any) -> bool:
@@ -105,6 +109,8 @@ def width_asked(name: str, args: Sequence[Any], options: Mapping[str, Any]) -> i
     width = 1
     for key, most in _LARGEST.items():
         value = given.get(key, 0)
+        if np.shape(value) == (1,) and key in ("parms", "nk", "breaks"):  # in R, c(4) is 4
+            value = np.ravel(value)[0]
         size = value if isinstance(value, numbers.Real) else np.size(value)
         if not float(size) <= most:
             raise TooLargeError(f"{key} is {size:,}, and may be at most {most:,}")
@@ -168,6 +174,14 @@ def _state(learned: Learned) -> dict[Any, Any]:
     return dict(learned.get("own", {}))
 
 
+def _has_missing_numbers(values: Any) -> bool:
+    """Tell whether a column of numbers has both missing and observed values."""
+    if getattr(values, "ndim", 0) != 1 or values.dtype.kind != "f":
+        return False
+    is_missing = np.isnan(np.asarray(values))
+    return bool(is_missing.any() and not is_missing.all())
+
+
 def run(
     function: Callable[..., Any],
     name: str | None,
@@ -177,6 +191,10 @@ def run(
 ) -> tuple[Any, Learned]:
     """Call a transform that learns, or replay what it has ``learned``."""
     state = {} if learned is None else _state(learned)
+    if learned is None and name in SCALINGS and args and _has_missing_numbers(args[0]):
+        # As in R, the observed values set the centre and the scale. formulaic's would be NaN.
+        observed = args[0][~np.isnan(args[0])]
+        function(observed, *args[1:], **options, _state=state)
     value = function(*args, **options, _state=state)
     if learned is None:
         learned = describe(name, state)
