@@ -22,6 +22,9 @@ def generated(family, count):
     """Draw studies of a family, but not the smallest, whose best rule is seldom unique."""
     studies = (draw_study(seed) for seed in range(1000))
     chosen = (each for each in studies if each.population.family == family)
+    chosen = (
+        each for each in chosen if "offset(" not in each.covariates
+    )  # the tests set their own
     usable = (each for each in chosen if len(each.data) > 40 and "rarer" not in each.covariates)
     return [next(usable) for _ in range(count)]
 

@@ -184,7 +184,7 @@ def test_the_gamma_example_is_statsmodels_gamma_regression():
     assert res.evaluate(frame)["deviance"] == pytest.approx(reference.deviance / len(y))
 
 
-def test_a_target_of_two_columns_gives_risks_from_its_baseline():
+def test_a_target_of_two_columns_is_poisson_regression_with_an_exposure():
     family = LOSSES["exponential"]
     frame, _, _ = draw(family)
     frame.loc[:4, "time"] = np.nan  # either column missing makes a source-only row
@@ -195,7 +195,7 @@ def test_a_target_of_two_columns_gives_risks_from_its_baseline():
     assert res.nobs == 95
     assert_allclose(res.params, reference.params, atol=1e-5)
     hazard = np.exp(design @ reference.params)
-    assert_allclose(res.predict(seen)[5], 1 - np.exp(-5 * hazard), atol=1e-4)
+    assert_allclose(res.predict(seen), hazard, atol=1e-4)
 
 
 def test_a_target_with_too_few_columns_is_refused():

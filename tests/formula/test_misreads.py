@@ -460,7 +460,7 @@ def test_a_subset_with_repeats_is_refused(patients):
         ("pspline(age)", "ns(x, 4)"),
         ("max(age, 60)", "np.maximum"),
         ("I(50 < age < 70)", "between"),
-        ("offset(log(walk))", "offset="),
+        ("I(offset(log(walk)))", "as a term"),
         ("d$age", "the frame is the second argument"),
         ("age + (1 | site)", "groups="),
     ],

@@ -86,6 +86,11 @@ class Browser:
         rows = [[typed(row[name], options) for name, options in entries] for row in frame]
         return pd.DataFrame(self.run(f"({TYPE_IN})({json.dumps(rows)})"))
 
+    def predictions(self):
+        """Give the table of several predictions, for the last row that was typed."""
+        cells = 'document.querySelectorAll("#predictions td.r")'
+        return self.run(f"[...{cells}].map((cell) => Number(cell.dataset.value))")
+
     def close(self):
         self.tab = {}
         self.send("Browser.close")

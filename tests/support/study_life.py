@@ -22,7 +22,8 @@ NOT_FINITE = "not finite"
 #: The studies are valid, so only a lack of data is a reason to refuse one. Any other is a fault.
 LACK_OF_DATA = re.compile(
     "too few events|Only one (row|group) of a class|has only one class|has only the value"
-    "|does not vary|has no slope|each arm needs|This site cannot reply|positive must be one of the val"
+    "|does not vary|has no slope|each arm needs|This site cannot reply"
+    "|positive must be one of the values"
 )
 
 

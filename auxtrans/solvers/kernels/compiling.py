@@ -150,11 +150,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile an entry point that runs without the GIL and is cached on disk."""
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)
-    ready: dict[bool, Any] = {}  # by whether the last argument, which may be optional, is None
+    ready: dict[bool, Any] = {}  # by whether the last argument, which may be optional, is left out
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        form = arguments[-1] is None
+        form = not arguments or arguments[-1] is None
         if form not in ready:
             with _first_call, event.install_listener("numba:compile", _Announcer()):
                 collecting = gc.isenabled()

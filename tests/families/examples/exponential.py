@@ -1,12 +1,8 @@
-"""A censored time with a constant hazard: a target of two columns, with a curve as its baseline."""
+"""A censored time with a constant hazard: a target of two columns."""
 
 import numpy as np
-import pandas as pd
 
 from auxtrans.families.base import Family, register
-from auxtrans.families.baseline import Baseline
-
-HORIZONS = (1, 2, 5)
 
 
 @register
@@ -60,10 +56,3 @@ class Exponential(Family):
 
     def events(self, y):
         return round(y[:, 0].sum())
-
-    def baseline(self, intercept, y, score, weights, classes):
-        return Baseline(intercept, HORIZONS, tuple(np.log(HORIZONS).tolist()))
-
-    def predict(self, score, baseline, classes):
-        cumulative_hazard = np.exp(baseline.scores_at_points(score))
-        return pd.DataFrame(1 - np.exp(-cumulative_hazard), columns=baseline.points)
