@@ -105,8 +105,9 @@ class AuxTransfer:
         offset : str, float or array_like, optional
             A known part of the target's score: a column, an expression such as
             ``"np.log(years)"``, a number for each row, or one for all.
-        subset : array_like, optional
-            A boolean for each row of ``data``, or the index labels of the rows to use.
+        subset : str or array_like, optional
+            A condition such as ``"age >= 18"``, a boolean for each row of ``data``, or the index
+            labels of the rows to use.
         weights : str or array_like, optional
             Row weights, their column or an expression. Only their ratios matter.
         groups : str, list of str or array_like, optional

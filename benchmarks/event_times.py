@@ -1,6 +1,6 @@
 """Times to an event and ordered targets: accuracy, speed, memory and the coverage of intervals.
 
-python benchmarks/event_times.py [--folder DATA] [--only accuracy speed scale coverage]
+python benchmarks/event_times.py [--folder DATA] [--only accuracy speed scale coverage baseline]
 
 The first two need the folder. Its ``more_tasks.py`` has the lists ``SURVIVAL`` and ``ORDINAL`` of
 names, the functions ``survival(name)`` and ``ordinal(name)``, and ``concordance(test, score)``. A
@@ -198,10 +198,40 @@ def coverage(_):
     show("Coverage of 95% intervals with 300 rows", table)
 
 
+def baseline_errors(rows, seed):
+    """Compare each patient's risk with Breslow's, at whole times and at any time."""
+    data = simulate(rows, 5, np.random.default_rng(seed))
+    res = fit_simulated("cox", data, "target_only", seed, n_jobs=1)
+    hazard = np.exp(res.fittedvalues.to_numpy())
+    event_times = data["time"][data["event"]].to_numpy()
+    jumps = 1 / ((data["time"].to_numpy() >= event_times[:, None]) @ hazard)
+
+    def errors(times):
+        breslow = 1 - np.exp(-hazard[:, None] * ((event_times <= times[:, None]) @ jumps))
+        return np.abs(res.predict(times=times).to_numpy() - breslow)
+
+    anywhere = errors(np.linspace(0, data["time"].quantile(0.9), 500))
+    return {
+        "events": len(event_times),
+        "times kept": len(res.baseline),
+        "whole times, worst": errors(np.arange(1, 10)).max(),
+        "any time, worst": anywhere.max(),
+        "any time, share over 0.02": (anywhere > 0.02).mean(),
+    }
+
+
+def baseline(_):
+    rows = {
+        size: pd.DataFrame([baseline_errors(size, seed) for seed in range(20)]).mean()
+        for size in (100, 300, 1000)
+    }
+    show("The smoothed baseline's error in risk", pd.DataFrame(rows).T.rename_axis("rows"), 4)
+
+
 def main():
     chosen = options(__doc__, only=[])
     print(hardware())
-    parts = [accuracy, speed, scale, coverage] if chosen.folder else [scale, coverage]
+    parts = [accuracy, speed] * bool(chosen.folder) + [scale, coverage, baseline]
     for part in parts:
         if part.__name__ in chosen.only or not chosen.only:
             part(chosen.folder)

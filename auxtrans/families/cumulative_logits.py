@@ -67,7 +67,7 @@ class CumulativeLogitLoss(ProfiledLoss):
         super().__init__(likelihood, score)
         self._levels = likelihood.levels
         self._totals = likelihood.totals
-        self._move_to(likelihood.null_cuts() - np.average(score, weights=self._weights))
+        self._move_to(likelihood.null_cuts() - np.average(score, weights=self.weights))
         for _ in range(MOST_CUT_STEPS):
             step = self._newton_step()
             self._move_to(self.cuts + step)
@@ -77,8 +77,8 @@ class CumulativeLogitLoss(ProfiledLoss):
     def _move_to(self, cuts: Floats) -> None:
         self.cuts = cuts
         self._gaps = cuts[:-1] - cuts[1:]
-        self._from_own = expit(self._score + cuts[self._levels])  # P(y >= the row's level)
-        self._above = expit(self._score + cuts[self._levels + 1])
+        self._from_own = expit(self.score + cuts[self._levels])  # P(y >= the row's level)
+        self._above = expit(self.score + cuts[self._levels + 1])
         self._own_curvature = self._from_own * (1 - self._from_own)
         self._above_curvature = self._above * (1 - self._above)
         self._closeness = np.exp(-self._gaps) / -np.expm1(-self._gaps)  # 1 / (exp(gap) - 1)
@@ -86,7 +86,7 @@ class CumulativeLogitLoss(ProfiledLoss):
     def _by_cut(self, at_own: Floats, at_next: Floats) -> Floats:
         """Sum the rows' weighted terms in their own level's cut, and in the next level's."""
         count = len(self.cuts)
-        weights = self._weights[:, None]
+        weights = self.weights[:, None]
         own = totals_by(self._levels, weights * at_own, count)
         return own + totals_by(self._levels + 1, weights * at_next, count)
 
@@ -114,8 +114,8 @@ class CumulativeLogitLoss(ProfiledLoss):
         return step / max(1, np.abs(step).max() / LONGEST_CUT_STEP, closed.max() / MOST_CLOSED)
 
     def losses(self) -> Floats:
-        from_own = np.logaddexp(0, -self._score - self.cuts[self._levels])
-        not_above = np.logaddexp(0, self._score + self.cuts[self._levels + 1])
+        from_own = np.logaddexp(0, -self.score - self.cuts[self._levels])
+        not_above = np.logaddexp(0, self.score + self.cuts[self._levels + 1])
         return from_own + not_above - np.log(-np.expm1(-self._gaps))[self._levels]
 
     def gradient(self) -> Floats:
@@ -140,9 +140,9 @@ class CumulativeLogitLoss(ProfiledLoss):
     def _explained(self, columns: Floats) -> Floats:
         own, following = self._cut_moves(columns)
         by_row = self._own_curvature[:, None] * own + self._above_curvature[:, None] * following
-        return self._weights[:, None] * by_row
+        return self.weights[:, None] * by_row
 
     def _through_baseline(self, columns: Floats) -> Floats:
         own, following = self._cut_moves(columns)
         in_own, in_following = self._cut_gradients()
-        return self._weights[:, None] * (in_own * own + in_following * following)
+        return self.weights[:, None] * (in_own * own + in_following * following)

@@ -48,29 +48,29 @@ class LossAt:
     def __init__(self, likelihood: Likelihood, score: Floats) -> None:
         self._family = likelihood.family
         self._y = likelihood.y
-        self._weights = likelihood.weights
-        self._score = score
+        self.weights = likelihood.weights
+        self.score = score
 
     def losses(self) -> Floats:
         """Return each row's loss, without its weight."""
-        return self._family.loss(self._y, self._score)
+        return self._family.loss(self._y, self.score)
 
     def gradient(self) -> Floats:
         """Differentiate each row's loss with respect to its score."""
-        return self._family.gradient(self._y, self._score)
+        return self._family.gradient(self._y, self.score)
 
     def curvature(self) -> Floats:
         """Differentiate it twice, with any baseline held still."""
-        return self._family.curvature(self._y, self._score)
+        return self._family.curvature(self._y, self.score)
 
     def firth_terms(self) -> tuple[Floats, Floats] | None:
         """See :meth:`Family.firth_terms`."""
-        return self._family.firth_terms(self._score)
+        return self._family.firth_terms(self.score)
 
     @functools.cached_property
     def working_weights(self) -> Floats:
         """The diagonal W of the weighted curvatures."""
-        return self._weights * (self.curvature() + LEAST_CURVATURE)
+        return self.weights * (self.curvature() + LEAST_CURVATURE)
 
     def hessian_times(self, columns: Floats) -> Floats:
         """Multiply some columns by the Hessian in the scores."""

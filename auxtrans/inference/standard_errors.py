@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Matrix
 from ..estimators import tuning
+from ..families import FAMILIES
 from ..runtime import Workers
-from ..solvers import Penalty, Problem, Regression
+from ..solvers import Penalty, Problem, Regression, regress
 from .initial_fit import InitialFit
 from .working_model import WorkingModel
 
@@ -74,24 +75,39 @@ def _decorrelate(
     """Return the residual of one column of the design on all others, and whether it converged.
 
     Rows are weighted by their curvature. The design's other columns are unpenalised, and the
-    columns of x that are not ``in_design`` have a lasso penalty. Any baseline is unpenalised too.
+    columns of x that are not ``in_design`` have a lasso penalty.
     """
     curvature = fit.curvature
     column = design[:, position]
     others = np.delete(design, position, axis=1)
     residual = _orthogonal(_least_squares_residual(column, others, curvature), others, fit)
-    response = fit.loss.unabsorbed(residual)
-    sd = np.sqrt(np.average(response**2, weights=curvature))
+    sd = np.sqrt(np.average(residual**2, weights=curvature))
     p = x.shape[1]
     if len(in_design) == p or sd**2 < _ALIASED:
         return residual, True
+    if not fit.loss.is_diagonal:
+        curvature = _expected_curvature(fit)
     factors = np.ones(p)
     factors[in_design] = np.inf
-    problem = Problem.least_squares(x, response / sd, curvature, Penalty(factors), others.T)
+    problem = Problem.least_squares(x, residual / sd, curvature, Penalty(factors), others.T)
     lam = _projection_penalty(p, curvature)
     solution = tuning.tune(problem, "path", (lam,), None, workers).solution
     residual = residual - sd * problem.scores(solution)[0]
     return _orthogonal(residual, others, fit), solution.converged
+
+
+def _expected_curvature(fit: Regression) -> Floats:
+    """Smooth the curvatures over the score, by a quadratic on the log scale.
+
+    Beside a baseline, a row's curvature depends on its outcome. A lasso weighted by it would fit
+    the outcomes' noise, and leave the standard error too small.
+    """
+    loss = fit.loss
+    z = (loss.score - loss.score.mean()) / (loss.score.std() or 1)
+    design = np.vander(z, 3, increasing=True)
+    poisson = FAMILIES["poisson"]
+    smooth = regress(design, loss.curvature(), loss.weights, poisson)
+    return loss.weights * poisson.mean(design @ smooth.coef)
 
 
 def _information(fit: Regression, first: Floats, second: Floats) -> float:

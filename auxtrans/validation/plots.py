@@ -47,7 +47,7 @@ def _square(ax: Axes | None, xlabel: str, ylabel: str, through: float = 0) -> tu
 
 def _by(horizon: float | None) -> str:
     """Continue the name of a risk with its time, if it has one."""
-    return "" if horizon is None else f" by {horizon:g}"
+    return "" if horizon is None else f" by time {horizon:g}"
 
 
 def _draw_band(ax: Axes, x: pd.Series | pd.Index, limits: pd.DataFrame, colour: str) -> None:

@@ -428,3 +428,19 @@ def test_the_report_computes_each_stratums_risks(data, new, tmp_path, browser):
     expected = res.predict(new[:6], times=[2, 3, 4, 6, 8, 10])
     assert_allclose(shown, expected[3])
     assert_allclose(browser.predictions(), expected.iloc[-1])
+
+
+@pytest.mark.parametrize("target", ["Surv(time, event)", "grade"])
+def test_debiased_estimates_are_centred_with_more_columns_than_events(target):
+    covariates = " + ".join(f"x{k}" for k in range(200))
+    options = {"family": "ordinal"} if target == "grade" else {}
+    z = []
+    for seed in range(25):
+        rows = follow_up(250, seed, columns=200)
+        res = auxtrans.fit(
+            f"{target} ~ {covariates}", rows, method="target_only", lambda_cal=0.06, **options
+        )
+        found = res.debiased(["x0", "x1"], n_jobs=1)
+        z += list((found.params.abs() - [0.8, 0.6]) / found.bse)
+    assert abs(np.mean(z)) < 0.4
+    assert np.std(z) < 1.25

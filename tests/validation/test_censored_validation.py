@@ -142,7 +142,7 @@ def test_the_plot_has_each_groups_curve_and_its_numbers_at_risk():
         assert numbers == list(table["at_risk"])
         times, survival = next(line for line in ax.lines if line.get_label() == "High").get_data()
         assert np.array(survival)[times <= 4][-1] == pytest.approx(1 - table["risk"]["High", 4])
-    assert found.plot_calibration().get_xlabel() == "Predicted risk by 4"
+    assert found.plot_calibration().get_xlabel() == "Predicted risk by time 4"
 
 
 def test_a_curve_for_sharing_shows_no_patients_time():

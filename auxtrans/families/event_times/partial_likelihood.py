@@ -105,10 +105,10 @@ class BreslowLoss(ProfiledLoss):
         self.risk_sets = sets
         self._likelihood = likelihood
         #: The score whose hazard the ``jumps`` are: the greatest, so that no exponential overflows.
-        self.top = float(score.max(where=self._weights > 0, initial=-np.inf))
+        self.top = float(score.max(where=self.weights > 0, initial=-np.inf))
         self._log_hazard = np.clip(score - self.top, LEAST_LOG_HAZARD, 0)
         self._hazard = np.exp(self._log_hazard)
-        self._risk = self._weights * self._hazard
+        self._risk = self.weights * self._hazard
         # A slot with no event is given a sum of 1, which nothing reads.
         self._sums = np.where(sets.events > 0, sets.over_risk_sets(self._risk[:, None])[:, 0], 1)
         self.jumps = sets.events / self._sums
@@ -141,7 +141,7 @@ class BreslowLoss(ProfiledLoss):
     def _martingale(self, by_slot: Floats) -> Floats:
         """Return each row's weighted value at its own event, less what was expected of it."""
         sets = self.risk_sets
-        return (self._weights * sets.is_event)[:, None] * by_slot[sets.slots] - self._expected(
+        return (self.weights * sets.is_event)[:, None] * by_slot[sets.slots] - self._expected(
             by_slot
         )
 
