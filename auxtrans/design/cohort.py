@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Mask, is_present
+from ..arrays import Floats, Ints, is_present
 from ..data import Column, Remarks, Sheet, row_values
 from ..errors import DataError, FormulaError, OptionError, counted
 from ..families import FAMILIES, Classes
@@ -17,36 +17,13 @@ from .dataset import Dataset
 from .inputs import describe_missing
 from .learning_covariates import learn_covariates
 from .outcomes import (
-    Auxiliary,
     Target,
     Variable,
     is_missing_in_any,
-    read_auxiliary,
-    read_auxiliary_time,
 )
+from .raw_outcomes import RawOutcomes
 from .reading_options import Reading
 from .strata import Strata
-
-
-@dataclass(frozen=True)
-class _OutcomeColumns:
-    """The target and the auxiliaries in some rows, before they are turned into numbers."""
-
-    target_variable: Variable
-    target: list[Column]
-    auxiliaries: list[list[Column]]  #: each is one column, or a time and a status
-
-    def take(self, rows: Ints) -> _OutcomeColumns:
-        """Keep some rows."""
-        target = [column.take(rows) for column in self.target]
-        auxiliaries = [[column.take(rows) for column in each] for each in self.auxiliaries]
-        return _OutcomeColumns(self.target_variable, target, auxiliaries)
-
-    def all_missing(self) -> Mask:
-        """Mark the rows that have neither the target nor any auxiliary."""
-        return np.all(
-            [is_missing_in_any(each) for each in (self.target, *self.auxiliaries)], axis=0
-        )
 
 
 @dataclass(frozen=True)
@@ -109,7 +86,9 @@ class Cohort:
         eligible = _eligible_rows(outcomes, weights, remarks)
         strata = self._read_strata(sheet, remarks)
         if strata is not None:
-            eligible = self._with_a_stratum(strata, sheet, outcomes, eligible, remarks)
+            has_target = ~is_missing_in_any(outcomes.target)[eligible]
+            refuses = self.reading.on_missing == "raise"
+            eligible = eligible[strata.usable(sheet.take(eligible), has_target, refuses, remarks)]
         covariates, design = self._learn_covariates(sheet.take(eligible), remarks)
 
         used = eligible[design.rows]
@@ -122,7 +101,7 @@ class Cohort:
             y = target.family.with_strata(y, codes)
         swept = covariates.columns_from(self.formula.swept)
         target.family.check_leaks(target.name, y, design.x, swept, remarks)
-        auxiliaries, aux, aux_times = self._read_auxiliaries(outcomes, sheet, remarks)
+        auxiliaries, aux, aux_times = outcomes.read_auxiliaries(sheet, remarks)
         offset_variable, offset = self._read_offset(sheet, y, remarks)
         return Dataset(
             covariates=covariates,
@@ -144,18 +123,19 @@ class Cohort:
             aux_times=aux_times,
         )
 
-    def _read_outcomes(self, sheet: Sheet, remarks: Remarks) -> _OutcomeColumns:
+    def _read_outcomes(self, sheet: Sheet, remarks: Remarks) -> RawOutcomes:
         """Read the target and the auxiliaries in the sheet's rows.
 
         Outside these rows an outcome may be unreadable, and no median may see it.
         """
         column_count = FAMILIES[self.reading.family].columns
+        names = list(map(label, self.formula.auxiliaries))
         if self.outcomes is not None:
             given = [column.take(sheet.rows) for column in self.outcomes]
             target = given[:column_count]
             parts = tuple(Variable(column.name) for column in target) if column_count > 1 else ()
             variable = Variable(label(self.formula.target), parts=parts)
-            return _OutcomeColumns(variable, target, [[each] for each in given[column_count:]])
+            return RawOutcomes(variable, target, [[each] for each in given[column_count:]], names)
         variable = self.variable(self.formula.target, sheet, remarks, probe=True)
         auxiliary_variables = [
             self.variable(factor, sheet, remarks, probe=False)
@@ -168,25 +148,7 @@ class Cohort:
         ]
         if not self.source_has_target:
             target = [replace(each, values=each.values.mask(sheet.in_source)) for each in target]
-        return _OutcomeColumns(variable, target, auxiliaries)
-
-    def _read_auxiliaries(
-        self, outcomes: _OutcomeColumns, sheet: Sheet, remarks: Remarks
-    ) -> tuple[tuple[Auxiliary, ...], Floats, dict[int, Floats]]:
-        """Return the auxiliaries, their values, and by position those that are event times."""
-        auxiliaries = []
-        values = np.empty((len(outcomes.auxiliaries), len(sheet)))
-        times = {}
-        for k, columns in enumerate(outcomes.auxiliaries):
-            if len(columns) == 1:
-                auxiliary, values[k] = read_auxiliary(columns[0], sheet, remarks)
-            else:
-                auxiliary = Auxiliary(label(self.formula.auxiliaries[k]))
-                values[k], y = read_auxiliary_time(auxiliary.name, columns, remarks)
-                if y is not None:
-                    times[k] = y
-            auxiliaries.append(auxiliary)
-        return tuple(auxiliaries), values, times
+        return RawOutcomes(variable, target, auxiliaries, names)
 
     def _replayable(self, role: str, factor: Factor, sheet: Sheet, remarks: Remarks) -> Variable:
         """Learn an offset or a stratum, which a new row must be able to have on its own."""
@@ -202,22 +164,6 @@ class Cohort:
             self._replayable("stratum", each, sheet, remarks) for each in self.formula.strata
         ]
         return Strata(tuple(variables), self.reading.on_missing == "impute") if variables else None
-
-    def _with_a_stratum(
-        self, strata: Strata, sheet: Sheet, outcomes: _OutcomeColumns, rows: Ints, remarks: Remarks
-    ) -> Ints:
-        """Leave out of some rows those that have a target and no stratum."""
-        lacking = (strata.lacks_label(sheet, remarks) & ~is_missing_in_any(outcomes.target))[rows]
-        if not lacking.any():
-            return rows
-        count = counted(int(lacking.sum()), "row")
-        if self.reading.on_missing == "raise" or lacking.all():
-            raise DataError(
-                f"The stratum {strata.name!r} is missing in {count}. Fill it, or pass "
-                "missing='impute' to make those rows a stratum of their own."
-            )
-        remarks.note(f"Dropped {count} for missing values in the stratum {strata.name!r}.")
-        return rows[~lacking]
 
     def _read_weights(self, rows: Ints, remarks: Remarks) -> Floats | None:
         if self.weights is None or not len(rows):
@@ -236,13 +182,14 @@ class Cohort:
         _note_incomplete_rows(design, len(sheet), remarks)
         return covariates, design
 
-    def _learn_target(self, outcomes: _OutcomeColumns, remarks: Remarks) -> Target:
+    def _learn_target(self, outcomes: RawOutcomes, remarks: Remarks) -> Target:
         family = FAMILIES[self.reading.family]
         if self.classes is None:
             classes = family.learn_classes(outcomes.target, self.reading.positive, remarks)
         else:
             classes = family.classes_again(outcomes.target, self.classes, remarks)
-        return Target(outcomes.target_variable, family.for_classes(classes), classes)
+        counts = family.rows_of_named_classes(outcomes.target, classes)
+        return Target(outcomes.target_variable, family.for_classes(classes), classes, counts)
 
     def _read_offset(
         self, sheet: Sheet, y: Floats, remarks: Remarks
@@ -266,7 +213,7 @@ class Cohort:
         return variable, values
 
 
-def _eligible_rows(outcomes: _OutcomeColumns, weights: Floats | None, remarks: Remarks) -> Ints:
+def _eligible_rows(outcomes: RawOutcomes, weights: Floats | None, remarks: Remarks) -> Ints:
     """List the rows that have a positive weight and some outcome, and note the others."""
     no_outcome = outcomes.all_missing()
     has_weight = np.ones(len(no_outcome), bool) if weights is None else weights > 0

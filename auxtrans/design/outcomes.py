@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -207,6 +207,8 @@ class Target:
     variable: Variable
     family: Family
     classes: Classes = None
+    #: By position, the training rows of the classes that a file names although they may be rare.
+    class_counts: dict[int, int] = field(default_factory=dict, compare=False)
 
     @property
     def name(self) -> str:

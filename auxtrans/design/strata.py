@@ -9,13 +9,15 @@ import pandas as pd
 
 from ..arrays import Ints, Mask
 from ..data import MISSING, UNKNOWN, Remarks, Sheet, column_types, level_counts, match_levels
-from ..errors import DataError
+from ..errors import DataError, counted
 from .factors import MISSING_LEVEL, Levels
 from .inputs import report_unseen
 from .outcomes import Variable
 from .row_arguments import crossed
 
 _NO_LEVELS = Levels((), 0)
+#: Each has a curve in the rule, so more than this are matched sets or a measurement.
+_MOST_STRATA = 1000
 
 
 @dataclass(frozen=True)
@@ -43,16 +45,30 @@ class Strata:
         """Mark the rows that can be given no stratum."""
         return np.asarray(self._labels(sheet, remarks).isna()) & (not self.imputes)
 
+    def usable(self, sheet: Sheet, has_target: Mask, refuses: bool, remarks: Remarks) -> Mask:
+        """Mark the rows that have a stratum or need none; note the others, or refuse them."""
+        lacking = self.lacks_label(sheet, remarks) & has_target
+        count = counted(int(lacking.sum()), "row")
+        if lacking.any() and (refuses or lacking[has_target].all()):
+            raise DataError(
+                f"The stratum {self.name!r} is missing in {count}. Fill it, or pass "
+                "missing='impute' to make those rows a stratum of their own."
+            )
+        if lacking.any():
+            remarks.note(f"Dropped {count} for missing values in the stratum {self.name!r}.")
+        return ~lacking
+
     def learned(self, sheet: Sheet, has_target: Mask, remarks: Remarks) -> tuple[Strata, Ints]:
         """Learn the levels of the rows with a target, and give those rows' positions among them."""
         labels = self._labels(sheet, remarks)[has_target].remove_unused_categories()
         if labels.isna().any():
             labels = labels.add_categories(MISSING_LEVEL).fillna(MISSING_LEVEL)
         counts = level_counts(labels)
-        if counts.max() < 2:
+        if counts.max() < 2 or len(counts) > _MOST_STRATA:
             raise DataError(
-                f"Each row is alone in its stratum of {self.name}, so no two can be compared. Give "
-                "strata() a column with a few levels, or cut this one."
+                f"{self.name!r} has {len(counts):,} different values in {counts.sum():,} rows, too "
+                "many for each to have a baseline hazard. Give strata() a column with a few "
+                "levels, or cut this one."
             )
         levels = Levels(tuple(labels.categories), int(counts.argmax()), tuple(counts.tolist()))
         codes = np.full(len(sheet), MISSING)

@@ -73,6 +73,10 @@ class Family(abc.ABC):
         """Check a part of the training values, whose classes are those ``known`` from all."""
         return self.learn_classes(columns, known[1] if known else None, remarks)
 
+    def rows_of_named_classes(self, columns: Sequence[Column], classes: Classes) -> dict[int, int]:
+        """Count, by position, the rows of each class that a file names although it may be rare."""
+        return {}
+
     def for_classes(self, classes: Classes) -> Family:
         """Return the form of the family that a target with these classes needs."""
         return self

@@ -23,6 +23,7 @@ from ..data import (
 from ..errors import DataError, OptionError, listing
 from .base import FAMILIES, LOSSES, Classes, Family, register
 from .baseline import Baseline
+from .leaks import warn_of_leaks
 from .likelihood import LEAST_CURVATURE
 
 #: The logistic curve is close to a normal one with this standard deviation.
@@ -130,12 +131,7 @@ class _TwoClasses(Family):
             for k in np.flatnonzero(suspects).tolist()
             if k in swept and _separate(dense_columns(x, [k])[:, rows], y[rows] > 0, strictly=True)
         ]
-        if leaks:
-            remarks.warn(
-                f"{listing(leaks)} alone predicts the target {name!r} in every row, so one was "
-                f"probably computed from the other. Leave it out with `- {leaks[0]}`, or name it "
-                "in the formula to confirm that it is known beforehand."
-            )
+        warn_of_leaks(name, leaks, remarks)
 
     def check_positive(self, positive: Any) -> None:
         return

@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, is_present
-from ..data import Column, Remarks, plausibility
+from ..arrays import Floats, Ints, Mask, Matrix, is_present
+from ..data import Column, Remarks, column_types, match_levels, plausibility
 from ..errors import DataError, OptionError
 from .base import LOSSES, Classes, register
 from .baseline import Baseline
+from .binomial import BINOMIAL
 from .event_times import borrowing, coding, hazard_curve
 from .event_times.coding import COMPETING, EVENT, STATUS, STRATUM, TIME
 from .event_times.partial_likelihood import PartialLikelihood
+from .leaks import warn_of_copies
 from .profiled import ProfiledFamily
 
 #: The baseline is kept accurate for patients at these quantiles of the score.
 _JUDGED_QUANTILES = np.r_[0, 0.01, 0.03, np.linspace(0.06, 0.94, 12), 0.97, 0.99, 1]
-#: Beyond this log hazard ratio, a risk is 0 or 1 to six decimals.
-_SATURATED = 15
 #: A rule predicts at up to this many round times, unless it is given others.
 _USUAL_TIMES = 6
 #: By default a validation looks as far ahead as this share of the events.
@@ -68,6 +68,11 @@ class Cox(ProfiledFamily):
     def classes_again(self, columns: Sequence[Column], known: Classes, remarks: Remarks) -> Classes:
         return known
 
+    def rows_of_named_classes(self, columns: Sequence[Column], classes: Classes) -> dict[int, int]:
+        assert classes is not None
+        codes, _ = match_levels(column_types.outcome_labels(columns[1]), classes)
+        return {k: int((codes == k).sum()) for k in range(COMPETING, len(classes))}
+
     def for_classes(self, classes: Classes) -> Cox:
         has_competing_causes = len(classes or ()) > COMPETING
         family = LOSSES["fine_gray" if has_competing_causes else "cox"]
@@ -102,8 +107,12 @@ class Cox(ProfiledFamily):
     def check_values(self, name: str, y: Floats, remarks: Remarks) -> None:
         plausibility.warn_of_missing_codes([name], y[is_present(y)][:, [TIME]], remarks)
 
-    def check_offset(self, name: str, offset: Floats, y: Floats | None, remarks: Remarks) -> None:
-        plausibility.warn_of_wide_offset(offset, remarks)
+    def check_leaks(
+        self, name: str, y: Floats, x: Matrix, swept: dict[int, str], remarks: Remarks
+    ) -> None:
+        """Look for a copy of the status, and for one of the time in other units."""
+        BINOMIAL.check_leaks(name, self.observed(y), x, swept, remarks)
+        warn_of_copies(name, y[:, TIME], x, swept, remarks)
 
     def check_positive(self, positive: Any) -> None:
         return
@@ -163,9 +172,6 @@ class Cox(ProfiledFamily):
             [sets.are_events_greatest(each) or sets.are_events_greatest(-each) for each in columns],
             bool,
         )
-
-    def is_saturated(self, score: Floats) -> bool:
-        return bool(np.ptp(score) > 2 * _SATURATED)
 
     # Splitting the rows, and borrowing.
 

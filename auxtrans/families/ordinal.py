@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, Matrix
 from ..data import (
     Column,
     Remarks,
@@ -23,14 +23,13 @@ from .base import Classes, register
 from .baseline import Baseline
 from .binomial import LOGIT_PER_PROBIT
 from .cumulative_logits import OrdinalLikelihood
+from .leaks import follow_in_order, warn_of_copies
 from .profiled import ProfiledFamily
 
 #: A target with more levels than this is a measurement, and its levels are patients' values.
 _MOST_LEVELS = 60
 #: A level that no row has gets the probability that this many typical patients would give it.
 _PATIENTS_FOR_ABSENT_LEVEL = 0.5
-#: Scores that differ by this much give probabilities of 0 and 1 to six decimals.
-_SATURATED_RANGE = 30
 
 
 def _levels_in_order(column: Column, remarks: Remarks) -> list[Any]:
@@ -45,7 +44,7 @@ def _levels_in_order(column: Column, remarks: Remarks) -> list[Any]:
     numbers = [parse_number(level) for level in levels]
     if None not in numbers:
         return [levels[k] for k in np.argsort(np.array(numbers))]
-    if len(levels) > 2:
+    if len(levels) > 1:
         raise DataError(
             f"The target {column.name!r} has the levels {listing(levels)}, and their order is not "
             "known. Give it with pd.Categorical(..., categories=[lowest, ..., highest], "
@@ -138,8 +137,10 @@ class Ordinal(ProfiledFamily):
     def check_values(self, name: str, y: Floats, remarks: Remarks) -> None:
         return  # positions among the levels cannot be doubtful
 
-    def check_offset(self, name: str, offset: Floats, y: Floats | None, remarks: Remarks) -> None:
-        plausibility.warn_of_wide_offset(offset, remarks)
+    def check_leaks(
+        self, name: str, y: Floats, x: Matrix, swept: dict[int, str], remarks: Remarks
+    ) -> None:
+        warn_of_copies(name, y, x, swept, remarks)
 
     def accepts(self, classes: Sequence[Any]) -> bool:
         return len(classes) >= 2
@@ -170,14 +171,8 @@ class Ordinal(ProfiledFamily):
 
     def separates(self, columns: Floats, y: Floats) -> Mask:
         """Mark the columns in which no level overlaps with the next."""
-        by_level = [columns[:, y == level] for level in np.unique(y)]
-        least = np.array([each.min(axis=1) for each in by_level])
-        greatest = np.array([each.max(axis=1) for each in by_level])
-        rises = (least[1:] >= greatest[:-1]).all(axis=0)
-        return np.asarray(rises | (least[:-1] >= greatest[1:]).all(axis=0))
-
-    def is_saturated(self, score: Floats) -> bool:
-        return bool(np.ptp(score) > _SATURATED_RANGE)
+        order = np.argsort(y)
+        return follow_in_order(columns[:, order], y[order])
 
     # Splitting the rows, and borrowing.
 

@@ -8,8 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..data import Remarks, plausibility
 from .base import Family
 from .likelihood import Likelihood
+
+#: Scores that differ by this much give probabilities of 0 and 1 to six decimals.
+_SATURATED_RANGE = 30
 
 
 class ProfiledFamily(Family):
@@ -31,6 +35,12 @@ class ProfiledFamily(Family):
 
     def convex_loss(self, cp: Any, y: Floats, score: Any) -> Any:
         raise self._lacks("loss for one row alone")
+
+    def check_offset(self, name: str, offset: Floats, y: Floats | None, remarks: Remarks) -> None:
+        plausibility.warn_of_wide_offset(offset, remarks)
+
+    def is_saturated(self, score: Floats) -> bool:
+        return bool(np.ptp(score) > _SATURATED_RANGE)
 
     def null_intercept(self, y: Floats, weights: Floats, offset: Floats) -> float:
         return 0.0

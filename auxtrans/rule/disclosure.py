@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Mask
-from ..design import MISSING_LEVEL, Covariates
+from ..design import MISSING_LEVEL, Covariates, Target
 from ..errors import listing
 from ..formula import LONGEST_CONSTANT, Code, Computed, Expression, Factor, label
 from .rule import Rule
-from .small_counts import FEWEST_ROWS, rare_positions
+from .small_counts import FEWEST_ROWS, is_few, rare_positions
 
 #: Summaries whose rows were counted. Any other, such as a maximum, may be one patient's value.
 _OF_ALL_ROWS = re.compile(r"learned_(nan)?(mean|average|median|std|var|quantile|percentile|sum)_")
@@ -181,6 +181,11 @@ def disclosures(
     return list(dict.fromkeys(disclosed))
 
 
+def rare_class_positions(target: Target) -> list[int]:
+    """List the competing causes that few rows had."""
+    return [k for k, count in target.class_counts.items() if is_few(count)]
+
+
 def _rare_parts_of_baseline(rule: Rule) -> Iterator[str]:
     """Describe the strata that have few patients or few events, and a scale's rare levels."""
     strata = rule.strata
@@ -205,6 +210,9 @@ def disclosure_message(rule: Rule) -> str | None:
         names = [rule.names[k] for k in np.flatnonzero(rule.summary.rare)]
         disclosed.append(f"the coefficient of {listing(names, 10)}")
     disclosed += _rare_parts_of_baseline(rule)
+    if rare_classes := rare_class_positions(rule.target):
+        causes = [(rule.target.classes or ())[k] for k in rare_classes]
+        disclosed.append(f"the name of the competing cause {listing(causes)}")
     if rule.rare_target:
         disclosed.append(
             "the intercept and the rest of the fit, since few patients make up most of the "

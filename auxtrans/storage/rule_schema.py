@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..design import Covariates, Imputer, Levels, Strata, Target, Variable
-from ..families import FAMILIES, LOSSES, Baseline, HazardCurve
+from ..families import FAMILIES, LOSSES
 from ..formula import TODAY, Block, Code, Coding, Computed, Factor, MissingIndicator, Term
-from ..rule import ColumnSummary, Ranges, Rule, rare_positions
+from ..rule import ColumnSummary, Ranges, Rule, disclosure, rare_positions
 from . import version1_dialect
+from .baseline_schema import read_baseline, write_baseline
 from .expression_schema import (
     NotRunnableError,
     read_computed,
@@ -259,10 +260,12 @@ def read_variable(field: Field, context: Mapping[str, Any], needed: bool) -> Var
 def write_target(target: Target, needed: bool = False) -> dict[str, Any]:
     """Write the target."""
     classes = None if target.classes is None else list(target.classes)
+    rare = disclosure.rare_class_positions(target)
     return {
         **write_variable(target.variable, needed),
         "family": target.family.name,
         "classes": classes,
+        **({"rare_classes": rare} if rare else {}),
     }
 
 
@@ -272,40 +275,8 @@ def read_target(field: Field, context: Mapping[str, Any], needed: bool = False) 
     classes = field["classes"].optional(Field.labels)
     field["classes"].require(family.accepts(classes or ()), "the two classes")
     variable = read_variable(field, context, needed)
-    return Target(variable, family.for_classes(classes), classes or None)
-
-
-def _write_baseline(baseline: Baseline) -> dict[str, Any]:
-    written: dict[str, Any] = {"intercept": baseline.intercept}
-    if baseline.points:
-        written["baseline"] = {"points": list(baseline.points), "shifts": list(baseline.shifts)}
-    if baseline.curves:
-        written["hazards"] = [
-            {"times": list(curve.times), "values": list(curve.values)} for curve in baseline.curves
-        ]
-    if baseline.rare:
-        written["rare_baseline"] = list(baseline.rare)
-    return written
-
-
-def _read_curve(field: Field) -> HazardCurve:
-    times = field["times"].numbers()
-    values = field["values"].numbers(len(times))
-    rising = len(times) > 1 and times[0] == 0 and (np.diff(times) > 0).all()
-    field["times"].require(rising, "times that rise from 0")
-    field["values"].require((np.diff(values, prepend=0) >= 0).all(), "a hazard that never falls")
-    return HazardCurve(tuple(times.tolist()), tuple(values.tolist()))
-
-
-def _read_baseline(rule: Field) -> Baseline:
-    points: tuple[Any, ...] = ()
-    shifts: tuple[float, ...] = ()
-    if "baseline" in rule.entries():
-        points = rule["baseline"]["points"].labels()
-        shifts = tuple(rule["baseline"]["shifts"].numbers(len(points)).tolist())
-    curves = tuple(map(_read_curve, rule.get("hazards", []).items()))
-    rare = rule.get("rare_baseline", []).positions(len(curves) or len(points) + 1)
-    return Baseline(rule["intercept"].number(), points, shifts, curves, tuple(rare.tolist()))
+    rare = field.get("rare_classes", []).positions(len(classes or ())).tolist()
+    return Target(variable, family.for_classes(classes), classes or None, dict.fromkeys(rare, 1))
 
 
 def _write_strata(strata: Strata) -> dict[str, Any]:
@@ -333,7 +304,7 @@ def write_rule(rule: Rule) -> dict[str, Any]:
         "by_position": rule.by_position,
         "design": write_design(rule.covariates),
         "names": list(rule.names),
-        **_write_baseline(rule.baseline),
+        **write_baseline(rule.baseline),
         **({"strata": _write_strata(rule.strata)} if rule.strata else {}),
         "coefficients": sparse_vector(rule.coefficients),
         "training": {
@@ -393,7 +364,7 @@ def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
     rule = Rule(
         covariates=read_design(field["design"], context),
         names=names,
-        baseline=_read_baseline(field),
+        baseline=read_baseline(field),
         coefficients=field["coefficients"].vector(len(names)),
         target=read_target(field["target"], context),
         family=LOSSES[field["loss"].text(LOSSES)],

@@ -98,6 +98,32 @@ def test_a_categoricals_first_level_is_censoring_as_in_r(data):
     assert "'well' counts as censored" in fits[1].notes[0]
 
 
+@pytest.mark.parametrize("first", ["censored", "well"])
+def test_a_first_level_that_nobody_has_means_that_nobody_was_censored(data, first):
+    ended = data[data["cause"] != "censored"]
+    coded = ended.assign(cause=pd.Categorical(ended["cause"], [first, "other", "stroke"]))
+    res = unpenalised(f"Surv(time, cause) ~ {TERMS}", coded, positive="stroke")
+    # With no censoring, a competing event is the same as censoring after every other time.
+    late = ended.assign(time=ended["time"].where(ended["event"] == 1, 13))
+    assert_allclose(slopes(res), slopes(unpenalised(PLAIN, late)))
+
+
+@pytest.mark.parametrize("leak", ["365.25 * time", "-time // 1", "1 - event"])
+def test_a_copy_of_the_time_or_the_status_that_dot_sweeps_in_is_named(data, leak):
+    rows = data[["x0", "time", "event"]].assign(copy=data.eval(leak), rare=data["time"] < 0.05)
+    with pytest.warns(auxtrans.DataWarning, match="^'copy' alone predicts"):
+        auxtrans.AuxTransfer.from_formula("Surv(time, event) ~ .", rows)
+
+
+def test_saving_warns_of_a_competing_cause_that_few_had(data, tmp_path):
+    rows = data.assign(cause=data["cause"].mask(data.index == 0, "drowning"))
+    res = unpenalised(f"Surv(time, cause) ~ {TERMS}", rows, positive="stroke")
+    for _ in range(2):
+        with pytest.warns(auxtrans.DisclosureWarning, match="competing cause 'drowning'\\."):
+            res.save(tmp_path / "rule.json")
+        res = auxtrans.load(tmp_path / "rule.json")
+
+
 def test_several_labels_can_mean_censoring(data):
     lost = data["cause"].mask(
         (data["cause"] == "censored") & (data.index < 99), "Lost to follow-up"
@@ -131,7 +157,7 @@ def test_several_labels_can_mean_censoring(data):
         ("event ~ x0", {}, {"family": "cox"}, FormulaError, r"Surv\(time, event\)"),
         (f"{PLAIN} + time", {}, {}, FormulaError, "both an outcome and a covariate"),
         (f"{PLAIN} + x0:strata(centre)", {}, {}, FormulaError, "part of an interaction"),
-        (f"{PLAIN} + strata(pain)", {}, {}, DataError, "alone in its stratum"),
+        (f"{PLAIN} + strata(pain)", {}, {}, DataError, "too many for each to have a baseline"),
         ("Surv(time, event) ~ strata(centre)", {}, {}, FormulaError, "No covariates"),
         (f"{PLAIN} + offset(pain)", {}, {"offset": "pain"}, OptionError, "Keep one"),
     ],

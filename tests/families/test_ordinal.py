@@ -60,6 +60,12 @@ def test_a_target_that_is_no_scale_is_refused(data, change, message):
         fit(data.assign(grade=change))
 
 
+def test_a_total_that_the_levels_were_cut_from_is_named_if_dot_sweeps_it_in(data):
+    rows = data[["x0", "pain"]].assign(grade=np.digitize(data["pain"], [-1, 0, 1]))
+    with pytest.warns(auxtrans.DataWarning, match="'pain' alone predicts"):
+        auxtrans.AuxTransfer.from_formula("grade ~ .", rows, family="ordinal")
+
+
 def test_sites_and_the_estimator_refuse_it_by_name(data):
     with pytest.raises(auxtrans.OptionError, match="family='ordinal'"):
         auxtrans.sites.plan(f"{PLAIN} | pain", data, family="ordinal")

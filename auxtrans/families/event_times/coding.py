@@ -51,11 +51,17 @@ def times_of(column: Column) -> Floats:
     return times
 
 
-def _censoring_labels(levels: list[Any], event: Any, declared: bool) -> list[Any]:
-    """Find the labels that mean censoring; none if that cannot be told."""
+def _censoring_labels(levels: list[Any], event: Any, categories: list[Any]) -> list[Any]:
+    """Find the labels that mean censoring; none if that cannot be told.
+
+    ``categories`` are those of a categorical, whether or not any row has them.
+    """
     others = [level for level in levels if event is None or level != event]
-    if stated := [level for level in others if _means_censored(level)]:
+    unused = [each for each in categories if each not in levels]
+    if stated := [level for level in (*others, *unused) if _means_censored(level)]:
         return stated
+    if len(categories) > 2 and categories[0] in unused:
+        return categories[:1]
     if event is not None and len(others) == 1:
         return others
     if [parse_number(level) for level in levels] == [1, 2]:
@@ -64,7 +70,7 @@ def _censoring_labels(levels: list[Any], event: Any, declared: bool) -> list[Any
         for label, other in (levels, levels[::-1]):
             if event_wording.denies_the_event(label, other):
                 return [label]
-    return others[:1] if declared and levels[0] in others and len(levels) > 1 else []
+    return others[:1] if categories and levels[0] in others and len(levels) > 1 else []
 
 
 def _named_event(name: str, levels: list[Any], positive: Any) -> Any:
@@ -98,7 +104,8 @@ def learn_statuses(
     name = column.name
     levels = list(column_types.outcome_labels(column).categories)
     event = _named_event(name, levels, positive)
-    censoring = _censoring_labels(levels, event, column.declared)
+    categories = list(column.values.array.categories) if column.declared else []
+    censoring = _censoring_labels(levels, event, categories)
     causes = [level for level in levels if level not in censoring]
     if not causes and not as_target:
         return tuple(censoring)

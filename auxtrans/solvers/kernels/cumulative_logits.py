@@ -13,12 +13,13 @@ from ...families import (
     MOST_CLOSED,
     MOST_CUT_STEPS,
 )
+from .breslow import OBSERVED
 from .compiling import helper, never_inline
 from .losses import exp_minus_abs
 from .primitives import clear
 
-#: What ``by_row`` holds: the first is given, and the others are curvatures in a row's two cuts.
-OBSERVED, OWN, ABOVE, WEIGHT = range(4)
+#: What ``by_row`` holds after ``OBSERVED``: the curvatures in a row's two cuts, and its weight.
+OWN, ABOVE, WEIGHT = range(OBSERVED + 1, OBSERVED + 4)
 #: What ``by_slot`` holds for each cut, with the infinite ones at the ends. The first two are given.
 #: A fold that lacks some levels has fewer cuts, and the rest of its slots have a ``TOTAL`` of 0.
 CUT, TOTAL, PIVOT, COUPLING, WORK = range(5)
