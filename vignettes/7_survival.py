@@ -92,7 +92,8 @@ print(res.debiased().hazard_ratios(step={"age": 10}).round(2))
 
 # %% [markdown]
 # The report has the equation with its baseline hazard, the validation, and a calculator of the
-# risk by several times. Neither it nor the saved rule lists a woman's time of death.
+# risk by several times. It and the saved rule give the baseline at round times, and not at each
+# woman's time of death.
 
 # %%
 folder = Path(tempfile.mkdtemp())

@@ -61,9 +61,14 @@ def _reads_as_absence(label: Any) -> bool:
     return isinstance(label, str) and bool(_NO_EVENT.search(_words(label)) or _MINUS.search(label))
 
 
+def alone_reads_as_absence(label: Any, other: Any) -> bool:
+    """Tell whether, of two labels, only this one has a word for the absence of an event."""
+    return _reads_as_absence(label) and not _reads_as_absence(other)
+
+
 def denies_the_event(label: Any, other: Any) -> bool:
     """Tell whether, of two classes, this one reads as the absence of the other."""
-    return _negates(label, other) or (_reads_as_absence(label) and not _reads_as_absence(other))
+    return _negates(label, other) or alone_reads_as_absence(label, other)
 
 
 def _names_treatment(label: Any) -> bool:

@@ -99,6 +99,7 @@ class Cohort:
         if strata is not None:
             strata, codes = strata.learned(sheet, is_present(y), remarks)
             y = target.family.with_strata(y, codes)
+            strata.warn_of_no_events(codes, target.family.observed(y), remarks)
         swept = covariates.columns_from(self.formula.swept)
         target.family.check_leaks(target.name, y, design.x, swept, remarks)
         auxiliaries, aux, aux_times = outcomes.read_auxiliaries(sheet, remarks)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints, Mask
+from ..arrays import Floats, Ints, Mask
 from ..data import MISSING, UNKNOWN, Remarks, Sheet, column_types, level_counts, match_levels
-from ..errors import DataError, counted
+from ..errors import DataError, counted, listing
 from .factors import MISSING_LEVEL, Levels
 from .inputs import report_unseen
 from .outcomes import Variable
@@ -74,6 +74,16 @@ class Strata:
         codes = np.full(len(sheet), MISSING)
         codes[has_target] = labels.codes
         return replace(self, levels=levels), codes
+
+    def warn_of_no_events(self, codes: Ints, events: Floats, remarks: Remarks) -> None:
+        """Name the strata in which no row has the event."""
+        with_events = set(codes[events > 0].tolist())
+        if empty := [level for k, level in enumerate(self.levels.values) if k not in with_events]:
+            message = (
+                f"The stratum {listing(empty)} has no events, so its patients get a risk of 0."
+            )
+            remarks.note(message)
+            remarks.warn(f"{message} Merge it with another, or make {self.name} a covariate.")
 
     def read(self, sheet: Sheet, remarks: Remarks, unseen: str) -> Ints:
         """Give each row's stratum, which is negative if it has none."""

@@ -201,7 +201,10 @@ def _baseline_remarks(rule: Rule, digits: int) -> list[str]:
         return [f"The cut of each level above the lowest is {listed}."]
     if not baseline.curves:
         return []
-    remarks = ["H(t) is the baseline cumulative hazard. It is linear between the times given here."]
+    remarks = [
+        "H(t) is the baseline cumulative hazard. It is linear between the times given here, and "
+        "is not known after them."
+    ]
     strata = rule.strata
     for k, curve in enumerate(baseline.curves):
         points = zip(curve.times, curve.values, strict=True)

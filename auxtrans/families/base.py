@@ -235,6 +235,9 @@ class Family(abc.ABC):
     #: The most that one Newton step may move a score, since the curvature changes on the way.
     longest_step: ClassVar[float] = 2.0
 
+    #: Its standard errors are sandwich estimates even for independent rows of equal weight.
+    needs_sandwich: ClassVar[bool] = False
+
     def firth_terms(self, score: Floats) -> tuple[Floats, Floats] | None:
         """Return what a unit of leverage adds to a residual and to a curvature, in Firth's fit.
 

@@ -35,8 +35,8 @@ class Baseline:
 
     @property
     def end(self) -> float:
-        """The last time that the curves cover."""
-        return self.curves[0].times[-1]
+        """The last time that any of the curves covers."""
+        return max(curve.times[-1] for curve in self.curves)
 
     @classmethod
     def relative_hazard(cls, score: Floats) -> Floats:
@@ -44,7 +44,10 @@ class Baseline:
         return np.exp(np.minimum(score, cls.LARGEST_LOG_HAZARD))
 
     def risks(self, score: Floats, strata: Ints, times: Floats) -> Floats:
-        """Return ``1 - exp(-H(t) exp(score))`` as rows by times; NaN in a negative stratum."""
+        """Return ``1 - exp(-H(t) exp(score))`` as rows by times.
+
+        It is NaN in a negative stratum, and after a stratum's follow-up has ended.
+        """
         by_stratum = [curve.at(times) for curve in self.curves]
         hazards = np.array([*by_stratum, np.full(len(times), np.nan)])[np.maximum(strata, -1)]
         return -np.expm1(-hazards * self.relative_hazard(score)[:, None])

@@ -150,11 +150,11 @@ class Cox(ProfiledFamily):
         curves = []
         for stratum, slots in sets.strata.items():
             rows = y[:, STRATUM] == stratum
+            shared_event_times = np.intersect1d(shared, sets.times[slots])
             curve = hazard_curve.HazardCurve.smoothing(
                 event_times=sets.times[slots],
                 breslow=np.cumsum(loss.jumps[slots]) * np.exp(-loss.top),
-                grid=grid,
-                shared=np.intersect1d(shared, sets.times[slots]),
+                times=hazard_curve.stratum_times(grid, shared_event_times, y[rows, TIME]),
                 hazards=Baseline.relative_hazard(np.quantile(score[rows], _JUDGED_QUANTILES)),
             )
             curves.append(curve)
@@ -220,8 +220,9 @@ class Cox(ProfiledFamily):
 
     def read_horizon(self, horizon: Any, y: Floats, baseline: Baseline) -> float:
         end = y[:, TIME].max()
+        end_of_training = max(baseline.curves[k].times[-1] for k in np.unique(self.stratum_of(y)))
         if horizon is None:
-            return self._usual_horizon(y, baseline)
+            return self._usual_horizon(y, end_of_training)
         values = coding.given_times("horizon", horizon)
         if np.ndim(horizon) or not values[0]:
             raise OptionError(f"horizon must be one time above 0; got {horizon!r}.")
@@ -230,20 +231,20 @@ class Cox(ProfiledFamily):
                 f"horizon is {values[0]:g}, but follow-up ends at {end:g}, so nobody is known to "
                 "be free of the event beyond it. Give an earlier horizon, in the units of the time."
             )
-        if values[0] > baseline.end:
+        if values[0] > end_of_training:
             raise OptionError(
-                f"horizon is {values[0]:g}, but follow-up in training ended by {baseline.end:g}, "
-                "so the rule knows no risk there. Give an earlier horizon, or update() the rule."
+                f"horizon is {values[0]:g}, but follow-up in training ended by {end_of_training:g}"
+                ", so the rule knows no risk there. Give an earlier horizon, or update() the rule."
             )
         return float(values[0])
 
-    def _usual_horizon(self, y: Floats, baseline: Baseline) -> float:
+    def _usual_horizon(self, y: Floats, end_of_training: float) -> float:
         """Choose a round time by which most events have happened, and some patients remain."""
         times = y[:, TIME]
         is_event = y[:, STATUS] == EVENT
         most_events = np.quantile(times[is_event] if is_event.any() else times, _USUAL_HORIZON)
         some_remain = np.quantile(times, 0.9) * (1 - 1e-6)
-        latest = min(most_events or np.inf, some_remain, baseline.end)
+        latest = min(most_events or np.inf, some_remain, end_of_training)
         return float(hazard_curve.round_times(float(latest), 10)[-1]) if latest else 0.0
 
     def forecast(
@@ -308,6 +309,7 @@ class FineGray(Cox):
     title = "Fine-Gray"
     model = "Fine and Gray's subdistribution hazards rule"
     coefficients = "log subdistribution hazard ratios"
+    needs_sandwich = True  # its weighted likelihood is not a true one
 
 
 COX = Cox()

@@ -12,7 +12,8 @@ from .python_syntax import QUOTED, dotted, parse
 POWER = "If ^ is meant as a power, write it with **."
 #: R's functions and constants, with what to write in their place.
 _FROM_R = {
-    **dict.fromkeys(("ordered", "as.ordered", "catg"), "C(x)"),
+    **dict.fromkeys(("ordered", "as.ordered"), "factor(x, levels=c('low', 'high'))"),
+    "catg": "factor(x)",
     **dict.fromkeys(("s", "pspline"), "ns(x, 4) or rcs(x, 5), whose knots are fixed in number"),
     **dict.fromkeys(("as.numeric", "as.double"), "I(x)"),
     **dict.fromkeys(("T", "true"), "TRUE or True"),

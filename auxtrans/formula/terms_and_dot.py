@@ -277,6 +277,10 @@ def _summed(offsets: Sequence[Factor], names: _Names) -> Factor | None:
 
 def _check_algebra(algebra: Algebra, hidden: Collection[str], remarks: Remarks) -> None:
     """Warn of operators that did nothing. ``.`` never holds the ``hidden`` columns anyway."""
+    if algebra.nests_with_in:
+        remarks.note(
+            "b %in% a stands for a + a:b here. In R it is a:b alone, so write that for R's."
+        )
     for term, power in algebra.powers:
         name = term_label(term)  # type: ignore[arg-type]
         remarks.warn(

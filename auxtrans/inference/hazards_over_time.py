@@ -41,8 +41,8 @@ class TimedRows:
 
     @property
     def needs_sandwich(self) -> bool:
-        """Whether the rows count unequally, or are not independent."""
-        return self.groups is not None or bool(np.ptp(self.weights))
+        """Whether the rows count unequally or are not independent, or the family asks for one."""
+        return self.groups is not None or bool(np.ptp(self.weights)) or self.family.needs_sandwich
 
 
 def _time_scale(rows: TimedRows, times: Floats) -> Floats:

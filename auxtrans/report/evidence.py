@@ -47,6 +47,8 @@ if TYPE_CHECKING:
 _ALPHA = 0.05
 _RISK_GROUPS = 3
 _BINS = 10
+#: The measures of a time to an event that do not rest on the events by a horizon.
+_WITHOUT_HORIZON = ("concordance", "calibration_slope")
 
 
 class SubgroupRow(NamedTuple):
@@ -227,8 +229,8 @@ class Evidence:
             patients, events = counts[k]
             # A mean over the suppressed patients would give the rare ones' by subtraction.
             withheld = too_small[k] or patients == SUPPRESSED or is_dominated(repeats[0].observed)
-            withheld |= _is_small_at_horizon(repeats[0])
-            measures = None if withheld else measure_table(repeats, _ALPHA)
+            names = _WITHOUT_HORIZON if _is_small_at_horizon(repeats[0]) else ()
+            measures = None if withheld else measure_table(repeats, _ALPHA, names)
             if patients == FEW:
                 rare.append(SubgroupRow("(rare subgroup)", patients, events, None))
             elif hides_counts:

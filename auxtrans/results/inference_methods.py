@@ -125,6 +125,7 @@ class Inferring(ResultsBase):
             _require_source_rows(data)
             differing = _differing_columns(training)
         robust = use_source or data.weights is not None or data.groups is not None
+        robust |= rule.family.needs_sandwich
         names = list(rule.covariates.names)
         coefficients = rule.coefficients[rule.positions]
         with workers(n_jobs, progress, "Debiasing") as threads:

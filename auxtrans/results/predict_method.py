@@ -11,7 +11,7 @@ import pandas as pd
 from ..arrays import Floats, Ints, Matrix
 from ..data import Remarks, Sheet, read_column, row_values, shape_of
 from ..design import UNSEEN
-from ..errors import OptionError, check_choice, check_share, reject_unknown
+from ..errors import OptionError, check_choice, check_share, listing, reject_unknown, warn
 from ..validation import above_threshold, evaluate
 from .base import ResultsBase
 
@@ -107,6 +107,14 @@ class Predicting(ResultsBase):
         with Remarks() as remarks:
             strata = self._rule.strata_of(rows.sheet, remarks, unseen)
         risks = self._rule.baseline.risks(score, strata, times)
+        too_late = np.isnan(risks).any(axis=1) & (strata >= 0) & ~np.isnan(score)
+        if too_late.any() and self._rule.strata is not None:
+            levels = [self._rule.strata.levels.values[k] for k in np.unique(strata[too_late])]
+            warn(
+                f"Follow-up in the stratum {listing(levels)} ended before the time "
+                f"{times.max():g}, so its later risks are missing. Give earlier times, or merge "
+                "it with another."
+            )
         return pd.DataFrame(risks, rows.index, pd.Index(times, name="time"))
 
     def _check_which(self, which: str, threshold: float | None, times: Any) -> None:

@@ -18,6 +18,11 @@ def _as_binary(rows: Heldout, event: Mask, risk: Floats, weights: Floats) -> Hel
     return Heldout(BINOMIAL, 1.0 * event, score, 0 * score, weights, rows.groups, rows.folds)
 
 
+def with_a_risk(rows: Heldout) -> Heldout:
+    """Leave out the patients whose rule, or stratum, was not followed as far as the horizon."""
+    return rows.take(np.flatnonzero(~np.isnan(rows.mean)))
+
+
 def status_at_horizon(rows: Heldout) -> tuple[Mask, Floats]:
     """Mark who had the event by the horizon, and weigh them by their inverse chance of being seen.
 
@@ -42,6 +47,7 @@ def at_horizon(rows: Heldout) -> Heldout:
     """Judge a time to an event by whether it happened by the horizon. Other targets stay."""
     if rows.horizon is None:
         return rows
+    rows = with_a_risk(rows)
     event, weights = status_at_horizon(rows)
     return _as_binary(rows, event, rows.mean, rows.weights * weights).take(np.flatnonzero(weights))
 

@@ -99,6 +99,11 @@ class CrossValidator:
             self._warn_of_unused_folds()
             splits = label_splits(data, labels, self.seed)
             name = arguments.name(self.leave_out) or "group"
+            if rule.strata is not None and rule.strata.name == name and self.unseen != "missing":
+                notes.append(
+                    "A held-out stratum has no baseline hazard in its refit, so it was given that "
+                    "of the largest other one. Its calibration shows how far the two differ."
+                )
             description = f"holding out each {name} in turn ({len(splits)} in all)"
 
         refits, refit_notes = refit_all(

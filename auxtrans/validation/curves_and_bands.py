@@ -34,7 +34,7 @@ def coefficient_covariance(rows: Heldout, design: Floats, fit: Regression) -> Fl
 
     In the sandwich, a row's influence is H⁻¹ x r, for the curvature H and its residual r.
     """
-    if rows.is_simple:
+    if rows.is_simple and not rows.family.needs_sandwich:
         degrees_of_freedom = max(len(design) - design.shape[1], 1)
         from_model = rows.family.model_covariance(fit.inverse, fit.residual, degrees_of_freedom)
         if from_model is not None:

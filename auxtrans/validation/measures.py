@@ -15,7 +15,7 @@ from scipy.special import expit, logit, ndtri
 
 from ..arrays import Floats, Mask, is_constant
 from ..solvers import Regression, regress
-from .binary_views import at_horizon, status_at_horizon
+from .binary_views import at_horizon, status_at_horizon, with_a_risk
 from .concordance import concordance
 from .curves_and_bands import coefficient_covariance
 from .heldout import Heldout
@@ -122,6 +122,7 @@ def _observed_over_expected(rows: Heldout) -> Estimated:
     """Divide the means. With censoring, the observed risk is Kaplan-Meier's or Aalen-Johansen's."""
     if rows.horizon is None:
         return _ratio(rows, rows.observed, rows.mean)
+    rows = with_a_risk(rows)
     event, weights = status_at_horizon(rows)
     if not weights.any():
         return _UNDEFINED

@@ -17,12 +17,13 @@ from ..errors import (
     check_count,
     check_flag,
     check_fraction,
+    counted,
     warn_of_unused,
 )
 from ..families import event_times
 from ..rule import Rule
 from . import plots, risk_groups
-from .binary_views import at_cut, at_horizon
+from .binary_views import at_cut, at_horizon, with_a_risk
 from .curves_and_bands import calibration_curve
 from .heldout import Heldout
 from .measures import measure_table
@@ -93,7 +94,15 @@ class Validation:
         self.horizon = self._repeats[0].horizon
         self.description = scheme.description
         self.random_state = scheme.random_state
-        self.notes = scheme.notes
+        self.notes = (*scheme.notes, *self._notes_on_follow_up())
+
+    def _notes_on_follow_up(self) -> list[str]:
+        if self.horizon is None or not any(np.isnan(rows.mean).any() for rows in self._repeats):
+            return []
+        return [
+            "Some patients have no risk at the horizon, since follow-up in their stratum or their "
+            "refit ended before it. They count only in the concordance and the slope."
+        ]
 
     def __repr__(self) -> str:
         return self.summary().as_text()
@@ -174,6 +183,7 @@ class Validation:
         return pd.concat(tables, names=["at_least", "measure"])
 
     def _risk_groups(self, groups: int) -> list[risk_groups.RiskGroup]:
+        self._require_patients_at_horizon()
         return risk_groups.risk_groups(list(zip(self._rows, self._repeats, strict=True)), groups)
 
     def kaplan_meier(self, groups: int = 3, times: Any = None) -> pd.DataFrame:
@@ -239,6 +249,15 @@ class Validation:
             raise UnavailableError(
                 f"{subject} needs risks, which only a binary target with the logistic loss has, or "
                 "a time to an event. Use table()."
+            )
+
+        self._require_patients_at_horizon()
+
+    def _require_patients_at_horizon(self) -> None:
+        if not all(len(rows.y) for rows in self._at_horizon):
+            raise UnavailableError(
+                f"No patient who was followed to the time {self.horizon:g} has a predicted risk by "
+                "then. Validate at an earlier horizon."
             )
 
     def _usual_thresholds(self, count: int) -> Floats:
@@ -316,6 +335,7 @@ class Validation:
     def _require_means(self) -> None:
         if not self._family.has_likelihood:
             self._require_risks("A calibration curve")
+        self._require_patients_at_horizon()
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Lay out :meth:`table` as text, HTML, LaTeX or CSV."""
@@ -336,20 +356,26 @@ class Validation:
             has_events = self._family.has_an_event
             table = lay_out_subgroups(name, subgroups, first_measure, alpha, with_events=has_events)
             tables.append(table)
+            if self.horizon is not None and not all(
+                len(at_horizon(each[0]).y) for each in subgroups.values()
+            ):
+                notes.append(
+                    "A subgroup whose follow-up ends before the horizon has no measures there."
+                )
             notes.append(f"All measures of the {len(subgroups)} subgroups are in table().")
         notes += self._closing_notes()
         title = f"Validation of the rule for {self._rule.target.name}"
         return text_tables.Summary(title, tables, notes)
 
     def _describe_patients(self) -> str:
-        patients = f"{self.nobs:,} patients"
+        patients = counted(self.nobs, "patient")
         if self._family.has_an_event:
             patients += f", {self._repeats[0].observed.sum():,.0f} of them with the event"
         return f"From {self.description}, on {patients}."
 
     def _describe_horizon(self) -> str:
         assert self.horizon is not None
-        rows = self._repeats[0]
+        rows = with_a_risk(self._repeats[0])
         events = self._at_horizon[0].y.sum()
         followed = np.count_nonzero(rows.y[:, event_times.TIME] > self.horizon)
         within = ", within strata" if self._rule.strata else ""
@@ -372,8 +398,11 @@ class Validation:
         if self._family.has_an_event:
             rows = self._at_horizon[0]
             fewest = rows.family.information(rows.y)
-            if fewest < FEW_IN_CLASS:
-                notes.append(f"With only {fewest} patients in one class, the intervals are rough.")
+            if not fewest:
+                notes.append("One class has no patients, so some measures are undefined.")
+            elif fewest < FEW_IN_CLASS:
+                patients = counted(fewest, "patient")
+                notes.append(f"With only {patients} in one class, the intervals are rough.")
         return [*notes, *self.notes]
 
     def plot_calibration(self, bins: int = 10, ax: Axes | None = None) -> Axes:
@@ -403,6 +432,7 @@ class Validation:
         """Draw the ROC curve with its 95% band."""
         if "roc" not in self._family.plots:
             raise UnavailableError("A ROC curve needs a binary target. Use plot_calibration.")
+        self._require_patients_at_horizon()
         return plots.roc(self._repeats, self._name, ax, exact=False)
 
     def plot_net_benefit(self, thresholds: Any = None, ax: Axes | None = None) -> Axes:

@@ -14,6 +14,7 @@ from ..display import plots
 from ..errors import UnavailableError, check_count
 from ..families import event_times
 from ..rule import FEW, FEWEST_ROWS, is_few
+from .binary_views import with_a_risk
 from .heldout import Heldout
 
 if TYPE_CHECKING:
@@ -65,6 +66,7 @@ def risk_groups(repeats: Sequence[tuple[Ints, Heldout]], count: int) -> list[Ris
             "Kaplan-Meier curves need a target such as Surv(time, event). Use plot_calibration."
         )
     check_count("groups", count, 1)
+    repeats = [(rows[~np.isnan(each.mean)], with_a_risk(each)) for rows, each in repeats]
     positions = np.concatenate([rows for rows, _ in repeats])
     _, first, patient = np.unique(positions, return_index=True, return_inverse=True)
     y = np.concatenate([each.y for _, each in repeats])[first]

@@ -53,6 +53,7 @@ def breslow_risks(rows, score, times):
         ("Alive", "Dead", {}),
         ("0:LIVING", "1:DECEASED", {}),
         ("survived", "died", {}),
+        ("none", "withdrew", {}),
         ("remission", "relapse", {"positive": "relapse"}),
         (1, 0, {"positive": 0}),
         (2, 1, {"positive": 1}),
@@ -124,15 +125,22 @@ def test_saving_warns_of_a_competing_cause_that_few_had(data, tmp_path):
         res = auxtrans.load(tmp_path / "rule.json")
 
 
-def test_several_labels_can_mean_censoring(data):
-    lost = data["cause"].mask(
-        (data["cause"] == "censored") & (data.index < 99), "Lost to follow-up"
-    )
+def test_new_rows_in_another_coding_are_refused(data):
+    res = unpenalised(PLAIN, data.assign(event=data["event"] + 1))
+    with pytest.raises(DataError, match="has the value 0, but in training 1 meant censored"):
+        res.evaluate(data)
+
+
+@pytest.mark.parametrize("label", ["Lost to follow-up", "withdrew", "end of study"])
+def test_several_labels_can_mean_censoring(data, label):
+    lost = data["cause"].mask((data["cause"] == "censored") & (data.index < 99), label)
     fits = [
         unpenalised(f"Surv(time, cause) ~ {TERMS}", data.assign(cause=each), positive="stroke")
         for each in (data["cause"], lost)
     ]
     assert_allclose(fits[0].params, fits[1].params)
+    assert repr(label) in fits[1].notes[0]
+    assert fits[1].notes[0].endswith("'stroke' as the event. It competes with 'other'.")
 
 
 @pytest.mark.parametrize(
@@ -142,7 +150,28 @@ def test_several_labels_can_mean_censoring(data):
         (PLAIN, {"event": 0}, {}, DataError, "too few events"),
         (PLAIN, {"event": lambda d: d.event + 3}, {}, DataError, "not clear which means censored"),
         (PLAIN, {"event": lambda d: d.centre}, {}, DataError, "not clear which means censored"),
-        (PLAIN, {"time": pd.Timestamp("2020")}, {}, DataError, "holds dates"),
+        (
+            PLAIN,
+            {"event": lambda d: d.event.map({0: "survivor", 1: "non-survivor"})},
+            {},
+            DataError,
+            "not clear",
+        ),
+        (
+            PLAIN,
+            {"event": lambda d: d.event.map({0: "stable", 1: "unstable"})},
+            {},
+            DataError,
+            "not clear",
+        ),
+        (
+            PLAIN,
+            {"event": lambda d: d.event.map({0: "working", 1: "lost"})},
+            {},
+            DataError,
+            "not clear",
+        ),
+        (PLAIN, {"time": pd.Timestamp("2020")}, {}, DataError, r"holds dates.*dt.days"),
         (PLAIN, {}, {"positive": 7}, OptionError, "positive must be one of"),
         (PLAIN, {}, {"family": "poisson"}, OptionError, "Leave family out"),
         (PLAIN, {}, {"loss": "hinge"}, OptionError, "binary target"),
@@ -343,7 +372,7 @@ def test_the_baseline_is_breslows_at_round_times_and_lists_no_event_time(rows, u
     frame = follow_up(rows)
     frame["time"] *= unit
     res = unpenalised(PLAIN, frame)
-    times = unit * np.arange(1, 10)
+    times = unit * np.arange(1, frame["time"].nlargest(5).min() / unit)
     expected = breslow_risks(frame, res.fittedvalues.to_numpy(), times)
     assert_allclose(res.predict(times=times), expected, atol=0.02)
 
@@ -351,6 +380,51 @@ def test_the_baseline_is_breslows_at_round_times_and_lists_no_event_time(rows, u
     written = re.findall(r"\d+\.?\d*(?:e-?\d+)?", (tmp_path / "rule.json").read_text())
     assert not np.isclose(np.array(written, float)[:, None], frame["time"], rtol=1e-7).any()
     assert auxtrans.load(tmp_path / "rule.json").predict(frame).equals(res.predict(frame))
+
+
+def test_the_baseline_does_not_bend_among_the_last_few_patients(data):
+    res = unpenalised(PLAIN, data.assign(event=1))
+    assert (res.baseline.index > data["time"].nlargest(5).min()).sum() == 1
+
+
+def test_a_stratum_has_no_risks_after_its_own_follow_up(tmp_path, browser):
+    rows = follow_up(600)
+    is_late = (rows["centre"] == "York") & (rows["time"] > 2)
+    rows = rows.assign(time=rows["time"].mask(is_late, 2), event=rows["event"].mask(is_late, 0))
+    res = unpenalised(f"{PLAIN} + strata(centre)", rows)
+    with pytest.warns(auxtrans.DataWarning, match="stratum 'York' ended before the time 5"):
+        risks = res.predict(rows, times=[2, 5])
+    assert risks[2].notna().all()
+    assert risks[5].isna().equals(rows["centre"] == "York")
+
+    found = res.validate(horizon=5, folds=3, repeats=1, n_jobs=1, by="centre")
+    assert "no risk at the horizon" in found.notes[0]
+    assert found.table(overall=True).loc["observed_expected", "estimate"] == pytest.approx(1, 0.05)
+    assert found.table().loc["York", "estimate"].notna().sum() == 2
+    res.report(tmp_path / "report.html", found)
+    browser.open(tmp_path / "report.html")
+    shown = browser.enter(rows[rows["centre"] == "York"][:1].to_dict("records"))
+    assert shown["shown"][0] == "not known"
+    with pytest.raises(OptionError, match="follow-up in training ended by 2,"):
+        res.validate(follow_up().assign(centre="York"), horizon=5)
+
+
+def test_a_refit_is_not_judged_beyond_its_own_follow_up():
+    rows = follow_up(600)
+    is_late = (rows["centre"] == "York") & (rows["time"] > 2)
+    rows = rows.assign(time=rows["time"].mask(is_late, 2), event=rows["event"].mask(is_late, 0))
+    found = unpenalised(PLAIN, rows).validate(horizon=5, leave_out="centre", n_jobs=1)
+    assert found.predictions["predicted"].isna().equals(rows["centre"] == "Leeds")
+    assert found.table()["estimate"].notna().sum() == 2
+    with pytest.raises(auxtrans.AuxTransError, match="earlier horizon"):
+        found.net_benefit()
+
+
+def test_a_stratum_with_no_events_is_named(data):
+    rows = data.assign(centre=data["centre"].mask((data["event"] == 0) & (data.index < 40), "Hull"))
+    with pytest.warns(auxtrans.DataWarning, match="stratum 'Hull' has no events"):
+        res = unpenalised(f"{PLAIN} + strata(centre)", rows)
+    assert "risk of 0" in res.notes[0]
 
 
 def test_the_baseline_steps_at_visits_that_many_share(data):

@@ -42,14 +42,15 @@ keep_fit("weighted", weighted)
 keep("weighted concordance", with(concordance(weighted), c(concordance, var)))
 keep_fit("grouped", coxph(Surv(time, event) ~ x1 + x2 + x3 + arm, d, cluster = family, ties = "breslow", control = tight))
 
+d$patient <- seq_len(n)
 long <- finegray(Surv(time, factor(cause)) ~ ., d, etype = "1")
 competing <- coxph(Surv(fgstart, fgstop, fgstatus) ~ x1 + x2 + x3 + arm, long, weights = fgwt,
-                   robust = FALSE, ties = "breslow", control = tight)
+                   cluster = patient, ties = "breslow", control = tight)
 keep_fit("competing", competing)
 keep("competing risk", 1 - summary(survfit(competing, d, ctype = 1), times = c(1, 2, 5))$surv)
-long <- finegray(Surv(time, factor(cause)) ~ x1 + x2 + x3 + arm + centre + strata(centre), d, etype = "1")
+long <- finegray(Surv(time, factor(cause)) ~ x1 + x2 + x3 + arm + patient + centre + strata(centre), d, etype = "1")
 keep_fit("competing strata", coxph(Surv(fgstart, fgstop, fgstatus) ~ x1 + x2 + x3 + arm + strata(centre), long,
-                                   weights = fgwt, robust = FALSE, ties = "breslow", control = tight))
+                                   weights = fgwt, cluster = patient, ties = "breslow", control = tight))
 
 exact <- list(reltol = 1e-15, maxit = 1000)
 graded <- polr(factor(grade) ~ x1 + x2 + x3 + arm, d, Hess = TRUE, control = exact)

@@ -103,7 +103,7 @@ class Life:
                 each.predict(self.study.new, **UNSEEN)[self.complete] for each in (res, loaded)
             ]
             assert_allclose(*risks, rtol=1e-9, atol=1e-12)
-            assert ((risks[0] >= 0) & (risks[0] <= 1)).all(axis=None)
+            assert not ((risks[0] < 0) | (risks[0] > 1)).any(axis=None)
         return loaded
 
 
@@ -122,12 +122,12 @@ def predict(life):
     finite(res.fittedvalues)
     terms = res.predict(new, "terms", **UNSEEN)[life.complete]
     assert_allclose(terms.sum(axis=1), score, atol=1e-8 * (1 + terms.abs().max().max()))
-    if "hinge" not in res.loss:
+    if "hinge" not in res.loss and "strata(" not in life.study.formula:  # whose follow-up may end
         finite(res.predict(new, **UNSEEN)[life.complete])
     if res.family == "ordinal":
         assert_allclose(res.predict(new, **UNSEEN)[life.complete].sum(axis=1), 1)
     if res.family == "cox":
-        assert (np.diff(res.predict(new, **UNSEEN)[life.complete]) >= 0).all()
+        assert not (np.diff(res.predict(new, **UNSEEN)[life.complete]) < 0).any()
     if res.family in ("binomial", "ordinal"):
         classes = res.predict(new, "class", **UNSEEN)[life.complete]
         assert classes.isin(life.study.population.classes).all()
@@ -164,7 +164,8 @@ def _check_validation(found):
         undefined += ["auc", "concordance"]  # they compare only the patients of one fold
     if found.horizon is not None:
         ended = found.predictions["time"] <= found.horizon
-        by_horizon = observed.where(ended, 0)[~ended | (observed > 0)]
+        has_risk = found.predictions["predicted"].notna()
+        by_horizon = observed.where(ended, 0)[has_risk & (~ended | (observed > 0))]
         folds = found.predictions["fold"][by_horizon.index]
         if not by_horizon.groupby(folds).nunique().max() > 1:
             undefined += ["auc", "calibration_intercept"]

@@ -127,7 +127,7 @@ def test_cross_validation_uses_each_refits_own_baseline():
 def test_leaving_out_a_stratum_says_whose_baseline_it_got():
     res = unpenalised(f"{PLAIN} + strata(centre)", follow_up())
     found = res.validate(leave_out="centre", n_jobs=1)
-    assert "counted as the commonest" in found.notes[0]
+    assert "given that of the largest other one" in found.notes[0]
     assert found.nobs == 200
 
 

@@ -28,19 +28,29 @@ TIME, STATUS, STRATUM = range(3)
 CENSORED, EVENT, COMPETING = range(3)
 
 #: Labels that say that nothing had happened when follow-up ended. "Non-cardiac death" is not one.
-_CENSORING = re.compile(
-    r"(\d+ ?[:=.] ?)?(censor\w*|alive\b.*|living|none|no|false|no event|event.free|lost\b.*|ltfu)"
+_NOTHING_HAPPENED = re.compile(
+    r"(\d+ ?[:=.] ?)?(censor\w*|alive\b.*|living|none|no|false|no event|event.free|end of .*)"
 )
+#: Labels of patients who left a study. One could also be the event, as in "lost" or "functioning".
+_LEFT = re.compile(r"(lost|withdr[ae]wn?|withdrawal|drop(ped)?.?out|emigrated|moved|ltfu)\b.*")
+
+
+def _matches(words: re.Pattern[str], label: Any) -> bool:
+    return isinstance(label, str) and bool(words.fullmatch(fold(label).replace("_", " ")))
 
 
 def _means_censored(label: Any) -> bool:
-    if parse_number(label) is not None:
-        return parse_number(label) == 0
-    return bool(_CENSORING.fullmatch(fold(label).replace("_", " ")))
+    return parse_number(label) == 0 or _matches(_NOTHING_HAPPENED, label)
 
 
 def times_of(column: Column) -> Floats:
     """Read the times, none of which may be negative."""
+    if column.holds == "dates":
+        raise DataError(
+            f"The time {column.name!r} holds dates or durations, and must be a number. Count it "
+            "from each patient's start, as in Surv((end - start).dt.days, event), or for a "
+            f"duration Surv({column.name}.dt.days, event)."
+        )
     times = column.numbers()
     if (times < 0).any():
         raise DataError(
@@ -58,7 +68,10 @@ def _censoring_labels(levels: list[Any], event: Any, categories: list[Any]) -> l
     """
     others = [level for level in levels if event is None or level != event]
     unused = [each for each in categories if each not in levels]
-    if stated := [level for level in (*others, *unused) if _means_censored(level)]:
+    stated = [level for level in (*others, *unused) if _means_censored(level)]
+    if event is not None or len(levels) > 2:
+        stated += [level for level in others if _matches(_LEFT, level)]
+    if stated:
         return stated
     if len(categories) > 2 and categories[0] in unused:
         return categories[:1]
@@ -68,7 +81,7 @@ def _censoring_labels(levels: list[Any], event: Any, categories: list[Any]) -> l
         return levels[:1]
     if len(levels) == 2:
         for label, other in (levels, levels[::-1]):
-            if event_wording.denies_the_event(label, other):
+            if event_wording.alone_reads_as_absence(label, other):
                 return [label]
     return others[:1] if categories and levels[0] in others and len(levels) > 1 else []
 
@@ -123,11 +136,11 @@ def learn_statuses(
         raise DataError(f"The status {name!r} has several causes: {listing(causes)}. {remedy}")
     if event is None:
         (event,) = causes
-    if censoring and not _means_censored(censoring[0]):
-        remarks.note(
-            f"In {name!r}, {censoring[0]!r} counts as censored, and {event!r} as the event."
-        )
     competing = [cause for cause in causes if cause != event]
+    if competing or len(censoring) > 1 or not all(map(_means_censored, censoring)):
+        censored = listing(censoring) or "nothing"
+        note = f"In {name!r}, {censored} counts as censored, and {event!r} as the event."
+        remarks.note(f"{note} It competes with {listing(competing)}." if competing else note)
     if not censoring:
         censoring = ["censored" if _means_censored(event) else 0]
     return censoring[0], event, *competing
@@ -136,7 +149,13 @@ def learn_statuses(
 def read_statuses(column: Column, classes: Sequence[Any]) -> Floats:
     """Code each row as ``CENSORED``, ``EVENT`` or ``COMPETING``; NaN if it is missing."""
     codes, unknown = match_levels(column_types.outcome_labels(column), classes)
-    if unreadable := [label for label in unknown if not _means_censored(label)]:
+    # A new number, even 0, shows another coding. A new word for censoring is plain enough.
+    unreadable = [
+        label
+        for label in unknown
+        if not (_matches(_NOTHING_HAPPENED, label) or _matches(_LEFT, label))
+    ]
+    if unreadable:
         raise DataError(
             f"The status {column.name!r} has the value {listing(unreadable)}, but in training "
             f"{classes[CENSORED]!r} meant censored, and the causes were "

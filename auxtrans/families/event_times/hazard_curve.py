@@ -64,6 +64,18 @@ def time_grid(times: Floats) -> Floats:
     return np.unique(np.r_[grid[grid < last], last])
 
 
+def stratum_times(grid: Floats, shared_event_times: Floats, own_times: Floats) -> Floats:
+    """List the times at which one stratum's curve may bend, given its patients' ``own_times``.
+
+    There is none among its last few patients, whose events would each stand out.
+    """
+    last = np.r_[grid, shared_event_times]
+    last = last[(last >= own_times.max()) & (last > 0)].min()
+    several_remain = np.sort(own_times)[-_SHARED] if len(own_times) >= _SHARED else 0
+    times = np.r_[grid, shared_event_times, shared_event_times * _JUST_BEFORE]
+    return np.unique(np.r_[times[times <= several_remain], last])
+
+
 @dataclass(frozen=True)
 class HazardCurve:
     """The cumulative hazard at a score of 0, which is linear between some rising times from 0."""
@@ -72,19 +84,18 @@ class HazardCurve:
     values: tuple[float, ...]
 
     def at(self, times: Floats) -> Floats:
-        """Evaluate it. It is flat after its last time."""
-        return np.interp(times, self.times, self.values)
+        """Evaluate it; NaN after its last time, where follow-up had ended."""
+        return np.interp(times, self.times, self.values, right=np.nan)
 
     @classmethod
     def smoothing(
-        cls, event_times: Floats, breslow: Floats, grid: Floats, shared: Floats, hazards: Floats
+        cls, event_times: Floats, breslow: Floats, times: Floats, hazards: Floats
     ) -> HazardCurve:
         """Follow a step function, which is ``breslow`` from each of the ``event_times`` on.
 
-        Its times come from the ``grid``, and from the ``shared`` event times. The worst one is
-        added in turn, judged by the risks of patients with some relative ``hazards``.
+        It keeps the first and the last of the ``times``. The worst of the others is added in turn,
+        judged by the risks of patients with some relative ``hazards``.
         """
-        times = np.unique(np.r_[grid, shared, shared * _JUST_BEFORE])
         exact = np.r_[0, breslow][np.searchsorted(event_times, times, "right")]
         survival = np.exp(-hazards[:, None] * exact)
         is_kept = np.zeros(len(times), bool)

@@ -37,7 +37,7 @@ def uncensored_until(
     With ``side="right"`` it is just after them. Of tied times, events come before censoring.
     """
     distinct, ending, at_risk = _life_table(y, weights)
-    later = np.r_[at_risk[1:], 0]
+    later = np.r_[at_risk, 0][1:]
     censored = ending[CENSORED]
     staying = np.divide(later, later + censored, out=np.ones(len(later)), where=censored > 0)
     return np.r_[1, np.cumprod(staying)][np.searchsorted(distinct, times, side)]

@@ -63,6 +63,7 @@ class Algebra:
         self.removed: list[tuple[Product, bool]] = []
         #: Single terms that were raised to a power, which leaves them as they are.
         self.powers: list[tuple[Product, int]] = []
+        self.nests_with_in = False  #: it has met ``b %in% a``
 
     def terms(self, section: Section) -> list[Product]:
         """Expand one section."""
@@ -90,6 +91,7 @@ class Algebra:
         if symbol in ("**", "^"):
             return self._power(*node.args)
         left, right = map(self._expand, node.args)
+        self.nests_with_in |= symbol == "in"
         # a / b and b %in% a both nest b within the terms of a.
         parents = {"/": left, "in": right}.get(symbol)
         if parents is None:

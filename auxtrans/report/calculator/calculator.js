@@ -296,6 +296,7 @@
   }
 
   function percent(risk) {
+    if (isMissing(risk)) return "not known"; // follow-up in this stratum had ended
     if (risk < 0.001) return "<0.1%";
     if (risk > 0.999) return ">99.9%";
     return `${(100 * risk).toFixed(1)}%`;

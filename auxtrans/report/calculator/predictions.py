@@ -21,7 +21,8 @@ class Display(NamedTuple):
 
 def _risk_tree(rule: Rule, time: float, stratum_key: str | None) -> Any:
     """Write ``1 - exp(-H(time) exp(score))``."""
-    hazards = [float(curve.at(np.array(time))) for curve in rule.baseline.curves]
+    by_stratum = [float(curve.at(np.array(time))) for curve in rule.baseline.curves]
+    hazards = [None if np.isnan(each) else each for each in by_stratum]
     hazard = hazards[0] if stratum_key is None else ["table", [stratum_key], [*hazards, None]]
     relative_hazard = ("exp", ("minimum", _SCORE, rule.baseline.LARGEST_LOG_HAZARD))
     return ("sub", 1, ("exp", ("neg", ("mul", hazard, relative_hazard))))

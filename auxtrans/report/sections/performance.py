@@ -92,10 +92,12 @@ def _subgroups(evidence: Evidence, measures: list[str], counter: TermCounter | N
         row = [subgroup.name, subgroup.patients]
         if with_events:
             row.append(subgroup.events)
-        if subgroup.measures is None:
-            row += [SUPPRESSED] * len(chosen)
-        else:
-            row += [_stacked(subgroup.measures.loc[each]) for each in chosen]
+        found = subgroup.measures
+        for each in chosen:
+            if found is None or each not in found.index:
+                row.append(SUPPRESSED)
+            else:
+                row.append(_stacked(found.loc[each]))
         rows.append(row)
     align = "l" + "r" * (len(headers) - 1)
     return joined([tag("h3", "Subgroups"), table(headers, rows, align)])
