@@ -214,7 +214,7 @@ def baseline_errors(rows, seed):
     return {
         "events": len(event_times),
         "times kept": len(res.baseline),
-        "whole times, worst": errors(np.arange(1, 10)).max(),
+        "whole times, worst": errors(np.arange(1, data["time"].nlargest(5).min())).max(),
         "any time, worst": anywhere.max(),
         "any time, share over 0.02": (anywhere > 0.02).mean(),
     }

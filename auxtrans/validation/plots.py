@@ -50,15 +50,21 @@ def _by(horizon: float | None) -> str:
     return "" if horizon is None else f" by time {horizon:g}"
 
 
-def _draw_band(ax: Axes, x: pd.Series | pd.Index, limits: pd.DataFrame, colour: str) -> None:
+def _draw_band(
+    ax: Axes,
+    x: pd.Series | pd.Index,
+    limits: pd.DataFrame,
+    colour: Any,
+    opacity: float = _BAND_OPACITY,
+) -> None:
     lower = limits["lower"]
     upper = limits["upper"]
-    ax.fill_between(x, lower, upper, color=colour, alpha=_BAND_OPACITY, linewidth=0)
+    ax.fill_between(x, lower, upper, color=colour, alpha=opacity, linewidth=0)
 
 
 def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = True) -> Axes:
     """Draw the ROC curve with its band. One that is not ``exact`` has no step for each patient."""
-    name += _by(repeats[0].horizon)
+    by_horizon = _by(repeats[0].horizon)
     repeats = list(map(at_horizon, repeats))
     rows = repeats[0]
     if np.ptp(rows.observed) == 0:
@@ -69,7 +75,8 @@ def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = Tr
     else:
         false_positive_rate = band["false"]
         sensitivity = band["sensitivity"]
-    ax, colour = _square(ax, "1 − specificity", "Sensitivity")
+    ylabel = f"Sensitivity for an event{by_horizon}" if by_horizon else "Sensitivity"
+    ax, colour = _square(ax, "1 − specificity", ylabel)
     _draw_band(ax, band["false"], band, colour)
     auc, lower, upper = interval("auc", repeats, 0.05)
     label = f"{plots.plain_text(name)}, AUC {auc:.2f} ({lower:.2f} to {upper:.2f})"
@@ -158,7 +165,9 @@ def calibration(
 
 def calibration_by_cut(by_cut: Mapping[Any, Sequence[Heldout]], bins: int, ax: Axes | None) -> Axes:
     """Draw a smooth curve and group means for reaching each level, unless few are on one side."""
-    ax, _ = _square(ax, "Predicted probability of a level or higher", "Observed share")
+    ax, _ = _square(
+        ax, "Predicted probability of a level or higher", "Observed share, with 95% bands"
+    )
     for position, (level, repeats) in enumerate(by_cut.items()):
         if repeats[0].family.information(repeats[0].y) < FEWEST_ROWS:
             continue
@@ -167,6 +176,7 @@ def calibration_by_cut(by_cut: Mapping[Any, Sequence[Heldout]], bins: int, ax: A
         means = _bin_means(repeats, bins)
         means = means[means["patients"] >= FEWEST_ROWS]
         label = f"{plots.plain_text(str(level))} or higher"
+        _draw_band(ax, curve["predicted"], curve, colour, _BAND_OPACITY / 2)
         ax.plot(curve["predicted"], curve["observed"], color=colour, label=label)
         ax.plot(means["predicted"], means["observed"], "o", color=colour, markersize=2.5, alpha=0.6)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))

@@ -163,10 +163,12 @@ def draw_curves(
         style = "steps-post" if exact else "default"
         ax.plot(times, curve, drawstyle=style, color=colour, label=group.name)
         ax.plot(horizon, predicted, "o", color=colour, markerfacecolor="white")
-    ax.plot([], [], "o", color="0.3", markerfacecolor="white", label=f"Predicted at {horizon:g}")
+    ax.plot(
+        [], [], "o", color="0.3", markerfacecolor="white", label=f"Predicted, at time {horizon:g}"
+    )
     ax.set(xlabel="Time", ylabel="Cumulative incidence" if competing else "Free of the event")
     ax.set_xlim(0, None)
     ax.set_ylim((0, None) if competing else (0, 1.02))
-    ax.legend(frameon=False, fontsize="small", loc="upper left" if competing else "lower left")
+    ax.legend(frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
     _write_numbers_at_risk(ax, groups, exact)
     return ax
