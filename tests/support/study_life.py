@@ -23,7 +23,8 @@ NOT_FINITE = "not finite"
 LACK_OF_DATA = re.compile(
     "too few events|Only one (row|group) of a class|has only one class|has only the value"
     "|does not vary|has no slope|each arm needs|This site cannot reply"
-    "|positive must be one of the values"
+    "|positive must be one of the values|refits failed: In relevel.* no row has the level"
+    "|has a predicted risk by then"
 )
 
 
