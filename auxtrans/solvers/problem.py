@@ -149,7 +149,9 @@ class Problem:
     @functools.cached_property
     def resolution(self) -> float:
         """The smallest gradient that rounding lets a solver tell from 0."""
-        return rounding_error(*self._reference_outcome)
+        y, known = self._reference_outcome
+        # A time only orders the rows, so its units are no part of a gradient.
+        return rounding_error(self.outcomes.family.observed(y), known)
 
     def largest_penalty(self, gradient: Floats) -> float:
         """Find where the first coefficient enters, from the gradient's sizes at 0."""
