@@ -18,6 +18,7 @@ from ..formula import (
     MissingIndicator,
     Numeric,
     r_differences,
+    warn_of_absent_labels,
 )
 from .column_coding import lay_out
 from .covariates import Covariates, Design
@@ -213,6 +214,7 @@ def _check_expressions(
     for code, each in computed.items():
         each.warn_of_resolution(inputs.operands[code], rows, remarks)
         r_differences.remark_on_reading(each, inputs.operands[code], remarks)
+        warn_of_absent_labels(each, inputs.operands[code], rows, remarks)
 
 
 def _warn_if_many_dropped(

@@ -23,7 +23,7 @@ from ..data import (
 )
 from ..errors import DataError, FormulaError, counted, listing, worded
 from ..families import COX, Classes, Family
-from ..formula import Coded, Computed, Expression, Numeric, r_differences
+from ..formula import Coded, Computed, Expression, Numeric, r_differences, warn_of_absent_labels
 from .covariates import Covariates
 from .factors import match_stated_levels
 from .imputation import InputFills
@@ -94,6 +94,7 @@ class Variable:
         computed = computed.learn(inputs, rows, limit.check)
         computed.warn_of_resolution(inputs, rows, remarks)
         r_differences.remark_on_reading(computed, inputs, remarks)
+        warn_of_absent_labels(computed, inputs, rows, remarks)
         replayable = not probe or computed.is_rowwise(inputs, rows)
         return cls(name, computed, replayable)
 
@@ -267,13 +268,30 @@ def read_auxiliary(column: Column, sheet: Sheet, remarks: Remarks) -> tuple[Auxi
     return Auxiliary(name, levels), values
 
 
+def _check_status_coding(status: Column, sheet: Sheet, remarks: Remarks) -> None:
+    """Refuse a status of 0 and 1 in one frame and of 1 and 2 in the other, where 1 is ambiguous."""
+    if status.holds != "numbers":
+        plausibility.warn_of_other_coding(status, sheet.in_source, remarks)
+        return
+    in_data, in_source = (
+        sorted(status.values[rows].dropna().unique())
+        for rows in (~sheet.in_source, sheet.in_source)
+    )
+    if sorted([in_data, in_source]) == [[0, 1], [1, 2]]:
+        raise DataError(
+            f"The status {status.name!r} is coded {in_data[0]:g} and {in_data[1]:g} in data, but "
+            f"{in_source[0]:g} and {in_source[1]:g} in source. Code it alike in both."
+        )
+
+
 def read_auxiliary_time(
-    name: str, columns: Sequence[Column], remarks: Remarks
+    name: str, columns: Sequence[Column], sheet: Sheet, remarks: Remarks
 ) -> tuple[Floats, Floats | None]:
     """Read ``Surv(time, status)`` as normal scores, and as the Cox family's ``y``.
 
     With no event it tells nothing, so the scores are all NaN and there is no ``y``.
     """
+    _check_status_coding(columns[1], sheet, remarks)
     y = COX.read_auxiliary(columns, remarks)
     seen = is_present(y)
     scores = np.full(len(y), np.nan)

@@ -44,7 +44,7 @@ class RawOutcomes:
                 auxiliary, values[k] = read_auxiliary(columns[0], sheet, remarks)
             else:
                 auxiliary = Auxiliary(self.auxiliary_names[k])
-                values[k], y = read_auxiliary_time(auxiliary.name, columns, remarks)
+                values[k], y = read_auxiliary_time(auxiliary.name, columns, sheet, remarks)
                 if y is not None:
                     times[k] = y
             auxiliaries.append(auxiliary)

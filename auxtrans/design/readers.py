@@ -22,7 +22,7 @@ from ..data import (
 )
 from ..errors import DataError, FormulaError, OptionError, listing
 from ..families import FAMILIES
-from ..formula import Code, Expression, Factor, Formula, Special, parse
+from ..formula import Code, Expression, Factor, Formula, Special, label, parse
 from .cohort import Cohort
 from .outcomes import split_endog
 from .reading_options import Reading
@@ -70,6 +70,24 @@ def _cohort(
     return Cohort(formula, sheet, reading, rows, weights, groups, offset.value)
 
 
+def _warn_of_half_auxiliaries(formula: Formula, source: Table, remarks: Remarks) -> None:
+    """Warn of a source that has some of an auxiliary's columns, as a time without its status."""
+    usable = [
+        each
+        for each in formula.auxiliaries
+        if all(name in source for name in formula.columns([each]))
+    ]
+    has_a_use = {*formula.covariate_columns, *formula.columns(usable)}
+    for auxiliary in formula.auxiliaries:
+        needed = formula.columns([auxiliary])
+        if any(name in source and name not in has_a_use for name in needed):
+            absent = [name for name in needed if name not in source]
+            remarks.warn(
+                f"source has no column {listing(absent)}, so its rows lack the auxiliary "
+                f"{label(auxiliary)}. Check its column names."
+            )
+
+
 def _check_source(formula: Formula, source: Table, remarks: Remarks) -> None:
     """Refuse a source that has no auxiliary, and warn of one that has the target."""
     auxiliaries = formula.columns(formula.auxiliaries)
@@ -78,6 +96,7 @@ def _check_source(formula: Formula, source: Table, remarks: Remarks) -> None:
             f"source has none of the auxiliaries ({listing(auxiliaries) or 'none are named'}), so "
             "its rows cannot help. Check its column names."
         )
+    _warn_of_half_auxiliaries(formula, source, remarks)
     target = formula.columns([formula.target])
     if all(name in source and source.column(name).notna().any() for name in target):
         remarks.warn(

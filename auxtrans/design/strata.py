@@ -62,6 +62,11 @@ class Strata:
         """Learn the levels of the rows with a target, and give those rows' positions among them."""
         labels = self._labels(sheet, remarks)[has_target].remove_unused_categories()
         if labels.isna().any():
+            count = counted(int(labels.isna().sum()), "row")
+            remarks.note(
+                f"The stratum {self.name!r} is missing in {count}, which share the baseline "
+                f"hazard {MISSING_LEVEL!r}."
+            )
             labels = labels.add_categories(MISSING_LEVEL).fillna(MISSING_LEVEL)
         counts = level_counts(labels)
         if counts.max() < 2 or len(counts) > _MOST_STRATA:

@@ -1,5 +1,6 @@
 """The formula: its terms, and the Python expressions inside them."""
 
+from .absent_labels import warn_of_absent_labels
 from .backend import contrasts, transforms
 from .backend.contrasts import Block, Coding
 from .backend.transforms import Coded, Numeric
@@ -61,4 +62,5 @@ __all__ = [
     "safety",
     "term_label",
     "transforms",
+    "warn_of_absent_labels",
 ]

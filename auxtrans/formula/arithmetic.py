@@ -224,6 +224,16 @@ def _check_ordered(operands: tuple[Any, ...]) -> None:
             )
 
 
+def _in_one_spelling(name: str, left: Any, right: Any) -> tuple[Any, Any]:
+    """Spell a constant as the column does with which it is compared."""
+    by_order = name in _ORDERINGS
+    if isinstance(left, Values) and np.isscalar(right):
+        return left, left.own_spelling(right, by_order)
+    if isinstance(right, Values) and np.isscalar(left):
+        return right.own_spelling(left, by_order), right
+    return left, right
+
+
 def _comparison(name: str, operands: tuple[Any, ...]) -> Any:
     """Compare, allowing for binary rounding. A comparison with a missing value is missing."""
     if name in _ORDERINGS:
@@ -243,6 +253,8 @@ def apply(name: str, *operands: Any, strict: bool = True) -> Any:
                 "& and | join conditions. To test for several values, write x.isin([a, b])"
             )
         return apply_as_python(name, *operands)
+    if name in _COMPARISONS:
+        operands = _in_one_spelling(name, *operands)
     plain = tuple(map(as_plain, operands))
     if any(_dtype_kind(each) == "M" for each in plain):
         # pandas does not mix its dates with Python's.
@@ -308,6 +320,10 @@ class Values(pd.Series):
         if method == "__call__" and not options:
             return call(ufunc, inputs)
         return getattr(ufunc, method)(*map(as_plain, inputs), **options)
+
+    def own_spelling(self, constant: Any, by_order: bool = False) -> Any:
+        """Give the value that a constant stands for when it is compared with this column."""
+        return constant
 
     def isin(self, values: Any) -> Values:
         """Tell whether each value is among some; a missing value stays missing."""

@@ -239,7 +239,7 @@ class Computed:
         self, inputs: Mapping[str, pd.Series], rows: Ints, check_size: Callable[[int], None]
     ) -> Computed:
         """Learn the transforms' state and any summaries from these rows."""
-        expression = self.expression.learn(self._operands(inputs, rows), check_size)
+        expression = self.expression.learn(self.operands(inputs, rows), check_size)
         learned = replace(self, expression=expression)
         if not expression.learned and not expression.summaries:
             return learned
@@ -319,7 +319,7 @@ class Computed:
                 return False
         return True
 
-    def _operands(self, inputs: Mapping[str, pd.Series], rows: Ints) -> dict[str, pd.Series]:
+    def operands(self, inputs: Mapping[str, pd.Series], rows: Ints) -> dict[str, pd.Series]:
         """Take some rows of each input, with a complete indicator as True and False."""
         expression = self.expression
         operands = {}
@@ -335,7 +335,7 @@ class Computed:
     def _run(self, inputs: Mapping[str, pd.Series], rows: Ints) -> Numeric | Coded:
         """Evaluate the expression, and read its result as numbers or as labels."""
         text = self.expression.text
-        result = self.expression.evaluate(self._operands(inputs, rows))
+        result = self.expression.evaluate(self.operands(inputs, rows))
         if isinstance(result, dict):
             columns = list(result.values())
             _check_one_value_for_each_row(text, columns, rows)

@@ -122,6 +122,8 @@ class Program(ast.NodeTransformer):
         self.guarded: set[str] = set()  #: the columns whose missing values it tests for or fills
         #: Each column that is tested for equality, with the tree of what it is tested against.
         self.tests: list[tuple[str, ast.expr]] = []
+        #: Likewise each computed value, and whether the test is R's ``%in%``.
+        self.computed_tests: list[tuple[ast.expr, ast.expr, bool]] = []
         #: The names that stand somewhere other than as the whole value of a named argument.
         self.operand_names: set[str] = set()
         self.carets: list[int] = []  #: for each ``^``, how many of its two sides read a column
@@ -167,11 +169,14 @@ class Program(ast.NodeTransformer):
         owners = (".".join(parts[:end]) for end in range(1, len(parts)))
         return any(owner in self._available or owner in self._quoted for owner in owners)
 
-    def _note_test(self, left: ast.expr, right: ast.expr) -> None:
+    def _note_test(self, left: ast.expr, right: ast.expr, is_rs_in: bool = False) -> None:
         for side, other in ((left, right), (right, left)):
-            column = self._column_of(side)
-            if column and not self.columns_in(other):
+            if self.columns_in(other):
+                continue
+            if column := self._column_of(side):
                 self.tests.append((column, other))
+            elif self.columns_in(side):
+                self.computed_tests.append((side, other, is_rs_in))
 
     def visit_Name(self, node: ast.Name | ast.Attribute) -> ast.AST:
         """Resolve a name, dotted or not."""
@@ -212,7 +217,7 @@ class Program(ast.NodeTransformer):
         if isinstance(node.func, ast.Attribute):
             operands = [node.func.value, *node.args]
         if method in ("isin", "eq", "ne", syntax.IN) and len(operands) == 2:
-            self._note_test(*operands)
+            self._note_test(operands[0], operands[1], is_rs_in=method == syntax.IN)
 
         in_loop = None in reads
         may_summarise = reads and not in_loop and written not in syntax.OPERATORS
@@ -250,5 +255,5 @@ class Program(ast.NodeTransformer):
         if len(sides) > 2 or name is None:
             return node
         if name in ("eq", "ne"):
-            self._note_test(*sides)
+            self._note_test(node.left, node.comparators[0])
         return _routed(APPLY, ast.Constant(name), *sides)

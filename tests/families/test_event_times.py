@@ -267,6 +267,30 @@ def test_a_weight_is_so_many_copies_of_a_row(data):
     assert_allclose(weighted.params, repeated.params, atol=1e-6)
 
 
+@pytest.mark.parametrize("method", ["adaptive", "crossfit", "unsplit", "target_only"])
+@pytest.mark.parametrize("unit", [1e-6, 1e14])
+def test_the_unit_of_time_changes_no_coefficient(data, method, unit):
+    rescaled = data.assign(time=data["time"] * unit, relapse_time=data["relapse_time"] * unit)
+    expected = auxtrans.fit(BORROWING, data, method=method, random_state=0)
+    found = auxtrans.fit(BORROWING, rescaled, method=method, random_state=0)
+    assert_allclose(found.params, expected.params, atol=1e-8)
+    assert_allclose(found.debiased().bse, expected.debiased().bse, rtol=1e-6)
+
+
+def test_a_source_with_half_of_an_auxiliary_time_is_named(data, new):
+    source = new.filter(regex=r"^x|relapse_time|pain")
+    with pytest.warns(auxtrans.DataWarning, match="source has no column 'relapsed'"):
+        auxtrans.AuxTransfer.from_formula(BORROWING, data, source=source)
+    without_both = source.drop(columns="relapse_time")
+    assert auxtrans.fit(BORROWING, data, source=without_both).nobs_source == len(new)
+
+
+def test_a_source_whose_status_is_coded_otherwise_is_refused(data, new):
+    source = new.filter(regex=r"^x|relapse|pain").assign(relapsed=new["relapsed"] + 1)
+    with pytest.raises(DataError, match="coded 0 and 1 in data, but 1 and 2 in source"):
+        auxtrans.fit(BORROWING, data, source=source)
+
+
 @pytest.mark.parametrize("family", ["binomial", "gaussian", "ordinal", "cox"])
 @pytest.mark.parametrize("method", ["adaptive", "unsplit"])
 def test_source_rows_with_a_censored_auxiliary_help_any_family(family, method):
@@ -306,6 +330,7 @@ def test_a_missing_stratum_is_dropped_refused_or_a_level(data):
     with pytest.raises(DataError, match="'centre' is missing in 30 rows"):
         unpenalised(formula, rows, missing="raise")
     imputed = unpenalised(formula, rows, missing="impute")
+    assert "'centre' is missing in 30 rows, which share" in " ".join(imputed.notes)
     expected = unpenalised(formula, rows.fillna({"centre": "Zeal"}))
     assert_allclose(imputed.predict(rows), expected.predict(rows.fillna({"centre": "Zeal"})))
 

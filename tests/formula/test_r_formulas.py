@@ -198,6 +198,46 @@ def test_in_says_that_it_makes_a_missing_value_false():
     ridge("y ~ I(!is.na(ward) & ward %in% 'a')")
 
 
+@pytest.mark.parametrize(
+    ("test", "plain"),
+    [
+        ('factor(stage) == "4"', "stage == 4"),
+        ('"4" != as.factor(stage)', "stage != 4"),
+        ('relevel(stage, "2") == "4"', "stage == 4"),
+        ('factor(stage, levels=1:4) >= "3"', "stage >= 3"),
+        ('factor(stage).isin(c("1", "4"))', "stage.isin([1, 4])"),
+        ('factor(stage, labels=c("9", "8", "7", "6")) == 6', "stage == 4"),
+    ],
+)
+def test_a_factors_level_is_found_as_a_number_or_as_text(test, plain, tmp_path):
+    rows = TRAINING.dropna(subset="stage")
+    res = reloaded(ridge(f"y ~ I({test})", rows), tmp_path)
+    expected = ridge(f"y ~ I({plain})", rows).predict(rows)
+    assert_allclose(res.predict(rows), expected)
+    assert_allclose(res.predict(rows[:1]), expected[:1])
+
+
+def test_a_factor_is_compared_by_order_only_if_its_levels_are_stated():
+    with pytest.raises(FormulaError, match="List them in order with levels="):
+        design("I(factor(stage, ordered=TRUE) >= 3)")
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        'ifelse(dose > 1, "hi", "lo") == "high"',
+        'ifelse(dose > 1, "hi", "lo") %in% c("lo", "high")',
+        'np.where(dose > 1, "hi", "lo") != "high"',
+        'cut(dose, c(-Inf, 1, Inf), labels=c("hi", "lo")) == "high"',
+        'factor(stage) == "high"',
+    ],
+)
+def test_a_computed_label_that_no_row_has_is_named(test):
+    rows = TRAINING.dropna(subset=["dose", "stage"])
+    with pytest.warns(DataWarning, match="looks for 'high', which no row has"):
+        design(f"age + I({test})", rows)
+
+
 def test_in_finds_a_word_in_any_case_but_not_a_code_and_warns_of_a_misspelling():
     data = TRAINING.assign(gene=pd.Categorical(np.where(TRAINING.smoker, "AA", "Aa")))
     found = design("I(gene %in% 'AA') + I(site %in% 'West')", data)

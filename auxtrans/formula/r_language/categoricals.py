@@ -32,6 +32,32 @@ _MARGIN = 0.001
 _MOST_DIGITS = 17
 
 
+class _Factor(Values):
+    """One of R's factors, in which 4 and "4" are the same level."""
+
+    def own_spelling(self, constant: Any, by_order: bool = False) -> Any:
+        if not isinstance(self.dtype, pd.CategoricalDtype):  # something computed from a factor
+            return constant
+        levels = pd.Series(self.dtype.categories, dtype=object)
+        found = levels[match(levels, [constant]) == 0].tolist()
+        return found[0] if found and constant not in found else constant
+
+    def isin(self, values: Any) -> Values:
+        return super().isin(list(map(self.own_spelling, items_of(values))))
+
+
+class _FactorOfRows(_Factor):
+    """A factor with only the levels that its rows have, so one new patient's has no order."""
+
+    def own_spelling(self, constant: Any, by_order: bool = False) -> Any:
+        if by_order and isinstance(self.dtype, pd.CategoricalDtype):
+            raise MisreadError(
+                "a factor is compared by order, but its levels are not stated. List them in order "
+                "with levels=, or compare the column itself"
+            )
+        return super().own_spelling(constant)
+
+
 def _labels_of(function: str, x: Any) -> pd.Categorical:
     """Read a column's values as labels, with the levels that occur, in order."""
     return read_column("", column_of(function, x), restore_decimals=False).labels()
@@ -45,7 +71,7 @@ def _categorical(x: Any, codes: Ints, names: Sequence[Any], ordered: bool) -> Va
     position = {label: k for k, label in enumerate(dict.fromkeys(labels))}
     merged = np.array([*(position[label] for label in labels), -1])[codes]
     values = pd.Categorical.from_codes(merged, pd.Index(list(position), dtype=object), ordered)
-    return Values(values, name=getattr(x, "name", None))
+    return _Factor(values, name=getattr(x, "name", None))
 
 
 def _stated_levels(levels: Any) -> list[Any]:
@@ -76,7 +102,8 @@ def factor(
     # Stated levels give an outcome its order, as those of C() do.
     has_order = flag("ordered", ordered) or levels is not None or present.ordered
     if levels is None and labels is None:
-        return Transformed(_categorical(x, present.codes, present.categories, has_order))
+        values = _categorical(x, present.codes, present.categories, has_order)
+        return Transformed(_FactorOfRows(values))
     fewest_rows = None
     if levels is not None:
         known = _stated_levels(levels)

@@ -133,7 +133,7 @@ class CalculatorRule:
         strata = self._rule.strata
         if strata is None:
             return None
-        remark = "It chooses the baseline hazard, and does not change the score."
+        remark = "This stratum chooses the baseline hazard. No other field fills it in."
         return self._ask_for_value(strata.name, remark, strata.levels.values)
 
     def _typical(self, name: str) -> list[float] | None:
