@@ -395,7 +395,7 @@ def test_a_ragged_row_argument_is_named(patients, argument):
     [
         ("I(age > 60 and bmi > 30)", r"\(a\) & \(b\)"),
         ("I(age in [60, 70])", "isin"),
-        ("ordered(site)", r"Write C\("),
+        ("ordered(site)", r"Write factor\(x, levels="),
     ],
 )
 def test_a_habit_from_r_or_plain_python_gets_its_remedy(patients, term, remedy):
