@@ -16,11 +16,7 @@ from .covariates import Covariates, Design
 from .dataset import Dataset
 from .inputs import describe_missing
 from .learning_covariates import learn_covariates
-from .outcomes import (
-    Target,
-    Variable,
-    is_missing_in_any,
-)
+from .outcomes import Target, Variable, is_missing_in_any
 from .raw_outcomes import RawOutcomes
 from .reading_options import Reading
 from .strata import Strata
@@ -97,9 +93,7 @@ class Cohort:
         target = self._learn_target(outcomes, remarks)
         y = target.values(outcomes.target)
         if strata is not None:
-            strata, codes = strata.learned(sheet, is_present(y), remarks)
-            y = target.family.with_strata(y, codes)
-            strata.warn_of_no_events(codes, target.family.observed(y), remarks)
+            strata, y = strata.learned(sheet, target.family, y, remarks)
         swept = covariates.columns_from(self.formula.swept)
         target.family.check_leaks(target.name, y, design.x, swept, remarks)
         auxiliaries, aux, aux_times = outcomes.read_auxiliaries(sheet, remarks)

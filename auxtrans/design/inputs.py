@@ -20,6 +20,7 @@ from ..formula import (
     MissingIndicator,
     Numeric,
     Term,
+    has_every_input,
     r_differences,
     r_names,
 )
@@ -247,7 +248,7 @@ class Inputs:
 
     def _warn_of_lost_values(self, code: Code, unlabelled: Ints) -> None:
         """Warn of rows that have every input, but lie outside the stated breaks or levels."""
-        has_inputs = np.all([each.notna() for each in self.operands[code].values()], axis=0)
+        has_inputs = has_every_input(self.operands[code])
         if lost := int(has_inputs[unlabelled].sum()):
             self._remarks.warn(
                 f"{code.text} is undefined in {counted(lost, 'row')}, which count as missing "

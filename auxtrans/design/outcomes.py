@@ -23,7 +23,15 @@ from ..data import (
 )
 from ..errors import DataError, FormulaError, counted, listing, worded
 from ..families import COX, Classes, Family
-from ..formula import Coded, Computed, Expression, Numeric, r_differences, warn_of_absent_labels
+from ..formula import (
+    Coded,
+    Computed,
+    Expression,
+    Numeric,
+    has_every_input,
+    r_differences,
+    warn_of_absent_labels,
+)
 from .covariates import Covariates
 from .factors import match_stated_levels
 from .imputation import InputFills
@@ -58,8 +66,7 @@ def _inputs(
     r_differences.warn_of_unmatched(computed, inputs, remarks)
     if computed.handles_missing:
         return inputs, np.arange(len(sheet))
-    complete = np.all([values.notna() for values in inputs.values()], axis=0)
-    return inputs, np.flatnonzero(complete)
+    return inputs, np.flatnonzero(has_every_input(inputs))
 
 
 @dataclass(frozen=True)
@@ -131,8 +138,7 @@ class Variable:
             all_missing = Column(self.name, pd.Series(np.nan, index=every_row))
             return [all_missing] * count
         columns = self._as_columns(self.computed.values(inputs, rows), count)
-        has_inputs = np.all([values.notna() for values in inputs.values()], axis=0)
-        undefined = int((is_missing_in_any(columns) & has_inputs[rows]).sum())
+        undefined = int((is_missing_in_any(columns) & has_every_input(inputs)[rows]).sum())
         if undefined and not self.computed.expression.guarded:
             remarks.warn(
                 f"{self.name} is undefined in {counted(undefined, 'row')}, which count as missing "

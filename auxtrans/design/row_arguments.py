@@ -41,6 +41,8 @@ def formula_context(context: Mapping[str, Any] | None) -> Mapping[str, Any]:
 
 def crossed(parts: Sequence[pd.Categorical]) -> pd.Categorical:
     """Give one label to each combination of labels that occurs."""
+    if len(parts) == 1:
+        return parts[0]
     codes = np.column_stack([part.codes for part in parts])
     complete = (codes >= 0).all(axis=1)
     cells, cell_of_row = np.unique(codes[complete], axis=0, return_inverse=True)
@@ -189,7 +191,7 @@ class Arguments:
             uncovered = np.full(self._total - len(labels), -1)
             codes = np.r_[labels.codes, uncovered]
             parts.append(pd.Categorical.from_codes(codes, labels.categories))
-        return parts[0] if len(parts) == 1 else crossed(parts)
+        return crossed(parts)
 
     def groups(self, given: Any) -> Ints | None:
         """Give each group a number. A source row with no label is a group by itself."""

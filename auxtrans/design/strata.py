@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, is_present
 from ..data import MISSING, UNKNOWN, Remarks, Sheet, column_types, level_counts, match_levels
 from ..errors import DataError, counted, listing
+from ..families import Family
 from .factors import MISSING_LEVEL, Levels
 from .inputs import report_unseen
 from .outcomes import Variable
@@ -39,7 +40,7 @@ class Strata:
             column = variable.read(sheet, remarks)
             values = column.values if column.declared else column.cells
             parts.append(column_types.read_categories(variable.name, values, remarks))
-        return parts[0] if len(parts) == 1 else crossed(parts)
+        return crossed(parts)
 
     def lacks_label(self, sheet: Sheet, remarks: Remarks) -> Mask:
         """Mark the rows that can be given no stratum."""
@@ -58,8 +59,11 @@ class Strata:
             remarks.note(f"Dropped {count} for missing values in the stratum {self.name!r}.")
         return ~lacking
 
-    def learned(self, sheet: Sheet, has_target: Mask, remarks: Remarks) -> tuple[Strata, Ints]:
-        """Learn the levels of the rows with a target, and give those rows' positions among them."""
+    def learned(
+        self, sheet: Sheet, family: Family, y: Floats, remarks: Remarks
+    ) -> tuple[Strata, Floats]:
+        """Learn the levels of the rows with a target, and write each row's stratum into ``y``."""
+        has_target = is_present(y)
         labels = self._labels(sheet, remarks)[has_target].remove_unused_categories()
         if labels.isna().any():
             count = counted(int(labels.isna().sum()), "row")
@@ -78,9 +82,11 @@ class Strata:
         levels = Levels(tuple(labels.categories), int(counts.argmax()), tuple(counts.tolist()))
         codes = np.full(len(sheet), MISSING)
         codes[has_target] = labels.codes
-        return replace(self, levels=levels), codes
+        learned = replace(self, levels=levels)
+        learned._warn_of_no_events(codes, family.observed(y), remarks)
+        return learned, family.with_strata(y, codes)
 
-    def warn_of_no_events(self, codes: Ints, events: Floats, remarks: Remarks) -> None:
+    def _warn_of_no_events(self, codes: Ints, events: Floats, remarks: Remarks) -> None:
         """Name the strata in which no row has the event."""
         with_events = set(codes[events > 0].tolist())
         if empty := [level for k, level in enumerate(self.levels.values) if k not in with_events]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, to_digits
 from ..data import Remarks, Sheet, Table
 from ..design import MISSING_LEVEL, Covariates
 from ..formula import Code, Computed, nodes, r_names, transforms
@@ -45,7 +45,7 @@ def _interpolating_piece(
     With t = (x - origin) / width at each point, solve ``sum_k a_k t^k = function(x)``. The
     coefficient of ``(x - origin)^k`` is then ``a_k / width^k``.
     """
-    origin = float(f"{start:.6g}")  # a short number, since the equation prints it in full
+    origin = to_digits(start, 6)  # a short number, since the equation prints it in full
     points = start + width * np.arange(1, degree + 2) / (degree + 2)
     powers = np.vander((points - origin) / width, increasing=True)
     scaled = np.linalg.solve(powers, function(points))

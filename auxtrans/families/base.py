@@ -479,6 +479,19 @@ class Family(abc.ABC):
         )
 
 
+class KnownDispersion(Family):
+    """A family whose likelihood fixes the variance, so that none is estimated."""
+
+    def dispersion(self, pearson: float, rows: int) -> float:
+        return 1.0
+
+    def degrees_of_freedom(self, residual: int) -> float:
+        return np.inf
+
+    def model_covariance(self, inverse: Floats, residual: Floats, freedom: int) -> Floats | None:
+        return inverse
+
+
 F = TypeVar("F", bound=type[Family])
 
 

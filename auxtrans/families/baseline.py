@@ -29,10 +29,6 @@ class Baseline:
     curves: tuple[HazardCurve, ...] = ()  #: one for each stratum
     rare: tuple[int, ...] = ()  #: the strata with few events, or the levels with few patients
 
-    def scores_at_points(self, score: Floats) -> Floats:
-        """Return ``score + shift``, as rows by points."""
-        return score[:, None] + np.array(self.shifts)
-
     @property
     def end(self) -> float:
         """The last time that any of the curves covers."""

@@ -21,7 +21,7 @@ from ..data import (
     plausibility,
 )
 from ..errors import DataError, OptionError, listing
-from .base import FAMILIES, LOSSES, Classes, Family, register
+from .base import FAMILIES, LOSSES, Classes, Family, KnownDispersion, register
 from .baseline import Baseline
 from .leaks import warn_of_leaks
 from .likelihood import LEAST_CURVATURE
@@ -202,7 +202,7 @@ def _positive(classes: Classes) -> Any:
 
 
 @register
-class Binomial(_TwoClasses):
+class Binomial(_TwoClasses, KnownDispersion):
     """The logistic loss, ``log(1 + exp(-score))`` for an event."""
 
     loss_name = kernel = "logistic"
@@ -251,15 +251,6 @@ class Binomial(_TwoClasses):
 
     def is_saturated(self, score: Floats) -> bool:
         return bool(np.abs(score).max() > _SATURATED)
-
-    def dispersion(self, pearson: float, rows: int) -> float:
-        return 1.0
-
-    def degrees_of_freedom(self, residual: int) -> float:
-        return np.inf
-
-    def model_covariance(self, inverse: Floats, residual: Floats, freedom: int) -> Floats | None:
-        return inverse
 
     def latent_sd(self, y: Floats, offset: Floats) -> float:
         return LOGIT_PER_PROBIT

@@ -9,14 +9,14 @@ import numpy as np
 
 from ..arrays import Floats
 from ..data import Remarks, plausibility
-from .base import Family
+from .base import KnownDispersion
 from .likelihood import Likelihood
 
 #: Scores that differ by this much give probabilities of 0 and 1 to six decimals.
 _SATURATED_RANGE = 30
 
 
-class ProfiledFamily(Family):
+class ProfiledFamily(KnownDispersion):
     """A family whose loss comes from its :meth:`likelihood`, since no row's stands alone."""
 
     has_intercept = False
@@ -61,12 +61,3 @@ class ProfiledFamily(Family):
     def sd_to_link(self, y: Floats, offset: Floats) -> float:
         # A score residual's variance is the curvature, by which Newton's step divides.
         return 1 / (self.variance_stabilised(y, offset).std() or 1)
-
-    def dispersion(self, pearson: float, rows: int) -> float:
-        return 1.0
-
-    def degrees_of_freedom(self, residual: int) -> float:
-        return np.inf
-
-    def model_covariance(self, inverse: Floats, residual: Floats, freedom: int) -> Floats | None:
-        return inverse

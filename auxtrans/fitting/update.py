@@ -145,9 +145,7 @@ class Update:
         y = self.y[used]
         strata = rule.strata
         if strata is not None:  # each gets a new baseline, so they need not be the old ones
-            strata, codes = strata.learned(self.sheet.take(used), is_present(y), remarks)
-            y = rule.family.with_strata(y, codes)
-            strata.warn_of_no_events(codes, rule.family.observed(y), remarks)
+            strata, y = strata.learned(self.sheet.take(used), rule.family, y, remarks)
         return Dataset(
             covariates=covariates,
             target=rule.target,

@@ -4,7 +4,7 @@ from .absent_labels import warn_of_absent_labels
 from .backend import contrasts, transforms
 from .backend.contrasts import Block, Coding
 from .backend.transforms import Coded, Numeric
-from .computed import Computed
+from .computed import Computed, has_every_input
 from .dialect import TODAY, ClipParts, Dialect
 from .dominance import DOMINANT_SHARE, rows_behind_moments
 from .expressions import Expression
@@ -51,6 +51,7 @@ __all__ = [
     "arithmetic",
     "bind",
     "contrasts",
+    "has_every_input",
     "label",
     "nodes",
     "parse",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 from ..data import (
     Column,
     ColumnType,
@@ -40,6 +40,11 @@ _RELATIVE_TOLERANCE = 1e-9
 _TOLERANCE_NEAR_ZERO = 1e-12
 #: The inputs by which the rows are sorted, when looking for a dependence between rows.
 _TRIAL_INPUTS = 3
+
+
+def has_every_input(inputs: Mapping[str, pd.Series]) -> Mask:
+    """Mark the rows in which none of an expression's columns is missing."""
+    return np.all([values.notna() for values in inputs.values()], axis=0)
 
 
 def _same_cells(one: Any, other: Any, size: float = 0.0) -> bool:
@@ -184,8 +189,7 @@ class Computed:
         """Choose the rows that place its knots. R also counts those that lack another covariate."""
         if not self.expression.r_calls.has("cut", *r_names.SPLINES):
             return complete_rows
-        has_inputs = np.all([values.notna() for values in inputs.values()], axis=0)
-        return np.flatnonzero(has_inputs | self.handles_missing)
+        return np.flatnonzero(has_every_input(inputs) | self.handles_missing)
 
     def read(self, column: Column) -> tuple[pd.Series, list[Any]]:
         """Read one input as it was read in training; list its labels that training never saw."""

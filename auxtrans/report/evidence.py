@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -132,10 +133,11 @@ class Evidence:
         """Count the patients with the event or those without, by any horizon: the fewer."""
         return _smaller_class(at_horizon(self._repeats[0]))
 
+    @functools.cached_property
     def cuts(self) -> dict[str, pd.DataFrame | None]:
         """Measure each cut of an ordered target; None for one that sets a few patients apart."""
         first = self._repeats[0]
-        by_cut = self.validation._by_cut()
+        by_cut = self.validation._by_cut
         cuts: dict[str, pd.DataFrame | None] = {}
         below = np.zeros(len(first.y), bool)  # of the last cut that was shown
         for position, (level, repeats) in enumerate(by_cut.items(), 1):
@@ -149,9 +151,7 @@ class Evidence:
 
     def draw_cuts(self, levels: Collection[str], ax: Axes) -> None:
         """Draw the calibration of reaching some levels."""
-        by_cut = {
-            key: each for key, each in self.validation._by_cut().items() if str(key) in levels
-        }
+        by_cut = {key: each for key, each in self.validation._by_cut.items() if str(key) in levels}
         plots.calibration_by_cut(by_cut, _BINS, ax)
 
     def draw_kaplan_meier(self, ax: Axes) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..display import plots
 from ..errors import check_count, reject_unknown
-from ..validation import Heldout, at_cut, risk_groups
+from ..validation import Heldout, at_each_cut, risk_groups
 from ..validation import plots as performance_plots
 from .summary_methods import Describing
 
@@ -60,8 +60,7 @@ class Plotting(Describing):
         self._rule.family.require_means("A calibration plot needs", "Use plot_roc.")
         check_count("bins", bins, 2)
         heldout = self._heldout(data, endog, **rows)
-        if levels := self._rule.baseline.points:
-            by_cut = {level: [at_cut(heldout, k)] for k, level in enumerate(levels, 1)}
+        if by_cut := at_each_cut([heldout], self._rule.baseline.points):
             return performance_plots.calibration_by_cut(by_cut, bins, ax)
         return performance_plots.calibration([heldout], bins, self.method, ax)
 

@@ -1,6 +1,6 @@
 """How well a rule predicts other patients: splits, refits, measures and decisions."""
 
-from .binary_views import at_cut, at_horizon
+from .binary_views import at_each_cut, at_horizon
 from .cross_validation import CrossValidator
 from .external import validate_externally
 from .heldout import Heldout, with_forecast
@@ -21,7 +21,7 @@ __all__ = [
     "Stability",
     "Validation",
     "above_threshold",
-    "at_cut",
+    "at_each_cut",
     "at_horizon",
     "evaluate",
     "measure_table",

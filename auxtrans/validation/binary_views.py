@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from scipy.special import logit
 
@@ -52,8 +55,16 @@ def at_horizon(rows: Heldout) -> Heldout:
     return _as_binary(rows, event, rows.mean, rows.weights * weights).take(np.flatnonzero(weights))
 
 
-def at_cut(rows: Heldout, position: int) -> Heldout:
+def _at_cut(rows: Heldout, position: int) -> Heldout:
     """Judge an ordered target by whether it reached the level at this position."""
     assert rows.forecast is not None
     risk = rows.forecast[:, position:].sum(axis=1)
     return _as_binary(rows, rows.y >= position, risk, rows.weights)
+
+
+def at_each_cut(repeats: Sequence[Heldout], levels: Sequence[Any]) -> dict[Any, list[Heldout]]:
+    """Judge the repeats by whether they reached each of the ``levels`` above the lowest."""
+    return {
+        level: [_at_cut(rows, position) for rows in repeats]
+        for position, level in enumerate(levels, 1)
+    }

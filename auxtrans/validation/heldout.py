@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, totals_by
 from ..families import Family
 from ..rule import Rule
 
@@ -67,7 +67,7 @@ class Heldout:
         totals: Floats = influence.reshape(len(self.y), -1)
         if self.groups is not None:
             _, group = np.unique(self.groups, return_inverse=True)
-            totals = np.array([np.bincount(group, column) for column in totals.T], float).T
+            totals = totals_by(group, totals, group.max() + 1)
         count = len(totals)
         correction = count / (count - 1) if count > 1 else np.nan
         return totals.T @ totals * correction

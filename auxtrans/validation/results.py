@@ -23,7 +23,7 @@ from ..errors import (
 from ..families import event_times
 from ..rule import Rule
 from . import plots, risk_groups
-from .binary_views import at_cut, at_horizon, with_a_risk
+from .binary_views import at_each_cut, at_horizon, with_a_risk
 from .curves_and_bands import calibration_curve
 from .heldout import Heldout
 from .measures import measure_table
@@ -127,13 +127,10 @@ class Validation:
         """The repeats; for a time to an event, as whether it had happened by the horizon."""
         return list(map(at_horizon, self._repeats))
 
+    @functools.cached_property
     def _by_cut(self) -> dict[Any, list[Heldout]]:
-        """Return the repeats as whether each level was reached; none unless it is ordered."""
-        levels = self._rule.baseline.points
-        return {
-            level: [at_cut(rows, position) for rows in self._repeats]
-            for position, level in enumerate(levels, 1)
-        }
+        """The repeats as whether each level was reached; none unless the target is ordered."""
+        return at_each_cut(self._repeats, self._rule.baseline.points)
 
     def table(self, alpha: float = 0.05, *, overall: bool = False) -> pd.DataFrame:
         """Give each measure with its interval.
@@ -176,7 +173,7 @@ class Validation:
             ``calibration_slope`` and ``calibration_intercept``, and ``observed_expected``.
         """
         check_fraction("alpha", alpha)
-        by_cut = self._by_cut()
+        by_cut = self._by_cut
         if not by_cut:
             raise UnavailableError("Only a target with family='ordinal' has cuts. Use table().")
         tables = {level: measure_table(each, alpha, CUT_MEASURES) for level, each in by_cut.items()}
@@ -327,7 +324,7 @@ class Validation:
         """
         self._require_means()
         check_fraction("alpha", alpha)
-        if by_cut := self._by_cut():
+        if by_cut := self._by_cut:
             curves = {level: calibration_curve(each, alpha) for level, each in by_cut.items()}
             return pd.concat(curves, names=["at_least", None])
         return calibration_curve(self._at_horizon, alpha)
@@ -414,7 +411,7 @@ class Validation:
         """
         self._require_means()
         check_count("bins", bins, 2)
-        if by_cut := self._by_cut():
+        if by_cut := self._by_cut:
             return plots.calibration_by_cut(by_cut, bins, ax)
         return plots.calibration(self._repeats, bins, self._name, ax, exact=False)
 

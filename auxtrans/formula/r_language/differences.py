@@ -10,7 +10,7 @@ import pandas as pd
 from ...data import Remarks
 from ...errors import AuxTransError, collected_warnings, listing, worded
 from ..backend.transforms import Numeric
-from ..computed import Computed
+from ..computed import Computed, has_every_input
 
 
 def _remark_on_carets(computed: Computed, remarks: Remarks) -> None:
@@ -37,7 +37,7 @@ def _r_keeps_more_rows(computed: Computed, inputs: Mapping[str, pd.Series]) -> b
     has_logic = "&" in expression.text or "|" in expression.text
     if not has_logic or computed.handles_missing or not expression.is_plainly_rowwise:
         return False
-    incomplete = np.flatnonzero(np.any([values.isna() for values in inputs.values()], axis=0))
+    incomplete = np.flatnonzero(~has_every_input(inputs))
     if not len(incomplete):
         return False
     try:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...arrays import Ints
+from ...arrays import Ints, to_digits
 from ...data import match_levels
 from ...design import MISSING_LEVEL, InputFills, Levels
 from ...errors import collected_warnings
@@ -145,7 +145,7 @@ class CalculatorRule:
         position = self._rule.positions[span[0]]
         if not summary.shareable[position]:
             return None
-        return [float(f"{summary.centre[position]:.12g}"), float(f"{summary.sd[position]:.1g}")]
+        return [to_digits(summary.centre[position], 12), to_digits(summary.sd[position], 1)]
 
     # What the script computes.
 

@@ -40,7 +40,7 @@ def _performance_plots(evidence: Evidence) -> Iterator[_CaptionedPlot]:
             "prediction. The lines join the estimates at round times, so no step is one patient's.",
             evidence.draw_kaplan_meier,
         )
-    if cuts := evidence.cuts():
+    if cuts := evidence.cuts:
         shown = [level for level, measures in cuts.items() if measures is not None]
         yield _CaptionedPlot(
             "Calibration",

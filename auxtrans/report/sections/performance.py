@@ -163,7 +163,7 @@ def _source(evidence: Evidence) -> Html:
 def _cuts(evidence: Evidence) -> Html:
     """Tabulate how well an ordered target's rule predicts each level or a higher one."""
     rows = []
-    for level, measures in evidence.cuts().items():
+    for level, measures in evidence.cuts.items():
         if measures is None:
             rows.append([level, *[SUPPRESSED] * len(CUT_MEASURES)])
         else:
