@@ -100,3 +100,14 @@ def is_present(y: Floats) -> Mask:
 def totals_by(codes: Ints, values: Floats, count: int) -> Floats:
     """Sum the rows of a matrix that have each of ``count`` codes."""
     return np.column_stack([np.bincount(codes, column, count) for column in values.T])
+
+
+def with_columns(x: Matrix, columns: Sequence[int] | Ints, values: Floats) -> Matrix:
+    """Copy a matrix, with other ``values`` in some of its columns."""
+    if is_sparse(x):
+        order = np.arange(x.shape[1])
+        order[np.asarray(columns, int)] = x.shape[1] + np.arange(len(columns))
+        return stacked([x, values], axis=1)[:, order]
+    changed = np.array(x, order="F")
+    changed[:, columns] = values
+    return changed

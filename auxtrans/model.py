@@ -113,11 +113,13 @@ class AuxTransfer:
         groups : str, list of str or array_like, optional
             Labels, their column or an expression; a list of several is crossed. Rows with one
             label stay in one half and one fold.
-        missing : {"drop", "raise", "impute"}
-            What a missing value in a covariate does. Imputing uses the training median, or a level
-            of its own, in prediction too.
+        missing : {"drop", "raise", "regress", "impute"}
+            What a missing value in a covariate does, in prediction too. ``"regress"``, which we
+            recommend, fills it from the patient's other covariates. ``"impute"`` uses the training
+            median, or a level of its own.
         flag_missing : bool
-            Impute, and add an indicator for each numeric covariate that has missing values.
+            Add an indicator for each covariate whose missing values were filled. Unless
+            ``missing="regress"``, they are filled as by ``"impute"``.
         positive : optional
             The target's positive class. By default True, the larger number, the last category
             or the later string. For ``Surv``, the status that is the event; any other causes
@@ -207,7 +209,11 @@ class AuxTransfer:
         sparse : bool
             Shorten the rule of ``method="adaptive"`` to fewer columns than the lasso keeps.
         max_terms : int, optional
-            The most design columns that the rule of ``method="adaptive"`` may have.
+            The most design columns that the rule of ``method="adaptive"`` may have. A covariate
+            with a curve is one.
+        nonlinear : bool
+            Let ``method="adaptive"`` bend each numeric main effect that has ten values or more.
+            Its curve is linear between a few knots; held-out loss decides how far it bends.
         n_jobs : int, optional
             Threads; by default one for each core, unless the data are tiny. They change no result.
         progress : bool, optional

@@ -172,6 +172,7 @@ class FitOptions:
     varying: Any = None
     sparse: bool = _option(False, check_flag)
     max_terms: int | None = _option(None, partial(check_count, least=1))
+    nonlinear: bool = _option(False, check_flag)
     n_jobs: int | None = _option(None, lambda _, value: resolve_jobs(value))
     progress: bool | None = _option(None, check_flag)
 

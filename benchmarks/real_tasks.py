@@ -3,6 +3,7 @@
 python benchmarks/real_tasks.py [--folder DATA] [--splits 20] [--runs NAME ...]
 """
 
+import time
 import warnings
 
 import joblib
@@ -19,6 +20,7 @@ RUNS = {
     "lasso": ("kept", {"method": "target_only"}),
     "crossfit": ("kept", {}),
     "adaptive": ("kept", ADAPTIVE),
+    "nonlinear": ("kept", {**ADAPTIVE, "nonlinear": True}),
     "alone": ("dropped", ADAPTIVE),
     "shuffled": ("shuffled", ADAPTIVE),
     "misleading": ("misleading", ADAPTIVE),
@@ -51,8 +53,9 @@ def one_split(name, formula, train, test, seed, runs):
         data = spoil(train, kind, np.random.default_rng(seed))
         with warnings.catch_warnings(action="ignore", category=auxtrans.AuxTransWarning):
             text = "y ~ ." if kind == "dropped" else formula
+            start = time.perf_counter()
             res = auxtrans.fit(text, data, random_state=seed, n_jobs=1, **settings)
-            measures = dict(res.evaluate(test))
+            measures = {"seconds": time.perf_counter() - start, **res.evaluate(test)}
         helpful = res.borrowing is not None and res.borrowing["helpful"]
         terms = np.count_nonzero(res.params) - 1
         rows.append({"task": name, "run": run, "terms": terms, "helpful": helpful, **measures})
@@ -75,6 +78,7 @@ def main():
     table = scores.pivot_table("auc", "task", "run", sort=False)
     table.loc["mean"] = table.mean()
     show("Test AUC", table, 4)
+    show("Median seconds", scores.pivot_table("seconds", "task", "run", "median", sort=False))
     means = {
         "auc": "mean",
         "log_loss": "mean",

@@ -14,6 +14,7 @@ from .level_matching import (
     label_of,
     level_counts,
     match_levels,
+    merge_spellings,
     parse_number,
 )
 from .notes_and_warnings import Remarks
@@ -43,6 +44,7 @@ __all__ = [
     "label_of",
     "level_counts",
     "match_levels",
+    "merge_spellings",
     "parse_number",
     "plausibility",
     "precision",

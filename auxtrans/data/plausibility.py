@@ -119,7 +119,7 @@ def warn_of_identifiers(
             )
 
 
-def _outlying_code(column: Floats) -> float | None:
+def outlying_code(column: Floats) -> float | None:
     """Return the greatest code for a missing value that lies far from a column's other values."""
     values = np.unique(column)
     values = values[np.isfinite(values)]
@@ -147,7 +147,7 @@ def warn_of_missing_codes(
     ends_in_code = np.isin(ends, [*_MISSING_CODES, *_ONE_DIGIT_CODES]).any(axis=0)
     warned = []
     for k in np.flatnonzero(ends_in_code).tolist():
-        code = _outlying_code(as_dense(block[:, [k]]))
+        code = outlying_code(as_dense(block[:, [k]]))
         if code is not None:
             remarks.warn(
                 f"{names[k]!r} holds the value {code:g}, far from its others, and it was used as a "

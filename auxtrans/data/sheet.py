@@ -46,6 +46,14 @@ class Sheet:
         part._has_all_rows = False
         return part
 
+    def with_columns(self, columns: Sequence[Column]) -> Sheet:
+        """Put other values in some columns, which have every row of the tables."""
+        changed = copy.copy(self)
+        replacements = {column.name: column for column in columns}
+        changed._columns = {**self._columns, **replacements}
+        changed._plain = set(self._plain).difference(replacements)
+        return changed
+
     def describe_row(self, row: int) -> str:
         """Name one of its rows as the user knows it."""
         position = int(self.rows[row])

@@ -15,6 +15,7 @@ from ..arrays import Ints, Matrix, is_sparse, stacked
 from ..errors import DataError, in_training, worded
 from ..formula import Block, Coding, Factor, Term
 from .factors import FactorValues, Levels
+from .fill_regressions import LevelChances
 
 #: A product this narrow is cheap, so it is built even if it is wider than the design should be.
 _HARMLESS_WIDTH = 10_000
@@ -81,7 +82,10 @@ class _FactorColumns:
         as_sparse = is_sparse(self.values.numbers)
         if coding is not None:
             level_count = len(self.levels[factor].values)
-            return _coded_columns(coding, self.values.codes[factor], level_count, as_sparse)
+            columns = _coded_columns(coding, self.values.codes[factor], level_count, as_sparse)
+            if factor in self.values.chances:
+                return _with_expected_rows(columns, coding, self.values.chances[factor])
+            return columns
         if factor in self.position:
             return self.values.numbers[:, [self.position[factor]]]
         computed = self.values.computed[factor]
@@ -105,6 +109,19 @@ def _coded_columns(coding: Coding, codes: Ints, level_count: int, as_sparse: boo
     dummies = np.zeros(shape, order="F")
     dummies[rows, columns] = 1
     return dummies
+
+
+def _with_expected_rows(columns: Matrix, coding: Coding, filled: LevelChances) -> Matrix:
+    """Give each row that lacks its level the mean of the levels' columns, by their chances."""
+    level_count = filled.chances.shape[1]
+    of_levels = _coded_columns(coding, np.arange(level_count), level_count, as_sparse=False)
+    expected = filled.chances @ of_levels
+    if is_sparse(columns):
+        by_rows = columns.tolil()
+        by_rows[filled.rows] = expected
+        return sparse.csc_array(by_rows)
+    columns[filled.rows] = expected
+    return columns
 
 
 def _all_products(first: Matrix, second: Matrix, design_width: int) -> Matrix:

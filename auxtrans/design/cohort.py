@@ -16,9 +16,11 @@ from .covariates import Covariates, Design
 from .dataset import Dataset
 from .inputs import describe_missing
 from .learning_covariates import learn_covariates
+from .learning_fills import FillRules
 from .outcomes import Target, Variable, is_missing_in_any
 from .raw_outcomes import RawOutcomes
 from .reading_options import Reading
+from .rounding import fewest_rows
 from .strata import Strata
 
 
@@ -41,6 +43,7 @@ class Cohort:
     source_has_target: bool = False
     #: The target's classes, once they are known from all the rows.
     classes: Classes = None
+    fill_rules: FillRules | None = None  #: if not those of an ordinary fit
 
     def predicting(self, target: Target) -> Cohort:
         """Fix the target's classes, so that a part of the rows cannot choose others."""
@@ -158,7 +161,7 @@ class Cohort:
         variables = [
             self._replayable("stratum", each, sheet, remarks) for each in self.formula.strata
         ]
-        return Strata(tuple(variables), self.reading.on_missing == "impute") if variables else None
+        return Strata(tuple(variables), self.reading.fills) if variables else None
 
     def _read_weights(self, rows: Ints, remarks: Remarks) -> Floats | None:
         if self.weights is None or not len(rows):
@@ -169,10 +172,12 @@ class Cohort:
         """Learn the covariates, and note what became of their missing values."""
         missing = self.reading.on_missing
         limit = self.reading.limit(sheet)
+        groups = None if self.groups is None else self.groups[sheet.rows]
+        rules = self.fill_rules or FillRules(fewest_rows(groups))
         covariates, design = learn_covariates(
-            self.formula, sheet, missing, self.reading.flag_missing, limit, remarks
+            self.formula, sheet, missing, self.reading.flag_missing, limit, remarks, rules
         )
-        if missing == "impute":
+        if self.reading.fills:
             _note_imputed_values(design, remarks)
         _note_incomplete_rows(design, len(sheet), remarks)
         return covariates, design

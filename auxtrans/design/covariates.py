@@ -100,10 +100,14 @@ class Covariates:
                 report_unseen(label(factor), unknown, levels.values, unseen, remarks)
                 if unseen != "commonest":
                     keep &= codes[factor] != UNKNOWN
-        values = self.factor_values(inputs.numbers(rows), evaluated, codes)
+        values = self.factor_values(inputs, rows, evaluated, codes)
         if not keep.all():
             values = values.take(np.flatnonzero(keep))
         return CompleteRows(rows[keep], values, inputs.missing_counts())
+
+    def as_recorded(self) -> Covariates:
+        """Fill with values that could have been recorded, so that patients can be counted."""
+        return replace(self, imputer=replace(self.imputer, as_recorded=True))
 
     def _lacks_a_required(self, sheet: Sheet) -> Mask:
         """Mark the rows with a missing value in any ``required`` column."""
@@ -115,11 +119,12 @@ class Covariates:
 
     def factor_values(
         self,
-        numbers: Matrix,
+        inputs: Inputs,
+        rows: Ints,
         evaluated: Mapping[Factor, Numeric | Coded],
         codes: Mapping[Factor, Ints],
     ) -> FactorValues:
-        """Gather the factors' values, with a level for each row of a categorical."""
+        """Gather the factors' values in some rows, with a level for each row of a categorical."""
         computed = {}
         filled_codes = {}
         for factor, value in evaluated.items():
@@ -135,7 +140,8 @@ class Covariates:
                 raise DataError(
                     f"{label(factor)} gave numbers {in_training()} but gives labels here. {remedy}"
                 )
-        return FactorValues(numbers, computed, filled_codes)
+        chances = inputs.level_chances(self.levels, self.computed, rows)
+        return FactorValues(inputs.numbers(rows), computed, filled_codes, chances)
 
     def assemble(self, values: FactorValues) -> Matrix:
         """Multiply the factors' values out into the design's columns."""
@@ -169,17 +175,20 @@ class Covariates:
         spans = {term: span for term, span in self.spans().items() if term in terms}
         factors = dict.fromkeys(itertools.chain.from_iterable(spans))
         plain = set(self.numbers)
+        columns = self.reads(spans)
+        imputer = self.imputer.only(factors, columns)
+        columns += [column.name for column in imputer.regression_columns]
         return replace(
             self,
             terms=tuple(spans),
             names=tuple(self.names[k] for span in spans.values() for k in span),
             widths=tuple(map(len, spans.values())),
             numbers=tuple(name for name in factors if isinstance(name, str) and name in plain),
-            imputer=self.imputer.only(factors),
+            imputer=imputer,
             computed={code: each for code, each in self.computed.items() if code in factors},
             levels={factor: each for factor, each in self.levels.items() if factor in factors},
             blocks={term: each for term, each in self.blocks.items() if term in spans},
-            binary=self.binary.intersection(self.reads(spans)),
+            binary=self.binary.intersection(columns),
             required=self._required_if_only(factors),
             spare=self._spare_if_only(factors),
         )

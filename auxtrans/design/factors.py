@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from ..arrays import Floats, Ints, Matrix, take_rows
 from ..data import MISSING, Remarks, column_types, label_of, match_levels
 from ..errors import DataError, FormulaError, listing, worded
-from ..formula import Coded, Factor, label
+from ..formula import Code, Coded, Computed, Factor, label
+from .fill_regressions import LevelChances
 
 MISSING_LEVEL = "(missing)"
 
@@ -32,6 +34,18 @@ class Levels:
         if self.values[-1] == MISSING_LEVEL:
             codes = np.where(codes == MISSING, len(self.values) - 1, codes)
         return np.where(codes < 0, self.commonest, codes)
+
+
+def column_behind(
+    factor: Factor, levels: Levels, computed: Mapping[Code, Computed]
+) -> tuple[str | None, list[Any]]:
+    """Name the column that a categorical factor is, if it is one; give its value at each level."""
+    if isinstance(factor, str):
+        return factor, list(levels.values)
+    if isinstance(factor, Code) and computed[factor].expression.is_categorical_column:
+        values = computed[factor].column_levels(levels.values)
+        return computed[factor].expression.columns[0], list(values)
+    return None, []
 
 
 def match_stated_levels(name: str, value: Coded) -> tuple[list[object], Ints]:
@@ -87,9 +101,12 @@ class FactorValues:
     numbers: Matrix  #: the plain numeric columns
     computed: dict[Factor, Floats]  #: the columns of each other numeric factor
     codes: dict[Factor, Ints]  #: each row's position among a categorical's levels
+    #: Where a regression fills a categorical, these take the place of its likeliest level.
+    chances: dict[Factor, LevelChances] = field(default_factory=dict)
 
     def take(self, rows: Ints) -> FactorValues:
         """Keep some rows."""
         computed = {factor: values[rows] for factor, values in self.computed.items()}
         codes = {factor: each[rows] for factor, each in self.codes.items()}
-        return FactorValues(take_rows(self.numbers, rows), computed, codes)
+        chances = {factor: each.take(rows) for factor, each in self.chances.items()}
+        return FactorValues(take_rows(self.numbers, rows), computed, codes, chances)

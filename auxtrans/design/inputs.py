@@ -24,6 +24,8 @@ from ..formula import (
     r_differences,
     r_names,
 )
+from .factors import Levels, column_behind
+from .fill_regressions import LevelChances, SheetFills
 from .imputation import Imputer, InputFills
 
 UNSEEN = ("raise", "missing", "commonest")
@@ -67,12 +69,12 @@ OnUnseen: TypeAlias = Callable[[Computed, Column, pd.Series, list[Any]], pd.Seri
 
 
 def read_operands(
-    computed: Computed, sheet: Sheet, fills: InputFills, on_unseen: OnUnseen
+    computed: Computed, read: Callable[[str], Column], fills: InputFills, on_unseen: OnUnseen
 ) -> dict[str, pd.Series]:
     """Read each column of an expression as training did, and fill its missing values."""
     operands = {}
     for name in computed.expression.columns:
-        column = sheet.column(name)
+        column = read(name)
         values, unknown = computed.read(column)
         if unknown:
             values = on_unseen(computed, column, values, unknown)
@@ -97,6 +99,8 @@ class Inputs:
         self._sheet = sheet
         self._block = block
         self._imputes = imputer.imputes
+        self._as_recorded = imputer.as_recorded
+        self._fills = SheetFills(imputer.regressions or {}, sheet)
         self._computed = computed
         self._size = len(sheet)
         self._remarks = remarks
@@ -136,21 +140,32 @@ class Inputs:
             stored, rows = stored_values(block, k)
             is_missing = np.zeros(self._size, bool)
             is_missing[rows] = np.isnan(stored)
-            self.record_missing(numbers[k], is_missing, filled=self._imputes)
-        imputer.fill_numbers(numbers, block, suspects)
+            name = numbers[k]
+            self.record_missing(name, is_missing, filled=self._imputes)
+            if name in self._fills:
+                missing_rows = np.arange(self._size)[rows][np.isnan(stored)]
+                fill = self._fills.numbers(name, missing_rows, imputer.as_recorded)
+                stored[np.isnan(stored)] = fill
+            elif self._imputes:
+                stored[np.isnan(stored)] = imputer.numbers[name]
 
     def _read_categoricals(self, factors: Iterable[Factor], numbers: set[str]) -> dict[str, Column]:
         """Read the columns that are factors as they stand, but are not numbers."""
         columns = {}
         for name in factors:
             if isinstance(name, str) and name not in numbers:
-                columns[name] = self._sheet.column(name)
-                self.record_missing(name, columns[name].is_missing, filled=self._imputes)
+                columns[name] = self._fills.column(name)
+                self.record_missing(name, self._sheet.column(name).is_missing, self._imputes)
         return columns
 
     def _read_operands(self, computed: Computed, fills: InputFills) -> dict[str, pd.Series]:
         """Read an expression's columns, and record the missing values that it does not handle."""
-        operands = read_operands(computed, self._sheet, fills, self._on_unseen)
+
+        def read(name: str) -> Column:
+            tests_for_missing = name in computed.expression.guarded
+            return self._sheet.column(name) if tests_for_missing else self._fills.column(name)
+
+        operands = read_operands(computed, read, fills, self._on_unseen)
         r_differences.warn_of_unmatched(computed, operands, self._remarks)
         for name in operands:
             if name in fills.values or not computed.handles_missing:
@@ -228,6 +243,19 @@ class Inputs:
         for indicator, is_missing in self._indicators.items():
             values[indicator] = Numeric(is_missing[rows, None].astype(float))
         return values
+
+    def level_chances(
+        self, levels: Mapping[Factor, Levels], computed: Mapping[Code, Computed], rows: Ints
+    ) -> dict[Factor, LevelChances]:
+        """Give the levels' probabilities in the ``rows`` where a regression fills a categorical."""
+        chances = {}
+        for factor, known in levels.items():
+            column, values = column_behind(factor, known, computed)
+            if column is None or column not in self.missing or self._as_recorded:
+                continue
+            if found := self._fills.level_chances(column, values):
+                chances[factor] = found.take(rows)
+        return chances
 
     def defined(self, values: Mapping[Factor, Numeric | Coded], rows: Ints) -> Mask:
         """Mark the ``rows`` where every expression has a value, and report the others."""

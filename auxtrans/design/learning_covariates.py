@@ -25,6 +25,7 @@ from .covariates import Covariates, Design
 from .factors import Levels, learn_levels
 from .imputation import Imputer
 from .inputs import Inputs, describe_missing
+from .learning_fills import FillRules
 from .size_limit import SizeLimit, size_limit
 
 #: Dropping more than this share of the rows for missing values earns a warning.
@@ -38,6 +39,7 @@ def learn_covariates(
     flag_missing: bool,
     limit: SizeLimit,
     remarks: Remarks,
+    rules: FillRules,
 ) -> tuple[Covariates, Design]:
     """Learn types, fills, transforms and levels from the training rows, and build their design."""
     limit.check(len(formula.terms))
@@ -52,6 +54,8 @@ def learn_covariates(
     _compare_with_source(columns, numbers, block, sheet, remarks)
 
     imputer = Imputer.learn(missing, sheet, numbers, block, computed)
+    if missing == "regress":
+        imputer = imputer.with_regressions(columns, computed, sheet, rules)
     inputs = Inputs(sheet, block, terms, numbers, imputer, computed, remarks)
     if flag_missing:
         indicators = _missing_indicators(columns, inputs, imputer)
@@ -66,9 +70,6 @@ def learn_covariates(
     _warn_of_empty_columns(len(sheet), missing_counts, imputer, remarks)
 
     values, levels, codes = _learn_categoricals(values, formula, remarks)
-    block = inputs.numbers(rows)
-    plausibility.warn_of_identifiers(numbers, block, formula.swept, remarks)
-    plausibility.warn_of_missing_codes(numbers, block, remarks, ends)
 
     layout = lay_out(terms, values, limit)
     covariates = Covariates(
@@ -83,18 +84,27 @@ def learn_covariates(
         blocks=layout.blocks,
         binary=binary,
     )
-    x = covariates.assemble(covariates.factor_values(block, values, codes))
+    factor_values = covariates.factor_values(inputs, rows, values, codes)
+    plausibility.warn_of_identifiers(numbers, factor_values.numbers, formula.swept, remarks)
+    plausibility.warn_of_missing_codes(numbers, factor_values.numbers, remarks, ends)
+    x = covariates.assemble(factor_values)
     return covariates, Design(x, rows, missing_counts, frozenset(inputs.unfilled))
 
 
 def learn_spare_columns(
-    covariates: Covariates, sheet: Sheet, missing: str, remarks: Remarks
+    covariates: Covariates, sheet: Sheet, missing: str, remarks: Remarks, rules: FillRules
 ) -> tuple[Covariates, Design]:
     """Learn the columns that a rule does not use, of which its file holds only the names."""
     main_effects = tuple((name,) for name in covariates.spare)
     formula = Formula("", main_effects, (), {})
     return learn_covariates(
-        formula, sheet, missing, flag_missing=False, limit=size_limit(sheet), remarks=remarks
+        formula,
+        sheet,
+        missing,
+        flag_missing=False,
+        limit=size_limit(sheet),
+        remarks=remarks,
+        rules=rules,
     )
 
 
@@ -153,7 +163,7 @@ def _missing_indicators(
 ) -> list[MissingIndicator]:
     """Make an indicator for each column whose missing values were filled.
 
-    A categorical gets none, since its missing values are a level already.
+    A categorical gets none if its missing values are a level already.
     """
     filled = imputer.filled_columns
     return [MissingIndicator(name) for name in columns if name in inputs.missing and name in filled]
@@ -171,7 +181,7 @@ def _training_rows(inputs: Inputs, missing: str) -> Ints:
         return rows
     raise DataError(
         f"{cause}. Missing values: {describe_missing(missing_counts)}. Fill them, leave those "
-        "columns out, or pass missing='impute'."
+        "columns out, or pass missing='regress'."
     )
 
 
@@ -224,8 +234,8 @@ def _warn_if_many_dropped(
     if dropped > _MANY_DROPPED * total:
         remarks.warn(
             f"{dropped:,} of {total:,} rows were dropped for missing values in covariates: "
-            f"{describe_missing(missing_counts)}. Pass missing='impute', or leave those columns "
-            "out."
+            f"{describe_missing(missing_counts)}. Pass missing='regress' to fill them from the "
+            "other covariates, or leave those columns out."
         )
 
 

@@ -62,7 +62,7 @@ def _inputs(
     """Read an expression's columns, and list the rows where it can be computed."""
     computed.warn_of_missing_codes(sheet, remarks)
     on_unseen = functools.partial(_report_unseen, remarks)
-    inputs = read_operands(computed, sheet, InputFills(), on_unseen)
+    inputs = read_operands(computed, sheet.column, InputFills(), on_unseen)
     r_differences.warn_of_unmatched(computed, inputs, remarks)
     if computed.handles_missing:
         return inputs, np.arange(len(sheet))

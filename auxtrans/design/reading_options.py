@@ -9,6 +9,7 @@ from typing import Any
 from ..data import Sheet
 from ..errors import OptionError, check_choice, check_flag
 from ..families import COX, FAMILIES
+from .imputation import FILLING
 from .size_limit import DEFAULT_MAX_GB, SizeLimit, size_limit
 
 
@@ -28,7 +29,7 @@ class Reading:
 
     def __post_init__(self) -> None:
         check_choice("family", self.family, FAMILIES)
-        check_choice("missing", self.missing, ("drop", "raise", "impute"))
+        check_choice("missing", self.missing, ("drop", "raise", *FILLING))
         check_flag("flag_missing", self.flag_missing)
         if not isinstance(self.max_design_gb, numbers.Real) or not self.max_design_gb > 0:
             raise OptionError(
@@ -52,7 +53,12 @@ class Reading:
     @property
     def on_missing(self) -> str:
         """Say what a missing covariate does. An indicator is of no use on a row that is dropped."""
-        return "impute" if self.flag_missing else self.missing
+        return "impute" if self.flag_missing and self.missing == "drop" else self.missing
+
+    @property
+    def fills(self) -> bool:
+        """Tell whether missing covariates are filled."""
+        return self.on_missing in FILLING
 
     def limit(self, sheet: Sheet) -> SizeLimit:
         """Say how large a design on these rows may be."""

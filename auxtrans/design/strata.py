@@ -53,7 +53,7 @@ class Strata:
         if lacking.any() and (refuses or lacking[has_target].all()):
             raise DataError(
                 f"The stratum {self.name!r} is missing in {count}. Fill it, or pass "
-                "missing='impute' to make those rows a stratum of their own."
+                "missing='regress' to make those rows a stratum of their own."
             )
         if lacking.any():
             remarks.note(f"Dropped {count} for missing values in the stratum {self.name!r}.")

@@ -13,6 +13,7 @@ import pandas as pd
 from ..arrays import Floats, to_digits
 from ..data import Remarks, Sheet, Table
 from ..design import MISSING_LEVEL, Covariates
+from ..estimators import CovariateCurve
 from ..formula import Code, Computed, nodes, r_names, transforms
 
 #: A coefficient below this share of its polynomial's largest is taken for rounding error.
@@ -84,6 +85,18 @@ def _straight_ended_spline(function: Callable[[Floats], Floats], knots: Floats) 
         *_spline(function, "ns", knots),
         replace(above, span=(knots[-1], np.inf)),
     ]
+
+
+def broken_line(column: str, curve: CovariateCurve, coefficient: float) -> Effect:
+    """Write out a curve, times its coefficient, as a line for each interval."""
+    knots = curve.knots
+    values = coefficient * np.array(curve.values)
+    beyond = coefficient * curve.slope
+    slopes = [*np.diff(values) / np.diff(knots), beyond]
+    pieces = [Piece(knots[0], np.array([values[0], beyond]), (-np.inf, knots[0]))]
+    for k, span in enumerate(itertools.pairwise([*knots, np.inf])):
+        pieces.append(Piece(knots[k], np.array([values[k], slopes[k]]), span))
+    return Effect(column, pieces)
 
 
 def spline_columns(computed: Computed) -> dict[str, Effect]:

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..design import MISSING_LEVEL, Covariates
-from ..formula import Code, MissingIndicator, Term, label
+from ..arrays import Ints
+from ..design import MISSING_LEVEL, Covariates, column_behind
+from ..formula import Code, Factor, MissingIndicator, Term, label, term_label
 from ..rule import Rule
 from . import escaping
-from .effects import Effect, Piece, spline_columns, written_out
+from .effects import Effect, Piece, broken_line, spline_columns, written_out
 from .wording import WIDTH
 
 #: A polynomial's origin is written in full, since its coefficients are for that very number.
@@ -169,6 +170,20 @@ def _term_remarks(covariates: Covariates, terms: list[Term]) -> list[str]:
     return remarks
 
 
+def _fixed_fills(covariates: Covariates, factor: Factor) -> dict[str, Any]:
+    """Give the value that fills a factor, or each of its inputs, where no regression does."""
+    imputer = covariates.imputer
+    fills = dict(imputer.of_inputs(factor).values) if isinstance(factor, Code) else {}
+    levels = covariates.levels.get(factor)
+    if factor in imputer.numbers:
+        fills[label(factor)] = imputer.numbers[label(factor)]
+    elif levels and MISSING_LEVEL not in levels.values:
+        column, _ = column_behind(factor, levels, covariates.computed)
+        if column is None or not imputer.regression(column):
+            fills[label(factor)] = levels.values[levels.commonest]
+    return {name: fill for name, fill in fills.items() if not imputer.regression(name)}
+
+
 def _fill_remarks(covariates: Covariates, terms: list[Term]) -> list[str]:
     """Say what stands in for a missing value, if the rule imputes."""
     imputer = covariates.imputer
@@ -176,20 +191,19 @@ def _fill_remarks(covariates: Covariates, terms: list[Term]) -> list[str]:
         return []
     fills: dict[str, Any] = {}
     for factor in itertools.chain.from_iterable(terms):
-        if isinstance(factor, Code):
-            fills.update(imputer.of_inputs(factor).values)
-        levels = covariates.levels.get(factor)
-        if factor in imputer.numbers:
-            fills[label(factor)] = imputer.numbers[label(factor)]
-        elif levels and MISSING_LEVEL not in levels.values:
-            fills[label(factor)] = levels.values[levels.commonest]
-    if not fills:
-        return []
+        fills.update(_fixed_fills(covariates, factor))
     values = "; ".join(
         f"{name} = {fill:.6g}" if isinstance(fill, float) else f"{name} = {fill}"
         for name, fill in fills.items()
     )
-    return [f"For a missing value, use {values}."]
+    remarks = [f"For a missing value, use {values}."] if fills else []
+    if any(map(imputer.regression, covariates.reads(terms))):
+        remarks.append(
+            f"{'Any other' if fills else 'A'} missing value is filled by a regression on the "
+            "patient's other covariates. For such a patient, use the saved rule or the report's "
+            "calculator."
+        )
+    return remarks
 
 
 def _baseline_remarks(rule: Rule, digits: int) -> list[str]:
@@ -239,6 +253,16 @@ class _EquationParts:
         return "\n".join([*_aligned([*score, self.prediction]), *self.definitions, *remarks])
 
 
+def _as_function(rule: Rule, term: Term, span: Ints) -> Effect | None:
+    """Write out a term as a function of one covariate, if coefficients would not do."""
+    name = rule.names[span[0]]
+    if name in rule.curves:
+        return broken_line(name, rule.curves[name], rule.coefficients[span[0]])
+    if len(term) == 1 and isinstance(term[0], Code):
+        return written_out(rule.covariates, term[0], rule.coefficients[span])
+    return None
+
+
 def _parts(rule: Rule, notation: _Notation) -> _EquationParts:
     """Write each term as coefficients times columns, or as a function that is defined below."""
     covariates = rule.covariates
@@ -247,22 +271,23 @@ def _parts(rule: Rule, notation: _Notation) -> _EquationParts:
     addends: list[str] = []
     definitions: list[str] = []
     by_column: list[Term] = []
+    on_a_curve: list[Term] = []
     function_numbers = itertools.count(1)
     for term, span in used.items():
-        factor = term[0]
-        if len(term) == 1 and isinstance(factor, Code):
-            effect = written_out(covariates, factor, coefficients[span])
-            if effect is not None:
-                function = notation.function(next(function_numbers), effect.column)
-                addends.append(f"+ {function}")
-                title = function + notation.name(f", the effect of {factor.text}, is")
-                definitions += _definition(title, effect, notation)
-                continue
+        effect = _as_function(rule, term, span)
+        if effect is not None:
+            function = notation.function(next(function_numbers), effect.column)
+            addends.append(f"+ {function}")
+            title = function + notation.name(f", the effect of {term_label(term)}, is")
+            definitions += _definition(title, effect, notation)
+            if rule.names[span[0]] in rule.curves:
+                on_a_curve.append(term)
+            continue
         by_column.append(term)
         for k in span:
             if coefficients[k]:
                 addends.append(notation.addend(coefficients[k], notation.name(rule.names[k])))
-    definitions += _column_definitions(covariates, by_column, notation)
+    definitions += _column_definitions(covariates, by_column + on_a_curve, notation)
     if rule.offset is not None:
         addends.append(f"+ {notation.name(rule.offset.name)}")
 
@@ -270,7 +295,9 @@ def _parts(rule: Rule, notation: _Notation) -> _EquationParts:
         rule.target.name, rule.target.classes, notation.name, notation.latex
     )
     remarks = _baseline_remarks(rule, notation.digits)
-    remarks += _term_remarks(covariates, by_column) + _fill_remarks(covariates, list(used))
+    remarks += _term_remarks(covariates, by_column + on_a_curve) + _fill_remarks(
+        covariates, list(used)
+    )
     intercept = notation.number(rule.intercept)
     return _EquationParts(intercept, addends, prediction, definitions, remarks)
 

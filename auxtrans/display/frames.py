@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..estimators import estimates
 from ..fitting import Record
 from ..rule import Rule
 
@@ -22,16 +23,21 @@ def tidy(record: Record) -> pd.DataFrame:
 
 def coefficients(rule: Rule, shared: Floats, correction: Floats) -> pd.DataFrame:
     """List the intercept and every coefficient with its two parts."""
-    standardized = np.where(rule.coefficients == 0, 0, rule.coefficients * rule.summary.sd)
     return pd.DataFrame(
         {
             "term": ["Intercept", *rule.names],
             "estimate": np.r_[rule.intercept, rule.coefficients],
             "shared": np.r_[np.nan, shared],
             "correction": np.r_[np.nan, correction],
-            "standardized": np.r_[np.nan, standardized],
+            "standardized": np.r_[np.nan, rule.standardised],
         }
     )
+
+
+def with_curves_marked(tidy: pd.DataFrame, rule: Rule) -> pd.DataFrame:
+    """Say beside a term's name if it bends."""
+    terms = tidy["term"]
+    return tidy.assign(term=terms.mask(terms.isin(rule.curves), terms + " (curve)"))
 
 
 def baseline(rule: Rule) -> pd.Series | None:
@@ -80,6 +86,16 @@ def curves(record: Record) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["half", "step", "penalty", "loss", "se", "chosen"])
 
 
+def curves_of_main_shape(record: Record) -> pd.DataFrame:
+    """Keep the steps of the shape that has the most weight, if there are several shapes."""
+    table = curves(record)
+    weighed = directions(record)
+    if weighed is None or "shape" not in weighed:
+        return table
+    shapes = table["step"].str.split(", ").str[2].fillna(estimates.STRAIGHT)
+    return table[shapes == weighed.groupby("shape")["weight"].sum().idxmax()]
+
+
 def outcomes(record: Record) -> pd.DataFrame:
     """List the pooled indicators."""
     rows = []
@@ -102,4 +118,21 @@ def sources(record: Record) -> pd.DataFrame | None:
 
 def directions(record: Record) -> pd.DataFrame | None:
     """List the adaptive rule's directions."""
-    return pd.DataFrame(record.estimate.directions) if record.estimate.directions else None
+    if not record.estimate.directions:
+        return None
+    table = pd.DataFrame(record.estimate.directions)
+    return table if table["shape"].nunique() > 1 else table.drop(columns="shape")
+
+
+def covariate_curves(rule: Rule) -> pd.DataFrame | None:
+    """List what each curve adds to the score at its knots, and its slope from each knot on."""
+    if not rule.curves:
+        return None
+    position = {name: k for k, name in enumerate(rule.names)}
+    rows = []
+    for name, curve in rule.curves.items():
+        coefficient = rule.coefficients[position[name]]
+        effects = coefficient * (np.array(curve.values) - rule.reference[position[name]])
+        slopes = np.r_[np.diff(effects) / np.diff(curve.knots), coefficient * curve.slope + 0.0]
+        rows += [(name, *each) for each in zip(curve.knots, effects, slopes, strict=True)]
+    return pd.DataFrame(rows, columns=["term", "knot", "effect", "slope"])

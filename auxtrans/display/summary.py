@@ -12,7 +12,7 @@ from ..errors import counted, listing
 from ..estimators import Component, estimates
 from ..fitting import Indicator, Record
 from ..rule import write_count
-from .frames import largest
+from .frames import largest, with_curves_marked
 from .text_tables import Summary, TextTable
 
 #: A shortened summary shows no more halves than this.
@@ -108,10 +108,29 @@ def _borrowing_note(borrowing: estimates.Borrowing) -> str:
     )
 
 
+def _weights_by_shape(record: Record, notes: list[str]) -> TextTable:
+    """Lay out each direction's weight in each shape of the covariates."""
+    notes.append(
+        "Each direction was fitted to the covariates as they are, capped at their outer knots, and "
+        "as ranks. The table has the weights; res.directions has the losses."
+    )
+    weights: dict[tuple[str, str], dict[str, float]] = {}
+    for each in record.estimate.directions:
+        weights.setdefault((each.outcomes, each.norm), {})[each.shape] = each.weight
+    shapes = list(dict.fromkeys(each.shape for each in record.estimate.directions))
+    rows = [
+        [*name, *(f"{by_shape.get(shape, 0):.3f}" for shape in shapes)]
+        for name, by_shape in weights.items()
+    ]
+    return TextTable(rows, ["direction", "penalty", *shapes], "ll" + "r" * len(shapes))
+
+
 def _directions(record: Record, notes: list[str]) -> TextTable:
     notes.append("The adaptive method is an extension in auxtrans; it is not in the paper.")
     if record.estimate.borrowing:
         notes.append(_borrowing_note(record.estimate.borrowing))
+    if any(each.shape != estimates.STRAIGHT for each in record.estimate.directions):
+        return _weights_by_shape(record, notes)
     rows = [
         [
             direction.outcomes,
@@ -229,6 +248,11 @@ def _notes_on_settings(record: Record) -> list[str]:
             f"Coefficients are shrunken {rule.family.coefficients}{exception}. For intervals, use "
             "res.debiased()."
         )
+    if rule.curves:
+        notes.append(
+            "A covariate marked (curve) bends. Its coefficient is the slope of a line that would "
+            "spread the scores as far; res.curves and res.equation() give the curve itself."
+        )
     if not rule.family.has_intercept:
         rest = "the levels' cuts are" if rule.baseline.points else "the baseline hazard is"
         notes.append(f"The intercept only centres the score; {rest} in res.baseline.")
@@ -254,7 +278,7 @@ def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
         _directions(record, notes) if record.estimate.directions else _halves(record, most, notes),
         _auxiliaries(record, most, notes) if record.method.borrows else None,
         _sites(record, notes),
-        coefficient_table(tidy, most, notes),
+        coefficient_table(with_curves_marked(tidy, record.rule), most, notes),
     ]
     tables = [table for table in possible if table is not None]
     notes += _notes_on_settings(record)

@@ -1,5 +1,6 @@
 """The methods, and the steps that they share. Arrays go in, and frozen values come out."""
 
+from .covariate_curves import CovariateCurve, on_curves
 from .cutting import TARGET
 from .estimates import Component, Estimate, Trust
 from .folds import deal
@@ -14,6 +15,7 @@ __all__ = [
     "METHODS",
     "TARGET",
     "Component",
+    "CovariateCurve",
     "Estimate",
     "Pooling",
     "ProblemLayout",
@@ -31,6 +33,7 @@ __all__ = [
     "learn_scaling",
     "methods",
     "negative_transfer",
+    "on_curves",
     "paper",
     "rescale",
     "tuning",

@@ -7,6 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
+from .covariate_curves import CovariateCurve
+
+#: The shape of a direction in which no covariate bends.
+STRAIGHT = "straight"
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,7 @@ class Direction:
     penalty: float
     heldout_loss: float
     weight: float
+    shape: str = STRAIGHT  #: in which it took the covariates
 
 
 @dataclass(frozen=True)
@@ -108,6 +113,8 @@ class Estimate:
     borrowing: Borrowing | None = None
     index_weights: tuple[float, ...] = ()  #: of each auxiliary
     helpful: tuple[int, ...] = ()  #: the index's main auxiliaries, if borrowing was helpful
+    #: By design column. The components' coefficients are on these curves; a file has the rule's.
+    covariate_curves: dict[int, CovariateCurve] = field(default_factory=dict)
 
     @property
     def converged(self) -> bool:

@@ -107,7 +107,7 @@ METHODS = {
     "adaptive": Method(
         fit_adaptive,
         "extension",
-        frozenset({"sparse", "max_terms", "select_aux"}),
+        frozenset({"sparse", "max_terms", "select_aux", "nonlinear"}),
         "lasso, ridge and forward-selection regressions were fitted to the target and to any "
         "auxiliary outcomes, and were averaged with weights set by their out-of-fold loss on the "
         "target",

@@ -69,6 +69,8 @@ class Settings:
     max_terms: int | None
     unpenalized: tuple[int, ...]
     varying: tuple[int, ...]
+    #: Of each column that may bend; None unless ``nonlinear=True``.
+    knots: Mapping[int, Floats] | None = None
 
     @property
     def forced(self) -> tuple[int, ...]:

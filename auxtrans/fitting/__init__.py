@@ -1,7 +1,7 @@
 """Running one fit or one update, and the record of what it did."""
 
 from .fit import Refit, Training, fit_dataset, make_record, make_rule
-from .rarity import Rarity
+from .rarity import Rarity, recorded_design
 from .record import WITHHELD, Indicator, Record, SiteUse
 from .shared_counts import known_totals, with_shared_counts
 from .update import UPDATES, Update, describe_update
@@ -22,5 +22,6 @@ __all__ = [
     "make_record",
     "make_rule",
     "problems",
+    "recorded_design",
     "with_shared_counts",
 ]

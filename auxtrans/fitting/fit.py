@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -12,12 +12,13 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..data import Remarks, Sheet
 from ..design import Cohort, Dataset
-from ..estimators import Component, Estimate, Sample, Setup, methods
+from ..estimators import Component, CovariateCurve, Estimate, Sample, Setup, methods, on_curves
 from ..families import Baseline, Family
 from ..options import FitOptions
 from ..rule import ColumnSummary, Rule, count_patients, is_few
 from ..runtime import workers
 from .indicators import describe_indicators
+from .knots import place_knots
 from .notes import notes_on_fit, warn_of_trouble
 from .rarity import Rarity
 from .record import Record, used_columns
@@ -52,11 +53,13 @@ def _target_scores(rule: Rule, sample: Sample) -> Floats:
     return score[sample.has_target]
 
 
-def centred(component: Component, sample: Sample) -> Component:
+def centred(
+    component: Component, sample: Sample, curves: Mapping[int, CovariateCurve]
+) -> Component:
     """If the family has no intercept, put one in that centres the training scores on 0."""
     if sample.family.has_intercept:
         return component
-    score = sample.x @ component.beta + sample.offset
+    score = on_curves(sample.x, curves) @ component.beta + sample.offset
     mean = np.average(score, weights=sample.weights * sample.has_target)
     return replace(component, intercept=0.0 - float(mean))
 
@@ -108,6 +111,7 @@ def _recorded_settings(cohort: Cohort, data: Dataset, setup: Setup) -> dict[str,
         "select_aux": settings.select_aux,
         "sparse": settings.sparse,
         "max_terms": settings.max_terms,
+        **({} if settings.knots is None else {"may_bend": len(settings.knots)}),
         "missing": cohort.reading.on_missing,
         "flag_missing": bool(cohort.reading.flag_missing),
         "weighted": data.weights is not None,
@@ -133,15 +137,16 @@ def make_record(
     """Gather a fit's record, and warn if it did not converge."""
     sample = setup.sample
     chosen = methods.METHODS[method]
-    estimate = replace(
-        estimate, components=tuple(centred(each, sample) for each in estimate.components)
-    )
+    curves = estimate.covariate_curves
+    components = tuple(centred(each, sample, curves) for each in estimate.components)
+    estimate = replace(estimate, components=components)
     coefficients = estimate.borrowed + estimate.correction
     by_position = formula is None
     sheet = cohort.sheet.take(data.rows)
     rarity = Rarity(data, sheet, used_columns(estimate))
     summary = rarity.summarise(setup.scaling, fitted=data.has_target)
     rule = make_rule(data, sample.family, estimate.intercept, coefficients, summary, by_position)
+    rule = replace(rule, curves={rule.names[k]: curves[k] for k in sorted(curves)})
     rule = replace(
         with_baseline(rule, sample, rarity.patients),
         covariates=counted_in_patients(data.covariates, sheet, rarity.patients),
@@ -179,6 +184,8 @@ def fit_dataset(
     """Fit one rule."""
     method = methods.METHODS[options.method]
     sample, settings = options.resolve(data, formula)
+    if options.nonlinear:
+        settings = replace(settings, knots=place_knots(data, settings.forced))
     with workers(
         _threads_wanted(options.n_jobs, data, settings.solver), options.progress, "Fitting"
     ) as threads:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from ..errors import ConvergenceWarning, counted, listing, warn
 from ..estimators import Component, Estimate, Sample, Setup
+from .knots import FEWEST_VALUES
 from .record import Record
 
 
@@ -46,6 +47,12 @@ def _notes_on_estimation(record: Record, setup: Setup) -> Iterator[str]:
         halves = "half" if len(empty_halves) == 1 else "halves"
         opening = f"In {halves} {', '.join(empty_halves)} the" if len(components) > 1 else "The"
         yield f"{opening} pool selected nothing, which leaves the target-only lasso."
+
+    if setup.settings.knots == {}:
+        yield (
+            "No covariate could bend, so nonlinear=True changed nothing. One can if it is a "
+            f"penalised numeric main effect with {FEWEST_VALUES} or more distinct values."
+        )
 
     if any(component.separated for component in components):
         yield (

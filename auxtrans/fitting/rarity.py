@@ -30,9 +30,22 @@ _MOST_COMPARED = 500
 def read_factors(covariates: Covariates, sheet: Sheet) -> tuple[Ints, FactorValues]:
     """Evaluate the factors again on rows that were fitted; give those rows and the values."""
     with collected_warnings():  # the fit has given them
-        complete = replace(covariates, required=()).read(sheet, Remarks(), "commonest")
+        complete = replace(covariates.as_recorded(), required=()).read(
+            sheet, Remarks(), "commonest"
+        )
     assert complete.values is not None
     return complete.rows, complete.values
+
+
+def recorded_design(data: Dataset, sheet: Sheet) -> Matrix:
+    """Give a dataset's design, with no probability in place of an indicator or a level."""
+    covariates = data.covariates
+    imputer = covariates.imputer
+    filled = filter(None, map(imputer.regression, data.missing_counts))
+    if imputer.as_recorded or not any(each.column.is_discrete for each in filled):
+        return data.x
+    _, values = read_factors(covariates, sheet)
+    return covariates.assemble(values)
 
 
 def _are_few(counts: Floats | Ints) -> Mask:
@@ -81,12 +94,13 @@ class Rarity:
         self._data = data
         self._sheet = sheet
         self._used = used
+        self._design = recorded_design(data, sheet)
         # Each source row with no label is a group, so only the target's tell what groups are.
         of_targets = None if data.groups is None else data.groups[data.has_target]
         self.patients = None if patients_of(of_targets) is None else data.groups
 
     def _x(self, rows: Mask) -> Matrix:
-        return self._data.x if rows.all() else take_rows(self._data.x, np.flatnonzero(rows))
+        return self._design if rows.all() else take_rows(self._design, np.flatnonzero(rows))
 
     def _patients(self, rows: Mask) -> Ints | None:
         return None if self.patients is None else self.patients[rows]

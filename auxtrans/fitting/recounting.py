@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..data import Sheet, match_levels
-from ..design import Covariates
+from ..design import Covariates, FillColumn
 from ..formula import Computed
 from ..rule import count_patients, distinct_counts, is_few, patients_behind_moments
 from .rarity import read_factors
@@ -38,6 +38,17 @@ def _recounted_inputs(computed: Computed, sheet: Sheet, patients: Ints) -> Compu
     return replace(computed, types=types, support=support)
 
 
+def _rests_on_few(column: FillColumn, sheet: Sheet, patients: Ints) -> bool:
+    """Tell whether few patients have one of a column's levels, or reach one of its limits."""
+    if column.levels:
+        codes, _ = match_levels(sheet.column(column.name).labels(), column.levels)
+        sides = [codes == k for k in range(len(column.levels))]
+    else:
+        numbers = sheet.column(column.name).numbers()
+        sides = [numbers <= column.low, numbers >= column.high]
+    return any(is_few(count_patients(side, patients)) for side in sides)
+
+
 def counted_in_patients(covariates: Covariates, sheet: Sheet, patients: Ints | None) -> Covariates:
     """Count the ``patients`` behind each level, fill and summary that was learned on a sheet."""
     if patients is None:
@@ -56,5 +67,9 @@ def counted_in_patients(covariates: Covariates, sheet: Sheet, patients: Ints | N
         for name in covariates.imputer.observed
         if name in covariates.numbers
     }
-    imputer = replace(covariates.imputer, observed=observed)
+    regressions = (covariates.imputer.regressions or {}).values()
+    on_few = [
+        each.column.name for each in regressions if _rests_on_few(each.column, sheet, patients)
+    ]
+    imputer = replace(covariates.imputer, observed=observed, on_few_patients=frozenset(on_few))
     return replace(covariates, levels=levels, computed=computed, imputer=imputer)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,9 +10,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask, is_present, stacked, take_rows
 from ..data import Remarks, Sheet
-from ..design import Covariates, Dataset, learn_spare_columns
+from ..design import Covariates, Dataset, FillRules, fewest_rows, learn_spare_columns
 from ..errors import DataError, counted
-from ..estimators import Component, Estimate, Setup, methods
+from ..estimators import Component, CovariateCurve, Estimate, Setup, methods, on_curves
 from ..families import Baseline
 from ..options import FitOptions
 from ..rule import ColumnSummary, Rule, disclosure, is_dominated, patients_of
@@ -40,14 +41,13 @@ def describe_update(how: str, rule: Rule) -> str:
 def _joined(first: Covariates, second: Covariates) -> Covariates:
     """Add terms that are each one column, and that the first has none of."""
     added = set(second.columns)
-    observed = {**first.imputer.observed, **second.imputer.observed}
     return replace(
         first,
         terms=first.terms + second.terms,
         names=first.names + second.names,
         widths=first.widths + second.widths,
         numbers=first.numbers + second.numbers,
-        imputer=replace(first.imputer.joined(second.imputer), observed=observed),
+        imputer=first.imputer.joined(second.imputer),
         levels={**first.levels, **second.levels},
         blocks={**first.blocks, **second.blocks},
         binary=first.binary | second.binary,
@@ -133,7 +133,11 @@ class Update:
         if self.how == "coefficients" and covariates.spare:
             # A file holds nothing about the columns that were not selected, so learn them here.
             spare, spare_design = learn_spare_columns(
-                covariates, self.sheet.take(used), covariates.imputer.option, remarks
+                covariates,
+                self.sheet.take(used),
+                covariates.imputer.option,
+                remarks,
+                FillRules(fewest_rows(None if self.groups is None else self.groups[used])),
             )
             x = stacked([take_rows(x, spare_design.rows), spare_design.x], axis=1)
             used = used[spare_design.rows]
@@ -242,6 +246,13 @@ class Update:
             settings=self._recorded_settings(),
         )
 
+    def _on_curves(self, setup: Setup, curves: Mapping[int, CovariateCurve]) -> Setup:
+        """Put the columns through the rule's curves, which keep their shapes in any update."""
+        if not curves:
+            return setup
+        sample = replace(setup.sample, x=on_curves(setup.sample.x, curves))
+        return methods.set_up(sample, setup.settings, methods.METHODS[self.options.method])
+
     def run(self, remarks: Remarks, rows: Ints | None = None) -> tuple[Record, Training]:
         """Update the rule on these rows; by default, on all that can be used."""
         old = self.record.rule
@@ -249,10 +260,12 @@ class Update:
         sample, settings = self.options.resolve(data, self.record.formula)
         old_coefficients = dict(zip(old.names, old.coefficients, strict=True))
         w = np.array([old_coefficients.get(name, 0.0) for name in data.covariates.names])
+        curves = replace(old, covariates=data.covariates).design_curves
         with serial_blas():
             setup = methods.set_up(sample, settings, methods.METHODS[self.options.method])
-            component = recalibrate(setup, w, old.intercept, self.how, remarks)
-        component = centred(component, setup.sample)
+            on_old_curves = self._on_curves(setup, curves)
+            component = recalibrate(on_old_curves, w, old.intercept, self.how, remarks)
+        component = centred(component, setup.sample, curves)
         warn_of_trouble(setup, Estimate((component,)))
         if component.gamma <= 0:
             remarks.warn(

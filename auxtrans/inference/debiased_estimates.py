@@ -34,9 +34,11 @@ class Debiased:
     whole_model: bool  #: they are from the maximum-likelihood fit of all columns
     converged: bool
     dispersion: float  #: the factor on the model-based variances
-    freedom: float  #: the degrees of freedom of t; infinity for a normal
+    freedom: float | Floats  #: the degrees of freedom of t; infinity for a normal
     reasons: tuple[str, ...]  #: why there is no estimate; empty if there is one
     source_rows: int  #: the rows without a target that were used
+    imputations: int = 0  #: the completed designs that were pooled, if any
+    missing_share: Floats | None = None  #: of each variance, that is due to the missing values
 
 
 class _ColumnResult(NamedTuple):

@@ -70,6 +70,7 @@ def _identity(rule: Rule) -> dict[str, object]:
         "offset": None if rule.offset is None else rule.offset.name,
         "baseline": rule.baseline,
         "coefficients": rule.coefficients.tolist(),
+        "curves": rule.curves,
         "used columns": [rule.names[k] for k in np.flatnonzero(rule.coefficients)],
     }
 

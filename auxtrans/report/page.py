@@ -24,9 +24,10 @@ from .sections.software import software
 from .term_counts import TermCounter
 
 
-def _asset(name: str) -> tuple[Html, str]:
-    """Read the script or the style, with the hash that lets it, and nothing else, run."""
-    text = resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+def _asset(*names: str) -> tuple[Html, str]:
+    """Read the scripts or the style, with the hash that lets them, and nothing else, run."""
+    folder = resources.files(__package__)
+    text = "".join(folder.joinpath(name).read_text(encoding="utf-8") for name in names)
     digest = base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
     return Html(text), f"'sha256-{digest}'"
 
@@ -87,7 +88,7 @@ def _page(
     record: Record, shared: Rule, training: Training | None, evidence: Evidence | None
 ) -> Html:
     title = f"A prediction rule for {shared.target.name}"
-    script, script_hash = _asset("calculator/calculator.js")
+    script, script_hash = _asset("calculator/fills.js", "calculator/calculator.js")
     links = []
     sections = []
     for anchor, (heading, content) in _sections(record, shared, training, evidence).items():

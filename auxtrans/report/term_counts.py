@@ -12,7 +12,7 @@ from ..data import Remarks
 from ..design import MISSING_LEVEL
 from ..errors import collected_warnings
 from ..families import Family
-from ..fitting import Training
+from ..fitting import Training, recorded_design
 from ..formula import Coding, Term
 from ..rule import FEW, FEWEST_ROWS, disclosure, distinct_counts, patients_of, rare_positions
 from .count_suppression import SUPPRESSED, Tally, are_few
@@ -55,8 +55,8 @@ class TermCounter:
         data = training.data
         self._family = family
         self._target_rows = np.flatnonzero(data.has_target)
-        self._covariates = data.covariates
-        self._x = data.x
+        self._covariates = data.covariates.as_recorded()
+        self._x = recorded_design(data, training.sheet.take(data.rows))
         self._y = data.y[self._target_rows]
         self._groups = None if data.groups is None else patients_of(data.groups[self._target_rows])
         self._sheet = training.sheet.take(data.rows[self._target_rows])

@@ -52,6 +52,8 @@ class DebiasedResults:
         For each such column, why: it is too rare, separates the classes, or repeats others.
     nobs : int
         The rows with a target.
+    imputations : int
+        How many completed data sets were pooled; 0 without multiple imputation.
     converged : bool
         Whether every solve converged.
     """
@@ -64,6 +66,7 @@ class DebiasedResults:
         robust: bool,
         steps: Floats,
         differing: Sequence[str] = (),
+        notes: Sequence[str] = (),
     ) -> None:
         self._record = record
         self._family = record.rule.family
@@ -72,6 +75,8 @@ class DebiasedResults:
         self._usual_steps = pd.Series(steps, terms)
         #: The columns in which the rows with a target differ from the source-only rows.
         self._differing = differing
+        self._notes = notes
+        self.imputations = estimates.imputations
         self.params = pd.Series(estimates.estimate, terms)
         self.bse = pd.Series(estimates.se, terms)
         self.tvalues = self.params / self.bse
@@ -274,7 +279,7 @@ class DebiasedResults:
             notes.append(self._selection_caution())
         if not self._robust:
             notes += self._family.dispersion_notes(self._estimates.dispersion)
-        return notes
+        return [*notes, *self._notes]
 
     def plot(
         self,

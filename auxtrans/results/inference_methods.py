@@ -2,84 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints, as_dense
+from ..arrays import Ints
 from ..data import Remarks
-from ..design import Dataset
 from ..errors import (
     DataError,
     OptionError,
     UnavailableError,
     check_count,
-    check_flag,
     collected_warnings,
     reject_unknown,
 )
-from ..estimators import METHODS, Component, Setup, with_kept_sources
-from ..fitting import Training
+from ..estimators import METHODS, Component, Setup, on_curves, with_kept_sources
 from ..formula import term_label
-from ..inference import INTERCEPT_COLUMN, TimedRows, debias, differences, proportional_hazards
+from ..inference import TimedRows, proportional_hazards
 from ..options import design_columns
 from ..runtime import workers
 from .base import ResultsBase
 from .confidence_intervals import DebiasedResults
+from .debiasing import Debiasing
 
 if TYPE_CHECKING:
     from ..solvers import convex
-
-
-def _columns_to_estimate(terms: Any, data: Dataset) -> list[int]:
-    """Return the design columns of some terms, after the intercept if it is among them."""
-    has_intercept = data.target.family.has_intercept
-    if terms is None:
-        return [INTERCEPT_COLUMN] * has_intercept + list(range(len(data.covariates.names)))
-    asked = [terms] if isinstance(terms, str) or not np.iterable(terms) else list(terms)
-    covariates = [term for term in asked if term != "Intercept"]
-    columns = list(design_columns("terms", covariates, data))
-    if len(covariates) < len(asked) and has_intercept:  # or else it only centres the score
-        columns.insert(0, INTERCEPT_COLUMN)
-    if not columns:
-        raise OptionError("terms is empty. Name at least one covariate, or pass None for all.")
-    return columns
-
-
-def _usual_step(data: Dataset, column: int) -> float:
-    """Return a column's interquartile range; for an indicator, or if that is 0, its whole range."""
-    if column == INTERCEPT_COLUMN:
-        return 1.0
-    values = as_dense(data.x[:, [column]])[data.has_target, 0]
-    interquartile_range = np.ptp(np.quantile(values, (0.25, 0.75)))
-    if interquartile_range and len(np.unique(values)) > 2:
-        return float(interquartile_range)
-    return float(np.ptp(values)) or 1.0
-
-
-def _require_source_rows(data: Dataset) -> None:
-    if not data.target.family.has_intercept:
-        raise OptionError(
-            f"use_source=True needs a stand-in for the target's mean, which "
-            f"family={data.target.family.name!r} does not have. Leave it out."
-        )
-    if data.has_target.all():
-        raise DataError(
-            "use_source=True needs rows that have auxiliaries but no target, and this fit has "
-            "none. Fit with source=, or leave use_source out."
-        )
-    if data.offset is not None and np.isnan(data.offset).any():
-        raise DataError("use_source=True needs the offset in every row. Fill its missing values.")
-
-
-def _differing_columns(training: Training) -> list[str]:
-    """Name the covariates and auxiliaries in which the source-only rows plainly differ."""
-    data = training.data
-    names = [*data.covariates.names, *(auxiliary.name for auxiliary in data.auxiliaries)]
-    differs = np.concatenate(differences(training.setup))
-    return [names[k] for k in np.flatnonzero(differs)]
 
 
 class Inferring(ResultsBase):
@@ -90,6 +38,7 @@ class Inferring(ResultsBase):
         terms: Any = None,
         use_source: bool = False,
         *,
+        imputations: int | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> DebiasedResults:
@@ -106,6 +55,11 @@ class Inferring(ResultsBase):
         use_source : bool
             Let the rows without a target narrow the intervals, through their auxiliaries. This
             assumes that chance alone decided which rows have a target.
+        imputations : int, optional
+            Draw the covariates' missing values this many times, using the target and the
+            auxiliaries, and pool by Rubin's rules. The fit must have kept those rows, as
+            ``missing="regress"`` does. Without it they stay filled once, and intervals are too
+            short.
         n_jobs, progress
             As in :meth:`AuxTransfer.fit`.
 
@@ -114,26 +68,10 @@ class Inferring(ResultsBase):
         DebiasedResults
             A term that the data cannot estimate is NaN there, and ``reasons`` says why.
         """
-        rule = self._rule
-        rule.family.require_means("debiased() needs", "Fit again with loss='logistic'.")
-        training = self._rows_for("debiased()")
-        data = training.data
-        columns = _columns_to_estimate(terms, data)
-        check_flag("use_source", use_source)
-        differing = []
-        if use_source:
-            _require_source_rows(data)
-            differing = _differing_columns(training)
-        robust = use_source or data.weights is not None or data.groups is not None
-        robust |= rule.family.needs_sandwich
-        names = list(rule.covariates.names)
-        coefficients = rule.coefficients[rule.positions]
+        self._rule.family.require_means("debiased() needs", "Fit again with loss='logistic'.")
+        debiasing = Debiasing(self._record, self._rows_for("debiased()"), use_source, imputations)
         with workers(n_jobs, progress, "Debiasing") as threads:
-            setup = replace(training.setup, workers=threads)
-            estimates = debias(setup, coefficients, names, columns, robust, use_source)
-        labels = ["Intercept" if k == INTERCEPT_COLUMN else names[k] for k in columns]
-        steps = np.array([_usual_step(data, k) for k in columns])
-        return DebiasedResults(self._record, labels, estimates, robust, steps, differing)
+            return debiasing.run(terms, threads)
 
     def check_proportional_hazards(self, data: Any = None, **rows: Any) -> pd.DataFrame:
         """Test whether the rule's hazard ratios change over time, as R's ``cox.zph`` does.
@@ -169,6 +107,7 @@ class Inferring(ResultsBase):
             groups = None if training.groups is None else training.groups[training.has_target]
         with collected_warnings():  # scoring has given them
             x = rule.design(scored.sheet.take(scored.rows), Remarks(), "commonest").x
+        x = on_curves(x, rule.design_curves)
         terms = {
             term_label(term): np.flatnonzero(np.isin(rule.positions, span))
             for term, span in rule.spans().items()

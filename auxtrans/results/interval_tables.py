@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..display import summary, text_tables
 from ..fitting import Record
 from ..inference import Debiased
@@ -41,13 +42,13 @@ def _write_pvalue(pvalue: float) -> str:
 
 
 def lay_out_coefficients(
-    table: pd.DataFrame, alpha: float, adjust: str, degrees_of_freedom: float
+    table: pd.DataFrame, alpha: float, adjust: str, degrees_of_freedom: float | Floats
 ) -> text_tables.TextTable:
     """Write each term's estimate, standard error and limits, and its two p-values."""
     rows = []
     for term, row in table.iterrows():
         figures = [summary.number(row[name]) for name in ("estimate", "se", "lower", "upper")]
         rows.append([term, *figures, _write_pvalue(row["pvalue"]), _write_pvalue(row["adjusted"])])
-    test = "P>|z|" if np.isinf(degrees_of_freedom) else "P>|t|"
+    test = "P>|z|" if np.isinf(degrees_of_freedom).all() else "P>|t|"
     headers = ["", "coef", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", test, adjust]
     return text_tables.TextTable(rows, headers, "lrrrrrr")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..display import plots
+from ..display import frames, plots
 from ..errors import check_count, reject_unknown
 from ..validation import Heldout, at_each_cut, risk_groups
 from ..validation import plots as performance_plots
@@ -30,13 +30,18 @@ class Plotting(Describing):
             Where to draw. Every plot takes this, and returns the axes that it drew on.
         """
         check_count("max_terms", max_terms, 1)
-        return plots.coefficients(self.tidy(), max_terms, ax)
+        return plots.coefficients(frames.with_curves_marked(self.tidy(), self._rule), max_terms, ax)
 
     def plot_cv(self, ax: Axes | None = None) -> Axes:
-        """Draw each tuned step's held-out loss, less its minimum, with its standard error."""
+        """Draw each tuned step's held-out loss, less its minimum, with its standard error.
+
+        With ``nonlinear=True`` it draws the steps of the shape that has the most weight.
+        """
         family = self._rule.family
         units_differ = family.indicator_family != family
-        return plots.cross_validation(self.cv_results, ax, relative=units_differ)
+        return plots.cross_validation(
+            frames.curves_of_main_shape(self._record), ax, relative=units_differ
+        )
 
     def plot_candidates(self, ax: Axes | None = None) -> Axes:
         """Draw the other half's loss for each candidate k, by name."""

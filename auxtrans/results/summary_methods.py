@@ -31,7 +31,9 @@ class Describing(ResultsBase):
     def params(self) -> pd.Series:
         """``"Intercept"``, then the coefficient of each design column; 0 if not selected.
 
-        Beside a :attr:`baseline`, the intercept only centres the training scores on 0.
+        Beside a :attr:`baseline`, the intercept only centres the training scores on 0. For a
+        covariate that bends, the coefficient is the slope of a line that would spread the scores as
+        far as its curve does; see :attr:`curves`.
         """
         values = np.r_[self._rule.intercept, self._rule.coefficients]
         return pd.Series(values, ["Intercept", *self._rule.names])
@@ -45,6 +47,15 @@ class Describing(ResultsBase):
         to the score gives the log odds of that level or a higher one.
         """
         return frames.baseline(self._rule)
+
+    @property
+    def curves(self) -> pd.DataFrame | None:
+        """With ``nonlinear=True``: a row for each ``knot`` of each ``term`` that bends.
+
+        ``effect`` is what the term adds to the score there, as in ``predict(which="terms")``, and
+        ``slope`` holds up to the next knot. The last slope also holds below the first knot.
+        """
+        return frames.covariate_curves(self._rule)
 
     @property
     def gamma(self) -> pd.Series:

@@ -17,7 +17,6 @@ from .small_counts import (
     is_below_limit,
     is_few,
     rare_positions,
-    rounded_centre,
     supporting_rows,
 )
 from .totals import FEW, counts_in, stand_in, without_telling_counts, write_count
@@ -39,7 +38,6 @@ __all__ = [
     "patients_behind_moments",
     "patients_of",
     "rare_positions",
-    "rounded_centre",
     "stand_in",
     "supporting_patients",
     "supporting_rows",

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, to_digits
-from ..design import Covariates
-from .small_counts import rounded_centre
+from ..design import Covariates, rounded_centre
 from .totals import stand_in
 
 

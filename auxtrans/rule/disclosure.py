@@ -171,6 +171,9 @@ def disclosures(
     imputer = covariates.imputer
     seldom_observed = {name for name, rows in imputer.observed.items() if rows < least}
     disclosed = [_describe_fill(name) for name in covariates.numbers if name in seldom_observed]
+    for column in imputer.regression_columns:
+        if column.name in imputer.on_few_patients:
+            disclosed.append(f"the figures of {column.name!r} by which missing values are filled")
     for factor, levels in covariates.levels.items():
         disclosed += _rare_levels(label(factor), levels.values, levels.counts)
     for code, computed in covariates.computed.items():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,6 +24,7 @@ from ..design import (
     expressions_of,
 )
 from ..errors import DataError, NumericalError, OptionError, listing
+from ..estimators import CovariateCurve, on_curves
 from ..families import Baseline, Family
 from ..formula import Computed, Term, term_label
 from .column_summary import ColumnSummary
@@ -47,6 +48,8 @@ class Rule:
     ranges: Ranges = field(default_factory=Ranges)
     rare_target: bool = False  #: a few patients make up most of the target's variance
     strata: Strata | None = None
+    #: By the name of a design column, the curve that it goes through before its coefficient.
+    curves: Mapping[str, CovariateCurve] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         finite = np.isfinite(np.r_[self.intercept, self.coefficients])
@@ -70,6 +73,30 @@ class Rule:
             return np.arange(len(self.names))
         position = {name: k for k, name in enumerate(self.names)}
         return np.array([position[name] for name in self.covariates.names], int)
+
+    @property
+    def design_curves(self) -> dict[int, CovariateCurve]:
+        """The curves, by their columns' positions in a design that the covariates build."""
+        return self._curves_among(self.covariates.names)
+
+    def _curves_among(self, names: Sequence[str]) -> dict[int, CovariateCurve]:
+        if not self.curves:
+            return {}
+        return {k: self.curves[name] for k, name in enumerate(names) if name in self.curves}
+
+    @functools.cached_property
+    def reference(self) -> Floats:
+        """What each coefficient multiplies in the typical row that contributions start from."""
+        typical_row = self.summary.reference[np.newaxis]
+        return on_curves(typical_row, self._curves_among(self.names))[0]
+
+    @property
+    def standardised(self) -> Floats:
+        """Each coefficient for one standard deviation of what it multiplies."""
+        sd = self.summary.sd.copy()
+        for k, curve in self._curves_among(self.names).items():
+            sd[k] = curve.sd
+        return np.where(self.coefficients == 0, 0, self.coefficients * sd)
 
     @property
     def expressions(self) -> list[Computed]:
@@ -135,8 +162,9 @@ class Rule:
         """Score a design, without the offset. A saved rule sums in the same order."""
         coefficients = self.coefficients[self.positions]
         used = np.flatnonzero(coefficients)
-        used_x = x if len(used) == x.shape[1] else x[:, used]
         with np.errstate(over="ignore", invalid="ignore"):
+            x = on_curves(x, self.design_curves)
+            used_x = x if len(used) == x.shape[1] else x[:, used]
             return used_x @ coefficients[used] + self.intercept
 
     def offsets(
@@ -188,7 +216,8 @@ class Rule:
 
     def contributions(self, x: Matrix) -> pd.DataFrame:
         """Split each row's score into a typical row's, and what each term adds to that."""
-        reference = self.summary.reference
+        x = on_curves(x, self.design_curves)
+        reference = self.reference
         column_in_x = np.zeros(len(self.names), int)
         column_in_x[self.positions] = np.arange(len(self.positions))
         typical_score = self.intercept + reference @ self.coefficients

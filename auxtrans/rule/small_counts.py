@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints, Matrix, as_dense, is_sparse, stored_values
+from ..design import FEWEST_ROWS
 
-#: A file holds no statistic that rests on fewer rows than this, unless predicting needs it.
-FEWEST_ROWS = 5
 #: A count that was computed from a proportion may miss a whole number by rounding.
 _COUNT_TOLERANCE = 1e-9
 
@@ -42,12 +41,6 @@ def _count_unusual_sparse(x: sparse.csc_array, usual: Floats) -> Ints:
         stored, _ = stored_values(x, k)
         counts[k] = x.shape[0] - np.count_nonzero(stored == usual[k])
     return counts
-
-
-def rounded_centre(mean: Floats, sd: Floats) -> Floats:
-    """Round means so far that their sums and differences give no patient away."""
-    step = 10.0 ** np.floor(np.log10(sd / 3))
-    return np.round(mean / step) * step + 0.0  # adding 0 turns -0 into 0
 
 
 def is_below_limit(count: float) -> bool:

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import Floats, Ints, to_digits
+from ..design import rounded_centre
 from ..estimators import cutting
-from ..rule import rounded_centre
 from ..storage import Field
 
 #: A private reply clips each row to this centile of the lead's row lengths. Clipping more would

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Mask, Matrix, as_dense
 from ..data import Remarks
-from ..design import Cohort, Dataset, Reading, readers
+from ..design import Cohort, Dataset, FillRules, Reading, readers
 from ..errors import DataError, FormulaError, StorageError
 from ..formula import safety
-from ..rule import supporting_rows
+from ..rule import FEWEST_ROWS, supporting_rows
 from ..storage import rule_schema, version2
 from .derivatives import Derivatives
 from .plans import Plan
@@ -27,13 +27,14 @@ _MEAN_RTOL = 1e-8
 _ASSOCIATION_ATOL = 1e-6
 
 
-def lead_dataset(cohort: Cohort, remarks: Remarks) -> Dataset:
+def lead_dataset(cohort: Cohort, min_count: int, remarks: Remarks) -> Dataset:
     """Build the lead's arrays. The formula must have auxiliaries, though the lead may lack them."""
     if not cohort.formula.auxiliaries:
         raise FormulaError(
             "The sites need auxiliary outcomes. Give them after '|', as in 'y ~ x | a + b'."
         )
-    data = cohort.dataset(remarks)
+    rules = FillRules(max(min_count, FEWEST_ROWS), as_recorded=True)
+    data = replace(cohort, fill_rules=rules).dataset(remarks)
     remarks.withdraw("constant auxiliary")  # the sites may have it
     return replace(data, notes=remarks.notes)
 
@@ -82,7 +83,7 @@ def _check_design(plan: Plan, data: Dataset) -> None:
     design = rule_schema.write_design(veil_design(data.covariates, plan.min_count))
     if version2.without_readings(design) != version2.without_readings(plan._content["design"]):
         raise DataError(
-            "lead_data do not give the design that the plan has: their columns, levels or medians "
+            "lead_data do not give the design that the plan has: their columns, levels or fills "
             "differ. Pass the rows that the plan was written from."
         )
 
@@ -97,7 +98,7 @@ def read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
     remarks = Remarks()  # plan() gave the warnings
     cohort = _parse_formula(plan, lead_data, remarks)
     _check_expressions(plan, cohort)  # before any is run
-    data = lead_dataset(cohort, remarks)
+    data = lead_dataset(cohort, plan.min_count, remarks)
     _check_design(plan, data)
     return cohort, data
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..arrays import Floats, Ints, as_dense, to_digits
 from ..data import Column, Remarks, Sheet, column_types, level_counts, match_levels, parse_number
-from ..design import Cohort, Dataset, Reading, Variable, formula_context, readers
+from ..design import Cohort, Dataset, Reading, Variable, formula_context, readers, rounded_centre
 from ..errors import DataError, OptionError, check_count
 from ..estimators import Scaling, learn_scaling
 from ..options import FitOptions
-from ..rule import FEWEST_ROWS, rounded_centre
+from ..rule import FEWEST_ROWS
 from ..runtime import resolve_seed
 from .lead_figures import Bounds, Measurement, OutcomeCuts
 from .lead_rows import enough_rows_differ, lead_dataset
@@ -166,7 +166,7 @@ def plan(
         constants = formula_context(context)
         cohort = readers.from_formula(formula, lead_data, None, constants, reading, remarks)
         cohort.require_plain_outcomes("A plan for other sites")
-        data = lead_dataset(cohort, remarks)
+        data = lead_dataset(cohort, min_count, remarks)
     FitOptions("adaptive").resolve(data, formula)  # refuses now what could not be fitted later
     sheet = cohort.sheet.take(data.rows)
     auxiliaries = _auxiliaries(cohort, sheet)

@@ -164,6 +164,13 @@ def _read_verdicts(field: Field, origins: list[int]) -> estimates.Verdicts:
     )
 
 
+def _write_direction(direction: estimates.Direction) -> dict[str, Any]:
+    written = asdict(direction)
+    if direction.shape == estimates.STRAIGHT:
+        del written["shape"]
+    return written
+
+
 def _read_direction(field: Field) -> estimates.Direction:
     return estimates.Direction(
         outcomes=field["outcomes"].text(),
@@ -171,6 +178,7 @@ def _read_direction(field: Field) -> estimates.Direction:
         penalty=field["penalty"].number(),
         heldout_loss=field["heldout_loss"].number(),
         weight=field["weight"].number(),
+        shape=field.get("shape", estimates.STRAIGHT).text(),
     )
 
 
@@ -235,7 +243,7 @@ def _write_fit(record: Record, rule: SharedRule) -> dict[str, Any]:
         "indicators": list(map(_write_indicator, record.indicators)),
         "components": list(map(_write_component, estimate.components)),
         "verdicts": _write_arrays(estimate.verdicts),
-        "directions": list(map(asdict, estimate.directions)),
+        "directions": list(map(_write_direction, estimate.directions)),
         "borrowing": None if estimate.borrowing is None else asdict(estimate.borrowing),
         "index_weights": list(estimate.index_weights) or None,
         "helpful": list(estimate.helpful),

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..design import Covariates, Imputer, Levels, Strata, Target, Variable
+from ..estimators import CovariateCurve
 from ..families import FAMILIES, LOSSES
 from ..formula import TODAY, Block, Code, Coding, Computed, Factor, MissingIndicator, Term
 from ..rule import ColumnSummary, Ranges, Rule, disclosure, rare_positions
@@ -21,6 +23,7 @@ from .expression_schema import (
     read_fills,
     write_computed,
 )
+from .fill_schema import with_saved_fills, write_fills
 from .write_and_read_files import Field, sparse_vector
 
 
@@ -87,6 +90,7 @@ def write_design(covariates: Covariates) -> dict[str, Any]:
         "spare": list(covariates.spare),
         "binary": sorted(covariates.binary),
         "imputes": covariates.imputer.imputes,
+        **write_fills(covariates.imputer),
         **version1_dialect.write_mark(covariates.dialect),
         "factors": [_write_factor(covariates, factor) for factor in factors],
         "terms": _write_terms(covariates, factors),
@@ -209,7 +213,7 @@ def read_design(field: Field, context: Mapping[str, Any]) -> Covariates:
         names=field["names"].texts(),
         widths=tuple(term.width for term in terms),
         numbers=tuple(dict.fromkeys(factors.numbers)),
-        imputer=Imputer(imputes, factors.medians, factors.fills),
+        imputer=with_saved_fills(Imputer(imputes, factors.medians, factors.fills), field),
         computed=factors.computed,
         levels=factors.levels,
         blocks={term.factors: term.blocks for term in terms if term.blocks is not None},
@@ -307,6 +311,11 @@ def write_rule(rule: Rule) -> dict[str, Any]:
         **write_baseline(rule.baseline),
         **({"strata": _write_strata(rule.strata)} if rule.strata else {}),
         "coefficients": sparse_vector(rule.coefficients),
+        **(
+            {"curves": {name: asdict(each) for name, each in rule.curves.items()}}
+            if rule.curves
+            else {}
+        ),
         "training": {
             "rows": summary.rows,
             "centre": sparse_vector(summary.centre, known),
@@ -344,6 +353,18 @@ def _read_summary(field: Field, size: int) -> ColumnSummary:
     return ColumnSummary(field["rows"].count(), centre, sd, rare, ~withheld)
 
 
+def _read_covariate_curve(field: Field) -> CovariateCurve:
+    knots = field["knots"].numbers()
+    field["knots"].require(len(knots) > 1 and (np.diff(knots) > 0).all(), "two or more that rise")
+    values = field["values"].numbers(len(knots))
+    return CovariateCurve(
+        tuple(knots.tolist()),
+        tuple(values.tolist()),
+        field["slope"].number(),
+        field["sd"].number(0),
+    )
+
+
 def _check_rule(field: Field, rule: Rule) -> None:
     """Refuse a rule whose parts do not agree."""
     field["loss"].require(rule.family.name == rule.target.family.name, "one of the target's family")
@@ -355,6 +376,9 @@ def _check_rule(field: Field, rule: Rule) -> None:
     field["names"].require(names_agree, "the design's")
     outside_design = np.delete(rule.coefficients, rule.positions)
     field["coefficients"].require(not outside_design.any(), "on terms that the design has")
+    if rule.curves:
+        lone_columns = {rule.names[span[0]] for span in rule.spans().values() if len(span) == 1}
+        field["curves"].require(lone_columns.issuperset(rule.curves), "of used terms of one column")
 
 
 def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
@@ -374,6 +398,10 @@ def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
         ranges=_read_ranges(field["training"]),
         rare_target=field["training"].get("rare_target", False).boolean(),
         strata=field.get("strata").optional(lambda each: _read_strata(each, context)),
+        curves={
+            name: _read_covariate_curve(each)
+            for name, each in field.get("curves", {}).entries().items()
+        },
     )
     _check_rule(field, rule)
     return rule

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, column_sums_of_squares
 from ..data import Remarks, Sheet
-from ..design import Covariates, learn_spare_columns
+from ..design import Covariates, FillRules, learn_spare_columns
 from ..errors import DataError, collected_warnings, counted, listing
 from ..estimators import learn_scaling
 from .arms import Arms
@@ -93,7 +93,9 @@ def check_balance_of_another_trial(
         designs = [(rule_covariates, rule_covariates.build(sheet, discarded, "commonest"))]
         if rule_covariates.spare:
             with contextlib.suppress(DataError):  # the rule does not need them to be readable
-                designs.append(learn_spare_columns(rule_covariates, sheet, "impute", discarded))
+                designs.append(
+                    learn_spare_columns(rule_covariates, sheet, "impute", discarded, FillRules())
+                )
     for covariates, design in designs:
         if covariates.names and len(design.rows) == len(sheet):
             weights = np.ones(len(sheet))

@@ -64,7 +64,7 @@ def _term_stability(rule: Rule, refits: Sequence[Refitted]) -> pd.DataFrame:
         "upper": upper,
     }
     terms = pd.DataFrame(columns, pd.Index(rule.names, name="term"))
-    standardised_size = np.nan_to_num(np.abs(rule.coefficients * rule.summary.sd))
+    standardised_size = np.nan_to_num(np.abs(rule.standardised))
     return terms.iloc[np.lexsort((-standardised_size, -terms["selected"]))]
 
 

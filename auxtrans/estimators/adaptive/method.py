@@ -8,7 +8,7 @@ averaged, and one that is clearly worse vanishes.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeAlias
@@ -19,12 +19,13 @@ from scipy.special import ndtri
 from ...arrays import Floats, Ints, Mask, Matrix
 from ...families import GAUSSIAN, LOGIT_PER_PROBIT, Outcomes
 from ..cutting import TARGET
-from ..estimates import Component, Direction, Estimate
+from ..estimates import STRAIGHT, Component, Direction, Estimate
 from ..sample import Sample
 from ..setup import ProblemLayout, Setup
 from .auxiliary_weights import Index, build_index
 from .borrowing_weights import Judge, assess_borrowing
 from .directions import Basis, FittedDirection, penalised, relaxed
+from .shapes import PRIORS, Shapes
 from .sparse_rule import shortened_rule
 from .trust_in_sites import trust_in
 from .unshrunken import beyond_unpenalised, on_residuals, refit_unpenalised, with_adjusted_offset
@@ -36,8 +37,21 @@ _RIDGE_REACH = 3
 #: An auxiliary is named as helpful if its weight in the index is this share of the largest.
 _MAIN_WEIGHT = 0.25
 
-#: A direction's response ("target", "index", "pool" or "sites"), and its penalty.
-DirectionName: TypeAlias = tuple[str, str]
+
+class DirectionName(NamedTuple):
+    """What tells one direction from the others."""
+
+    response: str  #: "target", "index", "pool" or "sites"
+    penalty: str
+    shape: str = STRAIGHT
+
+    @property
+    def text(self) -> str:
+        """Write it out, with its shape unless that is the usual one."""
+        return ", ".join(self[:2] if self.shape == STRAIGHT else self)
+
+
+_LASSO = DirectionName("target", "lasso")
 Fits: TypeAlias = dict[DirectionName, FittedDirection]
 
 
@@ -72,7 +86,7 @@ def _ridge_basis(setup: Setup, x: Matrix, factors: Floats) -> Basis:
 
 def _target_jobs(
     setup: Setup, layout: ProblemLayout, basis: Basis, folds: Ints
-) -> dict[DirectionName, _Job]:
+) -> dict[tuple[str, str], _Job]:
     """List the directions that regress the target itself on the covariates."""
     sample = setup.sample
     y = sample.target.seen()
@@ -90,7 +104,7 @@ def _target_jobs(
 
 def _borrowing_jobs(
     setup: Setup, x: Matrix, index: Index, basis: Basis, folds: Ints
-) -> dict[DirectionName, _Job]:
+) -> dict[tuple[str, str], _Job]:
     """List the directions that regress the auxiliaries' index, or the paper's pool."""
     rows = np.arange(len(folds))
     to_link = latent_sd(setup.sample)
@@ -122,27 +136,41 @@ def _index_of_auxiliaries(setup: Setup, folds: Ints) -> Index | None:
     return build_index(setup.sample, auxiliaries, signs, folds)
 
 
-def _fit_directions(setup: Setup, x: Matrix, folds: Ints) -> tuple[Fits, Index | None]:
-    """Fit every direction on all rows and out of fold."""
+def _fit_shape(
+    setup: Setup, x: Matrix, index: Index | None, folds: Ints
+) -> dict[tuple[str, str], FittedDirection]:
+    """Fit every direction on some columns, on all rows and out of fold."""
     layout = setup.target_layout(x, np.arange(len(folds)))
     basis = _ridge_basis(setup, x, layout.problem.penalty.factors)
     jobs = _target_jobs(setup, layout, basis, folds)
-    index = _index_of_auxiliaries(setup, folds)
     if index is not None:
         jobs |= _borrowing_jobs(setup, x, index, basis, folds)
     # The slowest come last in the list, and should start first.
     fits = setup.workers.map(_Job.run, reversed(jobs.values()))
-    return dict(zip(jobs, reversed(fits), strict=True)), index
+    return dict(zip(jobs, reversed(fits), strict=True))
 
 
-def average(setup: Setup, x: Matrix, fits: Fits, plausible: bool | None) -> Estimate:
-    """Weigh some directions and return their average as one rule.
+def _fit_directions(setup: Setup, shapes: Shapes, folds: Ints) -> tuple[Fits, Index | None]:
+    """Fit every direction in every shape."""
+    index = _index_of_auxiliaries(setup, folds)
+    fits = {}
+    for shape in shapes.names:
+        for name, fit in _fit_shape(*shapes.offer(shape, setup), index, folds).items():
+            coef = shapes.placed(shape, fit.coef)
+            fits[DirectionName(*name, shape)] = replace(fit, coef=coef, prior=PRIORS[shape])
+    return fits, index
+
+
+def _average(
+    setup: Setup, shapes: Shapes, fits: Fits, plausible: bool | None
+) -> tuple[Estimate, Matrix]:
+    """Weigh some directions; return their average as one rule, and the columns that it is on.
 
     ``plausible`` says whether borrowing could have helped at all; None if nothing was borrowed.
     """
     fitted = list(fits.values())
     coefs = np.array([each.coef for each in fitted])
-    of_target = np.array([response == "target" for response, _ in fits])
+    of_target = np.array([name.response == "target" for name in fits])
     judge = Judge(setup, fitted)
     mixture = judge.mix(np.ones(len(fits), bool))
     # The borrowed part of the rule is reported as w, and the target's part as delta.
@@ -154,10 +182,11 @@ def average(setup: Setup, x: Matrix, fits: Fits, plausible: bool | None) -> Esti
     if plausible is not None:
         alone = judge.mix(of_target)
         both_rules = np.array([parts.sum(axis=0), alone.factors @ coefs])
-        scores = (x @ both_rules.T)[setup.sample.has_target]
+        scores = (shapes.x @ both_rules.T)[setup.sample.has_target]
         borrowing = assess_borrowing(judge, mixture, alone, scores.T, plausible)
+    x, parts, intercept, covariate_curves = shapes.summed(parts, intercept)
     if setup.settings.sparse or setup.settings.max_terms:
-        parts, intercept = shortened_rule(setup, x, parts, intercept, fits["target", "lasso"])
+        parts, intercept = shortened_rule(setup, x, parts, intercept, fits[_LASSO])
 
     w, delta = map(setup.scaling.restore, parts)
     component = Component(
@@ -166,15 +195,21 @@ def average(setup: Setup, x: Matrix, fits: Fits, plausible: bool | None) -> Esti
         gamma=1.0,
         intercept=setup.scaling.intercept(intercept, w + delta),
         converged=all(each.converged for each in fitted),
-        curves={", ".join(name): each.curve for name, each in fits.items() if each.curve},
+        curves={name.text: each.curve for name, each in fits.items() if each.curve},
         separated=any(each.separated for each in fitted),
     )
     heldout_losses = [float(judge.weights @ each.losses) for each in judge.alone]
     directions = tuple(
-        Direction(*name, fits[name].penalty, loss, float(share))
+        Direction(name.response, name.penalty, fits[name].penalty, loss, float(share), name.shape)
         for name, loss, share in zip(fits, heldout_losses, mixture.share, strict=True)
     )
-    return Estimate((component,), directions=directions, borrowing=borrowing)
+    estimate = Estimate(
+        components=(component,),
+        directions=directions,
+        borrowing=borrowing,
+        covariate_curves={k: each for k, each in covariate_curves.items() if w[k] + delta[k]},
+    )
+    return estimate, x
 
 
 def _name_the_helpful(setup: Setup, estimate: Estimate, index: Index, related: Mask) -> Estimate:
@@ -189,31 +224,35 @@ def _name_the_helpful(setup: Setup, estimate: Estimate, index: Index, related: M
     return replace(estimate, helpful=tuple(index.auxiliaries[informative].tolist()))
 
 
-def fit_adaptive(setup: Setup, outside: Fits | None = None, mismatch_z: float = 0.0) -> Estimate:
+def fit_adaptive(
+    setup: Setup,
+    outside: Mapping[tuple[str, str], FittedDirection] | None = None,
+    mismatch_z: float = 0.0,
+) -> Estimate:
     """Fit the directions on the same folds, and average them with any from ``outside``.
 
     Averaging would shrink an unpenalised covariate. So the directions explain only what those
     covariates leave, and their coefficients are fitted last, by maximum likelihood.
     ``mismatch_z`` is for :func:`trust_in`.
     """
-    x = setup.standardised(np.arange(len(setup.sample.y)))
-    fits, index = _fit_directions(on_residuals(setup), x, shared_folds(setup))
+    shapes = Shapes.of(setup, setup.standardised(np.arange(len(setup.sample.y))))
+    fits, index = _fit_directions(on_residuals(setup), shapes, shared_folds(setup))
     trust = None
     if outside:
         trust = trust_in(setup, list(outside.values()), list(fits.values()), mismatch_z)
         for name, fit in outside.items():
-            fits[name] = replace(fit, prior=fit.prior * trust.factor)
+            fits[DirectionName(*name)] = replace(fit, prior=fit.prior * trust.factor)
     judging = setup
     if len(setup.forced):
-        judging = with_adjusted_offset(setup, x, fits["target", "lasso"])
-        fits = {name: beyond_unpenalised(setup, x, fit) for name, fit in fits.items()}
+        judging = with_adjusted_offset(setup, shapes.x, fits[_LASSO])
+        fits = {name: beyond_unpenalised(setup, shapes.x, fit) for name, fit in fits.items()}
     if index is None:
-        estimate = average(judging, x, fits, True if outside else None)
+        estimate, x = _average(judging, shapes, fits, True if outside else None)
     else:
         # Auxiliaries that are unrelated to the target cannot be why a direction did well.
         bonferroni = ndtri(1 - 0.025 / len(index.auxiliaries))
         related = np.abs(index.association) > bonferroni
-        estimate = average(judging, x, fits, bool(related.any() or outside))
+        estimate, x = _average(judging, shapes, fits, bool(related.any() or outside))
         estimate = _name_the_helpful(setup, estimate, index, related)
     if len(setup.forced):
         refitted = refit_unpenalised(setup, x, *estimate.components)

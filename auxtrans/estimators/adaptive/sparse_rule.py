@@ -101,7 +101,7 @@ def shortened_rule(
     """Project the rule's ``parts`` on few columns, and match the long rule's level and scale."""
     sample = setup.sample
     forced = setup.forced
-    most = setup.settings.max_terms or len(lasso.coef)
+    most = setup.settings.max_terms or x.shape[1]
     enough = _NEARLY_ALL
     if setup.settings.sparse:
         lasso_size = len(np.union1d(np.flatnonzero(lasso.coef), forced))

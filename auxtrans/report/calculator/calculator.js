@@ -210,10 +210,23 @@
     return operate(run, name, rest.map((each) => evaluate(run, each)));
   }
 
-  // A factor's columns, or its position among its levels.
-  function factorValue(factor, answers, cautions) {
-    const { name, rounding, levels } = factor;
-    const run = { name, rounding, answers, cautions };
+  // The answers as one factor reads them, with the fills of the blanks that it does not test for.
+  function withFills(factor, answers, fills) {
+    const filled = factor.filled.filter((key) => fills.has(key));
+    const changed = filled.map((key) => {
+      const { mean, number, choice } = fills.get(key);
+      return [key, { ...answers.get(key), number: factor.takesMean ? mean : number, choice }];
+    });
+    return filled.length ? new Map([...answers, ...changed]) : answers;
+  }
+
+  // A factor's columns, or its position among its levels, or the chance of each.
+  function factorValue(factor, given, fills, cautions) {
+    const { name, rounding, levels, chances } = factor;
+    if (chances && fills.has(chances.key)) {
+      return { chances: fills.get(chances.key).chances, at: chances.levels, count: levels.count };
+    }
+    const run = { name, rounding, answers: withFills(factor, given, fills), cautions };
     const value = evaluate(run, factor.tree);
     if (levels && !isMissing(value)) {
       const match =
@@ -230,9 +243,21 @@
 
   function coded(value, coding) {
     if (coding === null) return value;
+    if (value.chances) {
+      const ofLevels = value.at.map((level) => coded({ level, count: value.count }, coding));
+      return ofLevels[0].map((_, j) => sum(ofLevels.map((row, k) => value.chances[k] * row[j])));
+    }
     if (coding.matrix) return coding.matrix[value.level];
     const indicators = Array.from({ length: value.count }, (_, k) => +(k === value.level));
     return indicators.filter((_, k) => k !== coding.reference);
+  }
+
+  // A line between each pair of knots, and the same slope beyond either end.
+  function onCurve({ knots, values, slope }, x) {
+    const next = knots.findIndex((knot) => x < knot);
+    if (next <= 0) return values.at(next) + slope * (x - knots.at(next));
+    const share = (x - knots[next - 1]) / (knots[next] - knots[next - 1]);
+    return values[next - 1] + share * (values[next] - values[next - 1]);
   }
 
   function contribution(term, values) {
@@ -240,6 +265,7 @@
     const products = (columns, [factor, coding]) =>
       coded(values[factor], coding).flatMap((slow) => columns.map((fast) => fast * slow));
     const columns = term.blocks.flatMap((block) => block.reduce(products, [1]));
+    if (term.curve) columns[0] = onCurve(term.curve, columns[0]);
     return sum(term.coefficients.map((each, k) => each * columns[k])) - term.typical;
   }
 
@@ -275,10 +301,11 @@
     rule.entries.forEach((entry, position) => {
       answers.set(entry.key, readAnswer(entry, position, cautions));
     });
-    const blanks = rule.entries.filter((entry) => answers.get(entry.key).blank);
+    const used = rule.entries.filter((entry) => !entry.onlyFills);
+    const blanks = used.filter((entry) => answers.get(entry.key).blank);
     const needed = blanks.filter((entry) => entry.needed);
     if (needed.length) refuse(`Enter ${listed(needed)}.`);
-    if (blanks.length && blanks.length === answers.size) {
+    if (blanks.length && [...answers.values()].every((answer) => answer.blank)) {
       cautions.add("Every entry is blank, so this is not yet about any patient.");
     } else if (blanks.length) {
       cautions.add(`Taken as missing: ${listed(blanks)}.`);
@@ -288,9 +315,11 @@
 
   function calculate(cautions) {
     const answers = readAnswers(cautions);
-    const values = rule.factors.map((factor) => factorValue(factor, answers, cautions));
+    const fills = fillBlanks(rule.regressions, rule.entries, answers);
+    const valueOf = (factor) => factorValue(factor, answers, fills, cautions);
+    const values = rule.factors.map(valueOf);
     const parts = rule.terms.map((term) => [term.name, contribution(term, values)]);
-    if (rule.offset) parts.push(["Offset", factorValue(rule.offset, answers, cautions)[0]]);
+    if (rule.offset) parts.push(["Offset", valueOf(rule.offset)[0]]);
     const score = rule.baseline + sum(parts.map(([, value]) => value));
     return Number.isFinite(score) ? { parts, score, answers } : refuse("These values are too large.");
   }

@@ -4,17 +4,25 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ...arrays import Ints, to_digits
 from ...data import match_levels
-from ...design import MISSING_LEVEL, InputFills, Levels
+from ...design import (
+    MISSING_LEVEL,
+    FillRegression,
+    InputFills,
+    Levels,
+    column_behind,
+    level_positions,
+)
 from ...errors import collected_warnings
 from ...formula import Code, Computed, Factor, MissingIndicator, Term, label, term_label
 from ...rule import Rule
 from ...storage import rule_schema
 from .choices import as_column, find_choices
+from .fills import write_regression
 from .predictions import display_of
 from .probing import UntranslatableError, cell
 from .translation import Translator
@@ -31,6 +39,8 @@ class Entry:
     fill: Any = None  #: what stands in for a blank, if one value does
     typical: list[float] | None = None  #: the training centre and standard deviation, rounded
     remark: str = ""
+    regressed: bool = False  #: a blank is filled from the other entries
+    only_fills: bool = False  #: no term reads it, but it helps to fill a blank in another entry
 
 
 def _level_table(levels: Levels, labels: Iterable[Any]) -> dict[str, Any]:
@@ -64,6 +74,7 @@ def _write_entry(key: str, entry: Entry) -> dict[str, Any]:
         "numbers": entry.numbers,
         "needed": entry.needed,
         "typical": entry.typical,
+        "onlyFills": entry.only_fills,
     }
 
 
@@ -87,6 +98,7 @@ class CalculatorRule:
         self.display = display_of(rule, horizon, self._ask_for_stratum())
         for name in self._entries.keys() & covariates.required:
             self._entries[name].needed = True
+        self._regressions = self._ask_for_predictors()
 
     @property
     def entries(self) -> list[Entry]:
@@ -101,8 +113,9 @@ class CalculatorRule:
             "factors": self._written_factors,
             "terms": [self._write_term(term, span) for term, span in rule.spans().items()],
             "offset": self._written_offset,
-            "baseline": rule.intercept + float(rule.summary.reference @ rule.coefficients),
+            "baseline": rule.intercept + float(rule.reference @ rule.coefficients),
             "imputes": self._covariates.imputer.imputes,
+            "regressions": [write_regression(each, self._choices) for each in self._regressions],
             "prediction": self.display.content,
         }
 
@@ -136,6 +149,17 @@ class CalculatorRule:
         remark = "This stratum chooses the baseline hazard. No other field fills it in."
         return self._ask_for_value(strata.name, remark, strata.levels.values)
 
+    def _ask_for_predictors(self) -> list[FillRegression]:
+        """Ask for the columns that help to fill blanks; list the regressions that do it."""
+        filled = dict.fromkeys(name for each in self._written_factors for name in each["filled"])
+        regressions = list(filter(None, map(self._covariates.imputer.regression, filled)))
+        for regression in regressions:
+            self._entries[regression.column.name].regressed = True
+            for column, _ in regression.predictors:
+                if column.name not in self._entries:
+                    self._ask_for_column(column.name, needed=False).only_fills = True
+        return regressions
+
     def _typical(self, name: str) -> list[float] | None:
         """Return a numeric covariate's centre and standard deviation, if they may be shared."""
         if (name,) not in self._covariates.terms:
@@ -157,10 +181,30 @@ class CalculatorRule:
             return self._written(label(factor), ["blank", factor.column], levels)
         if isinstance(factor, Code):
             fills = covariates.imputer.of_inputs(factor)
-            return self._write_expression(factor.text, covariates.computed[factor], levels, fills)
-        if levels:
-            return self._write_categorical(factor, levels)
-        return self._write_numeric(factor)
+            computed = covariates.computed[factor]
+            written = self._write_expression(factor.text, computed, levels, fills)
+            columns = [name for name in computed.types if name not in computed.expression.guarded]
+        else:
+            written = (
+                self._write_categorical(factor, levels) if levels else self._write_numeric(factor)
+            )
+            columns = [factor]
+        return written | self._write_fills(factor, columns)
+
+    def _write_fills(self, factor: Factor, columns: list[str]) -> dict[str, Any]:
+        """Say which of a factor's ``columns`` a regression fills, and what it takes from that."""
+        covariates = self._covariates
+        imputer = covariates.imputer
+        filled = [name for name in columns if imputer.regression(name) and name in self._entries]
+        if imputer.as_recorded or not filled:
+            return {"filled": filled}
+        if factor not in covariates.levels:
+            return {"filled": filled, "takesMean": isinstance(factor, str)}
+        name, values = column_behind(factor, covariates.levels[factor], covariates.computed)
+        regression = None if name is None else imputer.regression(name)
+        positions = None if regression is None else level_positions(regression.column, values)
+        chances = None if positions is None else {"key": name, "levels": positions.tolist()}
+        return {"filled": filled, "chances": chances}
 
     def _written(
         self, name: str, tree: Any, levels: Levels | None = None, labels: Iterable[Any] = ()
@@ -171,6 +215,7 @@ class CalculatorRule:
             "tree": tree,
             "levels": _level_table(levels, labels) if levels else None,
             "rounding": self._covariates.dialect.rounding,
+            "filled": [],
         }
 
     def _write_categorical(self, name: str, levels: Levels) -> dict[str, Any]:
@@ -210,7 +255,10 @@ class CalculatorRule:
         """Ask the reader for an expression's value, and write the tree that reads the answer."""
         remark = "This page cannot compute this term, so work it out and enter its value."
         for column, fill in fills.values.items():
-            remark += f" If {column} is missing, use {fill}."
+            if self._covariates.imputer.regression(column):
+                remark += f" If {column} is missing, only the saved rule can fill it."
+            else:
+                remark += f" If {column} is missing, use {fill}."
         if levels:
             key = self._ask_for_value(name, remark, levels.values)
             return _lookup_tree(key, levels.values)
@@ -246,9 +294,11 @@ class CalculatorRule:
             ]
             blocks.append(members)
         coefficients = self._rule.coefficients[span]
+        curve = self._rule.curves.get(self._rule.names[span[0]])
         return {
             "name": term_label(term),
+            "curve": None if curve is None else asdict(curve),
             "blocks": blocks,
             "coefficients": coefficients.tolist(),
-            "typical": float(self._rule.summary.reference[span] @ coefficients),
+            "typical": float(self._rule.reference[span] @ coefficients),
         }

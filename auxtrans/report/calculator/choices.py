@@ -100,4 +100,10 @@ def find_choices(covariates: Covariates, offset: Computed | None) -> dict[str, l
         for name in computed.expression.columns:
             readers.setdefault(name, []).append(computed)
     choices = {name: _choices_of(name, covariates, readers[name]) for name in readers}
+    for column in covariates.imputer.regression_columns:
+        if column.name not in choices:  # it only helps to fill the others
+            as_levels = (
+                _listed([*sorted(column.levels, key=str), ANY_OTHER]) if column.levels else []
+            )
+            choices[column.name] = as_levels or _choices_of(column.name, covariates, [])
     return {name: listed for name, listed in choices.items() if listed}

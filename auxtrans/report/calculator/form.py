@@ -13,7 +13,9 @@ def _hint(entry: Entry) -> str:
     hints = [entry.remark] if entry.remark else []
     if entry.typical:
         hints.append(f"Typically about {entry.typical[0]:g}.")
-    if not entry.needed:
+    if entry.regressed and not entry.needed:
+        hints.append("A blank is filled from the other entries.")
+    elif not entry.needed:
         fill = f"{entry.fill:g}" if isinstance(entry.fill, float) else entry.fill
         hints.append("May be left blank." if fill is None else f"A blank is filled with {fill}.")
     return " ".join(hints)
@@ -37,6 +39,14 @@ def _field(position: int, entry: Entry) -> Html:
         tag("small", _hint(entry), id=hint_id),
         class_="entry",
     )
+
+
+def _optional(fields: list[Html]) -> Html:
+    """Fold away the entries that matter only if another is blank."""
+    if not fields:
+        return Html("")
+    title = tag("summary", "If you left an entry blank, these help to fill it")
+    return tag("details", title, tag("div", *fields, class_="entries"))
 
 
 def _result(title: str) -> Html:
@@ -67,7 +77,7 @@ def _breakdown() -> Html:
 def calculator(rule: Rule, horizon: float | None) -> Html:
     """Write the calculator of a rule that is ready for sharing."""
     translated = CalculatorRule(rule, horizon)
-    fields = [_field(position, entry) for position, entry in enumerate(translated.entries)]
+    fields = [(_field(k, entry), entry.only_fills) for k, entry in enumerate(translated.entries)]
     # With no "<" in it, no text can end the element that holds it.
     content = json.dumps(translated.content(), allow_nan=False).replace("<", r"\u003c")
     lead = (
@@ -77,7 +87,10 @@ def calculator(rule: Rule, horizon: float | None) -> Html:
         [
             tag("p", lead),
             tag("noscript", alert("The calculator needs JavaScript. Open this page in a browser.")),
-            tag("div", *fields, class_="entries"),
+            tag(
+                "div", *(field for field, only_fills in fields if not only_fills), class_="entries"
+            ),
+            _optional([field for field, only_fills in fields if only_fills]),
             _result(translated.display.title),
             _breakdown(),
             tag("script", Html(content), type="application/json", id="model"),

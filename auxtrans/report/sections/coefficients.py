@@ -27,7 +27,10 @@ def _coefficient_table(rule: Rule) -> Html:
     rows = [["Intercept", f"{rule.intercept:.4g}", ""]]
     for k in np.flatnonzero(rule.coefficients):
         ratio = f"{ratios[k]:#.4g}".rstrip(".") if has_ratio[k] else ""
-        rows.append([rule.names[k], f"{rule.coefficients[k]:.4g}", ratio])
+        if rule.names[k] in rule.curves:
+            rows.append([rule.names[k], "a curve; see the equation", ""])
+        else:
+            rows.append([rule.names[k], f"{rule.coefficients[k]:.4g}", ratio])
     if ratio_name := rule.family.ratio:
         return table(["Column", "Coefficient", ratio_name.capitalize()], rows, "lrr")
     return table(["Column", "Coefficient"], [row[:-1] for row in rows], "lr")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...design import MOST_PREDICTORS
 from ...errors import counted
 from ...estimators import Pooling
 from ...fitting import UPDATES, Indicator, Record, describe_update
@@ -59,13 +60,24 @@ def _model(record: Record) -> Iterator[str]:
 
 def _missing_values(record: Record) -> Iterator[str]:
     settings = record.settings
-    if record.rule.covariates.imputer.imputes:
+    imputer = record.rule.covariates.imputer
+    flagged = settings.get("flag_missing") and "update" not in settings
+    if imputer.regressions is not None:
+        yield (
+            "Any missing value in a covariate was filled once, by a shrunken linear regression on "
+            f"up to {MOST_PREDICTORS} of the patient's other covariates. No outcome was used, and "
+            "new patients are filled in the same way. A covariate that was too rare for that was "
+            "given its median, its commonest level or a level of its own."
+        )
+        if flagged:
+            yield "Each incomplete covariate also had a candidate missing-value indicator."
+    elif imputer.imputes:
         yield (
             "Any missing value in a numeric covariate was filled with its training median, and any "
             "missing value in a categorical one was given a level of its own or the commonest "
             "level."
         )
-        if settings.get("flag_missing") and "update" not in settings:
+        if flagged:
             yield "Each incomplete numeric covariate also had a candidate missing-value indicator."
     elif "missing" in settings:
         yield "Covariates were not imputed, apart from any filling that the formula states."
@@ -193,6 +205,22 @@ def _penalty(record: Record) -> Iterator[str]:
         yield f"We left {counted(unpenalised, 'column')} unpenalised."
 
 
+def _curves(record: Record) -> Iterator[str]:
+    count = len(record.rule.curves)
+    may_bend = record.settings.get("may_bend")
+    if type(may_bend) is int and may_bend:  # a file may hold any label here
+        covariates = counted(may_bend, "many-valued covariate")
+        yield (
+            f"Each regression was fitted three times: with {covariates} as recorded, "
+            "capped near the 3rd and 97th centiles, and as interpolated ranks."
+        )
+    if count:
+        yield (
+            f"In the final rule, {counted(count, 'covariate')} had a curve that is linear between "
+            "at most five rounded knots."
+        )
+
+
 def _folds(counts: list[int]) -> str:
     fewest = min(counts)
     most = max(counts)
@@ -240,7 +268,7 @@ def _validation(evidence: Evidence | None) -> str:
 def methods(record: Record, evidence: Evidence | None) -> str:
     """Say in whole sentences how this rule was fitted, and how it was validated."""
     rule = record.rule
-    steps = (_model, _missing_values, _auxiliaries, _estimation, _penalty, _tuning)
+    steps = (_model, _missing_values, _auxiliaries, _estimation, _penalty, _curves, _tuning)
     size = (
         f"The final rule used {np.count_nonzero(rule.coefficients):,} of "
         f"{counted(len(rule.names), 'candidate column')}."

@@ -1,0 +1,218 @@
+"""Running ``debiased()``: its checks, and one fit or one for each imputation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Matrix, as_dense
+from ..design import MISSING_LEVEL, Dataset
+from ..errors import DataError, OptionError, check_count, check_flag, listing, warn_of_unused
+from ..estimators import Setup
+from ..fitting import Record, Training, recorded_design
+from ..formula import Code, MissingIndicator
+from ..inference import (
+    INTERCEPT_COLUMN,
+    Completer,
+    Debiased,
+    debias,
+    differences,
+    filled_columns,
+    pool,
+)
+from ..options import design_columns
+from ..runtime import Workers
+from .confidence_intervals import DebiasedResults
+
+#: Tells the imputations' random streams from the fit's.
+_IMPUTATION_STREAM = 7
+
+
+def _columns_to_estimate(terms: Any, data: Dataset) -> list[int]:
+    """Return the design columns of some terms, after the intercept if it is among them."""
+    has_intercept = data.target.family.has_intercept
+    if terms is None:
+        return [INTERCEPT_COLUMN] * has_intercept + list(range(len(data.covariates.names)))
+    asked = [terms] if isinstance(terms, str) or not np.iterable(terms) else list(terms)
+    covariates = [term for term in asked if term != "Intercept"]
+    columns = list(design_columns("terms", covariates, data))
+    if len(covariates) < len(asked) and has_intercept:  # or else it only centres the score
+        columns.insert(0, INTERCEPT_COLUMN)
+    if not columns:
+        raise OptionError("terms is empty. Name at least one covariate, or pass None for all.")
+    return columns
+
+
+def _usual_step(data: Dataset, x: Matrix, column: int) -> float:
+    """Return a column's interquartile range; for an indicator, or if that is 0, its whole range."""
+    if column == INTERCEPT_COLUMN:
+        return 1.0
+    values = as_dense(x[:, [column]])[data.has_target, 0]
+    interquartile_range = np.ptp(np.quantile(values, (0.25, 0.75)))
+    if interquartile_range and len(np.unique(values)) > 2:
+        return float(interquartile_range)
+    return float(np.ptp(values)) or 1.0
+
+
+def _require_source_rows(data: Dataset) -> None:
+    if not data.target.family.has_intercept:
+        raise OptionError(
+            f"use_source=True needs a stand-in for the target's mean, which "
+            f"family={data.target.family.name!r} does not have. Leave it out."
+        )
+    if data.has_target.all():
+        raise DataError(
+            "use_source=True needs rows that have auxiliaries but no target, and this fit has "
+            "none. Fit with source=, or leave use_source out."
+        )
+    if data.offset is not None and np.isnan(data.offset).any():
+        raise DataError("use_source=True needs the offset in every row. Fill its missing values.")
+
+
+def _differing_columns(training: Training) -> list[str]:
+    """Name the covariates and auxiliaries in which the source-only rows plainly differ."""
+    data = training.data
+    names = [*data.covariates.names, *(auxiliary.name for auxiliary in data.auxiliaries)]
+    differs = np.concatenate(differences(training.setup))
+    return [names[k] for k in np.flatnonzero(differs)]
+
+
+def _columns_of_missingness(data: Dataset) -> set[int]:
+    """Find the columns that only say whether a value is missing, of which draws leave nothing."""
+    covariates = data.covariates
+    columns = {k for k, name in enumerate(covariates.names) if f"{MISSING_LEVEL}]" in name}
+    for term, span in covariates.spans().items():
+        if isinstance(term[0], MissingIndicator):
+            columns.update(span)
+    return columns
+
+
+def _without_missingness(columns: list[int], terms: Any, data: Dataset) -> list[int]:
+    """Leave out the columns that mark missing values, unless no other was asked for."""
+    of_missingness = _columns_of_missingness(data)
+    kept = [k for k in columns if k not in of_missingness]
+    if not kept:
+        raise OptionError(
+            f"terms={terms!r} only marks missing values, and imputations= leaves none. Leave one "
+            "of them out."
+        )
+    return kept
+
+
+def _passively_imputed(data: Dataset, filled: list[str]) -> list[str]:
+    """Name the filled covariates that the model has in a spline, a polynomial or an interaction."""
+    covariates = data.covariates
+    curved = [
+        term
+        for term, span in covariates.spans().items()
+        if len(term) > 1
+        or (isinstance(term[0], Code) and term[0] not in covariates.levels and len(span) > 1)
+    ]
+    read = set(covariates.reads(curved))
+    return [name for name in filled if name in read]
+
+
+@dataclass(frozen=True)
+class Debiasing:
+    """One call of ``debiased()``."""
+
+    record: Record
+    training: Training
+    use_source: bool
+    imputations: int | None
+
+    def __post_init__(self) -> None:
+        check_flag("use_source", self.use_source)
+        if self.imputations is not None:
+            check_count("imputations", self.imputations, 2)
+        if self.use_source:
+            _require_source_rows(self.training.data)
+
+    @property
+    def _robust(self) -> bool:
+        data = self.training.data
+        has_design = data.weights is not None or data.groups is not None
+        return self.use_source or has_design or self.record.rule.family.needs_sandwich
+
+    def _filled(self) -> list[str]:
+        """Name the covariates that were filled in the rows to be used. Check ``imputations``."""
+        data = self.training.data
+        rows = data.rows if self.use_source else data.rows[data.has_target]
+        filled = filled_columns(data, self.training.sheet.take(rows))
+        if self.imputations is not None and not filled:
+            if data.missing_counts and not data.covariates.imputer.imputes:
+                raise OptionError(
+                    f"imputations needs the rows that lack {listing(data.missing_counts)}, which "
+                    "this fit dropped. Fit again with missing='regress'."
+                )
+            warn_of_unused({"imputations": self.imputations}, "no covariate's value was filled")
+        return filled
+
+    def _debias(self, setup: Setup, columns: list[int]) -> Debiased:
+        rule = self.record.rule
+        coefficients = rule.coefficients[rule.positions]
+        names = rule.covariates.names
+        return debias(setup, coefficients, names, columns, self._robust, self.use_source)
+
+    def _debias_each_imputation(self, setup: Setup, columns: list[int], count: int) -> Debiased:
+        training = self.training
+        completer = Completer(training.data, setup.sample, training.sheet, self.use_source)
+        fits = []
+        setup.workers.advance(planned=count)
+        for number in range(count):
+            x = completer.design(setup.rng(_IMPUTATION_STREAM, 0, 0, number), setup.workers.check)
+            setup.workers.advance(done=1)
+            fits.append(self._debias(replace(setup, sample=replace(setup.sample, x=x)), columns))
+        return pool(fits)
+
+    def _notes(self, filled: list[str], estimates: Debiased) -> list[str]:
+        """Say what the missing values, and the rule's curves, mean for these estimates."""
+        notes = []
+        if estimates.missing_share is not None:
+            largest = np.nanmax(estimates.missing_share, initial=0)
+            notes.append(
+                f"The missing values of {listing(filled)} were drawn {estimates.imputations} times "
+                "by chained equations, with the target and any auxiliaries, and the estimates were "
+                f"pooled by Rubin's rules. Up to {largest:.0%} of a variance is due to them. This "
+                "assumes that they are missing at random, given what was observed."
+            )
+            if passive := _passively_imputed(self.training.data, filled):
+                notes.append(
+                    f"The draws of {listing(passive)} only approximate its curve or interaction, "
+                    "whose estimates may be too near to 0."
+                )
+        elif filled:
+            notes.append(
+                f"The missing values of {listing(filled)} were filled only once, so these "
+                "intervals are too short, and the estimates may be biased. Pass imputations=20."
+            )
+        if self.record.rule.curves:
+            notes.append(
+                "These estimates are for straight lines, although the rule has curves. To estimate "
+                "a curve, write it in the formula, as in rcs(age, 4)."
+            )
+        return notes
+
+    def run(self, terms: Any, threads: Workers) -> DebiasedResults:
+        """Estimate the columns of some terms."""
+        data = self.training.data
+        columns = _columns_to_estimate(terms, data)
+        filled = self._filled()
+        setup = replace(self.training.setup, workers=threads)
+        if self.imputations is not None and filled:
+            columns = _without_missingness(columns, terms, data)
+            estimates = self._debias_each_imputation(setup, columns, int(self.imputations))
+        else:
+            estimates = self._debias(setup, columns)
+        labels = [
+            "Intercept" if k == INTERCEPT_COLUMN else data.covariates.names[k] for k in columns
+        ]
+        x = recorded_design(data, self.training.sheet.take(data.rows))
+        steps = np.array([_usual_step(data, x, k) for k in columns])
+        differing = _differing_columns(self.training) if self.use_source else []
+        notes = self._notes(filled, estimates)
+        return DebiasedResults(
+            self.record, labels, estimates, self._robust, steps, differing, notes
+        )
