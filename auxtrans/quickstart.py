@@ -56,7 +56,7 @@ def survey() -> pd.DataFrame:
 def main() -> None:
     """Fit, summarise and validate, and draw the calibration plot if matplotlib is there."""
     patients = survey().sample(300, random_state=0)
-    res = fit(FORMULA, patients, method="adaptive", missing="impute", random_state=0)
+    res = fit(FORMULA, patients, method="adaptive", missing="regress", random_state=0)
     summary = res.summary(max_rows=9)
     validation = res.validate()
     print(summary, validation, sep="\n\n")

@@ -24,7 +24,7 @@ RUNS = {
 def one_draw(people, seed):
     study, alike = (
         people.sample(300, random_state=seed),
-        {"missing": "impute", "random_state": seed, "n_jobs": 1},
+        {"missing": "regress", "random_state": seed, "n_jobs": 1},
     )
     with warnings.catch_warnings(action="ignore", category=auxtrans.AuxTransWarning):
         return {

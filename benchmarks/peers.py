@@ -1,23 +1,41 @@
-"""glmnet and joinet on the real tasks' fixed splits. It needs R, with glmnet and perhaps joinet.
+"""Peers on the real tasks' fixed splits. All but the forest need R, with glmnet and perhaps joinet.
 
 python benchmarks/peers.py [--folder DATA] [--splits 20] [--tasks NAME ...] [--methods NAME ...]
 """
 
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import joblib
 import pandas as pd
 from common import options, show
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.metrics import roc_auc_score
 from studies import load_tasks
 
-METHODS = ["glmnet_lasso", "glmnet_ridge", "joinet_lasso", "joinet_ridge"]
+METHODS = ["glmnet_lasso", "glmnet_ridge", "joinet_lasso", "joinet_ridge", "forest"]
+
+
+def run_forest(train, test):
+    """Give the seconds and the test AUC of a forest with 300 trees and leaves of three."""
+    start = time.perf_counter()
+    forest = RandomForestClassifier(300, min_samples_leaf=3, random_state=0)
+    forest.fit(train.filter(regex="^x"), train["y"])
+    seconds = time.perf_counter() - start
+    risk = forest.predict_proba(test.filter(regex="^x"))[:, 1]
+    return pd.DataFrame({"seconds": seconds, "auc": roc_auc_score(test["y"], risk)}, ["forest"])
 
 
 def run_peers(train, test, methods):
     """Give each method's seconds and test AUC."""
+    in_r = [method for method in methods if method != "forest"]
+    found = [run_r(train, test, in_r)] if in_r else []
+    return pd.concat([*found, run_forest(train, test)] if "forest" in methods else found)
+
+
+def run_r(train, test, methods):
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder) / f"{name}.csv" for name in ("train", "test", "scores")]
         train.to_csv(files[0], index=False)

@@ -52,12 +52,17 @@ def test_the_readme_shows_what_its_code_and_the_quickstart_print(capsys, tmp_pat
     assert (tmp_path / "quickstart.png").is_file()
 
 
-def test_getting_started_runs(tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", ["getting_started", "missing_values", "curves"])
+def test_the_examples_of_a_page_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs" / "getting_started.md").read_text(encoding="utf-8")
-    assert run_examples(page, patients=make_patients(), new_patients=make_patients(seed=1))[
-        "res"
-    ].converged
+    page = (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+    patients = make_patients()
+    if name == "missing_values":
+        patients.loc[::9, "bmi"] = None
+    names = run_examples(
+        page, auxtrans=auxtrans, patients=patients, new_patients=make_patients(seed=1)
+    )
+    assert names["res"].converged
 
 
 @pytest.mark.parametrize("source", render["SOURCES"], ids=lambda path: path.stem)

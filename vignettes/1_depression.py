@@ -70,7 +70,7 @@ keep = [
 codes = {5555: 22, 6666: 91, 7777: float("nan"), 9999: float("nan")}
 labels = {"Fair or": "Fair", "Poor?": "Poor"}
 study, others = (part[keep].replace(codes).replace(labels).round(6) for part in (study, others))
-res = auxtrans.fit(formula, study, method="adaptive", missing="impute", random_state=0)
+res = auxtrans.fit(formula, study, method="adaptive", missing="regress", random_state=0)
 print(res.summary())
 
 # %% [markdown]
@@ -135,8 +135,8 @@ found.thresholds([0.1, 0.2]).round(2)
 alone = "depressed ~ . - " + " - ".join(names)
 rules = {
     "with auxiliaries": res,
-    "without": auxtrans.fit(alone, study, method="adaptive", missing="impute", random_state=0),
-    "lasso": auxtrans.fit(alone, study, method="target_only", missing="impute", random_state=0),
+    "without": auxtrans.fit(alone, study, method="adaptive", missing="regress", random_state=0),
+    "lasso": auxtrans.fit(alone, study, method="target_only", missing="regress", random_state=0),
 }
 test = pd.DataFrame({name: rule.evaluate(others) for name, rule in rules.items()})
 test.round(3)
@@ -171,7 +171,7 @@ rule.predict(newcomers).round(3)
 
 # %%
 short = auxtrans.fit(
-    formula, study, method="adaptive", max_terms=5, missing="impute", random_state=0
+    formula, study, method="adaptive", max_terms=5, missing="regress", random_state=0
 )
 print(short.equation(digits=3))
 print(f"\nAUC on the others: {short.evaluate(others)['auc']:.3f}")

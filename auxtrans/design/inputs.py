@@ -99,7 +99,7 @@ class Inputs:
         self._sheet = sheet
         self._block = block
         self._imputes = imputer.imputes
-        self._as_recorded = imputer.as_recorded
+        self._imputer = imputer
         self._fills = SheetFills(imputer.regressions or {}, sheet)
         self._computed = computed
         self._size = len(sheet)
@@ -219,6 +219,9 @@ class Inputs:
         if not all(name in self.missing for name in names):
             return
         empty = np.all([self.missing[name] for name in names], axis=0) & ~self._dropped
+        if empty.any():  # a saved rule may fill them from columns that no term reads
+            for name in {column.name for column in self._imputer.regression_columns} - set(names):
+                empty &= self._sheet.column(name).is_missing
         if empty.any():
             self._remarks.warn(
                 f"In {counted(int(empty.sum()), 'row')} every covariate is missing, so all were "
@@ -251,7 +254,7 @@ class Inputs:
         chances = {}
         for factor, known in levels.items():
             column, values = column_behind(factor, known, computed)
-            if column is None or column not in self.missing or self._as_recorded:
+            if column is None or column not in self.missing or self._imputer.as_recorded:
                 continue
             if found := self._fills.level_chances(column, values):
                 chances[factor] = found.take(rows)

@@ -234,8 +234,8 @@ def _warn_if_many_dropped(
     if dropped > _MANY_DROPPED * total:
         remarks.warn(
             f"{dropped:,} of {total:,} rows were dropped for missing values in covariates: "
-            f"{describe_missing(missing_counts)}. Pass missing='regress' to fill them from the "
-            "other covariates, or leave those columns out."
+            f"{describe_missing(missing_counts)}. Pass missing='regress' to impute them from "
+            "the other covariates, or leave those columns out."
         )
 
 

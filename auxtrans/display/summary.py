@@ -111,7 +111,7 @@ def _borrowing_note(borrowing: estimates.Borrowing) -> str:
 def _weights_by_shape(record: Record, notes: list[str]) -> TextTable:
     """Lay out each direction's weight in each shape of the covariates."""
     notes.append(
-        "Each direction was fitted to the covariates as they are, capped at their outer knots, and "
+        "Directions were fitted to the covariates as they are, capped at their outer knots, and "
         "as ranks. The table has the weights; res.directions has the losses."
     )
     weights: dict[tuple[str, str], dict[str, float]] = {}
@@ -119,7 +119,7 @@ def _weights_by_shape(record: Record, notes: list[str]) -> TextTable:
         weights.setdefault((each.outcomes, each.norm), {})[each.shape] = each.weight
     shapes = list(dict.fromkeys(each.shape for each in record.estimate.directions))
     rows = [
-        [*name, *(f"{by_shape.get(shape, 0):.3f}" for shape in shapes)]
+        [*name, *(f"{by_shape[shape]:.3f}" if shape in by_shape else "" for shape in shapes)]
         for name, by_shape in weights.items()
     ]
     return TextTable(rows, ["direction", "penalty", *shapes], "ll" + "r" * len(shapes))

@@ -22,6 +22,10 @@ _CYCLES = 10
 _MOST_PREDICTORS = 40
 #: and at most one for each this many observed values, or rows of its second commonest level.
 _ROWS_PER_PREDICTOR = 4
+#: So many of the strongest predictors, and the target, interact with what the variable does.
+_MOST_INTERACTING = 2
+#: A variable is drawn apart in the groups that it interacts with if each has this many values.
+_FEWEST_IN_GROUP = 50
 #: The ridge penalties on standardised predictors, which let collinear or separating ones through.
 _LINEAR_RIDGE = 1e-3
 _LOGISTIC_RIDGE = 0.2
@@ -129,7 +133,7 @@ def _nearest_rows(values: Floats, drawn: Floats, rng: np.random.Generator) -> In
 
 
 @dataclass(frozen=True)
-class Chain:
+class ChainedEquations:
     """The regressions of some incomplete variables, on one set of rows."""
 
     variables: Sequence[Incomplete]
@@ -138,7 +142,9 @@ class Chain:
     predictors: Sequence[Ints]  #: of each variable, among the features, the strongest first
 
     @classmethod
-    def of(cls, variables: Sequence[Incomplete], features: Floats, of_target: Floats) -> Chain:
+    def of(
+        cls, variables: Sequence[Incomplete], features: Floats, of_target: Floats
+    ) -> ChainedEquations:
         """Choose the features that are most correlated with each variable, or with the target."""
         z = _standardised(features)
         of_target = _standardised(of_target)
@@ -156,12 +162,35 @@ class Chain:
             predictors.append(np.argsort(-strength, kind="stable")[:most])
         return cls(variables, features, of_target, predictors)
 
-    def _design(self, features: Floats, variable: Incomplete, predictors: Ints) -> Floats:
-        """Build a constant and the predictors. An interaction changes the slope on the target."""
-        partners = _standardised(features[:, list(variable.partners)])
-        products = [self.of_target * each[:, None] for each in partners.T]
+    def _design(self, features: Floats, predictors: Ints, partners: Floats) -> Floats:
+        """Build a constant and the predictors. An interaction changes the main slopes."""
+        strongest = _standardised(features[:, predictors[:_MOST_INTERACTING]])
+        interacting = np.hstack([self.of_target, strongest])
+        products = [interacting * each[:, None] for each in _standardised(partners).T]
         columns = np.hstack([self.of_target, *products, features[:, predictors]])
         return np.column_stack([np.ones(len(features)), _standardised(columns)])
+
+    def _draw_one(self, features: Floats, k: int, rng: np.random.Generator) -> Floats:
+        """Draw one variable; apart in each group that it interacts with, if all are large."""
+        variable = self.variables[k]
+        is_missing = variable.is_missing
+        partners = features[:, list(variable.partners)]
+        groups = np.zeros(len(features), int)
+        if partners.size:
+            cells = np.unique(partners, axis=0, return_inverse=True)[1].ravel()
+            if np.bincount(cells, ~is_missing).min() >= _FEWEST_IN_GROUP:
+                groups = cells
+                partners = partners[:, :0]
+        design = self._design(features, self.predictors[k], partners)
+        draw = _draw_levels if variable.has_levels else _draw_numbers
+        drawn = variable.values.copy()
+        for group in np.unique(groups[is_missing]):
+            observed = (groups == group) & ~is_missing
+            missing = (groups == group) & is_missing
+            width = max(observed.sum() // 2, 1)
+            values = variable.values[observed]
+            drawn[missing] = draw(design[observed, :width], values, design[missing, :width], rng)
+        return drawn[is_missing]
 
     def _put(
         self, features: Floats, variable: Incomplete, drawn: Floats, rng: np.random.Generator
@@ -186,11 +215,5 @@ class Chain:
         for _ in range(_CYCLES if len(self.variables) > 1 else 1):
             for k, variable in enumerate(self.variables):
                 check()
-                is_missing = variable.is_missing
-                values = variable.values[~is_missing]
-                design = self._design(features, variable, self.predictors[k])
-                design = design[:, : max(len(values) // 2, 1)]
-                draw = _draw_levels if variable.has_levels else _draw_numbers
-                drawn = draw(design[~is_missing], values, design[is_missing], rng)
-                draws[k] = self._put(features, variable, drawn, rng)
+                draws[k] = self._put(features, variable, self._draw_one(features, k, rng), rng)
         return draws

@@ -15,7 +15,7 @@ from ..errors import DataError, collected_warnings
 from ..estimators import Sample
 from ..formula import MissingIndicator, Term
 from ..solvers import regress
-from .chained_equations import Chain, Incomplete
+from .chained_equations import ChainedEquations, Incomplete
 
 #: A categorical that has no main effect predicts the others by this many levels at most.
 _MOST_LEVELS = 30
@@ -147,7 +147,7 @@ class _Part:
 
     rows: Ints  #: in the sheet
     names: list[str]  #: of the covariates that are the chain's first variables
-    chain: Chain
+    chain: ChainedEquations
 
 
 def _part(data: Dataset, sample: Sample, sheet: Sheet, rows: Ints) -> _Part:
@@ -167,7 +167,9 @@ def _part(data: Dataset, sample: Sample, sheet: Sheet, rows: Ints) -> _Part:
     if data.has_target[rows[0]]:
         of_target = _functions_of_target(sample, rows)
         features.add(_design_features(sample, rows))
-    return _Part(data.rows[rows], names, Chain.of(variables, features.matrix(), of_target))
+    return _Part(
+        data.rows[rows], names, ChainedEquations.of(variables, features.matrix(), of_target)
+    )
 
 
 def _with_draws(column: Column, rows: Ints, variable: Incomplete, drawn: Floats | Ints) -> Column:

@@ -63,7 +63,7 @@ class DesignCheck:
         for name in (*first_inputs, *self._inputs_of(far)):
             remarks.warn(
                 f"{name!r} has values over {self._limit:.0f} standard deviations from the training "
-                f"mean{within}, as in {sheet.describe_row(row)}, which will dominate those rows' "
+                f"mean{within}, as in {sheet.describe_row(row)}, which may dominate those rows' "
                 "predictions. Check its units, and look for codes such as 9999.",
                 "far",
                 name,

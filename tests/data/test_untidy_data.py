@@ -198,7 +198,7 @@ def test_a_missing_value_in_a_covariate_drops_the_row(patients, term):
 
 def test_many_dropped_rows_name_the_columns_to_blame(patients):
     patients.loc[:50, "walk"] = np.nan
-    with pytest.warns(AuxTransWarning, match=r"51 of 160 rows.*'walk' \(51\).*impute"):
+    with pytest.warns(AuxTransWarning, match=r"51 of 160 rows.*'walk' \(51\).*regress"):
         quick(patients)
     with pytest.raises(DataError, match=r"No row has every covariate.*'empty'"):
         quick(patients.assign(empty=np.nan))

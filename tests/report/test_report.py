@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from chromium import ENTRIES
 from numpy.testing import assert_allclose
-from samples import FIXED, FORMULA, STORED, make_outcomes, make_patients, quick
+from samples import FIXED, FORMULA, STORED, make_incomplete, make_outcomes, make_patients, quick
 from saved_cases import CASES, CONTEXT, MISREAD, RIDGE, TERMS, make_rows
 
 import auxtrans
@@ -104,6 +104,42 @@ def test_the_calculator_matches_predict_for_old_and_new_rules(browser, file, nam
         rules += [auxtrans.fit(formula, make_rows(), context=CONTEXT, missing=missing, **RIDGE)]
     for res in rules:
         assert_calculates(browser, file, res, rows, entered)
+
+
+@pytest.mark.parametrize("name", sorted(set(TERMS) - {"functions", "hashed"}))
+def test_the_calculator_fills_blanks_by_regression_as_predict_does(browser, file, name):
+    def related(rows):
+        frail = (rows.age - 65) / 8
+        rows["bmi"] = (rows.bmi + 3 * frail.fillna(0)).round(2).clip(12, 50)
+        rows["site"] = rows.site.mask(frail > 0.7, "west")
+        rows["stage"] = rows.stage.mask(frail < -0.7, 1)
+        rows["smoker"] = rows.smoker.mask(frail > 1, True)
+        return rows
+
+    res = auxtrans.fit(
+        CASES[name][0], related(make_rows()), context=CONTEXT, missing="regress", **RIDGE
+    )
+    assert_calculates(browser, file, res, related(new_rows()))
+
+
+@pytest.mark.parametrize("options", [{}, {"max_terms": 1}, {"max_terms": 3, "flag_missing": True}])
+def test_the_calculator_follows_curves_and_asks_for_what_fills_a_blank(browser, file, options):
+    res = auxtrans.fit(
+        "y ~ . | a",
+        make_incomplete(),
+        method="adaptive",
+        missing="regress",
+        nonlinear=True,
+        random_state=0,
+        **options,
+    )
+    rows = make_incomplete(60, seed=1, share=0.3)
+    rows.loc[:4, "crp"] = [0, *res.curves.query("term == 'crp'").knot.iloc[[0, 1, -1]], 150]
+    res.report(file)
+    browser.open(file)
+    shown = browser.enter(rows.to_dict("records"))
+    assert_allclose(shown.value.astype(float), res.predict(rows), rtol=1e-9)
+    assert ("<details>" in file.read_text(encoding="utf-8")) == bool(options)
 
 
 def points(site, grade):

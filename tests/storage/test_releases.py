@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from samples import STORED
+from samples import STORED, make_incomplete
 from saved_cases import CASES, CONTEXT, PAPER_FITS, TERMS, make_rows, with_dates
 
 import auxtrans
@@ -37,6 +37,16 @@ def test_a_saved_file_predicts_as_it_did(version, name):
     pd.testing.assert_frame_equal(
         res.tidy().loc[:, shown], coefficients(version, name).loc[:, shown]
     )
+
+
+def test_saved_curves_and_fills_predict_as_they_did():
+    folder = STORED / "format3" / "fills"
+    scores, new = pd.read_csv(folder / "scores.csv"), make_incomplete(30, seed=1)
+    for name in scores:
+        assert_allclose(auxtrans.load(folder / f"{name}.json").predict(new), scores[name])
+    reply = auxtrans.sites.reply(folder / "plan.json", make_incomplete(seed=2), "Leeds")
+    res = auxtrans.sites.fit(folder / "plan.json", make_incomplete(), [reply])
+    assert_allclose(res.predict(new), scores["sites"], atol=1e-5)
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])

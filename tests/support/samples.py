@@ -90,3 +90,23 @@ def numbers_in(value):
 def reloaded(res, folder):
     res.save(folder / "rule")
     return auxtrans.load(folder / "rule")
+
+
+def make_incomplete(n=240, seed=0, share=0.2):
+    """Correlated covariates of every kind, each with missing values; ``crp`` acts by its log."""
+    rng = np.random.default_rng(seed)
+    common = rng.normal(size=n)
+    age, crp, bmi, smoker, ward, stage = common + 0.7 * rng.normal(size=(6, n))
+    frame = pd.DataFrame(
+        {
+            "age": (65 + 8 * age).round(),
+            "crp": np.exp(crp + 1).round(2),
+            "bmi": (27 + 3 * bmi).round(1),
+            "smoker": smoker > 0.5,
+            "ward": np.array(["north", "east", "west"])[np.digitize(ward, [-0.6, 0.5])],
+            "stage": np.digitize(stage, [-1, 1]) + 1,
+        }
+    )
+    score = 1.2 * crp + frame.smoker - (frame.ward == "west") - 0.5 * age
+    frame = frame.mask(rng.random(frame.shape) < share)
+    return frame.assign(y=score + rng.logistic(size=n) > 0.3, a=score + rng.normal(size=n))

@@ -211,7 +211,7 @@ def _population(rng, family, method):
         auxiliaries=tuple(rng.choice(auxiliaries, count, False).tolist()),
         related=chance(rng, 0.75),
         rare_share=pick(rng, [0.02, 0.05]),
-        missing_share=pick(rng, [0, 0, 0.06]),
+        missing_share=pick(rng, [0, 0, 0, 0.06, 0.06, 0.15]),
         has_offset=chance(rng, 0.5 if family == "poisson" else 0.15),
         time_unit=pick(rng, [1e-6, 0.01, 0.01, 1]),
     )
@@ -234,6 +234,8 @@ def _reading(rng, population, rows):
         options["offset"] = "np.log(years)" if logged else "known"
     if population.missing_share:
         options.update(pick(rng, [{}, {"missing": "impute"}, {"flag_missing": True}]))
+    if chance(rng, 0.5 if population.missing_share else 0.08):
+        options["missing"] = "regress"
     if population.family == "binomial" and chance(rng, 0.1):
         options["positive"] = population.classes[0]
     if population.family == "cox" and (len(population.classes) > 2 or chance(rng, 0.1)):
@@ -259,6 +261,7 @@ def _fitting(rng, method, family, terms, has_auxiliaries):
         "include_target": (0.1, False),
         "repeats": (0.08, 2),
         "sparse": (0.2, True),
+        "nonlinear": (0.4, True),
         "max_terms": (0.2, pick(rng, [1, 3, 8])),
     }
     options = {"method": method}

@@ -93,6 +93,8 @@ class Life:
         readable(res.summary())
         score = res.predict(self.study.new, "linear", **UNSEEN)
         finite(score[self.complete])
+        if self.study.reading.get("missing") == "regress":
+            finite(score)
         loaded = self.reloaded(res)
         try:
             again = loaded.predict(self.study.new, "linear", **UNSEEN)
@@ -210,7 +212,10 @@ def debiased(life):
     may_use_source = bool(life.res.nobs_source) and life.res.baseline is None
     use_source = may_use_source and chance(life.study.rng("debiased"), 0.5)
     terms = list(life.res.params.index[:8])
-    found = life.res.debiased(terms, use_source, n_jobs=1)
+    reading = life.study.reading
+    fills = reading.get("missing") or reading.get("flag_missing")
+    imputations = 2 if fills and chance(life.study.rng("imputations"), 0.6) else None
+    found = life.res.debiased(terms, use_source, imputations=imputations, n_jobs=1)
     estimated = found.params.index.difference(found.reasons.index)
     finite(found.conf_int().loc[estimated])
     finite(found.pvalues[estimated])

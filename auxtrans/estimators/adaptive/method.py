@@ -25,7 +25,7 @@ from ..setup import ProblemLayout, Setup
 from .auxiliary_weights import Index, build_index
 from .borrowing_weights import Judge, assess_borrowing
 from .directions import Basis, FittedDirection, penalised, relaxed
-from .shapes import PRIORS, Shapes
+from .shapes import Shapes, is_fitted
 from .sparse_rule import shortened_rule
 from .trust_in_sites import trust_in
 from .unshrunken import beyond_unpenalised, on_residuals, refit_unpenalised, with_adjusted_offset
@@ -136,28 +136,29 @@ def _index_of_auxiliaries(setup: Setup, folds: Ints) -> Index | None:
     return build_index(setup.sample, auxiliaries, signs, folds)
 
 
-def _fit_shape(
-    setup: Setup, x: Matrix, index: Index | None, folds: Ints
-) -> dict[tuple[str, str], FittedDirection]:
-    """Fit every direction on some columns, on all rows and out of fold."""
+def _fit_shape(setup: Setup, shapes: Shapes, shape: str, index: Index | None, folds: Ints) -> Fits:
+    """Fit one shape's directions, on all rows and out of fold."""
+    setup, x = shapes.offer(shape, setup)
     layout = setup.target_layout(x, np.arange(len(folds)))
     basis = _ridge_basis(setup, x, layout.problem.penalty.factors)
     jobs = _target_jobs(setup, layout, basis, folds)
     if index is not None:
         jobs |= _borrowing_jobs(setup, x, index, basis, folds)
+    jobs = {name: job for name, job in jobs.items() if is_fitted(shape, penalty=name[1])}
     # The slowest come last in the list, and should start first.
     fits = setup.workers.map(_Job.run, reversed(jobs.values()))
-    return dict(zip(jobs, reversed(fits), strict=True))
+    return {
+        DirectionName(*name, shape): replace(fit, coef=shapes.placed(shape, fit.coef))
+        for name, fit in zip(jobs, reversed(fits), strict=True)
+    }
 
 
 def _fit_directions(setup: Setup, shapes: Shapes, folds: Ints) -> tuple[Fits, Index | None]:
-    """Fit every direction in every shape."""
+    """Fit the directions of every shape."""
     index = _index_of_auxiliaries(setup, folds)
-    fits = {}
+    fits: Fits = {}
     for shape in shapes.names:
-        for name, fit in _fit_shape(*shapes.offer(shape, setup), index, folds).items():
-            coef = shapes.placed(shape, fit.coef)
-            fits[DirectionName(*name, shape)] = replace(fit, coef=coef, prior=PRIORS[shape])
+        fits |= _fit_shape(setup, shapes, shape, index, folds)
     return fits, index
 
 

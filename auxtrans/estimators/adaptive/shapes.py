@@ -1,6 +1,6 @@
 """The shapes in which ``nonlinear=True`` offers the covariates, and their sum as one curve each.
 
-Every direction is fitted in each shape. Straight, a covariate is as it came. Capped, it stops at
+The directions are fitted in each shape. Straight, a covariate is as it came. Capped, it stops at
 its outer knots. As ranks, it is replaced by two columns: its rank u, interpolated between the
 knots, and ``|u - 1/2|``, which lets an effect turn. All are linear between the same knots.
 """
@@ -17,12 +17,15 @@ from ..covariate_curves import CovariateCurve
 from ..estimates import STRAIGHT
 from ..setup import Setup
 
-#: Each shape's weight, where held-out loss cannot tell it from the others.
-PRIORS = {STRAIGHT: 1.0, "capped": 1.0, "ranks": 2.0}
 #: The scale of the column that lets an effect turn. Below 1, it is penalised more than the others.
 _TURN_SCALE = 0.6
 #: The columns that are added for each covariate: capped, its rank, and the turn.
 _ADDED = 3
+
+
+def is_fitted(shape: str, penalty: str) -> bool:
+    """Leave out the lassos of the capped covariates, which took the longest and added nothing."""
+    return (shape, penalty) != ("capped", "lasso")
 
 
 def _standardised(at_knots: Floats, in_rows: Floats, share: Floats) -> tuple[Floats, Floats]:
@@ -80,7 +83,7 @@ class Shapes:
     @property
     def names(self) -> list[str]:
         """The shapes that are on offer."""
-        return list(PRIORS) if len(self.bending) else [STRAIGHT]
+        return [STRAIGHT, "capped", "ranks"] if len(self.bending) else [STRAIGHT]
 
     @property
     def _width(self) -> int:

@@ -211,7 +211,7 @@ def _curves(record: Record) -> Iterator[str]:
     if type(may_bend) is int and may_bend:  # a file may hold any label here
         covariates = counted(may_bend, "many-valued covariate")
         yield (
-            f"Each regression was fitted three times: with {covariates} as recorded, "
+            f"The regressions were fitted in three ways: with {covariates} as recorded, "
             "capped near the 3rd and 97th centiles, and as interpolated ranks."
         )
     if count:

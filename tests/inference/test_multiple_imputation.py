@@ -1,0 +1,112 @@
+"""Intervals by multiple imputation."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from samples import STORED, make_incomplete
+
+import auxtrans
+from auxtrans.inference import Debiased, pool
+
+pytestmark = pytest.mark.filterwarnings("ignore:In .* every covariate is missing")
+R_DATA = pd.read_csv(STORED / "mice_data.csv")
+TARGETS = {"binomial": "failed", "gaussian": "score", "cox": "Surv(time, died)"}
+
+
+def fit(formula, data, **options):
+    options = {"method": "target_only", "missing": "regress", "random_state": 0, **options}
+    return auxtrans.fit(formula, data, **options)
+
+
+@pytest.mark.parametrize("family", TARGETS)
+def test_estimates_and_standard_errors_agree_with_mice(family):
+    expected = pd.read_csv(STORED / "mice.csv").query("family == @family")
+    res = fit(f"{TARGETS[family]} ~ x + z + smoker + ward | a", R_DATA, family=family)
+    found = res.debiased(["x", "z", "smoker", "ward"], imputations=50)
+    in_standard_errors = (found.params - expected["estimate"].to_numpy()) / found.bse
+    assert in_standard_errors.abs().max() < 0.4
+    assert_allclose(found.bse, expected["std.error"], rtol=0.12)
+
+
+@pytest.mark.parametrize(("row", "freedom"), [(0, 40), (1, np.inf)])
+def test_rubins_rules_are_those_of_mice(row, freedom):
+    estimates = [0.52, 0.61, 0.38, 0.47, 0.70]
+    variances = [0.020, 0.024, 0.019, 0.022, 0.025]
+    pooled = pool(
+        [
+            Debiased(np.r_[estimate], np.sqrt([variance]), True, True, 1, freedom, ("",), 0)
+            for estimate, variance in zip(estimates, variances, strict=True)
+        ]
+    )
+    expected = pd.read_csv(STORED / "mice_rules.csv").iloc[row]
+    assert_allclose(np.r_[pooled.estimate, pooled.se**2, pooled.freedom], expected)
+
+
+@pytest.mark.parametrize(
+    ("terms", "column"),
+    [("x + z", "x"), ("np.log(lab) + z", "np.log(lab)"), ("x * treated + z", "x:treated")],
+)
+def test_the_draws_undo_missingness_that_follows_the_target(terms, column):
+    rng = np.random.default_rng(0)
+    x, z, noise = rng.normal(size=(3, 6000))
+    data = pd.DataFrame(
+        {"x": x, "z": z + 0.5 * x, "lab": np.exp(x), "treated": np.arange(6000) % 2}
+    )
+    data["y"] = x * (1 + 0.6 * data.treated * ("*" in terms)) - 0.5 * data.z + noise
+    complete = smf.ols(f"y ~ {terms}", data).fit().params[column]
+    lacks = data.y + 0.5 * rng.logistic(size=6000) > 0.5
+    res = fit(
+        f"y ~ {terms}",
+        data.assign(x=data.x.mask(lacks), lab=data.lab.mask(lacks)),
+        family="gaussian",
+    )
+    once = res.debiased(column).params[column]
+    many = res.debiased(column, imputations=10).params[column]
+    assert abs(many - complete) < abs(once - complete)
+    assert abs(many - complete) < 0.04
+
+
+def test_the_summary_says_how_missing_values_were_handled():
+    res = fit("y ~ rcs(age, 3) + crp | a", make_incomplete())
+    assert "intervals are too short" in " ".join(str(res.debiased().summary()).split())
+    found = res.debiased(imputations=3)
+    text = " ".join(str(found.summary()).split())
+    assert found.imputations == 3
+    assert "too short" not in text
+    assert "drawn 3 times" in text
+    assert "'age' only approximate its curve" in text
+    assert found.params.equals(res.debiased(imputations=3, n_jobs=1).params)
+
+
+@pytest.mark.parametrize("options", [{"missing": "impute"}, {"flag_missing": True}])
+def test_indicators_of_missing_values_are_left_out(options):
+    found = fit("y ~ age + ward | a", make_incomplete(), **options).debiased(imputations=3)
+    assert list(found.params.index) == ["Intercept", "age", "ward[T.north]", "ward[T.west]"]
+    assert np.isfinite(found.bse).all()
+
+
+def test_rows_without_a_target_are_drawn_too():
+    data = make_incomplete(900)
+    res = auxtrans.fit(
+        "y ~ age + crp + ward | a",
+        data[:200],
+        source=data[200:].drop(columns="y"),
+        missing="regress",
+        random_state=0,
+    )
+    alone, helped = (res.debiased("age", each, imputations=10) for each in (False, True))
+    assert helped.bse["age"] < alone.bse["age"]
+
+
+def test_it_says_when_there_is_nothing_to_draw():
+    dropped = fit("y ~ age + crp", make_incomplete(share=0.02), missing="drop")
+    with pytest.raises(auxtrans.OptionError, match=r"dropped.*missing='regress'"):
+        dropped.debiased(imputations=5)
+    complete = fit("y ~ age + crp", make_incomplete(share=0))
+    with pytest.warns(auxtrans.AuxTransWarning, match="imputations.*no covariate's value"):
+        assert complete.debiased(imputations=5).params.equals(complete.debiased().params)
+    assert "too short" not in str(complete.debiased().summary())
+    with pytest.raises(auxtrans.OptionError, match=r"imputations.*2"):
+        complete.debiased(imputations=1)
