@@ -49,23 +49,21 @@ def test_rubins_rules_are_those_of_mice(row, freedom):
     [("x + z", "x"), ("np.log(lab) + z", "np.log(lab)"), ("x * treated + z", "x:treated")],
 )
 def test_the_draws_undo_missingness_that_follows_the_target(terms, column):
-    rng = np.random.default_rng(0)
-    x, z, noise = rng.normal(size=(3, 6000))
-    data = pd.DataFrame(
-        {"x": x, "z": z + 0.5 * x, "lab": np.exp(x), "treated": np.arange(6000) % 2}
-    )
-    data["y"] = x * (1 + 0.6 * data.treated * ("*" in terms)) - 0.5 * data.z + noise
-    complete = smf.ols(f"y ~ {terms}", data).fit().params[column]
-    lacks = data.y + 0.5 * rng.logistic(size=6000) > 0.5
-    res = fit(
-        f"y ~ {terms}",
-        data.assign(x=data.x.mask(lacks), lab=data.lab.mask(lacks)),
-        family="gaussian",
-    )
-    once = res.debiased(column).params[column]
-    many = res.debiased(column, imputations=10).params[column]
-    assert abs(many - complete) < abs(once - complete)
-    assert abs(many - complete) < 0.04
+    def errors(seed):
+        rng = np.random.default_rng(seed)
+        x, z, noise = rng.normal(size=(3, 6000))
+        data = pd.DataFrame(
+            {"x": x, "z": z + 0.5 * x, "lab": np.exp(x), "treated": np.arange(6000) % 2}
+        )
+        data["y"] = x * (1 + 0.6 * data.treated * ("*" in terms)) - 0.5 * data.z + noise
+        complete = smf.ols(f"y ~ {terms}", data).fit().params[column]
+        lacks = data.y + 0.5 * rng.logistic(size=6000) > 0.5
+        data = data.assign(x=data.x.mask(lacks), lab=data.lab.mask(lacks))
+        res = fit(f"y ~ {terms}", data, family="gaussian")
+        return [res.debiased(column, imputations=m).params[column] - complete for m in (None, 5)]
+
+    once, many = np.abs(np.mean([errors(seed) for seed in range(6)], axis=0))
+    assert many < 0.025 < once
 
 
 def test_the_summary_says_how_missing_values_were_handled():
