@@ -7,6 +7,7 @@ from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING, Any
 
 from . import sites
+from .bedside import PointsScore
 from .comparison import Comparison, compare
 from .errors import (
     AuxTransError,
@@ -24,7 +25,7 @@ from .model import AuxTransfer, fit
 from .results import AuxTransferResults, DebiasedResults
 from .studies import Simulation, Study, run_study, simulate
 from .treatment import TreatmentRule, TreatmentValidation, treatment_rule
-from .validation import Stability, Validation
+from .validation import Stability, Validation, sample_size
 
 if TYPE_CHECKING:
     from .classifier import AuxTransferClassifier, AuxTransferRegressor
@@ -46,6 +47,7 @@ __all__ = [
     "DisclosureWarning",
     "FormulaError",
     "OptionError",
+    "PointsScore",
     "Simulation",
     "Stability",
     "StorageError",
@@ -57,6 +59,7 @@ __all__ = [
     "fit",
     "load",
     "run_study",
+    "sample_size",
     "simulate",
     "sites",
     "treatment_rule",

@@ -37,6 +37,12 @@ def to_digits(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
+def round_step(least: float) -> float:
+    """Return the first of 1, 2, 5, 10, 20 and so on, or of their tenths, that reaches a size."""
+    power = 10.0 ** np.floor(np.log10(least))
+    return to_digits(next(k * power for k in (1, 2, 5, 10) if k * power >= least * (1 - 1e-9)), 1)
+
+
 def is_constant(values: Floats, *parts: Floats | float) -> bool:
     """Tell whether values differ only by rounding. They may be a difference of larger ``parts``."""
     return bool(np.ptp(values) <= rounding_error(values, *parts))

@@ -52,7 +52,7 @@ class AuxTransfer:
         The covariates. No constant column is needed. Unnamed columns are ``x1``, ``x2``, ...
     aux : array_like or DataFrame, optional
         The auxiliary outcomes, one in each column. They may have missing values.
-    family, offset, subset, weights, groups, missing, flag_missing, positive, max_design_gb
+    family, offset, subset, weights, groups, missing, flag_missing, positive, max_design_gb, labels
         As in :meth:`from_formula`.
 
     Attributes
@@ -128,6 +128,10 @@ class AuxTransfer:
             Functions and constants that the formula uses. By default, the caller's own.
         max_design_gb : float
             A larger design is refused before it is built.
+        labels : dict, optional
+            Your words for columns, such as ``{"age": "Age (years)", "sex": ("Sex", {"F": "Female",
+            "M": "Male"})}``. They are saved, and used in whatever is printed or drawn. Those in
+            ``data.attrs``, as from an SPSS file, are used too, unless this is False.
 
         Returns
         -------

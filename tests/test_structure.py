@@ -26,7 +26,7 @@ LAYERS = [
     {"fitting", "inference"},
     {"display", "storage"},
     {"validation"},
-    {"report"},
+    {"report", "bedside"},
     {"results"},
     {"model"},
     {"comparison", "sites", "treatment", "classifier", "quickstart"},

@@ -18,6 +18,7 @@ from .level_matching import (
     parse_number,
 )
 from .notes_and_warnings import Remarks
+from .reader_labels import ReaderLabel, read_reader_labels
 from .sheet import Sheet
 from .table import Table
 
@@ -26,6 +27,7 @@ __all__ = [
     "UNKNOWN",
     "Column",
     "ColumnType",
+    "ReaderLabel",
     "Remarks",
     "Sheet",
     "Table",
@@ -50,6 +52,7 @@ __all__ = [
     "precision",
     "read_column",
     "read_file",
+    "read_reader_labels",
     "row_values",
     "shape_of",
     "write_atomically",

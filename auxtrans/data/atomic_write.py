@@ -19,17 +19,17 @@ def as_path(path: Any) -> Path:
     return Path(os.path.expanduser(path))  # unlike Path's own, it accepts a name such as ~draft
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, content: str | bytes) -> None:
     """Replace a file whole, or leave it as it was."""
     path = Path(os.path.realpath(path))  # unlike Path.resolve, it raises no error of its own
     if os.path.isdir(path):
         raise StorageError(f"Could not write {path}: it is a folder. Give the name of a file.")
     draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("x", encoding="utf-8") as file:
+        with draft.open("xb") as file:
             if path.is_file():
                 shutil.copymode(path, draft)
-            file.write(text)
+            file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, path)

@@ -64,6 +64,8 @@ class Table:
         self.argument = argument
         self._matrix: Matrix = None
         self._frame: pd.DataFrame = None
+        #: What a pandas frame carries beside its values, such as a file's labels.
+        self.attrs = data.attrs if isinstance(data, pd.DataFrame) else {}
         if names is not None:
             self._matrix = sparse.csc_array(data, dtype=float) if is_sparse(data) else data
             self.names = list(names)
@@ -71,6 +73,7 @@ class Table:
             dtypes = [data.dtype] * len(self.names)
         else:
             self._frame = as_frame(data, argument).copy(deep=False)
+            self._frame.attrs = {}  # or pandas would copy them for every column that is read
             self.names = [str(label) for label in self._frame.columns.tolist()]
             self.index = self._frame.index
             dtypes = self._frame.dtypes.tolist()

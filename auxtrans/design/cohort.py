@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, is_present
-from ..data import Column, Remarks, Sheet, row_values
+from ..data import Column, ReaderLabel, Remarks, Sheet, row_values
 from ..errors import DataError, FormulaError, OptionError, counted
 from ..families import FAMILIES, Classes
 from ..formula import Code, Factor, Formula, Outcome, Special, label
@@ -43,6 +44,7 @@ class Cohort:
     source_has_target: bool = False
     #: The target's classes, once they are known from all the rows.
     classes: Classes = None
+    labels: Mapping[str, ReaderLabel] = field(default_factory=dict)
     fill_rules: FillRules | None = None  #: if not those of an ordinary fit
 
     def predicting(self, target: Target) -> Cohort:
@@ -119,6 +121,7 @@ class Cohort:
             notes=remarks.notes,
             strata=strata,
             aux_times=aux_times,
+            labels=self.labels,
         )
 
     def _read_outcomes(self, sheet: Sheet, remarks: Remarks) -> RawOutcomes:

@@ -27,7 +27,7 @@ from ..formula import (
     term_label,
 )
 from .assembly import assemble
-from .factors import FactorValues, Levels
+from .factors import MISSING_LEVEL, FactorValues, Levels
 from .imputation import Imputer
 from .inputs import Inputs, report_unseen
 
@@ -88,6 +88,7 @@ class Covariates:
         )
         inputs.record_missing("another covariate", self._lacks_a_required(sheet), filled=False)
         inputs.warn_of_empty_rows(self.reads(self.terms))
+        inputs.warn_of_blank_columns()
         rows = inputs.complete_rows()
         if not len(rows):
             return CompleteRows(rows, None, inputs.missing_counts())
@@ -232,6 +233,14 @@ class Covariates:
                 for k in range(end - width, end):
                     data_columns[k] = term[0]
         return data_columns
+
+    def columns_of_missingness(self) -> set[int]:
+        """Find the design columns that only say whether a value is missing."""
+        columns = {k for k, name in enumerate(self.names) if f"{MISSING_LEVEL}]" in name}
+        for term, span in self.spans().items():
+            if isinstance(term[0], MissingIndicator):
+                columns.update(span)
+        return columns
 
     def is_dummy_coded(self, factor: Factor) -> bool:
         """Tell whether each of a factor's design columns stands for one level that it names."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix, is_present, take_rows
+from ..data import ReaderLabel
 from .covariates import Covariates
 from .outcomes import Auxiliary, Target, Variable
 from .strata import Strata
@@ -37,6 +39,7 @@ class Dataset:
     #: By their positions, the auxiliaries that are times to an event, as the Cox family's ``y``.
     #: ``aux`` has their normal scores.
     aux_times: dict[int, Floats] = field(default_factory=dict)
+    labels: Mapping[str, ReaderLabel] = field(default_factory=dict)  #: the user's words
 
     @property
     def has_target(self) -> Mask:

@@ -29,6 +29,8 @@ from .fill_regressions import LevelChances, SheetFills
 from .imputation import Imputer, InputFills
 
 UNSEEN = ("raise", "missing", "commonest")
+#: So many patients are unlikely all to lack a covariate by chance.
+_MANY_ROWS = 50
 
 
 def has_unseen_level(name: str, unknown: Sequence[Any]) -> str:
@@ -210,6 +212,19 @@ class Inputs:
     def complete_rows(self) -> Ints:
         """List the rows that have no unfilled missing value."""
         return np.flatnonzero(~self._dropped)
+
+    def warn_of_blank_columns(self) -> None:
+        """Warn of a covariate that many patients all lack, although a regression was learned."""
+        if self._size < _MANY_ROWS:
+            return
+        for name, is_missing in self.missing.items():
+            if self._imputer.regression(name) is not None and is_missing.all():
+                self._remarks.warn(
+                    f"{name!r} is missing in all {self._size:,} rows, so it was filled from the "
+                    "other covariates. If it was measured, check how the data were joined.",
+                    "blank column",
+                    name,
+                )
 
     def warn_of_empty_rows(self, columns: Iterable[str]) -> None:
         """Warn of patients for whom every value was filled in."""

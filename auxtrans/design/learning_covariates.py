@@ -68,6 +68,8 @@ def learn_covariates(
     missing_counts = inputs.missing_counts()
     _warn_if_many_dropped(len(sheet), len(rows), missing_counts, remarks)
     _warn_of_empty_columns(len(sheet), missing_counts, imputer, remarks)
+    if missing == "regress" and not flag_missing:
+        _warn_of_tick_boxes(missing_counts, imputer, sheet, remarks)
 
     values, levels, codes = _learn_categoricals(values, formula, remarks)
 
@@ -248,6 +250,23 @@ def _warn_of_empty_columns(
                 f"{name!r} is missing in every row, so there is nothing to impute it from, and the "
                 "rule learns nothing from it. Leave it out, or check how the data were joined.",
                 "empty column",
+                name,
+            )
+
+
+def _warn_of_tick_boxes(
+    incomplete: Iterable[str], imputer: Imputer, sheet: Sheet, remarks: Remarks
+) -> None:
+    """Warn of a column that has one value or a blank, since filling it leaves nothing of it."""
+    for name in incomplete:
+        regression = imputer.regression(name)
+        if regression is not None and regression.column.centres:
+            continue
+        if sheet.column(name).values.nunique() == 1:
+            remarks.warn(
+                f"{name!r} has only one value and blanks, so it is constant once it is filled. If "
+                "a blank means no, fill it in first, or pass flag_missing=True.",
+                "tick box",
                 name,
             )
 

@@ -17,6 +17,7 @@ from ..data import (
     Table,
     as_frame,
     read_column,
+    read_reader_labels,
     row_values,
     shape_of,
 )
@@ -67,7 +68,11 @@ def _cohort(
     weights = None if reading.weights is None else arguments.values("weights", reading.weights)
     groups = arguments.groups(reading.groups)
     rows = arguments.subset(reading.subset)
-    return Cohort(formula, sheet, reading, rows, weights, groups, offset.value)
+    known = {name for table in sheet.tables for name in table.names}
+    known.update(map(label, [formula.target, *formula.auxiliaries, *formula.expressions]))
+    known.update(formula.outcome_columns)
+    labels = read_reader_labels(reading.labels, sheet.data.attrs, known)
+    return Cohort(formula, sheet, reading, rows, weights, groups, offset.value, labels=labels)
 
 
 def _warn_of_half_auxiliaries(formula: Formula, source: Table, remarks: Remarks) -> None:

@@ -26,6 +26,7 @@ class Reading:
     flag_missing: bool = False
     positive: Any = None
     max_design_gb: float = DEFAULT_MAX_GB
+    labels: Any = None
 
     def __post_init__(self) -> None:
         check_choice("family", self.family, FAMILIES)

@@ -43,6 +43,11 @@ def _from_steps(steps: Floats, decimals: Floats) -> Floats:
     return steps / 10.0 ** decimals.clip(min=0) * 10.0 ** (-decimals).clip(min=0) + 0.0
 
 
+def _holders(block: Floats, values: Floats) -> Ints:
+    """Count the rows of each column that hold its value, but for the error of computing them."""
+    return np.count_nonzero(np.abs(block - values) <= 1e-12 * np.abs(values), axis=0)
+
+
 def round_quantiles(block: Floats, tail: float, fewest: int) -> Floats:
     """Give five round values of each column: near its quartiles, and near each ``tail``.
 
@@ -64,7 +69,7 @@ def round_quantiles(block: Floats, tail: float, fewest: int) -> Floats:
     inwards = np.where(is_highest, -1, 1)
     rounded = _from_steps(steps, decimals)
     for nudge in _NUDGES:
-        holders = np.array([np.count_nonzero(block == each, axis=0) for each in rounded])
+        holders = np.array([_holders(block, each) for each in rounded])
         is_held_by_few = (holders > 0) & (holders < fewest)
         if not is_held_by_few.any():
             break

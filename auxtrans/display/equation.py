@@ -13,13 +13,16 @@ import numpy as np
 from ..arrays import Ints
 from ..design import MISSING_LEVEL, Covariates, column_behind
 from ..formula import Code, Factor, MissingIndicator, Term, label, term_label
-from ..rule import Rule
+from ..rule import Rule, Words
 from . import escaping
 from .effects import Effect, Piece, broken_line, spline_columns, written_out
 from .wording import WIDTH
 
 #: A polynomial's origin is written in full, since its coefficients are for that very number.
 _ORIGIN_DIGITS = 15
+#: A level, a product and an indicator of missing values, as the formula and as a reader has them.
+_EXAMPLES = ("group[T.b]", "a:b", "missing(a)")
+_EXAMPLES_IN_WORDS = ("[group: b vs a]", "[a × b]", "[a is missing]")
 
 
 def _aligned(lines: Iterable[str]) -> list[str]:
@@ -32,6 +35,14 @@ class _Notation:
 
     latex: bool
     digits: int
+    words: Words | None = None  #: None keeps the formula's own names
+
+    def column(self, name: str) -> str:
+        """Name a design column. A reader's words are bracketed, as they have spaces and signs."""
+        if self.words is None:
+            return self.name(name)
+        text = self.words.column(name)
+        return self.name(text if text.isidentifier() else f"[{text}]")
 
     def name(self, text: str) -> str:
         return rf"\text{{{escaping.latex(text)}}}" if self.latex else escaping.one_line(text)
@@ -51,7 +62,7 @@ class _Notation:
 
     def function(self, number: int, column: str) -> str:
         subscript = f"_{{{number}}}" if self.latex else str(number)
-        return f"f{subscript}({self.name(column)})"
+        return f"f{subscript}({self.column(column)})"
 
     def power(self, base: str, exponent: int) -> str:
         if exponent == 1:
@@ -59,7 +70,7 @@ class _Notation:
         return f"{base}^{{{exponent}}}" if self.latex else f"{base}^{exponent}"
 
     def polynomial(self, piece: Piece, column: str) -> str:
-        base = self.name(column)
+        base = self.column(column)
         if piece.origin:
             sign = "+" if piece.origin < 0 else "-"
             base = f"({base} {sign} {self.number(abs(piece.origin), _ORIGIN_DIGITS)})"
@@ -90,7 +101,8 @@ def _definition(title: str, effect: Effect, notation: _Notation) -> list[str]:
     """Define one function or column of the score, case by case."""
     cases = []
     for level, value in effect.levels.items():
-        cases.append(notation.name(f"{level}: ") + notation.number(value))
+        text = notation.words.level(effect.column, level) if notation.words else level
+        cases.append(notation.name(f"{text}: ") + notation.number(value))
     for piece in effect.pieces:
         span = notation.name(_span_words(piece.span))
         cases.append(span + notation.polynomial(piece, effect.column))
@@ -154,16 +166,21 @@ def _expression_remarks(covariates: Covariates, code: Code) -> Iterator[str]:
         yield f"The columns of {code.text} can be computed only by the saved rule."
 
 
-def _term_remarks(covariates: Covariates, terms: list[Term]) -> list[str]:
+def _term_remarks(covariates: Covariates, terms: list[Term], in_words: bool) -> list[str]:
     """Explain the terms whose names do not say how to compute them."""
     factors = dict.fromkeys(factor for term in terms for factor in term)
+    level, product, missing = _EXAMPLES_IN_WORDS if in_words else _EXAMPLES
     remarks = []
     if any(factor in covariates.levels for factor in factors):
-        remarks.append("A term such as group[T.b] is 1 if group is b, and 0 otherwise.")
+        remarks.append(f"A term such as {level} is 1 if group is b, and 0 otherwise.")
+    if in_words and any(factor in covariates.binary for factor in factors):
+        remarks.append(
+            "A covariate with two values is 1 for yes, or for the first named, and else 0."
+        )
     if any(len(term) > 1 for term in terms):
-        remarks.append("A term such as a:b is a times b.")
+        remarks.append(f"A term such as {product} is a times b.")
     if any(isinstance(factor, MissingIndicator) for factor in factors):
-        remarks.append("A term such as missing(a) is 1 if a is missing, and 0 otherwise.")
+        remarks.append(f"A term such as {missing} is 1 if a is missing, and 0 otherwise.")
     for factor in factors:
         if isinstance(factor, Code):
             remarks += _expression_remarks(covariates, factor)
@@ -184,7 +201,14 @@ def _fixed_fills(covariates: Covariates, factor: Factor) -> dict[str, Any]:
     return {name: fill for name, fill in fills.items() if not imputer.regression(name)}
 
 
-def _fill_remarks(covariates: Covariates, terms: list[Term]) -> list[str]:
+def _fill_in_words(covariates: Covariates, words: Words, name: str, fill: Any) -> tuple[str, Any]:
+    """Name a column or a categorical expression, and its fill."""
+    factor = Code(name) if Code(name) in covariates.levels else name
+    is_number = isinstance(fill, float) and not words.has_level_words(name)
+    return words.factor(factor), fill if is_number else words.factor_level(factor, fill)
+
+
+def _fill_remarks(covariates: Covariates, terms: list[Term], words: Words | None) -> list[str]:
     """Say what stands in for a missing value, if the rule imputes."""
     imputer = covariates.imputer
     if not imputer.imputes:
@@ -192,6 +216,8 @@ def _fill_remarks(covariates: Covariates, terms: list[Term]) -> list[str]:
     fills: dict[str, Any] = {}
     for factor in itertools.chain.from_iterable(terms):
         fills.update(_fixed_fills(covariates, factor))
+    if words is not None:
+        fills = dict(_fill_in_words(covariates, words, *each) for each in fills.items())
     values = "; ".join(
         f"{name} = {fill:.6g}" if isinstance(fill, float) else f"{name} = {fill}"
         for name, fill in fills.items()
@@ -206,11 +232,12 @@ def _fill_remarks(covariates: Covariates, terms: list[Term]) -> list[str]:
     return remarks
 
 
-def _baseline_remarks(rule: Rule, digits: int) -> list[str]:
+def _baseline_remarks(rule: Rule, digits: int, words: Words | None) -> list[str]:
     """Give a scale's cuts, or the baseline cumulative hazard of each stratum."""
     baseline = rule.baseline
     if baseline.points:
-        cuts = zip(baseline.points, baseline.shifts, strict=True)
+        levels = (words.classes or ())[1:] if words else baseline.points
+        cuts = zip(levels, baseline.shifts, strict=True)
         listed = "; ".join(f"{cut:.{digits}g} for {level}" for level, cut in cuts)
         return [f"The cut of each level above the lowest is {listed}."]
     if not baseline.curves:
@@ -223,7 +250,15 @@ def _baseline_remarks(rule: Rule, digits: int) -> list[str]:
     for k, curve in enumerate(baseline.curves):
         points = zip(curve.times, curve.values, strict=True)
         listed = "; ".join(f"H({time:.10g})={value:.{digits}g}" for time, value in points)
-        where = f"Where {strata.name} is {strata.levels.values[k]}: " if strata else ""
+        where = ""
+        if strata is not None:
+            level = strata.levels.values[k]
+            stratum = (
+                f"{words.outcome(strata.name)} is {words.level(strata.name, level)}"
+                if words
+                else f"{strata.name} is {level}"
+            )
+            where = f"Where {stratum}: "
         remarks.append(f"{where}{listed}.")
     return remarks
 
@@ -263,10 +298,25 @@ def _as_function(rule: Rule, term: Term, span: Ints) -> Effect | None:
     return None
 
 
+def _prediction(rule: Rule, notation: _Notation) -> str:
+    """Write how the score becomes a prediction."""
+    family = rule.family
+    words = notation.words
+    if words is None:
+        return family.prediction_equation(
+            rule.target.name, rule.target.classes, notation.name, notation.latex
+        )
+    event = words.event if family.has_an_event else None
+    return family.prediction_equation(
+        words.target, words.classes, notation.name, notation.latex, event
+    )
+
+
 def _parts(rule: Rule, notation: _Notation) -> _EquationParts:
     """Write each term as coefficients times columns, or as a function that is defined below."""
     covariates = rule.covariates
     coefficients = rule.coefficients
+    words = notation.words
     used = rule.spans()
     addends: list[str] = []
     definitions: list[str] = []
@@ -278,7 +328,8 @@ def _parts(rule: Rule, notation: _Notation) -> _EquationParts:
         if effect is not None:
             function = notation.function(next(function_numbers), effect.column)
             addends.append(f"+ {function}")
-            title = function + notation.name(f", the effect of {term_label(term)}, is")
+            name = words.term(term) if words else term_label(term)
+            title = function + notation.name(f", the effect of {name}, is")
             definitions += _definition(title, effect, notation)
             if rule.names[span[0]] in rule.curves:
                 on_a_curve.append(term)
@@ -286,23 +337,22 @@ def _parts(rule: Rule, notation: _Notation) -> _EquationParts:
         by_column.append(term)
         for k in span:
             if coefficients[k]:
-                addends.append(notation.addend(coefficients[k], notation.name(rule.names[k])))
+                addends.append(notation.addend(coefficients[k], notation.column(rule.names[k])))
     definitions += _column_definitions(covariates, by_column + on_a_curve, notation)
     if rule.offset is not None:
-        addends.append(f"+ {notation.name(rule.offset.name)}")
+        addends.append(
+            f"+ {notation.name(words.outcome(rule.offset.name) if words else rule.offset.name)}"
+        )
 
-    prediction = rule.family.prediction_equation(
-        rule.target.name, rule.target.classes, notation.name, notation.latex
-    )
-    remarks = _baseline_remarks(rule, notation.digits)
-    remarks += _term_remarks(covariates, by_column + on_a_curve) + _fill_remarks(
-        covariates, list(used)
-    )
+    prediction = _prediction(rule, notation)
+    remarks = _baseline_remarks(rule, notation.digits, words)
+    remarks += _term_remarks(covariates, by_column + on_a_curve, words is not None)
+    remarks += _fill_remarks(covariates, list(used), words)
     intercept = notation.number(rule.intercept)
     return _EquationParts(intercept, addends, prediction, definitions, remarks)
 
 
-def write_equation(rule: Rule, latex: bool, digits: int) -> str:
-    """Write the score, and how it becomes a prediction."""
-    parts = _parts(rule, _Notation(latex, digits))
+def write_equation(rule: Rule, latex: bool, digits: int, in_words: bool) -> str:
+    """Write the score, and how it becomes a prediction; if ``in_words``, for a reader."""
+    parts = _parts(rule, _Notation(latex, digits, rule.words if in_words else None))
     return parts.as_latex() if latex else parts.as_text()

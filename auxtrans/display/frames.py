@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -34,10 +36,22 @@ def coefficients(rule: Rule, shared: Floats, correction: Floats) -> pd.DataFrame
     )
 
 
-def with_curves_marked(tidy: pd.DataFrame, rule: Rule) -> pd.DataFrame:
-    """Say beside a term's name if it bends."""
-    terms = tidy["term"]
-    return tidy.assign(term=terms.mask(terms.isin(rule.curves), terms + " (curve)"))
+def _renamed(tidy: pd.DataFrame, rule: Rule, name_of: Callable[[str], str]) -> pd.DataFrame:
+    """Rename the terms that are used, and say beside a name if it bends."""
+    names = tidy["term"].to_numpy(object, copy=True)
+    for row in 1 + np.flatnonzero(rule.coefficients):  # the first row is the intercept
+        names[row] = name_of(names[row]) + " (curve)" * (names[row] in rule.curves)
+    return tidy.assign(term=names)
+
+
+def in_words(tidy: pd.DataFrame, rule: Rule) -> pd.DataFrame:
+    """Name a tidy table's terms for a reader."""
+    return _renamed(tidy, rule, rule.words.column)
+
+
+def as_printed(tidy: pd.DataFrame, rule: Rule) -> pd.DataFrame:
+    """Name them for a summary, which keeps the names of ``params`` unless there are labels."""
+    return _renamed(tidy, rule, rule.words.column if rule.labels else str)
 
 
 def baseline(rule: Rule) -> pd.Series | None:

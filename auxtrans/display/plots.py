@@ -16,6 +16,7 @@ from .wording import interval_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 #: Okabe and Ito's palette, which colour-blind readers can distinguish.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
@@ -50,9 +51,9 @@ def shade(position: int, count: int) -> tuple[float, ...]:
     return tuple(colormaps["viridis"](0.85 * position / max(count - 1, 1)))
 
 
-def plain_text(name: str) -> str:
+def plain_text(name: str, width: int = 48) -> str:
     """Shorten a name, and stop matplotlib from reading it as mathematics."""
-    return shortened(name).replace("$", r"\$")
+    return shortened(name, width).replace("$", r"\$")
 
 
 def named_rows(
@@ -139,7 +140,7 @@ def cross_validation(table: pd.DataFrame, ax: Axes | None, relative: bool = Fals
         xlabel="Penalty (dots: chosen)",
         ylabel=f"Held-out loss above its minimum, {unit}",
     )
-    _plain_log_ticks(ax)
+    plain_log_ticks(ax.xaxis)
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
@@ -188,32 +189,39 @@ def candidates(table: pd.DataFrame, ax: Axes | None, most: int = 25) -> Axes:
     return ax
 
 
-def intervals(table: pd.DataFrame, alpha: float, total: int, step: str, ax: Axes | None) -> Axes:
+def intervals(
+    table: pd.DataFrame, alpha: float, total: int, step: str, ax: Axes | None, adjusted: bool
+) -> Axes:
     """Draw a forest plot. The table's first column holds ratios or differences, as it is named."""
     ax, rows = named_rows(ax, table.index)
     ax.hlines(rows, table["lower"], table["upper"], color=COLOURS[0])
     ax.plot(table.iloc[:, 0], rows, "o", color=COLOURS[0])
     if len(table) < total:
-        ax.set_title(f"{len(table)} most significant of {total:,}; not adjusted", loc="left")
+        ax.set_title(
+            f"{len(table)} most significant of {total:,}; intervals ignore that choice",
+            loc="left",
+            fontsize="medium",
+        )
     is_ratio = table.columns[0] != "difference"
     no_effect = 1 if is_ratio else 0
     ax.axvline(no_effect, color="black", linewidth=0.8)
-    measure = table.columns[0].replace("_", " ").capitalize()
+    measure = table.columns[0].replace("_", " ")
+    measure = f"Adjusted {measure}" if adjusted else measure.capitalize()
     ax.set_xlabel(f"{measure} for {step}, with {interval_name(alpha)}")
     if is_ratio:
         ax.set_xscale("log")
-        _plain_log_ticks(ax)
+        plain_log_ticks(ax.xaxis)
     return ax
 
 
-def _plain_log_ticks(ax: Axes) -> None:
-    """Label a logarithmic x axis with plain numbers, more of them when it is short."""
-    decades = np.ptp(np.log10(ax.get_xlim()))
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis with plain numbers, more of them when it is short."""
+    decades = np.ptp(np.log10(axis.get_view_interval()))
 
     def minor_label(x: float, _position: int | None) -> str:
         leading_digit = f"{x:e}"[0]
         labelled = decades < 0.7 or (decades < 3 and leading_digit in "25")
         return f"{x:.3g}" if labelled else ""
 
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(minor_label)
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(minor_label)

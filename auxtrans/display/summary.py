@@ -11,9 +11,10 @@ import pandas as pd
 from ..errors import counted, listing
 from ..estimators import Component, estimates
 from ..fitting import Indicator, Record
-from ..rule import write_count
-from .frames import largest, with_curves_marked
+from ..rule import Rule, write_count
+from .frames import as_printed, largest
 from .text_tables import Summary, TextTable
+from .wording import describe_gain
 
 #: A shortened summary shows no more halves than this.
 _MOST_HALVES = 4
@@ -28,6 +29,11 @@ def number(value: float) -> str:
     return f"{value:.4f}" if 1e-3 <= abs(value) < 1e5 else f"{value:.3e}"
 
 
+def target_name(rule: Rule) -> str:
+    """Name the target as the formula does, unless there are labels."""
+    return rule.words.target if rule.labels else rule.target.name
+
+
 def _yes_or_no(holds: object) -> str:
     return "yes" if holds else "no"
 
@@ -35,8 +41,8 @@ def _yes_or_no(holds: object) -> str:
 def _header(record: Record, selected: int) -> TextTable:
     rule = record.rule
     left = [
-        ("Target:", rule.target.name),
-        rule.family.summary_line(rule.target.classes),
+        ("Target:", target_name(rule)),
+        rule.family.summary_line(rule.words.classes),
         ("Method:", f"{record.method_name} ({record.method.title})"),
         ("Loss, solver:", f"{rule.family.loss_name}, {record.solver}"),
         ("Random state:", str(record.random_state)),
@@ -99,12 +105,9 @@ def _halves(record: Record, most: int | None, notes: list[str]) -> TextTable:
 
 
 def _borrowing_note(borrowing: estimates.Borrowing) -> str:
-    change = "lowered" if borrowing.gain >= 0 else "raised"
-    verdict = "so it was helpful" if borrowing.helpful else "which does not show a gain"
     return (
         f"Borrowed: {borrowing.share:.0%} of the score's variance is not explained by the same "
-        f"method on the target alone. Borrowing {change} the held-out loss by "
-        f"{abs(borrowing.gain):.3g} (standard error {borrowing.se:.2g}), {verdict}."
+        f"method on the target alone. {describe_gain(borrowing)}"
     )
 
 
@@ -155,8 +158,10 @@ def _auxiliary_cells(record: Record, row: int, origin: int) -> dict[str, str]:
     """Write one auxiliary's ``row``, by its headers. ``origin`` is its place in the formula."""
     estimate = record.estimate
     indicators = [each for each in record.indicators if each.origin == origin]
+    rule = record.rule
+    name = indicators[0].outcome
     cells = {
-        "auxiliary": indicators[0].outcome,
+        "auxiliary": rule.words.outcome(name) if rule.labels else name,
         "pooled as": _pooled_as(indicators),
         "flipped": _yes_or_no(indicators[0].flipped),
         "rows": write_count(indicators[0].count, indicators[0].approximate),
@@ -278,7 +283,7 @@ def summarise(record: Record, tidy: pd.DataFrame, most: int | None) -> Summary:
         _directions(record, notes) if record.estimate.directions else _halves(record, most, notes),
         _auxiliaries(record, most, notes) if record.method.borrows else None,
         _sites(record, notes),
-        coefficient_table(with_curves_marked(tidy, record.rule), most, notes),
+        coefficient_table(as_printed(tidy, record.rule), most, notes),
     ]
     tables = [table for table in possible if table is not None]
     notes += _notes_on_settings(record)

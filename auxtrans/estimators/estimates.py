@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .covariate_curves import CovariateCurve
 
 #: The shape of a direction in which no covariate bends.
 STRAIGHT = "straight"
+_Z_95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,15 @@ class Borrowing:
     gain: float  #: the fall in held-out loss
     se: float
     helpful: bool
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The gain's 95% interval."""
+        return self.gain - _Z_95 * self.se, self.gain + _Z_95 * self.se
+
+    def if_shown(self) -> Borrowing:
+        """Call it helpful only if the whole interval is a gain."""
+        return replace(self, helpful=bool(self.helpful and self.interval[0] > 0))
 
 
 @dataclass(frozen=True)

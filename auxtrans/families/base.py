@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix, is_present
-from ..data import Column, Remarks, column_types, plausibility
+from ..data import Column, Remarks, column_types, fold, plausibility
 from ..errors import DataError, OptionError, listing
 from .baseline import Baseline
 from .likelihood import Likelihood
@@ -27,6 +27,8 @@ FAMILIES: dict[str, Family] = {}
 LOSSES: dict[str, Family] = {}
 #: The default of ``loss=``, which leaves every family with its own loss.
 DEFAULT_LOSS = "logistic"
+#: A class by one of these names only says that its column's name holds.
+_AFFIRMATIONS = {"1", "true", "yes", "y"}
 
 
 @dataclass(frozen=True)
@@ -443,6 +445,12 @@ class Family(abc.ABC):
         """Say in a report what the classes are."""
         return {}
 
+    def event_name(self, name: str, classes: Classes) -> str:
+        """Name the event, given the name of the column that records it."""
+        assert classes is not None
+        event = classes[1]
+        return name if fold(str(event)) in _AFFIRMATIONS else f"{name}: {event}"
+
     def quantity(self, name: str, classes: Classes) -> str:
         """Name what the mean is a mean of."""
         return name
@@ -460,9 +468,17 @@ class Family(abc.ABC):
         return f"Expected {name}"
 
     def prediction_equation(
-        self, name: str, classes: Classes, as_text: Callable[[str], str], latex: bool
+        self,
+        name: str,
+        classes: Classes,
+        as_text: Callable[[str], str],
+        latex: bool,
+        event: str | None = None,
     ) -> str:
-        """Write how the score becomes a prediction. ``as_text`` escapes the user's words."""
+        """Write how the score becomes a prediction. ``as_text`` escapes the user's words.
+
+        ``event`` is a reader's name for the event, if the target has one.
+        """
         return self._equation(as_text(self.prediction_title(name, classes)), latex)
 
     def calculator(self, classes: Classes) -> dict[str, Any]:

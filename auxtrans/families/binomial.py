@@ -193,7 +193,8 @@ class _TwoClasses(Family):
         return f"chance of {name} = {_positive(classes)!r}"
 
     def events_clause(self, events: str, classes: Classes) -> str:
-        return f", of whom {events} had the event ({_positive(classes)})"
+        named = "" if classes == (0, 1) else f" ({_positive(classes)})"
+        return f", of whom {events} had the event{named}"
 
 
 def _positive(classes: Classes) -> Any:
@@ -273,13 +274,19 @@ class Binomial(_TwoClasses, KnownDispersion):
         return predicted + sign * np.exp(log_ratio) / np.sqrt(2 * np.pi)
 
     def prediction_title(self, name: str, classes: Classes) -> str:
-        return f"Risk that {name} is {_positive(classes)}"
+        return f"Risk of {self.event_name(name, classes)}"
 
     def prediction_equation(
-        self, name: str, classes: Classes, as_text: Callable[[str], str], latex: bool
+        self,
+        name: str,
+        classes: Classes,
+        as_text: Callable[[str], str],
+        latex: bool,
+        event: str | None = None,
     ) -> str:
-        event = as_text(f"{name} = {_positive(classes)}")
-        return self._equation(f"P({event})", latex)
+        if event is not None:
+            return self._equation(as_text(f"Risk of {event}"), latex)
+        return self._equation(f"P({as_text(f'{name} = {_positive(classes)}')})", latex)
 
     def calculator(self, classes: Classes) -> dict[str, Any]:
         return {"tree": self.mean_tree, "shown": "percent"}
@@ -313,9 +320,14 @@ class _Margin(_TwoClasses):
         return f"Predicted class of {name}"
 
     def prediction_equation(
-        self, name: str, classes: Classes, as_text: Callable[[str], str], latex: bool
+        self,
+        name: str,
+        classes: Classes,
+        as_text: Callable[[str], str],
+        latex: bool,
+        event: str | None = None,
     ) -> str:
-        event = as_text(f"{name} = {_positive(classes)}")
+        event = as_text(event or f"{name} = {_positive(classes)}")
         return rf"{event} &\iff \text{{score}} > 0" if latex else f"Predict {event} if score > 0"
 
     def calculator(self, classes: Classes) -> dict[str, Any]:

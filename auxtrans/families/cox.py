@@ -280,17 +280,29 @@ class Cox(ProfiledFamily):
             facts["Competing causes"] = ", ".join(map(str, competing))
         return facts
 
+    def event_name(self, name: str, classes: Classes) -> str:
+        named = super().event_name(name, classes)
+        event = _event(classes)
+        return event if isinstance(event, str) and named != name else named
+
     def events_clause(self, events: str, classes: Classes) -> str:
-        return f", of whom {events} had the event ({_event(classes)})"
+        named = "" if classes == (0, 1) else f" ({_event(classes)})"
+        return f", of whom {events} had the event{named}"
 
     def prediction_title(self, name: str, classes: Classes) -> str:
         event = _event(classes)
         return f"Risk of {event}" if isinstance(event, str) else "Risk of the event"
 
     def prediction_equation(
-        self, name: str, classes: Classes, as_text: Callable[[str], str], latex: bool
+        self,
+        name: str,
+        classes: Classes,
+        as_text: Callable[[str], str],
+        latex: bool,
+        event: str | None = None,
     ) -> str:
-        left = as_text(f"{self.prediction_title(name, classes)} by the time t")
+        risk = f"Risk of {event}" if event else self.prediction_title(name, classes)
+        left = as_text(f"{risk} by the time t")
         if latex:
             return rf"{left} ={{}}& 1 - \exp\{{-H(t)\, e^{{\text{{score}}}}\}}"
         return f"{left} = 1 - exp(-H(t) * exp(score))"

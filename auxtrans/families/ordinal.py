@@ -220,7 +220,12 @@ class Ordinal(ProfiledFamily):
         return f"Likeliest level of {name}"
 
     def prediction_equation(
-        self, name: str, classes: Classes, as_text: Callable[[str], str], latex: bool
+        self,
+        name: str,
+        classes: Classes,
+        as_text: Callable[[str], str],
+        latex: bool,
+        event: str | None = None,
     ) -> str:
         left = as_text(f"P({name} is a level or higher)")
         if latex:

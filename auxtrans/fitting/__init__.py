@@ -1,6 +1,6 @@
 """Running one fit or one update, and the record of what it did."""
 
-from .fit import Refit, Training, fit_dataset, make_record, make_rule
+from .fit import Refit, Training, copies_together, fit_dataset, make_record, make_rule
 from .rarity import Rarity, recorded_design
 from .record import WITHHELD, Indicator, Record, SiteUse
 from .shared_counts import known_totals, with_shared_counts
@@ -16,6 +16,7 @@ __all__ = [
     "SiteUse",
     "Training",
     "Update",
+    "copies_together",
     "describe_update",
     "fit_dataset",
     "known_totals",

@@ -15,7 +15,7 @@ from ..design import Cohort, Dataset
 from ..estimators import Component, CovariateCurve, Estimate, Sample, Setup, methods, on_curves
 from ..families import Baseline, Family
 from ..options import FitOptions
-from ..rule import ColumnSummary, Rule, count_patients, is_few
+from ..rule import ColumnSummary, Rule, count_patients, is_few, patients_of
 from ..runtime import workers
 from .indicators import describe_indicators
 from .knots import place_knots
@@ -43,9 +43,24 @@ class Training:
     model: object = None
     caveats: tuple[str, ...] = ()  #: what a refit cannot do again without the held-out rows
 
+    def with_a_target(self) -> tuple[Sheet, Ints | None]:
+        """Return the rows that have a target, and each one's patient if some have several."""
+        data = self.data
+        groups = None if data.groups is None else data.groups[data.has_target]
+        return self.sheet.take(data.rows[data.has_target]), patients_of(groups)
+
     def score(self, rule: Rule) -> Floats:
         """Return a rule's score, with the offset, for each training row that has a target."""
         return _target_scores(rule, self.setup.sample)
+
+
+def copies_together(data: Dataset) -> Dataset:
+    """Keep the copies of a row, as a bootstrap draws them, in one half and one fold.
+
+    Or else a copy would vouch for its twin, and tuning would choose too little shrinkage.
+    """
+    has_copies = len(np.unique(data.rows)) < len(data.rows)
+    return replace(data, groups=data.rows) if has_copies and data.groups is None else data
 
 
 def _target_scores(rule: Rule, sample: Sample) -> Floats:
@@ -97,6 +112,7 @@ def make_rule(
         offset=data.offset_variable,
         by_position=by_position,
         strata=data.strata,
+        labels=data.labels,
     )
 
 
@@ -208,6 +224,6 @@ class FitAgain:
     def __call__(self, rows: Ints, seed: int) -> Record:
         """Fit on these rows, with one thread."""
         options = replace(self.options, random_state=seed, n_jobs=1, progress=False)
-        data = self.cohort.dataset(Remarks(), rows)
+        data = copies_together(self.cohort.dataset(Remarks(), rows))
         record, _ = fit_dataset(self.formula, self.cohort, data, options)
         return record

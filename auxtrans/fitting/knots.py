@@ -17,6 +17,8 @@ FEWEST_VALUES = 10
 _TAIL = 0.03
 #: Two knots only cap a covariate. A third is missing if three quarters of its values are tied.
 _FEWEST_KNOTS = 3
+#: Two knots are at least this share as far apart as the pairs beside them.
+_LEAST_GAP = 0.1
 #: Columns are read in dense blocks of about this many values, which bounds the memory.
 _VALUES_AT_ONCE = 1_000_000
 
@@ -51,6 +53,16 @@ def _distinct_values(data: Dataset, columns: list[int], block: Floats) -> Ints:
     return counts
 
 
+def _spaced(knots: Floats) -> Floats:
+    """Drop an inner knot that lies so close to the next that the curve would seem to jump there."""
+    gaps = np.diff(knots)
+    if len(gaps) < 2:
+        return knots
+    beside = np.minimum(np.r_[np.inf, gaps[:-1]], np.r_[gaps[1:], np.inf])
+    narrow = np.flatnonzero(gaps < _LEAST_GAP * beside)
+    return np.delete(knots, np.maximum(narrow, 1))
+
+
 def place_knots(data: Dataset, unpenalised: Collection[int]) -> dict[int, Floats]:
     """Give the knots of each design column that may bend. No outcome is used."""
     rows = data.x.shape[0]
@@ -67,7 +79,7 @@ def place_knots(data: Dataset, unpenalised: Collection[int]) -> dict[int, Floats
         is_many_valued = _distinct_values(data, chosen, block) >= FEWEST_VALUES
         quantiles = round_quantiles(block[:, is_many_valued], _TAIL, fewest)
         for k, each in zip(np.compress(is_many_valued, chosen).tolist(), quantiles.T, strict=True):
-            distinct = np.unique(each[~np.isnan(each)])
+            distinct = _spaced(np.unique(each[~np.isnan(each)]))
             if len(distinct) >= _FEWEST_KNOTS:
                 knots[k] = distinct
     return knots

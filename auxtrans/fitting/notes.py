@@ -51,7 +51,8 @@ def _notes_on_estimation(record: Record, setup: Setup) -> Iterator[str]:
     if setup.settings.knots == {}:
         yield (
             "No covariate could bend, so nonlinear=True changed nothing. One can if it is a "
-            f"penalised numeric main effect with {FEWEST_VALUES} or more distinct values."
+            f"penalised numeric main effect with {FEWEST_VALUES} or more distinct values, "
+            "of which none fills three quarters of the rows."
         )
 
     if any(component.separated for component in components):

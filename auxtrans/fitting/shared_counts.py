@@ -84,4 +84,7 @@ def with_shared_counts(record: Record) -> Record:
     record = _with_shared_totals(record)
     totals = [record.nobs, record.nobs + record.nobs_source, record.dropped]
     record = replace(record, notes=without_telling_counts(record.notes, totals))
+    earlier = record.settings.get("origin_patients")
+    if type(earlier) is int and stand_in(earlier, totals) != earlier:
+        record = replace(record, settings={**record.settings, "origin_patients": None})
     return replace(record, indicators=tuple(_shared_indicators(record)))

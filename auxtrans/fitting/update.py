@@ -17,7 +17,7 @@ from ..families import Baseline
 from ..options import FitOptions
 from ..rule import ColumnSummary, Rule, disclosure, is_dominated, patients_of
 from ..runtime import serial_blas
-from .fit import Training, centred, with_baseline
+from .fit import Training, centred, copies_together, with_baseline
 from .notes import warn_of_trouble
 from .rarity import Rarity
 from .recalibration import recalibrate
@@ -216,9 +216,25 @@ class Update:
         old = self.record.settings
         return {
             **{key: old[key] for key in ("missing", "flag_missing") if key in old},
+            **self._origin(),
             "update": self.how,
             "weighted": self.weights is not None,
             "grouped": self.groups is not None,
+        }
+
+    def _origin(self) -> dict[str, Any]:
+        """Record where the rule first came from, and how often it had been updated before."""
+        old = self.record
+        if "update" in old.settings:
+            known = {key: value for key, value in old.settings.items() if key.startswith("origin")}
+            earlier = known.get("origin_updates")
+            return {**known, "origin_updates": 1 + (earlier if type(earlier) is int else 0)}
+        pooled = {each.origin for each in old.indicators if each.pooled and each.origin >= 0}
+        return {
+            "origin_method": old.method_name,
+            "origin_patients": old.nobs,
+            "origin_auxiliaries": len(pooled) if old.method.borrows else 0,
+            "origin_updates": 0,
         }
 
     def _new_record(
@@ -257,6 +273,7 @@ class Update:
         """Update the rule on these rows; by default, on all that can be used."""
         old = self.record.rule
         data = self._dataset(self._usable_rows() if rows is None else rows, remarks)
+        data = copies_together(data)
         sample, settings = self.options.resolve(data, self.record.formula)
         old_coefficients = dict(zip(old.names, old.coefficients, strict=True))
         w = np.array([old_coefficients.get(name, 0.0) for name in data.covariates.names])

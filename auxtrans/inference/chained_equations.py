@@ -32,6 +32,8 @@ _LOGISTIC_RIDGE = 0.2
 #: A residual comes from one of the rows with the nearest predictions: this share of them, or ten.
 _NEIGHBOURS = 0.2
 _FEWEST_NEIGHBOURS = 10
+#: Values that differ by less than this share of their size are the same.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,12 @@ class Incomplete:
 
 
 def _standardised(features: Floats) -> Floats:
+    """Standardise columns. One that varies only by rounding, as its own mean may, becomes 0."""
     centred = features - features.mean(axis=0)
     largest = np.abs(centred).max(axis=0, initial=0)
-    centred /= np.where(largest > 0, largest, 1)  # so that no square overflows
-    return centred / np.where(largest > 0, centred.std(axis=0), 1)
+    varies = largest > _ROUNDING * np.abs(features).max(axis=0, initial=0)
+    centred = np.where(varies, centred, 0) / np.where(varies, largest, 1)  # so no square overflows
+    return centred / np.where(varies, centred.std(axis=0), 1)
 
 
 def _draw_numbers(

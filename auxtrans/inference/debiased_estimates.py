@@ -7,7 +7,7 @@ step on the score that has been decorrelated from all other columns (Ning and Li
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, dense_columns
 from ..estimators import Scaling, Setup
+from ..solvers import Regression
 from .estimability import Estimability
 from .initial_fit import EVENTS_PER_COLUMN, initial_fit
 from .standard_errors import OneStep, debias_coefficient, debias_intercept
@@ -23,6 +24,37 @@ from .working_model import WorkingModel
 
 #: What stands for the intercept in a list of columns.
 INTERCEPT_COLUMN = -1
+#: A column is fitted beside its siblings only if there are this many events for each.
+_EVENTS_PER_SIBLING = 4
+
+
+@dataclass(frozen=True)
+class Correlations:
+    """What the correlations of some estimates are computed from, with no matrix of all pairs."""
+
+    positions: dict[int, int]  #: of each such estimate, its column in the two factors
+    left: Floats
+    right: Floats
+
+    @classmethod
+    def of(
+        cls, model: WorkingModel, fit: Regression, directions: Mapping[int, Floats]
+    ) -> Correlations:
+        """Factor the covariance ``V' H V``, or the sandwich, of the decorrelated columns V."""
+        positions = {each: k for k, each in enumerate(directions)}
+        v = np.column_stack(list(directions.values()))
+        if model.robust:
+            totals = model.independent_totals(fit.influence(v))
+            return cls(positions, totals, totals)
+        v = np.column_stack([fit.loss.unabsorbed(each) for each in v.T])
+        return cls(positions, v, fit.curvature[:, None] * v)
+
+    def among(self, estimates: Sequence[int]) -> Floats:
+        """Return the correlation matrix of some of them."""
+        columns = [self.positions[each] for each in estimates]
+        covariance = self.left[:, columns].T @ self.right[:, columns]
+        sd = np.sqrt(np.diag(covariance))
+        return covariance / np.outer(sd, sd)
 
 
 @dataclass(frozen=True)
@@ -37,8 +69,17 @@ class Debiased:
     freedom: float | Floats  #: the degrees of freedom of t; infinity for a normal
     reasons: tuple[str, ...]  #: why there is no estimate; empty if there is one
     source_rows: int  #: the rows without a target that were used
-    imputations: int = 0  #: the completed designs that were pooled, if any
     missing_share: Floats | None = None  #: of each variance, that is due to the missing values
+    fits: tuple[Debiased, ...] = ()  #: of each completed design, if several were pooled
+    correlations: Correlations | None = None
+
+    def covariance(self, estimates: Sequence[int]) -> Floats:
+        """Return the covariance of one estimate, or of several that share a covariate."""
+        se = self.se[list(estimates)]
+        if len(se) < 2:
+            return np.diag(se**2)
+        assert self.correlations is not None
+        return self.correlations.among(estimates) * np.outer(se, se)
 
 
 class _ColumnResult(NamedTuple):
@@ -48,6 +89,7 @@ class _ColumnResult(NamedTuple):
     se: float = np.nan
     reason: str = ""
     converged: bool = True
+    direction: Floats | None = None
 
     @classmethod
     def of(cls, step: OneStep, scale: float) -> _ColumnResult:
@@ -56,7 +98,7 @@ class _ColumnResult(NamedTuple):
         reason = ""
         if np.isnan(estimate):
             reason = "the other columns leave too little information on it"
-        return cls(estimate, step.se / scale, reason, step.converged)
+        return cls(estimate, step.se / scale, reason, step.converged, step.direction)
 
 
 def _copies(scaling: Scaling) -> dict[int, int]:
@@ -90,8 +132,13 @@ def debias(
     columns: Sequence[int],
     robust: bool,
     use_source: bool,
+    siblings: Mapping[int, Sequence[int]],
 ) -> Debiased:
-    """Debias some columns of the rule ``beta``; -1 is the intercept."""
+    """Debias some columns of the rule ``beta``; -1 is the intercept.
+
+    A column that shares a covariate with others has ``siblings``, which are fitted beside it, so
+    that sums of their estimates are unshrunken too.
+    """
     sample = setup.sample
     model = WorkingModel(setup, robust)
     initial = initial_fit(model, beta)
@@ -117,11 +164,20 @@ def debias(
         k = position[column]
         if reason := checks.reason(k):
             return _ColumnResult(reason=reason)
-        step = debias_coefficient(model, initial, k, checks.neighbours(k))
+        beside = [position[each] for each in siblings.get(column, ()) if each in position]
+        if _EVENTS_PER_SIBLING * len(beside) > model.events or initial.whole_model:
+            beside = []
+        beside = [each for each in beside if not checks.reason(each)]
+        step = debias_coefficient(
+            model, initial, k, np.array([*checks.neighbours(k), *beside], int)
+        )
+        if column not in siblings:
+            step = step._replace(direction=None)
         return _ColumnResult.of(step, scaling.scale[column])
 
     setup.workers.advance(planned=len(columns))
     results = setup.workers.map(debias_column, columns)
+    directions = {k: each.direction for k, each in enumerate(results) if each.direction is not None}
     return Debiased(
         estimate=np.array([each.estimate for each in results]),
         se=np.array([each.se for each in results]),
@@ -131,4 +187,5 @@ def debias(
         freedom=model.degrees_of_freedom(initial.regression),
         reasons=tuple(each.reason for each in results),
         source_rows=source_rows,
+        correlations=Correlations.of(model, initial.regression, directions) if directions else None,
     )

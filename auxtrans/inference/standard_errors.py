@@ -26,6 +26,8 @@ class OneStep(NamedTuple):
     estimate: float
     se: float
     converged: bool
+    #: The decorrelated column. The estimate's error is in proportion to its sum of residuals.
+    direction: Floats | None = None
 
 
 def debias_coefficient(
@@ -46,7 +48,7 @@ def debias_coefficient(
     if information <= _ALIASED * fit.curvature.sum():
         return OneStep(np.nan, np.nan, converged)
     step, se = _newton_step(model, fit, decorrelated, information, initial.whole_model)
-    return OneStep(fit.coef[position] + step, se, converged)
+    return OneStep(fit.coef[position] + step, se, converged, decorrelated)
 
 
 def debias_intercept(model: WorkingModel, initial: InitialFit) -> OneStep:

@@ -86,15 +86,16 @@ class WorkingModel:
         estimate = float(pearson / self._residual_freedom(fit))
         return self._dispersion_family.dispersion(estimate, len(self._y))
 
-    def sandwich_variance(self, influence: Floats) -> Floats:
-        """Sum the squares of each row's ``influence`` on some estimates.
-
-        With G groups, it sums the squares of their totals, and multiplies by ``G / (G - 1)``.
-        """
+    def independent_totals(self, influence: Floats) -> Floats:
+        """Return the ``influence``; with G groups, its totals times ``sqrt(G / (G - 1))``."""
         if self._groups is None:
-            return (influence**2).sum(axis=0)
+            return influence
         group_of_row = np.unique(self._groups, return_inverse=True)[1]
         count = group_of_row.max() + 1
         totals = np.zeros((count, *influence.shape[1:]))
         np.add.at(totals, group_of_row, influence)
-        return (totals**2).sum(axis=0) * count / (count - 1)
+        return totals * np.sqrt(count / (count - 1))
+
+    def sandwich_variance(self, influence: Floats) -> Floats:
+        """Sum the squares of each row's, or each group's, ``influence`` on some estimates."""
+        return (self.independent_totals(influence) ** 2).sum(axis=0)

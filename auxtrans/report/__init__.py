@@ -1,3 +1,5 @@
-"""The HTML report."""
+"""The HTML report, and Table 1."""
 
-__all__ = ["page"]
+from .material import Inference
+
+__all__ = ["Inference", "page", "table_one"]

@@ -11,15 +11,13 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..errors import counted
 from ..families import Family
-from ..rule import FEW, FEWEST_ROWS, distinct_counts, is_few
+from ..rule import count_limit, distinct_counts, few_text, is_below_limit, is_few
 
 #: What the page writes for a figure that would give a small count away.
 SUPPRESSED = "withheld"
 
-#: With twice the limit suppressed beside it, a small cell could be any number below the limit.
-_LEAST_COMPLEMENT = 2 * FEWEST_ROWS
 #: The notes in older files call a missing value a "gap".
-_SMALL_COUNT = re.compile(rf"(?<![\d,.])[1-{FEWEST_ROWS - 1}] (row|patient|gap|missing value)s?\b")
+_COUNT = re.compile(r"(?<![\d,.<])(\d+) (row|patient|gap|missing value)s?\b")
 _QUOTATION = re.compile(r"""(?<!\w)['"\[]""")
 
 
@@ -28,23 +26,34 @@ def are_few(counts: Iterable[float]) -> Mask:
     return np.array([is_few(count) for count in counts])
 
 
+def are_below_limit(counts: Iterable[float]) -> Mask:
+    """Mark the counts that are too small to be shown, 0 among them."""
+    return np.array([is_below_limit(count) for count in counts], bool)
+
+
 def shareable_count(count: int, total: int | None = None) -> str:
     """Write a count, minding what it leaves of a ``total`` that the page also gives."""
     if is_few(count):
-        return FEW
+        return few_text()
     if total is not None and is_few(total - count):
-        return f"all but {FEW}"
+        return f"all but {few_text()}"
     return f"{count:,}"
 
 
 def count_with_noun(count: int, noun: str) -> str:
     """Write ``12 rows`` or ``<5 rows``."""
-    return f"{FEW} {noun}s" if is_few(count) else counted(count, noun)
+    return f"{few_text()} {noun}s" if is_few(count) else counted(count, noun)
+
+
+def _masked_count(match: re.Match[str]) -> str:
+    return f"{few_text()} {match[2]}s" if is_few(int(match[1])) else match[0]
 
 
 def shareable_notes(notes: Iterable[str]) -> list[str]:
     """Mask small counts, and leave out any note that quotes columns or levels of the data."""
-    return [_SMALL_COUNT.sub(rf"{FEW} \1s", each) for each in notes if not _QUOTATION.search(each)]
+    if not is_few(1):
+        return list(notes)
+    return [_COUNT.sub(_masked_count, each) for each in notes if not _QUOTATION.search(each)]
 
 
 def cells_to_suppress(small: Mask, counts: Floats, shown_elsewhere: Mask | None = None) -> Mask:
@@ -60,7 +69,8 @@ def cells_to_suppress(small: Mask, counts: Floats, shown_elsewhere: Mask | None 
         eligible &= ~shown_elsewhere
     complement = np.zeros(len(small), bool)
     for cell in np.argsort(counts.sum(axis=0), kind="stable"):
-        if (counts[:, complement].sum(axis=1) >= _LEAST_COMPLEMENT).all():
+        # With twice the limit suppressed beside it, a small cell could be any number below it.
+        if (counts[:, complement].sum(axis=1) >= 2 * count_limit()).all():
             break
         complement[cell] = eligible[cell]
     return small | complement
@@ -69,7 +79,7 @@ def cells_to_suppress(small: Mask, counts: Floats, shown_elsewhere: Mask | None 
 def cell_text(count: int, small: bool, suppressed: bool) -> str:
     """Write the count of one cell, or what stands in for it."""
     if small:
-        return FEW
+        return few_text()
     if suppressed:
         return SUPPRESSED
     return f"{count:,}"
@@ -78,7 +88,7 @@ def cell_text(count: int, small: bool, suppressed: bool) -> str:
 def _events_text(events: float, suppressed: bool) -> str:
     if not suppressed:
         return f"{events:,.0f}"
-    return FEW if events < FEWEST_ROWS else SUPPRESSED
+    return few_text() if events < count_limit() else SUPPRESSED
 
 
 @dataclass(frozen=True)
@@ -110,14 +120,14 @@ class Tally:
     @property
     def too_small(self) -> Mask:
         """Mark the cells with few patients, few events, or few patients without the event."""
-        return self.by_outcome.min(axis=0) < FEWEST_ROWS
+        return are_below_limit(self.by_outcome.min(axis=0))
 
     def written(
         self, few_patients: Mask | None = None, shown_elsewhere: Mask | None = None
     ) -> list[tuple[str, str]]:
         """Write each cell's patients and events. By default an empty cell has ``few_patients``."""
         if few_patients is None:
-            few_patients = self.distinct < FEWEST_ROWS
+            few_patients = are_below_limit(self.distinct)
         as_one_row = self.distinct[np.newaxis].astype(float)
         hide_patients = cells_to_suppress(few_patients, as_one_row, shown_elsewhere)
         hide_events = cells_to_suppress(self.too_small | few_patients, self.by_outcome)

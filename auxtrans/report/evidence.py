@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,10 @@ from ..design import MISSING_LEVEL
 from ..errors import OptionError
 from ..fitting import Record, Training
 from ..rule import (
-    FEW,
-    FEWEST_ROWS,
     Rule,
+    count_limit,
     count_patients,
-    disclosure,
+    few_text,
     is_dominated,
     is_few,
     patients_of,
@@ -36,9 +35,11 @@ from ..validation import (
     measure_table,
     plots,
     risk_groups,
+    slope_cautions,
 )
-from .count_suppression import SUPPRESSED, Tally, count_with_noun, shareable_count
-from .overlap import shares_patients
+from .count_suppression import SUPPRESSED, Tally, are_below_limit, count_with_noun, shareable_count
+from .overlap import overlap, overlaps_training
+from .table_one import DescribedCohort
 from .term_counts import TermCounter
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
 _ALPHA = 0.05
 _RISK_GROUPS = 3
 _BINS = 10
+_MOST_CLUSTERS = 30
 #: The measures of a time to an event that do not rest on the events by a horizon.
 _WITHOUT_HORIZON = ("concordance", "calibration_slope")
 
@@ -82,17 +84,23 @@ def _smaller_class(rows: Heldout) -> int:
 
 def _is_small_at_horizon(rows: Heldout) -> bool:
     """Tell whether few patients had the event by a horizon, or few are known to be free of it."""
-    return rows.horizon is not None and _smaller_class(at_horizon(rows)) < FEWEST_ROWS
+    return rows.horizon is not None and _smaller_class(at_horizon(rows)) < count_limit()
 
 
 class Evidence:
     """A validation of the rule in hand. No other part of the report looks inside one."""
 
-    def __init__(self, validation: object, record: Record, training: Training | None) -> None:
+    def __init__(
+        self,
+        validation: object,
+        record: Record,
+        training: Training | None,
+        earlier: Sequence[Evidence] = (),
+    ) -> None:
         if not isinstance(validation, Validation):
             raise OptionError(
-                f"validation must be what validate() returns; got {type(validation).__name__}. "
-                "Pass validation=res.validate(), or leave it out."
+                "validation must be what validate() returns, or a dict of those; got "
+                f"{type(validation).__name__}. Pass validation=res.validate(), or leave it out."
             )
         if _identity(validation._rule) != _identity(record.rule):
             raise OptionError(
@@ -104,7 +112,7 @@ class Evidence:
         self.family = record.rule.family
         self._repeats = validation._repeats
         self.flattered = validation._scheme.flattered
-        self.stability = validation._stability
+        self.words = record.rule.words
         self.gives_risks = "decision_curve" in self.family.plots
         self._record = record
         first = self._repeats[0]
@@ -112,8 +120,14 @@ class Evidence:
         self.total = self._tally([first], self._groups is not None)
         is_own = self.scheme.internal or self.flattered
         #: Whether the validation's totals can be subtracted from those of training.
-        self._overlaps = is_own or shares_patients(first, record, training)
+        self._overlaps = is_own or overlaps_training(first, record, training)
         self._has_same_rows = is_own and len(first.y) == record.nobs
+        #: The earlier validations on the page whose totals can be subtracted from its own.
+        self._relatives = [
+            each
+            for each in earlier
+            if (is_own and each._overlaps) or overlap(first, each._repeats[0])
+        ]
 
     def _tally(self, cells: Sequence[Heldout], by_group: bool) -> Tally:
         sizes = [len(each.y) for each in cells]
@@ -143,7 +157,7 @@ class Evidence:
         below = np.zeros(len(first.y), bool)  # of the last cut that was shown
         for position, (level, repeats) in enumerate(by_cut.items(), 1):
             between = count_patients((first.y < position) & ~below, self._groups)
-            if is_few(between) or _smaller_class(repeats[0]) < FEWEST_ROWS:
+            if is_few(between) or _smaller_class(repeats[0]) < count_limit():
                 cuts[str(level)] = None
             else:
                 cuts[str(level)] = measure_table(repeats, _ALPHA, CUT_MEASURES)
@@ -153,35 +167,44 @@ class Evidence:
     def draw_cuts(self, levels: Collection[str], ax: Axes) -> None:
         """Draw the calibration of reaching some levels."""
         by_cut = {key: each for key, each in self.validation._by_cut.items() if str(key) in levels}
-        plots.calibration_by_cut(by_cut, _BINS, ax)
+        plots.calibration_by_cut(plots.with_level_words(by_cut, self._record.rule), _BINS, ax)
 
     def draw_kaplan_meier(self, ax: Axes) -> None:
         """Draw curves by risk group that have no step for each patient."""
-        assert self.validation.horizon is not None
         groups = self.validation._risk_groups(_RISK_GROUPS)
-        if min(len(group.y) for group in groups) < FEWEST_ROWS:
+        if min(len(group.y) for group in groups) < count_limit():
             groups = self.validation._risk_groups(1)
-        risk_groups.draw_curves(groups, self.validation.horizon, ax, exact=False)
+        risk_groups.draw_curves(groups, self._repeats[0], ax, exact=False)
 
     @property
     def patients(self) -> str:
         """Say how many patients were predicted."""
         count = self.validation.nobs
-        shown = stand_in(count, [self._record.nobs])
+        shown = stand_in(
+            count, [self._record.nobs, *(each.validation.nobs for each in self._relatives)]
+        )
         if shown == count or is_few(count):
             return count_with_noun(count, "patient")
         return f"{write_count(shown, approximate=True)} patients"
 
     @property
     def events_are_withheld(self) -> bool:
-        """Whether its patients with the event, or without, differ by few from training's."""
+        """Whether its patients with the event, or without, differ by few from others shown."""
         record = self._record
-        if not self._overlaps or record.events is None:
+        if record.events is None:
             return False
-        fewer_patients = record.nobs - int(self.total.patients[0])
-        fewer_events = record.events - int(self.total.events[0])
-        differences = (fewer_patients, fewer_events, fewer_patients - fewer_events)
-        return any(is_few(abs(difference)) for difference in differences)
+        known = [
+            (int(each.total.patients[0]), int(each.total.events[0])) for each in self._relatives
+        ]
+        if self._overlaps:
+            known.append((record.nobs, record.events))
+        for patients, events in known:
+            fewer_patients = patients - int(self.total.patients[0])
+            fewer_events = events - int(self.total.events[0])
+            differences = (fewer_patients, fewer_events, fewer_patients - fewer_events)
+            if any(is_few(abs(difference)) for difference in differences):
+                return True
+        return False
 
     @property
     def events(self) -> str:
@@ -204,10 +227,64 @@ class Evidence:
     def _subgroup_counts_disclose(self, counter: TermCounter | None) -> bool:
         """Tell whether the subgroups' counts, less the page's others, might leave a small one."""
         if not self._has_same_rows:
-            return self._overlaps
+            return self._overlaps or bool(self._relatives)
+        return counter is not None and counter.discloses_beside(self._subgroup_codes)
+
+    @property
+    def _subgroup_codes(self) -> Ints:
         assert self.validation._subgroups is not None
-        codes: Ints = self.validation._subgroups.cat.codes.to_numpy(int)
-        return counter is not None and counter.discloses_beside(codes)
+        return self.validation._subgroups.cat.codes.to_numpy(int)
+
+    @property
+    def cohort(self) -> DescribedCohort | None:
+        """Its patients, if they are others whose description no table could be subtracted from."""
+        if self._overlaps or self._relatives or self.is_withheld:
+            return None
+        if self.subgroup_name is not None:
+            cells = [repeats[0] for repeats in self.validation._by_subgroup().values()]
+            if are_below_limit(self._subgroup_tally(cells).distinct).any():
+                return None
+        patients = self.validation._patients
+        return DescribedCohort.whole(
+            patients.sheet.take(patients.rows), self._repeats[0].y, self._groups
+        )
+
+    @property
+    def is_clustered(self) -> bool:
+        """Whether clusters were held out in turn."""
+        return self.validation._patients.clusters is not None
+
+    @functools.cached_property
+    def measures(self) -> pd.DataFrame:
+        """The measures of all its patients; or, of clusters, pooled by random effects."""
+        return (
+            self.validation.heterogeneity()
+            if self.is_clustered
+            else self.validation.table(overall=True)
+        )
+
+    @property
+    def slope_cautions(self) -> list[str]:
+        """What its calibration slope does not show."""
+        return slope_cautions(self.measures, self._repeats)
+
+    @functools.cached_property
+    def shown_clusters(self) -> list[Any]:
+        """The largest of the clusters that have enough patients and events to be drawn."""
+        _, clusters = self.validation._clusters
+        cells = [repeats[0] for repeats in clusters.values()]
+        too_small = self._subgroup_tally(cells).too_small
+        sizes = {
+            level: len(rows.y)
+            for level, rows, is_small in zip(clusters, cells, too_small, strict=True)
+            if not (is_small or _is_small_at_horizon(rows) or is_dominated(rows.observed))
+        }
+        largest = sorted(sizes, key=lambda level: -sizes[level])[:_MOST_CLUSTERS]
+        return [level for level in sizes if level in largest]
+
+    def draw_forest(self, measure: str, ax: Axes) -> None:
+        """Draw a measure in those clusters."""
+        self.validation._draw_forest(measure, self.shown_clusters, ax)
 
     def _subgroup_tally(self, cells: Sequence[Heldout]) -> Tally:
         by_group = self._tally(cells, by_group=self._groups is not None)
@@ -223,6 +300,8 @@ class Evidence:
         is_missing = np.array([level == MISSING_LEVEL for level in groups])
         counts = tally.written(shown_elsewhere=is_missing)
         hides_counts = self._subgroup_counts_disclose(counter)
+        if counter is not None and self._has_same_rows and not hides_counts:
+            counter.remember((), self._subgroup_codes)
         too_small = tally.too_small
         named = []
         rare = []
@@ -232,12 +311,13 @@ class Evidence:
             withheld = too_small[k] or patients == SUPPRESSED or is_dominated(repeats[0].observed)
             names = _WITHOUT_HORIZON if _is_small_at_horizon(repeats[0]) else ()
             measures = None if withheld else measure_table(repeats, _ALPHA, names)
-            if patients == FEW:
+            name = self.words.level(self.subgroup_name, level)
+            if patients == few_text():
                 rare.append(SubgroupRow("(rare subgroup)", patients, events, None))
             elif hides_counts:
-                named.append(SubgroupRow(str(level), SUPPRESSED, SUPPRESSED, measures))
+                named.append(SubgroupRow(name, SUPPRESSED, SUPPRESSED, measures))
             else:
-                named.append(SubgroupRow(str(level), patients, events, measures))
+                named.append(SubgroupRow(name, patients, events, measures))
         return named + rare
 
     def _flagged(self, threshold: float) -> Floats:
@@ -258,7 +338,7 @@ class Evidence:
         for threshold in wanted:
             flagged = self._flagged(threshold)
             between = np.abs(np.array(known_counts) - flagged)
-            small = (between > 0) & (between < FEWEST_ROWS)
+            small = (between > 0) & (between < count_limit())
             if not small.any():
                 kept.append(threshold)
                 known_counts.append(flagged)
@@ -276,13 +356,3 @@ class Evidence:
         in_table, _ = self.table_thresholds()
         usual = self.validation._usual_thresholds(CURVE_THRESHOLDS).tolist()
         return self._spaced_thresholds(usual, already_shown=in_table)
-
-    def selection(self) -> pd.DataFrame:
-        """Say how often each column was chosen, but for the columns of few patients."""
-        assert self.stability is not None
-        rule = self.validation._rule
-        shared = disclosure.for_sharing(rule, rule.coefficients != 0)
-        names = zip(rule.names, shared.names, rule.summary.rare, strict=True)
-        withheld = [name for name, shared_name, rare in names if rare or name != shared_name]
-        terms = self.stability.terms.drop(withheld)
-        return terms[terms["selected"] > 0]

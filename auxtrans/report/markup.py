@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import html
+import itertools
+import re
 from collections.abc import Iterable, Sequence
+
+_UNNUMBERED = re.compile(r'<strong data-number="(Table|Figure)">')
 
 
 class Html(str):
@@ -42,16 +46,30 @@ def alert(*children: str) -> Html:
     return tag("p", *children, class_="alert")
 
 
-def table(headers: Sequence[str] | None, rows: Iterable[Sequence[str]], align: str) -> Html:
+def caption_of(kind: str, element: str, text: str) -> Html:
+    """Write the caption of a ``"Table"`` or a ``"Figure"``, which :func:`numbered` completes."""
+    return tag(element, tag("strong", data_number=kind), " ", text)
+
+
+def numbered(page: Html) -> Html:
+    """Give the captions their numbers, as text, so that these are copied with them."""
+    counters = {"Table": itertools.count(1), "Figure": itertools.count(1)}
+    return Html(_UNNUMBERED.sub(lambda each: f"<strong>{each[1]} {next(counters[each[1]])}.", page))
+
+
+def table(
+    headers: Sequence[str] | None, rows: Iterable[Sequence[str]], align: str, caption: str = ""
+) -> Html:
     """Write a table. ``align`` has an l or r for each column."""
 
     def line(element: str, cells: Sequence[str]) -> Html:
         pairs = zip(cells, align, strict=True)
         return tag("tr", *(tag(element, cell, class_=side) for cell, side in pairs))
 
+    title = caption_of("Table", "caption", caption) if caption else ""
     head = tag("thead", line("th", headers)) if headers else ""
     body = tag("tbody", *(line("td", row) for row in rows))
-    return tag("div", tag("table", head, body), class_="table")
+    return tag("div", tag("table", title, head, body), class_="table")
 
 
 def in_words(items: Iterable[str]) -> str:

@@ -19,14 +19,22 @@ def _fingerprints(score: Floats, observed: Floats) -> Counter[tuple[float, float
     return Counter(zip(np.round(score, _SCORE_DECIMALS).tolist(), observed.tolist(), strict=True))
 
 
-def shares_patients(heldout: Heldout, record: Record, training: Training | None) -> bool:
-    """Tell whether one of the two sets may lie within the other, but for a few patients."""
+def _nearly_nested(one: Counter[tuple[float, float]], other: Counter[tuple[float, float]]) -> bool:
+    smaller = min(one.total(), other.total())
+    return is_below_limit(smaller - (one & other).total())
+
+
+def overlaps_training(heldout: Heldout, record: Record, training: Training | None) -> bool:
+    """Tell whether a validation's or training's may lie within the other, but for a few."""
     if is_few(abs(len(heldout.y) - record.nobs)):
         return True
     if training is None:
         return False
     observed = record.rule.family.observed(training.data.y[training.data.has_target])
     trained = _fingerprints(training.score(record.rule), observed)
-    validated = _fingerprints(heldout.score, heldout.observed)
-    smaller = min(trained.total(), validated.total())
-    return is_below_limit(smaller - (trained & validated).total())
+    return _nearly_nested(trained, _fingerprints(heldout.score, heldout.observed))
+
+
+def overlap(one: Heldout, other: Heldout) -> bool:
+    """Tell the same of two validations."""
+    return _nearly_nested(*(_fingerprints(each.score, each.observed) for each in (one, other)))

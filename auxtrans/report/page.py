@@ -4,23 +4,29 @@ from __future__ import annotations
 
 import base64
 import hashlib
+from collections.abc import Iterator, Mapping
 from importlib import resources
 from typing import Any
 
 from ..data import as_path, write_atomically
 from ..errors import DisclosureWarning, warn
 from ..fitting import Record, Training, with_shared_counts
-from ..rule import FEW, FEWEST_ROWS, Rule, disclosure
+from ..rule import Rule, count_limit, disclosure, few_text, is_few
+from ..validation import Stability
 from .calculator.form import calculator
 from .count_suppression import SUPPRESSED
 from .evidence import Evidence
-from .markup import Html, alert, joined, note, tag
+from .gallery import Gallery
+from .markup import Html, alert, joined, note, numbered, tag
+from .material import Inference, Material
+from .sections.borrowing import borrowing
 from .sections.candidates import candidates
 from .sections.coefficients import coefficients
 from .sections.data import study
-from .sections.methods_paragraph import NOT_CONVERGED, methods
+from .sections.effects import effects
+from .sections.methods_paragraph import NOT_CONVERGED, methods_paragraphs
 from .sections.performance import headline, performance
-from .sections.software import software
+from .sections.software import software, still_to_write
 from .term_counts import TermCounter
 
 
@@ -32,31 +38,30 @@ def _asset(*names: str) -> tuple[Html, str]:
     return Html(text), f"'sha256-{digest}'"
 
 
-def _sections(
-    record: Record, shared: Rule, training: Training | None, evidence: Evidence | None
-) -> dict[str, tuple[str, Html]]:
-    """Return the heading and the content of each section, by its anchor."""
-    has_rows = training is not None
-    horizon = None if evidence is None else evidence.validation.horizon
-    unit = "Patients" if record.events is None else "Events"
-    # The terms are counted first, and the subgroups then mind what those have shown.
-    counter = None if training is None else TermCounter(record.rule.family, training)
-    return {
-        "data": ("The data", study(record, training)),
-        "terms": (f"{unit} for each candidate term", candidates(record, training, counter)),
-        "rule": ("The rule", coefficients(shared)),
-        "validation": ("Validation", performance(evidence, has_rows, counter)),
-        "calculator": ("Calculator", calculator(shared, horizon)),
-        "methods": ("Methods", tag("p", methods(record, evidence))),
-        "software": ("Software and seed", software(record, evidence, has_rows)),
-    }
+def _sections(material: Material) -> Iterator[tuple[str, str, Html]]:
+    """Yield each section's anchor, heading and content, in order: counts mind earlier ones."""
+    record = material.record
+    horizons = [each.validation.horizon for each in material.evidence.values()]
+    yield "methods", "Methods", joined(tag("p", each) for each in methods_paragraphs(material))
+    yield "data", "The patients", study(material)
+    yield "terms", "Sample size and candidate terms", candidates(material)
+    yield "rule", "The rule", coefficients(material.shared)
+    yield "effects", "The covariates' effects", effects(material)
+    yield "validation", "Validation", performance(material)
+    if record.method.borrows and (record.auxiliaries or record.sites):
+        yield "borrowing", "Did the auxiliary outcomes help?", borrowing(material)
+    yield "calculator", "Calculator", calculator(material.shared, next(iter(horizons), None))
+    yield "software", "Software and seed", software(material)
+    yield "authors", "For the authors to add", still_to_write()
 
 
 def _privacy(shared: Rule) -> Html:
+    if not is_few(1):
+        return alert("This page withholds no small count, so share it only if the data are public.")
     text = (
-        f"This page holds no patient's row. A count of fewer than {FEWEST_ROWS} patients is "
-        f"written “{FEW}”, and a figure that would give one away is “{SUPPRESSED}”, or is given "
-        "as “about” another."
+        f"This page holds no patient's row. A count of fewer than {count_limit()} patients is "
+        f"written “{few_text()}”, and a figure that would give one away is “{SUPPRESSED}”, or is "
+        "given as “about” another."
     )
     if shared.baseline.curves:
         text += " The baseline hazard is given at round times, and not at patients' own."
@@ -84,31 +89,64 @@ def _head(title: str, script_hash: str) -> Html:
     )
 
 
-def _page(
-    record: Record, shared: Rule, training: Training | None, evidence: Evidence | None
-) -> Html:
-    title = f"A prediction rule for {shared.target.name}"
+def _page(material: Material, title: str | None) -> Html:
+    if title is None:
+        title = f"A prediction rule for {material.words.target}"
     script, script_hash = _asset("calculator/fills.js", "calculator/calculator.js")
     links = []
     sections = []
-    for anchor, (heading, content) in _sections(record, shared, training, evidence).items():
+    for anchor, heading, content in _sections(material):
         links.append(tag("a", heading, href=f"#{anchor}"))
         sections.append(tag("section", tag("h2", heading), content, id=anchor))
 
-    header = [tag("h1", title), headline(evidence)]
-    if not record.estimate.converged:
+    header = [tag("h1", title), headline(material.evidence)]
+    if not material.record.estimate.converged:
         header.append(alert(NOT_CONVERGED))
-    header += [_privacy(shared), tag("nav", *links)]
-    body = tag("body", tag("header", *header), tag("main", *sections), tag("script", script))
+    header += [_privacy(material.shared), tag("nav", *links)]
+    main = numbered(tag("main", *sections))
+    body = tag("body", tag("header", *header), main, tag("script", script))
     document = tag("html", _head(title, script_hash), body, lang="en")
     return joined([Html("<!DOCTYPE html>\n"), document, "\n"])
 
 
-def write(record: Record, training: Training | None, path: Any, validation: Any) -> None:
+def _read_validations(
+    validation: Any, record: Record, training: Training | None
+) -> dict[str, Evidence]:
+    """Take one validation, or several by their names."""
+    if validation is None:
+        return {}
+    named = validation if isinstance(validation, Mapping) else {"Rule": validation}
+    evidence: dict[str, Evidence] = {}
+    for name, each in named.items():
+        evidence[str(name)] = Evidence(each, record, training, list(evidence.values()))
+    return evidence
+
+
+def write(
+    record: Record,
+    training: Training | None,
+    path: Any,
+    *,
+    validation: Any,
+    title: str | None,
+    stability: Stability | None,
+    inference: Inference | None,
+    figures: Any,
+) -> None:
     """Write a rule's page, and say what in it rests on few patients."""
     file = as_path(path)
-    evidence = None if validation is None else Evidence(validation, record, training)
-    shared = disclosure.for_sharing(record.rule, record.rule.coefficients != 0)
-    write_atomically(file, _page(with_shared_counts(record), shared, training, evidence))
-    if message := disclosure.disclosure_message(shared):
+    material = Material(
+        record=with_shared_counts(record),
+        shared=disclosure.for_sharing(record.rule, record.rule.coefficients != 0),
+        training=training,
+        evidence=_read_validations(validation, record, training),
+        stability=stability,
+        inference=inference,
+        gallery=Gallery(figures),
+        counter=None if training is None else TermCounter(record.rule, training),
+    )
+    page = _page(material, title)
+    material.gallery.write_files()
+    write_atomically(file, page)
+    if message := disclosure.disclosure_message(material.shared):
         warn(message, DisclosureWarning)

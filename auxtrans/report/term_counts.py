@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,11 +12,17 @@ from ..arrays import Floats, Ints, Mask, as_dense
 from ..data import Remarks
 from ..design import MISSING_LEVEL
 from ..errors import collected_warnings
-from ..families import Family
 from ..fitting import Training, recorded_design
 from ..formula import Coding, Term
-from ..rule import FEW, FEWEST_ROWS, disclosure, distinct_counts, patients_of, rare_positions
-from .count_suppression import SUPPRESSED, Tally, are_few
+from ..rule import (
+    Rule,
+    disclosure,
+    distinct_counts,
+    few_text,
+    patients_of,
+    rare_positions,
+)
+from .count_suppression import SUPPRESSED, Tally, are_below_limit, are_few
 
 #: A term with more rows than this is not broken down.
 _MOST_LEVELS = 30
@@ -51,9 +58,10 @@ def _are_nested(first: Ints, second: Ints) -> bool:
 class TermCounter:
     """Counts one term after another, minding what the earlier ones have shown."""
 
-    def __init__(self, family: Family, training: Training) -> None:
+    def __init__(self, rule: Rule, training: Training) -> None:
         data = training.data
-        self._family = family
+        self._family = rule.family
+        self._words = rule.words
         self._target_rows = np.flatnonzero(data.has_target)
         self._covariates = data.covariates.as_recorded()
         self._x = recorded_design(data, training.sheet.take(data.rows))
@@ -63,6 +71,10 @@ class TermCounter:
         self._spans = self._covariates.spans()
         #: For each term that has been shown, the columns that it reads and each patient's level.
         self._shown: list[tuple[set[str], Ints]] = []
+
+    def remember(self, columns: Iterable[str], codes: Ints) -> None:
+        """Note that another table has counted the cells of some columns."""
+        self._shown.append((set(columns), codes))
 
     def rows(self, term: Term) -> list[LevelRow]:
         """Return the table's rows for one term."""
@@ -80,12 +92,15 @@ class TermCounter:
     def _indicator_row(self, term: Term, codes: Ints) -> LevelRow:
         few_patients = are_few(distinct_counts(codes, 2, self._groups))
         patients, events = self._written_counts(term, codes, few_patients)[1]
-        return LevelRow("yes (1)", patients, events)
+        has_words = isinstance(term[0], str) and self._words.has_level_words(term[0])
+        return LevelRow(
+            self._words.yes_or_no(str(term[0]), 1) if has_words else "yes (1)", patients, events
+        )
 
     def _categorical_rows(self, term: Term) -> list[LevelRow]:
         levels = self._covariates.levels[term[0]]
         codes = self._level_codes(term)
-        few_patients = distinct_counts(codes, len(levels.values), self._groups) < FEWEST_ROWS
+        few_patients = are_below_limit(distinct_counts(codes, len(levels.values), self._groups))
         is_missing = np.array([level == MISSING_LEVEL for level in levels.values])
         # The table of missing values gives that level's patients too.
         counts = self._written_counts(term, codes, few_patients, shown_elsewhere=is_missing)
@@ -94,12 +109,15 @@ class TermCounter:
         rare[rare_positions(levels.counts, len(rare))] = True
         unnamed = rare & ~is_missing
         names = disclosure.without_learned_breaks(self._covariates, term[0])
-        rows = [LevelRow(str(names[k]), *counts[k]) for k in np.flatnonzero(~unnamed)]
+        rows = [
+            LevelRow(self._words.factor_level(term[0], names[k]), *counts[k])
+            for k in np.flatnonzero(~unnamed)
+        ]
         # Rare levels go last and in one row, since a place in the alphabet would hint at a name.
         if unnamed.sum() == 1:
             rows.append(LevelRow("(rare level)", *counts[unnamed.argmax()]))
         elif unnamed.any():
-            patients = f"{FEW} each" if few_patients[unnamed].all() else SUPPRESSED
+            patients = f"{few_text()} each" if few_patients[unnamed].all() else SUPPRESSED
             rows.append(LevelRow("(rare levels)", patients, SUPPRESSED))
         return rows
 
@@ -127,7 +145,7 @@ class TermCounter:
         columns = set(self._covariates.reads([term]))
         if self._discloses_by_subtraction(columns, codes):
             return [(SUPPRESSED, SUPPRESSED)] * cells
-        self._shown.append((columns, codes))
+        self.remember(columns, codes)
         tally = Tally.of(codes, cells, self._y, self._family, self._groups)
         return tally.written(few_patients, shown_elsewhere)
 
@@ -137,6 +155,8 @@ class TermCounter:
         The counts of ``age > 60`` and ``age > 61`` would give the number of patients between.
         """
         related = [earlier for names, earlier in self._shown if names & columns]
+        # The very same cells are withheld in the same way.
+        related = [earlier for earlier in related if not np.array_equal(earlier, codes)]
         return bool(related) and self._has_a_small_cell([*related, codes])
 
     def _has_a_small_cell(self, divisions: list[Ints]) -> bool:

@@ -11,7 +11,8 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from ..arrays import Floats
-from ..display import plots
+from ..data import find_level
+from ..display import effect_plots, interval_name, plots
 from ..errors import (
     ConvergenceWarning,
     OptionError,
@@ -21,13 +22,16 @@ from ..errors import (
     check_fraction,
     counted,
     listing,
+    suggestion,
     warn,
 )
 from ..fitting import Record
-from ..inference import Debiased
+from ..formula import term_label
+from ..inference import CovariateEstimates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
 _ADJUSTMENTS = ("holm", "bonferroni", "sidak", "holm-sidak", "hommel", "fdr_bh", "fdr_by")
@@ -62,12 +66,14 @@ class DebiasedResults:
         self,
         record: Record,
         terms: list[str],
-        estimates: Debiased,
+        by_covariate: CovariateEstimates,
         robust: bool,
         steps: Floats,
         differing: Sequence[str] = (),
         notes: Sequence[str] = (),
     ) -> None:
+        estimates = by_covariate.estimates
+        self._by_covariate = by_covariate
         self._record = record
         self._family = record.rule.family
         self._estimates = estimates
@@ -76,7 +82,7 @@ class DebiasedResults:
         #: The columns in which the rows with a target differ from the source-only rows.
         self._differing = differing
         self._notes = notes
-        self.imputations = estimates.imputations
+        self.imputations = len(estimates.fits)
         self.params = pd.Series(estimates.estimate, terms)
         self.bse = pd.Series(estimates.se, terms)
         self.tvalues = self.params / self.bse
@@ -104,6 +110,17 @@ class DebiasedResults:
             f"The rows with a target differ from the rest in {listing(self._differing)}, so chance "
             "alone did not choose them, and these intervals may be wrong. Use use_source=False."
         )
+
+    def _cautions(self) -> list[str]:
+        """Say what a reader of a report must know of these estimates."""
+        cautions = list(self._notes)
+        if self._differing:
+            cautions.append(
+                "The patients with a target differ from the rest, so these intervals may be wrong."
+            )
+        if not self.converged:
+            cautions.append("A solve did not converge, so these estimates may be inaccurate.")
+        return cautions
 
     def _explain_unestimated(self, most: int | None) -> list[str]:
         """Say why the first few terms with no estimate have none, and count the rest."""
@@ -182,6 +199,118 @@ class DebiasedResults:
         """
         return self._ratios("hazard ratio", alpha, step)
 
+    def _check_contrast(self, name: str, values: Sequence[Any]) -> None:
+        profiles = self._by_covariate.profiles
+        if name not in profiles.names:
+            hint = (
+                suggestion(name, profiles.names)
+                or f" The covariates are {listing(profiles.names)}."
+            )
+            raise OptionError(f"contrast() names {name!r}, which is not a covariate.{hint}")
+        variation = profiles.variation(name)
+        for value in values:
+            if np.ndim(value) or pd.isna(value):
+                raise OptionError(f"contrast() needs two single values of {name!r}; got {value!r}.")
+            if (
+                variation.kind in ("levels", "indicator")
+                and find_level(name, value, variation.values) is None
+            ):
+                raise OptionError(
+                    f"{name!r} has no value {value!r}. Use one of {listing(variation.values, 8)}."
+                )
+            if variation.is_numeric and not isinstance(value, numbers.Real):
+                raise OptionError(f"{name!r} is a number, so give numbers; got {value!r}.")
+
+    def contrast(
+        self, values: Mapping[str, Any] | None = None, /, *, alpha: float = 0.05, **named: Any
+    ) -> pd.DataFrame:
+        """Compare two values of a covariate, through all its splines, levels and interactions.
+
+        Parameters
+        ----------
+        values : dict, optional
+            As ``named``, for names that Python cannot take as keywords.
+        alpha : float
+            One minus the confidence level.
+        **named
+            A pair, as in ``age=(75, 60)``, compares the first value with the second. A single
+            value holds a covariate that it interacts with; others are at a typical value.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper``, with a row for each pair. They are ratios if the
+            family has one, and otherwise differences.
+        """
+        given = {**(values or {}), **named}
+        if np.ndim(alpha):  # a covariate of that name
+            given["alpha"] = alpha
+            alpha = 0.05
+        check_fraction("alpha", alpha)
+        pairs = {name: list(each) for name, each in given.items() if np.ndim(each)}
+        held = {name: each for name, each in given.items() if name not in pairs}
+        if not pairs or any(len(pair) != 2 for pair in pairs.values()):
+            raise OptionError("contrast() needs a pair of values, as in contrast(age=(75, 60)).")
+        for name, each in given.items():
+            self._check_contrast(name, pairs.get(name, [each]))
+        rows = [self._contrast(name, pair, alpha, held) for name, pair in pairs.items()]
+        table = pd.DataFrame(
+            rows, pd.Index(pairs, name="covariate"), ["estimate", "lower", "upper"]
+        )
+        with np.errstate(over="ignore"):
+            return np.exp(table) if self._family.ratio else table
+
+    def _contrast(
+        self, name: str, pair: list[Any], alpha: float, held: Mapping[str, Any]
+    ) -> Floats:
+        if not self._by_covariate.has_covariate(name):
+            raise OptionError(
+                f"contrast() needs every term that has {name!r}, and debiased() was not asked for "
+                "them all. Add them to its terms, or leave terms out."
+            )
+        found = self._by_covariate.differences(name, pair[:1], pair[1], alpha, held)[:, 0]
+        if np.isnan(found[0]):
+            warn(
+                f"The contrast of {name!r} has no estimate: a term is undefined at these values, "
+                "or one of its columns is among the reasons. Try other values, or merge levels."
+            )
+        return found
+
+    def anova(self) -> pd.DataFrame:
+        """Test each term as a whole: all of a spline's columns, or all of a factor's levels.
+
+        Returns
+        -------
+        DataFrame
+            Wald's ``chi2``, its ``df`` and its ``pvalue``, for each term that was asked for, in the
+            formula's order. Columns with no estimate are left out of a test. Where the variance or
+            the missing values were estimated, the p-value is from F. A main effect is tested where
+            whatever it interacts with is 0, or at its reference level.
+        """
+        by_covariate = self._by_covariate
+        terms = list(filter(by_covariate.has_term, by_covariate.profiles.covariates.terms))
+        tests = [by_covariate.test([term]) for term in terms]
+        index = pd.Index(list(map(term_label, terms)), name="term")
+        return pd.DataFrame(tests, index, ["chi2", "df", "pvalue"])
+
+    def plot_effects(
+        self, covariates: Any = None, max_terms: int = 12, *, alpha: float = 0.05
+    ) -> Figure:
+        """Draw each covariate's effect with its interval, in the formula's order.
+
+        See :meth:`AuxTransferResults.plot_effects`, which draws the rule's shrunken effects.
+        """
+        check_fraction("alpha", alpha)
+        by_covariate = self._by_covariate
+        profiles = by_covariate.profiles
+        estimated = list(filter(by_covariate.has_covariate, profiles.names))
+        chosen = effect_plots.choose_covariates(covariates, estimated, max_terms, profiles)
+        curves = [by_covariate.curve(name, alpha) for name in chosen]
+        figure = effect_plots.draw_effects(curves, self._record.rule, profiles)
+        shown = f"{len(chosen)} of {len(estimated)} covariates"
+        figure.suptitle(f"Estimates with {interval_name(alpha)}s: {shown}", fontsize="medium")
+        return figure
+
     def adjusted_pvalues(self, method: str = "holm", family: str = "all") -> pd.Series:
         """Adjust the p-values for multiplicity. The intercept is not part of the family.
 
@@ -252,6 +381,8 @@ class DebiasedResults:
             "adjusted": self.adjusted_pvalues(adjust),
         }
         shown = pd.DataFrame(columns).loc[self._strongest(max_rows)]
+        if self._record.rule.labels:
+            shown = shown.rename(index=self._record.rule.words.column)
         has_events = self._family.has_an_event
         tables = [
             lay_out_header(self._record, self._estimates, self._robust, with_events=has_events),
@@ -292,7 +423,11 @@ class DebiasedResults:
         terms = self._strongest(max_rows).drop(["Intercept", *self.reasons.index], errors="ignore")
         total = len(self.params.drop("Intercept", errors="ignore"))
         sizes = self._step_sizes(step)
-        names = [term if sizes[term] == 1 else f"{term}, per {sizes[term]:.3g}" for term in terms]
+        words = self._record.rule.words
+        names = [
+            words.column(term) + f", per {sizes[term]:.3g}" * int(sizes[term] != 1)
+            for term in terms
+        ]
         if (sizes[terms] == 1).all():
             step_name = "one unit"
         elif step == "iqr":
@@ -300,7 +435,9 @@ class DebiasedResults:
         else:
             step_name = "the step shown"
         table = self._effects(alpha, step).loc[terms].set_axis(names)
-        return plots.intervals(table, alpha, total, step_name, ax)
+        return plots.intervals(
+            table, alpha, total, step_name, ax, adjusted=len(self._record.rule.names) > 1
+        )
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:

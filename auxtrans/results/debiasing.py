@@ -2,27 +2,41 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Matrix, as_dense
-from ..design import MISSING_LEVEL, Dataset
-from ..errors import DataError, OptionError, check_count, check_flag, listing, warn_of_unused
+from ..arrays import Matrix, as_dense, is_sparse
+from ..design import Dataset
+from ..errors import (
+    DataError,
+    OptionError,
+    check_count,
+    check_flag,
+    counted,
+    listing,
+    warn_of_unused,
+)
 from ..estimators import Setup
 from ..fitting import Record, Training, recorded_design
-from ..formula import Code, MissingIndicator
+from ..formula import Code
 from ..inference import (
     INTERCEPT_COLUMN,
     Completer,
+    CovariateEstimates,
     Debiased,
     debias,
     differences,
     filled_columns,
     pool,
+    siblings_of,
 )
 from ..options import design_columns
+from ..rule import FEWEST_ROWS, Profiles
 from ..runtime import Workers
 from .confidence_intervals import DebiasedResults
 
@@ -79,19 +93,9 @@ def _differing_columns(training: Training) -> list[str]:
     return [names[k] for k in np.flatnonzero(differs)]
 
 
-def _columns_of_missingness(data: Dataset) -> set[int]:
-    """Find the columns that only say whether a value is missing, of which draws leave nothing."""
-    covariates = data.covariates
-    columns = {k for k, name in enumerate(covariates.names) if f"{MISSING_LEVEL}]" in name}
-    for term, span in covariates.spans().items():
-        if isinstance(term[0], MissingIndicator):
-            columns.update(span)
-    return columns
-
-
 def _without_missingness(columns: list[int], terms: Any, data: Dataset) -> list[int]:
     """Leave out the columns that mark missing values, unless no other was asked for."""
-    of_missingness = _columns_of_missingness(data)
+    of_missingness = data.covariates.columns_of_missingness()
     kept = [k for k in columns if k not in of_missingness]
     if not kept:
         raise OptionError(
@@ -99,6 +103,13 @@ def _without_missingness(columns: list[int], terms: Any, data: Dataset) -> list[
             "of them out."
         )
     return kept
+
+
+def _with_zeros(x: Matrix, columns: list[int]) -> Matrix:
+    """Copy a design, with 0 in some columns."""
+    keep = np.ones(x.shape[1])
+    keep[columns] = 0
+    return (x @ sparse.diags_array(keep)).tocsc() if is_sparse(x) else x * keep
 
 
 def _passively_imputed(data: Dataset, filled: list[str]) -> list[str]:
@@ -150,11 +161,52 @@ class Debiasing:
             warn_of_unused({"imputations": self.imputations}, "no covariate's value was filled")
         return filled
 
+    @cached_property
+    def _scarcely_observed(self) -> dict[int, str]:
+        """Give the reason for each design column that would be estimated from fills alone."""
+        data = self.training.data
+        covariates = data.covariates
+        if self.imputations is None and covariates.imputer.option != "regress":
+            return {}  # a median is constant, and so has no estimate anyway
+        sheet = self.training.sheet.take(data.rows[data.has_target])
+        counts = {
+            name: int((~sheet.column(name).is_missing).sum())
+            for name in filled_columns(data, sheet)
+        }
+        of_missingness = covariates.columns_of_missingness()
+        return {
+            k: f"{name!r} was observed in only {counted(counts[name], 'row')} with a target"
+            for term, span in covariates.spans().items()
+            for name in covariates.reads([term])
+            if counts.get(name, FEWEST_ROWS) < FEWEST_ROWS
+            for k in span
+            if k not in of_missingness
+        }
+
     def _debias(self, setup: Setup, columns: list[int]) -> Debiased:
+        """Estimate some columns of a design, without those that are scarcely observed."""
+        scarce = self._scarcely_observed
+        if not scarce:
+            return self._debias_whole_design(setup, columns)
+        x = _with_zeros(setup.sample.x, list(scarce))
+        setup = replace(setup, sample=replace(setup.sample, x=x))
+        found = self._debias_whole_design(setup, columns)
+        reasons = (scarce.get(k, reason) for k, reason in zip(columns, found.reasons, strict=True))
+        return replace(found, reasons=tuple(reasons))
+
+    def _debias_whole_design(self, setup: Setup, columns: list[int]) -> Debiased:
         rule = self.record.rule
         coefficients = rule.coefficients[rule.positions]
         names = rule.covariates.names
-        return debias(setup, coefficients, names, columns, self._robust, self.use_source)
+        return debias(
+            setup,
+            coefficients,
+            names,
+            columns,
+            self._robust,
+            self.use_source,
+            siblings_of(rule.covariates),
+        )
 
     def _debias_each_imputation(self, setup: Setup, columns: list[int], count: int) -> Debiased:
         training = self.training
@@ -170,22 +222,30 @@ class Debiasing:
     def _notes(self, filled: list[str], estimates: Debiased) -> list[str]:
         """Say what the missing values, and the rule's curves, mean for these estimates."""
         notes = []
+        words = self.record.rule.words
+        named = listing(map(words.variable, filled))
         if estimates.missing_share is not None:
             largest = np.nanmax(estimates.missing_share, initial=0)
             notes.append(
-                f"The missing values of {listing(filled)} were drawn {estimates.imputations} times "
+                f"The missing values of {named} were drawn {len(estimates.fits)} times "
                 "by chained equations, with the target and any auxiliaries, and the estimates were "
                 f"pooled by Rubin's rules. Up to {largest:.0%} of a variance is due to them. This "
                 "assumes that they are missing at random, given what was observed."
             )
+            if 100 * largest > 2 * len(estimates.fits):
+                notes.append(
+                    "Another random_state would give other figures. To steady them, pass "
+                    f"imputations={10 * math.ceil(10 * largest)}."
+                )
             if passive := _passively_imputed(self.training.data, filled):
                 notes.append(
-                    f"The draws of {listing(passive)} only approximate its curve or interaction, "
+                    f"The draws of {listing(map(words.variable, passive))} only approximate its "
+                    "curve or interaction, "
                     "whose estimates may be too near to 0."
                 )
         elif filled:
             notes.append(
-                f"The missing values of {listing(filled)} were filled only once, so these "
+                f"The missing values of {named} were filled only once, so these "
                 "intervals are too short, and the estimates may be biased. Pass imputations=20."
             )
         if self.record.rule.curves:
@@ -213,6 +273,8 @@ class Debiasing:
         steps = np.array([_usual_step(data, x, k) for k in columns])
         differing = _differing_columns(self.training) if self.use_source else []
         notes = self._notes(filled, estimates)
+        profiles = Profiles(data.covariates, *self.training.with_a_target())
+        by_covariate = CovariateEstimates(estimates, columns, profiles)
         return DebiasedResults(
-            self.record, labels, estimates, self._robust, steps, differing, notes
+            self.record, labels, by_covariate, self._robust, steps, differing, notes
         )

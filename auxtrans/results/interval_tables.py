@@ -23,15 +23,14 @@ def lay_out_header(
     record: Record, estimates: Debiased, robust: bool, *, with_events: bool
 ) -> text_tables.TextTable:
     """Say what was estimated, on which rows, and how."""
-    target = record.rule.target
     if with_events:
         events_or_dispersion = ["Events:", f"{record.events:,}"]
     else:
         events_or_dispersion = ["Dispersion:", f"{estimates.dispersion:.4g}"]
     standard_errors = "sandwich" if robust else "model-based"
     rows = [
-        ["Target:", target.name, "Rows with a target:", f"{record.nobs:,}"],
-        [*record.rule.family.summary_line(target.classes), *events_or_dispersion],
+        ["Target:", summary.target_name(record.rule), "Rows with a target:", f"{record.nobs:,}"],
+        [*record.rule.family.summary_line(record.rule.words.classes), *events_or_dispersion],
         ["Estimator:", _estimator_name(estimates), "Standard errors:", standard_errors],
     ]
     return text_tables.TextTable(rows, None, "lllr")

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import DisclosureWarning, listing, warn
 from ..rule import disclosure
 from ..storage import fit_schema
-from .inference_methods import Inferring
+from .covariate_methods import Presenting
 from .plot_methods import Plotting
 from .predict_method import Predicting
 from .report_method import Reporting
@@ -17,7 +17,7 @@ from .update_method import Updating
 from .validate_method import Validating
 
 
-class AuxTransferResults(Predicting, Validating, Updating, Inferring, Plotting, Reporting):
+class AuxTransferResults(Predicting, Validating, Updating, Plotting, Presenting, Reporting):
     """A fitted rule. Get one from :func:`fit`, :meth:`AuxTransfer.fit` or :func:`load`.
 
     Attributes

@@ -119,12 +119,15 @@ class Describing(ResultsBase):
     def borrowing(self) -> pd.Series | None:
         """With ``method="adaptive"``: the ``share`` borrowed, the held-out ``gain`` and its ``se``.
 
-        ``helpful`` is true only if that gain is evidence in favour of borrowing.
+        ``lower`` and ``upper`` are the gain's 95% limits, and ``helpful`` needs both to be above 0.
         """
         borrowing = self._record.estimate.borrowing
         if borrowing is None:
             return None
-        return pd.Series(asdict(borrowing), dtype=object, name="borrowing")
+        lower, upper = borrowing.interval
+        return pd.Series(
+            {**asdict(borrowing), "lower": lower, "upper": upper}, dtype=object, name="borrowing"
+        )
 
     @property
     def sites(self) -> pd.DataFrame | None:
@@ -192,7 +195,9 @@ class Describing(ResultsBase):
         """
         check_choice("format", format, ("text", "latex"))
         check_count("digits", digits, 1)
-        return write_equation(self._rule, format == "latex", digits)
+        return write_equation(
+            self._rule, format == "latex", digits, in_words=bool(self._rule.labels)
+        )
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
 from ..design import UNSEEN
-from ..errors import OptionError, check_choice, check_count
+from ..errors import OptionError, check_choice, check_count, reject_unknown
 from ..runtime import resolve_seed
-from ..validation import CrossValidator, Validation, parallel_runner, validate_externally
+from ..validation import (
+    CrossValidator,
+    Stability,
+    Validation,
+    bootstrap_stability,
+    parallel_runner,
+    validate_externally,
+)
 from .base import ResultsBase, refuse_without_data
 
 
@@ -42,6 +50,7 @@ class Validating(ResultsBase):
         groups: Any = None,
         offset: Any = None,
         unseen: str = "raise",
+        **unknown: Any,
     ) -> Validation:
         """Measure how well the rule predicts patients whom it has not seen, with intervals.
 
@@ -87,6 +96,7 @@ class Validating(ResultsBase):
         >>> list(res.validate(folds=3, repeats=1, n_jobs=1).table().columns)
         ['estimate', 'lower', 'upper']
         """
+        reject_unknown(unknown, list(inspect.signature(self.validate).parameters)[:-1])
         if isinstance(data, int):
             raise OptionError(f"The first argument is for new patients. Write folds={data}.")
         if data is not None:
@@ -120,3 +130,36 @@ class Validating(ResultsBase):
             progress=progress,
         )
         return validator.run(self._record, self._rows_for("Cross-validation"))
+
+    def stability(
+        self,
+        draws: int = 100,
+        *,
+        horizon: float | None = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        client: Any = None,
+        progress: bool | None = None,
+    ) -> Stability:
+        """Measure how far the rule would differ if it had been fitted to other such patients.
+
+        The whole procedure is run again on bootstrap draws, as Riley and Collins (2023) advise,
+        and each refit predicts the original patients. A patient's copies stay in one fold while a
+        refit is tuned. The fit's ``groups`` are drawn whole.
+
+        Parameters
+        ----------
+        draws : int
+            How many refits.
+        horizon, random_state, n_jobs, client, progress
+            As in :meth:`validate`.
+
+        Returns
+        -------
+        Stability
+        """
+        check_count("draws", draws, 2)
+        training = self._rows_for("stability()")
+        seed = resolve_seed(self.random_state if random_state is None else random_state)
+        runner = {"n_jobs": n_jobs, "client": client, "progress": progress}
+        return bootstrap_stability(self._rule, training, int(draws), horizon, seed, **runner)

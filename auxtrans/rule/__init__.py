@@ -1,6 +1,7 @@
 """What predicts: the rule, its checks of new rows, and what it may disclose."""
 
 from .column_summary import ColumnSummary
+from .effects import EffectCurve, RuleEffects, partners_of, reference_of
 from .patient_counts import (
     count_patients,
     distinct_counts,
@@ -10,34 +11,50 @@ from .patient_counts import (
     patients_of,
     supporting_patients,
 )
+from .profiles import Profiles, Variation, round_steps
 from .ranges import Ranges
 from .rule import Rule
 from .small_counts import (
     FEWEST_ROWS,
+    count_limit,
+    few_text,
     is_below_limit,
     is_few,
+    limiting_counts_to,
     rare_positions,
     supporting_rows,
 )
-from .totals import FEW, counts_in, stand_in, without_telling_counts, write_count
+from .totals import counts_in, stand_in, without_telling_counts, write_count
+from .words import Words, by_time
 
 __all__ = [
-    "FEW",
     "FEWEST_ROWS",
     "ColumnSummary",
+    "EffectCurve",
+    "Profiles",
     "Ranges",
     "Rule",
+    "RuleEffects",
+    "Variation",
+    "Words",
+    "by_time",
+    "count_limit",
     "count_patients",
     "counts_in",
     "disclosure",
     "distinct_counts",
+    "few_text",
     "is_below_limit",
     "is_dominated",
     "is_few",
+    "limiting_counts_to",
     "may_be_dominated",
+    "partners_of",
     "patients_behind_moments",
     "patients_of",
     "rare_positions",
+    "reference_of",
+    "round_steps",
     "stand_in",
     "supporting_patients",
     "supporting_rows",

@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Mask
-from ..design import MISSING_LEVEL, Covariates, Target
+from ..data import ReaderLabel
+from ..design import MISSING_LEVEL, Covariates, Target, column_behind
 from ..errors import listing
 from ..formula import LONGEST_CONSTANT, Code, Computed, Expression, Factor, label
 from .rule import Rule
-from .small_counts import FEWEST_ROWS, is_few, rare_positions
+from .small_counts import FEWEST_ROWS, count_limit, is_few, rare_positions
 
 #: Summaries whose rows were counted. Any other, such as a maximum, may be one patient's value.
 _OF_ALL_ROWS = re.compile(r"learned_(nan)?(mean|average|median|std|var|quantile|percentile|sum)_")
@@ -59,10 +60,10 @@ def _rename_level(names: list[str], span: range, factor: Factor, old: Any, new: 
 def without_learned_breaks(covariates: Covariates, factor: Factor) -> tuple[Any, ...]:
     """Give a factor's levels, but number any intervals whose ends may be a patient's values."""
     levels = covariates.levels[factor].values
-    if not isinstance(factor, Code):
+    if not isinstance(factor, Code) or not is_few(1):
         return levels
     expression = covariates.computed[factor].expression
-    if not expression.r_calls.has("cut") or not any(_from_transforms(expression, FEWEST_ROWS)):
+    if not expression.r_calls.has("cut") or not any(_from_transforms(expression, count_limit())):
         return levels
     return tuple(
         level if level == MISSING_LEVEL else f"(interval {k + 1})" for k, level in enumerate(levels)
@@ -81,6 +82,32 @@ def _without_rare_levels(rule: Rule, kept: Covariates) -> tuple[str, ...]:
     return tuple(names)
 
 
+def _named_levels(rule: Rule) -> dict[str, list[Any]]:
+    """List, by column or expression, the values that a rule names in any case."""
+    covariates = rule.covariates
+    named: dict[str, list[Any]] = {name: [0, 1] for name in covariates.binary}
+    for factor, levels in covariates.levels.items():
+        column, values = column_behind(factor, levels, covariates.computed)
+        named.setdefault(column or label(factor), []).extend(values or levels.values)
+    for computed in covariates.computed.values():
+        for name, known in computed.types.items():
+            named.setdefault(name, []).extend(known.levels)
+    for each in covariates.imputer.regression_columns:
+        named.setdefault(each.name, []).extend(each.levels)
+    target = rule.target.variable
+    named[target.parts[-1].name if target.parts else target.name] = [*(rule.target.classes or ())]
+    if rule.strata is not None:
+        named.setdefault(rule.strata.name, []).extend(rule.strata.levels.values)
+    return named
+
+
+def _needed_labels(rule: Rule) -> dict[str, ReaderLabel]:
+    """Keep the words of no other level, since those could name a rare one."""
+    named = _named_levels(rule)
+    labels = {name: each.only(named.get(name, ())) for name, each in rule.labels.items()}
+    return {name: each for name, each in labels.items() if each != ReaderLabel()}
+
+
 def for_sharing(rule: Rule, used: Mask) -> Rule:
     """Keep what the ``used`` design columns need, and no statistic of few rows."""
     kept = rule.covariates.only(rule.spans(used))
@@ -92,7 +119,9 @@ def for_sharing(rule: Rule, used: Mask) -> Rule:
         rare=rule.summary.rare & used,
         shareable=shown,
     )
-    return replace(rule, covariates=kept, names=_without_rare_levels(rule, kept), summary=summary)
+    names = _without_rare_levels(rule, kept)
+    shared = replace(rule, covariates=kept, names=names, summary=summary)
+    return replace(shared, labels=_needed_labels(shared))
 
 
 def with_shared_names(notes: Iterable[str], rule: Rule, shared: Rule) -> list[str]:
@@ -208,7 +237,9 @@ def _rare_parts_of_baseline(rule: Rule) -> Iterator[str]:
 
 def disclosure_message(rule: Rule) -> str | None:
     """Say what a rule that is ready for sharing still holds about few patients."""
-    disclosed = disclosures(rule.covariates, rule.expressions)
+    if not is_few(1):  # nothing is to be withheld
+        return None
+    disclosed = disclosures(rule.covariates, rule.expressions, count_limit())
     if rule.summary.rare.any():
         names = [rule.names[k] for k in np.flatnonzero(rule.summary.rare)]
         disclosed.append(f"the coefficient of {listing(names, 10)}")
@@ -225,7 +256,7 @@ def disclosure_message(rule: Rule) -> str | None:
         return None
     return (
         "Predicting needs these, so they were saved although they may rest on fewer than "
-        f"{FEWEST_ROWS} patients: {'; '.join(disclosed)}. Before you share the file, check them, "
+        f"{count_limit()} patients: {'; '.join(disclosed)}. Before you share the file, check them, "
         "or merge rare levels, correct extreme values, and state the knots of rcs, the "
         "Boundary.knots of ns and the breaks of cut. Give other splines a lower_bound and an "
         "upper_bound."

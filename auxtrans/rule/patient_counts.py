@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, as_dense, take_rows
 from ..formula import DOMINANT_SHARE, rows_behind_moments
-from .small_counts import FEWEST_ROWS, supporting_rows
+from .small_counts import FEWEST_ROWS, is_below_limit, supporting_rows
 
 #: Nobody fits a rule to fewer patients than this, so fewer groups are centres.
 _FEWEST_GROUPS = 10
@@ -69,7 +69,7 @@ def patients_behind_moments(values: Floats, patients: Ints | None) -> int:
 
 def is_dominated(values: Floats, patients: Ints | None = None) -> bool:
     """Tell whether the mean and the variance of some values would describe a few patients."""
-    return patients_behind_moments(values, patients) < FEWEST_ROWS
+    return is_below_limit(patients_behind_moments(values, patients))
 
 
 def may_be_dominated(largest_share: Floats, patients: Ints | None) -> Mask:

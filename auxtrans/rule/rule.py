@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, Mask, Matrix
-from ..data import Remarks, Sheet, Table, plausibility
+from ..data import ReaderLabel, Remarks, Sheet, Table, plausibility
 from ..design import (
     Arguments,
     Covariates,
@@ -30,6 +30,7 @@ from ..formula import Computed, Term, term_label
 from .column_summary import ColumnSummary
 from .design_check import DesignCheck
 from .ranges import Ranges
+from .words import Words
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Rule:
     strata: Strata | None = None
     #: By the name of a design column, the curve that it goes through before its coefficient.
     curves: Mapping[str, CovariateCurve] = field(default_factory=dict)
+    labels: Mapping[str, ReaderLabel] = field(default_factory=dict)  #: the user's words
 
     def __post_init__(self) -> None:
         finite = np.isfinite(np.r_[self.intercept, self.coefficients])
@@ -74,6 +76,11 @@ class Rule:
         position = {name: k for k, name in enumerate(self.names)}
         return np.array([position[name] for name in self.covariates.names], int)
 
+    @functools.cached_property
+    def words(self) -> Words:
+        """The names of its parts, for a reader."""
+        return Words(self.labels, self.covariates, self.target, self.family)
+
     @property
     def design_curves(self) -> dict[int, CovariateCurve]:
         """The curves, by their columns' positions in a design that the covariates build."""
@@ -91,12 +98,17 @@ class Rule:
         return on_curves(typical_row, self._curves_among(self.names))[0]
 
     @property
-    def standardised(self) -> Floats:
-        """Each coefficient for one standard deviation of what it multiplies."""
+    def sd(self) -> Floats:
+        """The standard deviation of what each coefficient multiplies; NaN if a file withheld it."""
         sd = self.summary.sd.copy()
         for k, curve in self._curves_among(self.names).items():
             sd[k] = curve.sd
-        return np.where(self.coefficients == 0, 0, self.coefficients * sd)
+        return sd
+
+    @property
+    def standardised(self) -> Floats:
+        """Each coefficient for one standard deviation."""
+        return np.where(self.coefficients == 0, 0, self.coefficients * self.sd)
 
     @property
     def expressions(self) -> list[Computed]:

@@ -2,21 +2,48 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints, Matrix, as_dense, is_sparse, stored_values
 from ..design import FEWEST_ROWS
+from ..errors import check_count
 
 #: A count that was computed from a proportion may miss a whole number by rounding.
 _COUNT_TOLERANCE = 1e-9
+_limit = ContextVar("count limit", default=FEWEST_ROWS)
+
+
+@contextmanager
+def limiting_counts_to(min_count: int) -> Iterator[None]:
+    """Let this thread show counts from ``min_count`` up, as a report or a table may ask."""
+    check_count("min_count", min_count, 1)
+    token = _limit.set(int(min_count))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def count_limit() -> int:
+    """Give the least count that may be shown."""
+    return _limit.get()
+
+
+def few_text() -> str:
+    """Give what is written for a smaller one."""
+    return f"<{count_limit()}"
 
 
 def rare_positions(counts: tuple[int, ...], size: int) -> list[int]:
     """List the levels that few rows had; all of them if that is not known."""
     if not counts:
-        return list(range(size))
-    return [k for k in range(size) if 0 < counts[k] < FEWEST_ROWS]
+        return list(range(size)) if is_few(1) else []
+    return [k for k in range(size) if is_few(counts[k])]
 
 
 def supporting_rows(x: Matrix, least: int = FEWEST_ROWS) -> Ints:
@@ -44,8 +71,9 @@ def _count_unusual_sparse(x: sparse.csc_array, usual: Floats) -> Ints:
 
 
 def is_below_limit(count: float) -> bool:
-    """Tell whether a count, which may be 0, is less than the least that may be shown."""
-    return count < FEWEST_ROWS - _COUNT_TOLERANCE
+    """Tell whether a count, which may be 0, is too small to show. A limit of 1 hides nothing."""
+    limit = count_limit()
+    return limit > 1 and count < limit - _COUNT_TOLERANCE
 
 
 def is_few(count: float) -> bool:

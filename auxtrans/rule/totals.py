@@ -5,10 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 
-from .small_counts import FEWEST_ROWS, is_few
-
-#: What is written for a small count.
-FEW = f"<{FEWEST_ROWS}"
+from .small_counts import few_text, is_few
 
 _NUMBER = r"(?<![\d,.<])(\d[\d,]*)"
 #: How notes count patients: "12 rows", "'age' (12)", and "12 of 80 with 'placebo'". Those in older
@@ -28,7 +25,7 @@ def write_count(count: int, approximate: bool) -> str:
     """Write a count, or what :func:`stand_in` put in its place."""
     if not approximate:
         return f"{count:,}"
-    return f"about {count:,}" if count else FEW
+    return f"about {count:,}" if count else few_text()
 
 
 def _numbers(pattern: re.Pattern[str], note: str) -> list[int]:

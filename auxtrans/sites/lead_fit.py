@@ -13,7 +13,7 @@ from ..design import Cohort, Dataset
 from ..errors import DataError, OptionError, listing, warn
 from ..estimators import TARGET, Estimate, Setup, Trust, adaptive, methods, paper
 from ..families import LOGIT_PER_PROBIT
-from ..fitting import Rarity, Record, SiteUse, Training, make_record
+from ..fitting import Rarity, Record, SiteUse, Training, copies_together, make_record
 from ..options import FitOptions
 from ..results import AuxTransferResults
 from ..rule import Rule
@@ -130,7 +130,7 @@ class _NetworkFit:
 
     def __call__(self, rows: Ints, seed: int) -> Record:
         """Fit again on these of the lead's rows, with the same replies."""
-        data = self.data.take(np.flatnonzero(np.isin(self.data.rows, rows)))
+        data = copies_together(self.data.take(np.searchsorted(self.data.rows, rows)))
         options = replace(self.options, random_state=seed)
         record, _ = replace(self, data=data, options=options).run()
         return record
@@ -191,7 +191,7 @@ class _NetworkFit:
 
 
 def _prepare(
-    plan: Any, lead_data: Any, replies: Any, lambda_pool: Any, **options: Any
+    plan: Any, lead_data: Any, replies: Any, lambda_pool: Any, labels: Any = None, **options: Any
 ) -> _NetworkFit:
     """Check the arguments, and read the plan, the replies and the lead's rows."""
     plan = as_plan(plan)
@@ -203,7 +203,7 @@ def _prepare(
         method, random_state=plan.random_state, lambda_pool=penalty, orient=False, **options
     )
     replies = gather_replies(plan, replies)
-    cohort, data = read_again(plan, lead_data)
+    cohort, data = read_again(plan, lead_data, labels)
     for reply in replies:
         if is_from_these_rows(reply, data):
             raise DataError(
@@ -290,6 +290,7 @@ def fit(
     lambda_cal: Any = None,
     sparse: bool = FitOptions.sparse,
     max_terms: int | None = None,
+    labels: Any = None,
 ) -> AuxTransferResults:
     r"""Fit a rule for the lead's target, borrowing a direction from the sites.
 
@@ -315,6 +316,8 @@ def fit(
     lambda_cal, sparse, max_terms
         As in :meth:`auxtrans.AuxTransfer.fit`. The first needs ``lambda_pool``; the others exclude
         it.
+    labels : dict, optional
+        As in :meth:`auxtrans.AuxTransfer.from_formula`.
 
     Returns
     -------
@@ -322,7 +325,7 @@ def fit(
         Its ``sites`` and its summary show each site's part.
     """
     options = {"lambda_cal": lambda_cal, "sparse": sparse, "max_terms": max_terms}
-    fitter = _prepare(plan, lead_data, replies, lambda_pool, **options)
+    fitter = _prepare(plan, lead_data, replies, lambda_pool, labels, **options)
     record, setup = fitter.run()
     _warn_of_reversed_outcomes(record.sites)
     _warn_of_unrelated_sites(record.estimate.trust)

@@ -44,7 +44,7 @@ def enough_rows_differ(x: Matrix, min_count: int) -> Mask:
     return supporting_rows(x, min_count) >= max(min_count, 1)
 
 
-def _parse_formula(plan: Plan, lead_data: Any, remarks: Remarks) -> Cohort:
+def _parse_formula(plan: Plan, lead_data: Any, labels: Any, remarks: Remarks) -> Cohort:
     """Parse the plan's formula with its constants and options, and evaluate nothing yet."""
     constants = {}
     for computed in plan.expressions:
@@ -54,6 +54,7 @@ def _parse_formula(plan: Plan, lead_data: Any, remarks: Remarks) -> Cohort:
         missing=plan.covariates.imputer.option,
         flag_missing=plan.flag_missing,
         positive=plan.target.positive,
+        labels=labels,
     )
     return readers.from_formula(plan.formula, lead_data, None, constants, reading, remarks)
 
@@ -88,7 +89,7 @@ def _check_design(plan: Plan, data: Dataset) -> None:
         )
 
 
-def read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
+def read_again(plan: Plan, lead_data: Any, labels: Any) -> tuple[Cohort, Dataset]:
     """Read the lead's rows as they were read for the plan."""
     if any(map(version2.reverses_a_bound, plan.expressions)):
         raise StorageError(
@@ -96,7 +97,7 @@ def read_again(plan: Plan, lead_data: Any) -> tuple[Cohort, Dataset]:
             "rows. Write the plan again, and ask for new replies."
         )
     remarks = Remarks()  # plan() gave the warnings
-    cohort = _parse_formula(plan, lead_data, remarks)
+    cohort = _parse_formula(plan, lead_data, labels, remarks)
     _check_expressions(plan, cohort)  # before any is run
     data = lead_dataset(cohort, plan.min_count, remarks)
     _check_design(plan, data)

@@ -183,12 +183,13 @@ def _read_direction(field: Field) -> estimates.Direction:
 
 
 def _read_borrowing(field: Field) -> estimates.Borrowing:
-    return estimates.Borrowing(
+    borrowing = estimates.Borrowing(
         share=field["share"].number(),
         gain=field["gain"].number(),
         se=field["se"].number(),
         helpful=field["helpful"].boolean(),
     )
+    return borrowing.if_shown()  # an older file said "helpful" on less evidence
 
 
 def _read_index_weights(field: Field, auxiliaries: int) -> tuple[float, ...]:
@@ -214,13 +215,15 @@ def _read_estimate(field: Field, rule: Rule, origins: list[int]) -> Estimate:
     size = len(rule.names)
     components = field["components"].items()
     field["components"].require(0 < len(components) * size <= _MOST_COEFFICIENTS, "fewer, but some")
+    borrowing = field["borrowing"].optional(_read_borrowing)
+    helpful = tuple(field["helpful"].positions(auxiliaries).tolist())
     estimate = Estimate(
         components=tuple(_read_component(each, size) for each in components),
         verdicts=field["verdicts"].optional(lambda each: _read_verdicts(each, origins)),
         directions=tuple(map(_read_direction, field["directions"].items())),
-        borrowing=field["borrowing"].optional(_read_borrowing),
+        borrowing=borrowing,
         index_weights=index_weights,
-        helpful=tuple(field["helpful"].positions(auxiliaries).tolist()),
+        helpful=helpful if borrowing is None or borrowing.helpful else (),
     )
     field["components"].require(_averages_to(estimate, rule), "parts whose mean is the rule")
     return estimate

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..data import ReaderLabel
 from ..design import Covariates, Imputer, Levels, Strata, Target, Variable
 from ..estimators import CovariateCurve
 from ..families import FAMILIES, LOSSES
@@ -297,6 +298,19 @@ def _read_strata(field: Field, context: Mapping[str, Any]) -> Strata:
     return Strata(variables, field["imputes"].boolean(), _read_levels(field))
 
 
+def _write_labels(labels: Mapping[str, ReaderLabel]) -> dict[str, Any]:
+    return {
+        name: {"name": each.name, "unit": each.unit, "levels": list(map(list, each.levels.items()))}
+        for name, each in labels.items()
+    }
+
+
+def _read_label(field: Field) -> ReaderLabel:
+    pairs = [each.items(2) for each in field["levels"].items()]
+    levels = {level.label(): text.text() for level, text in pairs}
+    return ReaderLabel(field["name"].text(), field["unit"].text(), levels)
+
+
 def write_rule(rule: Rule) -> dict[str, Any]:
     """Write a rule as it stands; see ``disclosure`` for what to leave out first."""
     summary = rule.summary
@@ -316,6 +330,7 @@ def write_rule(rule: Rule) -> dict[str, Any]:
             if rule.curves
             else {}
         ),
+        **({"labels": _write_labels(rule.labels)} if rule.labels else {}),
         "training": {
             "rows": summary.rows,
             "centre": sparse_vector(summary.centre, known),
@@ -401,6 +416,9 @@ def read_rule(field: Field, context: Mapping[str, Any]) -> Rule:
         curves={
             name: _read_covariate_curve(each)
             for name, each in field.get("curves", {}).entries().items()
+        },
+        labels={
+            name: _read_label(each) for name, each in field.get("labels", {}).entries().items()
         },
     )
     _check_rule(field, rule)

@@ -91,9 +91,9 @@ def _test_scores(params: Floats, x: Floats, y: Floats, true_score: Floats) -> di
     # A constant rule ranks nothing, which counts as no correlation.
     tau = float(kendalltau(true_score, score).statistic) if coefficients.any() else 0.0
     return {
-        "accuracy": MEASURES["accuracy"].estimate(test)[0],
+        "accuracy": MEASURES["accuracy"].estimate(test).value,
         "rank_correlation": tau,
-        "auc": MEASURES["auc"].estimate(test)[0],
+        "auc": MEASURES["auc"].estimate(test).value,
     }
 
 

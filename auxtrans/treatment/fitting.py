@@ -39,6 +39,7 @@ def treatment_rule(
     missing: str = Reading.missing,
     flag_missing: bool = Reading.flag_missing,
     context: Mapping[str, Any] | None = None,
+    labels: Any = None,
 ) -> TreatmentRule:
     r"""Learn who benefits from a treatment, from a trial and perhaps a confounded registry.
 
@@ -70,7 +71,7 @@ def treatment_rule(
     treated : optional
         The treated arm's label. By default the later one, unless that is a word such as "placebo".
         If the labels leave it open, as "A" and "B" or 1 and 2 do, a warning asks for it.
-    positive, missing, flag_missing, context
+    positive, missing, flag_missing, context, labels
         As in :meth:`AuxTransfer.from_formula`.
 
     Returns
@@ -82,7 +83,7 @@ def treatment_rule(
     if not isinstance(treatment, str):
         raise OptionError(f"treatment must be a column's name; got {type(treatment).__name__}.")
     seed = resolve_seed(random_state)
-    reading = Reading(missing=missing, flag_missing=flag_missing, positive=positive)
+    reading = Reading(missing=missing, flag_missing=flag_missing, positive=positive, labels=labels)
     table = Table(trial, "trial")
     registry = None if observational is None else Table(observational, "observational")
 

@@ -133,7 +133,7 @@ class TreatmentRule:
     def plot_coefficients(self, max_terms: int = 20, ax: Axes | None = None) -> Axes:
         """Draw the largest standardised coefficients, split into shared part and correction."""
         check_count("max_terms", max_terms, 1)
-        return plots.coefficients(self.tidy(), max_terms, ax)
+        return plots.coefficients(frames.in_words(self.tidy(), self._record.rule), max_terms, ax)
 
     def validate(
         self,

@@ -5,32 +5,41 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..display import summary, text_tables
+from ..display import frames, summary, text_tables
 from ..errors import counted
-from ..rule import FEW
+from ..rule import few_text
 from .record import TreatmentRecord
 
 
 def summarise(record: TreatmentRecord, tidy: pd.DataFrame, most: int | None) -> text_tables.Summary:
     """Build the summary, with at most ``most`` coefficients."""
     notes = _notes(record)
-    tables = [_header(record), summary.coefficient_table(tidy, most, notes)]
+    tables = [
+        _header(record),
+        summary.coefficient_table(frames.as_printed(tidy, record.rule), most, notes),
+    ]
     return text_tables.Summary("Treatment Rule", tables, [*notes, *record.notes])
 
 
 def _share_treated(record: TreatmentRecord) -> str:
     if "share_treated" in record.approximate:
-        return f"all but {FEW} rows" if record.share_treated else f"{FEW} rows"
+        return f"all but {few_text()} rows" if record.share_treated else f"{few_text()} rows"
     return f"{round(record.share_treated, 2):.0%}"  # as in the file, so that a loaded rule agrees
 
 
 def _header(record: TreatmentRecord) -> text_tables.TextTable:
     arms = record.arms
-    control_arm = f"{arms.name} = {arms.labels[0]}"
-    treated_arm = f"{arms.name} = {arms.labels[1]}"
+    words = record.rule.words
+    control_arm = f"{words.variable(arms.name)} = {arms.labels[0]}"
+    treated_arm = f"{words.variable(arms.name)} = {arms.labels[1]}"
     selected = f"{np.count_nonzero(record.rule.coefficients):,} of {len(record.rule.names):,}"
     rows = [
-        ["Outcome:", record.outcome.name, "Trial rows:", f"{record.nobs:,}"],
+        [
+            "Outcome:",
+            words.outcome(record.outcome.name) if record.rule.labels else record.outcome.name,
+            "Trial rows:",
+            f"{record.nobs:,}",
+        ],
         ["Treated arm:", treated_arm, "Of them treated:", f"{record.nobs_treated:,}"],
         ["Control arm:", control_arm, "Registry rows:", f"{record.nobs_observational:,}"],
         ["gamma:", f"{record.gamma:.3f}", "The rule would treat:", _share_treated(record)],
@@ -53,7 +62,11 @@ def _notes(record: TreatmentRecord) -> list[str]:
         notes.append("Nothing in the registry predicted benefit, so the rule is the trial's own.")
     few_trimmed = "trimmed" in record.approximate
     if record.trimmed or few_trimmed:
-        rows = f"{FEW} registry rows" if few_trimmed else counted(record.trimmed, "registry row")
+        rows = (
+            f"{few_text()} registry rows"
+            if few_trimmed
+            else counted(record.trimmed, "registry row")
+        )
         notes.append(f"Trimmed {rows} for poor overlap: few patients like them had the other arm.")
     return notes
 

@@ -1,14 +1,17 @@
 """How well a rule predicts other patients: splits, refits, measures and decisions."""
 
 from .binary_views import at_each_cut, at_horizon
+from .cautions import FEW_IN_CLASS, slope_cautions
 from .cross_validation import CrossValidator
 from .external import validate_externally
 from .heldout import Heldout, with_forecast
 from .measures import MEASURES, evaluate, measure_table
 from .net_benefit import above_threshold
-from .results import CURVE_THRESHOLDS, CUT_MEASURES, FEW_IN_CLASS, TABLE_THRESHOLDS, Validation
+from .results import CURVE_THRESHOLDS, CUT_MEASURES, TABLE_THRESHOLDS, Validation
+from .riley_criteria import largest_r2, sample_size
 from .splits import share_splits
-from .stability import Stability
+from .stability import Stability, bootstrap_stability
+from .subgroups import read_subgroups
 
 __all__ = [
     "CURVE_THRESHOLDS",
@@ -23,12 +26,18 @@ __all__ = [
     "above_threshold",
     "at_each_cut",
     "at_horizon",
+    "bootstrap_stability",
     "evaluate",
+    "largest_r2",
     "measure_table",
     "parallel_runner",
     "plots",
+    "read_subgroups",
     "risk_groups",
+    "sample_size",
     "share_splits",
+    "slope_cautions",
+    "stability_plots",
     "validate_externally",
     "with_forecast",
 ]

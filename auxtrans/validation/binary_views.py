@@ -18,7 +18,16 @@ _LEAST_RISK = 1e-9
 
 def _as_binary(rows: Heldout, event: Mask, risk: Floats, weights: Floats) -> Heldout:
     score = logit(np.clip(risk, _LEAST_RISK, 1 - _LEAST_RISK))
-    return Heldout(BINOMIAL, 1.0 * event, score, 0 * score, weights, rows.groups, rows.folds)
+    return Heldout(
+        BINOMIAL,
+        1.0 * event,
+        score,
+        0 * score,
+        weights,
+        rows.groups,
+        rows.folds,
+        instability=rows.instability,
+    )
 
 
 def with_a_risk(rows: Heldout) -> Heldout:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .heldout import Heldout
+from .heldout import Estimated, Heldout
 
 
 def _ranks(values: Floats | Ints) -> Ints:
@@ -37,7 +37,7 @@ def _pairs_with_later(cells: Ints, order: Ints, ranks: Ints, weights: Floats) ->
     return np.array([lower, _weight_later(cells, order, weights)])
 
 
-def concordance(rows: Heldout) -> tuple[float, float]:
+def concordance(rows: Heldout) -> Estimated:
     """Return the share of comparable pairs that the score orders rightly, and its variance.
 
     A pair is of one stratum, since each has its own baseline, and of one fold, since each refit
@@ -56,7 +56,7 @@ def concordance(rows: Heldout) -> tuple[float, float]:
     )
     concordant, comparable = weights * (as_first + as_second)
     if not comparable.sum() > 1e-9 * weights.min() ** 2:
-        return np.nan, np.nan
+        return Estimated()
     estimate = float(np.clip(concordant.sum() / comparable.sum(), 0, 1))
     influence = 2 * (concordant - estimate * comparable) / comparable.sum()
-    return estimate, rows.covariance(influence).item()
+    return Estimated.of(rows, estimate, influence)

@@ -7,22 +7,39 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..arrays import Ints
+from ..arrays import Ints, is_constant
 from ..data import Remarks
 from ..design import Arguments
 from ..errors import warn_of_unused
 from ..fitting import Record, Training
 from .heldout import Heldout
 from .refitting import Refitted, refit_all
-from .results import Scheme, Validation
+from .results import Validation
+from .scheme import Patients, Scheme
 from .splits import Split, fold_splits, label_splits
 from .stability import measure_stability
 from .subgroups import read_subgroups
 
 
+def _instability(refits: Sequence[Refitted]) -> float:
+    """Estimate by the jackknife the share of the score's variance that other patients would change.
+
+    With z each of K refits' standardised scores, it is ``(K - 1) mean_i var_k(z_ki)``, at most 1.
+    """
+    scores = np.array([refit.score for refit in refits])
+    scores = scores[:, ~np.isnan(scores).any(axis=0)]
+    if not scores.size:
+        return 0.0
+    centred = scores - scores.mean(axis=1, keepdims=True)
+    sd = [np.inf if is_constant(each) else each.std() for each in scores]
+    z = centred / np.c_[sd]
+    return min((len(refits) - 1) * float(z.var(axis=0).mean()), 1.0)
+
+
 def _gather_repeat(
-    training: Training, refits: Sequence[Refitted], horizon: float | None
+    training: Training, refits: Sequence[Refitted], horizon: float | None, time_unit: str
 ) -> tuple[Ints, Heldout]:
     """Return the patients whom one repeat scored, each from the refit that held them out."""
     sample = training.setup.sample
@@ -46,18 +63,20 @@ def _gather_repeat(
         folds=folds,
         forecast=None if sample.family.has_intercept else forecast,
         horizon=horizon,
+        time_unit=time_unit,
+        instability=_instability(refits),
     )
     scored = np.flatnonzero(~np.isnan(score))
     return scored, patients.take(scored)
 
 
 def _by_repeat(
-    training: Training, refits: Sequence[Refitted], horizon: float | None
+    training: Training, refits: Sequence[Refitted], horizon: float | None, time_unit: str
 ) -> list[tuple[Ints, Heldout]]:
     repeats = []
     for repeat in sorted({refit.split.repeat for refit in refits}):
         in_repeat = [refit for refit in refits if refit.split.repeat == repeat]
-        repeats.append(_gather_repeat(training, in_repeat, horizon))
+        repeats.append(_gather_repeat(training, in_repeat, horizon, time_unit))
     return repeats
 
 
@@ -90,6 +109,7 @@ class CrossValidator:
                 labels = arguments.labels("leave_out", self.leave_out)
 
         notes = list(remarks.notes)
+        clusters = None
         if labels is None:
             splits = fold_splits(data, training.setup.strata, self.folds, self.repeats, self.seed)
             description = self._describe_folds(splits)
@@ -104,7 +124,10 @@ class CrossValidator:
                     "A held-out stratum has no baseline hazard in its refit, so it was given that "
                     "of the largest other one. Its calibration shows how far the two differ."
                 )
-            description = f"holding out each {name} in turn ({len(splits)} in all)"
+            clusters = pd.Series(labels[rows].remove_unused_categories(), name=name)
+            description = (
+                f"holding out each {rule.words.outcome(name)} in turn ({len(splits)} in all)"
+            )
 
         refits, refit_notes = refit_all(
             training, splits, self.unseen, horizon, self.n_jobs, self.client, self.progress
@@ -112,9 +135,10 @@ class CrossValidator:
         notes += [*refit_notes, *training.caveats]
         scheme = Scheme(description, internal=True, random_state=self.seed, notes=tuple(notes))
         index = data.index[rows]
-        repeats = _by_repeat(training, refits, horizon)
-        stability = measure_stability(rule, training, refits, index, horizon)
-        return Validation(rule, record.method_name, scheme, index, repeats, subgroups, stability)
+        repeats = _by_repeat(training, refits, horizon, rule.words.time_unit)
+        stability = measure_stability(rule, training, refits, index, horizon, draws=None)
+        patients = Patients(training.sheet, rows, subgroups, clusters)
+        return Validation(rule, record.method_name, scheme, patients, repeats, stability)
 
     def _describe_folds(self, splits: Sequence[Split]) -> str:
         description = f"{len(splits) // self.repeats}-fold cross-validation"

@@ -14,7 +14,8 @@ from ..errors import counted, warn
 from ..fitting import Record, Training
 from ..rule import Rule
 from .heldout import Heldout
-from .results import Scheme, Validation
+from .results import Validation
+from .scheme import Patients, Scheme
 from .subgroups import read_subgroups
 
 
@@ -59,6 +60,7 @@ def validate_externally(
     whose = "its own" if flattered else "other"
     description = f"applying the rule to {whose} patients"
     scheme = Scheme(description, internal=False, notes=tuple(notes), flattered=flattered)
-    index = sheet.data.index[rows]
     repeats = [(np.arange(len(rows)), heldout)]
-    return Validation(record.rule, record.method_name, scheme, index, repeats, subgroups)
+    return Validation(
+        record.rule, record.method_name, scheme, Patients(sheet, rows, subgroups), repeats
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,9 @@ class Heldout:
     #: ``horizon``, or the probability of each level.
     forecast: Floats | None = None
     horizon: float | None = None
+    time_unit: str = ""  #: of the horizon, if it is known
+    #: In cross-validation, the share of the score's variance that is noise from its training rows.
+    instability: float = 0.0
 
     @property
     def observed(self) -> Floats:
@@ -57,6 +60,9 @@ class Heldout:
             folds=None if self.folds is None else self.folds[rows],
             forecast=None if self.forecast is None else self.forecast[rows],
             horizon=self.horizon,
+            time_unit=self.time_unit,
+            # These patients were only a part of those that trained each other's refits.
+            instability=self.instability * len(rows) / max(len(self.y), 1),
         )
 
     def covariance(self, influence: Floats) -> Floats:
@@ -78,6 +84,20 @@ class Heldout:
         return mean, self.weights / self.weights.sum() * (values - mean)
 
 
+class Estimated(NamedTuple):
+    """A measure with its variance, and the influence on it of each of the ``rows`` that it used."""
+
+    value: float = np.nan
+    variance: float = np.nan
+    influence: Floats | None = None
+    rows: Heldout | None = None
+
+    @classmethod
+    def of(cls, rows: Heldout, value: float, influence: Floats) -> Estimated:
+        """Take the variance from the influences."""
+        return cls(value, rows.covariance(influence).item(), influence, rows)
+
+
 def with_forecast(rows: Heldout, rule: Rule, horizon: Any) -> Heldout:
     """Add a rule's forecasts if its scores are not enough, at a horizon that suits these rows."""
     family = rule.family
@@ -85,4 +105,4 @@ def with_forecast(rows: Heldout, rule: Rule, horizon: Any) -> Heldout:
     if family.has_intercept:
         return rows
     forecast = rule.forecast(rows.score, family.stratum_of(rows.y), horizon)
-    return replace(rows, forecast=forecast, horizon=horizon)
+    return replace(rows, forecast=forecast, horizon=horizon, time_unit=rule.words.time_unit)

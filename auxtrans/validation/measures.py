@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,9 @@ from ..solvers import Regression, regress
 from .binary_views import at_horizon, status_at_horizon, with_a_risk
 from .concordance import concordance
 from .curves_and_bands import coefficient_covariance
-from .heldout import Heldout
+from .heldout import Estimated, Heldout
 
-#: An estimate and its variance.
-Estimated: TypeAlias = tuple[float, float]
-_UNDEFINED = np.nan, np.nan
+_UNDEFINED = Estimated()
 
 
 def _share_below(score: Floats, others: Floats, weights: Floats) -> Floats:
@@ -67,19 +65,16 @@ def auc(rows: Heldout) -> Estimated:
     estimate = float(np.average(placement[event], weights=pair_weight[event]))
     influence = pair_weight / pair_weight[event].sum() * (placement - estimate)
     if rows.groups is not None:
-        return estimate, rows.covariance(influence).item()
-    variance = 0.0
-    for side in (event, ~event):
+        return Estimated.of(rows, estimate, influence)
+    for side in (event, ~event):  # DeLong corrects each class for its own size
         count = np.count_nonzero(pair_weight[side])
-        if count < 2:
-            return estimate, np.nan
-        variance += float(influence[side] @ influence[side]) * count / (count - 1)
-    return estimate, variance
+        influence[side] *= np.sqrt(count / (count - 1)) if count > 1 else np.nan
+    # That takes the place of the correction that a variance makes for all rows.
+    return Estimated.of(rows, estimate, influence * np.sqrt(1 - 1 / len(event)))
 
 
 def _mean(rows: Heldout, values: Floats) -> Estimated:
-    mean, influence = rows.average(values)
-    return mean, rows.covariance(influence).item()
+    return Estimated.of(rows, *rows.average(values))
 
 
 def _ratio(rows: Heldout, numerators: Floats, denominators: Floats) -> Estimated:
@@ -90,7 +85,7 @@ def _ratio(rows: Heldout, numerators: Floats, denominators: Floats) -> Estimated
         return _UNDEFINED
     ratio = numerator / denominator
     influence = (numerator_influence - ratio * denominator_influence) / denominator
-    return ratio, rows.covariance(influence).item()
+    return Estimated.of(rows, ratio, influence)
 
 
 def _accuracy(rows: Heldout) -> Estimated:
@@ -110,8 +105,8 @@ def _mean_squared_error(rows: Heldout) -> Estimated:
 
 
 def _root_mean_squared_error(rows: Heldout) -> Estimated:
-    mean, variance = _mean_squared_error(rows)
-    return mean**0.5, variance / (4 * mean) if mean else 0.0
+    mean, influence = rows.average((rows.observed - rows.mean) ** 2)
+    return Estimated.of(rows, mean**0.5, influence / (2 * mean**0.5 or 1))
 
 
 def _mean_absolute_error(rows: Heldout) -> Estimated:
@@ -130,11 +125,16 @@ def _observed_over_expected(rows: Heldout) -> Estimated:
     return _ratio(rows, risk + weights * (event - risk), rows.mean)
 
 
+def _complement(share: Estimated) -> Estimated:
+    if share.influence is None:
+        return share
+    return share._replace(value=1 - share.value, influence=-share.influence)
+
+
 def _variance_explained(rows: Heldout) -> Estimated:
     overall_mean, _ = rows.average(rows.observed)
     errors = (rows.observed - rows.mean) ** 2
-    unexplained, variance = _ratio(rows, errors, (rows.observed - overall_mean) ** 2)
-    return 1 - unexplained, variance
+    return _complement(_ratio(rows, errors, (rows.observed - overall_mean) ** 2))
 
 
 def _regress(rows: Heldout, design: Floats, offset: Floats) -> Regression:
@@ -145,15 +145,16 @@ def _deviance_explained(rows: Heldout) -> Estimated:
     """Compare the deviance with that of an intercept beside the offset."""
     null_score = _regress(rows, np.ones((len(rows.y), 1)), rows.offset).coef[0] + rows.offset
     deviance = rows.family.deviance(rows.y, rows.score)
-    unexplained, variance = _ratio(rows, deviance, rows.family.deviance(rows.y, null_score))
-    return 1 - unexplained, variance
+    return _complement(_ratio(rows, deviance, rows.family.deviance(rows.y, null_score)))
 
 
 def _last_coefficient(rows: Heldout, design: Floats, offset: Floats) -> Estimated:
     fit = _regress(rows, design, offset)
     if not fit.converged:
         return _UNDEFINED
-    return float(fit.coef[-1]), float(coefficient_covariance(rows, design, fit)[-1, -1])
+    variance = float(coefficient_covariance(rows, design, fit)[-1, -1])
+    influence = fit.influence(design) @ fit.inverse[:, -1]
+    return Estimated(float(fit.coef[-1]), variance, influence, rows)
 
 
 def calibration_slope(rows: Heldout) -> Estimated:
@@ -205,6 +206,21 @@ class Measure:
         """Its name at the start of a line."""
         return self.name[0].upper() + self.name[1:]
 
+    def inflation(self, rows: Heldout) -> float:
+        """Return the factor on the variance of a measure of ranking, for the folds' dependence.
+
+        Two patients who are alike by chance each raise the other's score, so their pair counts
+        twice. That doubles the part of the variance that comes from noise in the rule.
+        """
+        return 1 + rows.instability if self.scale == "logit" else 1.0
+
+    @property
+    def reference(self) -> float | None:
+        """The value that a plot marks: chance for a ranking, or else the ideal of calibration."""
+        if self.scale == "logit":
+            return 0.5
+        return float(self.ideal) if self.ideal.isdigit() and self.bounds[1] > 1 else None
+
     @property
     def lower_is_better(self) -> bool:
         """Whether it is a loss."""
@@ -238,24 +254,34 @@ def evaluate(rows: Heldout) -> dict[str, float]:
     for name in estimates:
         measure = MEASURES[name]
         if name not in rows.family.undefined and (varies or not measure.needs_variation):
-            estimates[name], _ = measure.estimate(rows)
+            estimates[name] = measure.estimate(rows).value
     return estimates
 
 
-def combine(repeats: Sequence[Estimated]) -> tuple[float, float]:
+def combine(repeats: Sequence[tuple[float, float]]) -> tuple[float, float]:
     """Average over repeats; return the estimate and its standard error.
 
     Repeats add no patients, so their variances are averaged too.
     """
     defined = [each for each in repeats if not np.isnan(each[0])]
-    estimates, variances = np.array(defined or [_UNDEFINED]).T
+    estimates, variances = np.array(defined or [(np.nan, np.nan)]).T
     return float(estimates.mean()), float(np.sqrt(variances.mean()))
+
+
+def estimate_and_se(name: str, repeats: Sequence[Heldout]) -> tuple[float, float]:
+    """Return one measure, averaged over the repeats, with its standard error."""
+    measure = MEASURES[name]
+    by_repeat = []
+    for rows in repeats:
+        found = measure.estimate(rows)
+        by_repeat.append((found.value, found.variance * measure.inflation(rows)))
+    return combine(by_repeat)
 
 
 def interval(name: str, repeats: Sequence[Heldout], alpha: float) -> tuple[float, float, float]:
     """Return one measure with its lower and its upper limit."""
     measure = MEASURES[name]
-    estimate, se = combine([measure.estimate(rows) for rows in repeats])
+    estimate, se = estimate_and_se(name, repeats)
     margins = ndtri(1 - alpha / 2) * se * np.array([-1, 1])
     cross_validated = repeats[0].folds is not None
     if measure.scale == "log":

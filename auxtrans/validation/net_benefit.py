@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from ..arrays import Floats, Mask
 from ..errors import OptionError
-from .heldout import Heldout
+from .heldout import Estimated, Heldout
 from .measures import combine
 
 #: A share's variance below this is 0 but for rounding, and so gives no effective sample size.
@@ -110,20 +110,22 @@ def threshold_table(
     return pd.DataFrame(table, thresholds)
 
 
-def _net_benefit(
+def _benefit_if_treated(rows: Heldout, threshold: float) -> Floats:
+    return rows.y - (1 - rows.y) * threshold / (1 - threshold)
+
+
+def net_benefit(rows: Heldout, threshold: float) -> Estimated:
+    """Average y - (1 - y) t / (1 - t) over the patients, counting 0 for one who is not treated."""
+    treated = above_threshold(rows.mean, threshold)
+    return Estimated.of(rows, *rows.average(_benefit_if_treated(rows, threshold) * treated))
+
+
+def _benefit_row(
     repeats: Sequence[Heldout], threshold: float, alpha: float | None
 ) -> dict[str, Any]:
-    """Average y - (1 - y) t / (1 - t) over the patients, counting 0 for one who is not treated."""
-    of_rule = []
-    of_treating_all = []
-    for rows in repeats:
-        benefit = rows.y - (1 - rows.y) * threshold / (1 - threshold)
-        treated = above_threshold(rows.mean, threshold)
-        mean, influence = rows.average(benefit * treated)
-        of_rule.append((mean, rows.covariance(influence).item()))
-        mean_if_all_treated, _ = rows.average(benefit)
-        of_treating_all.append(mean_if_all_treated)
-    estimate, se = combine(of_rule)
+    of_rule = [net_benefit(rows, threshold) for rows in repeats]
+    estimate, se = combine([(each.value, each.variance) for each in of_rule])
+    of_treating_all = [rows.average(_benefit_if_treated(rows, threshold))[0] for rows in repeats]
     row = {"rule": estimate, "treat_all": np.mean(of_treating_all), "treat_none": 0.0}
     if alpha is not None:
         margin = ndtri(1 - alpha / 2) * se
@@ -132,14 +134,19 @@ def _net_benefit(
     return row
 
 
-def net_benefit_table(
-    repeats: Sequence[Heldout], thresholds: pd.Index, alpha: float | None
-) -> pd.DataFrame:
-    """Count true positives less false ones, weighed by the threshold's odds, for each patient."""
+def require_below_one(thresholds: pd.Index) -> None:
+    """Refuse the one threshold that has no net benefit."""
     if thresholds.max() == 1:
         raise OptionError(
             "At a threshold of 1 a needless treatment does infinite harm, so there is no net "
             "benefit. Give thresholds below 1."
         )
-    table = [_net_benefit(repeats, threshold, alpha) for threshold in thresholds]
+
+
+def net_benefit_table(
+    repeats: Sequence[Heldout], thresholds: pd.Index, alpha: float | None
+) -> pd.DataFrame:
+    """Count true positives less false ones, weighed by the threshold's odds, for each patient."""
+    require_below_one(thresholds)
+    table = [_benefit_row(repeats, threshold, alpha) for threshold in thresholds]
     return pd.DataFrame(table, thresholds)

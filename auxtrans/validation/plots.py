@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, is_constant
+from ..arrays import Floats
 from ..display import plots
-from ..errors import UnavailableError
-from ..rule import FEWEST_ROWS
+from ..errors import OptionError, UnavailableError
+from ..rule import Rule, by_time, count_limit
 from .binary_views import at_horizon
 from .curves_and_bands import calibration_curve, roc_band, roc_curve
 from .heldout import Heldout
-from .measures import interval
+from .measures import Measure, interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
 _BAND_OPACITY = 0.18
 _HISTOGRAM_BARS = 30
 _LEGEND_ROWS = 10
-#: The plot of how far predictions move averages the patients in at most this many groups.
-_MOST_PATIENT_GROUPS = 25
 
 
 def _legend_entries(ax: Axes) -> int:
@@ -37,7 +36,7 @@ def _colour(position: int) -> str:
     return plots.COLOURS[position % len(plots.COLOURS)]
 
 
-def _square(ax: Axes | None, xlabel: str, ylabel: str, through: float = 0) -> tuple[Axes, str]:
+def square(ax: Axes | None, xlabel: str, ylabel: str, through: float = 0) -> tuple[Axes, str]:
     """Prepare axes with a diagonal, and pick a colour that is not on them yet."""
     ax = plots.axes(ax, (4.6, 4.6))
     ax.axline((through, through), slope=1, color="0.6", linewidth=0.8)
@@ -45,9 +44,39 @@ def _square(ax: Axes | None, xlabel: str, ylabel: str, through: float = 0) -> tu
     return ax, _colour(_legend_entries(ax))
 
 
-def _by(horizon: float | None) -> str:
+def name_of(label: Any, default: str) -> str:
+    """Check the ``label`` that names a rule in a plot."""
+    if label is not None and not isinstance(label, str):
+        raise OptionError(f"label must be text; got {label!r}.")
+    # matplotlib leaves a label out of the legend if it starts with an underscore.
+    return default if label is None else re.sub("^_", " _", label)
+
+
+def titled(ax: Axes, label: Any) -> Axes:
+    """Name the rule above a plot whose legend is taken by its groups."""
+    if label is not None:
+        legend = ax.get_legend()
+        if legend is None:
+            ax.set_title(plots.plain_text(name_of(label, "")), loc="right", fontsize="medium")
+        else:
+            legend.set_title(plots.plain_text(name_of(label, "")))
+    return ax
+
+
+def with_level_words(
+    by_cut: Mapping[Any, Sequence[Heldout]], rule: Rule
+) -> dict[str, Sequence[Heldout]]:
+    """Name each cut of an ordered target by its level's label."""
+    return {rule.words.level(rule.target.name, level): each for level, each in by_cut.items()}
+
+
+def _by(rows: Heldout) -> str:
     """Continue the name of a risk with its time, if it has one."""
-    return "" if horizon is None else f" by time {horizon:g}"
+    return (
+        ""
+        if rows.horizon is None
+        else f" {by_time(rows.horizon, plots.plain_text(rows.time_unit))}"
+    )
 
 
 def _draw_band(
@@ -64,7 +93,7 @@ def _draw_band(
 
 def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = True) -> Axes:
     """Draw the ROC curve with its band. One that is not ``exact`` has no step for each patient."""
-    by_horizon = _by(repeats[0].horizon)
+    by_horizon = _by(repeats[0])
     repeats = list(map(at_horizon, repeats))
     rows = repeats[0]
     if np.ptp(rows.observed) == 0:
@@ -76,7 +105,7 @@ def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = Tr
         false_positive_rate = band["false"]
         sensitivity = band["sensitivity"]
     ylabel = f"Sensitivity for an event{by_horizon}" if by_horizon else "Sensitivity"
-    ax, colour = _square(ax, "1 − specificity", ylabel)
+    ax, colour = square(ax, "1 − specificity", ylabel)
     _draw_band(ax, band["false"], band, colour)
     auc, lower, upper = interval("auc", repeats, 0.05)
     label = f"{plots.plain_text(name)}, AUC {auc:.2f} ({lower:.2f} to {upper:.2f})"
@@ -134,10 +163,10 @@ def calibration(
 
     One that is not ``exact`` leaves out any group or bar of few patients.
     """
-    by_horizon = _by(repeats[0].horizon)
+    by_horizon = _by(repeats[0])
     repeats = list(map(at_horizon, repeats))
     family = repeats[0].family
-    fewest = 0 if exact else FEWEST_ROWS
+    fewest = 0 if exact else count_limit()
     curve = calibration_curve(repeats)
     means = _bin_means(repeats, bins)
     means = means[means["patients"] >= fewest]
@@ -146,7 +175,7 @@ def calibration(
 
     xlabel = f"Predicted {family.mean_name}{by_horizon}"
     ylabel = f"Observed {family.mean_name}, with 95% band"
-    ax, colour = _square(ax, xlabel, ylabel, through=median)
+    ax, colour = square(ax, xlabel, ylabel, through=median)
     shown = np.r_[curve["predicted"], curve["observed"], means["predicted"], means["observed"]]
     least_mean, greatest_mean = family.mean_range
     low, high = _calibration_range(ax, np.append(shown, median), least_mean)
@@ -165,16 +194,16 @@ def calibration(
 
 def calibration_by_cut(by_cut: Mapping[Any, Sequence[Heldout]], bins: int, ax: Axes | None) -> Axes:
     """Draw a smooth curve and group means for reaching each level, unless few are on one side."""
-    ax, _ = _square(
+    ax, _ = square(
         ax, "Predicted probability of a level or higher", "Observed share, with 95% bands"
     )
     for position, (level, repeats) in enumerate(by_cut.items()):
-        if repeats[0].family.information(repeats[0].y) < FEWEST_ROWS:
+        if repeats[0].family.information(repeats[0].y) < count_limit():
             continue
         colour = plots.shade(position, len(by_cut))
         curve = calibration_curve(repeats)
         means = _bin_means(repeats, bins)
-        means = means[means["patients"] >= FEWEST_ROWS]
+        means = means[means["patients"] >= count_limit()]
         label = f"{plots.plain_text(str(level))} or higher"
         _draw_band(ax, curve["predicted"], curve, colour, _BAND_OPACITY / 2)
         ax.plot(curve["predicted"], curve["observed"], color=colour, label=label)
@@ -188,9 +217,7 @@ def calibration_by_cut(by_cut: Mapping[Any, Sequence[Heldout]], bins: int, ax: A
     return ax
 
 
-def decision_curve(
-    table: pd.DataFrame, name: str, ax: Axes | None, horizon: float | None = None
-) -> Axes:
+def decision_curve(table: pd.DataFrame, name: str, ax: Axes | None, rows: Heldout) -> Axes:
     """Draw net benefit against the threshold, beside treating everyone and no one."""
     ax = plots.axes(ax)
     drawn = _legend_entries(ax)
@@ -203,50 +230,41 @@ def decision_curve(
     ax.plot(table["rule"], color=colour, label=f"{plots.plain_text(name)}, with 95% band")
     top = max(table["upper"].max(), table["treat_all"].max(), 0.01)
     ax.set(
-        xlabel=f"Threshold risk{_by(horizon)}", ylabel="Net benefit", ylim=(-0.25 * top, 1.05 * top)
+        xlabel=f"Threshold risk{_by(rows)}", ylabel="Net benefit", ylim=(-0.25 * top, 1.05 * top)
     )
     ax.legend(frameon=False, loc="upper right")
     return ax
 
 
-def selection(terms: pd.DataFrame, most: int, ax: Axes | None) -> Axes:
-    """Draw how often each column was chosen, by the sign that it had."""
-    shown = terms[terms["selected"] > 0].iloc[:most]
-    ax, rows = plots.named_rows(ax, shown.index)
-    ax.barh(rows, shown["positive"], color=plots.COLOURS[1], label="positive coefficient")
-    negative = shown["selected"] - shown["positive"]
-    ax.barh(rows, negative, left=shown["positive"], color=plots.COLOURS[0], label="negative")
-    ax.set(xlabel="Share of refits that chose it", xlim=(0, 1))
-    if len(shown):
-        ax.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
-    else:
-        ax.set_title("No refit chose any column", loc="left")
-    return ax
-
-
-def _average_like_patients(patients: pd.DataFrame) -> pd.DataFrame:
-    """Average in groups of equal size, taken in order of the rule's prediction."""
-    ordered = patients.dropna().sort_values("predicted")
-    count = int(np.clip(len(ordered) // (2 * FEWEST_ROWS), 1, _MOST_PATIENT_GROUPS))
-    group = np.arange(len(ordered)) * count // len(ordered)
-    return ordered.groupby(group).mean()
-
-
-def movement(patients: pd.DataFrame, mean_name: str, ax: Axes | None) -> Axes:
-    """Draw the range of a patient's prediction over the refits, averaged over like patients."""
-    means = _average_like_patients(patients)
-    predicted = means["predicted"]
-    lower = means["lower"]
-    upper = means["upper"]
-    median = float(predicted.median())
-    xlabel = f"Predicted {mean_name}, from the rule"
-    ylabel = f"Predicted {mean_name}, from the refits"
-    ax, colour = _square(ax, xlabel, ylabel, through=median)
-    label = "95% of refits"
-    ax.fill_between(predicted, lower, upper, color=colour, alpha=0.3, linewidth=0, label=label)
-    if is_constant(predicted.to_numpy()):  # the band of an empty rule has no width
-        ax.vlines(median, lower.min(), upper.max(), color=colour, linewidth=3)
-        ax.set_xlim(ax.get_ylim())
-        ax.locator_params(nbins=4)
-    ax.legend(frameon=False, loc="upper left")
+def forest(clusters: pd.DataFrame, pooled: pd.Series, measure: Measure, ax: Axes | None) -> Axes:
+    """Draw each cluster's estimate with its interval, their mean, and the range for a new one."""
+    names = [*clusters.index, "Pooled", "A new one"]
+    ax, rows = plots.named_rows(ax, names, row_height=0.2)
+    colour = plots.COLOURS[0]
+    ax.hlines(rows[:-2], clusters["lower"], clusters["upper"], color=colour, linewidth=1)
+    ax.plot(clusters["estimate"], rows[:-2], "s", color=colour, markersize=3.5)
+    corners = pooled[["lower", "estimate", "upper", "estimate"]].to_numpy(float)
+    ax.fill(corners, rows[-2] + np.array([0, 0.35, 0, -0.35]), color="black", linewidth=0)
+    ax.hlines(
+        rows[-1],
+        pooled["prediction_lower"],
+        pooled["prediction_upper"],
+        color=plots.COLOURS[3],
+        linewidth=3,
+    )
+    for row in np.flatnonzero(clusters["estimate"].isna()):
+        ax.annotate(
+            "undefined",
+            (0.02, row),
+            xycoords=("axes fraction", "data"),
+            va="center",
+            color="0.5",
+            fontsize="small",
+        )
+    if (reference := measure.reference) is not None:
+        ax.axvline(reference, color="0.6", linewidth=0.8, zorder=0)
+    ax.axhline(rows[-2] - 0.5, color="0.85", linewidth=0.8)
+    ax.set_xlabel(f"{measure.title}, with 95% interval")
+    if not np.isnan(pooled["i2"]):
+        ax.set_title(f"I² = {pooled['i2']:.0%}", loc="left", fontsize="medium")
     return ax

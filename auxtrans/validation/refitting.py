@@ -60,7 +60,7 @@ def _refit(task: _RefitTask) -> Refitted:
     # The whole data have had their warnings; a fold's would only be of its own making.
     with collected_warnings():
         try:
-            record = task.refit(task.rows[~split.barred], split.seed)
+            record = task.refit(task.rows[split.training], split.seed)
             patients = task.sheet.take(task.rows[task.has_target])
             score = record.rule.score(patients, remarks, task.unseen)
             strata = record.rule.strata_of(patients, remarks, task.unseen)
@@ -84,7 +84,8 @@ def _report_trouble(refits: Sequence[Refitted], unseen: str) -> list[str]:
         message = f"{errors.total()} of {len(refits)} refits failed: {commonest}"
         if errors.total() > _MOST_FAILED * len(refits):
             raise DataError(message)
-        note = f"{message} Their held-out rows are left out."
+        lost = "Their held-out rows" if refits[0].split.drawn is None else "They"
+        note = f"{message} {lost} are left out."
         notes.append(note)
         warn(note)
     unconverged = sum(not refit.converged for refit in refits)

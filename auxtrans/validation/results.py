@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,46 +12,42 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..errors import (
+    OptionError,
     UnavailableError,
     check_choice,
     check_count,
     check_flag,
     check_fraction,
-    counted,
     warn_of_unused,
 )
 from ..families import event_times
 from ..rule import Rule
 from . import plots, risk_groups
-from .binary_views import at_each_cut, at_horizon, with_a_risk
+from .binary_views import at_each_cut, at_horizon
 from .curves_and_bands import calibration_curve
 from .heldout import Heldout
-from .measures import measure_table
-from .net_benefit import net_benefit_table, read_thresholds, threshold_table, usual_thresholds
+from .measures import MEASURES, interval, measure_table
+from .net_benefit import (
+    net_benefit_table,
+    read_thresholds,
+    require_below_one,
+    threshold_table,
+    usual_thresholds,
+)
+from .paired import difference_table, from_predictions, pair_repeats, positions_among
+from .random_effects import heterogeneity_table
+from .scheme import Patients, Scheme
 from .stability import Stability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
-#: With fewer patients than this in a class, intervals are called rough.
-FEW_IN_CLASS = 20
 #: By default, the most thresholds in a table and in a decision curve.
 TABLE_THRESHOLDS = 9
 CURVE_THRESHOLDS = 100
 #: What is measured at each cut of an ordered target.
 CUT_MEASURES = ("auc", "calibration_slope", "calibration_intercept", "observed_expected")
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """How patients were held out."""
-
-    description: str  #: such as "10-fold cross-validation, repeated 5 times"
-    internal: bool  #: they are the training patients, and the procedure was refitted without them
-    random_state: int | None = None
-    notes: tuple[str, ...] = ()
-    flattered: bool = False  #: the patients are the rule's own
 
 
 class Validation:
@@ -76,21 +72,21 @@ class Validation:
         rule: Rule,
         name: str,
         scheme: Scheme,
-        index: pd.Index,
+        patients: Patients,
         repeats: Sequence[tuple[Ints, Heldout]],
-        subgroups: pd.Series | None = None,
         stability: Stability | None = None,
     ) -> None:
         self._rule = rule
         self._name = name
         self._scheme = scheme
-        self._index = index
+        self._patients = patients
+        self._index = patients.index
         self._rows = [rows for rows, _ in repeats]
         self._repeats = [heldout for _, heldout in repeats]
-        self._subgroups = subgroups
+        self._subgroups = patients.subgroups
         self._stability = stability
         self._family = rule.family
-        self.nobs = len(index)
+        self.nobs = len(patients.rows)
         self.horizon = self._repeats[0].horizon
         self.description = scheme.description
         self.random_state = scheme.random_state
@@ -110,17 +106,36 @@ class Validation:
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
-    def _by_subgroup(self) -> dict[Any, list[Heldout]]:
-        """Return each subgroup's part of every repeat that scored any of its patients."""
-        assert self._subgroups is not None
-        codes = self._subgroups.cat.codes.to_numpy()
-        subgroups: dict[Any, list[Heldout]] = {}
-        for code, level in enumerate(self._subgroups.cat.categories):
+    def _by_label(self, labels: pd.Series) -> dict[Any, list[Heldout]]:
+        """Return each label's part of every repeat that scored any of its patients."""
+        codes = labels.cat.codes.to_numpy()
+        parts: dict[Any, list[Heldout]] = {}
+        for code, level in enumerate(labels.cat.categories):
             for rows, heldout in zip(self._rows, self._repeats, strict=True):
                 members = np.flatnonzero(codes[rows] == code)
                 if len(members):
-                    subgroups.setdefault(level, []).append(heldout.take(members))
-        return subgroups
+                    parts.setdefault(level, []).append(heldout.take(members))
+        return parts
+
+    def _by_subgroup(self) -> dict[Any, list[Heldout]]:
+        assert self._subgroups is not None
+        return self._by_label(self._subgroups)
+
+    @functools.cached_property
+    def _clusters(self) -> tuple[str, dict[Any, list[Heldout]]]:
+        """What was held out in turn, or else the subgroups: its name, and each one's part."""
+        clusters = self._patients.clusters
+        if clusters is not None:
+            # One refit scored each, and none of its patients helped to fit that.
+            parts = self._by_label(clusters).items()
+            alone = {level: [replace(each[0], instability=0.0)] for level, each in parts}
+            return str(clusters.name), alone
+        if self._subgroups is None:
+            raise UnavailableError(
+                "This validation has no clusters. Pass leave_out='hospital' to validate(), or with "
+                "other patients, by='hospital'."
+            )
+        return str(self._subgroups.name), self._by_subgroup()
 
     @functools.cached_property
     def _at_horizon(self) -> list[Heldout]:
@@ -155,6 +170,87 @@ class Validation:
         subgroups = self._by_subgroup()
         tables = {level: measure_table(repeats, alpha) for level, repeats in subgroups.items()}
         return pd.concat(tables, names=[self._subgroups.name, "measure"])
+
+    def heterogeneity(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Pool each measure over the clusters by random effects, as a meta-analysis would.
+
+        The clusters are those of ``leave_out``, or else the subgroups of ``by``. An AUC is pooled
+        on the logit scale, and a loss or a ratio on the log scale.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By measure: the clusters' mean as ``estimate``, with ``lower`` and ``upper``; ``i2``,
+            the share of their differences that is beyond chance, from 0 to 1; ``prediction_lower``
+            and ``prediction_upper``, between which a new cluster's true value should lie; ``tau``,
+            the standard deviation of the true values on the pooling scale; and the number of
+            ``clusters`` that had an estimate. A prediction interval needs three.
+        """
+        check_fraction("alpha", alpha)
+        _, clusters = self._clusters
+        return heterogeneity_table(clusters, self._family.validated, alpha)
+
+    def versus(self, other: Any, thresholds: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Compare the rule with another, or with a score in use, on the same patients.
+
+        Parameters
+        ----------
+        other : Validation, str or array_like
+            Another rule's validation. Or its predictions, as a column's name or a value for each
+            patient: risks, by the horizon for a time to an event; expected values; or for an
+            ordered target, a frame like that of ``predict``. They must not have been fitted to
+            these patients.
+        thresholds : float or sequence of float, optional
+            At which to compare the net benefit, as in :meth:`net_benefit`.
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            This rule's value less the other's, as ``estimate``, ``lower`` and ``upper``, by
+            measure. Risks also get rows such as ``net_benefit_0.2``. The intervals are paired.
+        """
+        check_fraction("alpha", alpha)
+        risks: Floats = np.empty(0)
+        if thresholds is not None or "decision_curve" in self._family.plots:
+            self._require_risks("Net benefit")
+            checked, _ = self._decision_arguments(thresholds, intervals=True, alpha=alpha)
+            require_below_one(checked)
+            risks = checked.to_numpy()
+        own = list(zip(self._rows, self._repeats, strict=True))
+        names = self._family.validated
+        if isinstance(other, Validation):
+            self._require_comparable(other)
+            names = tuple(name for name in names if name in other._family.validated)
+            risks = risks if "decision_curve" in other._family.plots else risks[:0]
+            among_own = positions_among(self._index, other._index)
+            theirs = [
+                (among_own[rows], each)
+                for rows, each in zip(other._rows, other._repeats, strict=True)
+            ]
+            count = self.nobs + int((among_own < 0).sum())
+        else:
+            theirs = list(from_predictions(other, self._patients, own))
+            count = self.nobs
+        return difference_table(pair_repeats(own, theirs, count), names, risks, alpha)
+
+    def _require_comparable(self, other: Validation) -> None:
+        if other._family.name != self._family.name:
+            raise OptionError(
+                f"other is of family={other._family.name!r}, and this of {self._family.name!r}. "
+                "Compare rules for the same target."
+            )
+        if other.horizon != self.horizon:
+            raise OptionError(
+                f"other judged risks at horizon={other.horizon:g}, and this at {self.horizon:g}. "
+                "Validate both at one horizon."
+            )
 
     def cuts(self, alpha: float = 0.05) -> pd.DataFrame:
         """For an ordered target, judge the probability of reaching each level or a higher one.
@@ -233,11 +329,10 @@ class Validation:
 
     @property
     def stability(self) -> Stability:
-        """How often each term was chosen, and how far a patient's risk moved between refits."""
+        """How the folds' refits differ. It understates :meth:`AuxTransferResults.stability`."""
         if self._stability is None:
             raise UnavailableError(
-                "Nothing was refitted on these patients. For stability, call validate() with no "
-                "data."
+                "Nothing was refitted on these patients. For stability, call res.stability()."
             )
         return self._stability
 
@@ -335,120 +430,82 @@ class Validation:
         self._require_patients_at_horizon()
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Lay out :meth:`table` as text, HTML, LaTeX or CSV."""
-        from ..display import text_tables
-        from .summary import lay_out_cuts, lay_out_measures, lay_out_subgroups
+        """Lay out :meth:`table` as text, HTML, LaTeX or CSV.
 
-        overall = self.table(alpha, overall=True)
-        tables = [lay_out_measures(overall, alpha)]
-        notes = [self._describe_patients()]
-        if self.horizon is not None:
-            notes.append(self._describe_horizon())
-        if self._rule.baseline.points:
-            tables.append(lay_out_cuts(self.cuts(alpha), alpha))
-        if self._subgroups is not None:
-            name = str(self._subgroups.name)
-            subgroups = self._by_subgroup()
-            first_measure = overall.index[0]
-            has_events = self._family.has_an_event
-            table = lay_out_subgroups(name, subgroups, first_measure, alpha, with_events=has_events)
-            tables.append(table)
-            if self.horizon is not None and not all(
-                len(at_horizon(each[0]).y) for each in subgroups.values()
-            ):
-                notes.append(
-                    "A subgroup whose follow-up ends before the horizon has no measures there."
-                )
-            notes.append(f"All measures of the {len(subgroups)} subgroups are in table().")
-        notes += self._closing_notes()
-        title = f"Validation of the rule for {self._rule.target.name}"
-        return text_tables.Summary(title, tables, notes)
+        After ``leave_out`` it has :meth:`heterogeneity` instead.
+        """
+        from .summary import summarise
 
-    def _describe_patients(self) -> str:
-        patients = counted(self.nobs, "patient")
-        if self._family.has_an_event:
-            patients += f", {self._repeats[0].observed.sum():,.0f} of them with the event"
-        return f"From {self.description}, on {patients}."
+        check_fraction("alpha", alpha)
+        return summarise(self, alpha)
 
-    def _describe_horizon(self) -> str:
-        assert self.horizon is not None
-        rows = with_a_risk(self._repeats[0])
-        events = self._at_horizon[0].y.sum()
-        followed = np.count_nonzero(rows.y[:, event_times.TIME] > self.horizon)
-        within = ", within strata" if self._rule.strata else ""
-        return (
-            f"The concordance and the slope are of the score over all of follow-up{within}. The "
-            f"others are of the risk at horizon={self.horizon:g}, when {events:,.0f} had had the "
-            f"event and {followed:,} were still followed, and they allow for censoring."
-        )
-
-    def _closing_notes(self) -> list[str]:
-        """Say what was refitted, and how far the figures can be trusted."""
-        notes = []
-        if self._scheme.internal:
-            notes.append(
-                "Every step was refitted without the held-out patients (random state "
-                f"{self.random_state})."
-            )
-        if self._stability is not None and self._family.has_likelihood:
-            notes.append(self._stability.sentence)
-        if self._family.has_an_event:
-            rows = self._at_horizon[0]
-            fewest = rows.family.information(rows.y)
-            if not fewest:
-                notes.append("One class has no patients, so some measures are undefined.")
-            elif fewest < FEW_IN_CLASS:
-                patients = counted(fewest, "patient")
-                notes.append(f"With only {patients} in one class, the intervals are rough.")
-        return [*notes, *self.notes]
-
-    def plot_calibration(self, bins: int = 10, ax: Axes | None = None) -> Axes:
+    def plot_calibration(
+        self, bins: int = 10, ax: Axes | None = None, *, label: str | None = None
+    ) -> Axes:
         """Draw observed against predicted risk.
 
         The line is a smooth curve with its 95% band, the dots are ``bins`` groups of equal size,
         and the histogram is of the predicted risks. An ordered target has a curve for reaching each
-        level. Every plot takes ``ax`` and returns it.
+        level. Every plot takes ``ax`` and returns it, and ``label`` names the rule in it.
         """
         self._require_means()
         check_count("bins", bins, 2)
         if by_cut := self._by_cut:
-            return plots.calibration_by_cut(by_cut, bins, ax)
-        return plots.calibration(self._repeats, bins, self._name, ax, exact=False)
+            in_words = plots.with_level_words(by_cut, self._rule)
+            return plots.titled(plots.calibration_by_cut(in_words, bins, ax), label)
+        return plots.calibration(
+            self._repeats, bins, plots.name_of(label, self._name), ax, exact=False
+        )
 
-    def plot_kaplan_meier(self, groups: int = 3, ax: Axes | None = None) -> Axes:
+    def plot_kaplan_meier(
+        self, groups: int = 3, ax: Axes | None = None, *, label: str | None = None
+    ) -> Axes:
         """Draw the curves of :meth:`kaplan_meier`, with the numbers at risk below them.
 
         A dot marks each group's mean prediction at the horizon. The steps are patients' event
         times, so mind who sees this plot; the report draws one that hides them.
         """
         found = self._risk_groups(groups)
-        assert self.horizon is not None
-        return risk_groups.draw_curves(found, self.horizon, ax)
+        return plots.titled(risk_groups.draw_curves(found, self._repeats[0], ax), label)
 
-    def plot_roc(self, ax: Axes | None = None) -> Axes:
+    def plot_roc(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw the ROC curve with its 95% band."""
         if "roc" not in self._family.plots:
             raise UnavailableError("A ROC curve needs a binary target. Use plot_calibration.")
         self._require_patients_at_horizon()
-        return plots.roc(self._repeats, self._name, ax, exact=False)
+        return plots.roc(self._repeats, plots.name_of(label, self._name), ax, exact=False)
 
-    def plot_net_benefit(self, thresholds: Any = None, ax: Axes | None = None) -> Axes:
+    def plot_net_benefit(
+        self, thresholds: Any = None, ax: Axes | None = None, *, label: str | None = None
+    ) -> Axes:
         """Draw the decision curve, by default over the range of the predicted risks."""
         self._require_risks("A decision curve")
         if thresholds is None:
             thresholds = self._usual_thresholds(CURVE_THRESHOLDS)
         table = self.net_benefit(thresholds, intervals=True).sort_index()
-        return plots.decision_curve(table, self._name, ax, self.horizon)
+        return plots.decision_curve(table, plots.name_of(label, self._name), ax, self._repeats[0])
+
+    def plot_forest(
+        self, measure: str | None = None, ax: Axes | None = None, *, label: str | None = None
+    ) -> Axes:
+        """Draw a measure, by default the first, in each cluster and as :meth:`heterogeneity`."""
+        measure = self._family.validated[0] if measure is None else measure
+        check_choice("measure", measure, self._family.validated)
+        return plots.titled(self._draw_forest(measure, list(self._clusters[1]), ax), label)
+
+    def _draw_forest(self, measure: str, shown: Sequence[Any], ax: Axes | None) -> Axes:
+        name, clusters = self._clusters
+        rows = [interval(measure, clusters[level], 0.05) for level in shown]
+        names = [self._rule.words.level(name, level) for level in shown]
+        table = pd.DataFrame(rows, names, ["estimate", "lower", "upper"], dtype=float)
+        pooled = heterogeneity_table(clusters, [measure], 0.05).iloc[0]
+        return plots.forest(table, pooled, MEASURES[measure], ax)
 
     def plot_stability(
         self, which: str = "terms", max_terms: int = 20, ax: Axes | None = None
     ) -> Axes:
-        """Draw how often the ``"terms"`` were chosen, or how far ``"patients"`` moved."""
-        check_choice("which", which, ("terms", "patients"))
-        check_count("max_terms", max_terms, 1)
-        if which == "terms":
-            return plots.selection(self.stability.terms, max_terms, ax)
-        if max_terms != 20:
-            warn_of_unused({"max_terms": max_terms}, "this plot is of patients")
-        self._require_means()
-        return plots.movement(self.stability.patients, self._family.mean_name, ax)
+        """Draw :attr:`stability`; see :meth:`Stability.plot`."""
+        stability = self.stability
+        if which == "patients":
+            self._require_means()
+        return stability.plot(which, max_terms, ax)

@@ -13,7 +13,7 @@ from ..arrays import Floats, Ints
 from ..display import plots
 from ..errors import UnavailableError, check_count
 from ..families import event_times
-from ..rule import FEW, FEWEST_ROWS, is_few
+from ..rule import count_limit, few_text, is_few
 from .binary_views import with_a_risk
 from .heldout import Heldout
 
@@ -112,16 +112,18 @@ def _shared_points(group: RiskGroup, times: Floats) -> Floats:
     for time, events, at_risk in zip(
         times, group.events_by(times), group.at_risk(times), strict=True
     ):
-        if at_risk >= FEWEST_ROWS and not is_few(events - events_before):
+        if at_risk >= count_limit() and not is_few(events - events_before):
             kept.append(time)
             events_before = events
     return np.array(kept)
 
 
 def _count_text(count: int, exact: bool) -> str:
-    if exact:
+    if exact or not is_few(1):
         return f"{count:,}"
-    return FEW if count < FEWEST_ROWS else f"{FEWEST_ROWS * round(count / FEWEST_ROWS):,}"
+    return (
+        few_text() if count < count_limit() else f"{count_limit() * round(count / count_limit()):,}"
+    )
 
 
 def _write_numbers_at_risk(ax: Axes, groups: Sequence[RiskGroup], exact: bool) -> None:
@@ -129,7 +131,11 @@ def _write_numbers_at_risk(ax: Axes, groups: Sequence[RiskGroup], exact: bool) -
     ticks = _round_times(groups, _TICKS)
     ax.set_xticks(ticks)
     style = {"textcoords": "offset points", "fontsize": "small", "annotation_clip": False}
-    title = "Number at risk" if exact else f"Number at risk, to the nearest {FEWEST_ROWS}"
+    title = (
+        "Number at risk"
+        if exact or not is_few(1)
+        else f"Number at risk, to the nearest {count_limit()}"
+    )
     ax.annotate(title, (0, 0), (0, -48), "axes fraction", **style)
     for line, group in enumerate(groups):
         colour = plots.COLOURS[line % len(plots.COLOURS)]
@@ -142,12 +148,15 @@ def _write_numbers_at_risk(ax: Axes, groups: Sequence[RiskGroup], exact: bool) -
 
 
 def draw_curves(
-    groups: Sequence[RiskGroup], horizon: float, ax: Axes | None, exact: bool = True
+    groups: Sequence[RiskGroup], rows: Heldout, ax: Axes | None, exact: bool = True
 ) -> Axes:
     """Draw survival, or with competing events the cumulative incidence, and the numbers at risk.
 
     Curves that are not ``exact`` have no step for each patient.
     """
+    horizon = rows.horizon
+    assert horizon is not None
+    unit = f" ({plots.plain_text(rows.time_unit)})" if rows.time_unit else ""
     ax = plots.axes(ax, (6.4, 5.0))
     competing = any(
         (each.y[:, event_times.STATUS] == event_times.COMPETING).any() for each in groups
@@ -166,7 +175,9 @@ def draw_curves(
     ax.plot(
         [], [], "o", color="0.3", markerfacecolor="white", label=f"Predicted, at time {horizon:g}"
     )
-    ax.set(xlabel="Time", ylabel="Cumulative incidence" if competing else "Free of the event")
+    ax.set(
+        xlabel=f"Time{unit}", ylabel="Cumulative incidence" if competing else "Free of the event"
+    )
     ax.set_xlim(0, None)
     ax.set_ylim((0, None) if competing else (0, 1.02))
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1))

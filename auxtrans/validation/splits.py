@@ -1,4 +1,4 @@
-"""Which rows are held out: in folds, one label at a time, or as a random share."""
+"""Which rows are held out: in folds, by label, as a random share, or by a bootstrap."""
 
 from __future__ import annotations
 
@@ -26,6 +26,12 @@ class Split:
     test: Mask  #: the rows that it is tested on
     barred: Mask  #: those that it may not see: the held-out rows, and the rest of their groups
     seed: int
+    drawn: Ints | None = None  #: of a bootstrap, the rows to fit, with their copies
+
+    @property
+    def training(self) -> Ints:
+        """The rows to fit."""
+        return np.flatnonzero(~self.barred) if self.drawn is None else self.drawn
 
     @classmethod
     def holding_out(
@@ -111,4 +117,26 @@ def share_splits(data: Dataset, share: float, repeats: int, seed: int) -> list[S
         rng = np.random.default_rng([seed, repeat])
         held = _random_share(data, strata, share, rng)
         splits.append(Split.holding_out(data, held, repeat, 0, rng))
+    return splits
+
+
+def bootstrap_splits(data: Dataset, draws: int, seed: int) -> list[Split]:
+    """Draw patients, or whole groups, with replacement; apart for those with no target."""
+    patient = (
+        np.arange(len(data.y))
+        if data.groups is None
+        else np.unique(data.groups, return_inverse=True)[1]
+    )
+    has_target = np.bincount(patient, data.has_target) > 0
+    splits = []
+    for draw in range(draws):
+        rng = np.random.default_rng([seed, draw, 1])
+        sides = [np.flatnonzero(side) for side in (has_target, ~has_target)]
+        chosen = np.concatenate([rng.choice(each, len(each)) for each in sides if len(each)])
+        copies = np.bincount(chosen, minlength=len(has_target))[patient]
+        drawn = np.repeat(np.arange(len(patient)), copies)
+        unused = copies == 0
+        splits.append(
+            Split(draw, 0, unused & data.has_target, unused, int(rng.integers(2**31)), drawn)
+        )
     return splits

@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ..display import WIDTH
+from ..errors import check_choice, check_count, warn_of_unused
 from ..fitting import Training
 from ..rule import Rule
-from .refitting import Refitted
+from . import stability_plots
+from .refitting import Refitted, refit_all
+from .splits import bootstrap_splits
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: The quantiles that bound the middle 95% of the refits.
 _MIDDLE = [0.025, 0.975]
@@ -18,9 +27,10 @@ _MIDDLE = [0.025, 0.975]
 
 @dataclass(frozen=True, repr=False)
 class Stability:
-    """How the refits of a cross-validation differ from the rule.
+    """How refits differ from the rule. Get one from :meth:`AuxTransferResults.stability`.
 
-    The refits share most of their rows, so a rule from other patients would differ by more.
+    :attr:`Validation.stability` has the same of a cross-validation's refits. Those share most of
+    their rows, so they understate how far a rule from other patients would differ.
 
     Attributes
     ----------
@@ -33,22 +43,61 @@ class Stability:
         middle 95% of the refits' predictions; and their mean absolute ``change`` from the rule's.
         With a hinge loss these are scores; for a time to an event, risks by the horizon; and for
         an ordered target, the expected level, counted from 0.
+    draws : int or None
+        The bootstrap draws that were refitted; None for the folds of a cross-validation.
+    horizon : float or None
+        For a time to an event, the time of the risks.
     """
 
     terms: pd.DataFrame
     patients: pd.DataFrame
+    draws: int | None = None
+    horizon: float | None = None
+    _rule: Rule | None = None
 
     @property
     def sentence(self) -> str:
         """Say how far predictions move."""
         change = self.patients["change"]
+        moved = (
+            f"a patient's prediction moved by {change.mean():.2g} on average, and by over "
+            f"{change.quantile(0.95):.2g} for one patient in twenty"
+        )
+        if self.draws is not None:
+            return f"In {self.draws} refits on bootstrap draws of the patients, {moved}."
         return (
-            f"Between refits, a patient's prediction moved by {change.mean():.2g} on average, and "
-            f"by over {change.quantile(0.95):.2g} for one patient in twenty."
+            f"Between the folds' refits, {moved}. The folds share most of their rows, so this "
+            "understates the rule's instability, by a factor of about three with ten folds. "
+            "res.stability() measures it."
         )
 
     def __repr__(self) -> str:
-        return f"{self.terms.head(12).round(3).to_string()}\n{self.sentence}"
+        terms = self.terms.head(12)
+        if self._rule is not None and self._rule.labels:
+            terms = terms.rename(index=self._rule.words.column)
+        return f"{terms.round(3).to_string()}\n{textwrap.fill(self.sentence, WIDTH)}"
+
+    def plot(self, which: str = "terms", max_terms: int = 20, ax: Axes | None = None) -> Axes:
+        """Draw how steady the ``"terms"`` are, or how far the ``"patients"`` predictions move.
+
+        Terms are drawn by how often they were chosen. If nearly all always were, as with a ridge,
+        the range of each one's coefficient is drawn instead.
+        """
+        check_choice("which", which, ("terms", "patients"))
+        check_count("max_terms", max_terms, 1)
+        assert self._rule is not None
+        refits = "folds' refits" if self.draws is None else "bootstrap refits"
+        if which == "terms":
+            ax = stability_plots.terms(self.terms, self._rule, max_terms, refits, ax)
+        else:
+            if max_terms != 20:
+                warn_of_unused({"max_terms": max_terms}, "this plot is of patients")
+            family = self._rule.family
+            family.require_means("A plot of the predictions needs", "Draw the terms.")
+            ax = stability_plots.movement(self.patients, family.mean_name, refits, ax)
+        if self.draws is None:
+            ax.set_xlabel(f"{ax.get_xlabel()}\n(folds understate instability; see res.stability)")
+        return ax
 
 
 def _term_stability(rule: Rule, refits: Sequence[Refitted]) -> pd.DataFrame:
@@ -86,14 +135,27 @@ def _patient_stability(
     return pd.DataFrame(columns, index)
 
 
+def bootstrap_stability(
+    rule: Rule, training: Training, draws: int, horizon: Any, seed: int, **runner: Any
+) -> Stability:
+    """Refit the whole procedure on bootstrap draws, as Riley and Collins (2023) do."""
+    data = training.data
+    horizon = rule.family.read_horizon(horizon, data.y[data.has_target], rule.baseline)
+    splits = bootstrap_splits(data, draws, seed)
+    refits, _ = refit_all(training, splits, "commonest", horizon, **runner)
+    index = data.index[data.rows[data.has_target]]
+    return measure_stability(rule, training, refits, index, horizon, len(refits))
+
+
 def measure_stability(
     rule: Rule,
     training: Training,
     refits: Sequence[Refitted],
     index: pd.Index,
     horizon: float | None,
+    draws: int | None,
 ) -> Stability:
     """Compare the refits with the rule. The ``index`` is that of the patients with a target."""
     terms = _term_stability(rule, refits)
     patients = _patient_stability(rule, training, refits, index, horizon)
-    return Stability(terms, patients)
+    return Stability(terms, patients, draws, horizon, rule)

@@ -228,7 +228,7 @@ def debiased(life):
 def report(life):
     # Drawing takes longer than all the other steps together.
     drawn = chance(life.study.rng("report"), 0.12)
-    life.res.report(life.folder / "report.html", life.validation if drawn else None)
+    life.res.report(life.folder / "report.html", life.validation, figures=drawn)
     page = (life.folder / "report.html").read_text(encoding="utf-8")
     readable(re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", page, flags=re.S))
 

@@ -25,7 +25,7 @@ def fixed_risks(status):
 @pytest.mark.parametrize("status", ["event", "cause"])
 @pytest.mark.parametrize("measure", ["auc", "brier"])
 def test_the_measures_at_a_horizon_are_riskregressions(status, measure):
-    estimate, variance = MEASURES[measure].estimate(fixed_risks(status))
+    estimate, variance, *_ = MEASURES[measure].estimate(fixed_risks(status))
     expected, se = FROM_R[f"{status} {measure}"]
     assert estimate == pytest.approx(expected, abs=1e-8)
     assert se <= np.sqrt(variance) < 1.02 * se  # ours takes the weights as known
@@ -38,7 +38,7 @@ def test_the_curves_and_the_observed_risk_are_survfits(status):
     table = risk_groups.curve_table(groups, np.array([1, 4, 8]))
     assert_allclose(table["risk"], FROM_R[f"{status} incidence"])
     assert_allclose(table["at_risk"], FROM_R[f"{status} at risk"])
-    ratio, _ = MEASURES["observed_expected"].estimate(rows)
+    ratio, *_ = MEASURES["observed_expected"].estimate(rows)
     assert ratio * rows.mean.mean() == pytest.approx(FROM_R[f"{status} incidence"][1])
 
 

@@ -14,8 +14,6 @@ from ..score_rescaling import Rescaled, rescale
 from ..setup import Setup
 from .directions import FittedDirection
 
-#: Borrowing is called helpful if it lowers the held-out loss by this many standard errors.
-HELPFUL = 1.28
 #: No standard error is below this share of the loss's scale, so that equal rules have z = 0.
 _LEAST_SE = 1e-9
 
@@ -82,4 +80,4 @@ def assess_borrowing(
     """Compare the rule with the one from the target ``alone``. ``scores`` has a row for each."""
     gain, se = judge.difference(alone.together.losses, mixture.together.losses)
     share = _unexplained_share(scores[0], scores[1], judge.weights)
-    return Borrowing(share, gain, se, helpful=bool(plausible and gain > HELPFUL * se))
+    return Borrowing(share, gain, se, helpful=plausible).if_shown()

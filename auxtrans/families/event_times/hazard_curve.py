@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, to_digits
+from ...arrays import Floats, round_step, to_digits
 
 #: Follow-up is divided into no more than this many round steps.
 _MOST_STEPS = 150
@@ -24,12 +24,6 @@ _DIGITS = 5
 #: People ask for risks at whole years, in months or in days, and at these days of the first year.
 _YEARS = (12, 365)
 _DAYS = (7, 14, 28, 30, 90, 180)
-
-
-def round_step(least: float) -> float:
-    """Return the first of 1, 2, 5, 10, 20 and so on, or of their tenths, that reaches a size."""
-    power = 10.0 ** np.floor(np.log10(least))
-    return to_digits(next(k * power for k in (1, 2, 5, 10) if k * power >= least * (1 - 1e-9)), 1)
 
 
 def _multiples(step: float, end: float) -> Floats:

@@ -18,10 +18,10 @@ from ...design import (
     level_positions,
 )
 from ...errors import collected_warnings
-from ...formula import Code, Computed, Factor, MissingIndicator, Term, label, term_label
+from ...formula import Code, Computed, Factor, MissingIndicator, Term, label
 from ...rule import Rule
 from ...storage import rule_schema
-from .choices import as_column, find_choices
+from .choices import ANY_OTHER, Choice, as_column, find_choices
 from .fills import write_regression
 from .predictions import display_of
 from .probing import UntranslatableError, cell
@@ -89,6 +89,7 @@ class CalculatorRule:
         covariates = rule.covariates
         self._rule = rule
         self._covariates = covariates
+        self._words = rule.words
         self._choices = find_choices(covariates, rule.offset.computed if rule.offset else None)
         self._entries: dict[str, Entry] = {}
         self._factors = list(dict.fromkeys(factor for term in covariates.terms for factor in term))
@@ -125,14 +126,23 @@ class CalculatorRule:
         """Ask for a column of the data, once however many factors read it."""
         if name not in self._entries:
             choices = self._choices.get(name, [])
-            options = [choice.text for choice in choices]
+            options = [self._option(name, choice) for choice in choices]
             numbers = [choice.number for choice in choices]
-            self._entries[name] = Entry(name, options, numbers)
+            self._entries[name] = Entry(self._words.variable(name), options, numbers)
         entry = self._entries[name]
         entry.needed |= needed
         if entry.fill is None:
-            entry.fill = fill
+            entry.fill = self._words.level(name, fill) if self._has_words(name, fill) else fill
         return entry
+
+    def _has_words(self, name: str, value: Any) -> bool:
+        label = self._rule.labels.get(name)
+        return label is not None and value is not None and label.of_level(value) is not None
+
+    def _option(self, name: str, choice: Choice) -> str:
+        if choice.text != ANY_OTHER and self._has_words(name, choice.value):
+            return self._words.level(name, choice.value)
+        return choice.text
 
     def _ask_for_value(self, name: str, remark: str, options: Iterable[Any] = ()) -> str:
         """Ask for a value that cannot be computed. Return its key, which no column has."""
@@ -147,7 +157,8 @@ class CalculatorRule:
         if strata is None:
             return None
         remark = "This stratum chooses the baseline hazard. No other field fills it in."
-        return self._ask_for_value(strata.name, remark, strata.levels.values)
+        levels = [self._words.level(strata.name, each) for each in strata.levels.values]
+        return self._ask_for_value(self._words.outcome(strata.name), remark, levels)
 
     def _ask_for_predictors(self) -> list[FillRegression]:
         """Ask for the columns that help to fill blanks; list the regressions that do it."""
@@ -211,7 +222,7 @@ class CalculatorRule:
     ) -> dict[str, Any]:
         """Put together a factor or the offset. ``labels`` are the texts that its tree can give."""
         return {
-            "name": name,
+            "name": self._words.outcome(name),
             "tree": tree,
             "levels": _level_table(levels, labels) if levels else None,
             "rounding": self._covariates.dialect.rounding,
@@ -296,7 +307,7 @@ class CalculatorRule:
         coefficients = self._rule.coefficients[span]
         curve = self._rule.curves.get(self._rule.names[span[0]])
         return {
-            "name": term_label(term),
+            "name": self._words.term(term),
             "curve": None if curve is None else asdict(curve),
             "blocks": blocks,
             "coefficients": coefficients.tolist(),

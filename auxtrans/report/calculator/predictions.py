@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...rule import Rule
+from ...rule import Rule, by_time
 
 _SCORE = ("score",)
 
@@ -39,8 +39,9 @@ def _level_trees(rule: Rule) -> list[Any]:
 def display_of(rule: Rule, horizon: float | None, stratum_key: str | None) -> Display:
     """Choose what to show. Risks over time lead with a validation's ``horizon``, if any."""
     family = rule.family
-    classes = rule.target.classes
-    title = family.prediction_title(rule.target.name, classes)
+    words = rule.words
+    classes = words.classes
+    title = words.prediction
     if rule.baseline.points:
         labels = list(map(str, classes or ()))
         rows = list(zip(labels, _level_trees(rule), strict=True))
@@ -51,8 +52,8 @@ def display_of(rule: Rule, horizon: float | None, stratum_key: str | None) -> Di
     if horizon is None:
         horizon = float(times[(len(times) - 1) // 2])
     rows = [
-        (f"By the time {time:g}", _risk_tree(rule, time, stratum_key))
+        ("B" + by_time(time, words.time_unit)[1:], _risk_tree(rule, time, stratum_key))
         for time in np.union1d(times, horizon)
     ]
     content = {"tree": _risk_tree(rule, horizon, stratum_key), "shown": "percent", "rows": rows}
-    return Display(f"{title} by the time {horizon:g}", content)
+    return Display(f"{title} {by_time(horizon, words.time_unit)}", content)

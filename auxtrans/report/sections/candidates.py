@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from ...errors import counted
 from ...fitting import Record, Training
-from ...formula import term_label
-from ...rule import FEW, FEWEST_ROWS
+from ...rule import few_text, is_below_limit
 from ..markup import Html, joined, note, table, tag
+from ..material import Material
 from ..term_counts import TermCounter
+from .sample_size import needed_patients
 
 #: The table lists no more terms than this.
 _MOST_TERMS = 120
@@ -27,8 +28,8 @@ def _limiting_count(record: Record) -> tuple[int, str, str]:
 def _events_per_column(record: Record) -> str:
     count, noun, unit = _limiting_count(record)
     columns = counted(len(record.rule.names), "candidate column")
-    if count < FEWEST_ROWS:
-        return f"There were {FEW} {noun} for {columns}."
+    if is_below_limit(count):
+        return f"There were {few_text()} {noun} for {columns}."
     if "update" in record.settings:
         return (
             f"The update had {count:,} {noun}. The rule that it started from chose its terms on "
@@ -51,7 +52,11 @@ def _term_table(record: Record, training: Training, counter: TermCounter) -> Htm
     for term, span in spans.items():
         if term not in listed:
             continue
-        about_term = [term_label(term), f"{len(span):,}", "yes" if term in used else "no"]
+        about_term = [
+            record.rule.words.term(term),
+            f"{len(span):,}",
+            "yes" if term in used else "no",
+        ]
         for level_row in counter.rows(term):
             rows.append([*about_term, *level_row])
             about_term = ["", "", ""]  # only a term's first row describes it
@@ -66,11 +71,14 @@ def _term_table(record: Record, training: Training, counter: TermCounter) -> Htm
     remark = "A numeric term draws on every patient, and an interaction is not broken down."
     if len(listed) < len(spans):
         remark += f" Shown are {len(listed)} of {len(spans):,} terms, those in the rule first."
-    return joined([table(headers, rows, align), note(remark)])
+    return joined([table(headers, rows, align, "The candidate terms."), note(remark)])
 
 
-def candidates(record: Record, training: Training | None, counter: TermCounter | None) -> Html:
-    """Give the events per candidate column, and the patients and events of each term."""
+def candidates(material: Material) -> Html:
+    """Give the events per candidate column, the size that is needed, and each term's counts."""
+    record = material.record
+    training = material.training
+    counter = material.counter
     lead = _events_per_column(record)
     if record.settings.get("weighted"):
         lead += " All counts are unweighted."
@@ -78,5 +86,7 @@ def candidates(record: Record, training: Training | None, counter: TermCounter |
         lead += " All counts are of rows, of which a group may have several."
     if training is None or counter is None:
         absent = "This rule holds no training rows, so each term's patients cannot be counted."
-        return joined([tag("p", lead), tag("p", absent)])
-    return joined([tag("p", lead), _term_table(record, training, counter)])
+        return joined([tag("p", lead), needed_patients(material), tag("p", absent)])
+    return joined(
+        [tag("p", lead), needed_patients(material), _term_table(record, training, counter)]
+    )

@@ -10,6 +10,8 @@ from ...errors import collected_warnings, counted
 from ...rule import Rule
 from ..markup import Html, joined, note, table, tag
 
+_CAPTION = "The rule's coefficients."
+
 
 def _can_change_alone(rule: Rule) -> Mask:
     """Mark the columns that have a ratio. One of a spline or a polynomial cannot change alone."""
@@ -28,12 +30,12 @@ def _coefficient_table(rule: Rule) -> Html:
     for k in np.flatnonzero(rule.coefficients):
         ratio = f"{ratios[k]:#.4g}".rstrip(".") if has_ratio[k] else ""
         if rule.names[k] in rule.curves:
-            rows.append([rule.names[k], "a curve; see the equation", ""])
+            rows.append([rule.words.column(rule.names[k]), "a curve; see the equation", ""])
         else:
-            rows.append([rule.names[k], f"{rule.coefficients[k]:.4g}", ratio])
+            rows.append([rule.words.column(rule.names[k]), f"{rule.coefficients[k]:.4g}", ratio])
     if ratio_name := rule.family.ratio:
-        return table(["Column", "Coefficient", ratio_name.capitalize()], rows, "lrr")
-    return table(["Column", "Coefficient"], [row[:-1] for row in rows], "lr")
+        return table(["Column", "Coefficient", ratio_name.capitalize()], rows, "lrr", _CAPTION)
+    return table(["Column", "Coefficient"], [row[:-1] for row in rows], "lr", _CAPTION)
 
 
 def coefficients(rule: Rule) -> Html:
@@ -47,7 +49,7 @@ def coefficients(rule: Rule) -> Html:
     if not rule.family.has_intercept:
         lead += " The intercept only centres the score, and the equation gives the baseline."
     with collected_warnings():  # they would be about the values that are tried, not the user's
-        equation = write_equation(rule, latex=False, digits=6)
+        equation = write_equation(rule, latex=False, digits=6, in_words=True)
     return joined(
         [
             tag("p", lead),

@@ -7,9 +7,11 @@ import itertools
 import numpy as np
 
 from ...fitting import WITHHELD, Indicator, Record, Training
-from ...rule import FEW, write_count
+from ...rule import Words, few_text, stand_in, write_count
 from ..count_suppression import SUPPRESSED, shareable_count, shareable_notes
 from ..markup import Html, joined, note, table, tag
+from ..material import Material
+from .characteristics import characteristics
 from .missing_values import missing_values
 
 
@@ -17,7 +19,7 @@ def shareable_event_count(record: Record) -> str:
     """Write the number of events."""
     assert record.events is not None
     if "events" in record.approximate:
-        return f"all but {FEW}" if record.events else FEW
+        return f"all but {few_text()}" if record.events else few_text()
     return f"{record.events:,}"
 
 
@@ -38,24 +40,60 @@ def shareable_event(indicator: Indicator) -> str | None:
     return indicator.event
 
 
-def _facts(record: Record) -> Html:
-    target = record.rule.target
-    facts = {"Target": target.name, **target.family.class_facts(target.classes)}
-    facts["Patients with the target"] = shareable_count(record.nobs)
-    if record.events is not None:
-        facts["Events"] = shareable_event_count(record)
-        if target.classes and FEW not in facts["Events"]:
-            facts["Events"] += f" ({record.events / record.nobs:.1%})"
+def _flow_before_the_target(record: Record, training: Training | None) -> dict[str, str]:
+    """Count the rows that were given, and those that each step set aside."""
+    steps = {}
+    if training is not None:
+        data = training.data
+        given = len(training.sheet)
+        without_target = int((~data.has_target).sum())
+        parts = [given - len(data.rows) - data.dropped, data.dropped, without_target]
+        # The total is of the parts as they are shown, so it leaves no small count.
+        shown = [stand_in(each, [0]) for each in parts]
+        steps["Rows in the data"] = write_count(record.nobs + sum(shown), shown != parts)
+        if parts[0]:
+            steps["Outside the chosen subset"] = write_count(shown[0], shown[0] != parts[0])
+        if without_target and not record.has_any("nobs_source"):
+            steps["Without the target, and not used"] = write_count(shown[2], shown[2] != parts[2])
     if record.has_any("nobs_source"):
-        facts["Further patients, with auxiliaries only"] = record.count_text("nobs_source")
-    facts["Rows left out"] = record.count_text("dropped")
-    return table(None, list(facts.items()), "ll")
+        whose = "Further patients, here and at other sites" if record.sites else "Further patients"
+        steps[f"{whose}, with auxiliaries only"] = record.count_text("nobs_source")
+    steps["Rows left out"] = record.count_text("dropped")
+    return steps
 
 
-def _auxiliary_row(indicators: list[Indicator]) -> list[str]:
+def _flow(material: Material) -> Html:
+    record = material.record
+    steps = _flow_before_the_target(record, material.training)
+    steps["Patients with the target"] = shareable_count(record.nobs)
+    if record.events is not None:
+        steps["Events"] = shareable_event_count(record)
+        if record.rule.target.classes and few_text() not in steps["Events"]:
+            steps["Events"] += f" ({record.events / record.nobs:.1%})"
+    for name, evidence in material.evidence.items():
+        if not evidence.scheme.internal and not evidence.flattered:
+            steps[f"Other patients, for validation ({name})"] = evidence.patients.removesuffix(
+                " patients"
+            )
+    return table(["Flow of patients", "Number"], list(steps.items()), "lr")
+
+
+def _target(material: Material) -> Html:
+    words = material.words
+    facts = material.record.rule.family.class_facts(words.classes)
+    if material.record.rule.family.has_an_event and words.classes == (0, 1):
+        facts = {}  # the name says it all
+    return tag(
+        "p",
+        f"The target is {words.target}.",
+        *(f" {name}: {text}." for name, text in facts.items()),
+    )
+
+
+def _auxiliary_row(indicators: list[Indicator], words: Words) -> list[str]:
     first = indicators[0]
     return [
-        first.outcome,
+        words.outcome(first.outcome),
         ", ".join(shareable_event(each) or SUPPRESSED for each in indicators),
         "yes" if first.pooled else "no",
         write_count(first.count, first.approximate),
@@ -63,20 +101,26 @@ def _auxiliary_row(indicators: list[Indicator]) -> list[str]:
 
 
 def _auxiliaries(record: Record) -> Html:
-    rows = [_auxiliary_row(indicators) for indicators in by_auxiliary(record)]
+    rows = [_auxiliary_row(indicators, record.rule.words) for indicators in by_auxiliary(record)]
     if not rows or not record.method.borrows:
         return Html()
     return joined(
         [
             tag("h3", "Auxiliary outcomes"),
             tag("p", "These were offered to the fit, and are not needed to use the rule."),
-            table(["Auxiliary", "Taken as", "Used", "Patients with a value"], rows, "lllr"),
+            table(
+                ["Auxiliary", "Cut for pooling", "Used", "Patients with a value"],
+                rows,
+                "lllr",
+                "The auxiliary outcomes.",
+            ),
         ]
     )
 
 
-def study(record: Record, training: Training | None) -> Html:
-    """Describe the data of a record whose counts are ready for sharing."""
+def study(material: Material) -> Html:
+    """Describe the patients."""
+    record = material.record
     notes = shareable_notes(record.notes)
     # Counts of dropped rows are parts of a total, which the table of missing values guards.
     notes = [each for each in notes if not each.startswith("Dropped")]
@@ -84,9 +128,11 @@ def study(record: Record, training: Training | None) -> Html:
         notes.append("Notes that could tell of few patients are left out; res.notes has them all.")
     return joined(
         [
-            _facts(record),
+            _target(material),
+            _flow(material),
+            characteristics(material),
             tag("h3", "Missing values"),
-            missing_values(training),
+            missing_values(material.training, material.words),
             _auxiliaries(record),
             *map(note, [*record.cautions, *notes]),
         ]

@@ -1,132 +1,146 @@
-"""A validation's plots, as images inside the page. They never pass through pyplot."""
+"""The plots of the validations, and of the rule's stability."""
 
 from __future__ import annotations
 
-import base64
-import io
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING
 
-from ...errors import AuxTransWarning, warn
-from ...validation import plots
+from ...rule import disclosure, is_few
+from ...validation import MEASURES, stability_plots
 from ..evidence import Evidence
-from ..markup import Html, note, tag
+from ..gallery import ONE_COLUMN, WHOLE_PAGE, Gallery, on_axes
+from ..markup import Html, joined, tag
+from ..material import Material
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 #: The plot of the columns' stability shows no more than this.
 _MOST_COLUMNS = 15
-_INCHES = 4.4
-_DOTS_PER_INCH = 170
+#: The height of one row in a plot that has a row for each item, in inches.
+_ROW_INCHES = 0.16
 
 
-class _CaptionedPlot(NamedTuple):
-    """A plot that is yet to be drawn, and its caption."""
-
-    title: str
-    description: str
-    draw: Callable[[Axes], object]
-
-
-def _performance_plots(evidence: Evidence) -> Iterator[_CaptionedPlot]:
-    validation = evidence.validation
+def _calibration(evidence: Evidence, name: str, of: str, gallery: Gallery) -> Iterator[Html]:
     family = evidence.family
-    if "kaplan_meier" in family.plots:
-        yield _CaptionedPlot(
-            "Kaplan-Meier curves",
+    if "kaplan_meier" in family.plots and not evidence.is_clustered:
+        yield gallery.figure(
+            f"Kaplan-Meier curves{of}",
             "Patients are grouped by their predicted risk, and a dot marks a group's mean "
             "prediction. The lines join the estimates at round times, so no step is one patient's.",
-            evidence.draw_kaplan_meier,
+            on_axes(evidence.draw_kaplan_meier),
         )
     if cuts := evidence.cuts:
         shown = [level for level, measures in cuts.items() if measures is not None]
-        yield _CaptionedPlot(
-            "Calibration",
+        yield gallery.figure(
+            f"Calibration{of}",
             "The observed against the predicted share of patients at each level or higher. A well "
             "calibrated rule follows the diagonal.",
-            lambda ax: evidence.draw_cuts(shown, ax),
+            on_axes(partial(evidence.draw_cuts, shown)),
         )
     elif "calibration" in family.plots:
-        yield _CaptionedPlot(
-            "Calibration",
+        yield gallery.figure(
+            f"Calibration{of}",
             f"Observed against predicted {family.mean_name}, with a 95% band. A well calibrated "
             "rule follows the diagonal. The bars show how the predictions are spread.",
-            lambda ax: validation.plot_calibration(ax=ax),
-        )
-    if "roc" in family.plots:
-        yield _CaptionedPlot(
-            "ROC curve",
-            "Sensitivity against 1 − specificity, with a 95% band. The diagonal is chance.",
-            validation.plot_roc,
-        )
-    if evidence.gives_risks:
-        thresholds = evidence.curve_thresholds()
-        if len(thresholds) > 1:
-            yield _CaptionedPlot(
-                "Decision curve",
-                "Net benefit against the threshold. The rule is of use where it lies above both "
-                "treating everyone and treating no one.",
-                lambda ax: validation.plot_net_benefit(thresholds, ax),
-            )
-
-
-def _stability_plots(evidence: Evidence) -> Iterator[_CaptionedPlot]:
-    family = evidence.family
-    if evidence.stability is None:
-        return
-    if "selection" in family.plots:
-        terms = evidence.selection()
-        if len(terms):
-            yield _CaptionedPlot(
-                "Stability of the columns",
-                "The share of refits that chose each of the most often chosen columns, by its "
-                "sign.",
-                lambda ax: _selection(terms, ax),
-            )
-    if "movement" in family.plots:
-        yield _CaptionedPlot(
-            "Stability of the predictions",
-            f"The range of a patient's predicted {family.mean_name} over the refits, averaged over "
-            f"similar patients. {evidence.stability.sentence}",
-            lambda ax: evidence.validation.plot_stability("patients", ax=ax),
+            on_axes(lambda ax: evidence.validation.plot_calibration(ax=ax, label=name)),
         )
 
 
-def _selection(terms: object, ax: Axes) -> None:
-    plots.selection(terms, _MOST_COLUMNS, ax)
-    # Long names leave the axes narrow, so the legend hangs from their right-hand end.
-    ax.tick_params(axis="y", labelsize=8)
-    ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), fontsize=9)
+def _roc(shown: Mapping[str, Evidence], gallery: Gallery) -> Html:
+    def draw(ax: Axes) -> None:
+        for name, evidence in shown.items():
+            evidence.validation.plot_roc(ax, label=name)
+        ax.legend(frameon=False, loc="lower right", fontsize="small")
+
+    description = "Sensitivity against 1 − specificity, with a 95% band. The diagonal is chance."
+    return gallery.figure("ROC curve", description, on_axes(draw))
 
 
-def _embedded(plot: _CaptionedPlot, figure: Figure) -> Html:
-    """Draw a plot on an empty figure, and write it as an image with a caption."""
-    ax = figure.subplots()
-    ax.spines[["top", "right"]].set_visible(False)
-    plot.draw(ax)
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=_DOTS_PER_INCH)
-    source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
-    image = tag("img", src=source, alt=f"{plot.title}. {plot.description}")
-    caption = tag("figcaption", tag("strong", f"{plot.title}. "), plot.description)
-    return tag("figure", image, caption)
+def _decision_curve(evidence: Evidence, name: str, of: str, gallery: Gallery) -> Html:
+    thresholds = evidence.curve_thresholds() if evidence.gives_risks else []
+    if len(thresholds) < 2:
+        return Html()
+    return gallery.figure(
+        f"Decision curve{of}",
+        "Net benefit against the threshold. The rule is of use where it lies above both treating "
+        "everyone and treating no one.",
+        on_axes(lambda ax: evidence.validation.plot_net_benefit(thresholds, ax, label=name)),
+    )
 
 
-def figures(evidence: Evidence) -> Html:
-    """Draw the plots; without matplotlib, warn and say so on the page."""
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        warn(
-            "The report has no plots, because matplotlib is not installed. Run `pip install "
-            "matplotlib`, or install auxtrans with its 'plot' extra, and write it again.",
-            AuxTransWarning,
+def _forests(evidence: Evidence, of: str, gallery: Gallery) -> Iterator[Html]:
+    measures = evidence.measures.index
+    count = len(evidence.shown_clusters)
+    for measure in (measures[0], *measures.intersection(["calibration_intercept"])):
+        yield gallery.figure(
+            f"{MEASURES[measure].title} in each cluster{of}",
+            "The diamond is their mean by random effects, and the bar below it is where a new "
+            "cluster's value should lie. A cluster with few patients or events is pooled, but not "
+            "drawn.",
+            on_axes(partial(evidence.draw_forest, measure)),
+            (ONE_COLUMN, 1.2 + _ROW_INCHES * (count + 2)),
         )
-        return note("There are no plots, because matplotlib was not installed.")
+
+
+def figures(material: Material) -> Html:
+    """Draw each validation's plots. The ROC curves share one."""
+    gallery = material.gallery
+    shown = {name: each for name, each in material.evidence.items() if not each.is_withheld}
+    of = {name: f" ({name})" if len(material.evidence) > 1 else "" for name in shown}
+    # A curve of all the patients hides how clusters differ, so it is drawn only as a last resort.
+    unclustered = {name: each for name, each in shown.items() if not each.is_clustered} or shown
+    drawn: list[Html] = []
+    for name, evidence in unclustered.items():
+        drawn += _calibration(evidence, name, of[name], gallery)
+    if shown and "roc" in material.record.rule.family.plots:
+        drawn.append(_roc(unclustered, gallery))
+    drawn += [_decision_curve(each, name, of[name], gallery) for name, each in unclustered.items()]
+    for name, evidence in shown.items():
+        if evidence.is_clustered:
+            drawn += _forests(evidence, of[name], gallery)
+    return (
+        joined([tag("h3", "Plots"), tag("div", *drawn, class_="figures")]) if any(drawn) else Html()
+    )
+
+
+def stability(material: Material) -> Html:
+    """Say how far bootstrap refits differ, and draw it, but for the columns of few patients."""
+    found = material.stability
+    if found is None:
+        return Html()
+    rule = material.record.rule
+    names = zip(
+        rule.names,
+        disclosure.for_sharing(rule, rule.coefficients != 0).names,
+        rule.summary.rare,
+        strict=True,
+    )
+    withheld = [name for name, shared_name, rare in names if rare or name != shared_name]
+    terms = found.terms.drop(withheld) if is_few(1) else found.terms
     drawn = []
-    for plot in [*_performance_plots(evidence), *_stability_plots(evidence)]:
-        figure = Figure((_INCHES, _INCHES), layout="constrained")
-        drawn.append(_embedded(plot, figure))
-    return tag("div", *drawn, class_="figures")
+    if "movement" in rule.family.plots:
+        drawn.append(
+            material.gallery.figure(
+                "Stability of the predictions",
+                f"The range of a patient's predicted {rule.family.mean_name} over the refits, "
+                "averaged over similar patients.",
+                on_axes(lambda ax: found.plot("patients", ax=ax)),
+            )
+        )
+    if count := min(int((terms["selected"] > 0).sum()), _MOST_COLUMNS):
+        drawn.append(
+            material.gallery.figure(
+                "Stability of the terms",
+                "How often the refits chose each of the leading columns; or, if they nearly "
+                "always did, how its coefficient varied.",
+                on_axes(
+                    partial(stability_plots.terms, terms, rule, _MOST_COLUMNS, "bootstrap refits")
+                ),
+                (WHOLE_PAGE, 1.0 + _ROW_INCHES * count),
+            )
+        )
+    return joined(
+        [tag("h3", "Stability"), tag("p", found.sentence), tag("div", *drawn, class_="figures")]
+    )

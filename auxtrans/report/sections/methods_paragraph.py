@@ -8,17 +8,24 @@ import numpy as np
 
 from ...design import MOST_PREDICTORS
 from ...errors import counted
-from ...estimators import Pooling
+from ...estimators import METHODS, Pooling, methods
 from ...fitting import UPDATES, Indicator, Record, describe_update
+from ...rule import Words, by_time
+from ...validation import MEASURES
 from ..count_suppression import count_with_noun
 from ..evidence import Evidence
 from ..markup import in_words
+from ..material import Material
 from .data import by_auxiliary, shareable_event, shareable_event_count
 
 NOT_CONVERGED = "The solver stopped before it converged, so the rule may be inaccurate."
 
 #: More auxiliaries than this are counted, and not named.
 _MOST_NAMED = 6
+_WITHOUT_AUXILIARIES = (
+    "lasso, ridge and forward-selection regressions were fitted to the target, and were averaged "
+    "with weights set by their out-of-fold loss"
+)
 _ONLY_PENALTY = "the penalty's size"
 _STEP_PENALTIES = {
     "pool": "the penalty of the pooled step",
@@ -30,21 +37,52 @@ _LAMBDA_RULES = {
 }
 
 
+def _origin(record: Record) -> Iterator[str]:
+    """Say where an updated rule came from, as far as that was recorded."""
+    settings = record.settings
+    method = {**METHODS, **methods.DERIVED}.get(settings.get("origin_method", ""))
+    if method is None:
+        return
+    # A file may hold any label in these.
+    patients, auxiliaries, updates = (
+        value if type(value := settings.get(f"origin_{key}")) is int else 0
+        for key in ("patients", "auxiliaries", "updates")
+    )
+    where = f"on {count_with_noun(patients, 'patient')}" if patients else "earlier"
+    borrowing = f", with {counted(auxiliaries, 'auxiliary outcome')}" if auxiliaries else ""
+    description = _WITHOUT_AUXILIARIES if method.weighs and not auxiliaries else method.description
+    yield (
+        f"The original rule was fitted {where}{borrowing}, by the {settings['origin_method']} "
+        f"method of auxtrans: {description}."
+    )
+    if updates:
+        yield f"It had been updated {counted(updates, 'time')} before."
+
+
 def _model(record: Record) -> Iterator[str]:
     rule = record.rule
+    words = rule.words
     patients = count_with_noun(record.nobs, "patient")
     if record.events is not None:
-        patients += rule.family.events_clause(shareable_event_count(record), rule.target.classes)
-    yield f"We fitted {rule.family.model} for {rule.target.name} to {patients}."
+        patients += rule.family.events_clause(shareable_event_count(record), words.classes)
+    if "update" in record.settings:
+        yield f"We updated {rule.family.model} for {words.target} on {patients}."
+        yield from _origin(record)
+    else:
+        yield f"We fitted {rule.family.model} for {words.target} to {patients}."
     if rule.strata is not None:
-        yield f"Each stratum of {rule.strata.name} had its own baseline hazard."
+        yield f"Each stratum of {words.outcome(rule.strata.name)} had its own baseline hazard."
     if rule.baseline.curves:
         yield (
             "Ties were handled by Breslow's method, and his estimate of the baseline cumulative "
             "hazard was smoothed by straight lines between round times."
         )
     if rule.offset is not None:
-        name = rule.offset.name if rule.offset.replayable else "a known value for each patient"
+        name = (
+            words.outcome(rule.offset.name)
+            if rule.offset.replayable
+            else "a known value for each patient"
+        )
         yield f"The score included {name} as an offset."
     if record.has_any("nobs_source"):
         further = f"{record.count_text('nobs_source')} patients"
@@ -52,6 +90,10 @@ def _model(record: Record) -> Iterator[str]:
             f"A further {further} had auxiliary outcomes but no target, and contributed through "
             "those alone."
         )
+    if record.sites:
+        noisy = sum(each.epsilon is not None for each in record.sites)
+        private = f", of which {noisy} added noise for differential privacy" if noisy else ""
+        yield f"Those include the patients of {counted(len(record.sites), 'other site')}{private}."
     if record.settings.get("weighted"):
         yield "Patients were weighted."
     if record.settings.get("grouped"):
@@ -85,9 +127,9 @@ def _missing_values(record: Record) -> Iterator[str]:
         yield f"We left out {record.count_text('dropped')} rows that could not be used."
 
 
-def _how_cut(indicators: list[Indicator]) -> str:
+def _how_cut(indicators: list[Indicator], words: Words) -> str:
     """Say how one outcome became its indicators."""
-    name = indicators[0].outcome
+    name = words.target if indicators[0].origin < 0 else words.outcome(indicators[0].outcome)
     if indicators[0].cut is None:
         return f"{name} was left uncut and rescaled"
     events = [shareable_event(each) for each in indicators]
@@ -99,11 +141,11 @@ def _how_cut(indicators: list[Indicator]) -> str:
     return f"{name} was cut at {cuts}"
 
 
-def _names(auxiliaries: list[list[Indicator]]) -> str:
+def _names(auxiliaries: list[list[Indicator]], words: Words) -> str:
     if len(auxiliaries) > _MOST_NAMED:
         return f"{len(auxiliaries):,} auxiliary outcomes"
     noun = "outcomes" if len(auxiliaries) > 1 else "outcome"
-    names = in_words(indicators[0].outcome for indicators in auxiliaries)
+    names = in_words(words.outcome(indicators[0].outcome) for indicators in auxiliaries)
     return f"the auxiliary {noun} {names}"
 
 
@@ -115,7 +157,7 @@ def _screening(offered: int, kept: int) -> str:
     )
 
 
-def _cutting(used: list[list[Indicator]]) -> Iterator[str]:
+def _cutting(used: list[list[Indicator]], words: Words) -> Iterator[str]:
     """Say how the auxiliaries were made ready for pooling."""
     many_valued = [indicators for indicators in used if not indicators[0].values]
     if not many_valued:
@@ -123,7 +165,7 @@ def _cutting(used: list[list[Indicator]]) -> Iterator[str]:
         return
     cut = [indicators for indicators in many_valued if indicators[0].cut is not None]
     if len(many_valued) <= _MOST_NAMED:
-        yield f"For pooling, {'; '.join(map(_how_cut, many_valued))}."
+        yield f"For pooling, {'; '.join(_how_cut(each, words) for each in many_valued)}."
     elif cut:
         result = counted(sum(map(len, cut)), "binary indicator")
         yield f"For pooling, {len(cut):,} of them were cut into {result}."
@@ -144,7 +186,23 @@ def _target_in_pool(record: Record) -> Iterator[str]:
         rule = record.rule
         allowed = rule.offset is not None and rule.family.has_intercept
         allowance = ", after allowing for its offset" if allowed else ""
-        yield f"In the pool, the target {_how_cut(indicators)}{allowance}."
+        yield f"In the pool, the target {_how_cut(indicators, rule.words)}{allowance}."
+
+
+def _index_and_pool(record: Record) -> Iterator[str]:
+    """Say how the adaptive method used the auxiliaries."""
+    responses = {each.outcomes for each in record.estimate.directions}
+    if "index" in responses:
+        yield (
+            "Their normal scores were combined with the target into an index, by a ridge "
+            "regression "
+            "that gave each its sign and weight."
+        )
+    if "pool" in responses:
+        yield (
+            "Those that were related to the target were also cut into indicators, and pooled with "
+            "it in one lasso."
+        )
 
 
 def _auxiliaries(record: Record) -> Iterator[str]:
@@ -156,11 +214,15 @@ def _auxiliaries(record: Record) -> Iterator[str]:
         if offered:
             yield "No auxiliary outcome was used."
         return
-    yield f"The fit drew on {_names(used)}."
-    yield from _cutting(used)
+    words = record.rule.words
+    yield f"The fit drew on {_names(used, words)}, which new patients need not have."
+    if record.estimate.directions:
+        yield from _index_and_pool(record)
+        return
+    yield from _cutting(used, words)
     flipped = [indicators for indicators in used if indicators[0].flipped]
     if flipped:
-        yield f"We reversed {_names(flipped)}, to run in the direction of the target."
+        yield f"We reversed {_names(flipped, words)}, to run in the direction of the target."
     yield from _target_in_pool(record)
 
 
@@ -172,11 +234,17 @@ def _estimation(record: Record) -> Iterator[str]:
         yield "A penalised regression was therefore fitted to the target alone."
     elif settings.get("update") in UPDATES:
         refitted = describe_update(settings["update"], record.rule)
-        yield f"To estimate it, {method.description}: {refitted}."
+        yield f"In the update, {refitted}."
+    elif method.weighs and not estimate.index_weights:
+        yield f"To estimate the rule, {_WITHOUT_AUXILIARIES}."
     else:
         yield f"To estimate the rule, {method.description}."
     if len(estimate.components) > 2:
         yield f"This was repeated, so that {len(estimate.components)} rules were averaged in all."
+    if settings.get("sparse") or settings.get("max_terms"):
+        most = settings.get("max_terms")
+        limit = f"at most {counted(most, 'column')}" if type(most) is int else "few columns"
+        yield f"The average was then approximated by {limit}, chosen by forward selection."
     if not estimate.converged:
         yield NOT_CONVERGED
 
@@ -192,10 +260,7 @@ def _penalty_name(lasso: str, l1_ratio: float) -> str:
 def _penalty(record: Record) -> Iterator[str]:
     method = record.method
     settings = record.settings
-    norms = dict.fromkeys(each.norm for each in record.estimate.directions)
-    if norms:
-        yield f"These regressions had {in_words(norms)} penalties."
-    elif "l1_ratio" in settings and "l1_ratio" in method.options:
+    if "l1_ratio" in settings and "l1_ratio" in method.options:
         lasso = "group lasso" if method.pooling is Pooling.GROUPED else "lasso"
         yield f"The penalty was {_penalty_name(lasso, settings['l1_ratio'])}."
     if "standardize" in settings:
@@ -252,32 +317,74 @@ def _tuning(record: Record) -> Iterator[str]:
     yield f"We chose {which} by {folds} cross-validation{choice}."
 
 
-def _validation(evidence: Evidence | None) -> str:
-    if evidence is None:
-        return "The rule has not been validated."
+def _validation(evidence: Evidence, name: str) -> Iterator[str]:
     if evidence.flattered:
-        return "Performance was measured only on the training patients, which flatters the rule."
-    if not evidence.scheme.internal:
-        return f"The rule was validated, unchanged, on a separate set of {evidence.patients}."
-    return (
-        f"Performance was estimated by {evidence.scheme.description}, with this procedure run "
-        "again each time without the held-out patients."
-    )
+        yield (
+            f"Performance was measured only on the training patients{name}, which flatters the "
+            "rule."
+        )
+    elif not evidence.scheme.internal:
+        yield f"The rule was validated, unchanged, on a separate set of {evidence.patients}{name}."
+    else:
+        yield (
+            f"Performance was estimated by {evidence.scheme.description}, with this procedure run "
+            "again each time without the held-out patients."
+        )
+    if evidence.is_clustered:
+        yield (
+            "Those estimates were pooled by random effects, with restricted maximum likelihood and "
+            "Hartung and Knapp's interval."
+        )
 
 
-def methods(record: Record, evidence: Evidence | None) -> str:
-    """Say in whole sentences how this rule was fitted, and how it was validated."""
+def _evaluation(material: Material) -> Iterator[str]:
+    evidence = material.evidence
+    if not evidence:
+        yield "The rule has not been validated."
+        return
+    for name, each in evidence.items():
+        yield from _validation(each, f" ({name})" if len(evidence) > 1 else "")
+    first = next(iter(evidence.values()))
+    measures = in_words(MEASURES[name].name for name in first.family.validated)
+    yield f"We report the {measures}{', and the net benefit' * first.gives_risks}."
+    horizons = {each.validation.horizon: None for each in evidence.values()}
+    if times := [by_time(each, material.words.time_unit) for each in horizons if each is not None]:
+        yield (
+            f"Risks were judged {in_words(times)}, with patients weighted by the inverse of their "
+            "chance of being uncensored."
+        )
+
+
+def _further_analyses(material: Material) -> Iterator[str]:
+    if material.stability is not None:
+        yield (
+            f"Stability was judged by running the procedure on {material.stability.draws} "
+            "bootstrap draws of the patients."
+        )
+    if material.inference is not None:
+        estimates = material.inference.by_covariate.estimates
+        how = (
+            "maximum likelihood"
+            if estimates.whole_model
+            else "a decorrelated score (Ning and Liu, 2017)"
+        )
+        pooled = (
+            f", in {len(estimates.fits)} imputations by chained equations that were pooled by "
+            "Rubin's rules"
+            if estimates.fits
+            else ""
+        )
+        yield f"Apart from the rule, effects with intervals were estimated by {how}{pooled}."
+
+
+def methods_paragraphs(material: Material) -> list[str]:
+    """Say in whole sentences how this rule was fitted; and then, how it was judged."""
+    record = material.record
     rule = record.rule
     steps = (_model, _missing_values, _auxiliaries, _estimation, _penalty, _curves, _tuning)
-    size = (
+    sentences = [sentence for step in steps for sentence in step(record)]
+    sentences.append(
         f"The final rule used {np.count_nonzero(rule.coefficients):,} of "
         f"{counted(len(rule.names), 'candidate column')}."
     )
-    sentences = [sentence for step in steps for sentence in step(record)]
-    sentences += [size, _validation(evidence)]
-    if evidence is not None and evidence.validation.horizon is not None:
-        sentences.append(
-            f"Risks were judged at the time {evidence.validation.horizon:g}, with patients "
-            "weighted by the inverse of their chance of being uncensored."
-        )
-    return " ".join(sentences)
+    return [" ".join(sentences), " ".join([*_evaluation(material), *_further_analyses(material)])]

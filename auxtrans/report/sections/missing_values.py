@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...fitting import Training
-from ...rule import FEWEST_ROWS
+from ...rule import Words, count_limit
 from ..count_suppression import are_few, cell_text, cells_to_suppress, shareable_count
 from ..markup import Html, joined, note, table, tag
 
@@ -17,7 +17,7 @@ _MOST_ROWS = 40
 
 def _largest_first(counts: Mapping[str, int]) -> list[str]:
     """Order names by their counts. Small counts go by name, since their order would rank them."""
-    return sorted(counts, key=lambda name: (-max(counts[name], FEWEST_ROWS - 1), name))
+    return sorted(counts, key=lambda name: (-max(counts[name], count_limit() - 1), name))
 
 
 def _missing_in_kept_rows(training: Training) -> dict[str, int]:
@@ -77,7 +77,7 @@ def _lines_for_dropped(total: int, dropped: Mapping[str, int]) -> list[list[str]
     ]
 
 
-def missing_values(training: Training | None) -> Html:
+def missing_values(training: Training | None, words: Words) -> Html:
     """List the covariates that had missing values."""
     if training is None:
         absent = "This rule holds no training rows, so its missing values cannot be counted."
@@ -88,7 +88,9 @@ def missing_values(training: Training | None) -> Html:
     if not lines:
         complete = "No patient with the target had a missing value in a covariate that was read."
         return tag("p", complete)
-    parts = [table(["Covariate", "Missing values", "What was done"], lines[:_MOST_ROWS], "lrl")]
+    named = [[words.outcome(name), *rest] for name, *rest in lines[:_MOST_ROWS]]
+    headers = ["Covariate", "Missing values", "What was done"]
+    parts = [table(headers, named, "lrl", "Missing values in the covariates.")]
     if len(lines) > _MOST_ROWS:
         parts.append(note(f"{len(lines) - _MOST_ROWS:,} more columns had missing values."))
     return joined(parts)

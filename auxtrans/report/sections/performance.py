@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
-import pandas as pd
 
-from ...rule import FEWEST_ROWS
+from ...rule import by_time, count_limit
 from ...validation import CUT_MEASURES, FEW_IN_CLASS, MEASURES
 from ..count_suppression import SUPPRESSED, shareable_notes
 from ..evidence import Evidence
 from ..markup import Html, alert, joined, note, table, tag
+from ..material import Material
 from ..term_counts import TermCounter
-from .figures import figures
+from .figures import figures, stability
 
+_WITH_LIMITS = ["estimate", "lower", "upper"]
 _SHARES = {
     "flagged": "Flagged",
     "sensitivity": "Sensitivity",
@@ -36,28 +37,37 @@ def _estimate(with_limits: Iterable[float], style: str = "") -> tuple[str, str]:
     return f"{estimate:{style}}", interval
 
 
-def _stacked(with_limits: Iterable[float], style: str = "") -> Html:
-    """Write an estimate with its interval below it, for one cell of a table."""
+def _in_one_cell(with_limits: Iterable[float], style: str = "") -> Html:
+    """Write an estimate with its interval. It reads as well once it is pasted, with no styles."""
     value, interval = _estimate(with_limits, style)
-    return joined([value, tag("small", interval)])
+    return joined([value, " ", tag("small", f"({interval})")]) if interval else joined([value])
 
 
-def headline(evidence: Evidence | None) -> Html:
-    """Say at the top of the page how far the rule has been tested."""
-    if evidence is None:
-        return alert("This rule has not been validated.")
+def _headline_of(evidence: Evidence, name: str) -> Html:
     if evidence.flattered:
-        return alert("This rule was tested only on its own training patients, which flatters it.")
+        return alert(
+            name, "This rule was tested only on its own training patients, which flatters it."
+        )
     if evidence.is_withheld:
-        return alert("This rule's validation rests on too few patients or events to report.")
-    measures = evidence.validation.table(overall=True)
-    value, interval = _estimate(measures.iloc[0])
+        return alert(name, "This rule's validation rests on too few patients or events to report.")
+    first = evidence.measures.iloc[0]
+    value, interval = _estimate(first[_WITH_LIMITS])
     return tag(
         "p",
-        f"{MEASURES[measures.index[0]].title}: ",
+        f"{name}{MEASURES[str(first.name)].title} ",
         tag("strong", value),
         f" (95% interval {interval})" if interval else "",
         f", from {evidence.scheme.description}.",
+    )
+
+
+def headline(evidence: Mapping[str, Evidence]) -> Html:
+    """Say at the top of the page how far the rule has been tested."""
+    if not evidence:
+        return alert("This rule has not been validated.")
+    return joined(
+        _headline_of(each, f"{name}: " if len(evidence) > 1 else "")
+        for name, each in evidence.items()
     )
 
 
@@ -77,13 +87,14 @@ def _not_validated(has_rows: bool) -> Html:
     )
 
 
-def _subgroups(evidence: Evidence, measures: list[str], counter: TermCounter | None) -> Html:
+def _subgroups(evidence: Evidence, of: str, counter: TermCounter | None) -> Html:
     """Tabulate the leading measure, and those of calibration, in each subgroup."""
     if evidence.subgroup_name is None:
         return Html()
+    measures = list(evidence.measures.index)
     with_events = evidence.family.has_an_event
     chosen = [measures[0], *(each for each in measures if each.startswith("calibration"))]
-    headers = [evidence.subgroup_name, "Patients"]
+    headers = [evidence.words.outcome(evidence.subgroup_name), "Patients"]
     if with_events:
         headers.append("Events")
     headers += [MEASURES[each].title for each in chosen]
@@ -97,13 +108,13 @@ def _subgroups(evidence: Evidence, measures: list[str], counter: TermCounter | N
             if found is None or each not in found.index:
                 row.append(SUPPRESSED)
             else:
-                row.append(_stacked(found.loc[each]))
+                row.append(_in_one_cell(found.loc[each]))
         rows.append(row)
     align = "l" + "r" * (len(headers) - 1)
-    return joined([tag("h3", "Subgroups"), table(headers, rows, align)])
+    return table(headers, rows, align, f"Performance in subgroups{of}, with 95% intervals.")
 
 
-def _threshold_table(evidence: Evidence, thresholds: list[float]) -> Html:
+def _threshold_table(evidence: Evidence, thresholds: list[float], of: str) -> Html:
     shares = evidence.validation.thresholds(thresholds, intervals=True)
     benefit = evidence.validation.net_benefit(thresholds, intervals=True)
     rows = []
@@ -111,34 +122,40 @@ def _threshold_table(evidence: Evidence, thresholds: list[float]) -> Html:
         row = [f"{100 * threshold:g}%"]
         for name in _SHARES:
             share = shares.loc[threshold, [name, f"{name}_lower", f"{name}_upper"]]
-            row.append(_stacked(share, style=".0%"))
-        row.append(_stacked(benefit.loc[threshold, ["rule", "lower", "upper"]], style="z.3f"))
+            row.append(_in_one_cell(share, style=".0%"))
+        row.append(_in_one_cell(benefit.loc[threshold, ["rule", "lower", "upper"]], style="z.3f"))
         row.append(f"{benefit.loc[threshold, 'treat_all']:z.3f}")
         rows.append(row)
     headers = ["Threshold", *_SHARES.values(), "Net benefit", "If all treated"]
-    return table(headers, rows, "r" * len(headers))
+    return tag(
+        "div",
+        table(headers, rows, "r" * len(headers), f"Thresholds and net benefit{of}."),
+        class_="stacked",
+    )
 
 
-def _decisions(evidence: Evidence) -> Html:
+def _decisions(evidence: Evidence, of: str) -> Html:
     if not evidence.gives_risks:
         return Html()
     thresholds, some_left_out = evidence.table_thresholds()
-    parts = [tag("h3", "Thresholds and net benefit")]
+    parts = []
     if evidence.events_are_withheld:
-        reason = "They are withheld, since they would show by how few patients training differs."
-        return joined([*parts, note(reason)])
+        return note(
+            "Thresholds are withheld, since they would show by how few patients these differ from "
+            "others on this page."
+        )
     remark = ""
     if thresholds:
-        parts.append(_threshold_table(evidence, thresholds))
+        parts.append(_threshold_table(evidence, thresholds, of))
         remark += (
             "A patient is flagged if the risk is above the threshold. PPV and NPV are the "
-            "predictive values, and the small figures are 95% intervals. Treating no one has a net "
+            "predictive values, and 95% intervals are in brackets. Treating no one has a net "
             "benefit of 0."
         )
     if some_left_out:
         remark += (
-            f" A threshold is left out if it would set apart fewer than {FEWEST_ROWS} patients of "
-            "one class."
+            f" A threshold is left out if it would set apart fewer than {count_limit()} patients "
+            "of one class."
         )
     return joined([*parts, note(remark)])
 
@@ -154,24 +171,25 @@ def _source(evidence: Evidence) -> Html:
     if validation.horizon is not None:
         text += (
             " The concordance and the calibration slope are of the score over all of follow-up. "
-            f"The others are of the risk by the time {validation.horizon:g}, and allow for "
-            "censoring."
+            f"The others are of the risk {by_time(validation.horizon, evidence.words.time_unit)}, "
+            "and allow for censoring."
         )
     return tag("p", text)
 
 
-def _cuts(evidence: Evidence) -> Html:
+def _cuts(evidence: Evidence, of: str) -> Html:
     """Tabulate how well an ordered target's rule predicts each level or a higher one."""
     rows = []
-    for level, measures in evidence.cuts.items():
+    names = map(str, (evidence.words.classes or ())[1:])
+    for level, measures in zip(names, evidence.cuts.values(), strict=False):
         if measures is None:
             rows.append([level, *[SUPPRESSED] * len(CUT_MEASURES)])
         else:
-            rows.append([level, *(_stacked(measures.loc[each]) for each in CUT_MEASURES)])
+            rows.append([level, *(_in_one_cell(measures.loc[each]) for each in CUT_MEASURES)])
     if not rows:
         return Html()
     headers = ["This level or higher", *(MEASURES[each].title for each in CUT_MEASURES)]
-    return joined([tag("h3", "Each cut"), table(headers, rows, "l" + "r" * len(CUT_MEASURES))])
+    return table(headers, rows, "l" + "r" * len(CUT_MEASURES), f"Performance at each cut{of}.")
 
 
 def _cautions(evidence: Evidence) -> list[str]:
@@ -182,35 +200,91 @@ def _cautions(evidence: Evidence) -> list[str]:
         notes.append(
             f"One class has fewer than {FEW_IN_CLASS} patients, so the intervals are rough."
         )
-    return notes
+    return notes + evidence.slope_cautions
 
 
-def _overall_table(measures: pd.DataFrame) -> Html:
+def _overall_table(evidence: Evidence) -> Html:
     rows = [
-        [MEASURES[name].title, *_estimate(row), MEASURES[name].ideal]
-        for name, row in measures.iterrows()
+        [MEASURES[name].title, *_estimate(row[_WITH_LIMITS]), MEASURES[name].ideal]
+        for name, row in evidence.measures.iterrows()
     ]
-    return table(["Measure", "Estimate", "95% interval", "Ideal"], rows, "lrrr")
+    return table(["Measure", "Estimate", "95% interval", "Ideal"], rows, "lrrr", "Performance.")
 
 
-def performance(evidence: Evidence | None, has_rows: bool, counter: TermCounter | None) -> Html:
-    """Give the measures, the subgroups, the thresholds and the plots."""
-    if evidence is None:
-        return _not_validated(has_rows)
-    lead = _source(evidence)
-    if evidence.is_withheld:
-        return joined([lead, alert("They are withheld, since they rest on too few patients.")])
-    cautions = _cautions(evidence)
-    measures = evidence.validation.table(overall=True)
+def _side_by_side(evidence: Mapping[str, Evidence]) -> Html:
+    rows = []
+    for name in next(iter(evidence.values())).family.validated:
+        cells = [
+            SUPPRESSED if each.is_withheld else _in_one_cell(each.measures.loc[name, _WITH_LIMITS])
+            for each in evidence.values()
+        ]
+        rows.append([MEASURES[name].title, *cells, MEASURES[name].ideal])
+    caption = "Performance in each validation, with 95% intervals."
+    if any(each.is_clustered for each in evidence.values()):
+        caption += " Clusters that were held out in turn are pooled by random effects."
+    return tag(
+        "div",
+        table(["Measure", *evidence, "Ideal"], rows, "l" + "r" * (len(evidence) + 1), caption),
+        class_="stacked",
+    )
+
+
+def _heterogeneity(evidence: Evidence, of: str) -> Html:
+    rows = []
+    for name, row in evidence.measures.iterrows():
+        _, for_new = _estimate(row[["estimate", "prediction_lower", "prediction_upper"]])
+        i2 = "" if np.isnan(row["i2"]) else f"{row['i2']:.0%}"
+        rows.append(
+            [
+                MEASURES[name].title,
+                _in_one_cell(row[_WITH_LIMITS]),
+                i2,
+                for_new,
+                f"{row['clusters']:.0f}",
+            ]
+        )
+    headers = ["Measure", "Pooled (95% interval)", "I²", "95% prediction interval", "Clusters"]
+    remark = (
+        "I² is the share of the clusters' differences that is beyond chance. The prediction "
+        "interval is for the true value in a new cluster. With few clusters, both are rough."
+    )
     return joined(
         [
-            lead,
-            _overall_table(measures),
-            *map(alert, cautions),
-            _cuts(evidence),
-            _subgroups(evidence, list(measures.index), counter),
-            _decisions(evidence),
-            tag("h3", "Plots"),
-            figures(evidence),
+            table(
+                headers, rows, "lrrrr", f"Performance across the clusters{of}, by random effects."
+            ),
+            note(remark),
         ]
     )
+
+
+def _details(material: Material, name: str) -> Html:
+    """Give what belongs to one validation alone."""
+    evidence = material.evidence[name]
+    is_alone = len(material.evidence) == 1
+    of = "" if is_alone else f" ({name})"
+    parts = [Html() if is_alone else tag("h3", name), _source(evidence)]
+    if evidence.is_withheld:
+        return joined([*parts, alert("They are withheld, since they rest on too few patients.")])
+    if evidence.is_clustered:
+        parts.append(_heterogeneity(evidence, of))
+    elif is_alone:
+        parts.append(_overall_table(evidence))
+    parts += map(alert, _cautions(evidence))
+    pools_patients = is_alone or not evidence.is_clustered
+    if pools_patients:
+        parts.append(_cuts(evidence, of))
+    parts.append(_subgroups(evidence, of, material.counter))
+    if pools_patients:
+        parts.append(_decisions(evidence, of))
+    return joined(parts)
+
+
+def performance(material: Material) -> Html:
+    """Give the measures, the subgroups, the thresholds, the plots and the stability."""
+    evidence = material.evidence
+    if not evidence:
+        return joined([_not_validated(material.training is not None), stability(material)])
+    parts = [_side_by_side(evidence)] if len(evidence) > 1 else []
+    parts += [_details(material, name) for name in evidence]
+    return joined([*parts, figures(material), stability(material)])

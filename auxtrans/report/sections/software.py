@@ -7,11 +7,22 @@ import importlib
 import platform
 from importlib import metadata
 
-from ...fitting import Record
-from ..evidence import Evidence
 from ..markup import Html, joined, note, table, tag
+from ..material import Material
 
 _PACKAGES = ("numpy", "scipy", "pandas", "formulaic", "numba", "cvxpy", "matplotlib")
+
+
+_FOR_THE_AUTHORS = (
+    "The clinical question, the intended users and any existing models.",
+    "The source of each cohort, with its dates, setting, eligibility and treatments.",
+    "How and when the target, the auxiliaries and the covariates were measured, and who was blind.",
+    "How the data were cleaned, how the candidates were chosen, and why values were missing.",
+    "The groups in which fairness matters, and the reason for any threshold.",
+    "Ethics, funding, interests, the protocol, registration and patients' involvement.",
+    "Where the data and the code can be had.",
+    "Interpretation, limitations, and how the rule would be used in care.",
+)
 
 
 def _versions() -> str:
@@ -25,8 +36,9 @@ def _versions() -> str:
     return ", ".join(f"{name} {version}" for name, version in versions.items())
 
 
-def software(record: Record, evidence: Evidence | None, has_rows: bool) -> Html:
+def software(material: Material) -> Html:
     """List how the fit was asked for, and what wrote the page."""
+    record = material.record
     formula = "None; the rule was fitted on arrays"
     if record.formula:
         formula = tag("code", record.formula)
@@ -36,11 +48,23 @@ def software(record: Record, evidence: Evidence | None, has_rows: bool) -> Html:
         "Solver": record.solver,
         "Seed of the fit": str(record.random_state),
     }
-    if evidence is not None and evidence.scheme.random_state is not None:
-        facts["Seed of the validation"] = str(evidence.scheme.random_state)
+    for name, evidence in material.evidence.items():
+        if evidence.scheme.random_state is not None:
+            of = f" ({name})" if len(material.evidence) > 1 else ""
+            facts[f"Seed of the validation{of}"] = str(evidence.scheme.random_state)
     facts["Versions"] = _versions()
     parts = [table(None, list(facts.items()), "ll")]
-    if not has_rows:
+    if material.training is None:
         caveat = "These versions wrote this page. The rule may have been fitted with earlier ones."
         parts.append(note(caveat))
     return joined(parts)
+
+
+def still_to_write() -> Html:
+    """List what TRIPOD+AI asks for, and only the authors know."""
+    return joined(
+        [
+            tag("p", "TRIPOD+AI also asks for these, which the data cannot tell."),
+            tag("ul", *(tag("li", each) for each in _FOR_THE_AUTHORS)),
+        ]
+    )

@@ -1,0 +1,120 @@
+"""Dividing a covariate into the categories of a points score: its levels, or round bands."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..data import MISSING, Column, match_levels
+from ..rule import Profiles, Variation, Words
+
+
+@dataclass(frozen=True)
+class Categories:
+    """A covariate's categories. A number's band runs from one cut to just below the next."""
+
+    variation: Variation
+    examples: tuple[Any, ...]  #: the value that stands for each, but for that of missing values
+    cuts: tuple[float, ...] | None  #: None for levels
+    takes_missing: bool  #: a last category is for missing values
+
+    @property
+    def values(self) -> list[Any]:
+        """The value that stands for each category."""
+        return [*self.examples, *[None] * self.takes_missing]
+
+    def of(self, column: Column) -> Ints:
+        """Find each row's category; negative if it has none."""
+        if self.cuts is None:
+            codes, _ = match_levels(column.labels(), self.examples)
+        else:
+            numbers = column.numbers()
+            codes = np.where(
+                np.isnan(numbers), MISSING, np.searchsorted(self.cuts, numbers, "right")
+            )
+        return np.where((codes == MISSING) & self.takes_missing, len(self.examples), codes)
+
+    def merged(self, points: Ints) -> tuple[Categories, Ints]:
+        """Join the neighbouring bands that have equal ``points``; give the points that are left."""
+        if self.cuts is None:
+            return self, points
+        differs = np.diff(points[: len(self.examples)]) != 0
+        kept = np.r_[True, differs]
+        examples = tuple(itertools.compress(self.examples, kept))
+        cuts = tuple(itertools.compress(self.cuts, differs))
+        return replace(self, examples=examples, cuts=cuts), points[
+            np.r_[kept, [True] * self.takes_missing].astype(bool)
+        ]
+
+    def _band_name(self, low: float, high: float, words: Words) -> str:
+        def text(value: float) -> str:
+            return words.value(self.variation, value)
+
+        if np.isinf(low) and np.isinf(high):
+            return "any"
+        if np.isinf(high):
+            return f"{text(low)} or more"
+        if not self.variation.is_whole:
+            return f"under {text(high)}" if np.isinf(low) else f"{text(low)} to under {text(high)}"
+        if np.isinf(low):
+            return f"{text(high - 1)} or less"
+        return text(low) if low == high - 1 else f"{text(low)} to {text(high - 1)}"
+
+    def names(self, words: Words) -> list[str]:
+        """Name each category."""
+        if self.cuts is None:
+            names = [words.value(self.variation, each) for each in self.examples]
+        else:
+            bands = itertools.pairwise([-np.inf, *self.cuts, np.inf])
+            names = [self._band_name(low, high, words) for low, high in bands]
+        return [*names, *["missing"] * self.takes_missing]
+
+
+def _stated_cuts(profiles: Profiles, variation: Variation) -> list[float]:
+    """List the formula's numbers at which a covariate's effect may jump, as in ``age > 65``."""
+    cuts = []
+    for computed in profiles.covariates.computed.values():
+        if variation.name in computed.types:
+            cuts += [each for each in computed.expression.literals if type(each) in (int, float)]
+    cuts = [each for each in cuts if variation.values[0] <= each <= variation.values[-1]]
+    return cuts + [np.floor(each) + 1 for each in cuts if variation.is_whole]
+
+
+def _band_examples(numbers: Floats, cuts: Floats) -> tuple[float, ...]:
+    """Let each band's median patient stand for it, or its middle if it has none."""
+    bands = np.searchsorted(cuts, numbers, "right")
+    middles = np.r_[cuts[0], (cuts[:-1] + cuts[1:]) / 2, cuts[-1]]
+    return tuple(
+        float(
+            np.quantile(numbers[bands == k], 0.5, method="nearest")
+            if (bands == k).any()
+            else middle
+        )
+        for k, middle in enumerate(middles)
+    )
+
+
+def categories_of(profiles: Profiles, name: str, coarse: bool) -> Categories:
+    """Divide a covariate. A ``coarse`` one is cut only near its quartiles, for a table of cells."""
+    variation = profiles.variation(name)
+    column = profiles.sheet.column(name)
+    covariates = profiles.covariates
+    handles_missing = any(name in each.expression.guarded for each in covariates.computed.values())
+    takes_missing = covariates.imputer.imputes or handles_missing
+    if not variation.is_numeric:
+        return Categories(variation, variation.values, None, takes_missing)
+    numbers = column.numbers()[~column.is_missing]
+    cuts = np.array(variation.values, float)
+    if variation.kind == "number":
+        # Its ends are not multiples of the step, so they would make odd bands.
+        cuts = np.array([*(variation.quartiles or ()), variation.typical]) if coarse else cuts[1:-1]
+        cuts = np.union1d(cuts, _stated_cuts(profiles, variation))
+    cuts = np.unique(np.ceil(cuts) if variation.is_whole else cuts)
+    cuts = cuts[cuts > numbers.min()]
+    if not len(cuts):
+        return Categories(variation, (variation.typical,), (), takes_missing)
+    return Categories(variation, _band_examples(numbers, cuts), tuple(cuts.tolist()), takes_missing)

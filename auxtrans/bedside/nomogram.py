@@ -1,0 +1,192 @@
+"""A nomogram: a ruler for each covariate, and one that turns their total into a prediction."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..display import plots
+from ..errors import UnavailableError, counted, listing
+from ..rule import RuleEffects, Variation, round_steps
+from .readings import are_shares, check_covariates, offset_remark, readings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The strongest covariate's ruler has this many points, and is as wide as the plot.
+_WIDTH = 100
+#: Covariates that interact get a ruler for each cell of all but the first; at most this many.
+_MOST_RULERS = 12
+#: The width of one character of a tick's label, in points.
+_CHARACTER = 1.35
+_RISK_TICKS = (0.001, 0.01, 0.05, *(k / 10 for k in range(1, 10)), 0.95, 0.99)
+#: The prediction rulers invert the link on a grid of this many totals.
+_GRID = 2001
+
+
+class _Ruler(NamedTuple):
+    """One line of the nomogram."""
+
+    name: str
+    places: Floats
+    labels: list[str]
+    is_ordered: bool = True  #: a label that has no room can be left out, and read between others
+
+
+def _monotone_runs(effects: Floats) -> list[slice]:
+    """Split a curve where it turns, since one ruler can run only one way."""
+    moving = np.flatnonzero(np.abs(np.diff(effects)) > 1e-9 * np.ptp(effects))
+    signs = np.sign(np.diff(effects))[moving]
+    turns = moving[1:][signs[1:] != signs[:-1]].tolist()
+    return [
+        slice(start, end + 1) for start, end in itertools.pairwise([0, *turns, len(effects) - 1])
+    ]
+
+
+def _held_values(variation: Variation) -> Sequence[Any]:
+    if variation.kind != "number":
+        return variation.values
+    return sorted({*(variation.quartiles or ()), variation.typical})
+
+
+def _rulers_of(effects: RuleEffects, names: Sequence[str]) -> Iterator[_Ruler]:
+    """Give the rulers of a covariate, or of some that interact, on the scale of the score."""
+    words = effects.rule.words
+    variations = sorted(
+        map(effects.profiles.variation, names), key=lambda each: each.kind != "number"
+    )
+    first, *others = variations
+    cells = list(itertools.product(*map(_held_values, others)))
+    if len(cells) > _MOST_RULERS:
+        raise UnavailableError(
+            f"{listing(names)} interact, and would need {len(cells):,} rulers. Fit a rule with "
+            "fewer interactions, or use the report's calculator."
+        )
+    for cell in cells:
+        held = {
+            each.name: [value] * len(first.values) for each, value in zip(others, cell, strict=True)
+        }
+        scores = effects.scores({first.name: first.values, **held})
+        is_defined = ~np.isnan(scores)
+        if not is_defined.any():
+            continue
+        scores = scores[is_defined]
+        labels = [words.value(first, each) for each in itertools.compress(first.values, is_defined)]
+        where = [
+            f"{words.variable(each.name)} is {words.value(each, value)}"
+            for each, value in zip(others, cell, strict=True)
+        ]
+        name = words.variable(first.name) + f", if {' and '.join(where)}" * bool(where)
+        for k, run in enumerate(_monotone_runs(scores) if first.is_numeric else [slice(None)]):
+            yield _Ruler(
+                "(the same, continued)" if k else name, scores[run], labels[run], first.is_numeric
+            )
+
+
+def _reading_rulers(
+    effects: RuleEffects, least: float, reach: float, times: Floats | None
+) -> Iterator[_Ruler]:
+    """Give a ruler for each prediction, over the scores from ``least`` to ``least + reach``."""
+    places = np.linspace(0, _WIDTH, _GRID)
+    as_shares = are_shares(effects.rule)
+    for name, values in readings(effects.rule, least + reach * places / _WIDTH, times).items():
+        low, high = values.iloc[[0, -1]]
+        if not low < high:
+            continue
+        ticks = np.array([each for each in _RISK_TICKS if low <= each <= high])
+        if not as_shares or len(ticks) < 4:
+            ticks = round_steps(low, high, 8)
+        if not as_shares and effects.rule.family.ratio and high > 20 * low:
+            ticks = np.outer(
+                10.0 ** np.arange(math.floor(np.log10(low)), np.log10(high)), [1, 2, 5]
+            ).ravel()
+            ticks = ticks[(ticks >= low) & (ticks <= high)]
+        labels = [f"{100 * each:g}%" if as_shares else f"{each:g}" for each in ticks]
+        yield _Ruler(str(name), np.interp(ticks, values, places), labels)
+
+
+def _draw_ruler(ax: Axes, row: float, ruler: _Ruler) -> None:
+    """Draw the ticks. Labels go above, or below if there is no room; the ends go first."""
+    if not len(ruler.places):
+        return
+    ax.plot([ruler.places.min(), ruler.places.max()], [row, row], color="black", linewidth=0.8)
+    taken: dict[int, list[tuple[float, float]]] = {-1: [], 1: []}
+    count = len(ruler.places)
+    for k in dict.fromkeys([0, count - 1, *range(count)]):
+        place = ruler.places[k]
+        label = plots.plain_text(ruler.labels[k], 24)
+        half = (len(label) + 1) * _CHARACTER / 2
+        overlaps = {
+            side: sum(abs(place - at) < half + other for at, other in spans)
+            for side, spans in taken.items()
+        }
+        side = min(overlaps, key=overlaps.__getitem__)
+        if overlaps[side] and ruler.is_ordered:
+            continue
+        taken[side].append((place, half))
+        ax.plot([place, place], [row, row + 0.1 * side], color="black", linewidth=0.8)
+        away = -side * (3.5 + 7 * overlaps[side])
+        vertical = "bottom" if side < 0 else "top"
+        ax.annotate(
+            label,
+            (place, row),
+            (0, away),
+            textcoords="offset points",
+            ha="center",
+            va=vertical,
+            fontsize=7.5,
+        )
+
+
+def _scale(name: str, most: float) -> _Ruler:
+    ticks = round_steps(0, most, 12)
+    return _Ruler(name, ticks * _WIDTH / most, [f"{each:g}" for each in ticks])
+
+
+def draw_nomogram(effects: RuleEffects, most: int, times: Floats | None, ax: Axes | None) -> Axes:
+    """Draw the ``most`` strongest covariates. Any others add their mean to every score."""
+    check_covariates(effects, "A nomogram")
+    rule = effects.rule
+    linked = effects.linked()
+    least = rule.intercept + float(rule.reference @ rule.coefficients)  # a typical patient's score
+    rulers = []
+    reaches = []
+    for names in linked[:most]:
+        own = list(_rulers_of(effects, names))
+        scores = np.concatenate([each.places for each in own])
+        rulers += [each._replace(places=each.places - scores.min()) for each in own]
+        reaches.append(np.ptp(scores))
+        least += scores.min() - effects.typical_score(names)
+    for names in linked[most:]:
+        least += effects.contribution(effects.profiles.terms_reading(names)).mean()
+    if not max(reaches) > 0:
+        raise UnavailableError("The rule gives these patients one score, so it has no nomogram.")
+    per_unit = _WIDTH / max(reaches)
+    rulers = [
+        _scale("Points", _WIDTH),
+        *(each._replace(places=each.places * per_unit) for each in rulers),
+        _scale("Total points", sum(reaches) * per_unit),
+        *_reading_rulers(effects, least, sum(reaches), times),
+    ]
+
+    ax = plots.axes(ax, (8.6, 0.9 + 0.48 * len(rulers)))
+    for row, ruler in enumerate(rulers):
+        _draw_ruler(ax, row, ruler)
+    names = [textwrap.fill(plots.plain_text(each.name, 70), 30) for each in rulers]
+    ax.set_yticks(range(len(rulers)), names, fontsize=8.5)
+    ax.set(xlim=(-7, _WIDTH + 5), ylim=(len(rulers) - 0.4, -0.7), xticks=[])
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    remarks = offset_remark(rule)
+    if hidden := sum(map(len, linked[most:])):
+        remarks.append(
+            f"Held at the average, and not drawn: {counted(hidden, 'weaker covariate')}."
+        )
+    ax.set_xlabel("\n".join(plots.plain_text(each, 120) for each in remarks), fontsize=8)
+    return ax

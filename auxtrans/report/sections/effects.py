@@ -1,0 +1,167 @@
+"""The page's account of each covariate's effect."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...data import match_levels
+from ...display import effect_plots
+from ...rule import EffectCurve, Profiles, RuleEffects, Variation, is_below_limit
+from ..count_suppression import SUPPRESSED, Tally
+from ..gallery import WHOLE_PAGE
+from ..markup import Html, joined, note, table, tag
+from ..material import Inference, Material
+
+_MOST_PANELS = 9
+_PANEL_HEIGHT = 1.9
+#: The table lists no more covariates than this, and no more levels of one.
+_MOST_COVARIATES = 60
+_MOST_LEVELS = 30
+
+
+def _named_values(profiles: Profiles, variation: Variation) -> list[Any]:
+    """List the values of a covariate that enough patients have."""
+    if variation.is_numeric:
+        return [] if variation.is_rare and is_below_limit(1) else list(variation.grid)
+    counts = profiles.level_counts(variation.name, variation.values)
+    return [
+        each
+        for each, count in zip(variation.values, counts, strict=True)
+        if not is_below_limit(count)
+    ]
+
+
+def _held_remark(curve: EffectCurve, profiles: Profiles, material: Material) -> str:
+    words = material.words
+    held = [
+        f"{words.variable(name)} {words.value(profiles.variation(name), value)}"
+        for name, value in curve.held.items()
+    ]
+    return f", at {' and '.join(held)}" if held else ""
+
+
+def _figure(material: Material) -> Html:
+    assert material.training is not None
+    rule = material.record.rule
+    effects = RuleEffects(rule, *material.training.with_a_target())
+    curves = []
+    for name in effects.strongest_first():
+        values = _named_values(effects.profiles, effects.profiles.variation(name))
+        if len(values) > 1 and (
+            len(values) <= _MOST_LEVELS or effects.profiles.variation(name).is_numeric
+        ):
+            curves.append(effects.curve(name, values))
+        if len(curves) == _MOST_PANELS:
+            break
+    if not curves:
+        return Html()
+    down, _ = effect_plots.panel_grid(len(curves))
+    which = (
+        "each covariate"
+        if len(curves) == len(effects.profiles.names)
+        else f"the {len(curves)} strongest covariates"
+    )
+    return material.gallery.figure(
+        "Effects in the rule",
+        f"The {effect_plots.effect_name(rule)} that the rule gives to {which}, against a typical "
+        "value or the reference level. These are shrunken, and have no intervals.",
+        lambda figure: effect_plots.draw_effects(curves, rule, effects.profiles, figure),
+        (WHOLE_PAGE, 0.3 + _PANEL_HEIGHT * down),
+    )
+
+
+def _has_few_events(material: Material, variation: Variation) -> list[bool]:
+    """Mark the levels whose few events, or few without, an estimate would give away."""
+    assert material.training is not None
+    sheet, patients = material.training.with_a_target()
+    data = material.training.data
+    codes, _ = match_levels(sheet.column(variation.name).labels(), variation.values)
+    size = len(variation.values)
+    codes = np.where(codes < 0, size, codes)
+    tally = Tally.of(
+        codes, size + 1, data.y[data.has_target], material.record.rule.family, patients
+    )
+    return tally.too_small[:size].tolist()
+
+
+def _estimate_cells(found: Sequence[float], is_ratio: bool) -> list[str]:
+    if np.isnan(found[0]):
+        return ["no estimate", ""]
+    estimate, lower, upper = np.exp(np.clip(found, -700, 700)) if is_ratio else found
+    style = "z.2f" if 0.1 <= max(abs(lower), abs(upper)) < 1e4 else "z.2g"
+    return [f"{estimate:{style}}", f"{lower:{style}} to {upper:{style}}"]
+
+
+def _pvalue_text(pvalue: float) -> str:
+    return "" if np.isnan(pvalue) else "<0.001" if pvalue < 0.001 else f"{pvalue:.3f}"
+
+
+def _covariate_rows(material: Material, inference: Inference, name: str) -> list[list[str]]:
+    """Compare a number's quartiles, or each level with the reference."""
+    words = material.words
+    by_covariate = inference.by_covariate
+    profiles = by_covariate.profiles
+    variation = profiles.variation(name)
+    named = _named_values(profiles, variation)
+    title = words.variable(name)
+    if variation.is_numeric and len(named) > 1 and variation.quartiles:
+        reference, upper = variation.quartiles
+        values = [upper]
+        hidden = [False]
+    elif not variation.is_numeric and 1 < len(named) <= _MOST_LEVELS:
+        reference, *values = named
+        has_few = dict(zip(variation.values, _has_few_events(material, variation), strict=True))
+        hidden = [has_few[each] or has_few[reference] for each in values]
+    else:
+        return [[title, "", "not given", "", ""]]
+    found = by_covariate.differences(name, values, reference, 0.05)
+    held = _held_remark(by_covariate.curve(name, 0.05, values), profiles, material)
+    is_ratio = bool(material.record.rule.family.ratio)
+    pvalue = SUPPRESSED if all(hidden) else _pvalue_text(by_covariate.test_covariate(name).pvalue)
+    rows = []
+    for k, value in enumerate(values):
+        compared = f"{words.value(variation, value)} vs {words.value(variation, reference)}{held}"
+        cells = [SUPPRESSED, ""] if hidden[k] else _estimate_cells(found[:, k].tolist(), is_ratio)
+        rows.append([title, compared, *cells, pvalue] if k == 0 else ["", compared, *cells, ""])
+    return rows
+
+
+def _estimates(material: Material) -> Html:
+    inference = material.inference
+    if inference is None:
+        if not material.record.rule.family.coefficients:
+            return Html()
+        return note("For estimates with intervals, pass debiased=res.debiased(terms) to report().")
+    by_covariate = inference.by_covariate
+    names = list(filter(by_covariate.has_covariate, by_covariate.profiles.names))
+    rows = [
+        row
+        for name in names[:_MOST_COVARIATES]
+        for row in _covariate_rows(material, inference, name)
+    ]
+    effect = effect_plots.effect_name(material.record.rule)
+    headers = ["Covariate", "Compared", effect.capitalize(), "95% interval", "P"]
+    caption = f"Each covariate's {effect} without shrinkage, adjusted for all the other candidates."
+    remark = (
+        "A number's upper quartile is compared with its lower, both rounded. P is from a joint "
+        "test "
+        "of all the covariate's terms, and does not allow for the number of tests. These describe "
+        "associations, and not causes."
+    )
+    if len(names) > _MOST_COVARIATES:
+        remark += f" Shown are the first {_MOST_COVARIATES} of {len(names):,} covariates."
+    return joined(
+        [table(headers, rows, "llrrr", caption), note(remark), *map(note, inference.notes)]
+    )
+
+
+def effects(material: Material) -> Html:
+    """Draw the rule's effects, and tabulate any estimates that have intervals."""
+    if material.training is None:
+        return tag(
+            "p", "This rule holds no training rows, so its covariates' ranges are not known."
+        )
+    return joined([_figure(material), _estimates(material)])
