@@ -52,7 +52,7 @@ def test_the_readme_shows_what_its_code_and_the_quickstart_print(capsys, tmp_pat
     assert (tmp_path / "quickstart.png").is_file()
 
 
-@pytest.mark.parametrize("name", ["getting_started", "missing_values", "curves"])
+@pytest.mark.parametrize("name", ["getting_started", "missing_values", "curves", "presenting"])
 def test_the_examples_of_a_page_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")

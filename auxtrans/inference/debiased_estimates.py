@@ -46,8 +46,7 @@ class Correlations:
         if model.robust:
             totals = model.independent_totals(fit.influence(v))
             return cls(positions, totals, totals)
-        v = np.column_stack([fit.loss.unabsorbed(each) for each in v.T])
-        return cls(positions, v, fit.curvature[:, None] * v)
+        return cls(positions, v, fit.loss.hessian_times(v))
 
     def among(self, estimates: Sequence[int]) -> Floats:
         """Return the correlation matrix of some of them."""

@@ -168,7 +168,7 @@ class TableOne:
                 len(names) == 2,
             )
         else:
-            event = _Variable("", words.target, columns(np.asarray))
+            event = _Variable("", words.target, columns(rule.family.observed))
         return [*variables, event] if with_event else variables
 
     def _blank(self, position: int) -> list[str]:

@@ -285,13 +285,16 @@ class DebiasedResults:
             Wald's ``chi2``, its ``df`` and its ``pvalue``, for each term that was asked for, in the
             formula's order. Columns with no estimate are left out of a test. Where the variance or
             the missing values were estimated, the p-value is from F. A main effect is tested where
-            whatever it interacts with is 0, or at its reference level.
+            whatever it interacts with is 0, or at its reference level. A fit with labels also gets
+            each term's ``label``.
         """
         by_covariate = self._by_covariate
         terms = list(filter(by_covariate.has_term, by_covariate.profiles.covariates.terms))
         tests = [by_covariate.test([term]) for term in terms]
         index = pd.Index(list(map(term_label, terms)), name="term")
-        return pd.DataFrame(tests, index, ["chi2", "df", "pvalue"])
+        table = pd.DataFrame(tests, index, ["chi2", "df", "pvalue"])
+        rule = self._record.rule
+        return table.assign(label=list(map(rule.words.term, terms))) if rule.labels else table
 
     def plot_effects(
         self, covariates: Any = None, max_terms: int = 12, *, alpha: float = 0.05

@@ -228,5 +228,5 @@ def _is_balanced(text: str) -> bool:
 
 
 def by_time(time: float, unit: str) -> str:
-    """Write "by 5 years", or "by the time 5" if the unit is not known."""
-    return f"by {time:g} {unit}" if unit else f"by the time {time:g}"
+    """Write "by 5 years", or "by time 5" if the unit is not known."""
+    return f"by {time:g} {unit}" if unit else f"by time {time:g}"

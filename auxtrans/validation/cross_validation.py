@@ -17,7 +17,7 @@ from ..fitting import Record, Training
 from .heldout import Heldout
 from .refitting import Refitted, refit_all
 from .results import Validation
-from .scheme import Patients, Scheme
+from .scheme import JudgedPatients, Scheme
 from .splits import Split, fold_splits, label_splits
 from .stability import measure_stability
 from .subgroups import read_subgroups
@@ -137,7 +137,7 @@ class CrossValidator:
         index = data.index[rows]
         repeats = _by_repeat(training, refits, horizon, rule.words.time_unit)
         stability = measure_stability(rule, training, refits, index, horizon, draws=None)
-        patients = Patients(training.sheet, rows, subgroups, clusters)
+        patients = JudgedPatients(training.sheet, rows, subgroups, clusters)
         return Validation(rule, record.method_name, scheme, patients, repeats, stability)
 
     def _describe_folds(self, splits: Sequence[Split]) -> str:

@@ -15,7 +15,7 @@ from ..fitting import Record, Training
 from ..rule import Rule
 from .heldout import Heldout
 from .results import Validation
-from .scheme import Patients, Scheme
+from .scheme import JudgedPatients, Scheme
 from .subgroups import read_subgroups
 
 
@@ -62,5 +62,5 @@ def validate_externally(
     scheme = Scheme(description, internal=False, notes=tuple(notes), flattered=flattered)
     repeats = [(np.arange(len(rows)), heldout)]
     return Validation(
-        record.rule, record.method_name, scheme, Patients(sheet, rows, subgroups), repeats
+        record.rule, record.method_name, scheme, JudgedPatients(sheet, rows, subgroups), repeats
     )

@@ -19,7 +19,7 @@ from .binary_views import at_horizon
 from .heldout import Estimated, Heldout
 from .measures import MEASURES, combine
 from .net_benefit import net_benefit
-from .scheme import Patients
+from .scheme import JudgedPatients
 
 #: For each repeat, the positions of the patients whom it scored, and their scores.
 Repeats: TypeAlias = Sequence[tuple[Ints, Heldout]]
@@ -39,7 +39,7 @@ def positions_among(own: pd.Index, other: pd.Index) -> Ints:
     return own.get_indexer(other)
 
 
-def _per_patient(given: Any, patients: Patients) -> Floats:
+def _per_patient(given: Any, patients: JudgedPatients) -> Floats:
     """Read a column's name, a series, or a value for each patient or for each row of the data."""
     sheet = patients.sheet
     index = patients.index
@@ -69,7 +69,7 @@ def _require_within(values: Floats, least: float, most: float) -> None:
         )
 
 
-def _level_probabilities(given: Any, patients: Patients, levels: int) -> Floats:
+def _level_probabilities(given: Any, patients: JudgedPatients, levels: int) -> Floats:
     if shape_of(given)[1:] != (levels,):
         raise OptionError(
             f"For an ordered target, other must have a column of probabilities for each of its "
@@ -85,7 +85,7 @@ def _level_probabilities(given: Any, patients: Patients, levels: int) -> Floats:
 
 
 def _score_and_forecast(
-    given: Any, patients: Patients, rows: Heldout
+    given: Any, patients: JudgedPatients, rows: Heldout
 ) -> tuple[Floats, Floats | None]:
     """Turn predictions into the score that would give them."""
     family = rows.family
@@ -105,7 +105,7 @@ def _score_and_forecast(
     return family.likelihood_family.link(predicted), None
 
 
-def from_predictions(given: Any, patients: Patients, own: Repeats) -> Repeats:
+def from_predictions(given: Any, patients: JudgedPatients, own: Repeats) -> Repeats:
     """Judge some fixed predictions on the patients of each of our own repeats."""
     score, forecast = _score_and_forecast(given, patients, own[0][1])
     repeats = []

@@ -36,7 +36,7 @@ from .net_benefit import (
 )
 from .paired import difference_table, from_predictions, pair_repeats, positions_among
 from .random_effects import heterogeneity_table
-from .scheme import Patients, Scheme
+from .scheme import JudgedPatients, Scheme
 from .stability import Stability
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class Validation:
         rule: Rule,
         name: str,
         scheme: Scheme,
-        patients: Patients,
+        patients: JudgedPatients,
         repeats: Sequence[tuple[Ints, Heldout]],
         stability: Stability | None = None,
     ) -> None:

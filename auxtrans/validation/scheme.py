@@ -22,7 +22,7 @@ class Scheme:
 
 
 @dataclass(frozen=True)
-class Patients:
+class JudgedPatients:
     """The patients of a validation. Each series has a label for each of them."""
 
     sheet: Sheet

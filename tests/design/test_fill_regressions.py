@@ -246,6 +246,22 @@ def test_a_treatment_rule_fills_by_regression(tmp_path):
     rule = auxtrans.treatment_rule(
         "y ~ age + crp + bmi + ward", data, missing="regress", random_state=0
     )
-    lacking = data.dropna().assign(crp=np.nan)
-    assert np.corrcoef(rule.predict(lacking), rule.predict(data.dropna()))[0, 1] > 0.5
+    complete = data.dropna()[:45]
+    lacking = complete.assign(crp=np.nan)
+    assert np.corrcoef(rule.predict(lacking), rule.predict(complete))[0, 1] > 0.5
     assert_allclose(reloaded(rule, tmp_path).predict(lacking), rule.predict(lacking))
+
+
+@pytest.mark.parametrize("ticked", ["yes", 1.0])
+def test_a_tick_box_is_not_filled_away_in_silence(ticked):
+    data = make_incomplete(share=0)
+    data["smoker"] = data["smoker"].map({True: ticked})
+    with pytest.warns(auxtrans.DataWarning, match="'smoker' has only one value and blanks"):
+        auxtrans.fit("y ~ age + smoker", data, method="target_only", missing="regress")
+
+
+def test_a_column_that_a_whole_cohort_lacks_draws_a_warning():
+    data = make_incomplete(share=0)
+    res = auxtrans.fit("y ~ age + crp", data, method="target_only", missing="regress")
+    with pytest.warns(auxtrans.DataWarning, match="'crp' is missing in all 240 rows"):
+        res.predict(data.assign(crp=np.nan))

@@ -144,10 +144,10 @@ def test_a_rule_predicts_validates_saves_and_reports(family, tmp_path, browser):
         assert tuple(each.table().index) == family.validated
         assert np.isfinite(each.table()).all(axis=None)
 
-    res.report(tmp_path / "report.html", validation)
+    res.report(tmp_path / "report.html", validation, stability=res.stability(3, n_jobs=1))
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert f"We fitted {family.model}" in page
-    assert page.count("<figure>") == len(family.plots)
+    assert page.count("<figure ") == len(family.plots) + 1  # and the effects
     browser.open(tmp_path / "report.html")
     score = res.predict(new[:3], "linear").to_numpy()
     expected = family.mean(score) if family.has_likelihood else score > 0

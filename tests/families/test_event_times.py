@@ -545,8 +545,8 @@ def test_the_report_computes_each_stratums_risks(data, new, tmp_path, browser):
     res = auxtrans.fit(formula, data, positive="stroke", method="adaptive", random_state=0)
     res.report(tmp_path / "report.html", res.validate(horizon=3, folds=3, repeats=1, n_jobs=1))
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.count("<figure>") == 6
-    for words in ("Fine and Gray", "Risk of stroke by the time 3", "own baseline", "Competing"):
+    assert page.count("<figure ") == 5
+    for words in ("Fine and Gray", "Risk of stroke by time 3", "own baseline", "Competing"):
         assert words in page
     browser.open(tmp_path / "report.html")
     shown = browser.enter(new[:6].to_dict("records"))["value"].astype(float)

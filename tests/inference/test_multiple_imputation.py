@@ -108,3 +108,22 @@ def test_it_says_when_there_is_nothing_to_draw():
     assert "too short" not in str(complete.debiased().summary())
     with pytest.raises(auxtrans.OptionError, match=r"imputations.*2"):
         complete.debiased(imputations=1)
+
+
+@pytest.mark.filterwarnings("ignore::auxtrans.AuxTransWarning")
+@pytest.mark.parametrize("observed", [[27.3], [0.1] * 120, [0.3, -1.1, 0.9]])
+def test_a_scarcely_observed_covariate_has_no_estimate_and_spoils_no_other(observed):
+    data = make_incomplete().assign(z=pd.Series(observed))
+    without = fit("y ~ age + crp", data).debiased(imputations=10)
+    found = fit("y ~ age + crp + z", data).debiased(imputations=10)
+    assert list(found.reasons.index) == ["z"]
+    assert (np.abs(found.params.drop("z") - without.params) < without.bse / 2).all()
+
+
+@pytest.mark.filterwarnings("ignore::auxtrans.AuxTransWarning")
+@pytest.mark.parametrize("imputations", [None, 3])
+def test_a_covariate_that_only_the_source_has_is_not_estimated_from_its_fills(imputations):
+    source = make_incomplete(400, seed=1).drop(columns="y")
+    res = fit("y ~ age + crp + bmi | a", make_incomplete().assign(bmi=np.nan), source=source)
+    reasons = res.debiased(imputations=imputations).reasons
+    assert reasons.to_dict() == {"bmi": "'bmi' was observed in only 0 rows with a target"}

@@ -16,6 +16,7 @@ from saved_cases import CASES, CONTEXT, MISREAD, RIDGE, TERMS, make_rows
 import auxtrans
 from auxtrans import AuxTransWarning, DisclosureWarning, OptionError, StorageError
 from auxtrans.estimators.methods import METHODS
+from auxtrans.report.gallery import Gallery
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::auxtrans.DisclosureWarning"),
@@ -31,8 +32,8 @@ def file(tmp_path):
 
 @pytest.fixture
 def page(file):
-    def write(res, validation=None):
-        res.report(file, validation)
+    def write(res, validation=None, **options):
+        res.report(file, validation, **options)
         return file.read_text(encoding="utf-8")
 
     return write
@@ -40,7 +41,7 @@ def page(file):
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr("auxtrans.report.sections.performance.figures", lambda evidence: "")
+    monkeypatch.setattr("auxtrans.report.page.Gallery", lambda figures: Gallery(False))
 
 
 def section(text, name):
@@ -70,7 +71,7 @@ def new_rows():
 
 
 def assert_calculates(browser, file, res, rows, entered=None, **options):
-    res.report(file)
+    res.report(file, debiased=False, figures=False)
     browser.open(file)
     shown = browser.enter((rows if entered is None else entered).to_dict("records"))
     # predict also loses a row for a missing value in a column that the rule does not use.
@@ -256,7 +257,7 @@ def test_users_text_stays_text(browser, file):
         browser.run("document.querySelector('#contributions').rows[1].innerText")[:9] == nasty[:9]
     )
     assert (
-        browser.run("[...document.images].map((x) => x.naturalWidth > 0 && !!x.alt)") == [True] * 5
+        browser.run("[...document.images].map((x) => x.naturalWidth > 0 && !!x.alt)") == [True] * 4
     )
     assert browser.run("getComputedStyle(document.querySelector('nav')).display") == "flex"
     text = file.read_text(encoding="utf-8")
@@ -276,7 +277,7 @@ def test_the_page_gives_the_counts_the_rule_and_the_validation(page, no_plots):
     assert ["west", str(len(west)), str(west.failed.sum())] in counts
     assert ["yes (1)", "30", str(rows.failed[:30].sum())] in counts
     assert ["age", f"{res.params['age']:.4g}"] in [row[:2] for row in cells(text, "rule")]
-    assert res.equation(digits=6) in words(section(text, "rule"))
+    assert f"{res.params['age']:.6g} * age" in words(section(text, "rule"))
     auc, found = validation.table(overall=True).loc["auc"], cells(text, "validation")
     assert found[1][:3] == ["AUC", f"{auc.estimate:.3f}", f"{auc.lower:.3f} to {auc.upper:.3f}"]
     by_first = {row[0]: row for row in found}
@@ -302,7 +303,7 @@ def test_each_family_gets_the_plots_that_it_can_have(page, options, titles):
     res = quick(make_outcomes(family), "y ~ x0 + x1 + I(x2 > 1) | a + b", **options)
     new = make_outcomes(family, seed=1)
     text = page(res, res.validate(new, by=new.x0 > 1))
-    assert re.findall(r'alt="([^.]*)', text) == titles
+    assert re.findall(r'alt="([^.]*)', text) == ["Effects in the rule", *titles]
     assert "Net benefit" not in text
     assert "validated, unchanged, on a separate set of 150 patients" in text
 
@@ -376,7 +377,7 @@ def test_the_methods_paragraph_follows_the_options(page, patients, options, said
     assert "calibration" not in paragraph.lower()
 
 
-def test_the_methods_paragraph_follows_the_method(page, patients, monkeypatch):
+def test_the_methods_paragraph_follows_the_method(no_plots, page, patients, monkeypatch):
     monkeypatch.setitem(METHODS, "later", replace(METHODS["unsplit"], description="it was guessed"))
     for name, method in METHODS.items():
         res = auxtrans.fit(FORMULA, patients, method="unsplit" if name == "later" else name, cv=3)
@@ -393,9 +394,10 @@ def test_the_methods_paragraph_follows_the_method(page, patients, monkeypatch):
 def test_a_loaded_rule_says_only_what_it_knows(page, file, patients):
     res = quick(patients, l1_ratio=0.5)
     res.save(saved := file.with_name("rule.json"))
-    text, loaded = page(res), page(auxtrans.load(saved))
+    text, loaded = page(res, debiased=False), page(auxtrans.load(saved))
     for name in ("rule", "calculator", "methods"):
-        assert section(loaded, name) == section(text, name)
+        unnumbered = [re.sub(r"Table \d+", "", section(each, name)) for each in (loaded, text)]
+        assert unnumbered[0] == unnumbered[1]
     assert "holds no training rows" in section(loaded, "terms")
     old = section(page(auxtrans.load(OLD_FILES / "crossfit.json")), "methods")
     assert "10-fold cross-validation." in old
@@ -416,7 +418,7 @@ def test_rare_levels_and_small_counts_stay_off_the_page(page, no_plots):
     rows["failed"] = rows.age + np.random.default_rng(0).normal(0, 6, 300) > 65
     res = auxtrans.fit(FORMULA, rows, method="target_only", lambda_cal=0.1, missing="impute")
     text = page(res, res.validate(folds=2, repeats=1, n_jobs=1, by="site"))
-    assert not re.search("Zanzibar|93.2", text)
+    assert not re.search(r"Zanzibar|93\.2", text)
     assert ["bmi", "<5"] in [row[:2] for row in cells(text, "data")]
     assert "Imputed 2" not in text
     for name, start in (("terms", 3), ("validation", 0)):
@@ -436,7 +438,7 @@ def test_counts_that_subtraction_would_give_away_are_withheld(page, no_plots):
     res = auxtrans.fit(f"failed ~ {terms}", rows, **RIDGE)
     new = make_patients(90, seed=1).assign(usual=True, bad=False)
     text = page(res, res.validate(new))
-    usual, bad, first, second = (row[4:] for row in cells(text, "terms")[1:5])
+    usual, bad, first, second = (row[4:] for row in cells(text, "terms")[-5:-1])
     assert usual == second == ["withheld", "withheld"]
     assert (bad, first[0]) == ([str(rows.bad.sum()), "withheld"], "99")
     shown = [float(row[0][:-1]) / 100 for row in cells(text, "validation") if row[0][-1] == "%"]

@@ -110,3 +110,14 @@ def make_incomplete(n=240, seed=0, share=0.2):
     score = 1.2 * crp + frame.smoker - (frame.ward == "west") - 0.5 * age
     frame = frame.mask(rng.random(frame.shape) < share)
     return frame.assign(y=score + rng.logistic(size=n) > 0.3, a=score + rng.normal(size=n))
+
+
+def stroke_patients():
+    """The simulated study on which manuscript.R ran."""
+    return pd.read_csv(STORED / "manuscript_data.csv")
+
+
+def from_r(name):
+    """Some figures that manuscript.R stored."""
+    stored = pd.read_csv(STORED / "manuscript.csv")
+    return stored.loc[stored["name"] == name, "value"].to_numpy()

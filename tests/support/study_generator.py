@@ -50,6 +50,11 @@ TERMS = [
     "ifelse(is.na(age) | !smoker, 0, pmin(age, 75)^2)",
     "I(sqrt(dose) * stage %in% 2:3)",
 ]
+LABELS = {
+    "y": "Relapse <b> & $ 5%",
+    "age": {"name": "Âge", "unit": "years"},
+    "smoker": ("Smoking", {True: "Current", False: "Never"}),
+}
 
 
 def chance(rng, probability):
@@ -314,6 +319,8 @@ def draw_study(seed):
         data["y"] = data["y"].mask(rng.random(rows) < 0.2)
     terms = _covariates(rng, population)
     reading = _reading(rng, population, rows)
+    if seed % 5 < 2:
+        reading["labels"] = LABELS
     fitting = _fitting(rng, method, family, terms, bool(population.auxiliaries))
     if "split" in METHODS[method].options and "repeats" not in fitting and chance(rng, 0.08):
         fitting["split"] = data["patient"] % 2 == 0

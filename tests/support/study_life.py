@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from study_generator import chance, pick
 
@@ -25,6 +26,7 @@ LACK_OF_DATA = re.compile(
     "|does not vary|has no slope|each arm needs|This site cannot reply"
     "|positive must be one of the values|refits failed: In relevel.* no row has the level"
     "|has a predicted risk by then"
+    "|needs a rule that uses some covariate|one score, so it has no|interact, and would need"
 )
 
 
@@ -184,6 +186,14 @@ def validate(life):
     found = life.res.validate(**scheme, by=pick(rng, [None, None, "smoker", "ward"]), n_jobs=1)
     _check_validation(found)
     finite(found.stability.terms)
+    if "leave_out" in scheme:
+        assert not np.isinf(found.heterogeneity()[["estimate", "i2", "tau"]]).any(axis=None)
+    if chance(rng, 0.3):
+        assert not (found.versus(found).abs() > 1e-9).any(axis=None)
+    if chance(rng, 0.15):
+        stability = life.res.stability(4, n_jobs=1)
+        finite(stability.terms)
+        readable(stability)
     if life.res.family == "ordinal":
         assert not np.isinf(found.cuts().to_numpy()).any()
     if life.res.loss in ("logistic", "cox", "fine_gray"):
@@ -220,9 +230,26 @@ def debiased(life):
     finite(found.conf_int().loc[estimated])
     finite(found.pvalues[estimated])
     readable(found.summary(adjust="fdr_bh"))  # statsmodels takes a fifth of a second over Holm's
+    tests = found.anova()
+    finite(tests.loc[tests["df"] > 0, ["chi2", "pvalue"]])
     if life.res.family == "cox":
         check = life.res.check_proportional_hazards()
         finite(check[check["df"] > 0])
+
+
+def table_one(life):
+    rng = life.study.rng("table_one")
+    other = life.study.new if chance(rng, 0.3) else None
+    table = life.res.table_one(pick(rng, [None, "ward"]), other, min_count=pick(rng, [1, 5]))
+    readable(table.drop(columns="SMD", errors="ignore").to_csv())
+
+
+def bedside(life):
+    card = life.res.points()
+    finite(card.cost[["mean_change", "largest_change"]])
+    readable(card)
+    if chance(life.study.rng("nomogram"), 0.08):
+        pyplot.close(life.res.plot_nomogram().figure)
 
 
 def report(life):
@@ -316,9 +343,10 @@ EVERY_RULE = [
     save_and_load,
     validate,
     validate_on_new_rows,
+    table_one,
     report,
 ]
-NEED_A_LIKELIHOOD = [update, debiased]
+NEED_A_LIKELIHOOD = [update, debiased, bedside]
 #: These make fits of their own, so each study takes one of them.
 OTHER_FITS = [compare, borrow_from_sites, treatment_rule]
 STEPS = [fit, *EVERY_RULE, *NEED_A_LIKELIHOOD, *OTHER_FITS]

@@ -1,5 +1,7 @@
 """Measures that allow for censoring and competing events."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -148,7 +150,7 @@ def test_the_plot_has_each_groups_curve_and_its_numbers_at_risk():
 def test_a_curve_for_sharing_shows_no_patients_time():
     rows = fixed_risks("event")
     groups = risk_groups.risk_groups([(np.arange(240), rows)], 3)
-    ax = risk_groups.draw_curves(groups, 4, None, exact=False)
+    ax = risk_groups.draw_curves(groups, replace(rows, horizon=4), None, exact=False)
     for group in groups:
         times = next(line for line in ax.lines if line.get_label() == group.name).get_xdata()
         events = np.diff(group.events_by(times))

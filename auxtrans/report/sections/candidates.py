@@ -69,6 +69,8 @@ def _term_table(record: Record, training: Training, counter: TermCounter) -> Htm
         headers.append("Events")
         align += "r"
     remark = "A numeric term draws on every patient, and an interaction is not broken down."
+    if record.rule.covariates.imputer.imputes and training.data.missing_counts:
+        remark += " A value that was filled counts with the level that it was given."
     if len(listed) < len(spans):
         remark += f" Shown are {len(listed)} of {len(spans):,} terms, those in the rule first."
     return joined([table(headers, rows, align, "The candidate terms."), note(remark)])

@@ -11,6 +11,7 @@ from samples import make_incomplete, make_outcomes, reloaded
 from scipy import sparse
 
 import auxtrans
+from auxtrans.design import round_quantiles
 from auxtrans.estimators.adaptive.shapes import Shapes
 
 
@@ -161,3 +162,19 @@ def test_a_cox_rule_is_centred_and_checked_on_its_curves(data):
 def test_units_and_threads_change_nothing(res, data, new):
     other = bent(data.assign(crp=1000 * data.crp), n_jobs=2)
     assert_allclose(other.predict(new.assign(crp=1000 * new.crp)), res.predict(new), atol=1e-5)
+
+
+def test_a_knot_avoids_a_value_that_one_patient_has_but_for_rounding():
+    values = np.linspace(0, 10, 41)[:, None] * (1 + 2e-16)
+    knots = round_quantiles(values, 0.03, 5)
+    assert not np.isclose(values, knots.T, rtol=1e-9).any()
+
+
+def test_no_two_knots_nearly_coincide():
+    rng = np.random.default_rng(0)
+    pressure = np.repeat(
+        [40, 50, 60, 65, 70, 79.6, 80, 85, 90, 100, 110], [5, 5, 9, 5, 20, 20, 60, 5, 50, 12, 9]
+    )
+    data = pd.DataFrame({"pressure": pressure, "y": pressure + rng.normal(0, 10, 200) > 80})
+    res = auxtrans.fit("y ~ pressure", data, method="adaptive", nonlinear=True, random_state=0)
+    assert np.diff(res.curves["knot"]).min() >= 5

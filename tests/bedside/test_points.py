@@ -1,0 +1,77 @@
+"""Points scores and nomograms."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from samples import reloaded, stroke_patients
+from scipy.special import logit
+from sklearn.metrics import roc_auc_score
+
+import auxtrans
+
+PATIENTS = stroke_patients()
+
+
+def fit(formula, **options):
+    return auxtrans.fit(formula, PATIENTS, method="target_only", random_state=0, **options)
+
+
+def test_the_card_gives_the_totals_and_the_stated_cost():
+    res = fit("poor ~ age + rcs(pressure, 3) + state")
+    card = res.points()
+    totals = card.predict(PATIENTS)
+    change = np.abs(card.risks.iloc[:, 0].loc[totals].to_numpy() - res.predict(PATIENTS))
+    aucs = [roc_auc_score(PATIENTS["poor"], each) for each in (res.predict(PATIENTS), totals)]
+    assert_allclose(card.cost, [*aucs, change.mean(), change.max()])
+    assert change.mean() < 0.04
+    by_covariate = card.table.groupby("covariate")["points"]
+    assert by_covariate.max().max() == 10
+    assert (by_covariate.min() == 0).all()
+
+
+def test_a_reader_who_adds_up_the_card_gets_the_same_total():
+    card = fit("poor ~ state + I(age > 70)").points(max_points=100)
+    points = card.table.set_index("category")["points"]
+    by_age = np.where(PATIENTS["age"] > 70, points["71 or more"], points["70 or less"])
+    assert_allclose(card.predict(PATIENTS), PATIENTS["state"].map(points) + by_age)
+    assert card.cost["largest_change"] < 0.005
+
+
+@pytest.mark.parametrize(
+    ("target", "family"),
+    [
+        ("level", "gaussian"),
+        ("grade", "poisson"),
+        ("grade", "ordinal"),
+        ("Surv(time, died)", "cox"),
+    ],
+)
+def test_every_family_has_a_card_and_a_nomogram(target, family):
+    res = fit(f"{target} ~ age * state + pressure", family=family)
+    card = res.points(20)
+    assert (card.risks.diff().dropna() >= 0).all(axis=None)
+    assert card.cost["points"] == pytest.approx(card.cost["rule"], rel=0.03)
+    assert res.plot_nomogram().texts
+
+
+def test_a_loaded_rule_needs_patients(tmp_path):
+    res = fit("poor ~ age + state")
+    loaded = reloaded(res, tmp_path)
+    with pytest.raises(auxtrans.AuxTransError, match="points"):
+        loaded.points()
+    assert loaded.points(data=PATIENTS).table.equals(res.points().table)
+
+
+def test_a_nomograms_rulers_give_the_rules_risk():
+    res = fit("poor ~ age + state")
+    ax = res.plot_nomogram()
+    points, age, state, total, risk = (
+        {text.get_text(): text.xy[0] for text in ax.texts if text.xy[1] == row} for row in range(5)
+    )
+    own_points = (age["70"] + state["drowsy"]) * 100 / points["100"]
+    on_total_ruler = own_points * total["100"] / 100
+    marks = sorted(risk, key=risk.get)
+    log_odds = logit([float(mark[:-1]) / 100 for mark in marks])
+    read_off = np.interp(on_total_ruler, [risk[mark] for mark in marks], log_odds)
+    score = res.predict({"age": [70], "state": ["drowsy"]}, "linear")[0]
+    assert read_off == pytest.approx(score, abs=0.01)

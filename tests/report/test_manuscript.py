@@ -1,0 +1,158 @@
+"""Table 1, the user's own words, and the report as the draft of a paper."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from samples import reloaded, stroke_patients
+
+import auxtrans
+
+PATIENTS = stroke_patients()
+OWN, OTHER = PATIENTS[:600], PATIENTS[600:]
+FORMULA = "poor ~ age + pressure + C(state, Treatment('drowsy')) | level"
+LABELS = {
+    "poor": "Dependence",
+    "age": {"name": "Age", "unit": "years"},
+    "state": ("Consciousness", {"alert": "Fully alert"}),
+}
+
+
+def fit(data=OWN, formula=FORMULA, **options):
+    return auxtrans.fit(formula, data, **{"method": "target_only", "random_state": 0, **options})
+
+
+def read(path):
+    """Give the text that a reader sees."""
+    page = path.read_text(encoding="utf-8")
+    text = re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", page, flags=re.S)
+    return " ".join(html.unescape(text).split())
+
+
+def test_table_one_has_the_figures_of_pandas():
+    data = OWN.assign(age=OWN["age"].mask(OWN.index % 10 == 0))
+    table = fit(data, missing="regress").table_one()
+    events = data[data["poor"] == 1]
+    column = table.iloc[:, 2]
+    assert column["age", "Mean (SD)"] == f"{events['age'].mean():.1f} ({events['age'].std():.1f})"
+    assert column["age", "Missing"].startswith(f"{events['age'].isna().sum()} (")
+    alert = events["state"] == "alert"
+    assert column["state", "alert"] == f"{alert.sum()} ({alert.mean():.1%})"
+
+
+def test_standardised_differences_have_their_closed_forms():
+    other = OTHER.assign(age=OTHER["age"] + 4)
+    differences = fit().table_one(other=other)["SMD"].dropna().droplevel(1)
+    pooled_sd = np.sqrt((OWN["age"].var() + other["age"].var()) / 2)
+    assert differences["age"] == pytest.approx(
+        (other["age"].mean() - OWN["age"].mean()) / pooled_sd
+    )
+    # For several levels it is a Mahalanobis distance (Yang and Dalton, 2012).
+    dummies = [pd.get_dummies(each["state"]).iloc[:, 1:] * 1.0 for each in (OWN, other)]
+    gap = dummies[1].mean() - dummies[0].mean()
+    covariance = sum(each.cov(ddof=0) for each in dummies) / 2
+    assert differences["state"] == pytest.approx(np.sqrt(gap @ np.linalg.solve(covariance, gap)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_small_count_in_table_one_is_shown_or_left_by_subtraction(seed):
+    res = fit(PATIENTS.sample(45, random_state=seed), "poor ~ age + state")
+    cells = res.table_one(min_count=1).loc["state"]
+    counts = cells.map(lambda text: int(text.split()[0])).to_numpy()
+    is_shown = res.table_one().loc["state"].map(lambda text: text[0].isdigit()).to_numpy()
+    is_small = (counts > 0) & (counts < 5)
+    assert is_small.any()
+    assert not (is_shown & is_small).any()
+    hidden = ~is_shown
+    assert 1 not in hidden.sum(axis=0)
+    assert 1 not in hidden.sum(axis=1)
+
+
+def test_labels_reach_every_output_and_are_saved(tmp_path):
+    res = fit(labels=LABELS)
+    for rule in (res, reloaded(res, tmp_path)):
+        assert "Consciousness: Fully alert vs drowsy" in str(rule.summary())
+        assert "Risk of Dependence" in rule.equation()
+        assert "Age (years)" in [
+            each.get_text() for each in rule.plot_coefficients().get_yticklabels()
+        ]
+        rule.report(tmp_path / "page.html", figures=False)
+        assert "Treatment(" not in read(tmp_path / "page.html").split("Software and seed")[1]
+    assert res.params.equals(fit().params)
+    assert "Consciousness" in res.debiased().anova()["label"].tolist()
+
+
+def test_the_labels_that_a_frame_carries_are_the_default():
+    data = OWN.assign(frail=1 + (OWN["age"] > 75))
+    data.attrs = {
+        "column_names_to_labels": {"age": "Age at onset", "pressure": None},
+        "variable_value_labels": {"frail": {1.0: "Fit", 2.0: "Frail"}},
+    }
+    formula = "poor ~ age + pressure + C(frail)"
+    table = fit(data, formula).table_one()
+    assert {("Age at onset", "Mean (SD)"), ("frail", "Frail")} <= set(table.index)
+    assert "Years" in fit(data, formula, labels={"age": "Years"}).table_one().index
+    assert "age" in fit(data, formula, labels=False).table_one().index
+
+
+def test_a_label_stays_text(tmp_path):
+    words = "</script><b>$\\frac{1$ & 50%"
+    res = fit(labels={"age": words, "poor": words, "state": {"alert": words}})
+    res.report(tmp_path / "page.html", title=words, figures=False)
+    assert "<b>$" not in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "\\frac{1" not in res.summary().as_latex() + res.equation("latex").split("=")[1][:80]
+    for drawn in (res.plot_effects(), res.plot_nomogram(), res.plot_coefficients()):
+        drawn.figure.canvas.draw()  # mathematics would not parse
+
+
+def test_a_label_for_no_column_is_refused():
+    with pytest.raises(auxtrans.OptionError, match=r"'agee'.*'age'"):
+        fit(labels={"agee": "Age"})
+
+
+def test_the_report_sets_validations_side_by_side_and_saves_its_figures(tmp_path):
+    res = fit(labels=LABELS, method="adaptive")
+    validations = {
+        "By hospital": res.validate(leave_out="hospital", n_jobs=1),
+        "Later patients": res.validate(OTHER),
+    }
+    res.report(tmp_path / "page.html", validations, "A title", figures=tmp_path / "figures")
+    text = read(tmp_path / "page.html")
+    pooled = validations["By hospital"].heterogeneity().loc["auc"]
+    external = validations["Later patients"].table().loc["auc"]
+    cells = [
+        f"{e['estimate']:.3f} ({e['lower']:.3f} to {e['upper']:.3f})" for e in (pooled, external)
+    ]
+    assert f"AUC {cells[0]} {cells[1]}" in text
+    needed = auxtrans.sample_size(4, OWN["poor"].mean(), auc=pooled["estimate"])
+    assert f"the {needed.loc['all', 'patients']} that the criteria" in text
+    assert "unpenalised fit with no auxiliary outcomes" in text
+    captions = len(re.findall(r"Figure \d+\.", text))
+    assert captions == len(list((tmp_path / "figures").glob("*.pdf"))) > 4
+
+
+def test_min_count_turns_the_withholding_off_for_that_page_alone(tmp_path):
+    data = OWN.assign(age=OWN["age"].mask(OWN.index < 3))
+    res = fit(data, missing="impute")
+    for least, cell in [(1, "Missing 3 (0.5%)"), (5, "Missing <5")]:
+        res.report(tmp_path / "page.html", min_count=least, figures=False)
+        assert cell in read(tmp_path / "page.html")
+
+
+def test_an_updated_rules_methods_name_the_rule_that_it_came_from(tmp_path):
+    updated = fit(method="adaptive").update(OTHER, "slope")
+    reloaded(updated, tmp_path).report(tmp_path / "page.html", figures=False)
+    assert re.search(
+        "original rule was fitted on 600 patients.*adaptive", read(tmp_path / "page.html")
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_borrowing_is_called_helpful_only_if_its_interval_says_so(seed):
+    res = fit(PATIENTS.sample(80, random_state=seed), method="adaptive")
+    found = res.borrowing
+    assert found["lower"] < found["upper"]
+    assert found["helpful"] <= (found["lower"] > 0)
+    assert "95% interval" in " ".join(str(res.summary()).split())

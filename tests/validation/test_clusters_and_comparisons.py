@@ -1,0 +1,138 @@
+"""Random effects over hospitals, paired comparisons, stability, and the sample size."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from samples import STORED, from_r, make_patients, stroke_patients
+
+import auxtrans
+
+PATIENTS = stroke_patients()
+NEW = PATIENTS[300:]
+
+
+def unpenalised(formula, data=PATIENTS[:300], **options):
+    return auxtrans.fit(
+        formula, data, method="target_only", lambda_cal=0, random_state=0, **options
+    )
+
+
+@pytest.fixture(scope="module")
+def rule():
+    return unpenalised("poor ~ age + state")
+
+
+@pytest.mark.parametrize("measure", ["auc", "calibration_intercept", "calibration_slope"])
+def test_random_effects_agree_with_metafor(rule, measure):
+    found = rule.validate(NEW, by="hospital").heterogeneity().loc[measure]
+    assert_allclose(found.drop("clusters"), from_r(measure), atol=2e-4)
+    assert found["clusters"] == 7
+
+
+def test_leaving_hospitals_out_prints_how_they_differ():
+    found = unpenalised("poor ~ age + state", PATIENTS).validate(leave_out="hospital", n_jobs=1)
+    shift = found.heterogeneity().loc["calibration_intercept"]
+    assert f"{shift['prediction_lower']:.3f} to {shift['prediction_upper']:.3f}" in str(found)
+    pooled_patients = found.table().loc["calibration_intercept"]
+    assert shift["upper"] - shift["lower"] > 2 * (
+        pooled_patients["upper"] - pooled_patients["lower"]
+    )
+    assert len(found.plot_forest().get_yticklabels()) == 7 + 2
+
+
+def test_heterogeneity_needs_clusters(rule):
+    with pytest.raises(auxtrans.AuxTransError, match="leave_out"):
+        rule.validate(NEW).heterogeneity()
+
+
+def test_the_paired_difference_in_auc_agrees_with_proc(rule):
+    assert_allclose(rule.validate(NEW).versus("old").loc["auc"], from_r("versus"), atol=1e-5)
+
+
+def test_the_paired_difference_in_net_benefit_is_a_mean_over_patients(rule):
+    def benefit(risk):
+        return (risk > 0.4) * (NEW["poor"] - (1 - NEW["poor"]) * 0.4 / 0.6)
+
+    gain = benefit(rule.predict(NEW)) - benefit(NEW["old"])
+    expected = gain.mean() + np.array([0, -1.96, 1.96]) * gain.sem()
+    found = rule.validate(NEW).versus(NEW["old"], thresholds=0.4)
+    assert_allclose(found.loc["net_benefit_0.4"], expected, atol=1e-4)
+
+
+def test_two_validations_are_paired_by_patient_in_any_order(rule):
+    other = unpenalised("poor ~ age")
+    found = rule.validate(NEW)
+    shuffled = other.validate(NEW.sample(frac=1, random_state=0))
+    assert_allclose(found.versus(shuffled), found.versus(other.predict(NEW)), atol=1e-9)
+    assert_allclose(found.versus(found), 0, atol=1e-12)
+
+
+def test_a_comparison_refuses_percentages_and_tells_of_lost_patients(rule):
+    found = rule.validate(NEW)
+    with pytest.raises(auxtrans.DataError, match="percentages"):
+        found.versus(100 * NEW["old"])
+    with pytest.warns(auxtrans.AuxTransWarning, match="Left out 10 patients"):
+        found.versus(NEW["old"][10:])
+
+
+def test_two_rules_share_a_plot_under_their_labels(rule):
+    ax = rule.validate(NEW).plot_roc(label="Ours")
+    unpenalised("poor ~ age").validate(NEW).plot_roc(ax, label="Age alone")
+    legend = " ".join(each.get_text() for each in ax.get_legend().get_texts())
+    assert "Ours" in legend
+    assert "Age alone" in legend
+
+
+def test_bootstrap_instability_is_that_of_new_samples():
+    def fit(seed):
+        return unpenalised("failed ~ age + bmi + smoker + site", make_patients(200, seed))
+
+    patients = make_patients(200, 0)
+    risks = np.array([fit(seed).predict(patients) for seed in range(1, 41)])
+    real = np.abs(risks - risks.mean(axis=0)).mean()
+    res = fit(0)
+    assert res.stability(40, n_jobs=1).patients["change"].mean() == pytest.approx(real, rel=0.3)
+    assert "moved by" not in str(res.validate(repeats=1, n_jobs=1))
+
+
+def test_the_interval_of_the_auc_covers_a_half_on_noise():
+    covered = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        noise = pd.DataFrame(rng.normal(size=(150, 20))).add_prefix("x")
+        noise["y"] = rng.random(150) < 0.4
+        options = {"l1_ratio": 0, "lambda_cal": 0.3, "random_state": seed}
+        res = auxtrans.fit("y ~ .", noise, method="target_only", **options)
+        found = res.validate(repeats=1, n_jobs=1)
+        _, lower, upper = found.table().loc["auc"]
+        covered.append(lower < 0.5 < upper)
+    assert np.mean(covered) >= 0.9
+    assert "biases the calibration slope down" in " ".join(str(found).split())
+
+
+SIZES = pd.read_csv(STORED / "sample_size.csv")
+
+
+@pytest.mark.parametrize("case", SIZES.index)
+def test_sample_sizes_agree_with_pmsampsize(case):
+    given = SIZES.loc[case].dropna().to_dict()
+    expected = [given.pop(name) for name in ("first", "second", "all")]
+    found = auxtrans.sample_size(int(given.pop("parameters")), **given)["patients"]
+    # From an AUC, pmsampsize simulates the R² and rounds it.
+    tolerance = 0.005 if "auc" in given else 0
+    assert_allclose(found[["shrinkage", "optimism", "all"]], expected, rtol=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"r2": 0.1}, "Describe the target"),
+        ({"prevalence": 0.2}, "one of r2 and auc"),
+        ({"prevalence": 0.2, "auc": 0.4}, "above 0.5"),
+        ({"prevalence": 0.02, "r2": 0.5}, "must be below"),
+    ],
+)
+def test_an_impossible_study_is_refused(given, message):
+    with pytest.raises(auxtrans.OptionError, match=message):
+        auxtrans.sample_size(10, **given)
