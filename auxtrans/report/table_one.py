@@ -323,10 +323,10 @@ def _groups_of(
 def _other_cohort(rule: Rule, other: Any, needed: Sequence[str]) -> DescribedCohort:
     sheet = Sheet(Table(other, "other"))
     absent = [name for name in needed if name not in sheet.data]
-    if len(absent) == len(needed) or not len(sheet):
-        raise DataError(
-            f"other has no rows with the covariates {listing(needed)}. Check its column names."
-        )
+    if not len(sheet):
+        raise DataError("other has no rows. Pass the patients of the other cohort.")
+    if absent and len(absent) == len(needed):
+        raise DataError(f"other has none of {listing(needed)}. Check its column names.")
     if absent:
         warn(f"other has no column {listing(absent)}, so its cells are blank. Check its names.")
     y = None

@@ -283,7 +283,7 @@ def test_the_page_gives_the_counts_the_rule_and_the_validation(page, no_plots):
     by_first = {row[0]: row for row in found}
     assert by_first["west"][3].startswith(f"{validation.table().estimate['west', 'auc']:.3f}")
     benefit = validation.net_benefit(0.3, intervals=True).iloc[0]
-    assert by_first["30%"][6] == f"{benefit.rule:.3f}{benefit.lower:.3f} to {benefit.upper:.3f}"
+    assert by_first["30%"][6] == f"{benefit.rule:.3f} ({benefit.lower:.3f} to {benefit.upper:.3f})"
     facts = dict(cells(text, "software"))
     assert (facts["Seed of the fit"], facts["Seed of the validation"]) == ("0", "77")
     assert f"auxtrans {auxtrans.__version__}" in facts["Versions"]
@@ -422,7 +422,8 @@ def test_rare_levels_and_small_counts_stay_off_the_page(page, no_plots):
     assert ["bmi", "<5"] in [row[:2] for row in cells(text, "data")]
     assert "Imputed 2" not in text
     for name, start in (("terms", 3), ("validation", 0)):
-        counts = {row[start]: row[start + 1 : start + 3] for row in cells(text, name)}
+        wide = [row for row in cells(text, name) if len(row) > start]
+        counts = {row[start]: row[start + 1 : start + 3] for row in wide}
         assert counts["(rare level)" if start else "(rare subgroup)"] == ["<5", "<5"]
         patients, events = zip(
             *(counts[x] for x in ("east", "north", "west", "south")), strict=True
@@ -446,7 +447,7 @@ def test_counts_that_subtraction_would_give_away_are_withheld(page, no_plots):
     assert len(shown) > 1
     assert not ((bands > 0) & (bands < 5)).any()
     few = pd.concat([new[new.failed][:3], new[~new.failed]])
-    assert "AUC" not in page(res, res.validate(few))
+    assert not re.search(r"AUC\D{0,9}\d", words(page(res, res.validate(few))))
 
 
 def test_it_warns_as_save_does_of_the_rare_values_that_it_needs(page, file):

@@ -14,22 +14,15 @@ from samples import make_patients, quick
 
 import auxtrans
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::auxtrans.AuxTransWarning"),
-    pytest.mark.usefixtures("no_plots"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::auxtrans.AuxTransWarning")
 SIZES = st.sampled_from([0, 0, 1, 2, 4, 23])
-
-
-@pytest.fixture
-def no_plots(monkeypatch):
-    monkeypatch.setattr("auxtrans.report.sections.performance.figures", lambda evidence: "")
 
 
 def written(res, folder, validation=None):
     """Write a page, and give each section's text with a bar between cells."""
-    res.report(folder / "page.html", validation)
+    res.report(folder / "page.html", validation, figures=False)
     page = (folder / "page.html").read_text(encoding="utf-8")
+    page = re.sub(r"Table \d+\.", "", page)
     sections = re.findall(r'<section id="(\w+)">(.*?)</section>', page, re.S)
     return {name: html.unescape(re.sub("(<[^>]*>)+", "|", text)) for name, text in sections}
 
@@ -77,7 +70,7 @@ def test_generated_studies_show_no_two_near_totals(sizes, seed, method, left_out
     everywhere = whole_numbers(" ".join(page[name] for name in ("data", "validation", "methods")))
     assert not near_pairs(each for each in everywhere if each > 250)
     facts, missing = page["data"].split("Missing values", 1)
-    dropped = whole_numbers(facts.split("Rows left out")[1])
+    dropped = whole_numbers(facts.split("Rows left out")[1].split("Patients with the target")[0])
     for by_column in whole_numbers(missing.split("Auxiliary outcomes")[0].split("This method")[0]):
         assert not near_pairs([0, by_column, *dropped])
     events = re.findall(r"(\d+) (?:with|had) the event", page["validation"] + page["methods"])

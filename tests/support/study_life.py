@@ -245,6 +245,8 @@ def table_one(life):
 
 
 def bedside(life):
+    if life.study.new.select_dtypes(["datetime", "datetimetz"]).size:  # a card has no dates
+        return
     card = life.res.points()
     finite(card.cost[["mean_change", "largest_change"]])
     readable(card)
