@@ -98,6 +98,11 @@ def _totals(items: Sequence[_Item], sheet: Sheet) -> Floats:
     return np.sum([item.of(sheet) for item in items], axis=0)
 
 
+def _percentage(share: float) -> str:
+    """Write a risk, but never as if it were certain."""
+    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"
+
+
 class PointsScore:
     """A rule rounded to whole points. Get one from :meth:`AuxTransferResults.points`.
 
@@ -219,10 +224,10 @@ class PointsScore:
                 names, table["category"], table["points"], strict=True
             )
         ]
-        style = ".1%" if are_shares(self._rule) else ".4g"
+        write = _percentage if are_shares(self._rule) else "{:.4g}".format
         risks = self.risks.iloc[:: math.ceil(len(self.risks) / _TOTALS_SHOWN)]
         rows = [
-            [str(total), *("" if np.isnan(each) else format(each, style) for each in row)]
+            [str(total), *("" if np.isnan(each) else write(each) for each in row)]
             for total, row in risks.iterrows()
         ]
         tables = [

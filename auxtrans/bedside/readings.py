@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..errors import UnavailableError, listing
-from ..rule import Rule, RuleEffects, by_time
+from ..errors import DisclosureWarning, UnavailableError, listing, warn
+from ..rule import Profiles, Rule, RuleEffects, by_time, count_limit, is_few
 
 #: Unless times are given, risks are read off at no more than this many.
 _MOST_TIMES = 3
@@ -31,9 +31,7 @@ def readings(rule: Rule, score: Floats, times: Floats | None) -> pd.DataFrame:
         probabilities = np.asarray(rule.family.predict(score, baseline, rule.target.classes))
         levels = (words.classes or ())[1:]
         reaching = 1 - probabilities.cumsum(axis=1)[:, :-1]
-        return pd.DataFrame(
-            reaching.clip(min=0), columns=[f"Chance of {level} or higher" for level in levels]
-        )
+        return pd.DataFrame(reaching.clip(min=0), columns=[f"Chance ≥ {level}" for level in levels])
     if times is None:
         return pd.DataFrame({words.prediction: rule.family.mean(score)})
     strata = rule.strata
@@ -58,6 +56,21 @@ def offset_remark(rule: Rule) -> list[str]:
     return [f"The predictions are for an offset of 0 ({rule.words.outcome(rule.offset.name)})."]
 
 
+def _warn_of_rare_levels(profiles: Profiles, subject: str) -> None:
+    variations = map(profiles.variation, profiles.names)
+    rare = [
+        each.name
+        for each in variations
+        if not each.is_numeric and any(map(is_few, profiles.level_counts(each.name, each.values)))
+    ]
+    if rare:
+        warn(
+            f"{subject} shows a level of {listing(rare)} that fewer than {count_limit()} patients "
+            "have. It names them, and its points are unreliable. Merge that level, and fit again.",
+            DisclosureWarning,
+        )
+
+
 def check_covariates(effects: RuleEffects, subject: str) -> None:
     """Refuse a rule that has nothing to put on paper, or whose covariates are dates."""
     profiles = effects.profiles
@@ -76,3 +89,4 @@ def check_covariates(effects: RuleEffects, subject: str) -> None:
             f"{subject} cannot show the dates in {listing(dict.fromkeys(dated))}. Turn them into "
             "numbers before fitting."
         )
+    _warn_of_rare_levels(profiles, subject)

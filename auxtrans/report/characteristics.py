@@ -74,7 +74,8 @@ def count_cells(
         line = []
         for column, rows in enumerate(grouping.members):
             if (hide_groups if column else hide_all)[cell]:
-                line.append(few_text() if small[column, cell] else SUPPRESSED)
+                # With both margins known, telling which cells are small would narrow them down.
+                line.append(few_text() if column == 0 and small[0, cell] else SUPPRESSED)
             else:
                 line.append(_count_and_share(int((codes[rows] == cell).sum()), int(rows.sum())))
         texts.append(line)

@@ -120,7 +120,9 @@ class Evidence:
         self.total = self._tally([first], self._groups is not None)
         is_own = self.scheme.internal or self.flattered
         #: Whether the validation's totals can be subtracted from those of training.
-        self._overlaps = is_own or overlaps_training(first, record, training)
+        self._overlaps = (
+            is_own or self.scheme.includes_own or overlaps_training(first, record, training)
+        )
         self._has_same_rows = is_own and len(first.y) == record.nobs
         #: The earlier validations on the page whose totals can be subtracted from its own.
         self._relatives = [

@@ -16,7 +16,7 @@ from ..errors import DataError, listing, warn
 from ..families import event_times
 from ..fitting import Training
 from ..rule import Profiles, Rule, distinct_counts, few_text, is_few
-from ..validation import read_subgroups
+from ..validation import includes_training_patients, read_subgroups
 from .characteristics import (
     CountedCells,
     Grouping,
@@ -336,6 +336,14 @@ def _other_cohort(rule: Rule, other: Any, needed: Sequence[str]) -> DescribedCoh
     return DescribedCohort.whole(sheet, y, None)
 
 
+def _require_other_patients(sheet: Sheet, training: Training) -> None:
+    if is_few(1) and includes_training_patients(sheet, np.arange(len(sheet)), training):
+        raise DataError(
+            "other includes training patients, so subtracting the columns could give a few away. "
+            "Leave them out, or pass min_count=1."
+        )
+
+
 def describe_patients(rule: Rule, training: Training, by: Any, other: Any) -> pd.DataFrame:
     """Build the table that ``table_one`` returns."""
     sheet, patients = training.with_a_target()
@@ -357,6 +365,7 @@ def describe_patients(rule: Rule, training: Training, by: Any, other: Any) -> pd
     ]
     if other is not None:
         cohorts.append(_other_cohort(rule, other, names))
+        _require_other_patients(cohorts[1].sheet, training)
     lines = TableOne(rule, training, cohorts).lines(
         names, with_event=not (is_by_outcome and groups)
     )

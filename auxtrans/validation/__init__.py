@@ -9,6 +9,7 @@ from .measures import MEASURES, evaluate, measure_table
 from .net_benefit import above_threshold
 from .results import CURVE_THRESHOLDS, CUT_MEASURES, TABLE_THRESHOLDS, Validation
 from .riley_criteria import largest_r2, sample_size
+from .shared_patients import includes_training_patients
 from .splits import share_splits
 from .stability import Stability, bootstrap_stability
 from .subgroups import read_subgroups
@@ -28,6 +29,7 @@ __all__ = [
     "at_horizon",
     "bootstrap_stability",
     "evaluate",
+    "includes_training_patients",
     "largest_r2",
     "measure_table",
     "parallel_runner",

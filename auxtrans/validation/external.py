@@ -16,6 +16,7 @@ from ..rule import Rule
 from .heldout import Heldout
 from .results import Validation
 from .scheme import JudgedPatients, Scheme
+from .shared_patients import includes_training_patients
 from .subgroups import read_subgroups
 
 
@@ -52,6 +53,13 @@ def validate_externally(
         note = "These are the training rows, which flatter the rule. Call validate() with no data."
         notes.append(note)
         warn(note)
+    includes_own = (
+        training is not None and not flattered and includes_training_patients(sheet, rows, training)
+    )
+    if includes_own:
+        note = "These rows include training patients, who flatter the rule. Leave those out."
+        notes.append(note)
+        warn(note)
     if record.settings.get("weighted") and not weighted:
         notes.append("The fit had weights, and these rows were given none.")
     if record.settings.get("grouped") and groups is None:
@@ -59,7 +67,15 @@ def validate_externally(
 
     whose = "its own" if flattered else "other"
     description = f"applying the rule to {whose} patients"
-    scheme = Scheme(description, internal=False, notes=tuple(notes), flattered=flattered)
+    if includes_own:
+        description = "applying the rule to patients who include its own"
+    scheme = Scheme(
+        description,
+        internal=False,
+        notes=tuple(notes),
+        flattered=flattered,
+        includes_own=includes_own,
+    )
     repeats = [(np.arange(len(rows)), heldout)]
     return Validation(
         record.rule, record.method_name, scheme, JudgedPatients(sheet, rows, subgroups), repeats

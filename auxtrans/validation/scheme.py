@@ -19,6 +19,7 @@ class Scheme:
     random_state: int | None = None
     notes: tuple[str, ...] = ()
     flattered: bool = False  #: the patients are the rule's own
+    includes_own: bool = False  #: they are other than exactly those, but some are the same
 
 
 @dataclass(frozen=True)

@@ -75,3 +75,10 @@ def test_a_nomograms_rulers_give_the_rules_risk():
     read_off = np.interp(on_total_ruler, [risk[mark] for mark in marks], log_odds)
     score = res.predict({"age": [70], "state": ["drowsy"]}, "linear")[0]
     assert read_off == pytest.approx(score, abs=0.01)
+
+
+def test_a_rare_level_on_the_card_draws_a_warning():
+    data = PATIENTS.assign(state=PATIENTS["state"].mask(PATIENTS.index < 3, "other"))
+    res = auxtrans.fit("poor ~ age + state", data, method="target_only", l1_ratio=0)
+    with pytest.warns(auxtrans.DisclosureWarning, match="level of 'state'"):
+        res.points()

@@ -156,3 +156,14 @@ def test_borrowing_is_called_helpful_only_if_its_interval_says_so(seed):
     assert found["lower"] < found["upper"]
     assert found["helpful"] <= (found["lower"] > 0)
     assert "95% interval" in " ".join(str(res.summary()).split())
+
+
+def test_training_patients_are_not_passed_off_as_others(tmp_path):
+    res = fit()
+    with pytest.warns(auxtrans.AuxTransWarning, match="include training patients"):
+        found = res.validate(PATIENTS[500:])
+    res.report(tmp_path / "page.html", found, figures=False)
+    assert "separate set" not in read(tmp_path / "page.html")
+    with pytest.raises(auxtrans.DataError, match="includes training patients"):
+        res.table_one(other=OWN[2:])
+    assert "other patients" in str(res.validate(OTHER.reset_index(drop=True)))

@@ -245,7 +245,7 @@ def table_one(life):
 
 
 def bedside(life):
-    if life.study.new.select_dtypes(["datetime", "datetimetz"]).size:  # a card has no dates
+    if ".dt." in life.study.formula:  # a card has no dates
         return
     card = life.res.points()
     finite(card.cost[["mean_change", "largest_change"]])

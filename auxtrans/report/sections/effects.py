@@ -143,12 +143,12 @@ def _estimates(material: Material) -> Html:
         for row in _covariate_rows(material, inference, name)
     ]
     effect = effect_plots.effect_name(material.record.rule)
-    headers = ["Covariate", "Compared", effect.capitalize(), "95% interval", "P"]
+    headers = ["Covariate", "Compared", effect.capitalize(), "95% interval", "Joint P"]
     caption = f"Each covariate's {effect} without shrinkage, adjusted for all the other candidates."
     remark = (
-        "A number's upper quartile is compared with its lower, both rounded. P is from a joint "
-        "test "
-        "of all the covariate's terms, and does not allow for the number of tests. These describe "
+        "A number's upper quartile is compared with its lower, both rounded. The joint P tests all "
+        "of the covariate's columns that have an estimate, so for a curve it can be small although "
+        "the quartiles hardly differ. It does not allow for the number of tests. These describe "
         "associations, and not causes."
     )
     if len(names) > _MOST_COVARIATES:

@@ -108,9 +108,14 @@ def _missing_values(record: Record) -> Iterator[str]:
         yield (
             "Any missing value in a covariate was filled once, by a shrunken linear regression on "
             f"up to {MOST_PREDICTORS} of the patient's other covariates. No outcome was used, and "
-            "new patients are filled in the same way. A covariate that was too rare for that was "
-            "given its median, its commonest level or a level of its own."
+            "new patients are filled in the same way."
         )
+        covariates = record.rule.covariates
+        if not set(covariates.reads(record.rule.spans())) <= set(imputer.regressions):
+            yield (
+                "A covariate that was too rare for that gets its median, its commonest level or a "
+                "level of its own."
+            )
         if flagged:
             yield "Each incomplete covariate also had a candidate missing-value indicator."
     elif imputer.imputes:
@@ -323,6 +328,8 @@ def _validation(evidence: Evidence, name: str) -> Iterator[str]:
             f"Performance was measured only on the training patients{name}, which flatters the "
             "rule."
         )
+    elif evidence.scheme.includes_own:
+        yield f"The rule was tested on patients who include its own{name}, which flatters it."
     elif not evidence.scheme.internal:
         yield f"The rule was validated, unchanged, on a separate set of {evidence.patients}{name}."
     else:
@@ -335,6 +342,9 @@ def _validation(evidence: Evidence, name: str) -> Iterator[str]:
             "Those estimates were pooled by random effects, with restricted maximum likelihood and "
             "Hartung and Knapp's interval."
         )
+    if evidence.subgroup_name is not None:
+        subgroups = evidence.words.outcome(evidence.subgroup_name)
+        yield f"The measures were also found in subgroups by {subgroups}."
 
 
 def _evaluation(material: Material) -> Iterator[str]:

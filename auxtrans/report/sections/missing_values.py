@@ -56,6 +56,8 @@ def _lines_for_kept(training: Training, kept: Mapping[str, int]) -> list[list[st
     for name in _largest_first(kept):
         if data.covariates.imputer.imputes and name in data.missing_counts:
             action = "Kept, and imputed or given a level"
+            if data.covariates.imputer.regression(name) is not None:
+                action = "Kept, and imputed by regression"
         else:
             action = "Kept; the formula handles it"
         lines.append([name, shareable_count(kept[name], nobs), action])

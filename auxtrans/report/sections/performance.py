@@ -52,12 +52,15 @@ def _headline_of(evidence: Evidence, name: str) -> Html:
         return alert(name, "This rule's validation rests on too few patients or events to report.")
     first = evidence.measures.iloc[0]
     value, interval = _estimate(first[_WITH_LIMITS])
+    defined = ""
+    if evidence.is_clustered and first["clusters"] < len(evidence.validation._clusters[1]):
+        defined = f" It is defined in only {first['clusters']:.0f} of them."
     return tag(
         "p",
         f"{name}{MEASURES[str(first.name)].title} ",
         tag("strong", value),
         f" (95% interval {interval})" if interval else "",
-        f", from {evidence.scheme.description}.",
+        f", from {evidence.scheme.description}.{defined}",
     )
 
 

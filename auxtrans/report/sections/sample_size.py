@@ -7,6 +7,7 @@ from typing import Any
 from ...errors import OptionError
 from ...rule import is_below_limit
 from ...validation import MEASURES, largest_r2, sample_size
+from ..evidence import Evidence
 from ..markup import Html, joined, note, table, tag
 from ..material import Material
 
@@ -20,6 +21,8 @@ _CRITERIA = {
     "overall risk": "The overall risk to within 0.05",
     "residual sd": "The residual standard deviation to within a tenth",
 }
+#: An external validation of fewer patients is too rough to size a study by.
+_FEWEST_OTHERS = 100
 
 
 def _target(material: Material) -> dict[str, Any] | None:
@@ -41,11 +44,17 @@ def _target(material: Material) -> dict[str, Any] | None:
     return {"rate": share, "follow_up": 1.0, "horizon": 1.0}  # at the mean follow-up
 
 
+def _is_large_enough(evidence: Evidence) -> bool:
+    return evidence.scheme.internal or evidence.validation.nobs >= _FEWEST_OTHERS
+
+
 def _strength(material: Material, target: dict[str, Any]) -> tuple[dict[str, float], str]:
     """Choose how well the model is expected to predict, and say where that is from."""
     for name, evidence in material.evidence.items():
         measure = next((each for each in evidence.measures.index if each in _LEAST), None)
         if evidence.is_withheld or evidence.flattered or measure is None:
+            continue
+        if evidence.scheme.includes_own or not _is_large_enough(evidence):
             continue
         value = round(evidence.measures.loc[measure, "estimate"], 2)
         if _LEAST[measure] <= value < 0.98:
@@ -54,11 +63,12 @@ def _strength(material: Material, target: dict[str, Any]) -> tuple[dict[str, flo
             return {"r2" if measure == "r2" else "auc": value}, source + named
     share = target.get("prevalence", target.get("rate"))
     most = 1.0 if share is None else largest_r2(share, "rate" in target)
-    return (
-        {"r2": _ASSUMED_SHARE * most},
-        f"an R² of {_ASSUMED_SHARE:.0%} of the largest possible, as Riley et al. advise where none "
-        "is known",
+    source = (
+        f"an assumed R² of {_ASSUMED_SHARE:.0%} of the largest possible, which is their default"
     )
+    if material.evidence:
+        source += ". No validation here bears that out, and a weaker rule needs more patients"
+    return {"r2": _ASSUMED_SHARE * most}, source
 
 
 def needed_patients(material: Material) -> Html:
@@ -89,8 +99,7 @@ def needed_patients(material: Material) -> Html:
                 "p",
                 f"With {record.nobs:,} patients, the study {verdict} the {needed.max():,} that the "
                 f"criteria of Riley et al. (2020) ask for, given {source}. Those criteria are for "
-                "an "
-                "unpenalised fit with no auxiliary outcomes, so they are only a yardstick here.",
+                "an unpenalised fit with no auxiliary outcomes, so they are only a yardstick here.",
             ),
             table(
                 ["Criterion", "Patients needed", "Met"],
