@@ -96,6 +96,14 @@ def test_bootstrap_instability_is_that_of_new_samples():
     assert "moved by" not in str(res.validate(repeats=1, n_jobs=1))
 
 
+def test_a_patients_copies_do_not_vouch_for_each_other_in_tuning():
+    rng = np.random.default_rng(0)
+    noise = pd.DataFrame(rng.normal(size=(100, 40))).add_prefix("x").assign(y=rng.random(100) < 0.5)
+    res = auxtrans.fit("y ~ .", noise, method="target_only", random_state=0)
+    # With copies in different folds, over half of the columns would be chosen.
+    assert res.stability(10, n_jobs=1).terms["selected"].mean() < 0.3
+
+
 def test_the_interval_of_the_auc_covers_a_half_on_noise():
     covered = []
     for seed in range(40):

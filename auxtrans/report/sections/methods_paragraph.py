@@ -200,8 +200,7 @@ def _index_and_pool(record: Record) -> Iterator[str]:
     if "index" in responses:
         yield (
             "Their normal scores were combined with the target into an index, by a ridge "
-            "regression "
-            "that gave each its sign and weight."
+            "regression that gave each its sign and weight."
         )
     if "pool" in responses:
         yield (
