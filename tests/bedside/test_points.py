@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from samples import reloaded, stroke_patients
+from samples import from_r, reloaded, stroke_patients
 from scipy.special import logit
 from sklearn.metrics import roc_auc_score
 
@@ -62,12 +62,37 @@ def test_a_loaded_rule_needs_patients(tmp_path):
     assert loaded.points(data=PATIENTS).table.equals(res.points().table)
 
 
+def test_the_points_and_their_risks_agree_with_rms():
+    data = PATIENTS.assign(older=PATIENTS["age"] > 70)
+    res = auxtrans.fit("poor ~ older + state", data, method="target_only", lambda_cal=0)
+    card = res.points(max_points=100)
+    assert card.table["points"].tolist() == from_r("points").round().tolist()
+    risks = card.risks.iloc[:, 0].loc[card.predict(data[:20])]
+    assert_allclose(risks, from_r("points risk"), atol=0.002)
+
+
+def rulers(ax):
+    """Give the place of each label on the five rulers of a rule with two covariates."""
+    return [
+        {text.get_text(): text.xy[0] for text in ax.texts if text.xy[1] == row} for row in range(5)
+    ]
+
+
+def test_the_nomogram_agrees_with_that_of_rms():
+    _, age, state, total, risk = rulers(fit("poor ~ age + state", lambda_cal=0).plot_nomogram())
+    # rms was asked to give 0 points at 50 years, and 100 at 80.
+    scale = 100 / (age["80"] - age["50"])
+    ages = np.array([age[each] for each in ("50", "60", "70", "80")]) - age["50"]
+    states = np.array([state[each] for each in ("alert", "drowsy", "unconscious")])
+    totals = np.array([risk[each] for each in ("20%", "40%", "60%")]) * 100 / total["100"]
+    assert_allclose(ages * scale, from_r("nomogram age"), atol=0.01)
+    assert_allclose(states * scale, from_r("nomogram state"), atol=0.01)
+    assert_allclose((totals - age["50"]) * scale, from_r("nomogram risk"), atol=0.01)
+
+
 def test_a_nomograms_rulers_give_the_rules_risk():
     res = fit("poor ~ age + state")
-    ax = res.plot_nomogram()
-    points, age, state, total, risk = (
-        {text.get_text(): text.xy[0] for text in ax.texts if text.xy[1] == row} for row in range(5)
-    )
+    points, age, state, total, risk = rulers(res.plot_nomogram())
     own_points = (age["70"] + state["drowsy"]) * 100 / points["100"]
     on_total_ruler = own_points * total["100"] / 100
     marks = sorted(risk, key=risk.get)

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
-from samples import STORED, make_incomplete
+from samples import STORED, from_r, make_incomplete
 
 import auxtrans
 from auxtrans.inference import Debiased, pool
+from auxtrans.inference.rubins_rules import pool_wald
 
 pytestmark = pytest.mark.filterwarnings("ignore:In .* every covariate is missing")
 R_DATA = pd.read_csv(STORED / "mice_data.csv")
@@ -42,6 +43,15 @@ def test_rubins_rules_are_those_of_mice(row, freedom):
     )
     expected = pd.read_csv(STORED / "mice_rules.csv").iloc[row]
     assert_allclose(np.r_[pooled.estimate, pooled.se**2, pooled.freedom], expected)
+
+
+@pytest.mark.parametrize("count", [5, 3])
+def test_the_pooled_joint_test_is_that_of_mitml(count):
+    estimates = np.array([[0.52, 0.61, 0.38, 0.47, 0.70], [-0.10, 0.05, -0.22, -0.31, 0.02]]).T
+    covariances = np.multiply.outer(0.9 + 0.05 * np.arange(count), [[0.04, 0.01], [0.01, 0.05]])
+    complete = Debiased(np.zeros(2), np.ones(2), True, True, 1, np.inf, ("", ""), 0)
+    chi2, freedom = pool_wald(estimates[:count], covariances, [complete] * count)
+    assert_allclose([chi2 / 2, freedom], from_r(f"pooled test {count}"))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 # Writes manuscript_data.csv, manuscript.csv and sample_size.csv. Run from this folder with Rscript.
-suppressMessages({library(rms); library(pROC); library(metafor); library(pmsampsize)})
+packages <- c("rms", "pROC", "metafor", "pmsampsize", "tableone", "survey", "sandwich", "mitml",
+              "riskRegression", "survival")
+for (name in packages) suppressMessages(library(name, character.only = TRUE))
 set.seed(8)
 n <- 900
 d <- data.frame(
@@ -52,6 +54,67 @@ for (name in names(estimates)) {
 }
 paired <- roc.test(roc(new$poor, new$score, quiet = TRUE), roc(new$poor, new$old, quiet = TRUE))
 keep("versus", c(-diff(paired$estimate), paired$conf.int))
+
+# The other paired differences, each with its 95% limits.
+with_limits <- function(estimate, variance) c(estimate) + c(0, -1, 1) * qnorm(0.975) * sqrt(c(variance))
+new$risk <- plogis(new$score)
+scored <- Score(list(old = new$old, ours = new$risk), poor ~ 1, new, metrics = "brier", null.model = FALSE)
+keep("versus brier", unlist(scored$Brier$contrasts[, c("delta.Brier", "lower", "upper")]))
+mean_difference <- function(f) {
+  paired <- t.test(f(new$risk), f(new$old), paired = TRUE)
+  with_limits(paired$estimate, paired$stderr^2)
+}
+keep("versus log_loss", mean_difference(function(risk) -dbinom(new$poor, 1, risk, log = TRUE)))
+keep("versus net_benefit_0.4",
+     mean_difference(function(risk) (risk > 0.4) * ifelse(new$poor == 1, 1, -0.4 / 0.6)))
+both <- data.frame(patient = seq_len(nrow(new)), poor = new$poor, score = c(qlogis(new$old), new$score),
+                   ours = rep(0:1, each = nrow(new)))
+last_term <- function(formula) {
+  fit <- glm(formula, binomial, both, epsilon = 1e-14)
+  k <- length(coef(fit))
+  with_limits(coef(fit)[k], vcovCL(fit, ~patient)[k, k])
+}
+keep("versus calibration_slope", last_term(poor ~ ours * score))
+keep("versus calibration_intercept", last_term(poor ~ ours + offset(score)))
+means <- svymean(~ poor + risk + old, svydesign(~1, weights = ~1, data = new))
+ratios <- svycontrast(means, quote(poor / risk - poor / old))
+keep("versus observed_expected", with_limits(coef(ratios), vcov(ratios)))
+ranked <- concordance(coxph(Surv(time, died) ~ score, new), coxph(Surv(time, died) ~ old, new))
+keep("versus concordance", with_limits(c(1, -1) %*% coef(ranked), c(1, -1) %*% vcov(ranked) %*% c(1, -1)))
+
+# Table 1 of the first 600 rows by outcome, and their standardised differences from the others.
+d$cohort <- rep(1:2, c(600, 300))
+described <- CreateTableOne(c("age", "state"), "poor", d[d$cohort == 1, ], test = FALSE)
+for (poor in c("0", "1")) {
+  keep(paste("age", poor), described$ContTable[[poor]]["age", c("mean", "sd", "median", "p25", "p75")])
+  keep(paste("state", poor), t(described$CatTable[[poor]]$state[c("freq", "percent")]))
+}
+keep("smd", ExtractSmd(CreateTableOne(c("poor", "age", "pressure", "state"), "cohort", d, "poor")))
+
+# Points for ages of 50 to 80 and for each state, and the total at some risks.
+options(datadist = "ranges")
+ranges <- datadist(d)
+drawn <- nomogram(lrm(poor ~ age + state, d, eps = 1e-10), age = seq(50, 80, 10), fun = plogis,
+                  fun.at = c(0.2, 0.4, 0.6), funlabel = "risk", lp = FALSE)
+keep("nomogram age", drawn$age$points)
+keep("nomogram state", drawn$state$points)
+keep("nomogram risk", drawn$risk$x)
+d$older <- factor(d$age > 70)
+ranges <- datadist(d)
+fit <- lrm(poor ~ older + state, d, eps = 1e-10)
+card <- nomogram(fit)
+keep("points", c(card$older$points, card$state$points))
+keep("points risk", predict(fit, d[1:20, ], type = "fitted"))
+options(datadist = NULL)
+
+# The joint test of two coefficients, pooled over five imputations or over the first three.
+estimates <- rbind(a = c(0.52, 0.61, 0.38, 0.47, 0.70), b = c(-0.10, 0.05, -0.22, -0.31, 0.02))
+within <- matrix(c(0.04, 0.01, 0.01, 0.05), 2, dimnames = list(c("a", "b"), c("a", "b")))
+for (m in c(5, 3)) {
+  covariances <- outer(within, seq(0.9, by = 0.05, length.out = m))
+  tested <- testConstraints(qhat = estimates[, 1:m], uhat = covariances, constraints = c("a", "b"))
+  keep(paste("pooled test", m), tested$test[1, c("F.value", "df2")])
+}
 
 right <- "~ age + rcs(pressure, 4) + state"
 fits <- list(

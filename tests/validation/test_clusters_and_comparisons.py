@@ -50,14 +50,27 @@ def test_the_paired_difference_in_auc_agrees_with_proc(rule):
     assert_allclose(rule.validate(NEW).versus("old").loc["auc"], from_r("versus"), atol=1e-5)
 
 
-def test_the_paired_difference_in_net_benefit_is_a_mean_over_patients(rule):
-    def benefit(risk):
-        return (risk > 0.4) * (NEW["poor"] - (1 - NEW["poor"]) * 0.4 / 0.6)
-
-    gain = benefit(rule.predict(NEW)) - benefit(NEW["old"])
-    expected = gain.mean() + np.array([0, -1.96, 1.96]) * gain.sem()
+@pytest.mark.parametrize(
+    "measure",
+    [
+        "brier",
+        "log_loss",
+        "calibration_slope",
+        "calibration_intercept",
+        "observed_expected",
+        "net_benefit_0.4",
+    ],
+)
+def test_the_other_paired_differences_agree_with_r(rule, measure):
     found = rule.validate(NEW).versus(NEW["old"], thresholds=0.4)
-    assert_allclose(found.loc["net_benefit_0.4"], expected, atol=1e-4)
+    assert_allclose(found.loc[measure], from_r(f"versus {measure}"), rtol=1e-4)
+
+
+def test_the_paired_difference_in_concordance_agrees_with_survival(rule):
+    scored = PATIENTS.assign(score=rule.predict(PATIENTS, "linear"))
+    timed = unpenalised("Surv(time, died) ~ score", scored[:300])
+    found = timed.validate(scored[300:], horizon=1).versus("old")
+    assert_allclose(found.loc["concordance"], from_r("versus concordance"), atol=1e-4)
 
 
 def test_two_validations_are_paired_by_patient_in_any_order(rule):
