@@ -18,7 +18,7 @@ from .level_matching import (
     parse_number,
 )
 from .notes_and_warnings import Remarks
-from .reader_labels import ReaderLabel, read_reader_labels
+from .reader_labels import ReaderLabel, read_reader_labels, warn_of_absent_levels
 from .sheet import Sheet
 from .table import Table
 
@@ -55,5 +55,6 @@ __all__ = [
     "read_reader_labels",
     "row_values",
     "shape_of",
+    "warn_of_absent_levels",
     "write_atomically",
 ]

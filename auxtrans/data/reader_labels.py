@@ -7,8 +7,9 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..errors import OptionError, listing, suggestion
+from ..errors import OptionError, listing, suggestion, warn
 from .level_matching import fold, label_of, parse_number
+from .sheet import Sheet
 
 #: Where a frame's ``attrs`` may hold them: as ``pd.read_spss`` leaves them, or by Stata's names.
 _NAME_KEYS = ("column_names_to_labels", "variable_labels")
@@ -126,3 +127,21 @@ def read_reader_labels(
             raise OptionError(f"labels names {name!r}, which the data do not have.{hint}")
         labels[name] = _read_label(name, value).over(labels.get(name, ReaderLabel()))
     return {name: label for name, label in labels.items() if label != ReaderLabel()}
+
+
+def warn_of_absent_levels(given: Any, sheet: Sheet) -> None:
+    """Warn of words for a level that no row has, if one that rows do have is left without."""
+    for column, value in given.items() if isinstance(given, Mapping) else ():
+        name = str(column)
+        label = _read_label(name, value)
+        if not label.levels or name not in sheet.data:
+            continue
+        levels = sheet.column(name).labels().categories
+        used = label.only(levels).levels.values()
+        absent = [level for level, text in label.levels.items() if text not in used]
+        unlabelled = [level for level in levels if label.of_level(level) is None]
+        if absent and unlabelled:
+            warn(
+                f"labels has words for {listing(map(label_of, absent))}, which {name!r} never is, "
+                f"and none for {listing(unlabelled)}. Check the spelling."
+            )

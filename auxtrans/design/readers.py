@@ -20,6 +20,7 @@ from ..data import (
     read_reader_labels,
     row_values,
     shape_of,
+    warn_of_absent_levels,
 )
 from ..errors import DataError, FormulaError, OptionError, listing
 from ..families import FAMILIES
@@ -72,6 +73,7 @@ def _cohort(
     known.update(map(label, [formula.target, *formula.auxiliaries, *formula.expressions]))
     known.update(formula.outcome_columns)
     labels = read_reader_labels(reading.labels, sheet.data.attrs, known)
+    warn_of_absent_levels(reading.labels, sheet)
     return Cohort(formula, sheet, reading, rows, weights, groups, offset.value, labels=labels)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import textwrap
 from collections.abc import Sequence
@@ -31,7 +32,7 @@ def choose_covariates(
     check_count("max_terms", most, 1)
     if asked is None:
         drawable = (name for name in ordered if profiles.variation(name).values)
-        chosen = [name for name, _ in zip(drawable, range(most), strict=False)]
+        chosen = list(itertools.islice(drawable, most))
         if not chosen:
             raise UnavailableError("No covariate has an effect to draw. See summary().")
         return chosen

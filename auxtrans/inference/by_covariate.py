@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.special import chdtrc, fdtrc, stdtr, stdtrit
 from ..arrays import Floats
 from ..design import Covariates
 from ..formula import MissingIndicator, Term
-from ..rule import EffectCurve, Profiles, partners_of, reference_of
+from ..rule import EffectCurve, Profiles, effect_curve
 from .debiased_estimates import Debiased
 from .rubins_rules import pool_estimates, pool_wald
 
@@ -159,10 +160,5 @@ class CovariateEstimates:
 
     def curve(self, name: str, alpha: float, values: Sequence[Any] | None = None) -> EffectCurve:
         """Give a covariate's effect over its usual range, or at some ``values``, with limits."""
-        variation = self.profiles.variation(name)
-        values = variation.grid if values is None else values
-        reference = reference_of(variation)
-        found = self.differences(name, values, reference, alpha)
-        return EffectCurve(
-            variation, values, reference, found[0], found[1:], partners_of(self.profiles, name)
-        )
+        differences = partial(self.differences, name, alpha=alpha)
+        return effect_curve(self.profiles, name, values, differences)

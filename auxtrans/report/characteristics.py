@@ -9,7 +9,6 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..rule import (
-    count_limit,
     count_patients,
     distinct_counts,
     few_text,
@@ -120,7 +119,7 @@ def summarise(values: Floats, grouping: Grouping) -> Summarised:
         ]
     )
     # Each quarter must have enough patients in it.
-    has_median = [count_limit() == 1 or not is_below_limit(size // 4) for size in sizes]
+    has_median = [not is_below_limit(size // 4) for size in sizes]
     known = values[observed[0]]
     style = _number_style(known if has_mean[0] else np.quantile(known, [0.25, 0.75]))
     median_style = _number_style(

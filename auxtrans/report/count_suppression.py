@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..errors import counted
 from ..families import Family
-from ..rule import count_limit, distinct_counts, few_text, is_below_limit, is_few
+from ..rule import count_limit, distinct_counts, few_text, is_below_limit, is_few, is_withholding
 
 #: What the page writes for a figure that would give a small count away.
 SUPPRESSED = "withheld"
@@ -51,7 +51,7 @@ def _masked_count(match: re.Match[str]) -> str:
 
 def shareable_notes(notes: Iterable[str]) -> list[str]:
     """Mask small counts, and leave out any note that quotes columns or levels of the data."""
-    if not is_few(1):
+    if not is_withholding():
         return list(notes)
     return [_COUNT.sub(_masked_count, each) for each in notes if not _QUOTATION.search(each)]
 
@@ -83,12 +83,6 @@ def cell_text(count: int, small: bool, suppressed: bool) -> str:
     if suppressed:
         return SUPPRESSED
     return f"{count:,}"
-
-
-def _events_text(events: float, suppressed: bool) -> str:
-    if not suppressed:
-        return f"{events:,.0f}"
-    return few_text() if events < count_limit() else SUPPRESSED
 
 
 @dataclass(frozen=True)
@@ -134,6 +128,7 @@ class Tally:
         texts = []
         for cell in range(len(self.events)):
             patients = cell_text(self.patients[cell], few_patients[cell], hide_patients[cell])
-            events = _events_text(self.events[cell], hide_events[cell])
+            # Beside its patients, telling whether a cell's events are few could give them away.
+            events = SUPPRESSED if hide_events[cell] else f"{self.events[cell]:,.0f}"
             texts.append((patients, events))
         return texts

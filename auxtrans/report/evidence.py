@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -111,17 +111,16 @@ class Evidence:
         self.scheme = validation._scheme
         self.family = record.rule.family
         self._repeats = validation._repeats
-        self.flattered = validation._scheme.flattered
         self.words = record.rule.words
         self.gives_risks = "decision_curve" in self.family.plots
         self._record = record
         first = self._repeats[0]
         self._groups = patients_of(first.groups)
         self.total = self._tally([first], self._groups is not None)
-        is_own = self.scheme.internal or self.flattered
+        is_own = self.scheme.internal or self.scheme.seen == "all"
         #: Whether the validation's totals can be subtracted from those of training.
         self._overlaps = (
-            is_own or self.scheme.includes_own or overlaps_training(first, record, training)
+            is_own or self.scheme.seen != "none" or overlaps_training(first, record, training)
         )
         self._has_same_rows = is_own and len(first.y) == record.nobs
         #: The earlier validations on the page whose totals can be subtracted from its own.
@@ -243,8 +242,8 @@ class Evidence:
         if self._overlaps or self._relatives or self.is_withheld:
             return None
         if self.subgroup_name is not None:
-            cells = [repeats[0] for repeats in self.validation._by_subgroup().values()]
-            if are_below_limit(self._subgroup_tally(cells).distinct).any():
+            tally = self._subgroup_tally(self.validation._by_subgroup())
+            if are_below_limit(tally.distinct).any():
                 return None
         patients = self.validation._patients
         return DescribedCohort.whole(
@@ -274,11 +273,10 @@ class Evidence:
     def shown_clusters(self) -> list[Any]:
         """The largest of the clusters that have enough patients and events to be drawn."""
         _, clusters = self.validation._clusters
-        cells = [repeats[0] for repeats in clusters.values()]
-        too_small = self._subgroup_tally(cells).too_small
+        too_small = self._subgroup_tally(clusters).too_small
         sizes = {
             level: len(rows.y)
-            for level, rows, is_small in zip(clusters, cells, too_small, strict=True)
+            for (level, (rows, *_)), is_small in zip(clusters.items(), too_small, strict=True)
             if not (is_small or _is_small_at_horizon(rows) or is_dominated(rows.observed))
         }
         largest = sorted(sizes, key=lambda level: -sizes[level])[:_MOST_CLUSTERS]
@@ -288,7 +286,8 @@ class Evidence:
         """Draw a measure in those clusters."""
         self.validation._draw_forest(measure, self.shown_clusters, ax)
 
-    def _subgroup_tally(self, cells: Sequence[Heldout]) -> Tally:
+    def _subgroup_tally(self, subgroups: Mapping[Any, Sequence[Heldout]]) -> Tally:
+        cells = [repeats[0] for repeats in subgroups.values()]
         by_group = self._tally(cells, by_group=self._groups is not None)
         # Groups that are reported one by one are centres, and not patients.
         are_centres = (by_group.distinct == 1).all()
@@ -297,7 +296,7 @@ class Evidence:
     def subgroups(self, counter: TermCounter | None) -> list[SubgroupRow]:
         """List the subgroups, minding the terms' counts. The rare ones come last, unnamed."""
         groups = self.validation._by_subgroup()
-        tally = self._subgroup_tally([repeats[0] for repeats in groups.values()])
+        tally = self._subgroup_tally(groups)
         # The table of missing values may give that subgroup's patients too.
         is_missing = np.array([level == MISSING_LEVEL for level in groups])
         counts = tally.written(shown_elsewhere=is_missing)

@@ -31,10 +31,10 @@ class Material:
     training: Training | None
     evidence: Mapping[str, Evidence]  #: by the name of each validation
     stability: Stability | None
-    inference: Inference | None
     gallery: Gallery
     #: Minds what one table has shown when the next is counted, so sections go in order.
     counter: TermCounter | None
+    inference: Inference | None = None
 
     @property
     def words(self) -> Words:

@@ -1,4 +1,7 @@
-"""Finding out whether a validation's patients are, all or nearly all, those of training."""
+"""Finding out whether one set of patients could be subtracted from another, and leave a few.
+
+Rows that merely look alike count too, since it is safe to withhold a figure by mistake.
+"""
 
 from __future__ import annotations
 

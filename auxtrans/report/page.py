@@ -6,19 +6,20 @@ import base64
 import hashlib
 from collections.abc import Iterator, Mapping
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
-from ..data import as_path, write_atomically
+from ..data import write_atomically
 from ..errors import DisclosureWarning, warn
 from ..fitting import Record, Training, with_shared_counts
-from ..rule import Rule, count_limit, disclosure, few_text, is_few
+from ..rule import Rule, count_limit, disclosure, few_text, is_withholding
 from ..validation import Stability
 from .calculator.form import calculator
 from .count_suppression import SUPPRESSED
 from .evidence import Evidence
 from .gallery import Gallery
 from .markup import Html, alert, joined, note, numbered, tag
-from .material import Inference, Material
+from .material import Material
 from .sections.borrowing import borrowing
 from .sections.candidates import candidates
 from .sections.coefficients import coefficients
@@ -56,7 +57,7 @@ def _sections(material: Material) -> Iterator[tuple[str, str, Html]]:
 
 
 def _privacy(shared: Rule) -> Html:
-    if not is_few(1):
+    if not is_withholding():
         return alert("This page withholds no small count, so share it only if the data are public.")
     text = (
         f"This page holds no patient's row. A count of fewer than {count_limit()} patients is "
@@ -122,29 +123,28 @@ def _read_validations(
     return evidence
 
 
-def write(
+def gather(
     record: Record,
     training: Training | None,
-    path: Any,
     *,
     validation: Any,
-    title: str | None,
     stability: Stability | None,
-    inference: Inference | None,
     figures: Any,
-) -> None:
-    """Write a rule's page, and say what in it rests on few patients."""
-    file = as_path(path)
-    material = Material(
+) -> Material:
+    """Check and collect what a page is written from, but for any estimates of effects."""
+    return Material(
         record=with_shared_counts(record),
         shared=disclosure.for_sharing(record.rule, record.rule.coefficients != 0),
         training=training,
         evidence=_read_validations(validation, record, training),
         stability=stability,
-        inference=inference,
         gallery=Gallery(figures),
         counter=None if training is None else TermCounter(record.rule, training),
     )
+
+
+def write(material: Material, file: Path, title: str | None) -> None:
+    """Write a rule's page, and say what in it rests on few patients."""
     page = _page(material, title)
     material.gallery.write_files()
     write_atomically(file, page)

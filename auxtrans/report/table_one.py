@@ -15,7 +15,7 @@ from ..design import MISSING_LEVEL, Arguments, column_behind
 from ..errors import DataError, listing, warn
 from ..families import event_times
 from ..fitting import Training
-from ..rule import Profiles, Rule, distinct_counts, few_text, is_few
+from ..rule import Profiles, Rule, distinct_counts, few_text, is_few, is_withholding
 from ..validation import includes_training_patients, read_subgroups
 from .characteristics import (
     CountedCells,
@@ -337,7 +337,7 @@ def _other_cohort(rule: Rule, other: Any, needed: Sequence[str]) -> DescribedCoh
 
 
 def _require_other_patients(sheet: Sheet, training: Training) -> None:
-    if is_few(1) and includes_training_patients(sheet, np.arange(len(sheet)), training):
+    if is_withholding() and includes_training_patients(sheet, np.arange(len(sheet)), training):
         raise DataError(
             "other includes training patients, so subtracting the columns could give a few away. "
             "Leave them out, or pass min_count=1."

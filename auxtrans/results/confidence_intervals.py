@@ -220,6 +220,11 @@ class DebiasedResults:
                 )
             if variation.is_numeric and not isinstance(value, numbers.Real):
                 raise OptionError(f"{name!r} is a number, so give numbers; got {value!r}.")
+            if variation.is_numeric and profiles.is_far_outside(name, value):
+                warn(
+                    f"{value:g} is outside the patients' values of {name!r}, so this contrast is "
+                    "extrapolated. Check its unit, or compare values that patients have."
+                )
 
     def contrast(
         self, values: Mapping[str, Any] | None = None, /, *, alpha: float = 0.05, **named: Any
@@ -234,7 +239,8 @@ class DebiasedResults:
             One minus the confidence level.
         **named
             A pair, as in ``age=(75, 60)``, compares the first value with the second. A single
-            value holds a covariate that it interacts with; others are at a typical value.
+            value holds a covariate that it interacts with; others are at a typical value,
+            which is the rounded median or the commonest level.
 
         Returns
         -------

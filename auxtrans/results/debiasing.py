@@ -246,7 +246,8 @@ class Debiasing:
         elif filled:
             notes.append(
                 f"The missing values of {named} were filled only once, so these "
-                "intervals are too short, and the estimates may be biased. Pass imputations=20."
+                "intervals are too short, and the estimates may be biased. Multiple imputation, by "
+                "debiased(imputations=20), allows for that."
             )
         if self.record.rule.curves:
             notes.append(

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from ..data import as_path
 from ..errors import AuxTransError, OptionError, collected_warnings
 from ..report import Inference, page
 from ..rule import FEWEST_ROWS, limiting_counts_to
@@ -89,16 +91,14 @@ class Reporting(Inferring):
         if title is not None and not isinstance(title, str):
             raise OptionError(f"title must be text; got {title!r}.")
         self._check_stability(stability)
-        record = self._with_signs()
-        inference = self._inference(debiased)
+        file = as_path(path)
         with limiting_counts_to(min_count):
-            page.write(
-                record,
+            material = page.gather(
+                self._with_signs(),
                 self._training,
-                path,
                 validation=validation,
-                title=title,
                 stability=stability,
-                inference=inference,
                 figures=figures,
             )
+            # The estimates are slow, so they wait until every argument has been checked.
+            page.write(replace(material, inference=self._inference(debiased)), file, title)

@@ -1,7 +1,7 @@
 """What predicts: the rule, its checks of new rows, and what it may disclose."""
 
 from .column_summary import ColumnSummary
-from .effects import EffectCurve, RuleEffects, partners_of, reference_of
+from .effects import EffectCurve, RuleEffects, effect_curve
 from .patient_counts import (
     count_patients,
     distinct_counts,
@@ -20,6 +20,7 @@ from .small_counts import (
     few_text,
     is_below_limit,
     is_few,
+    is_withholding,
     limiting_counts_to,
     rare_positions,
     supporting_rows,
@@ -43,17 +44,17 @@ __all__ = [
     "counts_in",
     "disclosure",
     "distinct_counts",
+    "effect_curve",
     "few_text",
     "is_below_limit",
     "is_dominated",
     "is_few",
+    "is_withholding",
     "limiting_counts_to",
     "may_be_dominated",
-    "partners_of",
     "patients_behind_moments",
     "patients_of",
     "rare_positions",
-    "reference_of",
     "round_steps",
     "stand_in",
     "supporting_patients",

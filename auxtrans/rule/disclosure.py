@@ -19,7 +19,7 @@ from ..design import MISSING_LEVEL, Covariates, Target, column_behind
 from ..errors import listing
 from ..formula import LONGEST_CONSTANT, Code, Computed, Expression, Factor, label
 from .rule import Rule
-from .small_counts import FEWEST_ROWS, count_limit, is_few, rare_positions
+from .small_counts import FEWEST_ROWS, count_limit, is_few, is_withholding, rare_positions
 
 #: Summaries whose rows were counted. Any other, such as a maximum, may be one patient's value.
 _OF_ALL_ROWS = re.compile(r"learned_(nan)?(mean|average|median|std|var|quantile|percentile|sum)_")
@@ -60,7 +60,7 @@ def _rename_level(names: list[str], span: range, factor: Factor, old: Any, new: 
 def without_learned_breaks(covariates: Covariates, factor: Factor) -> tuple[Any, ...]:
     """Give a factor's levels, but number any intervals whose ends may be a patient's values."""
     levels = covariates.levels[factor].values
-    if not isinstance(factor, Code) or not is_few(1):
+    if not isinstance(factor, Code) or not is_withholding():
         return levels
     expression = covariates.computed[factor].expression
     if not expression.r_calls.has("cut") or not any(_from_transforms(expression, count_limit())):
@@ -237,7 +237,7 @@ def _rare_parts_of_baseline(rule: Rule) -> Iterator[str]:
 
 def disclosure_message(rule: Rule) -> str | None:
     """Say what a rule that is ready for sharing still holds about few patients."""
-    if not is_few(1):  # nothing is to be withheld
+    if not is_withholding():  # nothing is to be withheld
         return None
     disclosed = disclosures(rule.covariates, rule.expressions, count_limit())
     if rule.summary.rare.any():

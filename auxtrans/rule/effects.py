@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -27,15 +27,24 @@ class EffectCurve(NamedTuple):
     held: Mapping[str, Any] = {}  #: the covariates that it interacts with, and their values
 
 
-def reference_of(variation: Variation) -> Any:
-    """Choose what effects are measured from: a typical number, or else the first level."""
-    return variation.typical if variation.is_numeric else variation.values[0]
+def effect_curve(
+    profiles: Profiles,
+    name: str,
+    values: Sequence[Any] | None,
+    differences: Callable[[Sequence[Any], Any], Floats],
+) -> EffectCurve:
+    """Trace a covariate's effect over its usual range, or at some ``values``.
 
-
-def partners_of(profiles: Profiles, name: str) -> dict[str, Any]:
-    """Give the typical value of each covariate that shares a term with one."""
-    others = profiles.covariates.reads(profiles.terms_reading([name]))
-    return {each: profiles.variation(each).typical for each in others if each != name}
+    ``differences`` takes values and a reference, and gives a row of estimates over any limits.
+    """
+    variation = profiles.variation(name)
+    values = variation.grid if values is None else values
+    reference = variation.typical if variation.is_numeric else variation.values[0]
+    estimate, *limits = differences(values, reference)
+    held = profiles.partners(name)
+    return EffectCurve(
+        variation, values, reference, estimate, np.array(limits) if limits else None, held
+    )
 
 
 class RuleEffects:
@@ -93,15 +102,9 @@ class RuleEffects:
 
     def curve(self, name: str, values: Sequence[Any] | None = None) -> EffectCurve:
         """Give a covariate's effect over its usual range, or at some ``values``."""
-        variation = self.profiles.variation(name)
-        values = variation.grid if values is None else values
-        reference = reference_of(variation)
-        scores = self.scores({name: [reference, *values]})
-        return EffectCurve(
-            variation,
-            values,
-            reference,
-            scores[1:] - scores[0],
-            None,
-            partners_of(self.profiles, name),
-        )
+
+        def differences(values: Sequence[Any], reference: Any) -> Floats:
+            scores = self.scores({name: [reference, *values]})
+            return scores[None, 1:] - scores[0]
+
+        return effect_curve(self.profiles, name, values, differences)

@@ -30,6 +30,8 @@ _TAIL = 0.025
 _STEPS = 10
 _CROWDED = 0.25
 _POINTS_IN_A_CURVE = 80
+#: A value within this share of the range from one of its ends is not called extrapolated.
+_NEAR_THE_RANGE = 0.1
 
 
 def round_steps(low: float, high: float, most: int) -> Floats:
@@ -130,6 +132,11 @@ class Profiles:
         """List the terms that read any of some covariates."""
         return list(dict.fromkeys(term for name in names for term in self._terms.get(name, ())))
 
+    def partners(self, name: str) -> dict[str, Any]:
+        """Give the typical value of each covariate that shares a term with one."""
+        others = self.covariates.reads(self.terms_reading([name]))
+        return {each: self.variation(each).typical for each in others if each != name}
+
     def _levels(self, name: str) -> list[Any] | None:
         """List a covariate's levels, the reference first, if any term reads it as a categorical."""
         covariates = self.covariates
@@ -173,6 +180,14 @@ class Profiles:
             return _numeric_variation(name, column.numbers())
         counts = self.level_counts(name, levels)
         return Variation(name, "levels", tuple(levels), levels[counts.argmax()] if levels else None)
+
+    def is_far_outside(self, name: str, value: float) -> bool:
+        """Tell whether a number is well beyond the range of a covariate."""
+        numbers = self.sheet.column(name).numbers()
+        low = np.nanmin(numbers)
+        high = np.nanmax(numbers)
+        margin = _NEAR_THE_RANGE * (high - low)
+        return not low - margin <= value <= high + margin
 
     def level_counts(self, name: str, levels: Sequence[Any]) -> Ints:
         """Count the patients at each of a covariate's levels."""

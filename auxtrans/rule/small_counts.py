@@ -34,6 +34,11 @@ def count_limit() -> int:
     return _limit.get()
 
 
+def is_withholding() -> bool:
+    """Tell whether any count is too small to be shown. None is, for public data."""
+    return count_limit() > 1
+
+
 def few_text() -> str:
     """Give what is written for a smaller one."""
     return f"<{count_limit()}"
@@ -42,7 +47,7 @@ def few_text() -> str:
 def rare_positions(counts: tuple[int, ...], size: int) -> list[int]:
     """List the levels that few rows had; all of them if that is not known."""
     if not counts:
-        return list(range(size)) if is_few(1) else []
+        return list(range(size)) if is_withholding() else []
     return [k for k in range(size) if is_few(counts[k])]
 
 
@@ -72,8 +77,7 @@ def _count_unusual_sparse(x: sparse.csc_array, usual: Floats) -> Ints:
 
 def is_below_limit(count: float) -> bool:
     """Tell whether a count, which may be 0, is too small to show. A limit of 1 hides nothing."""
-    limit = count_limit()
-    return limit > 1 and count < limit - _COUNT_TOLERANCE
+    return is_withholding() and count < count_limit() - _COUNT_TOLERANCE
 
 
 def is_few(count: float) -> bool:

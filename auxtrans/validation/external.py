@@ -12,17 +12,21 @@ from ..data import Remarks, Sheet
 from ..design import Arguments
 from ..errors import counted, warn
 from ..fitting import Record, Training
-from ..rule import Rule
 from .heldout import Heldout
 from .results import Validation
 from .scheme import JudgedPatients, Scheme
-from .shared_patients import includes_training_patients
+from .shared_patients import seen_in_training
 from .subgroups import read_subgroups
 
-
-def _are_training_rows(heldout: Heldout, rule: Rule, training: Training) -> bool:
-    y = training.data.y[training.data.has_target]
-    return bool(np.array_equal(y, heldout.y) and np.allclose(training.score(rule), heldout.score))
+_WHOSE_PATIENTS = {
+    "none": "other patients",
+    "some": "patients who include its own",
+    "all": "its own patients",
+}
+_FLATTERY = {
+    "some": "These rows include training patients, who flatter the rule. Leave those out.",
+    "all": "These are the training rows, which flatter the rule. Call validate() with no data.",
+}
 
 
 def validate_externally(
@@ -48,34 +52,17 @@ def validate_externally(
     if len(rows) < len(sheet):
         notes.append(f"Left out {counted(len(sheet) - len(rows), 'row')}.")
     notes += remarks.notes
-    flattered = training is not None and _are_training_rows(heldout, record.rule, training)
-    if flattered:
-        note = "These are the training rows, which flatter the rule. Call validate() with no data."
-        notes.append(note)
-        warn(note)
-    includes_own = (
-        training is not None and not flattered and includes_training_patients(sheet, rows, training)
-    )
-    if includes_own:
-        note = "These rows include training patients, who flatter the rule. Leave those out."
-        notes.append(note)
-        warn(note)
+    seen = seen_in_training(sheet, rows, heldout, record.rule, training)
+    if seen != "none":
+        notes.append(_FLATTERY[seen])
+        warn(_FLATTERY[seen])
     if record.settings.get("weighted") and not weighted:
         notes.append("The fit had weights, and these rows were given none.")
     if record.settings.get("grouped") and groups is None:
         notes.append("The fit had groups, and these rows were given none.")
 
-    whose = "its own" if flattered else "other"
-    description = f"applying the rule to {whose} patients"
-    if includes_own:
-        description = "applying the rule to patients who include its own"
-    scheme = Scheme(
-        description,
-        internal=False,
-        notes=tuple(notes),
-        flattered=flattered,
-        includes_own=includes_own,
-    )
+    description = f"applying the rule to {_WHOSE_PATIENTS[seen]}"
+    scheme = Scheme(description, internal=False, notes=tuple(notes), seen=seen)
     repeats = [(np.arange(len(rows)), heldout)]
     return Validation(
         record.rule, record.method_name, scheme, JudgedPatients(sheet, rows, subgroups), repeats

@@ -215,10 +215,17 @@ class Measure:
         return 1 + rows.instability if self.scale == "logit" else 1.0
 
     @property
+    def chance(self) -> float | None:
+        """What a rule that predicts nothing gets, in a ranking or in a share explained."""
+        if self.scale == "logit":
+            return 0.5
+        return 0.0 if self.bounds == (-np.inf, 1) else None
+
+    @property
     def reference(self) -> float | None:
         """The value that a plot marks: chance for a ranking, or else the ideal of calibration."""
         if self.scale == "logit":
-            return 0.5
+            return self.chance
         return float(self.ideal) if self.ideal.isdigit() and self.bounds[1] > 1 else None
 
     @property

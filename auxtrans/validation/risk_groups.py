@@ -13,7 +13,7 @@ from ..arrays import Floats, Ints
 from ..display import plots
 from ..errors import UnavailableError, check_count
 from ..families import event_times
-from ..rule import count_limit, few_text, is_few
+from ..rule import count_limit, few_text, is_few, is_withholding
 from .binary_views import with_a_risk
 from .heldout import Heldout
 
@@ -119,7 +119,7 @@ def _shared_points(group: RiskGroup, times: Floats) -> Floats:
 
 
 def _count_text(count: int, exact: bool) -> str:
-    if exact or not is_few(1):
+    if exact or not is_withholding():
         return f"{count:,}"
     return (
         few_text() if count < count_limit() else f"{count_limit() * round(count / count_limit()):,}"
@@ -133,7 +133,7 @@ def _write_numbers_at_risk(ax: Axes, groups: Sequence[RiskGroup], exact: bool) -
     style = {"textcoords": "offset points", "fontsize": "small", "annotation_clip": False}
     title = (
         "Number at risk"
-        if exact or not is_few(1)
+        if exact or not is_withholding()
         else f"Number at risk, to the nearest {count_limit()}"
     )
     ax.annotate(title, (0, 0), (0, -48), "axes fraction", **style)

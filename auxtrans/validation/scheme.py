@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import pandas as pd
 
 from ..arrays import Ints
 from ..data import Sheet
+
+Seen: TypeAlias = Literal["none", "some", "all"]
 
 
 @dataclass(frozen=True)
@@ -18,8 +21,8 @@ class Scheme:
     internal: bool  #: they are the training patients, and the procedure was refitted without them
     random_state: int | None = None
     notes: tuple[str, ...] = ()
-    flattered: bool = False  #: the patients are the rule's own
-    includes_own: bool = False  #: they are other than exactly those, but some are the same
+    #: How many of the patients the rule that predicts them was fitted on. Any flatter it.
+    seen: Seen = "none"
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,9 @@ import numpy as np
 from ..arrays import Ints
 from ..data import Sheet
 from ..fitting import Training
+from ..rule import Rule
+from .heldout import Heldout
+from .scheme import Seen
 
 #: Fewer rows than this could agree by chance.
 _FEWEST_MATCHES = 10
@@ -37,3 +40,15 @@ def includes_training_patients(sheet: Sheet, rows: Ints, training: Training) -> 
                 return False
             varies = varies or first.nunique() > 1
     return varies
+
+
+def seen_in_training(
+    sheet: Sheet, rows: Ints, heldout: Heldout, rule: Rule, training: Training | None
+) -> Seen:
+    """Tell how many of some scored ``rows`` are training patients. A loaded rule cannot know."""
+    if training is None:
+        return "none"
+    y = training.data.y[training.data.has_target]
+    if np.array_equal(y, heldout.y) and np.allclose(training.score(rule), heldout.score):
+        return "all"
+    return "some" if includes_training_patients(sheet, rows, training) else "none"

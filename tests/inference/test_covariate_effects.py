@@ -61,3 +61,9 @@ def test_an_unknown_covariate_or_level_is_named():
         found.contrast(state=("asleep", "alert"))
     with pytest.raises(auxtrans.OptionError, match="pair"):
         found.contrast(age=70)
+
+
+def test_a_contrast_warns_of_a_value_that_no_patient_is_near():
+    found = fit("poor ~ age + state").debiased()
+    with pytest.warns(auxtrans.AuxTransWarning, match="750 is outside.*'age'"):
+        found.contrast(age=(750, 60))

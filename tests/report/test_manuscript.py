@@ -4,9 +4,9 @@ import html
 import re
 
 import numpy as np
-import pandas as pd
 import pytest
-from samples import reloaded, stroke_patients
+from numpy.testing import assert_allclose
+from samples import from_r, reloaded, stroke_patients
 
 import auxtrans
 
@@ -42,18 +42,21 @@ def test_table_one_has_the_figures_of_pandas():
     assert column["state", "alert"] == f"{alert.sum()} ({alert.mean():.1%})"
 
 
-def test_standardised_differences_have_their_closed_forms():
-    other = OTHER.assign(age=OTHER["age"] + 4)
-    differences = fit().table_one(other=other)["SMD"].dropna().droplevel(1)
-    pooled_sd = np.sqrt((OWN["age"].var() + other["age"].var()) / 2)
-    assert differences["age"] == pytest.approx(
-        (other["age"].mean() - OWN["age"].mean()) / pooled_sd
-    )
-    # For several levels it is a Mahalanobis distance (Yang and Dalton, 2012).
-    dummies = [pd.get_dummies(each["state"]).iloc[:, 1:] * 1.0 for each in (OWN, other)]
-    gap = dummies[1].mean() - dummies[0].mean()
-    covariance = sum(each.cov(ddof=0) for each in dummies) / 2
-    assert differences["state"] == pytest.approx(np.sqrt(gap @ np.linalg.solve(covariance, gap)))
+@pytest.mark.parametrize("poor", [0, 1])
+def test_table_one_agrees_with_tableone(poor):
+    column = fit().table_one().iloc[:, 1 + poor]
+
+    def figures(cells):
+        return [float(each) for each in re.findall(r"[\d.]+", " ".join(cells))]
+
+    assert_allclose(figures(column["age"]), from_r(f"age {poor}"), atol=0.05)
+    assert_allclose(figures(column["state"].sort_index()), from_r(f"state {poor}"), atol=0.05)
+
+
+def test_standardised_differences_agree_with_tableone_and_have_a_sign():
+    differences = fit().table_one(other=OTHER)["SMD"].dropna()
+    assert_allclose(differences.abs(), from_r("smd"))
+    assert differences["age"].item() * (OTHER["age"].mean() - OWN["age"].mean()) > 0
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -110,6 +113,42 @@ def test_a_label_stays_text(tmp_path):
 def test_a_label_for_no_column_is_refused():
     with pytest.raises(auxtrans.OptionError, match=r"'agee'.*'age'"):
         fit(labels={"agee": "Age"})
+
+
+def test_a_label_for_a_misspelt_level_draws_a_warning():
+    with pytest.warns(auxtrans.AuxTransWarning, match=r"'allert'.*'state'.*'alert'"):
+        fit(labels={"state": {"allert": "Fully alert"}})
+    fit(labels={"poor": {0: "No", 1: "Yes", 9: "Not known"}})  # a codebook may list unused codes
+
+
+def test_the_events_of_a_small_level_are_not_told_from_those_of_a_large_one(tmp_path):
+    # Five patients whose events were known not to be few would all have had the event.
+    had_event = OWN.index[OWN["poor"] == 1][:5]
+    had_none = OWN.index[OWN["poor"] == 0][:5]
+    rows = []
+    for patients in (had_event, had_none):
+        data = OWN.assign(state=OWN["state"].mask(OWN.index.isin(patients), "other"))
+        fit(data, "poor ~ age + state", lambda_cal=0.1).report(tmp_path / "a.html", figures=False)
+        terms = read(tmp_path / "a.html").split("The candidate terms.")[1]
+        rows.append(re.search(r"other (\S+) (\S+)", terms).groups())
+    assert rows == [("5", "withheld")] * 2
+
+
+def test_the_headline_says_when_chance_is_within_the_interval(tmp_path):
+    noise = np.random.default_rng(0).normal(size=len(PATIENTS))
+    data = PATIENTS.assign(noise=noise)
+    for covariate, is_said in [("noise", True), ("age", False)]:
+        res = fit(data[:600], f"poor ~ {covariate}", lambda_cal=0)
+        res.report(tmp_path / "page.html", res.validate(data[600:]), figures=False)
+        assert ("better than chance" in read(tmp_path / "page.html")) == is_said
+
+
+def test_a_report_checks_its_arguments_before_it_estimates(tmp_path, monkeypatch):
+    res = fit()
+    monkeypatch.setattr(type(res), "debiased", lambda *_, **__: pytest.fail("it estimated"))
+    for given in ({"min_count": 0}, {"validation": "internal"}):
+        with pytest.raises(auxtrans.OptionError, match=next(iter(given))):
+            res.report(tmp_path / "page.html", **given)
 
 
 def test_the_report_sets_validations_side_by_side_and_saves_its_figures(tmp_path):

@@ -424,7 +424,7 @@ def test_rare_levels_and_small_counts_stay_off_the_page(page, no_plots):
     for name, start in (("terms", 3), ("validation", 0)):
         wide = [row for row in cells(text, name) if len(row) > start]
         counts = {row[start]: row[start + 1 : start + 3] for row in wide}
-        assert counts["(rare level)" if start else "(rare subgroup)"] == ["<5", "<5"]
+        assert counts["(rare level)" if start else "(rare subgroup)"] == ["<5", "withheld"]
         patients, events = zip(
             *(counts[x] for x in ("east", "north", "west", "south")), strict=True
         )

@@ -71,7 +71,7 @@ def _flow(material: Material) -> Html:
         if record.rule.target.classes and few_text() not in steps["Events"]:
             steps["Events"] += f" ({record.events / record.nobs:.1%})"
     for name, evidence in material.evidence.items():
-        if not (evidence.scheme.internal or evidence.flattered or evidence.scheme.includes_own):
+        if not evidence.scheme.internal and evidence.scheme.seen == "none":
             steps[f"Other patients, for validation ({name})"] = evidence.patients.removesuffix(
                 " patients"
             )

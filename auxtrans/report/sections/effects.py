@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data import match_levels
 from ...display import effect_plots
-from ...rule import EffectCurve, Profiles, RuleEffects, Variation, is_below_limit
+from ...rule import Profiles, RuleEffects, Variation, is_below_limit, is_withholding
 from ..count_suppression import SUPPRESSED, Tally
 from ..gallery import WHOLE_PAGE
 from ..markup import Html, joined, note, table, tag
@@ -25,7 +25,7 @@ _MOST_LEVELS = 30
 def _named_values(profiles: Profiles, variation: Variation) -> list[Any]:
     """List the values of a covariate that enough patients have."""
     if variation.is_numeric:
-        return [] if variation.is_rare and is_below_limit(1) else list(variation.grid)
+        return [] if variation.is_rare and is_withholding() else list(variation.grid)
     counts = profiles.level_counts(variation.name, variation.values)
     return [
         each
@@ -34,11 +34,11 @@ def _named_values(profiles: Profiles, variation: Variation) -> list[Any]:
     ]
 
 
-def _held_remark(curve: EffectCurve, profiles: Profiles, material: Material) -> str:
+def _held_remark(covariate: str, profiles: Profiles, material: Material) -> str:
     words = material.words
     held = [
         f"{words.variable(name)} {words.value(profiles.variation(name), value)}"
-        for name, value in curve.held.items()
+        for name, value in profiles.partners(covariate).items()
     ]
     return f", at {' and '.join(held)}" if held else ""
 
@@ -118,7 +118,7 @@ def _covariate_rows(material: Material, inference: Inference, name: str) -> list
     else:
         return [[title, "", "not given", "", ""]]
     found = by_covariate.differences(name, values, reference, 0.05)
-    held = _held_remark(by_covariate.curve(name, 0.05, values), profiles, material)
+    held = _held_remark(name, profiles, material)
     is_ratio = bool(material.record.rule.family.ratio)
     pvalue = SUPPRESSED if all(hidden) else _pvalue_text(by_covariate.test_covariate(name).pvalue)
     rows = []

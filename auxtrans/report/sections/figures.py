@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ...rule import disclosure, is_few
+from ...rule import disclosure, is_withholding
 from ...validation import MEASURES, stability_plots
 from ..evidence import Evidence
 from ..gallery import ONE_COLUMN, WHOLE_PAGE, Gallery, on_axes
@@ -118,7 +118,7 @@ def stability(material: Material) -> Html:
         strict=True,
     )
     withheld = [name for name, shared_name, rare in names if rare or name != shared_name]
-    terms = found.terms.drop(withheld) if is_few(1) else found.terms
+    terms = found.terms.drop(withheld) if is_withholding() else found.terms
     drawn = []
     if "movement" in rule.family.plots:
         drawn.append(

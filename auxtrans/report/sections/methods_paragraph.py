@@ -321,16 +321,18 @@ def _tuning(record: Record) -> Iterator[str]:
     yield f"We chose {which} by {folds} cross-validation{choice}."
 
 
-def _validation(evidence: Evidence, name: str) -> Iterator[str]:
-    if evidence.flattered:
+def _validation(evidence: Evidence, name: str, follows_internal: bool) -> Iterator[str]:
+    if evidence.scheme.seen == "all":
         yield (
             f"Performance was measured only on the training patients{name}, which flatters the "
             "rule."
         )
-    elif evidence.scheme.includes_own:
+    elif evidence.scheme.seen == "some":
         yield f"The rule was tested on patients who include its own{name}, which flatters it."
     elif not evidence.scheme.internal:
         yield f"The rule was validated, unchanged, on a separate set of {evidence.patients}{name}."
+    elif follows_internal:
+        yield f"The procedure was also judged by {evidence.scheme.description}."
     else:
         yield (
             f"Performance was estimated by {evidence.scheme.description}, with this procedure run "
@@ -351,8 +353,10 @@ def _evaluation(material: Material) -> Iterator[str]:
     if not evidence:
         yield "The rule has not been validated."
         return
+    follows_internal = False
     for name, each in evidence.items():
-        yield from _validation(each, f" ({name})" if len(evidence) > 1 else "")
+        yield from _validation(each, f" ({name})" if len(evidence) > 1 else "", follows_internal)
+        follows_internal |= each.scheme.internal
     first = next(iter(evidence.values()))
     measures = in_words(MEASURES[name].name for name in first.family.validated)
     yield f"We report the {measures}{', and the net benefit' * first.gives_risks}."

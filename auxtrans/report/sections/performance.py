@@ -44,7 +44,7 @@ def _in_one_cell(with_limits: Iterable[float], style: str = "") -> Html:
 
 
 def _headline_of(evidence: Evidence, name: str) -> Html:
-    if evidence.flattered:
+    if evidence.scheme.seen == "all":
         return alert(
             name, "This rule was tested only on its own training patients, which flatters it."
         )
@@ -52,15 +52,18 @@ def _headline_of(evidence: Evidence, name: str) -> Html:
         return alert(name, "This rule's validation rests on too few patients or events to report.")
     first = evidence.measures.iloc[0]
     value, interval = _estimate(first[_WITH_LIMITS])
-    defined = ""
+    measure = MEASURES[str(first.name)]
+    caution = ""
     if evidence.is_clustered and first["clusters"] < len(evidence.validation._clusters[1]):
-        defined = f" It is defined in only {first['clusters']:.0f} of them."
+        caution = f" It is defined in only {first['clusters']:.0f} of them."
+    if measure.chance is not None and first["lower"] <= measure.chance:
+        caution += " These data do not show that the rule predicts better than chance."
     return tag(
         "p",
-        f"{name}{MEASURES[str(first.name)].title} ",
+        f"{name}{measure.title} ",
         tag("strong", value),
         f" (95% interval {interval})" if interval else "",
-        f", from {evidence.scheme.description}.{defined}",
+        f", from {evidence.scheme.description}.{caution}",
     )
 
 
@@ -169,7 +172,7 @@ def _source(evidence: Evidence) -> Html:
     patients = evidence.patients
     if evidence.family.has_an_event and not evidence.events_are_withheld:
         patients += f", {evidence.events} with the event"
-    source = "the training patients" if evidence.flattered else validation.description
+    source = "the training patients" if evidence.scheme.seen == "all" else validation.description
     text = f"These figures are from {source} ({patients})."
     if validation.horizon is not None:
         text += (

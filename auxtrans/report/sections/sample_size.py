@@ -52,9 +52,9 @@ def _strength(material: Material, target: dict[str, Any]) -> tuple[dict[str, flo
     """Choose how well the model is expected to predict, and say where that is from."""
     for name, evidence in material.evidence.items():
         measure = next((each for each in evidence.measures.index if each in _LEAST), None)
-        if evidence.is_withheld or evidence.flattered or measure is None:
+        if evidence.is_withheld or measure is None:
             continue
-        if evidence.scheme.includes_own or not _is_large_enough(evidence):
+        if evidence.scheme.seen != "none" or not _is_large_enough(evidence):
             continue
         value = round(evidence.measures.loc[measure, "estimate"], 2)
         if _LEAST[measure] <= value < 0.98:
