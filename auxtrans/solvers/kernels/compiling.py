@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import gc
 import hashlib
 import re
 import sys
@@ -14,10 +13,10 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 
 from ...families import KERNEL_CONSTANTS
-from ...runtime import ForkSafeLock
+from ...runtime import ForkSafeLock, paused_collection
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,8 +27,12 @@ _VERSION = tuple(map(int, re.findall(r"\d+", numba.__version__)[:2]))
 _TUNED = _VERSION <= NEWEST_TESTED and not numba.config.DISABLE_JIT
 # Sums may be reordered, which SIMD needs, but infinity keeps its meaning.
 _PUBLIC = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
-# Kernels allocate nothing, so reference counting is off.
-_PRIVATE = {"_nrt": False, "no_rewrites": True, "no_cfunc_wrapper": True} if _TUNED else {}
+
+if _TUNED:
+    from .numba_internals import HELPER_OPTIONS, KERNEL_OPTIONS, load_from_cache, never_inline
+else:
+    HELPER_OPTIONS = KERNEL_OPTIONS = {}
+    never_inline = register_jitable(lambda: None)
 
 #: For passing to a helper. A plain 0 has a type of its own, and would compile the helper twice.
 ZERO: Any = np.int64(0)
@@ -37,8 +40,7 @@ ZERO: Any = np.int64(0)
 
 def helper(function: F) -> F:
     """Compile a function that only kernels call."""
-    hidden = {"no_cpython_wrapper": True} if _TUNED else {}
-    return numba.njit(**_PUBLIC, **_PRIVATE, **hidden)(function)
+    return numba.njit(**_PUBLIC, **HELPER_OPTIONS)(function)
 
 
 def optional(function: F) -> F:
@@ -46,8 +48,8 @@ def optional(function: F) -> F:
 
     So a fit compiles the steps of a baseline only if its family has one.
     """
-    hidden = {"no_cpython_wrapper": True, **_PRIVATE, "no_rewrites": False} if _TUNED else {}
-    return numba.njit(**_PUBLIC, **hidden)(function)
+    options = {name: value for name, value in HELPER_OPTIONS.items() if name != "no_rewrites"}
+    return numba.njit(**_PUBLIC, **options)(function)
 
 
 def inlined(function: F) -> F:
@@ -56,49 +58,6 @@ def inlined(function: F) -> F:
     Choosing this or ``helper`` changes the time to compile, and may reorder a sum.
     """
     return numba.njit(inline="always", **_PUBLIC)(function)
-
-
-def _hint(change: Callable[[Any, Any], None]) -> Callable[[], None]:
-    """Make a call that changes how its caller is compiled, and on another numba does nothing."""
-    if not _TUNED:
-        return register_jitable(lambda: None)
-
-    def generate(context: Any, builder: Any, *_: Any) -> Any:
-        change(context, builder)
-        return context.get_dummy_value()
-
-    def typed(_: Any) -> tuple[Any, Callable[..., Any]]:
-        return numba.void(), generate
-
-    typed.__name__ = typed.__qualname__ = change.__name__
-    return intrinsic(typed)
-
-
-@_hint
-def never_inline(_: Any, builder: Any) -> None:
-    """Keep the calling helper out of line, since each inlined loop is optimised all over again."""
-    builder.function.attributes.add("noinline")
-
-
-@_hint
-def private_helpers(context: Any, _: Any) -> None:
-    """Make the calling kernel use its own copies of the helpers.
-
-    Otherwise it binds to whichever copies the process met first. Those order their sums
-    differently, so the process that compiled would round unlike those that read the cache.
-    """
-    library = getattr(context, "active_code_library", None)
-    optimise = getattr(library, "_optimize_final_module", None)
-    if library is None or optimise is None:  # only the last bit is at stake
-        return
-
-    def optimise_and_hide() -> None:
-        optimise()
-        for function in getattr(getattr(library, "_final_module", None), "functions", ()):
-            if function.linkage.name == "linkonce_odr":
-                function.linkage = "internal"
-
-    library._optimize_final_module = optimise_and_hide
 
 
 class _Announcer(event.Listener):
@@ -124,7 +83,7 @@ def _fingerprint() -> str:
 
 
 def _load_or_compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    jit = functools.partial(numba.njit, nogil=True, **_PUBLIC, **_PRIVATE)
+    jit = functools.partial(numba.njit, nogil=True, **_PUBLIC, **KERNEL_OPTIONS)
     signature = tuple(map(numba.typeof, arguments))
     function.__qualname__ = f"{function.__name__}_{_fingerprint()}"  # names the cache's files
     for damaged in (False, True):
@@ -133,7 +92,8 @@ def _load_or_compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -
             compiled = jit(cache=True)(function)
             if damaged:
                 compiled.recompile()  # empties the cache's index
-            compiled.compile(signature)
+            if not (_TUNED and load_from_cache(compiled, signature)):
+                compiled.compile(signature)
             return compiled
         except Exception:  # a cache can fail in any way, and none of them need stop a fit
             if compiled is not None and compiled.signatures:  # it only could not be written
@@ -156,15 +116,10 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
         form = not arguments or arguments[-1] is None
         if form not in ready:
-            with _first_call, event.install_listener("numba:compile", _Announcer()):
-                collecting = gc.isenabled()
-                gc.disable()  # numba makes millions of objects, and sweeping them is slow
-                try:
-                    if form not in ready:  # another thread may have held the lock
-                        ready[form] = _load_or_compile(function, arguments)
-                finally:
-                    if collecting:
-                        gc.enable()
+            announcing = event.install_listener("numba:compile", _Announcer())
+            with _first_call, announcing, paused_collection():
+                if form not in ready:  # another thread may have held the lock
+                    ready[form] = _load_or_compile(function, arguments)
         return ready[form](*arguments)
 
     return call

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from .compiling import ZERO, inlined, kernel, private_helpers
+from .compiling import ZERO, inlined, kernel
 from .group_coordinate_descent import descend_on_blocks
 from .losses import derivatives, loss_value
 from .objective import Objective
@@ -310,7 +310,6 @@ def solve_group_folds(
     stacks: GroupStacks,
 ) -> None:
     """Take these folds to the first goal."""
-    private_helpers()
     work = group_workspace(stacks)
     goal = read_goal(goals[0])
     for fold in folds:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from .baselines import BaselineStacks, FoldBaseline, fold_baseline
-from .compiling import ZERO, inlined, kernel, private_helpers
+from .compiling import ZERO, inlined, kernel
 from .coordinate_descent import descend_on_gram, descend_on_rows
 from .hessian import HessianCache, extend_gram, needs_rebuild, unpenalised_blocks
 from .objective import Objective, fold_objective
@@ -320,7 +320,6 @@ def solve_folds(
     screen, the call ends after the first goal, and leaves that check to its caller. One call does
     many goals, so that a thread seldom waits for the interpreter.
     """
-    private_helpers()
     work = newton_workspace(stacks)
     spare = work.spare[0]
     for reached in range(len(goals)):
