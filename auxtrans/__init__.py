@@ -3,12 +3,10 @@
 Start with :func:`fit`: ``auxtrans.fit("failed ~ . | pain + sleep", patients)``.
 """
 
+from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING, Any
 
-from . import sites
-from .bedside import PointsScore
-from .comparison import Comparison, compare
 from .errors import (
     AuxTransError,
     AuxTransWarning,
@@ -20,15 +18,19 @@ from .errors import (
     OptionError,
     StorageError,
 )
-from .loading import load
-from .model import AuxTransfer, fit
-from .results import AuxTransferResults, DebiasedResults
-from .studies import Simulation, Study, run_study, simulate
-from .treatment import TreatmentRule, TreatmentValidation, treatment_rule
-from .validation import Stability, Validation, sample_size
+from .runtime import paused_collection as _paused_collection
 
 if TYPE_CHECKING:
+    from . import sites
+    from .bedside import PointsScore
     from .classifier import AuxTransferClassifier, AuxTransferRegressor
+    from .comparison import Comparison, compare
+    from .loading import load
+    from .model import AuxTransfer, fit
+    from .results import AuxTransferResults, DebiasedResults
+    from .studies import Simulation, Study, run_study, simulate
+    from .treatment import TreatmentRule, TreatmentValidation, treatment_rule
+    from .validation import Stability, Validation, sample_size
 
 __version__ = "0.1.0"
 
@@ -64,14 +66,32 @@ __all__ = [
     "sites",
     "treatment_rule",
 ]
-_NEED_SKLEARN = ("AuxTransferClassifier", "AuxTransferRegressor")
+#: A part is imported when one of its names is first used, so a script waits only for what it needs.
+_PARTS = {
+    "bedside": ("PointsScore",),
+    "classifier": ("AuxTransferClassifier", "AuxTransferRegressor"),
+    "comparison": ("Comparison", "compare"),
+    "loading": ("load",),
+    "model": ("AuxTransfer", "fit"),
+    "results": ("AuxTransferResults", "DebiasedResults"),
+    "sites": (),
+    "studies": ("Simulation", "Study", "run_study", "simulate"),
+    "treatment": ("TreatmentRule", "TreatmentValidation", "treatment_rule"),
+    "validation": ("Stability", "Validation", "sample_size"),
+}
 if _find_spec("sklearn") is None:  # so that a star import works without the extra
-    __all__ = [name for name in __all__ if name not in _NEED_SKLEARN]
+    __all__ = [name for name in __all__ if name not in _PARTS["classifier"]]
 
 
 def __getattr__(name: str) -> Any:
-    if name in _NEED_SKLEARN:  # scikit-learn is optional, and slow to import
-        from . import classifier
-
-        return getattr(classifier, name)
+    for part, names in _PARTS.items():
+        if name == part or name in names:
+            with _paused_collection():
+                module = _import_module(f".{part}", __name__)
+            globals()[name] = module if name == part else getattr(module, name)
+            return globals()[name]
     raise AttributeError(f"module 'auxtrans' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

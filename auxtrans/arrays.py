@@ -1,25 +1,29 @@
 """The array types that every layer passes around."""
 
+from __future__ import annotations
+
+import sys
 from collections.abc import Sequence
 from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 #: Rows by columns: a NumPy array or a ``scipy.sparse.csc_array``.
-Matrix: TypeAlias = "Floats | sparse.csc_array"
+Matrix: TypeAlias = "Floats | scipy.sparse.csc_array"
 
 #: A bound on rounding, as a share of the largest number: about 45 times a double's precision.
 _RELATIVE_ROUNDING = 1e-14
 
 
-def is_sparse(block: Matrix) -> TypeGuard[sparse.csc_array]:
+def is_sparse(block: Matrix) -> TypeGuard[scipy.sparse.csc_array]:
     """Tell the two kinds of matrix apart."""
-    return sparse.issparse(block)
+    # Nothing is sparse until that module has been imported, which takes long.
+    return "scipy.sparse" in sys.modules and scipy.sparse.issparse(block)
 
 
 def as_dense(block: Matrix) -> Floats:
@@ -67,9 +71,9 @@ def stacked(blocks: Sequence[Matrix], axis: int) -> Matrix:
     """Join matrices into a column-major one, which is sparse if any of them is."""
     if len(blocks) == 1:
         return blocks[0]
-    if any(map(sparse.issparse, blocks)):
-        join = sparse.hstack if axis else sparse.vstack
-        return join([sparse.csc_array(block) for block in blocks], format="csc")
+    if any(map(is_sparse, blocks)):
+        join = scipy.sparse.hstack if axis else scipy.sparse.vstack
+        return join([scipy.sparse.csc_array(block) for block in blocks], format="csc")
     shape = list(blocks[0].shape)
     shape[axis] = sum(block.shape[axis] for block in blocks)
     return np.concatenate(blocks, axis, out=np.empty(shape, order="F"))

@@ -9,7 +9,6 @@ from typing import Any
 from .errors import OptionError
 from .results import AuxTransferResults
 from .storage import LARGEST_FILE_MB, fit_schema
-from .treatment import TreatmentRule, rule_file
 
 
 def load(
@@ -36,6 +35,9 @@ def load(
         raise OptionError(f"context must be a dict of names; got {type(context).__name__}.")
     if not isinstance(max_mb, numbers.Real) or not max_mb > 0:
         raise OptionError(f"max_mb must be a positive number; got {max_mb!r}.")
-    if rule_file.FILE.is_format_of(path):
-        return TreatmentRule(rule_file.read(path, context or {}, max_mb))
+    if not fit_schema.FILE.is_format_of(path):
+        from .treatment import TreatmentRule, rule_file  # slow to import
+
+        if rule_file.FILE.is_format_of(path):
+            return TreatmentRule(rule_file.read(path, context or {}, max_mb))
     return AuxTransferResults(fit_schema.read(path, context or {}, max_mb))

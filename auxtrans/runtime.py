@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import gc
 import numbers
 import os
 import secrets
@@ -15,7 +16,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
-from tqdm import tqdm
 
 from .errors import OptionError, check_count, check_flag
 
@@ -60,13 +60,35 @@ def _is_watched() -> bool:
     return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
 
 
-def progress_bar(progress: bool | None, label: str, **options: Any) -> Any:
-    """Open a bar; with None, one that shows only on long work that someone is watching."""
+@contextmanager
+def progress_bar(progress: bool | None, label: str, **options: Any) -> Iterator[Any]:
+    """Open a bar, or give None. By default it shows only on long work that someone is watching."""
     if progress is None:
-        hidden = not _is_watched()
-        return tqdm(desc=label, disable=hidden, delay=_BAR_DELAY_SECONDS, leave=False, **options)
+        progress = _is_watched()
+        options |= {"delay": _BAR_DELAY_SECONDS, "leave": False}
     check_flag("progress", progress)
-    return tqdm(desc=label, disable=not progress, **options)
+    if not progress:
+        yield None
+        return
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # its monitor is a thread that never ends, and would rule out a fork
+
+    with Bar(desc=label, **options) as bar:
+        yield bar
+
+
+@contextmanager
+def paused_collection() -> Iterator[None]:
+    """Pause the garbage collector, while an import or numba makes many objects that will stay."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 class ForkSafeLock:
@@ -90,6 +112,8 @@ class ForkSafeLock:
 
 @functools.cache
 def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be found too)
+
     return ThreadpoolController()
 
 
@@ -209,4 +233,4 @@ def workers(n_jobs: int | None, progress: bool | None, label: str) -> Iterator[W
     """Set up threads and a progress bar for one piece of work."""
     threads = resolve_jobs(n_jobs)
     with serial_blas(), progress_bar(progress, label, unit="step") as bar:
-        yield Workers(threads, None if bar.disable else bar)
+        yield Workers(threads, bar)

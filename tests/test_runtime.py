@@ -2,6 +2,7 @@ import _thread
 import ast
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -28,6 +29,15 @@ def test_progress_shows_only_when_asked(patients, capsys):
     assert "Fitting: 100%" in capsys.readouterr().err
 
 
+@pytest.fixture
+def _hears_interrupts():
+    """Let Ctrl-C raise its error, which it does not in a job that a shell put in the background."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_hears_interrupts")
 def test_an_interrupt_reaches_every_thread():
     workers, stopped, together = Workers(2), [], threading.Barrier(2)
 
@@ -174,3 +184,74 @@ done.set()
 print(os.waitpid(child, 0)[1])
 """
     assert python(code).stdout == "0\n"
+
+
+def test_a_script_imports_only_what_it_uses(patients, tmp_path):
+    quick(patients).save(tmp_path / "rule.json")
+    patients.to_csv(tmp_path / "patients.csv")
+    slow = "{'numba', 'formulaic', 'cvxpy', 'statsmodels', 'scipy.special', 'scipy.optimize'}"
+    code = f"""
+import sys, auxtrans, pandas
+patients = pandas.read_csv("patients.csv", index_col=0)
+auxtrans.load("rule.json").predict(patients)
+print(sorted({slow} & set(sys.modules)))
+auxtrans.fit({FORMULA!r}, patients).save("rule.json")
+print(sorted({slow} & set(sys.modules)))
+"""
+    assert python(code, tmp_path).stdout == "[]\n['formulaic', 'numba', 'scipy.special']\n"
+
+
+def test_every_public_name_can_be_found_before_it_is_used():
+    code = "import auxtrans; print(set(auxtrans.__all__) - set(dir(auxtrans)))"
+    assert python(code).stdout == "set()\n"
+
+
+needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+
+
+@needs_linux
+def test_forked_and_new_processes_validate_as_one_does():
+    code = """
+import multiprocessing, threading
+from samples import *
+res = auxtrans.fit(FORMULA, make_patients(), method="adaptive", random_state=0)
+def run(n_jobs):
+    table = res.validate(folds=3, repeats=1, n_jobs=n_jobs, progress=True).table()
+    print(len(multiprocessing.active_children()), table.to_numpy().tolist())
+run(1)
+run(2)
+threading.Thread(target=threading.Event().wait, daemon=True).start()
+run(2)
+"""
+    workers, tables = zip(
+        *(each.split(" ", 1) for each in python(code).stdout.splitlines()), strict=True
+    )
+    assert workers == ("0", "0", "2")  # joblib keeps its own for the next call
+    assert len(set(tables)) == 1
+
+
+@needs_linux
+@pytest.mark.parametrize(
+    ("trouble", "error"),
+    [
+        ("os.kill(os.getppid(), signal.SIGINT)", "KeyboardInterrupt"),
+        ("os._exit(1)", "BrokenProcessPool"),
+        ("1 / 0", "ZeroDivisionError"),
+    ],
+)
+def test_trouble_in_a_fork_ends_the_others(trouble, error):
+    code = f"""
+import multiprocessing, os, signal, threading, time
+from auxtrans.validation import parallel_runner
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def work(task):
+    if task:
+        time.sleep(0.3)
+        {trouble}
+    threading.Event().wait()
+try:
+    list(parallel_runner.run_tasks(work, [0, 1], 2, None, False, ""))
+except BaseException as error:
+    print(type(error).__name__, multiprocessing.active_children())
+"""
+    assert python(code).stdout == f"{error} []\n"

@@ -72,7 +72,8 @@ def _round_to_significant(values: Floats, exponents: Ints, digits: int) -> Float
 
 def typed_number(value: float, stored: DTypeLike = np.float64) -> float:
     """Do what :func:`as_typed` does to one number."""
-    if abs(value) > _ONLY_WHOLE_ABOVE or float(np.float32(value)) != value:
+    is_whole = abs(value) > _ONLY_WHOLE_ABOVE or value.is_integer()
+    if is_whole or float(np.float32(value)) != value:
         return value
     return float(as_typed(np.array([value]), stored)[0])
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
-from ..arrays import Matrix, as_dense, is_sparse
+from ..arrays import Floats, Matrix, as_dense, is_sparse
 from ..errors import DataError, listing, suggestion, worded
 from .containers import as_frame, as_series, distinct_dtypes, stored_type
 from .precision import retype
@@ -21,6 +21,8 @@ _DENSE_BYTES = 8.0
 _SPARSE_BYTES = 12.0
 #: At most this many of a frame's columns are sampled to estimate how sparse it is.
 _COLUMNS_SAMPLED = 200
+#: A frame with no more values than this is cheap to keep twice.
+_SMALL = 100_000
 
 
 def _is_plain(dtype: Any) -> bool:
@@ -40,7 +42,7 @@ def _omits_zeros(dtype: Any) -> bool:
     return bool(pd.notna(dtype.fill_value) and dtype.fill_value == 0)
 
 
-def _as_sparse_matrix(frame: pd.DataFrame) -> sparse.csc_array:
+def _as_sparse_matrix(frame: pd.DataFrame) -> scipy.sparse.csc_array:
     """Copy a frame's columns into a sparse matrix, without writing out those that are sparse."""
     rows = []
     values = []
@@ -54,7 +56,9 @@ def _as_sparse_matrix(frame: pd.DataFrame) -> sparse.csc_array:
             rows.append(nonzero_rows)
             values.append(dense[nonzero_rows])
     starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
-    return sparse.csc_array((np.concatenate(values), np.concatenate(rows), starts), frame.shape)
+    return scipy.sparse.csc_array(
+        (np.concatenate(values), np.concatenate(rows), starts), frame.shape
+    )
 
 
 class Table:
@@ -67,7 +71,7 @@ class Table:
         #: What a pandas frame carries beside its values, such as a file's labels.
         self.attrs = data.attrs if isinstance(data, pd.DataFrame) else {}
         if names is not None:
-            self._matrix = sparse.csc_array(data, dtype=float) if is_sparse(data) else data
+            self._matrix = scipy.sparse.csc_array(data, dtype=float) if is_sparse(data) else data
             self.names = list(names)
             self.index = pd.RangeIndex(data.shape[0])
             dtypes = [data.dtype] * len(self.names)
@@ -160,14 +164,26 @@ class Table:
 
     def _copy_from_matrix(self, positions: list[int]) -> Matrix:
         if is_sparse(self._matrix):
-            block = sparse.csc_array(self._matrix[:, positions])
+            block = scipy.sparse.csc_array(self._matrix[:, positions])
             block.sum_duplicates()
             return block
         return self._matrix.T[positions].astype(float, copy=False).T  # in column-major order
 
+    @functools.cached_property
+    def _small_matrix(self) -> Floats | None:
+        """Keep a small frame's plain columns as floats, since pandas is slow to pick some out."""
+        if self._frame.size > _SMALL or any(map(_omits_zeros, self._distinct_dtypes)):
+            return None
+        plain = [k for k, dtype in enumerate(self._dtypes) if _is_plain(dtype)]
+        matrix = np.full(self._frame.shape, np.nan, order="F")
+        matrix[:, plain] = self._frame.iloc[:, plain].to_numpy(float, na_value=np.nan)
+        return matrix
+
     def _copy_from_frame(self, names: Sequence[str], positions: list[int]) -> Matrix:
         if not positions:
             return np.empty((len(self), 0))
+        if self._small_matrix is not None:
+            return self._small_matrix.T[positions].T  # in column-major order
         start = positions[0]
         stop = start + len(positions)
         if positions == list(range(start, stop)):

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ..arrays import Ints, Matrix, is_sparse, stacked
 from ..errors import DataError, in_training, worded
@@ -89,14 +89,14 @@ class _FactorColumns:
         if factor in self.position:
             return self.values.numbers[:, [self.position[factor]]]
         computed = self.values.computed[factor]
-        return sparse.csc_array(computed) if as_sparse else computed
+        return scipy.sparse.csc_array(computed) if as_sparse else computed
 
 
 def _coded_columns(coding: Coding, codes: Ints, level_count: int, as_sparse: bool) -> Matrix:
     """Turn each row's position among the levels into a factor's columns."""
     if coding.matrix is not None:
         contrasts = coding.matrix[codes]
-        return sparse.csc_array(contrasts) if as_sparse else contrasts
+        return scipy.sparse.csc_array(contrasts) if as_sparse else contrasts
     rows = np.arange(len(codes))
     columns = codes
     if coding.reference is not None:
@@ -105,7 +105,7 @@ def _coded_columns(coding: Coding, codes: Ints, level_count: int, as_sparse: boo
         columns = codes[rows] - (codes[rows] > coding.reference)
     shape = (len(codes), coding.width(level_count))
     if as_sparse:
-        return sparse.csc_array((np.ones(len(rows)), (rows, columns)), shape)
+        return scipy.sparse.csc_array((np.ones(len(rows)), (rows, columns)), shape)
     dummies = np.zeros(shape, order="F")
     dummies[rows, columns] = 1
     return dummies
@@ -119,7 +119,7 @@ def _with_expected_rows(columns: Matrix, coding: Coding, filled: LevelChances) -
     if is_sparse(columns):
         by_rows = columns.tolil()
         by_rows[filled.rows] = expected
-        return sparse.csc_array(by_rows)
+        return scipy.sparse.csc_array(by_rows)
     columns[filled.rows] = expected
     return columns
 

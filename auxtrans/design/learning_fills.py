@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from ..arrays import Floats, Ints, Mask, as_dense, to_digits
 from ..data import Sheet, level_counts, merge_spellings, plausibility
@@ -217,7 +217,7 @@ def _regressions_among(
     correlation, rows = _pairwise_correlations(features, fewest)
     z = np.abs(correlation) * np.sqrt(rows)
     # Among unrelated columns, this lets in about half a predictor for each.
-    least_z = max(_LEAST_Z, ndtri(1 - 0.25 / max(len(candidates), 1)))
+    least_z = max(_LEAST_Z, scipy.special.ndtri(1 - 0.25 / max(len(candidates), 1)))
     regressions = {}
     start = 0
     for column, _ in described:

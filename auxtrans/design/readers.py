@@ -24,7 +24,7 @@ from ..data import (
 )
 from ..errors import DataError, FormulaError, OptionError, listing
 from ..families import FAMILIES
-from ..formula import Code, Expression, Factor, Formula, Special, label, parse
+from ..formula import Code, Expression, Factor, Formula, Special, label, parsing
 from .cohort import Cohort
 from .outcomes import split_endog
 from .reading_options import Reading
@@ -131,7 +131,7 @@ def from_tables(
     source_only = [] if source is None else [name for name in source.names if name not in data]
     hidden = {*_columns_of_options(reading, offset, arguments), *reserved, *source_only}
     names = [*data.names, *source_only]
-    formula = parse(text, names, hidden, context, reading.limit(sheet).check, remarks)
+    formula = parsing.parse(text, names, hidden, context, reading.limit(sheet).check, remarks)
     columns = formula.covariate_columns
     for table in reversed(sheet.tables):
         table.require(columns, formula.outcome_columns)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from ..arrays import is_sparse
 from ..data import Table, complex_error
 from ..errors import DataError, counted
 
@@ -19,12 +19,12 @@ def covariate_table(exog: Any, argument: str, names: list[str] | None = None) ->
         return exog
     if not _goes_by_position(exog):
         return Table(exog, argument)
-    array = exog if sparse.issparse(exog) else _as_array(exog, argument)
+    array = exog if is_sparse(exog) else _as_array(exog, argument)
     matrix = _as_matrix(array, argument, names)
     names = names or [f"x{k + 1}" for k in range(matrix.shape[1])]
     if matrix.dtype.kind in "biuf":  # booleans, integers or floats
         return Table(matrix, argument, names)
-    if sparse.issparse(matrix):
+    if is_sparse(matrix):
         raise complex_error(argument)
     return Table(pd.DataFrame(matrix, columns=names).infer_objects(), argument)
 
@@ -35,7 +35,7 @@ def _goes_by_position(exog: Any) -> bool:
         return not exog.dtype.names
     if isinstance(exog, list) and exog and isinstance(exog[0], Mapping):
         return False
-    return sparse.issparse(exog) or isinstance(exog, list | tuple)
+    return is_sparse(exog) or isinstance(exog, list | tuple)
 
 
 def _as_array(exog: Any, argument: str) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ..arrays import Floats, Ints, Mask, Matrix, column_ends, is_sparse
 
@@ -127,7 +127,7 @@ def _dense_statistics(x: Floats, weights: Floats, probes: Floats) -> _ColumnStat
     return _ColumnStatistics(mean, sd, reach, products)
 
 
-def _sparse_variance(x: sparse.csc_array, weights: Floats, mean: Floats) -> Floats:
+def _sparse_variance(x: scipy.sparse.csc_array, weights: Floats, mean: Floats) -> Floats:
     """Return ``sum_i w_i (x_i - mean)**2``, as the stored values' part plus the zeros' part."""
     stored = np.diff(x.indptr)
     entries = x.copy()
@@ -138,7 +138,9 @@ def _sparse_variance(x: sparse.csc_array, weights: Floats, mean: Floats) -> Floa
     return from_stored + np.maximum(weight_of_zeros, 0) * mean**2
 
 
-def _sparse_statistics(x: sparse.csc_array, weights: Floats, probes: Floats) -> _ColumnStatistics:
+def _sparse_statistics(
+    x: scipy.sparse.csc_array, weights: Floats, probes: Floats
+) -> _ColumnStatistics:
     """Describe a sparse matrix's columns, without filling it in. ``weights`` sum to 1."""
     mean = weights @ x
     low, high = column_ends(x)

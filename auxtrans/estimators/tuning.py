@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..families import Family
-from ..runtime import Workers
-from ..solvers import PathSolver, Problem, Solution, Solver
+from ..runtime import Workers, paused_collection
+from ..solvers import Problem, Solution, Solver
 from .estimates import Curve
 from .heldout_loss import mean_and_se
 
@@ -75,9 +75,13 @@ def make_solver(
     start: Solution | None = None,
 ) -> Solver:
     """Build the solver of that name."""
+    # numba and cvxpy are slow to import, and a saved rule needs neither.
     if name == "path":
-        return PathSolver(problem, folds, start, workers.check)
-    from ..solvers import convex  # cvxpy is slow to import, and a default fit does not need it
+        with paused_collection():
+            from ..solvers import path
+
+        return path.PathSolver(problem, folds, start, workers.check)
+    from ..solvers import convex
 
     return convex.ConvexSolver(problem, folds, start, workers.check)
 

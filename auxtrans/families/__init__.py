@@ -16,7 +16,7 @@ from .cumulative_logits import (
 )
 from .event_times import LEAST_LOG_HAZARD, HazardCurve, RiskSets
 from .gaussian import GAUSSIAN
-from .likelihood import LEAST_CURVATURE, LossAt
+from .likelihood import LEAST_CURVATURE, Likelihood, LossAt
 from .outcomes import Outcomes
 from .poisson import LARGEST_LOG_MEAN
 
@@ -52,6 +52,7 @@ __all__ = [
     "Classes",
     "Family",
     "HazardCurve",
+    "Likelihood",
     "LossAt",
     "OrdinalLikelihood",
     "Outcomes",

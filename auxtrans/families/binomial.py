@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, log_ndtr, logit
+import scipy
 
 from ..arrays import Floats, Ints, Mask, Matrix, as_dense, dense_columns
 from ..data import (
@@ -230,24 +230,26 @@ class Binomial(_TwoClasses, KnownDispersion):
         return np.logaddexp(0, (1 - 2 * y) * score)
 
     def gradient(self, y: Floats, score: Floats) -> Floats:
-        return expit(score) - y
+        return scipy.special.expit(score) - y
 
     def convex_loss(self, cp: Any, y: Floats, score: Any) -> Any:
         return cp.logistic(cp.multiply(1 - 2 * y, score))
 
     def curvature(self, y: Floats, score: Floats) -> Floats:
-        risk = expit(score)
+        risk = scipy.special.expit(score)
         return risk * (1 - risk)
 
     def mean(self, score: Floats) -> Floats:
-        return expit(score)
+        # Importing SciPy's expit would take a quarter of the time to open a rule and predict.
+        with np.errstate(over="ignore"):
+            return 1 / (1 + np.exp(-score))
 
     def link(self, mean: Any) -> Any:
-        return logit(mean)
+        return scipy.special.logit(mean)
 
     def firth_terms(self, score: Floats) -> tuple[Floats, Floats] | None:
         # Each row gains half an event, and half a non-event, for each unit of its leverage.
-        risk = expit(score)
+        risk = scipy.special.expit(score)
         return 0.5 - risk, risk * (1 - risk) + LEAST_CURVATURE
 
     def is_saturated(self, score: Floats) -> bool:
@@ -270,7 +272,7 @@ class Binomial(_TwoClasses, KnownDispersion):
     def expected_latent(self, predicted: Floats, response: Floats) -> Floats:
         """Return the mean of a normal around m, given its sign s: ``m + s pdf(m) / cdf(s m)``."""
         sign = 2 * response - 1
-        log_ratio = -(predicted**2) / 2 - log_ndtr(sign * predicted)
+        log_ratio = -(predicted**2) / 2 - scipy.special.log_ndtr(sign * predicted)
         return predicted + sign * np.exp(log_ratio) / np.sqrt(2 * np.pi)
 
     def prediction_title(self, name: str, classes: Classes) -> str:

@@ -12,7 +12,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from ..arrays import Floats, totals_by
 from .likelihood import LEAST_CURVATURE, Likelihood, ProfiledLoss
@@ -40,7 +40,7 @@ class OrdinalLikelihood(Likelihood):
     def null_cuts(self) -> Floats:
         """Return the cuts of a model with no covariates, with the infinite ones at the ends."""
         share_from = np.cumsum(self.totals[::-1])[::-1] / self.totals.sum()
-        return np.r_[np.inf, logit(share_from[1:]), -np.inf]
+        return np.r_[np.inf, scipy.special.logit(share_from[1:]), -np.inf]
 
     def at(self, score: Floats) -> CumulativeLogitLoss:
         return CumulativeLogitLoss(self, score)
@@ -77,8 +77,10 @@ class CumulativeLogitLoss(ProfiledLoss):
     def _move_to(self, cuts: Floats) -> None:
         self.cuts = cuts
         self._gaps = cuts[:-1] - cuts[1:]
-        self._from_own = expit(self.score + cuts[self._levels])  # P(y >= the row's level)
-        self._above = expit(self.score + cuts[self._levels + 1])
+        self._from_own = scipy.special.expit(
+            self.score + cuts[self._levels]
+        )  # P(y >= the row's level)
+        self._above = scipy.special.expit(self.score + cuts[self._levels + 1])
         self._own_curvature = self._from_own * (1 - self._from_own)
         self._above_curvature = self._above * (1 - self._above)
         self._closeness = np.exp(-self._gaps) / -np.expm1(-self._gaps)  # 1 / (exp(gap) - 1)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+import scipy
 
 from ..arrays import Floats, Ints, Mask, Matrix
 from ..data import (
@@ -236,6 +236,6 @@ class Ordinal(ProfiledFamily):
 def _probabilities(score: Floats, baseline: Baseline) -> Floats:
     """Return ``expit(a) - expit(b)`` by rows and levels, in a form that rounding leaves above 0."""
     cuts = np.r_[np.inf, baseline.shifts, -np.inf]
-    from_own = expit(score[:, None] + cuts[:-1])
-    not_above = expit(-score[:, None] - cuts[1:])
+    from_own = scipy.special.expit(score[:, None] + cuts[:-1])
+    not_above = scipy.special.expit(-score[:, None] - cuts[1:])
     return from_own * not_above * -np.expm1(np.diff(cuts))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
+import scipy
 
 from ..arrays import Floats, Mask
 from ..data import Column, Remarks, plausibility
@@ -45,7 +45,9 @@ def _proportional_to_offset(y: Floats, offset: Floats) -> bool:
         return False
     as_given, _ = _expected_counts(y, offset, 1e-100)
     if_logged, pearson = _expected_counts(y, np.log(offset), 1e-100)
-    fall_in_deviance = 2 * np.sum(xlogy(y, y / as_given) - xlogy(y, y / if_logged))
+    fall_in_deviance = 2 * np.sum(
+        scipy.special.xlogy(y, y / as_given) - scipy.special.xlogy(y, y / if_logged)
+    )
     return bool(fall_in_deviance > _CLEARLY_BETTER * max(pearson / len(y), 1))
 
 
@@ -125,11 +127,11 @@ class Poisson(Family):
         return self.mean(score)
 
     def saturated_loss(self, y: Floats) -> Floats:
-        return y - xlogy(y, y)
+        return y - scipy.special.xlogy(y, y)
 
     def deviance(self, y: Floats, score: Floats) -> Floats:
         mean = self.mean(score)
-        return 2 * (xlogy(y, y) - xlogy(y, mean) - y + mean)
+        return 2 * (scipy.special.xlogy(y, y) - scipy.special.xlogy(y, mean) - y + mean)
 
     def gradient_scale(self, y: Floats, known: Floats | float = 0.0) -> float:
         return float(np.sqrt(y.mean())) or 1.0

@@ -8,12 +8,12 @@ from .computed import Computed, has_every_input
 from .dialect import TODAY, ClipParts, Dialect
 from .dominance import DOMINANT_SHARE, rows_behind_moments
 from .expressions import Expression
-from .program import MISSING_METHODS, PROVIDED
+from .program import MISSING_METHODS, provided
 from .r_language import differences as r_differences
 from .r_language import names as r_names
 from .r_language import syntax as r_syntax
 from .running import LONGEST_CONSTANT
-from .terms_and_dot import (
+from .terms import (
     Code,
     Factor,
     Formula,
@@ -23,7 +23,6 @@ from .terms_and_dot import (
     Term,
     bind,
     label,
-    parse,
     term_label,
 )
 
@@ -31,7 +30,6 @@ __all__ = [
     "DOMINANT_SHARE",
     "LONGEST_CONSTANT",
     "MISSING_METHODS",
-    "PROVIDED",
     "TODAY",
     "Block",
     "ClipParts",
@@ -54,7 +52,8 @@ __all__ = [
     "has_every_input",
     "label",
     "nodes",
-    "parse",
+    "parsing",
+    "provided",
     "python_syntax",
     "r_differences",
     "r_names",

@@ -20,7 +20,7 @@ from . import carets, hints, python_syntax
 from .backend import transforms
 from .backend.transforms import Learned
 from .dialect import TODAY, Dialect
-from .program import PROVIDED, Program, column_index, compiled, with_first_argument
+from .program import Program, column_index, compiled, provided, with_first_argument
 from .r_language import names as r_names
 from .r_language import syntax
 from .r_language.calls import RCalls
@@ -62,7 +62,7 @@ class Expression:
                 value = _look_up(name, called, context, name in program.operand_names)
             except KeyError:
                 raise _unknown_name(name, called, text, proposed) from None
-            if name not in PROVIDED or value is not PROVIDED[name]:
+            if name not in provided() or value is not provided()[name]:
                 externals[name] = _with_typed_decimals(value)
         for name in program.columns:
             if name not in available:
@@ -123,7 +123,7 @@ class Expression:
     def needs(self) -> list[str]:
         """List the names that only the caller can supply."""
         names = dict.fromkeys(self.names)
-        return [name for name in names if name in self.externals or name not in PROVIDED]
+        return [name for name in names if name in self.externals or name not in provided()]
 
     @property
     def summaries(self) -> dict[str, Any]:
@@ -146,7 +146,7 @@ class Expression:
     def value_at(self, index: int) -> Any:
         """Return the function or constant that one of its names stands for."""
         name = self.program.names[index][0]
-        return self.externals[name] if name in self.externals else PROVIDED[name]
+        return self.externals[name] if name in self.externals else provided()[name]
 
     @property
     def transform(self) -> str | None:
@@ -297,20 +297,20 @@ def _with_typed_decimals(value: Any) -> Any:
     return value
 
 
-def _provided(name: str, called: bool, is_operand: bool) -> Any:
+def _provided_value(name: str, called: bool, is_operand: bool) -> Any:
     """Find a name among ours, or raise KeyError. R's must not hide a column that the data lack."""
     if name in (r_names.CONSTANTS if called else r_names.FUNCTIONS):
         raise KeyError(name)
     if name in r_names.ABBREVIATIONS and is_operand:
         raise KeyError(name)
-    return PROVIDED[name]
+    return provided()[name]
 
 
 def _look_up(name: str, called: bool, context: Mapping[str, Any], is_operand: bool) -> Any:
     """Find a name among the caller's, NumPy's, Python's and ours, or raise KeyError."""
     root, *attributes = [name] if name in context else name.split(".")
     scopes = [context, {"np": np}]
-    if name not in PROVIDED:
+    if name not in provided():
         scopes.append(vars(builtins))
     for scope in scopes:
         try:
@@ -319,17 +319,17 @@ def _look_up(name: str, called: bool, context: Mapping[str, Any], is_operand: bo
             continue
         if called and not callable(value):
             continue
-        if name in PROVIDED and transforms.is_formulaics(value):
+        if name in provided() and transforms.is_formulaics(value):
             continue
         return value
-    return _provided(name, called, is_operand)
+    return _provided_value(name, called, is_operand)
 
 
 def _unknown_name(name: str, called: bool, text: str, proposed: Collection[str]) -> FormulaError:
     """Refuse a name in the expression ``text`` that stands for nothing."""
     hint = hints.hint_for_name(name)
     if called:
-        functions = PROVIDED.keys() - {*r_names.CONSTANTS, *syntax.OPERATORS}
+        functions = provided().keys() - {*r_names.CONSTANTS, *syntax.OPERATORS}
         hint = hint or suggestion(name, sorted(functions)) or " Define it, or pass it in context=."
         return FormulaError(f"The function {name!r} in {text} is unknown.{hint}")
     if hint and not suggestion(name, proposed):

@@ -23,7 +23,6 @@ import numpy as np
 import pandas as pd
 
 from . import arithmetic, python_syntax
-from .backend import transforms
 from .python_syntax import dotted
 from .r_language import names as r_names
 from .r_language import syntax
@@ -31,15 +30,6 @@ from .r_language import syntax
 _NUMPY = [name for name, value in vars(np).items() if isinstance(value, np.ufunc)]
 _NUMPY += ["where", "clip", "round", "isin", "nan_to_num", "digitize", "pi", "e", "nan", "inf"]
 _NUMPY += ["timedelta64", "datetime64"]
-#: What a formula may name without the caller's help, in a saved file too.
-PROVIDED: dict[str, Any] = {
-    **{f"{module}.{name}": getattr(np, name) for module in ("np", "numpy") for name in _NUMPY},
-    **{function.__name__: function for function in (abs, round, bool, int, float, str)},
-    **{f"pd.{kind.__name__}": kind for kind in (pd.Timedelta, pd.Timestamp)},
-    **transforms.TRANSFORMS,
-    **r_names.FUNCTIONS,
-    **r_names.CONSTANTS,
-}
 MISSING_METHODS = {"fillna", "isna", "isnull", "notna", "notnull"}
 _MISSING_FUNCTIONS = {*MISSING_METHODS, "isnan", "nan_to_num"}
 
@@ -51,6 +41,21 @@ CALL = "_call"
 #: What a run is told of a call: the function's index among the names (None for a method), the
 #: call's span in the text if it may be a summary of the rows, and whether it is in a loop.
 CallSite: TypeAlias = tuple[int | None, tuple[int, int] | None, bool]
+
+
+@functools.cache
+def provided() -> dict[str, Any]:
+    """Give what a formula may name without the caller's help, in a saved file too."""
+    from .backend import functions
+
+    return {
+        **{f"{module}.{name}": getattr(np, name) for module in ("np", "numpy") for name in _NUMPY},
+        **{function.__name__: function for function in (abs, round, bool, int, float, str)},
+        **{f"pd.{kind.__name__}": kind for kind in (pd.Timedelta, pd.Timestamp)},
+        **functions.TRANSFORMS,
+        **r_names.FUNCTIONS,
+        **r_names.CONSTANTS,
+    }
 
 
 def column_variable(index: int) -> ast.Name:
@@ -190,7 +195,7 @@ class Program(ast.NodeTransformer):
             return self._column(self._quoted[name])
         if name in self._available and node not in self._called:
             return self._column(name)
-        if name not in PROVIDED and self._belongs_to_column(name):
+        if name not in provided() and self._belongs_to_column(name):
             return self.generic_visit(node)
         self.names.append((name, node in self._called))
         if node not in self._settings:

@@ -68,11 +68,13 @@ class Run:
 
     def result(self) -> Any:
         """Run the whole expression."""
+        from .backend import functions
+
         text = self._expression.text
         try:
             # The callers report missing values and infinities by name.
             with np.errstate(all="ignore"):
-                return transforms.unwrap(eval(self._expression.code, self.scope))
+                return functions.unwrap(eval(self._expression.code, self.scope))
         except (AuxTransError, Warning):
             raise
         except TooLargeError as error:
@@ -103,9 +105,11 @@ class Run:
         return value
 
     def _call(self, site: program.CallSite, function: Any, /, *args: Any, **options: Any) -> Any:
+        from .backend import functions
+
         index, span, in_loop = site
         name = None if index is None else self._expression.function_at(index)
-        width = transforms.width_asked(name or "", args, options)
+        width = functions.width_asked(name or "", args, options)
         if self._check_size and width > 1:
             self._check_size(width)
         if getattr(function, "__name__", "") == "round":

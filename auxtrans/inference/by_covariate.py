@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, stdtr, stdtrit
+import scipy
 
 from ..arrays import Floats
 from ..design import Covariates
@@ -102,7 +102,7 @@ class CovariateEstimates:
         freedom = float(np.min(np.broadcast_to(estimates.freedom, estimates.se.shape)[positions]))
         if len(positions) == 1:
             t = float(estimates.estimate[positions[0]] / se[0])
-            return JointTest(t**2, 1, float(2 * stdtr(freedom, -abs(t))))
+            return JointTest(t**2, 1, float(2 * scipy.special.stdtr(freedom, -abs(t))))
         fits = estimates.fits or (estimates,)
         z = np.array([each.estimate[positions] / se for each in fits])
         covariances = np.array([each.covariance(positions) / np.outer(se, se) for each in fits])
@@ -111,7 +111,11 @@ class CovariateEstimates:
             chi2, freedom = pool_wald(z, covariances, fits)
         else:
             chi2 = float(z[0] @ np.linalg.pinv(covariances[0], hermitian=True) @ z[0])
-        pvalue = chdtrc(df, chi2) if np.isinf(freedom) else fdtrc(df, freedom, chi2 / df)
+        pvalue = (
+            scipy.special.chdtrc(df, chi2)
+            if np.isinf(freedom)
+            else scipy.special.fdtrc(df, freedom, chi2 / df)
+        )
         return JointTest(chi2, df, float(pvalue))
 
     def test_covariate(self, name: str) -> JointTest:
@@ -131,7 +135,7 @@ class CovariateEstimates:
             estimate = values[0]
             se = np.sqrt(variances[0].clip(min=0))
             freedom = np.asarray(self.estimates.freedom)
-        margin = stdtrit(freedom, 1 - alpha / 2) * se
+        margin = scipy.special.stdtrit(freedom, 1 - alpha / 2) * se
         return np.array([estimate, estimate - margin, estimate + margin])
 
     def differences(

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from ..arrays import Floats, Ints, Mask
 from ..families import FAMILIES
@@ -98,12 +98,12 @@ def _draw_events(observed: Floats, events: Mask, missing: Floats, rng: np.random
     (coef,) = ridge_regressions(
         observed, 1.0 * events, np.ones((1, rows)), binomial, _LOGISTIC_RIDGE, prior
     )
-    risk = expit(observed @ coef)
+    risk = scipy.special.expit(observed @ coef)
     information = (observed.T * risk * (1 - risk)) @ observed + _LOGISTIC_RIDGE * np.eye(columns)
     drawn_coef = coef + np.linalg.cholesky(np.linalg.inv(information)) @ rng.standard_normal(
         columns
     )
-    return rng.random(len(missing)) < expit(missing @ drawn_coef)
+    return rng.random(len(missing)) < scipy.special.expit(missing @ drawn_coef)
 
 
 def _draw_levels(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+import scipy
 
 from ..arrays import Floats, Ints, Matrix, dense_columns, totals_by
 from ..families import Family, event_times
@@ -109,4 +109,4 @@ def proportional_hazards(
             tests.append((name, beside_score.test(np.arange(len(own)))))
     names, results = zip(*tests, strict=True)
     table = pd.DataFrame(results, pd.Index(names, name="term"))
-    return table.assign(pvalue=chdtrc(table["df"], table["chi2"]))
+    return table.assign(pvalue=scipy.special.chdtrc(table["df"], table["chi2"]))

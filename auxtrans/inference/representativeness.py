@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from ..arrays import Floats, Mask, Matrix, is_sparse, squared
 from ..estimators import Setup, adaptive
@@ -40,7 +40,7 @@ def _plainly_differ(x: Matrix, has_target: Mask) -> Mask:
 
     mean = np.asarray(x.mean(axis=0))
     sd, reach = _sd_and_reach(x, mean)
-    critical_z = ndtri(1 - _LEVEL / 2 / x.shape[1])
+    critical_z = scipy.special.ndtri(1 - _LEVEL / 2 / x.shape[1])
     significant = critical_z * np.sqrt(1 / n_target + 1 / n_source)  # in standard deviations
     from_rare_values = _RARE_ROWS * reach / min(n_target, n_source)
     threshold = max(significant, _PLAIN) * sd + from_rare_values + _ROUNDING * np.abs(mean)

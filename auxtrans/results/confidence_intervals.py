@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr, stdtrit
+import scipy
 
 from ..arrays import Floats
 from ..data import find_level
@@ -86,7 +86,7 @@ class DebiasedResults:
         self.params = pd.Series(estimates.estimate, terms)
         self.bse = pd.Series(estimates.se, terms)
         self.tvalues = self.params / self.bse
-        self.pvalues = 2 * stdtr(estimates.freedom, -self.tvalues.abs())
+        self.pvalues = 2 * scipy.special.stdtr(estimates.freedom, -self.tvalues.abs())
         self.nobs = record.nobs
         self.converged = estimates.converged
         reasons = pd.Series(estimates.reasons, terms, name="reason")
@@ -137,7 +137,7 @@ class DebiasedResults:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give ``1 - alpha`` confidence limits in columns 0 and 1, as statsmodels does."""
         check_fraction("alpha", alpha)
-        margin = stdtrit(self._estimates.freedom, 1 - alpha / 2) * self.bse
+        margin = scipy.special.stdtrit(self._estimates.freedom, 1 - alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
 
     def _step_sizes(self, step: Any) -> pd.Series:

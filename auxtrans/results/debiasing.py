@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ..arrays import Matrix, as_dense, is_sparse
 from ..design import Dataset
@@ -109,7 +109,7 @@ def _with_zeros(x: Matrix, columns: list[int]) -> Matrix:
     """Copy a design, with 0 in some columns."""
     keep = np.ones(x.shape[1])
     keep[columns] = 0
-    return (x @ sparse.diags_array(keep)).tocsc() if is_sparse(x) else x * keep
+    return (x @ scipy.sparse.diags_array(keep)).tocsc() if is_sparse(x) else x * keep
 
 
 def _passively_imputed(data: Dataset, filled: list[str]) -> list[str]:

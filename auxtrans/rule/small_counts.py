@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ..arrays import Floats, Ints, Matrix, as_dense, is_sparse, stored_values
 from ..design import FEWEST_ROWS
@@ -65,7 +65,7 @@ def supporting_rows(x: Matrix, least: int = FEWEST_ROWS) -> Ints:
     return counts
 
 
-def _count_unusual_sparse(x: sparse.csc_array, usual: Floats) -> Ints:
+def _count_unusual_sparse(x: scipy.sparse.csc_array, usual: Floats) -> Ints:
     """Count each column's rows that differ from its ``usual`` value, which is most often 0."""
     stores_no_zeros = x.data.all()
     counts = np.diff(x.indptr) if stores_no_zeros else (x != 0).sum(axis=0)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, as_dense
 from ..estimators import Scaling, Setup, adaptive, heldout_loss, rescale, tuning
-from ..solvers import PathSolver, Penalty, Problem
+from ..solvers import Penalty, Problem
 from .agreement import LEAST_VARIANCE, SiteAgreement, Verdict
 from .derivatives import Derivatives
 from .hessians import completed_hessians
@@ -275,9 +275,12 @@ class Network:
         has_target = sample.has_target
         y = sample.y[has_target]
         offset = sample.offset[has_target]
-        largest = max(PathSolver(problem).largest_penalty(), _LEAST_TOP_PENALTY)
+        workers = self._setup.workers
+        largest = max(
+            tuning.make_solver("path", problem, workers).largest_penalty(), _LEAST_TOP_PENALTY
+        )
         all_folds = np.r_[folds, np.full(len(self._columns), -1)]
-        solver = PathSolver(problem, all_folds, check=self._setup.workers.check)
+        solver = tuning.make_solver("path", problem, workers, all_folds)
         path = []
         for penalty in itertools.islice(grid.penalties(largest), grid.size + grid.patience):
             solver.solve(penalty)

@@ -17,7 +17,7 @@ import numpy as np
 from ..arrays import Floats
 from ..design import DEFAULT_MAX_GB, SizeLimit, lay_out
 from ..fitting import Record
-from ..formula import PROVIDED, Code, Coded, Expression, Factor, Numeric, label, transforms
+from ..formula import Code, Coded, Expression, Factor, Numeric, label, provided, transforms
 from ..rule import FEWEST_ROWS, ColumnSummary, rare_positions
 from .expression_schema import (
     NotRunnableError,
@@ -192,7 +192,9 @@ def _target(old: Mapping[str, Any], context: Mapping[str, Any]) -> dict[str, Any
         if old["expression"] is not None:
             written, expression = _expression(old["expression"], context)
             # What a transform learned for the target was never saved.
-            replayable = not any(transforms.learns(PROVIDED.get(name)) for name in expression.names)
+            replayable = not any(
+                transforms.learns(provided().get(name)) for name in expression.names
+            )
             written["constant"] = not replayable
     except NotRunnableError:
         pass  # the rule predicts without its target

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import logit
+import scipy
 
 from ..arrays import Floats, Mask
 from ..families import BINOMIAL, event_times
@@ -17,7 +17,7 @@ _LEAST_RISK = 1e-9
 
 
 def _as_binary(rows: Heldout, event: Mask, risk: Floats, weights: Floats) -> Heldout:
-    score = logit(np.clip(risk, _LEAST_RISK, 1 - _LEAST_RISK))
+    score = scipy.special.logit(np.clip(risk, _LEAST_RISK, 1 - _LEAST_RISK))
     return Heldout(
         BINOMIAL,
         1.0 * event,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from ..arrays import Floats, Mask
 from ..solvers import Regression, regress
@@ -103,7 +103,7 @@ def calibration_curve(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.Dat
     fits = [_fit_spline(rows, knots, basis) for rows in repeats]
     curve = np.mean([fitted for fitted, _ in fits], axis=0)
     se = np.sqrt(np.mean([variance for _, variance in fits], axis=0))
-    margin = ndtri(1 - alpha / 2) * se
+    margin = scipy.special.ndtri(1 - alpha / 2) * se
     on_link_scale = {
         "predicted": grid,
         "observed": curve,

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit, ndtri
+import scipy
 
 from ..arrays import Floats, Mask, is_constant
 from ..solvers import Regression, regress
@@ -289,12 +289,14 @@ def interval(name: str, repeats: Sequence[Heldout], alpha: float) -> tuple[float
     """Return one measure with its lower and its upper limit."""
     measure = MEASURES[name]
     estimate, se = estimate_and_se(name, repeats)
-    margins = ndtri(1 - alpha / 2) * se * np.array([-1, 1])
+    margins = scipy.special.ndtri(1 - alpha / 2) * se * np.array([-1, 1])
     cross_validated = repeats[0].folds is not None
     if measure.scale == "log":
         limits = estimate * np.exp(margins / estimate) if estimate > 0 else margins * np.nan
     elif measure.scale == "logit" and cross_validated and 0 < estimate < 1:
-        limits = expit(logit(estimate) + margins / (estimate * (1 - estimate)))
+        limits = scipy.special.expit(
+            scipy.special.logit(estimate) + margins / (estimate * (1 - estimate))
+        )
     else:
         limits = np.clip(estimate + margins, *measure.bounds)
     return estimate, limits[0], limits[1]

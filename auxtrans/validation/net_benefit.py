@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from ..arrays import Floats, Mask
 from ..errors import OptionError
@@ -86,7 +86,7 @@ def _classify(rows: Heldout, threshold: float) -> dict[str, tuple[float, float, 
 
 def _wilson_limits(share: float, size: float, alpha: float) -> Floats:
     """Return (n p + z²/2 ± z √(n p (1 - p) + z²/4)) / (n + z²), for a share p of n rows."""
-    z = ndtri(1 - alpha / 2)
+    z = scipy.special.ndtri(1 - alpha / 2)
     margin = z * np.sqrt(size * share * (1 - share) + z**2 / 4)
     return (size * share + z**2 / 2 + margin * np.array([-1, 1])) / (size + z**2)
 
@@ -128,7 +128,7 @@ def _benefit_row(
     of_treating_all = [rows.average(_benefit_if_treated(rows, threshold))[0] for rows in repeats]
     row = {"rule": estimate, "treat_all": np.mean(of_treating_all), "treat_none": 0.0}
     if alpha is not None:
-        margin = ndtri(1 - alpha / 2) * se
+        margin = scipy.special.ndtri(1 - alpha / 2) * se
         row["lower"] = estimate - margin
         row["upper"] = estimate + margin
     return row

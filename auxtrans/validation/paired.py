@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit, ndtri
+import scipy
 
 from ..arrays import Floats, Ints, Mask
 from ..data import as_series, read_column, shape_of
@@ -92,7 +92,9 @@ def _score_and_forecast(
     if rows.forecast is not None and rows.forecast.ndim == 2:
         forecast = _level_probabilities(given, patients, rows.forecast.shape[1])
         reaching = 1 - forecast.cumsum(axis=1)[:, :-1]
-        return logit(reaching.clip(_LEAST_RISK, 1 - _LEAST_RISK)).mean(axis=1), forecast
+        return scipy.special.logit(reaching.clip(_LEAST_RISK, 1 - _LEAST_RISK)).mean(
+            axis=1
+        ), forecast
     predicted = _per_patient(given, patients)
     if family.has_an_event:
         _require_within(predicted, 0, 1)
@@ -185,6 +187,6 @@ def difference_table(
             partial(net_benefit, threshold=threshold), binary
         )
     estimate, se = np.transpose(list(found.values()))
-    margin = ndtri(1 - alpha / 2) * se
+    margin = scipy.special.ndtri(1 - alpha / 2) * se
     columns = {"estimate": estimate, "lower": estimate - margin, "upper": estimate + margin}
     return pd.DataFrame(columns, pd.Index(found, name="measure"))

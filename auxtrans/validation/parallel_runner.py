@@ -1,4 +1,4 @@
-"""The one runner of many fits: on local processes through joblib, or on a Dask cluster."""
+"""The one runner of many fits: on local processes or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from ..errors import OptionError, check_flag, warn_of_unused
 from ..runtime import progress_bar, resolve_jobs, resolve_seed
+from . import forking
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -41,6 +42,11 @@ def _on_processes(
 ) -> Iterator[R]:
     import joblib  # slow to import
 
+    processes = min(resolve_jobs(n_jobs), len(tasks))
+    backend, _ = joblib.parallel.get_active_backend()
+    is_usual_backend = type(backend) is joblib.parallel.LokyBackend and not backend.nesting_level
+    if processes > 1 and is_usual_backend and forking.is_safe():
+        return forking.run(function, tasks, processes)
     # -1 also means all of a cluster that was set with joblib.parallel_config.
     jobs = -1 if n_jobs is None else resolve_jobs(n_jobs)
     parallel = joblib.Parallel(jobs, return_as="generator_unordered")
@@ -88,4 +94,5 @@ def run_tasks(
             results = _on_cluster(function, tasks, n_jobs, client)
         for result in results:
             yield result
-            bar.update()
+            if bar is not None:
+                bar.update()

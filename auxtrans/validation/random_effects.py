@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit, stdtrit
+import scipy
 
 from ..arrays import Floats
 from .heldout import Heldout
@@ -64,8 +64,12 @@ def random_effects(estimates: Floats, variances: Floats, alpha: float) -> Random
     weights = 1 / (variances + tau2)
     mean = float(np.average(estimates, weights=weights))
     variance = max(weights @ (estimates - mean) ** 2 / (count - 1), 1) / weights.sum()
-    margin = stdtrit(count - 1, 1 - alpha / 2) * np.sqrt(variance)
-    reach = stdtrit(count - 2, 1 - alpha / 2) * np.sqrt(variance + tau2) if count > 2 else np.nan
+    margin = scipy.special.stdtrit(count - 1, 1 - alpha / 2) * np.sqrt(variance)
+    reach = (
+        scipy.special.stdtrit(count - 2, 1 - alpha / 2) * np.sqrt(variance + tau2)
+        if count > 2
+        else np.nan
+    )
     shares = (1 / variances) / (1 / variances).sum()
     typical_variance = (count - 1) / (1 / variances).sum() / (1 - shares @ shares)
     i2 = tau2 / (tau2 + typical_variance)
@@ -78,7 +82,7 @@ def _on_scale(scale: str, estimates: Floats, se: Floats) -> tuple[Floats, Floats
     """Transform estimates and their standard errors to where they are nearer to normal."""
     with np.errstate(divide="ignore", invalid="ignore"):
         if scale == "logit":
-            return logit(estimates), se / (estimates * (1 - estimates))
+            return scipy.special.logit(estimates), se / (estimates * (1 - estimates))
         if scale == "log":
             return np.log(estimates), se / estimates
     return estimates, se
@@ -91,7 +95,7 @@ def pool_measure(name: str, clusters: Clusters, alpha: float) -> RandomEffects:
     estimates, se = _on_scale(measure.scale, *by_cluster.T)
     usable = np.isfinite(estimates) & np.isfinite(se) & (se > 1e-9 * np.abs(estimates))
     pooled = random_effects(estimates[usable], se[usable] ** 2, alpha)
-    back = {"logit": expit, "log": np.exp}.get(measure.scale, float)
+    back = {"logit": scipy.special.expit, "log": np.exp}.get(measure.scale, float)
     located = ("estimate", "lower", "upper", "prediction_lower", "prediction_upper")
     with np.errstate(over="ignore"):
         values = {each: np.clip(back(getattr(pooled, each)), *measure.bounds) for each in located}

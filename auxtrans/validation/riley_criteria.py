@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import entr, expit, logit, ndtri, stdtrit
+import scipy
 
 from ..errors import OptionError, check_count, check_fraction
 
@@ -32,7 +32,7 @@ def _check_positive(name: str, value: Any) -> None:
 
 
 def _entropy(risk: Any) -> Any:
-    return entr(risk) + entr(1 - risk)
+    return scipy.special.entr(risk) + scipy.special.entr(1 - risk)
 
 
 def r2_of_auc(auc: float, prevalence: float) -> float:
@@ -40,12 +40,12 @@ def r2_of_auc(auc: float, prevalence: float) -> float:
 
     It is ``1 - exp(-2 I)``, where I is the entropy of the outcome that the score removes.
     """
-    separation = np.sqrt(2) * ndtri(auc)
+    separation = np.sqrt(2) * scipy.special.ndtri(auc)
     nodes, weights = np.polynomial.hermite_e.hermegauss(101)
     remaining = 0.0
     for share, mean in ((prevalence, separation), (1 - prevalence, 0.0)):
-        log_odds = logit(prevalence) + separation * (nodes + mean - separation / 2)
-        remaining += share * np.average(_entropy(expit(log_odds)), weights=weights)
+        log_odds = scipy.special.logit(prevalence) + separation * (nodes + mean - separation / 2)
+        remaining += share * np.average(_entropy(scipy.special.expit(log_odds)), weights=weights)
     return float(-np.expm1(-2 * (_entropy(prevalence) - remaining)))
 
 
@@ -60,7 +60,7 @@ def r2_of_concordance(concordance: float, events_per_patient: float) -> float:
 def largest_r2(events_per_patient: float, is_timed: bool) -> float:
     """Return the most that Cox and Snell's R² can be, from the null model's likelihood."""
     if is_timed:
-        return float(-np.expm1(-2 * (entr(events_per_patient) + events_per_patient)))
+        return float(-np.expm1(-2 * (scipy.special.entr(events_per_patient) + events_per_patient)))
     return float(-np.expm1(-2 * _entropy(events_per_patient)))
 
 
@@ -126,7 +126,7 @@ def for_measurement(parameters: int, r2: float, shrinkage: float) -> dict[str, i
 
 def _for_mean(parameters: int, r2: float, mean: float, sd: float) -> int:
     def is_precise(n: int) -> bool:
-        margin = stdtrit(n - parameters - 1, 0.975) * sd * math.sqrt((1 - r2) / n)
+        margin = scipy.special.stdtrit(n - parameters - 1, 0.975) * sd * math.sqrt((1 - r2) / n)
         return margin <= _RELATIVE_MARGIN * mean
 
     return _least(is_precise, parameters + 2)

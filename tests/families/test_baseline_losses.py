@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from auxtrans.families import LOSSES, Outcomes
-from auxtrans.solvers import PathSolver, Penalty, Problem, regress
+from auxtrans.solvers import Penalty, Problem, regress
 from auxtrans.solvers.convex import ConvexSolver
+from auxtrans.solvers.path import PathSolver
 
 NAMES = [name for name, family in LOSSES.items() if not family.has_intercept]
 

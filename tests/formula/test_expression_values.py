@@ -12,15 +12,15 @@ from saved_cases import OLD_READINGS, RIDGE, make_rows, with_dates
 import auxtrans
 from auxtrans import sites
 from auxtrans.formula import r_names
-from auxtrans.formula.backend.transforms import TRANSFORMS
+from auxtrans.formula.backend.functions import TRANSFORMS
 from auxtrans.formula.expressions import Expression
 from auxtrans.formula.nodes import Chain, Constant, MethodCall, Node, tree_of
-from auxtrans.formula.program import PROVIDED
+from auxtrans.formula.program import provided
 from auxtrans.formula.safety import _METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::auxtrans.DisclosureWarning")
 ROWS = 40
-UFUNCS = {f.__name__: f for f in PROVIDED.values() if isinstance(f, np.ufunc)}
+UFUNCS = {f.__name__: f for f in provided().values() if isinstance(f, np.ufunc)}
 #: These give no number for each row of a numeric column.
 NOT_ELEMENTWISE = {"matmul", "vecdot", "matvec", "vecmat", "divmod", "modf", "frexp", "isnat"}
 #: These need a whole-number dtype, and a column is always read as decimals.
@@ -144,7 +144,7 @@ def test_nothing_that_a_file_may_run_is_left_out():
     # formulaic's transforms are compared with formulaic, and dates have tests of their own.
     elsewhere = {*TRANSFORMS, "np.timedelta64", "np.datetime64", "pd.Timedelta", "pd.Timestamp"}
     elsewhere |= {*r_names.FUNCTIONS, *r_names.CONSTANTS}  # these are compared with R
-    names = [n for n, f in PROVIDED.items() if not isinstance(f, np.ufunc) and "numpy." not in n]
+    names = [n for n, f in provided().items() if not isinstance(f, np.ufunc) and "numpy." not in n]
     wanted = {*names, *(f".{method}(" for method in _METHODS)} - elsewhere
     assert [name for name in wanted if name not in str(OTHERS)] == []
 

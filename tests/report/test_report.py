@@ -97,7 +97,7 @@ def test_the_calculator_matches_predict_for_old_and_new_rules(browser, file, nam
     if name == "functions":
         rows, entered = (each[rows.age.between(50, 79)].reset_index() for each in (rows, entered))
     if name == "hashed":
-        hashed = auxtrans.formula.backend.transforms.TRANSFORMS["hashed"](rows.site, 4).data
+        hashed = auxtrans.formula.provided()["hashed"](rows.site, 4).data
         entered["hashed(site, levels=4)"] = pd.Series(hashed).where(rows.site.notna())
     rules = [auxtrans.load(OLD_FILES / f"{name}.json", CONTEXT)]
     if name in TERMS:

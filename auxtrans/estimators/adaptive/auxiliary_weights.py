@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from ...arrays import Floats, Ints, Mask
 from ...solvers import ridge_regressions
@@ -34,7 +34,7 @@ def normal_scores(values: Floats, weights: Floats) -> Floats:
     level_of_row = np.unique(values[seen], return_inverse=True)[1]
     share = np.bincount(level_of_row, weights[seen]) / weights[seen].sum()
     mid_ranks = np.cumsum(share) - share / 2
-    quantiles = ndtri(mid_ranks)
+    quantiles = scipy.special.ndtri(mid_ranks)
     quantiles -= share @ quantiles
     sd = np.sqrt(share @ quantiles**2)
     scores = np.full(len(values), np.nan)

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from ...arrays import Floats, Ints, Matrix
+from ...arrays import Floats, Ints, Matrix, is_sparse
 from ...solvers import Penalty
 from ..estimates import Curve
 from ..folds import training_rows
@@ -50,7 +49,7 @@ class Basis:
         Divided by their penalty ``factors``, all columns have the same ridge penalty, and no
         rotation changes that. A column that is held at 0 has an infinite factor, and drops out.
         """
-        if sparse.issparse(x) or min(x.shape) > _LARGEST_ROTATION or np.isinf(factors).all():
+        if is_sparse(x) or min(x.shape) > _LARGEST_ROTATION or np.isinf(factors).all():
             return cls(x, factors)
         inverse_factors = 1 / factors
         loadings = _principal_axes(x * inverse_factors)

@@ -14,7 +14,7 @@ from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from ...arrays import Floats, Ints, Mask, Matrix
 from ...families import GAUSSIAN, LOGIT_PER_PROBIT, Outcomes
@@ -251,7 +251,7 @@ def fit_adaptive(
         estimate, x = _average(judging, shapes, fits, True if outside else None)
     else:
         # Auxiliaries that are unrelated to the target cannot be why a direction did well.
-        bonferroni = ndtri(1 - 0.025 / len(index.auxiliaries))
+        bonferroni = scipy.special.ndtri(1 - 0.025 / len(index.auxiliaries))
         related = np.abs(index.association) > bonferroni
         estimate, x = _average(judging, shapes, fits, bool(related.any() or outside))
         estimate = _name_the_helpful(setup, estimate, index, related)

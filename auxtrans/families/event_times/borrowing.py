@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from ...arrays import Floats, Mask, to_digits
 from .coding import CENSORED, EVENT, STATUS, TIME
@@ -27,7 +27,7 @@ def normal_scores(likelihood: PartialLikelihood, offset: Floats) -> Floats:
     own_jump = loss.jumps[sets.slots] * np.exp(offset - loss.top)
     survival = np.exp(-(loss.curvature() - sets.is_event * own_jump / 2))
     survival = np.clip(survival, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
-    bound = ndtri(survival)
+    bound = scipy.special.ndtri(survival)
     mean_below = -np.exp(-(bound**2) / 2) / np.sqrt(2 * np.pi) / survival
     return np.where(sets.is_event, bound, mean_below)
 

@@ -14,7 +14,7 @@ import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ...arrays import Floats, Ints, Mask
 from ..likelihood import Likelihood, ProfiledLoss
@@ -89,7 +89,7 @@ def _chained_log_sums(
     terms = np.flatnonzero(link_of_term >= 0)
     owners = link_of_term[terms]
     log_terms = cp.hstack([log_values, z[position[links + step]]])[terms]
-    adding = sparse.csr_array((np.ones(len(terms)), (owners, np.arange(len(terms)))))
+    adding = scipy.sparse.csr_array((np.ones(len(terms)), (owners, np.arange(len(terms)))))
     return z, adding @ cp.exp(log_terms - z[owners]) <= 1
 
 

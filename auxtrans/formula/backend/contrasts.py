@@ -9,10 +9,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec, transforms
-from formulaic.formula import SimpleFormula
-from formulaic.materializers import PandasMaterializer
-from formulaic.parser.types import Factor, Term
 
 from ...arrays import Floats
 from ...errors import FormulaError, listing
@@ -39,6 +35,8 @@ Block: TypeAlias = tuple[tuple[Any, Coding | None], ...]
 
 def _contrast_matrix(name: str, value: Coded, reduced: bool) -> Floats:
     """Return the contrasts that a factor asks for, with a row for each level."""
+    from formulaic import transforms
+
     levels = list(value.levels or ())
     try:
         coded = transforms.encode_contrasts(
@@ -78,6 +76,8 @@ def _coding(name: str, value: Coded, reduced: bool) -> Coding:
 
 def _stand_in(value: Numeric | Coded) -> Any:
     """Give one row of a factor, which is all that formulaic needs to name its columns."""
+    from formulaic import transforms
+
     if isinstance(value, Numeric):
         return np.zeros(1) if value.fields is None else dict.fromkeys(value.fields, np.zeros(1))
     levels = list(value.levels or ())
@@ -91,6 +91,11 @@ def _stand_in(value: Numeric | Coded) -> Any:
 
 def _structure(terms: Sequence[Sequence[str]], stand_ins: Mapping[str, Any]) -> list[Any]:
     """Return formulaic's account of each term's columns, in a model with an intercept."""
+    from formulaic import ModelSpec
+    from formulaic.formula import SimpleFormula
+    from formulaic.materializers import PandasMaterializer
+    from formulaic.parser.types import Factor, Term
+
     intercept = Term([Factor("1", eval_method="literal")])
     written = [Term([Factor(name, eval_method="lookup") for name in term]) for term in terms]
     model = ModelSpec(
