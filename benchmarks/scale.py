@@ -1,6 +1,8 @@
-"""Time and memory as the data grow, start-up, and Ctrl-C. Each case runs in a new process.
+"""Time and memory as the data grow, and Ctrl-C. Each case runs in a new process.
 
 python benchmarks/scale.py [CASE ...]
+
+PYTHONPATH=CHECKOUT runs the same cases on another commit.
 """
 
 import os
@@ -8,7 +10,6 @@ import resource
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 import tracemalloc
@@ -21,7 +22,6 @@ from scipy import sparse
 import auxtrans
 
 FORMULA = "y ~ . | a + b"
-SMALL_FIT = "import auxtrans as t; s = t.simulate(1, 1, 200, 0, p=50); t.fit(s.formula, s.data)"
 
 
 def outcomes(score, rng, names="yab"):
@@ -97,7 +97,7 @@ def large_sparse():
     seconds, res = timed(lambda: sparse_model().fit(random_state=0))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(
-        f"(100000, 10000) at 1%: {seconds:.0f} s, process peak {peak:.2f} GB, converged "
+        f"(100000, 10000) at 1%: {seconds:.1f} s, process peak {peak:.2f} GB, converged "
         f"{res.converged}"
     )
 
@@ -113,19 +113,7 @@ def interrupt():
             print(f"Ctrl-C at {delay} s: stopped {time.perf_counter() - start - delay:.2f} s later")
 
 
-def start_up():
-    with tempfile.TemporaryDirectory() as cache:
-        options = {"env": {**os.environ, "NUMBA_CACHE_DIR": cache}, "check": True}
-        first, *later = (
-            timed(subprocess.run, [sys.executable, "-c", SMALL_FIT], **options)[0] for _ in range(4)
-        )
-    print(
-        f"new process: {np.median(later):.1f} s; compiling adds {first - np.median(later):.0f} "
-        "s once"
-    )
-
-
-CASES = {case.__name__: case for case in (growth, memory, wide, large_sparse, interrupt, start_up)}
+CASES = {case.__name__: case for case in (growth, memory, wide, large_sparse, interrupt)}
 
 if __name__ == "__main__":
     if len(sys.argv) == 2:
