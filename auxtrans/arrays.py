@@ -54,9 +54,17 @@ def is_constant(values: Floats, *parts: Floats | float) -> bool:
 
 def column_ends(block: Matrix) -> Floats:
     """Stack each column's least value over its greatest, leaving out missing values."""
-    if is_sparse(block):
-        return np.vstack([block.nanmin(axis=0).toarray(), block.nanmax(axis=0).toarray()])
-    return np.vstack([np.fmin.reduce(block), np.fmax.reduce(block)])
+    if not is_sparse(block):
+        return np.vstack([np.fmin.reduce(block), np.fmax.reduce(block)])
+    block = block.tocsc()
+    stored = np.diff(block.indptr)
+    zero = np.where(stored < block.shape[0], 0.0, np.nan)  # a full column has no implicit 0
+    ends = np.vstack([zero, zero])
+    has_values = stored > 0
+    for end, extreme in zip(ends, (np.fmin, np.fmax), strict=True):
+        of_stored = extreme.reduceat(block.data[: block.nnz], block.indptr[:-1][has_values])
+        end[has_values] = extreme(end[has_values], of_stored)
+    return ends
 
 
 def stored_values(block: Matrix, k: int) -> tuple[Floats, Any]:

@@ -164,6 +164,11 @@ class Table:
 
     def _copy_from_matrix(self, positions: list[int]) -> Matrix:
         if is_sparse(self._matrix):
+            whole = self._matrix
+            if positions == list(range(whole.shape[1])) and whole.has_canonical_format:
+                # Only the values are ever changed, so their places can be shared.
+                parts = (whole.data.copy(), whole.indices, whole.indptr)
+                return scipy.sparse.csc_array(parts, whole.shape)
             block = scipy.sparse.csc_array(self._matrix[:, positions])
             block.sum_duplicates()
             return block

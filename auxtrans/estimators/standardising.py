@@ -59,19 +59,34 @@ class Scaling:
         return (self.scale > self.sd) & (self.sd > 0)
 
     def take(self, x: Matrix, rows: Ints) -> Matrix:
-        """Standardise some rows of the kept columns. The result is column-major."""
+        """Standardise some distinct rows of the kept columns. The result is column-major."""
         if is_sparse(x):
-            part = x[rows][:, self.kept]
-            stored = np.diff(part.indptr)
-            part.data -= np.repeat(self.shift[self.kept], stored)
-            part.data /= np.repeat(self.scale[self.kept], stored)
-            return part
+            return self._take_sparse(x, rows)
         part = np.empty((len(self.kept), len(rows)))
         for block in _blocks(x.shape[0], len(self.kept)):
             columns = self.kept[block]
             np.subtract(x.T[columns].take(rows, axis=1), self.shift[columns, None], out=part[block])
             part[block] /= self.scale[columns, None]
         return part.T
+
+    def _take_sparse(self, x: scipy.sparse.csc_array, rows: Ints) -> scipy.sparse.csc_array:
+        """Fill the result block by block, since selecting rows and then columns copies it twice."""
+        values = np.empty(x.nnz)
+        places = np.empty(x.nnz, x.indices.dtype)
+        starts = np.zeros(len(self.kept) + 1, x.indptr.dtype)
+        for block in _blocks(x.nnz // x.shape[1], len(self.kept)):
+            columns = self.kept[block]
+            part = x[:, columns][rows]
+            stored = np.diff(part.indptr)
+            first = starts[block.start]
+            span = slice(first, first + part.nnz)
+            values[span] = part.data - np.repeat(self.shift[columns], stored)
+            values[span] /= np.repeat(self.scale[columns], stored)
+            places[span] = part.indices
+            starts[1:][block] = first + part.indptr[1:]
+        values.resize(starts[-1], refcheck=False)
+        places.resize(starts[-1], refcheck=False)
+        return scipy.sparse.csc_array((values, places, starts), (len(rows), len(self.kept)))
 
     def standardised_means(self) -> Floats:
         """Return the means of the solvers' columns: 0, except of those that were left sparse."""
@@ -143,10 +158,13 @@ def _sparse_statistics(
 ) -> _ColumnStatistics:
     """Describe a sparse matrix's columns, without filling it in. ``weights`` sum to 1."""
     mean = weights @ x
+    variance = np.empty(len(mean))
+    for block in _blocks(x.nnz // x.shape[1], x.shape[1]):
+        variance[block] = _sparse_variance(x[:, block], weights, mean[block])
     low, high = column_ends(x)
     return _ColumnStatistics(
         mean=mean,
-        sd=np.sqrt(_sparse_variance(x, weights, mean)),
+        sd=np.sqrt(variance),
         reach=np.maximum(high - mean, mean - low),
         products=probes @ x - np.outer(probes.sum(axis=1), mean),
     )

@@ -144,7 +144,7 @@ class Rarity:
         """Mark the indicators whose difference from another sets a few patients apart."""
         marked = np.zeros(len(common), bool)
         candidates = np.flatnonzero(self._used & common)
-        low, high = column_ends(x[:, candidates])
+        low, high = column_ends(x)[:, candidates]
         candidates = candidates[(low == 0) & (high == 1)]
         if 1 < len(candidates) <= _MOST_COMPARED:
             chosen = x[:, candidates]

@@ -9,6 +9,8 @@ from samples import FIXED, FORMULA, assert_same_rule, make_binary, make_patients
 from scipy import sparse
 
 import auxtrans
+from auxtrans.arrays import column_ends
+from auxtrans.estimators import standardising
 from auxtrans.estimators.folds import deal
 from auxtrans.estimators.methods import METHODS
 
@@ -285,3 +287,17 @@ def test_unpenalized_covariates_that_separate_give_one_finite_rule(patients, los
     )
     assert_same_rule(path, convex, atol=1e-2)
     assert 1 < path.tidy()["standardized"].abs().max() < 30
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sparse_design_is_described_and_standardised_as_its_dense_twin(seed, monkeypatch):
+    monkeypatch.setattr(standardising, "_BLOCK", 25)  # so that there are several blocks
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(30, 12)) * (rng.random((30, 12)) < rng.choice([0, 0.3, 1], 12))
+    rows = rng.permutation(30)[:17]
+    stored = sparse.csc_array(x)
+    scaling = standardising.learn_scaling(stored, np.ones(30), np.ones(30, bool))
+    assert_allclose(scaling.sd, x.std(axis=0))
+    assert_allclose(scaling.take(stored, rows).toarray(), scaling.take(x, rows))
+    x[rng.random(x.shape) < 0.1] = np.nan
+    assert_allclose(column_ends(sparse.csc_array(x)), [np.nanmin(x, 0), np.nanmax(x, 0)])
