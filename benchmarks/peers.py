@@ -1,4 +1,4 @@
-"""Peers on the real tasks' fixed splits. All but the forest need R, with glmnet and perhaps joinet.
+"""Peers on the real tasks' fixed splits. All but the forest need R, with glmnet and joinet.
 
 python benchmarks/peers.py [--folder DATA] [--splits 20] [--tasks NAME ...] [--methods NAME ...]
 """
