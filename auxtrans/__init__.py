@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from .treatment import TreatmentRule, TreatmentValidation, treatment_rule
     from .validation import Stability, Validation, sample_size
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AuxTransError",

@@ -74,32 +74,14 @@ res = auxtrans.fit(formula, study, method="adaptive", missing="regress", random_
 print(res.summary())
 
 # %% [markdown]
-# ## Reading the summary
-#
-# **The head** names the target, and which of its values counts as an event. Check that first.
-# *Rows with a target* and *Events* size the study. *Source-only rows* have auxiliaries but no
-# target, and *Dropped rows* could not be used; here there are none of either. *Selected columns*
-# counts the non-zero coefficients, and *Random state* reproduces the fit.
-#
-# **The directions** are the rules that were averaged. Some were fitted to the target alone. Others
-# were fitted to an *index* that combines the target with the nine items, or to all the outcomes in
-# one *pool*. Each gets a weight from how well it predicted the target of held-out people.
-#
-# **The auxiliaries** each have a weight *in index*, with its own sign. For the pool they are cut at
-# their quartiles, so `> 0, 1` means the two indicators "above 0" and "above 1". One that runs
-# against the target would be *flipped*, and none is.
-#
-# **The coefficients** are log odds ratios on each covariate's own scale. `shared` comes from the
-# directions that borrowed, `correction` from the others, and they add up to `coef`.
-# `per sd` is the effect
-# of one standard deviation, and sets the order. They are shrunken, so they have no p-values.
-#
-# **The notes** say how much of the rule is borrowed, and list all that was filled or set aside.
+# [Reading the summary](../summary.md) explains each column. Here most of the weight went to the
+# directions that use the nine items, and no item had to be flipped. Trouble concentrating and
+# trouble sleeping are the strongest covariates.
 
 # %% tags=["check"]
 assert res.nobs == 300
 assert not res.outcomes["flipped"].any()
-assert "> 0, 1" in str(res.summary())
+assert res.directions.loc[["index", "pool"], "weight"].sum() > 0.5
 
 # %%
 ax = res.plot_coefficients(max_terms=12)

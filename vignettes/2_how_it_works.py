@@ -130,7 +130,4 @@ for _, tried in res.candidates.groupby("half"):
 print(res.summary(max_rows=4))
 
 # %% [markdown]
-# `lambda_pool` and `lambda_cal` are the two steps' penalties, and `|w|` and `|delta|` count their
-# non-zero coefficients. `tied` says how many candidates for `k*` gave the very same rule, so `k*`
-# is
-# a device and not a finding.
+# [Reading the summary](../summary.md#the-directions) explains the columns of those lines.
