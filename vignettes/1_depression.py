@@ -81,7 +81,7 @@ print(res.summary())
 # %% tags=["check"]
 assert res.nobs == 300
 assert not res.outcomes["flipped"].any()
-assert res.directions.loc[["index", "pool"], "weight"].sum() > 0.5
+assert res.directions.query("outcomes != 'target'")["weight"].sum() > 0.5
 
 # %%
 ax = res.plot_coefficients(max_terms=12)
