@@ -82,13 +82,14 @@ def progress_bar(progress: bool | None, label: str, **options: Any) -> Iterator[
 @contextmanager
 def paused_collection() -> Iterator[None]:
     """Pause the garbage collector, while an import or numba makes many objects that will stay."""
-    was_collecting = gc.isenabled()
+    if not gc.isenabled():  # whoever paused it, perhaps another thread, will resume it
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if was_collecting:
-            gc.enable()
+        gc.enable()
 
 
 class ForkSafeLock:

@@ -201,6 +201,14 @@ print(sorted({slow} & set(sys.modules)))
     assert python(code, tmp_path).stdout == "[]\n['formulaic', 'numba', 'scipy.special']\n"
 
 
+@pytest.mark.parametrize("options", [{"method": "group_lasso"}, {"family": "ordinal"}])
+def test_each_kernel_runs_from_the_cache_as_it_was_compiled(patients, options):
+    options = {"lambda_pool": 0.05, "random_state": 0, **options}
+    fit = f"auxtrans.fit({FORMULA!r}, make_patients(), **{options}).params.tolist()"
+    expected = auxtrans.fit(FORMULA, patients, **options).params.tolist()
+    assert ast.literal_eval(python(f"from samples import *; print({fit})").stdout) == expected
+
+
 def test_every_public_name_can_be_found_before_it_is_used():
     code = "import auxtrans; print(set(auxtrans.__all__) - set(dir(auxtrans)))"
     assert python(code).stdout == "set()\n"

@@ -20,11 +20,12 @@ from ...runtime import ForkSafeLock, paused_collection
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-#: The newest numba whose private options have been tried. A newer one gets the public ones alone,
-#: which compile and run more slowly.
+#: The span of numba's versions whose private names have been tried. Any other gets the public
+#: options alone, which compile and run more slowly.
+OLDEST_TESTED = (0, 62)
 NEWEST_TESTED = (0, 68)
 _VERSION = tuple(map(int, re.findall(r"\d+", numba.__version__)[:2]))
-_TUNED = _VERSION <= NEWEST_TESTED and not numba.config.DISABLE_JIT
+_TUNED = OLDEST_TESTED <= _VERSION <= NEWEST_TESTED and not numba.config.DISABLE_JIT
 # Sums may be reordered, which SIMD needs, but infinity keeps its meaning.
 _PUBLIC = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
 
