@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, to_digits
 from ..display import plots
 from ..errors import UnavailableError, counted, listing
 from ..rule import RuleEffects, Variation, round_steps
@@ -89,6 +89,19 @@ def _rulers_of(effects: RuleEffects, names: Sequence[str]) -> Iterator[_Ruler]:
             )
 
 
+def _outer_ticks(low: float, high: float, as_shares: bool) -> list[float]:
+    """Mark two digits just inside each end of the risks, so that every patient can be read off."""
+    if not as_shares:
+        return []
+    low = max(low, _RISK_TICKS[0])
+    high = min(high, _RISK_TICKS[-1])
+    if not low < high:
+        return []
+    low_step, high_step = 10 ** (np.floor(np.log10([low, high])) - 1)
+    ends = (math.ceil(low / low_step - 1e-9) * low_step, math.floor(high / high_step) * high_step)
+    return [to_digits(each, 2) for each in ends if low <= to_digits(each, 2) <= high]
+
+
 def _reading_rulers(
     effects: RuleEffects, least: float, reach: float, times: Floats | None
 ) -> Iterator[_Ruler]:
@@ -107,6 +120,7 @@ def _reading_rulers(
                 10.0 ** np.arange(math.floor(np.log10(low)), np.log10(high)), [1, 2, 5]
             ).ravel()
             ticks = ticks[(ticks >= low) & (ticks <= high)]
+        ticks = np.union1d(ticks, _outer_ticks(low, high, as_shares))
         labels = [f"{100 * each:g}%" if as_shares else f"{each:g}" for each in ticks]
         yield _Ruler(str(name), np.interp(ticks, values, places), labels)
 

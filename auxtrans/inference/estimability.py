@@ -11,6 +11,7 @@ from ..arrays import Floats, Ints, Matrix, as_dense, column_sums_of_squares, den
 from ..errors import counted, listing
 from ..estimators import forward_selection
 from ..families import Family
+from ..formula import DOMINANT_SHARE
 
 #: A coefficient must rest on this many rows.
 FEWEST_UNUSUAL_ROWS = 5
@@ -48,6 +49,13 @@ class _ColumnRegression(NamedTuple):
         return float(self.residual @ self.residual)
 
 
+def _factor_of(name: str) -> str | None:
+    """Name the factor of a main effect's indicator, such as "site[T.north]"; None for any other."""
+    factor, bracket, level = name.partition("[T.")
+    is_main_effect = ":" not in factor and "]:" not in level
+    return factor if bracket and is_main_effect else None
+
+
 def _unusual_rows(values: Floats, tolerance: float) -> int:
     """Count the values further from the median than this share of the largest such distance."""
     distance = np.abs(values - np.median(values))
@@ -81,6 +89,7 @@ class Estimability:
             np.ones((1, len(y))), self._mean[None], self._total_squares[None]
         )
         self._null_space = _null_space(x, self._mean)
+        self._reference_rows: dict[str, int] = {}
         self._regressions: dict[int, _ColumnRegression] = {}
 
     def reason(self, k: int) -> str:
@@ -94,7 +103,7 @@ class Estimability:
             return f"it is an exact combination of {self._listing(partners)}"
         if self._family.separates(values[None], self._y)[0]:
             return f"it separates {self._family.separated}, so no finite coefficient fits best"
-        return self._near_copy_reason(k)
+        return self._rare_reference_reason(k) or self._near_copy_reason(k)
 
     def neighbours(self, k: int) -> Ints:
         """Find the few columns that nearly determine this one, if there are any.
@@ -106,6 +115,20 @@ class Estimability:
             return regression.predictors[:_NEIGHBOURS]
         return np.empty(0, int)
 
+    def _rare_reference_reason(self, k: int) -> str:
+        """Say so if this column compares a level with a reference that few rows have."""
+        factor = _factor_of(self._names[k])
+        if factor is None:
+            return ""
+        if factor not in self._reference_rows:
+            levels = [j for j, name in enumerate(self._names) if _factor_of(name) == factor]
+            has_a_level = (dense_columns(self._x, levels) > self._mean[levels, None]).any(axis=0)
+            self._reference_rows[factor] = int(np.count_nonzero(~has_a_level))
+        rows = self._reference_rows[factor]
+        if not 0 < rows < FEWEST_UNUSUAL_ROWS:
+            return ""
+        return f"the reference level of {factor} has only {counted(rows, 'row')}"
+
     def _near_copy_reason(self, k: int) -> str:
         """Say so if other columns determine this one in all but a few rows; "" if they do not."""
         regression = self._on_others(k)
@@ -113,11 +136,10 @@ class Estimability:
         is_mostly_explained = regression.residual_squares < _MOSTLY * self._total_squares[k]
         if rows >= FEWEST_UNUSUAL_ROWS or not is_mostly_explained:
             return ""
-        # A factor's indicators are named as in "site[T.north]".
-        factor, bracket, _ = self._names[k].partition("[")
-        predictors = [self._names[j] for j in regression.predictors]
-        if bracket and all(name.startswith(f"{factor}[") for name in predictors):
-            return f"the reference level of {factor} has only {counted(rows, 'row')}"
+        # A skewed column has a few large residuals too, but its other rows still tell much.
+        largest = np.sort(regression.residual**2)[::-1][:rows]
+        if largest.sum() < DOMINANT_SHARE * regression.residual_squares:
+            return ""
         copied = self._listing(regression.predictors)
         return f"it repeats {copied} in all but {counted(rows, 'row')}"
 

@@ -20,6 +20,7 @@ from ..rule import (
     few_text,
     is_dominated,
     is_few,
+    is_withholding,
     patients_of,
     stand_in,
     without_telling_counts,
@@ -29,6 +30,7 @@ from ..validation import (
     CURVE_THRESHOLDS,
     CUT_MEASURES,
     TABLE_THRESHOLDS,
+    UNSEEN_IN_A_REFIT,
     Heldout,
     Validation,
     at_horizon,
@@ -189,6 +191,14 @@ class Evidence:
         return f"{write_count(shown, approximate=True)} patients"
 
     @property
+    def left_out(self) -> int:
+        """Count another cohort's unusable rows; 0 if some other total may include them."""
+        if self._overlaps or self._relatives:
+            return 0
+        patients = self.validation._patients
+        return len(patients.sheet) - len(patients.rows)
+
+    @property
     def events_are_withheld(self) -> bool:
         """Whether its patients with the event, or without, differ by few from others shown."""
         record = self._record
@@ -217,7 +227,10 @@ class Evidence:
         """The validation's notes, with no count that is near training's count of unused rows."""
         record = self._record
         unused = [record.dropped, record.nobs_source] if self._overlaps else []
-        return without_telling_counts(self.validation.notes, [*unused, sum(unused)])
+        notes = self.validation.notes
+        if is_withholding():  # that note nearly always means a level with just one patient
+            notes = tuple(each for each in notes if not each.startswith(UNSEEN_IN_A_REFIT))
+        return without_telling_counts(notes, [*unused, sum(unused)])
 
     @property
     def subgroup_name(self) -> str | None:

@@ -7,6 +7,7 @@ from .external import validate_externally
 from .heldout import Heldout, with_forecast
 from .measures import MEASURES, evaluate, measure_table
 from .net_benefit import above_threshold
+from .refitting import UNSEEN_IN_A_REFIT
 from .results import CURVE_THRESHOLDS, CUT_MEASURES, TABLE_THRESHOLDS, Validation
 from .riley_criteria import largest_r2, sample_size
 from .shared_patients import includes_training_patients
@@ -20,6 +21,7 @@ __all__ = [
     "FEW_IN_CLASS",
     "MEASURES",
     "TABLE_THRESHOLDS",
+    "UNSEEN_IN_A_REFIT",
     "CrossValidator",
     "Heldout",
     "Stability",

@@ -24,6 +24,7 @@ from .splits import Split
 
 #: With more of the refits failed than this, the rest would not speak for the procedure.
 _MOST_FAILED = 0.2
+UNSEEN_IN_A_REFIT = "Some held-out patients had a level that their refit had not seen"
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def _report_trouble(refits: Sequence[Refitted], unseen: str) -> list[str]:
         warn(note, ConvergenceWarning)
     if any(refit.unseen for refit in refits):
         done = "they were left out" if unseen == "missing" else "it counted as the commonest level"
-        notes.append(f"Some held-out patients had a level that their refit had not seen; {done}.")
+        notes.append(f"{UNSEEN_IN_A_REFIT}; {done}.")
     return notes
 
 

@@ -90,6 +90,12 @@ def test_the_nomogram_agrees_with_that_of_rms():
     assert_allclose((totals - age["50"]) * scale, from_r("nomogram risk"), atol=0.01)
 
 
+def test_a_nomograms_risks_reach_both_ends_of_the_totals():
+    *_, risk = rulers(fit("poor ~ age + state").plot_nomogram())
+    assert min(risk.values()) < 2
+    assert max(risk.values()) > 98
+
+
 def test_a_nomograms_rulers_give_the_rules_risk():
     res = fit("poor ~ age + state")
     points, age, state, total, risk = rulers(res.plot_nomogram())

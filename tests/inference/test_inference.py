@@ -203,3 +203,23 @@ def test_source_rows_that_differ_are_named():
         lasso(data.assign(x1=data.x1 + 0.6 * data.y.isna())).debiased("x0", use_source=True)
     with pytest.raises(auxtrans.DataError, match="this fit has none"):
         lasso(data.dropna()).debiased("x0", use_source=True)
+
+
+def test_a_skewed_count_beside_its_own_indicator_gets_an_estimate():
+    rng = np.random.default_rng(0)
+    nodes = np.r_[rng.geometric(0.3, 298), 40, 42]
+    data = pd.DataFrame({"nodes": nodes, "many": 1 * (nodes > 4), "y": rng.normal(size=300)})
+    data["nodes"] += 10 * data["many"]
+    found = auxtrans.fit("y ~ nodes + many", data, family="gaussian", method="target_only")
+    expected = np.linalg.lstsq(np.c_[np.ones(300), data[["nodes", "many"]]], data["y"])[0]
+    assert_allclose(found.debiased().params, expected, atol=1e-6)
+
+
+def test_a_rare_reference_level_is_named_whatever_else_its_patients_share():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"arm": rng.choice(["b", "c", "d"], 300), "y": rng.random(300) < 0.5})
+    data.loc[:1, "arm"] = "a"
+    data["perforated"] = 1 * (data.index < 9)
+    res = auxtrans.fit("y ~ arm + perforated", data, method="target_only", random_state=0)
+    with pytest.warns(auxtrans.AuxTransWarning, match="reference level of arm has only 2 rows"):
+        res.debiased()

@@ -143,6 +143,30 @@ def test_the_headline_says_when_chance_is_within_the_interval(tmp_path):
         assert ("better than chance" in read(tmp_path / "page.html")) == is_said
 
 
+def test_the_headline_and_the_flow_tell_of_trouble_in_another_cohort(tmp_path):
+    res = fit(formula="poor ~ age + state")
+    healthier = OTHER.assign(poor=OTHER["poor"] * (OTHER.index % 2))
+    healthier.loc[600:601, "age"] = np.nan
+    with pytest.warns(auxtrans.AuxTransWarning, match="Left out 2 rows"):
+        found = res.validate(healthier)
+    res.report(tmp_path / "page.html", {"Leeds": found}, figures=False)
+    text = read(tmp_path / "page.html")
+    assert "predictions were too high" in text
+    assert "Other rows, with no target or no prediction (Leeds) <5" in text
+    assert "the interval is rough" not in text
+    res.report(tmp_path / "page.html", res.validate(OTHER[:30]), figures=False)
+    assert "the interval is rough" in read(tmp_path / "page.html")
+
+
+def test_no_note_tells_that_a_rare_level_has_just_one_patient(tmp_path):
+    data = OWN.assign(state=OWN["state"].mask(OWN.index == 0, "other"))
+    res = fit(data, "poor ~ age + state", lambda_cal=0.1)
+    found = res.validate(repeats=1, n_jobs=1)
+    assert "had not seen" in " ".join(found.notes)
+    res.report(tmp_path / "page.html", found, figures=False)
+    assert not re.search("had not seen|validation has further notes", read(tmp_path / "page.html"))
+
+
 def test_a_report_checks_its_arguments_before_it_estimates(tmp_path, monkeypatch):
     res = fit()
     monkeypatch.setattr(type(res), "debiased", lambda *_, **__: pytest.fail("it estimated"))

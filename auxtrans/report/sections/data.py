@@ -75,6 +75,10 @@ def _flow(material: Material) -> Html:
             steps[f"Other patients, for validation ({name})"] = evidence.patients.removesuffix(
                 " patients"
             )
+            if evidence.left_out:
+                steps[f"Other rows, with no target or no prediction ({name})"] = shareable_count(
+                    evidence.left_out
+                )
     return table(["Flow of patients", "Number"], list(steps.items()), "lr")
 
 

@@ -146,11 +146,17 @@ def _estimates(material: Material) -> Html:
     headers = ["Covariate", "Compared", effect.capitalize(), "95% interval", "Joint P"]
     caption = f"Each covariate's {effect} without shrinkage, adjusted for all the other candidates."
     remark = (
-        "A number's upper quartile is compared with its lower, both rounded. The joint P tests all "
+        "A number is compared at values near its upper and lower quartiles, or near its ends if "
+        "those are equal. The joint P tests all "
         "of the covariate's columns that have an estimate, so for a curve it can be small although "
         "the quartiles hardly differ. It does not allow for the number of tests. These describe "
         "associations, and not causes."
     )
+    if any("no estimate" in row for row in rows):
+        remark += (
+            " There is no estimate where a column or its reference level is rare, where it "
+            "separates the outcomes, or where it repeats other columns."
+        )
     if len(names) > _MOST_COVARIATES:
         remark += f" Shown are the first {_MOST_COVARIATES} of {len(names):,} covariates."
     return joined(

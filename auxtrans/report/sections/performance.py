@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -43,6 +43,23 @@ def _in_one_cell(with_limits: Iterable[float], style: str = "") -> Html:
     return joined([value, " ", tag("small", f"({interval})")]) if interval else joined([value])
 
 
+def _headline_cautions(evidence: Evidence) -> Iterator[str]:
+    """Say what a reader of the leading measure alone would miss."""
+    measures = evidence.measures
+    first = measures.iloc[0]
+    if evidence.is_clustered and first["clusters"] < len(evidence.validation._clusters[1]):
+        yield f"It is defined in only {first['clusters']:.0f} of them."
+    chance = MEASURES[str(first.name)].chance
+    if chance is not None and first["lower"] <= chance:
+        yield "These data do not show that the rule predicts better than chance."
+    if "calibration_intercept" in measures.index:
+        shift = measures.loc["calibration_intercept"]
+        if shift["upper"] < 0 or shift["lower"] > 0:
+            yield f"On average its predictions were too {'high' if shift['upper'] < 0 else 'low'}."
+    if evidence.family.has_an_event and evidence.smaller_class < FEW_IN_CLASS:
+        yield "So few patients had the event, or were free of it, that the interval is rough."
+
+
 def _headline_of(evidence: Evidence, name: str) -> Html:
     if evidence.scheme.seen == "all":
         return alert(
@@ -53,17 +70,13 @@ def _headline_of(evidence: Evidence, name: str) -> Html:
     first = evidence.measures.iloc[0]
     value, interval = _estimate(first[_WITH_LIMITS])
     measure = MEASURES[str(first.name)]
-    caution = ""
-    if evidence.is_clustered and first["clusters"] < len(evidence.validation._clusters[1]):
-        caution = f" It is defined in only {first['clusters']:.0f} of them."
-    if measure.chance is not None and first["lower"] <= measure.chance:
-        caution += " These data do not show that the rule predicts better than chance."
     return tag(
         "p",
         f"{name}{measure.title} ",
         tag("strong", value),
         f" (95% interval {interval})" if interval else "",
-        f", from {evidence.scheme.description}.{caution}",
+        f", from {evidence.scheme.description}.",
+        *(f" {each}" for each in _headline_cautions(evidence)),
     )
 
 
@@ -200,7 +213,7 @@ def _cuts(evidence: Evidence, of: str) -> Html:
 
 def _cautions(evidence: Evidence) -> list[str]:
     notes = shareable_notes(evidence.notes)
-    if len(notes) < len(evidence.validation.notes):
+    if len(notes) < len(evidence.notes):
         notes.append("The validation has further notes, which quote the data; see its notes.")
     if evidence.family.has_an_event and evidence.smaller_class < FEW_IN_CLASS:
         notes.append(
