@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, take_rows
+from ..arrays import Floats, Ints, Mask, Matrix, as_dense, column_ends, is_sparse, take_rows
 from ..data import Remarks, Sheet
 from ..design import Covariates, Dataset, FactorValues
 from ..errors import collected_warnings
@@ -144,7 +144,8 @@ class Rarity:
         """Mark the indicators whose difference from another sets a few patients apart."""
         marked = np.zeros(len(common), bool)
         candidates = np.flatnonzero(self._used & common)
-        low, high = column_ends(x)[:, candidates]
+        # A sparse design's ends are quick to find, and a copy of its columns may be large.
+        low, high = column_ends(x)[:, candidates] if is_sparse(x) else column_ends(x[:, candidates])
         candidates = candidates[(low == 0) & (high == 1)]
         if 1 < len(candidates) <= _MOST_COMPARED:
             chosen = x[:, candidates]
