@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,6 +68,15 @@ def fastest_solver(family: Family) -> str:
     return "cvxpy" if family.kernel is None else "path"
 
 
+@functools.cache
+def _path_solver() -> Callable[..., Solver]:
+    """Import the compiled solver, with the collector paused for that one time alone."""
+    with paused_collection():
+        from ..solvers import path
+
+    return path.PathSolver
+
+
 def make_solver(
     name: str,
     problem: Problem,
@@ -77,10 +87,7 @@ def make_solver(
     """Build the solver of that name."""
     # numba and cvxpy are slow to import, and a saved rule needs neither.
     if name == "path":
-        with paused_collection():
-            from ..solvers import path
-
-        return path.PathSolver(problem, folds, start, workers.check)
+        return _path_solver()(problem, folds, start, workers.check)
     from ..solvers import convex
 
     return convex.ConvexSolver(problem, folds, start, workers.check)

@@ -77,9 +77,8 @@ class CumulativeLogitLoss(ProfiledLoss):
     def _move_to(self, cuts: Floats) -> None:
         self.cuts = cuts
         self._gaps = cuts[:-1] - cuts[1:]
-        self._from_own = scipy.special.expit(
-            self.score + cuts[self._levels]
-        )  # P(y >= the row's level)
+        # This is P(y >= the row's level).
+        self._from_own = scipy.special.expit(self.score + cuts[self._levels])
         self._above = scipy.special.expit(self.score + cuts[self._levels + 1])
         self._own_curvature = self._from_own * (1 - self._from_own)
         self._above_curvature = self._above * (1 - self._above)

@@ -92,9 +92,8 @@ def _score_and_forecast(
     if rows.forecast is not None and rows.forecast.ndim == 2:
         forecast = _level_probabilities(given, patients, rows.forecast.shape[1])
         reaching = 1 - forecast.cumsum(axis=1)[:, :-1]
-        return scipy.special.logit(reaching.clip(_LEAST_RISK, 1 - _LEAST_RISK)).mean(
-            axis=1
-        ), forecast
+        log_odds = scipy.special.logit(reaching.clip(_LEAST_RISK, 1 - _LEAST_RISK))
+        return log_odds.mean(axis=1), forecast
     predicted = _per_patient(given, patients)
     if family.has_an_event:
         _require_within(predicted, 0, 1)

@@ -43,6 +43,10 @@ def _in_one_cell(with_limits: Iterable[float], style: str = "") -> Html:
     return joined([value, " ", tag("small", f"({interval})")]) if interval else joined([value])
 
 
+def _has_a_small_class(evidence: Evidence) -> bool:
+    return evidence.family.has_an_event and evidence.smaller_class < FEW_IN_CLASS
+
+
 def _headline_cautions(evidence: Evidence) -> Iterator[str]:
     """Say what a reader of the leading measure alone would miss."""
     measures = evidence.measures
@@ -56,7 +60,7 @@ def _headline_cautions(evidence: Evidence) -> Iterator[str]:
         shift = measures.loc["calibration_intercept"]
         if shift["upper"] < 0 or shift["lower"] > 0:
             yield f"On average its predictions were too {'high' if shift['upper'] < 0 else 'low'}."
-    if evidence.family.has_an_event and evidence.smaller_class < FEW_IN_CLASS:
+    if _has_a_small_class(evidence):
         yield "So few patients had the event, or were free of it, that the interval is rough."
 
 
@@ -215,7 +219,7 @@ def _cautions(evidence: Evidence) -> list[str]:
     notes = shareable_notes(evidence.notes)
     if len(notes) < len(evidence.notes):
         notes.append("The validation has further notes, which quote the data; see its notes.")
-    if evidence.family.has_an_event and evidence.smaller_class < FEW_IN_CLASS:
+    if _has_a_small_class(evidence):
         notes.append(
             f"One class has fewer than {FEW_IN_CLASS} patients, so the intervals are rough."
         )
