@@ -27,6 +27,11 @@ def _blocks(rows: int, columns: int) -> Iterator[slice]:
     return (slice(start, start + width) for start in range(0, columns, width))
 
 
+def _stored_per_column(x: scipy.sparse.csc_array) -> int:
+    """Average a sparse matrix's stored values over its columns, of which it may have none."""
+    return x.nnz // max(x.shape[1], 1)
+
+
 @dataclass(frozen=True)
 class Scaling:
     """The map from the user's columns to the solvers', which are ``(x - shift) / scale``."""
@@ -74,7 +79,7 @@ class Scaling:
         values = np.empty(x.nnz)
         places = np.empty(x.nnz, x.indices.dtype)
         starts = np.zeros(len(self.kept) + 1, x.indptr.dtype)
-        for block in _blocks(x.nnz // x.shape[1], len(self.kept)):
+        for block in _blocks(_stored_per_column(x), len(self.kept)):
             columns = self.kept[block]
             part = x[:, columns][rows]
             stored = np.diff(part.indptr)
@@ -159,7 +164,7 @@ def _sparse_statistics(
     """Describe a sparse matrix's columns, without filling it in. ``weights`` sum to 1."""
     mean = weights @ x
     variance = np.empty(len(mean))
-    for block in _blocks(x.nnz // x.shape[1], x.shape[1]):
+    for block in _blocks(_stored_per_column(x), x.shape[1]):
         variance[block] = _sparse_variance(x[:, block], weights, mean[block])
     low, high = column_ends(x)
     return _ColumnStatistics(

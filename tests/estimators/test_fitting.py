@@ -301,3 +301,11 @@ def test_a_sparse_design_is_described_and_standardised_as_its_dense_twin(seed, m
     assert_allclose(scaling.take(stored, rows).toarray(), scaling.take(x, rows))
     x[rng.random(x.shape) < 0.1] = np.nan
     assert_allclose(column_ends(sparse.csc_array(x)), [np.nanmin(x, 0), np.nanmax(x, 0)])
+
+
+def test_an_empty_rule_on_a_sparse_design_can_have_its_intercept_updated():
+    rng = np.random.default_rng(0)
+    x = sparse.csc_array(1.0 * (rng.random((120, 30)) < 0.2))
+    y, aux = rng.random((2, 120)) < 0.5
+    res = auxtrans.AuxTransfer(y, x, aux).fit("target_only", lambda_cal=5, random_state=0)
+    assert_allclose(res.update(x, "intercept", endog=aux).predict(x), aux.mean(), atol=1e-6)
