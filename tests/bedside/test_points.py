@@ -69,6 +69,7 @@ def test_the_points_and_their_risks_agree_with_rms():
     assert card.table["points"].tolist() == from_r("points").round().tolist()
     risks = card.risks.iloc[:, 0].loc[card.predict(data[:20])]
     assert_allclose(risks, from_r("points risk"), atol=0.002)
+    assert_allclose(res.points(max_points=4).cost, from_r("points cost"), atol=1e-5)
 
 
 def rulers(ax):

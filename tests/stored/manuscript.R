@@ -1,6 +1,7 @@
-# Writes manuscript_data.csv, manuscript.csv and sample_size.csv. Run from this folder with Rscript.
+# Writes manuscript_data.csv, manuscript.csv, bootstrap_copies.csv and sample_size.csv. Run from
+# this folder with Rscript.
 packages <- c("rms", "pROC", "metafor", "pmsampsize", "tableone", "survey", "sandwich", "mitml",
-              "riskRegression", "survival")
+              "riskRegression", "survival", "glmnet")
 for (name in packages) suppressMessages(library(name, character.only = TRUE))
 set.seed(8)
 n <- 900
@@ -107,6 +108,13 @@ keep("points", c(card$older$points, card$state$points))
 keep("points risk", predict(fit, d[1:20, ], type = "fitted"))
 options(datadist = NULL)
 
+# What it costs to round that card to four points at most.
+coarse <- function(points) round(points / 25)
+total <- coarse(card$older$points)[d$older] + coarse(card$state$points)[factor(d$state)]
+change <- abs(plogis(fitted(lm(predict(fit) ~ total))) - predict(fit, type = "fitted"))
+area <- function(poor, score) as.numeric(auc(roc(poor, score, direction = "<", quiet = TRUE)))
+keep("points cost", c(area(d$poor, predict(fit)), area(d$poor, total), mean(change), max(change)))
+
 # The joint test of two coefficients, pooled over five imputations or over the first three.
 estimates <- rbind(a = c(0.52, 0.61, 0.38, 0.47, 0.70), b = c(-0.10, 0.05, -0.22, -0.31, 0.02))
 within <- matrix(c(0.04, 0.01, 0.01, 0.05), 2, dimnames = list(c("a", "b"), c("a", "b")))
@@ -133,6 +141,57 @@ for (family in names(fits)) {
   tests <- anova(fit)[c("age", "pressure", "state"), ]
   chi2 <- if (family == "gaussian") tests[, "F"] * tests[, "d.f."] else tests[, "Chi-Square"]
   keep(paste(family, "chi2"), chi2)
+}
+
+# The gain from borrowing, if the old score were the held-out score from the target alone. Each is
+# rescaled alone and then as a mixture, under a standard normal prior on its scale.
+log_loss <- function(score) -dbinom(new$poor, 1, plogis(score), log = TRUE)
+rescaled <- function(score) {
+  objective <- function(b) sum(log_loss(b[1] + b[2] * score)) + (b[2] - 1)^2 / 2
+  b <- optim(c(0, 1), objective, method = "BFGS", control = list(reltol = 1e-15))$par
+  b[1] + b[2] * score
+}
+gain <- lm(log_loss(rescaled(rescaled(qlogis(new$old)))) - log_loss(rescaled(rescaled(new$score))) ~ 1)
+share <- 1 - cor(new$score, qlogis(new$old))^2
+pairs <- (seq_len(nrow(new)) - 1) %/% 2
+keep("gain", c(with_limits(coef(gain), vcovHC(gain, "HC0")), share))
+keep("gain in groups", c(with_limits(coef(gain), vcovCL(gain, pairs, "HC0", cadjust = FALSE)), share))
+
+# The AUC within the hospitals that are held out in turn. DeLong's variance is widened by the
+# jackknife's estimate of the score's instability.
+refits <- sapply(1:7, function(h) predict(glm(poor ~ age + pressure, binomial, d[d$hospital != h, ]), d))
+instability <- mean(apply(scale(refits) * sqrt(n / (n - 1)), 1, var)) * 6^2 / 7
+by_patient <- do.call(rbind, lapply(1:7, function(h) {
+  poor <- d$poor[d$hospital == h]
+  placed <- pROC:::delongPlacements(roc(poor, refits[d$hospital == h, h], direction = "<", quiet = TRUE))
+  rbind(data.frame(poor = 1, placement = placed$X, pairs = mean(poor == 0)),
+        data.frame(poor = 0, placement = placed$Y, pairs = mean(poor == 1)))
+}))
+sides <- lapply(split(by_patient, by_patient$poor), function(side) {
+  svymean(~placement, svydesign(~1, weights = ~pairs, data = side))
+})
+a <- coef(sides[[1]])
+variance <- sum(sapply(sides, vcov)) * (1 + instability)
+keep("widened auc", plogis(with_limits(qlogis(a), variance / (a * (1 - a))^2)))
+
+# Riley and Collins's instability of a lasso, over 20 bootstrap draws of the first 100 patients.
+set.seed(9)
+first <- d[1:100, ]
+copies <- replicate(20, tabulate(sample(100, replace = TRUE), 100))
+write.table(copies, "bootstrap_copies.csv", sep = ",", row.names = FALSE, col.names = FALSE)
+x <- model.matrix(~ age + pressure + state, first)[, -1]
+for (family in c("binomial", "gaussian")) {
+  y <- if (family == "binomial") first$poor else first$level
+  lasso <- function(rows) glmnet(x[rows, ], y[rows], family, lambda = 0.04, thresh = 1e-14)
+  predicted <- function(fit) c(predict(fit, x, type = "response"))
+  refits <- apply(copies, 2, function(counts) lasso(rep(1:100, counts)))
+  middle <- function(values) t(apply(values, 1, quantile, c(0.025, 0.975)))
+  beta <- sapply(refits, function(fit) as.numeric(fit$beta))
+  keep(paste(family, "stability of terms"), cbind(rowMeans(beta != 0), rowMeans(beta > 0), middle(beta)))
+  by_refit <- sapply(refits, predicted)
+  change <- rowMeans(abs(by_refit - predicted(lasso(1:100))))
+  keep(paste(family, "stability of patients"), cbind(middle(by_refit), change)[1:5, ])
+  keep(paste(family, "instability"), c(mean(change), quantile(change, 0.95)))
 }
 write.csv(do.call(rbind, found), "manuscript.csv", row.names = FALSE)
 

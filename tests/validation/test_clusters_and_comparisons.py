@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from samples import STORED, from_r, make_patients, stroke_patients
 
 import auxtrans
+from auxtrans.validation import splits, stability
 
 PATIENTS = stroke_patients()
 NEW = PATIENTS[300:]
@@ -95,6 +96,33 @@ def test_two_rules_share_a_plot_under_their_labels(rule):
     legend = " ".join(each.get_text() for each in ax.get_legend().get_texts())
     assert "Ours" in legend
     assert "Age alone" in legend
+
+
+@pytest.mark.parametrize(("target", "family"), [("poor", "binomial"), ("level", "gaussian")])
+def test_stability_agrees_with_glmnet_on_the_same_draws(target, family, monkeypatch):
+    copies = np.loadtxt(STORED / "bootstrap_copies.csv", int, delimiter=",").T
+    draws = [
+        splits.Split(k, 0, each == 0, each == 0, seed=k, drawn=np.repeat(np.arange(100), each))
+        for k, each in enumerate(copies)
+    ]
+    monkeypatch.setattr(stability, "bootstrap_splits", lambda *_: draws)
+    formula = f"{target} ~ age + pressure + state"
+    res = auxtrans.fit(
+        formula, PATIENTS[:100], method="target_only", family=family, lambda_cal=0.04
+    )
+    found = res.stability(20, n_jobs=1)
+
+    terms = found.terms.loc[res.model.exog_names, ["selected", "positive", "lower", "upper"]]
+    assert_allclose(terms.T.stack(), from_r(f"{family} stability of terms"), atol=1e-4)
+    patients = found.patients[["lower", "upper", "change"]][:5]
+    assert_allclose(patients.T.stack(), from_r(f"{family} stability of patients"), atol=1e-4)
+    mean, worst = from_r(f"{family} instability")
+    assert f"by {mean:.2g} on average, and by over {worst:.2g} for one" in found.sentence
+
+
+def test_the_widened_interval_of_the_auc_agrees_with_proc_and_survey():
+    found = unpenalised("poor ~ age + pressure", PATIENTS).validate(leave_out="hospital", n_jobs=1)
+    assert_allclose(found.table().loc["auc"], from_r("widened auc"), atol=1e-5)
 
 
 def test_bootstrap_instability_is_that_of_new_samples():

@@ -6,10 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from samples import from_r, stroke_patients
+from scipy.special import logit
 from sklearn.linear_model import Ridge
 
 import auxtrans
 from auxtrans.estimators.adaptive.auxiliary_weights import build_index
+from auxtrans.estimators.adaptive.borrowing_weights import Judge, assess_borrowing
+from auxtrans.estimators.adaptive.directions import FittedDirection
 from auxtrans.estimators.adaptive.relaxed_direction import select_forward
 
 
@@ -194,3 +198,17 @@ def test_the_default_method_says_when_it_did_badly(tmp_path):
 
     assert sum(cautions("y ~ . - good | useless + harmful", 100)) >= 4
     assert sum(cautions("y ~ . - useless - harmful | good", 100)) <= 1
+
+
+@pytest.mark.parametrize(("name", "groups"), [("gain", None), ("gain in groups", "pair")])
+def test_the_gain_and_its_interval_agree_with_sandwich(name, groups):
+    options = {"method": "target_only", "lambda_cal": 0}
+    patients = stroke_patients()
+    new = patients[300:].assign(pair=np.arange(600) // 2)
+    score = auxtrans.fit("poor ~ age + state", patients[:300], **options).predict(new, "linear")
+    scores = np.array([score, logit(new["old"])])
+    setup = auxtrans.fit("poor ~ age", new, groups=groups, **options)._training.setup
+    judge = Judge(setup, [FittedDirection(np.zeros(1), 0.0, each) for each in scores])
+    borrowed, alone = map(judge.mix, np.eye(2, dtype=bool))
+    found = assess_borrowing(judge, borrowed, alone, scores, plausible=True)
+    assert_allclose([found.gain, *found.interval, found.share], from_r(name), atol=2e-6)
