@@ -22,6 +22,7 @@ class Rescaled:
     intercept: float
     scale: float
     losses: Floats
+    converged: bool
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class _Objective:
         return loss.hessian_times(self.design).T @ self.design + np.diag([0, self.precision])
 
 
-def _newton(objective: _Objective) -> Floats:
-    """Minimise by Newton's steps, each halved until the objective falls."""
+def _newton(objective: _Objective) -> tuple[Floats, bool]:
+    """Minimise by Newton's steps, each halved until the objective falls; say if it converged."""
     family = objective.likelihood.family
     tolerance = _TOLERANCE * family.score_scale(objective.likelihood.y)
     coef = np.array([0.0, 1.0])
@@ -66,20 +67,20 @@ def _newton(objective: _Objective) -> Floats:
             share /= 2
         coef = coef + share * step
         if share * largest_move <= tolerance:
-            break
-    return coef
+            return coef, True
+    return coef, False
 
 
-def _minimise_likelihood(objective: _Objective) -> Floats:
-    coef = _newton(objective)
+def _minimise_likelihood(objective: _Objective) -> tuple[Floats, bool]:
+    coef, converged = _newton(objective)
     if coef[1] >= 0:
-        return coef
+        return coef, converged
     # The objective is convex, so the best scale that is allowed is 0.
-    intercept, _ = _newton(replace(objective, design=objective.design * [1, 0]))
-    return np.array([intercept, 0.0])
+    coef, converged = _newton(replace(objective, design=objective.design * [1, 0]))
+    return np.array([coef[0], 0.0]), converged
 
 
-def _minimise_margin_loss(objective: _Objective) -> Floats:
+def _minimise_margin_loss(objective: _Objective) -> tuple[Floats, bool]:
     """Minimise by gradients alone, since a hinge has no curvature."""
 
     def value_and_gradient(coef: Floats) -> tuple[float, Floats]:
@@ -91,7 +92,8 @@ def _minimise_margin_loss(objective: _Objective) -> Floats:
     found = scipy.optimize.minimize(
         value_and_gradient, [0, 1], jac=True, bounds=bounds, options=options
     )
-    return found.x
+    # Its line search ends at a hinge's corner, which is no failure, so only its limit counts.
+    return found.x, found.status != 1
 
 
 def rescale(score: Floats, y: Floats, weights: Floats, family: Family, offset: Floats) -> Rescaled:
@@ -113,6 +115,7 @@ def rescale(score: Floats, y: Floats, weights: Floats, family: Family, offset: F
         precision=float(weights @ weights) * family.gradient_scale(y) ** 2,
     )
     minimise = _minimise_likelihood if family.likelihood_family is family else _minimise_margin_loss
-    coef = minimise(objective)
+    coef, converged = minimise(objective)
     shift, scale = coef
-    return Rescaled(null_intercept + shift - scale * centre, scale, objective.loss(coef).losses())
+    intercept = null_intercept + shift - scale * centre
+    return Rescaled(intercept, scale, objective.loss(coef).losses(), converged)

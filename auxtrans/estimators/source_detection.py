@@ -51,7 +51,7 @@ def _heldout_losses(setup: Setup, x: Matrix, folds: Ints, origin: int) -> tuple[
         score = score * _target_unit(sample)
     offset = sample.offset[sample.has_target]
     rescaled = rescale(score, sample.target.seen(), _target_weights(sample), sample.family, offset)
-    return rescaled.losses, tuned.solution.converged
+    return rescaled.losses, tuned.solution.converged and rescaled.converged
 
 
 def detect_sources(setup: Setup) -> Verdicts:

@@ -25,6 +25,7 @@ class Mixture:
     share: Floats
     factors: Floats  #: on each direction's coefficients
     together: Rescaled
+    converged: bool
 
 
 class Judge:
@@ -61,7 +62,8 @@ class Judge:
         share = averaging_weights(z, allowed * self._priors)
         factors = share * [each.scale for each in self.alone]
         together = self._rescale(factors @ self._scores)
-        return Mixture(share, factors * together.scale, together)
+        converged = together.converged and all(each.converged for each in self.alone)
+        return Mixture(share, factors * together.scale, together, converged)
 
 
 def _unexplained_share(score: Floats, other: Floats, weights: Floats) -> float:

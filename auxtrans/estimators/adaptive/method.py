@@ -195,7 +195,7 @@ def _average(
         delta=delta,
         gamma=1.0,
         intercept=setup.scaling.intercept(intercept, w + delta),
-        converged=all(each.converged for each in fitted),
+        converged=mixture.converged and all(each.converged for each in fitted),
         curves={name.text: each.curve for name, each in fits.items() if each.curve},
         separated=any(each.separated for each in fitted),
     )

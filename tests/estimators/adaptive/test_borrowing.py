@@ -11,6 +11,7 @@ from scipy.special import logit
 from sklearn.linear_model import Ridge
 
 import auxtrans
+from auxtrans.estimators import score_rescaling
 from auxtrans.estimators.adaptive.auxiliary_weights import build_index
 from auxtrans.estimators.adaptive.borrowing_weights import Judge, assess_borrowing
 from auxtrans.estimators.adaptive.directions import FittedDirection
@@ -212,3 +213,11 @@ def test_the_gain_and_its_interval_agree_with_sandwich(name, groups):
     borrowed, alone = map(judge.mix, np.eye(2, dtype=bool))
     found = assess_borrowing(judge, borrowed, alone, scores, plausible=True)
     assert_allclose([found.gain, *found.interval, found.share], from_r(name), atol=2e-6)
+
+
+@pytest.mark.parametrize("options", [{"method": "adaptive"}, {"select_aux": True}])
+def test_a_scale_that_did_not_converge_is_reported(options, monkeypatch):
+    monkeypatch.setattr(score_rescaling, "_MOST_STEPS", 1)
+    with pytest.warns(auxtrans.ConvergenceWarning):
+        res = auxtrans.fit("y ~ x0 + x1 | good", planted(100, 0), random_state=0, **options)
+    assert not res.converged
