@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import html
 import io
+import itertools
 import re
 import textwrap
 from collections.abc import Sequence
@@ -17,14 +18,33 @@ from . import escaping
 from .wording import WIDTH
 
 _SEPARATOR = "  "
-#: The lengths to which names are cut, tried in turn until a table fits.
+#: The widths to which names are wrapped, tried in turn until a table fits.
 _NAME_LENGTHS = range(48, 16, -2)
+_MOST_LINES = 5
+_INDENT = "  "
 _FIGURES = re.compile(r"[-+]?\d[-+.,e\d]*( to [-+]?\d[-+.,e\d]*)?")
 
 
-def _shortened_cell(cell: str, width: int) -> str:
-    """Shorten a name, but never a figure, which would then read as another."""
-    return cell if _FIGURES.fullmatch(cell) else escaping.shortened(cell, width)
+def _cell_lines(cell: str, width: int) -> list[str]:
+    """Wrap a long name at its spaces, and shorten what is still too long.
+
+    A figure is left whole, since it would otherwise read as another.
+    """
+    if len(cell) <= width or _FIGURES.fullmatch(cell):
+        return [escaping.one_line(cell)]
+    lines = textwrap.wrap(
+        cell, width, subsequent_indent=_INDENT, break_long_words=False, break_on_hyphens=False
+    )
+    if len(lines) > _MOST_LINES:
+        rest = " ".join(line.strip() for line in lines[_MOST_LINES - 1 :])
+        lines[_MOST_LINES - 1 :] = [_INDENT + rest]
+    return [escaping.shortened(line, width) for line in lines]
+
+
+def _row_lines(row: Sequence[str], width: int) -> list[Sequence[str]]:
+    """Spread a row over as many lines as its longest name needs."""
+    wrapped = [_cell_lines(cell, width) for cell in row]
+    return list(itertools.zip_longest(*wrapped, fillvalue=""))
 
 
 def _spare_width(widths: list[int]) -> int:
@@ -49,14 +69,15 @@ class TextTable(SimpleTable):
         self._has_headers = bool(headers)
         self._align = align
 
-    def _cells_that_fit(self) -> tuple[list[list[str]], list[int]]:
-        """Shorten names only as far as the width needs. Return the cells and the column widths."""
+    def _lines_that_fit(self) -> tuple[list[list[Sequence[str]]], list[int]]:
+        """Wrap names only as far as the width needs. Return each row's lines, and the widths."""
         for length in _NAME_LENGTHS:
-            cells = [[_shortened_cell(cell, length) for cell in row] for row in self._cells]
-            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            rows = [_row_lines(row, length) for row in self._cells]
+            columns = zip(*itertools.chain.from_iterable(rows), strict=True)
+            widths = [max(map(len, column)) for column in columns]
             if _spare_width(widths) >= 0:
                 break
-        return cells, widths
+        return rows, widths
 
     def _stretched(self, widths: list[int]) -> list[int]:
         """Share the spare width among the right-aligned columns, or else give it to the first."""
@@ -68,17 +89,17 @@ class TextTable(SimpleTable):
 
     def as_text(self, **_: Any) -> str:
         """Lay the table out to the summary's width."""
-        cells, widths = self._cells_that_fit()
+        rows, widths = self._lines_that_fit()
         widths = self._stretched(widths)
         lines = []
-        for row in cells:
+        for row in itertools.chain.from_iterable(rows):
             padded = [
                 cell.ljust(width) if side == "l" else cell.rjust(width)
                 for cell, side, width in zip(row, self._align, widths, strict=True)
             ]
             lines.append(_SEPARATOR.join(padded))
         if self._has_headers:
-            lines.insert(1, "-" * len(lines[0]))
+            lines.insert(len(rows[0]), "-" * len(lines[0]))
         return "\n".join(line.rstrip() for line in lines)
 
     def as_html(self, **_: Any) -> str:
