@@ -136,10 +136,10 @@ def in_training() -> str:
     return worded(in_python="in training", at_site="at the lead")
 
 
-def listing(items: Iterable[Any], most: int = 5) -> str:
-    """Quote the first few items and count the rest."""
+def listing(items: Iterable[Any], most: int = 5, *, quoted: bool = True) -> str:
+    """Give the first few items and count the rest."""
     values = [item.item() if isinstance(item, np.generic) else item for item in items]
-    shown = ", ".join(repr(value) for value in values[:most])
+    shown = ", ".join(map(repr if quoted else str, values[:most]))
     return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
 
 

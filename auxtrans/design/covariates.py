@@ -242,6 +242,15 @@ class Covariates:
                 columns.update(span)
         return columns
 
+    def columns_of_curves(self) -> list[str]:
+        """Name the design columns of splines and polynomials, none of which can change alone."""
+        return [
+            self.names[k]
+            for term, span in self.spans().items()
+            if len(span) > 1 and not any(factor in self.levels for factor in term)
+            for k in span
+        ]
+
     def is_dummy_coded(self, factor: Factor) -> bool:
         """Tell whether each of a factor's design columns stands for one level that it names."""
         if isinstance(factor, Code) and self.computed[factor].expression.transform == "hashed":

@@ -14,7 +14,8 @@ from ..arrays import Floats
 from ..design import Covariates
 from ..formula import MissingIndicator, Term
 from ..rule import EffectCurve, Profiles, effect_curve
-from .debiased_estimates import Debiased
+from .debiased_estimates import INTERCEPT_COLUMN, Debiased
+from .references import MovedReference
 from .rubins_rules import pool_estimates, pool_wald
 
 #: The columns of a covariate's several terms are fitted together if they are no more than this.
@@ -55,15 +56,36 @@ class JointTest(NamedTuple):
 
 
 class CovariateEstimates:
-    """Debiased estimates of some design ``columns``, with the covariates behind them."""
+    """Debiased estimates of some design ``columns``, with the covariates behind them.
 
-    def __init__(self, estimates: Debiased, columns: Sequence[int], profiles: Profiles) -> None:
+    The ``estimates`` are of the design in which some references were ``moved``.
+    """
+
+    def __init__(
+        self,
+        estimates: Debiased,
+        columns: Sequence[int],
+        profiles: Profiles,
+        moved: Sequence[MovedReference],
+    ) -> None:
         self.estimates = estimates
+        self._moved = moved
         self.profiles = profiles
         self._position = {column: k for k, column in enumerate(columns)}
         self._spans = profiles.covariates.spans()
         #: Columns that multiple imputation leaves out, though their terms are there.
         self._left_out = set(profiles.covariates.columns_of_missingness() if estimates.fits else ())
+
+    def by_column(self) -> Debiased:
+        """Give the estimates of the design as it was written: none that need a moved reference."""
+        lost = {k: each.reason for each in self._moved for k in (INTERCEPT_COLUMN, *each.columns)}
+        return self.estimates.without([lost.get(column, "") for column in self._position])
+
+    def reference(self, name: str) -> Any:
+        """Give the value with which a covariate's others are compared."""
+        variation = self.profiles.variation(name)
+        moved = self.profiles.covariates.reads([(each.factor,) for each in self._moved])
+        return variation.typical if name in moved else variation.reference
 
     def has_term(self, term: Term) -> bool:
         """Tell whether all of a term's columns were asked for."""
@@ -153,6 +175,8 @@ class CovariateEstimates:
         covariates, x = self.profiles.design({name: [reference, *values]}, held)
         columns = [k for term in covariates.terms for k in self._spans[term]]
         change = x[1:] - x[0]
+        for each in self._moved:
+            change = each.recode_change(change, columns)
         estimated = self._estimated(columns)
         has_estimate = np.isin(columns, list(estimated))
         is_unchanged = np.abs(change) <= _UNCHANGED * np.abs(x[0])
@@ -165,4 +189,4 @@ class CovariateEstimates:
     def curve(self, name: str, alpha: float, values: Sequence[Any] | None = None) -> EffectCurve:
         """Give a covariate's effect over its usual range, or at some ``values``, with limits."""
         differences = partial(self.differences, name, alpha=alpha)
-        return effect_curve(self.profiles, name, values, differences)
+        return effect_curve(self.profiles, name, values, self.reference(name), differences)

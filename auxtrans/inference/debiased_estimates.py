@@ -8,7 +8,7 @@ step on the score that has been decorrelated from all other columns (Ning and Li
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +71,16 @@ class Debiased:
     missing_share: Floats | None = None  #: of each variance, that is due to the missing values
     fits: tuple[Debiased, ...] = ()  #: of each completed design, if several were pooled
     correlations: Correlations | None = None
+
+    def without(self, reasons: Sequence[str]) -> Debiased:
+        """Withdraw each estimate for which there is a reason."""
+        is_withdrawn = [bool(each) for each in reasons]
+        return replace(
+            self,
+            estimate=np.where(is_withdrawn, np.nan, self.estimate),
+            se=np.where(is_withdrawn, np.nan, self.se),
+            reasons=tuple(new or old for new, old in zip(reasons, self.reasons, strict=True)),
+        )
 
     def covariance(self, estimates: Sequence[int]) -> Floats:
         """Return the covariance of one estimate, or of several that share a covariate."""

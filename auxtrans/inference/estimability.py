@@ -49,13 +49,6 @@ class _ColumnRegression(NamedTuple):
         return float(self.residual @ self.residual)
 
 
-def _factor_of(name: str) -> str | None:
-    """Name the factor of a main effect's indicator, such as "site[T.north]"; None for any other."""
-    factor, bracket, level = name.partition("[T.")
-    is_main_effect = ":" not in factor and "]:" not in level
-    return factor if bracket and is_main_effect else None
-
-
 def _unusual_rows(values: Floats, tolerance: float) -> int:
     """Count the values further from the median than this share of the largest such distance."""
     distance = np.abs(values - np.median(values))
@@ -89,7 +82,6 @@ class Estimability:
             np.ones((1, len(y))), self._mean[None], self._total_squares[None]
         )
         self._null_space = _null_space(x, self._mean)
-        self._reference_rows: dict[str, int] = {}
         self._regressions: dict[int, _ColumnRegression] = {}
 
     def reason(self, k: int) -> str:
@@ -103,7 +95,7 @@ class Estimability:
             return f"it is an exact combination of {self._listing(partners)}"
         if self._family.separates(values[None], self._y)[0]:
             return f"it separates {self._family.separated}, so no finite coefficient fits best"
-        return self._rare_reference_reason(k) or self._near_copy_reason(k)
+        return self._near_copy_reason(k)
 
     def neighbours(self, k: int) -> Ints:
         """Find the few columns that nearly determine this one, if there are any.
@@ -114,20 +106,6 @@ class Estimability:
         if regression.residual_squares < _NEARLY * self._total_squares[k]:
             return regression.predictors[:_NEIGHBOURS]
         return np.empty(0, int)
-
-    def _rare_reference_reason(self, k: int) -> str:
-        """Say so if this column compares a level with a reference that few rows have."""
-        factor = _factor_of(self._names[k])
-        if factor is None:
-            return ""
-        if factor not in self._reference_rows:
-            levels = [j for j, name in enumerate(self._names) if _factor_of(name) == factor]
-            has_a_level = (dense_columns(self._x, levels) > self._mean[levels, None]).any(axis=0)
-            self._reference_rows[factor] = int(np.count_nonzero(~has_a_level))
-        rows = self._reference_rows[factor]
-        if not 0 < rows < FEWEST_UNUSUAL_ROWS:
-            return ""
-        return f"the reference level of {factor} has only {counted(rows, 'row')}"
 
     def _near_copy_reason(self, k: int) -> str:
         """Say so if other columns determine this one in all but a few rows; "" if they do not."""

@@ -72,7 +72,7 @@ class DebiasedResults:
         differing: Sequence[str] = (),
         notes: Sequence[str] = (),
     ) -> None:
-        estimates = by_covariate.estimates
+        estimates = by_covariate.by_column()
         self._by_covariate = by_covariate
         self._record = record
         self._family = record.rule.family
@@ -91,6 +91,7 @@ class DebiasedResults:
         self.converged = estimates.converged
         reasons = pd.Series(estimates.reasons, terms, name="reason")
         self.reasons = reasons[reasons != ""]
+        self._unestimated = self.reasons.index.drop("Intercept", errors="ignore")
         self._warn_of_trouble()
 
     def _warn_of_trouble(self) -> None:
@@ -351,13 +352,13 @@ class DebiasedResults:
             tested[:] = adjusted[: len(tested)]
         return tested.reindex(self.pvalues.index)
 
-    def _strongest(self, most: int | None) -> pd.Index:
-        """List the terms in their own order, or the most significant if there are too many."""
+    def _strongest(self, terms: pd.Index, most: int | None) -> pd.Index:
+        """List some terms in their own order, or the most significant if there are too many."""
         if most is not None:
             check_count("max_rows", most, 1)
-        if most is None or len(self.params) <= most:
-            return self.params.index
-        return self.tvalues.abs().sort_values(ascending=False, kind="stable").index[:most]
+        if most is None or len(terms) <= most:
+            return terms
+        return self.tvalues[terms].abs().sort_values(ascending=False, kind="stable").index[:most]
 
     def summary(
         self, alpha: float = 0.05, adjust: str = "holm", max_rows: int | None = 20
@@ -389,7 +390,7 @@ class DebiasedResults:
             "pvalue": self.pvalues,
             "adjusted": self.adjusted_pvalues(adjust),
         }
-        shown = pd.DataFrame(columns).loc[self._strongest(max_rows)]
+        shown = pd.DataFrame(columns).loc[self._strongest(self.params.index, max_rows)]
         if self._record.rule.labels:
             shown = shown.rename(index=self._record.rule.words.column)
         has_events = self._family.has_an_event
@@ -404,8 +405,8 @@ class DebiasedResults:
         notes = []
         if shown < len(self.params):
             notes.append(f"Shown: the {shown} most significant of {len(self.params):,} terms.")
-        tests = f"{len(self._record.rule.names) - len(self.reasons):,} design columns"
-        if len(self.reasons):
+        tests = f"{len(self._record.rule.names) - len(self._unestimated):,} design columns"
+        if len(self._unestimated):
             tests += " that may have an estimate"
         notes.append(f"'{adjust}' adjusts for all {tests}. Use it for terms chosen after looking.")
         notes += self._explain_unestimated(None if max_rows is None else _REASONS_IN_SUMMARY)
@@ -428,9 +429,17 @@ class DebiasedResults:
         ax: Axes | None = None,
         step: Any = "iqr",
     ) -> Axes:
-        """Draw the effects with their intervals; see :meth:`summary` and :meth:`odds_ratios`."""
-        terms = self._strongest(max_rows).drop(["Intercept", *self.reasons.index], errors="ignore")
-        total = len(self.params.drop("Intercept", errors="ignore"))
+        """Draw the effects with their intervals; see :meth:`summary` and :meth:`odds_ratios`.
+
+        A column of a spline or a polynomial cannot change alone, so it is drawn only if nothing
+        else can be. :meth:`plot_effects` draws the curve.
+        """
+        drawable = self.params.index.drop(["Intercept", *self.reasons.index], errors="ignore")
+        curved = drawable.intersection(self._record.rule.covariates.columns_of_curves())
+        if len(curved) == len(drawable):
+            curved = curved[:0]
+        drawable = drawable.drop(curved)
+        terms = self._strongest(drawable, max_rows)
         sizes = self._step_sizes(step)
         words = self._record.rule.words
         names = [
@@ -444,9 +453,12 @@ class DebiasedResults:
         else:
             step_name = "the step shown"
         table = self._effects(alpha, step).loc[terms].set_axis(names)
-        return plots.intervals(
-            table, alpha, total, step_name, ax, adjusted=len(self._record.rule.names) > 1
-        )
+        is_adjusted = len(self._record.rule.names) > 1
+        ax = plots.intervals(table, alpha, len(drawable), step_name, ax, is_adjusted)
+        omitted = {"columns of curves": curved, "terms with no estimate": self._unestimated}
+        if kinds := [kind for kind, columns in omitted.items() if len(columns)]:
+            ax.set_xlabel(f"{ax.get_xlabel()}\n(not drawn: {', and '.join(kinds)})")
+        return ax
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:

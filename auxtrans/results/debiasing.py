@@ -8,9 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy
 
-from ..arrays import Matrix, as_dense, is_sparse
+from ..arrays import Matrix, as_dense, with_columns
 from ..design import Dataset
 from ..errors import (
     DataError,
@@ -29,9 +28,11 @@ from ..inference import (
     Completer,
     CovariateEstimates,
     Debiased,
+    MovedReference,
     debias,
     differences,
     filled_columns,
+    moved_references,
     pool,
     siblings_of,
 )
@@ -105,13 +106,6 @@ def _without_missingness(columns: list[int], terms: Any, data: Dataset) -> list[
     return kept
 
 
-def _with_zeros(x: Matrix, columns: list[int]) -> Matrix:
-    """Copy a design, with 0 in some columns."""
-    keep = np.ones(x.shape[1])
-    keep[columns] = 0
-    return (x @ scipy.sparse.diags_array(keep)).tocsc() if is_sparse(x) else x * keep
-
-
 def _passively_imputed(data: Dataset, filled: list[str]) -> list[str]:
     """Name the filled covariates that the model has in a spline, a polynomial or an interaction."""
     covariates = data.covariates
@@ -183,23 +177,25 @@ class Debiasing:
             if k not in of_missingness
         }
 
+    @cached_property
+    def _moved(self) -> list[MovedReference]:
+        return moved_references(self.training.data.covariates, self.training.setup.sample)
+
     def _debias(self, setup: Setup, columns: list[int]) -> Debiased:
         """Estimate some columns of a design, without those that are scarcely observed."""
-        scarce = self._scarcely_observed
-        if not scarce:
-            return self._debias_whole_design(setup, columns)
-        x = _with_zeros(setup.sample.x, list(scarce))
-        setup = replace(setup, sample=replace(setup.sample, x=x))
-        found = self._debias_whole_design(setup, columns)
-        reasons = (scarce.get(k, reason) for k, reason in zip(columns, found.reasons, strict=True))
-        return replace(found, reasons=tuple(reasons))
-
-    def _debias_whole_design(self, setup: Setup, columns: list[int]) -> Debiased:
         rule = self.record.rule
+        x = setup.sample.x
         coefficients = rule.coefficients[rule.positions]
-        names = rule.covariates.names
-        return debias(
-            setup,
+        names = list(rule.covariates.names)
+        for each in self._moved:
+            x = each.recode(x)
+            coefficients = each.recode_coefficients(coefficients)
+            names[each.commonest] = each.reference_name
+        scarce = self._scarcely_observed
+        if scarce:
+            x = with_columns(x, list(scarce), np.zeros((x.shape[0], len(scarce))))
+        found = debias(
+            replace(setup, sample=replace(setup.sample, x=x)),
             coefficients,
             names,
             columns,
@@ -207,6 +203,7 @@ class Debiasing:
             self.use_source,
             siblings_of(rule.covariates),
         )
+        return found.without([scarce.get(k, "") for k in columns])
 
     def _debias_each_imputation(self, setup: Setup, columns: list[int], count: int) -> Debiased:
         training = self.training
@@ -223,7 +220,7 @@ class Debiasing:
         """Say what the missing values, and the rule's curves, mean for these estimates."""
         notes = []
         words = self.record.rule.words
-        named = listing(map(words.variable, filled))
+        named = listing(map(words.variable, filled), quoted=False)
         if estimates.missing_share is not None:
             largest = np.nanmax(estimates.missing_share, initial=0)
             notes.append(
@@ -238,10 +235,10 @@ class Debiasing:
                     f"imputations={10 * math.ceil(10 * largest)}."
                 )
             if passive := _passively_imputed(self.training.data, filled):
+                curved = listing(map(words.variable, passive), quoted=False)
                 notes.append(
-                    f"The draws of {listing(map(words.variable, passive))} only approximate its "
-                    "curve or interaction, "
-                    "whose estimates may be too near to 0."
+                    f"The draws of {curved} only approximate its curve or interaction, whose "
+                    "estimates may be too near to 0."
                 )
         elif filled:
             notes.append(
@@ -275,7 +272,7 @@ class Debiasing:
         differing = _differing_columns(self.training) if self.use_source else []
         notes = self._notes(filled, estimates)
         profiles = Profiles(data.covariates, *self.training.with_a_target())
-        by_covariate = CovariateEstimates(estimates, columns, profiles)
+        by_covariate = CovariateEstimates(estimates, columns, profiles, self._moved)
         return DebiasedResults(
             self.record, labels, by_covariate, self._robust, steps, differing, notes
         )

@@ -31,6 +31,7 @@ def effect_curve(
     profiles: Profiles,
     name: str,
     values: Sequence[Any] | None,
+    reference: Any,
     differences: Callable[[Sequence[Any], Any], Floats],
 ) -> EffectCurve:
     """Trace a covariate's effect over its usual range, or at some ``values``.
@@ -39,7 +40,6 @@ def effect_curve(
     """
     variation = profiles.variation(name)
     values = variation.grid if values is None else values
-    reference = variation.typical if variation.is_numeric else variation.values[0]
     estimate, *limits = differences(values, reference)
     held = profiles.partners(name)
     return EffectCurve(
@@ -107,4 +107,5 @@ class RuleEffects:
             scores = self.scores({name: [reference, *values]})
             return scores[None, 1:] - scores[0]
 
-        return effect_curve(self.profiles, name, values, differences)
+        reference = self.profiles.variation(name).reference
+        return effect_curve(self.profiles, name, values, reference, differences)

@@ -69,6 +69,11 @@ class Variation:
         return self.kind in ("few values", "number")
 
     @property
+    def reference(self) -> Any:
+        """The value with which its others are compared."""
+        return self.typical if self.is_numeric else self.values[0]
+
+    @property
     def grid(self) -> tuple[Any, ...]:
         """The values at which its curve is drawn."""
         if self.kind != "number":

@@ -1,6 +1,7 @@
 """Contrasts, joint tests and plots of whole covariates."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
@@ -67,3 +68,50 @@ def test_a_contrast_warns_of_a_value_that_no_patient_is_near():
     found = fit("poor ~ age + state").debiased()
     with pytest.warns(auxtrans.AuxTransWarning, match="750 is outside.*'age'"):
         found.contrast(age=(750, 60))
+
+
+def with_a_rare_first_level(rows):
+    return PATIENTS.assign(state=PATIENTS["state"].mask(PATIENTS.index.isin(rows), "agitated"))
+
+
+def test_a_rare_reference_level_costs_its_coefficients_but_no_other_contrast():
+    data = with_a_rare_first_level(PATIENTS.groupby("poor").head(1).index)
+    with pytest.warns(auxtrans.AuxTransWarning, match="reference level of state has only 2 rows"):
+        found = fit("poor ~ age + state", data).debiased()
+    assert found.params.dropna().index.tolist() == ["age"]
+    assert found.reasons.index.equals(found.params.index.drop("age"))
+
+    model = smf.logit("poor ~ age + C(state, Treatment('drowsy'))", data).fit(disp=0)
+    expected = model.conf_int().filter(like="unconscious", axis=0).iloc[0]
+    contrast = found.contrast(state=("unconscious", "drowsy")).loc["state"]
+    assert_allclose(np.log(contrast[["lower", "upper"]]), expected, atol=1e-5)
+    assert found.params["age"] == pytest.approx(model.params["age"], abs=1e-6)
+    assert found.anova().loc["state", "df"] == 2
+    with pytest.warns(auxtrans.AuxTransWarning, match="has no estimate"):
+        assert found.contrast(state=("alert", "agitated")).isna().all(axis=None)
+
+
+@pytest.mark.parametrize("family", ["binomial", "cox"])
+@pytest.mark.parametrize("imputations", [None, 3])
+def test_a_reference_level_that_separates_is_as_if_another_had_been_chosen(family, imputations):
+    data = with_a_rare_first_level(PATIENTS.query("poor == 0 and died == 0").index[:8])
+    data["age"] = data["age"].mask(data.index % 9 == 0)
+    estimates = []
+    for levels in (None, ["alert", "agitated", "drowsy", "unconscious"]):
+        ordered = data.assign(state=pd.Categorical(data["state"], levels))
+        res = fit(f"{TARGETS[family]} ~ age + state", ordered, missing="impute")
+        with pytest.warns(auxtrans.AuxTransWarning, match="separates"):
+            estimates.append(res.debiased(imputations=imputations))
+    moved, chosen = (each.contrast(state=("unconscious", "drowsy")) for each in estimates)
+    assert_allclose(moved, chosen, rtol=0.02 if imputations else 1e-4)
+    (ax,) = estimates[0].plot_effects("state").axes
+    assert np.isnan(ax.lines[0].get_ydata()).tolist() == [True, False, False, False]
+
+
+def test_the_forest_plot_leaves_a_splines_columns_to_the_plot_of_effects():
+    found = fit("poor ~ age + rcs(pressure, 4)").debiased()
+    ax = found.plot()
+    assert [each.get_text()[:3] for each in ax.get_yticklabels()] == ["age"]
+    assert "not drawn: columns of curves" in ax.get_xlabel()
+    assert not ax.get_title("left")
+    assert len(fit("poor ~ rcs(pressure, 4)").debiased().plot().get_yticklabels()) == 3

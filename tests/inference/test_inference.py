@@ -213,13 +213,3 @@ def test_a_skewed_count_beside_its_own_indicator_gets_an_estimate():
     found = auxtrans.fit("y ~ nodes + many", data, family="gaussian", method="target_only")
     expected = np.linalg.lstsq(np.c_[np.ones(300), data[["nodes", "many"]]], data["y"])[0]
     assert_allclose(found.debiased().params, expected, atol=1e-6)
-
-
-def test_a_rare_reference_level_is_named_whatever_else_its_patients_share():
-    rng = np.random.default_rng(0)
-    data = pd.DataFrame({"arm": rng.choice(["b", "c", "d"], 300), "y": rng.random(300) < 0.5})
-    data.loc[:1, "arm"] = "a"
-    data["perforated"] = 1 * (data.index < 9)
-    res = auxtrans.fit("y ~ arm + perforated", data, method="target_only", random_state=0)
-    with pytest.warns(auxtrans.AuxTransWarning, match="reference level of arm has only 2 rows"):
-        res.debiased()

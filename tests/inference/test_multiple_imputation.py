@@ -84,7 +84,7 @@ def test_the_summary_says_how_missing_values_were_handled():
     assert found.imputations == 3
     assert "too short" not in text
     assert "drawn 3 times" in text
-    assert "'age' only approximate its curve" in text
+    assert "of age only approximate its curve" in text
     assert found.params.equals(res.debiased(imputations=3, n_jobs=1).params)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Mask
 from ...display import write_equation
 from ...errors import collected_warnings, counted
 from ...rule import Rule
@@ -13,22 +12,13 @@ from ..markup import Html, joined, note, table, tag
 _CAPTION = "The rule's coefficients."
 
 
-def _can_change_alone(rule: Rule) -> Mask:
-    """Mark the columns that have a ratio. One of a spline or a polynomial cannot change alone."""
-    alone = np.ones(len(rule.names), bool)
-    for term, span in rule.spans().items():
-        categorical = any(factor in rule.covariates.levels for factor in term)
-        alone[span] = len(span) == 1 or categorical
-    return alone
-
-
 def _coefficient_table(rule: Rule) -> Html:
     with np.errstate(over="ignore"):
         ratios = np.exp(rule.coefficients)
-    has_ratio = _can_change_alone(rule)
+    has_no_ratio = set(rule.covariates.columns_of_curves())
     rows = [["Intercept", f"{rule.intercept:.4g}", ""]]
     for k in np.flatnonzero(rule.coefficients):
-        ratio = f"{ratios[k]:#.4g}".rstrip(".") if has_ratio[k] else ""
+        ratio = "" if rule.names[k] in has_no_ratio else f"{ratios[k]:#.4g}".rstrip(".")
         if rule.names[k] in rule.curves:
             rows.append([rule.words.column(rule.names[k]), "a curve; see the equation", ""])
         else:

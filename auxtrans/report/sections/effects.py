@@ -109,10 +109,16 @@ def _covariate_rows(material: Material, inference: Inference, name: str) -> list
     title = words.variable(name)
     if variation.is_numeric and len(named) > 1 and variation.quartiles:
         reference, upper = variation.quartiles
+        if variation.is_whole and round(reference) < round(upper):
+            reference = round(reference)
+            upper = round(upper)
         values = [upper]
         hidden = [False]
     elif not variation.is_numeric and 1 < len(named) <= _MOST_LEVELS:
-        reference, *values = named
+        reference = by_covariate.reference(name)
+        if reference not in named:
+            reference = named[0]
+        values = [each for each in named if each != reference]
         has_few = dict(zip(variation.values, _has_few_events(material, variation), strict=True))
         hidden = [has_few[each] or has_few[reference] for each in values]
     else:
@@ -154,7 +160,7 @@ def _estimates(material: Material) -> Html:
     )
     if any("no estimate" in row for row in rows):
         remark += (
-            " There is no estimate where a column or its reference level is rare, where it "
+            " There is no estimate where a column is rare, where it "
             "separates the outcomes, or where it repeats other columns."
         )
     if len(names) > _MOST_COVARIATES:
