@@ -43,6 +43,7 @@ TERMS = [
     "age:ward",
     "age * smoker",
     "C(stage)",
+    "stage",
     "ns(age, 3)",
     "rcs(age, 4)",
     "cut(age, c(-Inf, 60, 70, Inf))",
@@ -54,6 +55,7 @@ LABELS = {
     "y": "Relapse <b> & $ 5%",
     "age": {"name": "Âge", "unit": "years"},
     "smoker": ("Smoking", {True: "Current", False: "Never"}),
+    "stage": {1: "Early", 2: "Spreading to the nearest nodes, or beyond them", 3: "Late"},
 }
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
+from scipy import sparse
 from study_generator import chance, pick
 
 import auxtrans
@@ -218,6 +219,25 @@ def update(life):
         _check_validation(updated.validate(folds=3, repeats=1, n_jobs=1))
 
 
+def sparse_design(life):
+    """Fit, update and debias a sparse design, which must do as its dense twin does."""
+    study = life.study
+    if not (study.has_plain_outcomes and chance(study.rng("sparse"), 0.3)):
+        return
+    data = study.data.dropna(subset=["y", "x0"])
+    dense = data.filter(regex=r"^x\d|^rare").to_numpy(float)
+    dense = dense * (dense > 0.5)
+    which = pick(study.rng("sparse update"), ["intercept", "slope", "coefficients"])
+    scores = []
+    for x in (dense, sparse.csc_array(dense)):
+        model = auxtrans.AuxTransfer(data["y"], x, family=study.population.family)
+        res = model.fit("target_only", cv=3, random_state=study.seed, n_jobs=1)
+        finite(res.debiased(n_jobs=1).bse.dropna())
+        finite(res.update(x, which, endog=data["y"]).predict(x, "linear"))
+        scores.append(res.predict(x, "linear"))
+    assert_allclose(*scores, atol=1e-3 * np.abs(scores[0]).max())
+
+
 def debiased(life):
     may_use_source = bool(life.res.nobs_source) and life.res.baseline is None
     use_source = may_use_source and chance(life.study.rng("debiased"), 0.5)
@@ -348,7 +368,7 @@ EVERY_RULE = [
     table_one,
     report,
 ]
-NEED_A_LIKELIHOOD = [update, debiased, bedside]
+NEED_A_LIKELIHOOD = [update, sparse_design, debiased, bedside]
 #: These make fits of their own, so each study takes one of them.
 OTHER_FITS = [compare, borrow_from_sites, treatment_rule]
 STEPS = [fit, *EVERY_RULE, *NEED_A_LIKELIHOOD, *OTHER_FITS]
