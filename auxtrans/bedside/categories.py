@@ -21,6 +21,7 @@ class Categories:
     examples: tuple[Any, ...]  #: the value that stands for each, but for that of missing values
     cuts: tuple[float, ...] | None  #: None for levels
     takes_missing: bool  #: a last category is for missing values
+    seen: frozenset[float] = frozenset()  #: the values of a number that has few
 
     @property
     def values(self) -> list[Any]:
@@ -56,6 +57,10 @@ class Categories:
 
         if np.isinf(low) and np.isinf(high):
             return "any"
+        scale = words.scale(self.variation.name)
+        in_band = [name for code, name in scale.items() if low <= code < high]
+        if in_band and self.seen and self.seen <= scale.keys():
+            return " or ".join(in_band)
         if np.isinf(high):
             return f"{text(low)} or more"
         if not self.variation.is_whole:
@@ -117,4 +122,6 @@ def categories_of(profiles: Profiles, name: str, coarse: bool) -> Categories:
     cuts = cuts[cuts > numbers.min()]
     if not len(cuts):
         return Categories(variation, (variation.typical,), (), takes_missing)
-    return Categories(variation, _band_examples(numbers, cuts), tuple(cuts.tolist()), takes_missing)
+    examples = _band_examples(numbers, cuts)
+    seen = frozenset(numbers.tolist() if variation.kind == "few values" else ())
+    return Categories(variation, examples, tuple(cuts.tolist()), takes_missing, seen)

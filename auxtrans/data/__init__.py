@@ -18,7 +18,7 @@ from .level_matching import (
     parse_number,
 )
 from .notes_and_warnings import Remarks
-from .reader_labels import ReaderLabel, read_reader_labels, warn_of_absent_levels
+from .reader_labels import ReaderLabel, read_reader_labels, warn_of_absent_levels, with_rare_codes
 from .sheet import Sheet
 from .table import Table
 
@@ -56,5 +56,6 @@ __all__ = [
     "row_values",
     "shape_of",
     "warn_of_absent_levels",
+    "with_rare_codes",
     "write_atomically",
 ]

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..arrays import Ints
 from ..errors import OptionError, listing, suggestion, warn
-from .level_matching import fold, label_of, parse_number
+from .level_matching import fold, label_of, match_levels, parse_number
 from .sheet import Sheet
 
 #: Where a frame's ``attrs`` may hold them: as ``pd.read_spss`` leaves them, or by Stata's names.
 _NAME_KEYS = ("column_names_to_labels", "variable_labels")
 _LEVEL_KEYS = ("value_labels", "variable_value_labels")
 _PARTS = {"name", "label", "unit", "levels"}
+#: With more labelled numbers than this, a column is no scale.
+_LONGEST_SCALE = 12
 _UNIT_IN_BRACKETS = re.compile(r".+ \(([^()]+)\)")
 
 
@@ -32,6 +36,8 @@ class ReaderLabel:
     name: str = ""
     unit: str = ""
     levels: Mapping[Any, str] = field(default_factory=dict)
+    #: The codes of its scale that few patients have. A file leaves out their words.
+    rare_codes: frozenset[float] = field(default=frozenset(), compare=False)
 
     def over(self, other: ReaderLabel) -> ReaderLabel:
         """Take from another what this one lacks."""
@@ -43,6 +49,17 @@ class ReaderLabel:
         """Its unit, which may be in brackets at the end of its name."""
         in_name = _UNIT_IN_BRACKETS.fullmatch(self.name)
         return self.unit or (in_name[1] if in_name else "")
+
+    @property
+    def scale(self) -> dict[float, str]:
+        """The words for its numeric codes, from the lowest, if those are few."""
+        codes = sorted(each for each in self.levels if isinstance(each, int | float))
+        return {code: self.levels[code] for code in codes} if len(codes) <= _LONGEST_SCALE else {}
+
+    @property
+    def common_codes(self) -> list[float]:
+        """The codes of its scale whose words may be shared."""
+        return [code for code in self.scale if code not in self.rare_codes]
 
     def of_level(self, level: Any) -> str | None:
         """Give a level's words, if it has any."""
@@ -127,6 +144,21 @@ def read_reader_labels(
             raise OptionError(f"labels names {name!r}, which the data do not have.{hint}")
         labels[name] = _read_label(name, value).over(labels.get(name, ReaderLabel()))
     return {name: label for name, label in labels.items() if label != ReaderLabel()}
+
+
+def with_rare_codes(
+    labels: Mapping[str, ReaderLabel], sheet: Sheet, rows: Ints, fewest: int
+) -> dict[str, ReaderLabel]:
+    """Mark the codes of each scale that fewer than ``fewest`` of some rows have."""
+    marked = dict(labels)
+    for name, label in labels.items():
+        if not label.scale or name not in sheet.data:
+            continue
+        codes, _ = match_levels(sheet.column(name).labels(), list(label.scale))
+        counts = Counter(codes[rows].tolist())
+        rare = (code for k, code in enumerate(label.scale) if counts[k] < fewest)
+        marked[name] = replace(label, rare_codes=frozenset(rare))
+    return marked
 
 
 def warn_of_absent_levels(given: Any, sheet: Sheet) -> None:

@@ -45,7 +45,7 @@ def report_unseen(
     """Refuse levels that training never saw, or say what becomes of their rows."""
     if unseen == "raise":
         remedy = worded(
-            in_python="Recode it, or pass unseen='missing' or unseen='commonest' to predict.",
+            in_python="Recode it, or pass unseen='missing' or unseen='commonest'.",
             at_site="Recode it, or empty those cells.",
         )
         raise DataError(

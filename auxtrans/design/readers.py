@@ -21,6 +21,7 @@ from ..data import (
     row_values,
     shape_of,
     warn_of_absent_levels,
+    with_rare_codes,
 )
 from ..errors import DataError, FormulaError, OptionError, listing
 from ..families import FAMILIES
@@ -28,6 +29,7 @@ from ..formula import Code, Expression, Factor, Formula, Special, label, parsing
 from .cohort import Cohort
 from .outcomes import split_endog
 from .reading_options import Reading
+from .rounding import fewest_rows
 from .row_arguments import Arguments
 from .tables import covariate_table
 
@@ -73,6 +75,7 @@ def _cohort(
     known.update(map(label, [formula.target, *formula.auxiliaries, *formula.expressions]))
     known.update(formula.outcome_columns)
     labels = read_reader_labels(reading.labels, sheet.data.attrs, known)
+    labels = with_rare_codes(labels, sheet, rows, fewest_rows(groups))
     warn_of_absent_levels(reading.labels, sheet)
     return Cohort(formula, sheet, reading, rows, weights, groups, offset.value, labels=labels)
 

@@ -232,6 +232,18 @@ def _fill_remarks(covariates: Covariates, terms: list[Term], words: Words | None
     return remarks
 
 
+def _scale_remarks(covariates: Covariates, terms: list[Term], words: Words | None) -> list[str]:
+    """Say what the numbers of each labelled scale stand for."""
+    if words is None:
+        return []
+    scales = [name for name in covariates.reads(terms) if name in covariates.numbers]
+    return [
+        f"For {words.variable(name)}, {codebook}."
+        for name in scales
+        if name not in covariates.binary and (codebook := words.codebook(name))
+    ]
+
+
 def _baseline_remarks(rule: Rule, digits: int, words: Words | None) -> list[str]:
     """Give a scale's cuts, or the baseline cumulative hazard of each stratum."""
     baseline = rule.baseline
@@ -347,6 +359,7 @@ def _parts(rule: Rule, notation: _Notation) -> _EquationParts:
     prediction = _prediction(rule, notation)
     remarks = _baseline_remarks(rule, notation.digits, words)
     remarks += _term_remarks(covariates, by_column + on_a_curve, words is not None)
+    remarks += _scale_remarks(covariates, list(used), words)
     remarks += _fill_remarks(covariates, list(used), words)
     intercept = notation.number(rule.intercept)
     return _EquationParts(intercept, addends, prediction, definitions, remarks)

@@ -13,6 +13,7 @@ from .r_language import differences as r_differences
 from .r_language import names as r_names
 from .r_language import syntax as r_syntax
 from .running import LONGEST_CONSTANT
+from .special_calls import SpecialCall
 from .terms import (
     Code,
     Factor,
@@ -45,6 +46,7 @@ __all__ = [
     "Numeric",
     "Outcome",
     "Special",
+    "SpecialCall",
     "Term",
     "arithmetic",
     "bind",

@@ -83,7 +83,7 @@ def _without_rare_levels(rule: Rule, kept: Covariates) -> tuple[str, ...]:
 
 
 def _named_levels(rule: Rule) -> dict[str, list[Any]]:
-    """List, by column or expression, the values that a rule names in any case."""
+    """List, by column or expression, the values that a rule names, and a scale's common codes."""
     covariates = rule.covariates
     named: dict[str, list[Any]] = {name: [0, 1] for name in covariates.binary}
     for factor, levels in covariates.levels.items():
@@ -94,6 +94,8 @@ def _named_levels(rule: Rule) -> dict[str, list[Any]]:
             named.setdefault(name, []).extend(known.levels)
     for each in covariates.imputer.regression_columns:
         named.setdefault(each.name, []).extend(each.levels)
+    for name in rule.labels.keys() & covariates.reads(covariates.terms):
+        named.setdefault(name, []).extend(rule.labels[name].common_codes)
     target = rule.target.variable
     named[target.parts[-1].name if target.parts else target.name] = [*(rule.target.classes or ())]
     if rule.strata is not None:

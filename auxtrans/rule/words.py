@@ -13,7 +13,7 @@ from typing import Any
 from ..data import ReaderLabel
 from ..design import MISSING_LEVEL, Covariates, Target, column_behind
 from ..families import Classes, Family
-from ..formula import Code, Coding, Factor, MissingIndicator, Term, r_names, transforms
+from ..formula import Code, Coding, Factor, MissingIndicator, SpecialCall, Term, r_names, transforms
 from .profiles import Variation
 
 _NO_LABEL = ReaderLabel()
@@ -51,6 +51,14 @@ class Words:
         """Tell whether any of a column's values has a label."""
         return bool(self._label(name).levels)
 
+    def scale(self, name: str) -> dict[float, str]:
+        """Give the words for the codes of a numeric scale, from the lowest code."""
+        return self._label(name).scale
+
+    def codebook(self, name: str) -> str:
+        """Say what those codes stand for, as in "1 is Mild; 2 is Severe"."""
+        return "; ".join(f"{code:g} is {text}" for code, text in self.scale(name).items())
+
     def yes_or_no(self, name: str, value: Any) -> str:
         """Name the 0 or the 1 of an indicator."""
         return self._label(name).of_level(value) or ("yes" if value else "no")
@@ -76,6 +84,13 @@ class Words:
 
     def outcome(self, name: str) -> str:
         """Name an auxiliary, a stratum or an offset, which is a column or an expression."""
+        call = SpecialCall.find(name, {})
+        if call and call.function == "Surv" and not self._label(name).name:
+            match call.positional:
+                case [time]:
+                    return self.expression(time)
+                case [_, status]:
+                    return f"time to {self.expression(status)}"
         return self.expression(name) if "(" in name else self.variable(name)
 
     # The target.

@@ -100,6 +100,58 @@ def test_the_labels_that_a_frame_carries_are_the_default():
     assert "age" in fit(data, formula, labels=False).table_one().index
 
 
+def test_a_scale_that_is_used_as_a_number_keeps_its_words_but_for_a_rare_code(tmp_path):
+    data = OWN.assign(frailty=np.digitize(OWN["age"], [60, 70, 80]))
+    data.loc[:2, "frailty"] = 4
+    words = ["Fit", "Managing", "Frail", "Housebound", "Bedridden"]
+    res = fit(data, "poor ~ frailty", labels={"frailty": dict(enumerate(words))})
+    assert " or ".join(res.points().table["category"]) == " or ".join(words)
+    loaded = reloaded(res, tmp_path)
+    assert "Bedridden" not in "".join(path.read_text("utf-8") for path in tmp_path.iterdir())
+    assert loaded.points(data=data).table["category"].iloc[-1] == "Housebound or more"
+    for rule in (res, loaded):
+        rule.report(tmp_path / "page.html", figures=False)
+        codebook = "0 is Fit; 1 is Managing; 2 is Frail; 3 is Housebound."
+        assert read(tmp_path / "page.html").count(codebook) == 2  # the equation; the calculator
+
+
+def test_a_censored_auxiliary_is_named_in_words(tmp_path):
+    res = fit(formula="poor ~ age | Surv(time, died)", method="adaptive", labels={"died": "death"})
+    assert "time to death" in str(res.summary())
+    res.report(tmp_path / "page.html", figures=False)
+    text, _ = read(tmp_path / "page.html").rsplit("Software and seed", 1)
+    assert "auxiliary outcome time to death, which" in text
+    assert "Its normal scores" in text
+    assert "Surv(" not in text
+
+
+def test_a_long_label_is_wrapped_and_not_cut():
+    label = "Level of consciousness when the patient first came to the hospital"
+    lines = str(fit(labels={"state": label}).debiased().summary()).splitlines()
+    names = " ".join(re.split(r"\s+-?\d\.\d", line)[0].strip() for line in lines)
+    assert f"{label}: alert vs drowsy" in names
+    assert max(map(len, lines)) <= 78
+
+
+def test_the_effects_compare_whole_numbers_and_common_levels(tmp_path):
+    data = OWN.assign(
+        state=OWN["state"].mask(OWN.index < 2, "agitated"), tenths=np.arange(600) // 4
+    )
+    fit(data, "poor ~ tenths + state", lambda_cal=1).report(tmp_path / "a.html", figures=False)
+    text = read(tmp_path / "a.html")
+    assert re.search(r"tenths \d+ vs \d+ \d\.\d\d", text)
+    assert re.search(r"drowsy vs alert \d\.\d\d", text)
+
+
+@pytest.mark.parametrize(("factor", "verdict"), [(0.3, "too little"), (3, "too much"), (1, None)])
+def test_the_headline_tells_of_a_slope_that_is_clearly_not_1(factor, verdict, tmp_path):
+    res = fit(formula="poor ~ age", lambda_cal=0)
+    other = OTHER.assign(age=68 + factor * (OTHER["age"] - 68))
+    res.report(tmp_path / "page.html", res.validate(other), figures=False)
+    said = re.search(r"differed (too \w+)", read(tmp_path / "page.html"))
+    assert (said and said[1]) == verdict
+
+
 def test_a_label_stays_text(tmp_path):
     words = "</script><b>$\\frac{1$ & 50%"
     res = fit(labels={"age": words, "poor": words, "state": {"alert": words}})

@@ -73,7 +73,9 @@ def test_generated_studies_show_no_two_near_totals(sizes, seed, method, left_out
     dropped = whole_numbers(facts.split("Rows left out")[1].split("Patients with the target")[0])
     for by_column in whole_numbers(missing.split("Auxiliary outcomes")[0].split("This method")[0]):
         assert not near_pairs([0, by_column, *dropped])
-    events = re.findall(r"(\d+) (?:with|had) the event", page["validation"] + page["methods"])
+    events = re.findall(
+        r"(\d+) (?:of them with|had) the event", page["validation"] + page["methods"]
+    )
     assert not near_pairs(map(int, events))
     assert not re.search(r"(?<![\d.<])[1-4] (row|patient|missing)", " ".join(page.values()))
 
@@ -138,7 +140,7 @@ def test_other_patients_are_counted_exactly(patients, tmp_path):
     res = quick(patients)
     new = make_patients(seed=1)
     text = written(res, tmp_path, res.validate(new, by="site"))["validation"]
-    assert f"(160 patients, {new.failed.sum()} with the event)" in text
+    assert f"160 patients, {new.failed.sum()} of them with the event" in text
     assert f"|west|{(new.site == 'west').sum()}|" in text
 
 

@@ -128,7 +128,9 @@ class CalculatorRule:
             choices = self._choices.get(name, [])
             options = [self._option(name, choice) for choice in choices]
             numbers = [choice.number for choice in choices]
-            self._entries[name] = Entry(self._words.variable(name), options, numbers)
+            codebook = self._words.codebook(name)
+            remark = f"{codebook}." if codebook and not choices else ""
+            self._entries[name] = Entry(self._words.variable(name), options, numbers, remark=remark)
         entry = self._entries[name]
         entry.needed |= needed
         if entry.fill is None:

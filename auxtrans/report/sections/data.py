@@ -89,7 +89,7 @@ def _target(material: Material) -> Html:
         facts = {}  # the name says it all
     return tag(
         "p",
-        f"The target is {words.target}.",
+        f"The outcome to predict, or target, is {words.target}.",
         *(f" {name}: {text}." for name, text in facts.items()),
     )
 

@@ -166,7 +166,7 @@ def _cutting(used: list[list[Indicator]], words: Words) -> Iterator[str]:
     """Say how the auxiliaries were made ready for pooling."""
     many_valued = [indicators for indicators in used if not indicators[0].values]
     if not many_valued:
-        yield "Each was binary already."
+        yield f"{'Each' if len(used) > 1 else 'It'} was binary already."
         return
     cut = [indicators for indicators in many_valued if indicators[0].cut is not None]
     if len(many_valued) <= _MOST_NAMED:
@@ -194,19 +194,19 @@ def _target_in_pool(record: Record) -> Iterator[str]:
         yield f"In the pool, the target {_how_cut(indicators, rule.words)}{allowance}."
 
 
-def _index_and_pool(record: Record) -> Iterator[str]:
-    """Say how the adaptive method used the auxiliaries."""
+def _index_and_pool(record: Record, auxiliaries: int) -> Iterator[str]:
+    """Say how the adaptive method used some number of auxiliaries."""
     responses = {each.outcomes for each in record.estimate.directions}
+    are_several = auxiliaries > 1
     if "index" in responses:
+        whose = "Their" if are_several else "Its"
         yield (
-            "Their normal scores were combined with the target into an index, by a ridge "
-            "regression that gave each its sign and weight."
+            f"{whose} normal scores were combined with the target into an index, by a ridge "
+            f"regression that set the signs and the weights."
         )
     if "pool" in responses:
-        yield (
-            "Those that were related to the target were also cut into indicators, and pooled with "
-            "it in one lasso."
-        )
+        which = "Those that were related to the target were" if are_several else "It was"
+        yield f"{which} also cut into indicators, and pooled with the target in one lasso."
 
 
 def _auxiliaries(record: Record) -> Iterator[str]:
@@ -221,7 +221,7 @@ def _auxiliaries(record: Record) -> Iterator[str]:
     words = record.rule.words
     yield f"The fit drew on {_names(used, words)}, which new patients need not have."
     if record.estimate.directions:
-        yield from _index_and_pool(record)
+        yield from _index_and_pool(record, len(used))
         return
     yield from _cutting(used, words)
     flipped = [indicators for indicators in used if indicators[0].flipped]

@@ -60,6 +60,12 @@ def _headline_cautions(evidence: Evidence) -> Iterator[str]:
         shift = measures.loc["calibration_intercept"]
         if shift["upper"] < 0 or shift["lower"] > 0:
             yield f"On average its predictions were too {'high' if shift['upper'] < 0 else 'low'}."
+    if "calibration_slope" in measures.index and not evidence.slope_cautions:
+        slope = measures.loc["calibration_slope"]
+        if slope["lower"] > 1:
+            yield "Its predictions differed too little between patients."
+        elif slope["upper"] < 1:
+            yield "Its predictions differed too much between patients."
     if _has_a_small_class(evidence):
         yield "So few patients had the event, or were free of it, that the interval is rough."
 
@@ -188,9 +194,9 @@ def _source(evidence: Evidence) -> Html:
     validation = evidence.validation
     patients = evidence.patients
     if evidence.family.has_an_event and not evidence.events_are_withheld:
-        patients += f", {evidence.events} with the event"
+        patients += f", {evidence.events} of them with the event"
     source = "the training patients" if evidence.scheme.seen == "all" else validation.description
-    text = f"These figures are from {source} ({patients})."
+    text = f"These figures are from {source}. They rest on {patients}."
     if validation.horizon is not None:
         text += (
             " The concordance and the calibration slope are of the score over all of follow-up. "
