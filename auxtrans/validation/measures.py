@@ -116,7 +116,9 @@ def _mean_absolute_error(rows: Heldout) -> Estimated:
 def _observed_over_expected(rows: Heldout) -> Estimated:
     """Divide the means. With censoring, the observed risk is Kaplan-Meier's or Aalen-Johansen's."""
     if rows.horizon is None:
-        return _ratio(rows, rows.observed, rows.mean)
+        found = _ratio(rows, rows.observed, rows.mean)
+        # If every patient had the event, the data cannot show how that count would vary.
+        return found._replace(variance=np.nan) if is_constant(rows.observed) else found
     rows = with_a_risk(rows)
     event, weights = status_at_horizon(rows)
     if not weights.any():

@@ -88,11 +88,26 @@ def _on_scale(scale: str, estimates: Floats, se: Floats) -> tuple[Floats, Floats
     return estimates, se
 
 
+def _from_expected_events(variances: Floats, clusters: Clusters) -> Floats:
+    """Give each cluster's log of observed over expected the variance ``c / expected``.
+
+    Its own variance falls as its events rise, so weighing by that would favour the high ratios.
+    """
+    expected = np.array([np.nansum(rows.weights * rows.mean) for rows, *_ in clusters.values()])
+    is_known = np.isfinite(variances)
+    if not is_known.any():
+        return variances
+    with np.errstate(divide="ignore"):
+        return np.mean((variances * expected)[is_known]) / expected
+
+
 def pool_measure(name: str, clusters: Clusters, alpha: float) -> RandomEffects:
     """Pool one measure over the clusters in which it and its standard error are defined."""
     measure = MEASURES[name]
     by_cluster = np.array([estimate_and_se(name, repeats) for repeats in clusters.values()])
     estimates, se = _on_scale(measure.scale, *by_cluster.T)
+    if name == "observed_expected":
+        se = np.sqrt(_from_expected_events(se**2, clusters))
     usable = np.isfinite(estimates) & np.isfinite(se) & (se > 1e-9 * np.abs(estimates))
     pooled = random_effects(estimates[usable], se[usable] ** 2, alpha)
     back = {"logit": scipy.special.expit, "log": np.exp}.get(measure.scale, float)

@@ -43,12 +43,19 @@ estimates <- list(
   calibration_slope = by_hospital(function(h) {
     fit <- glm(poor ~ score, binomial, h, epsilon = 1e-14)
     c(coef(fit)[2], vcov(fit)[2, 2])
+  }),
+  observed_expected = by_hospital(function(h) {
+    ratio <- svyratio(~poor, ~plogis(score), svydesign(~1, weights = ~1, data = h))
+    c(log(coef(ratio)), vcov(ratio) / coef(ratio)^2)
   })
 )
+# The ratios' variances are smoothed, to be in inverse proportion to the expected events.
+expected <- tapply(plogis(new$score), new$hospital, sum)
+estimates$observed_expected[, 2] <- mean(estimates$observed_expected[, 2] * expected) / expected
 for (name in names(estimates)) {
   pooled <- rma(estimates[[name]][, 1], estimates[[name]][, 2], test = "adhoc",
                 control = list(threshold = 1e-10))
-  back <- if (name == "auc") plogis else identity
+  back <- switch(name, auc = plogis, observed_expected = exp, identity)
   reach <- qt(0.975, pooled$k - 2) * sqrt(pooled$se^2 + pooled$tau2)
   keep(name, c(back(c(pooled$b, pooled$ci.lb, pooled$ci.ub)), pooled$I2 / 100,
                back(c(pooled$b) + c(-1, 1) * reach), sqrt(pooled$tau2)))

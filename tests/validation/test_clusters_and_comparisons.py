@@ -24,11 +24,32 @@ def rule():
     return unpenalised("poor ~ age + state")
 
 
-@pytest.mark.parametrize("measure", ["auc", "calibration_intercept", "calibration_slope"])
+@pytest.mark.parametrize(
+    "measure", ["auc", "calibration_intercept", "calibration_slope", "observed_expected"]
+)
 def test_random_effects_agree_with_metafor(rule, measure):
     found = rule.validate(NEW, by="hospital").heterogeneity().loc[measure]
     assert_allclose(found.drop("clusters"), from_r(measure), atol=2e-4)
     assert found["clusters"] == 7
+
+
+def test_small_hospitals_do_not_bias_the_pooled_ratio_upwards(rule):
+    rng = np.random.default_rng(0)
+    patients = NEW.assign(hospital=np.arange(600) // 10)
+    ratios = []
+    for _ in range(4):
+        patients["poor"] = 1 * (rng.random(600) < rule.predict(patients))
+        found = rule.validate(patients, by="hospital")
+        pooled = found.heterogeneity().loc["observed_expected", "estimate"]
+        ratios.append(pooled / found.table(overall=True).loc["observed_expected", "estimate"])
+    # Each hospital's own variance would give about 1.12.
+    assert 0.93 < np.mean(ratios) < 1.02
+
+
+def test_a_hospital_in_which_all_had_the_event_has_no_interval_for_its_ratio(rule):
+    found = rule.validate(NEW.assign(poor=NEW["poor"] | (NEW["hospital"] == 1)), by="hospital")
+    assert found.table().loc[1, "observed_expected"].isna().tolist() == [False, True, True]
+    assert found.heterogeneity().loc["observed_expected", "clusters"] == 7
 
 
 def test_leaving_hospitals_out_prints_how_they_differ():
