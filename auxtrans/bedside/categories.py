@@ -21,7 +21,7 @@ class Categories:
     examples: tuple[Any, ...]  #: the value that stands for each, but for that of missing values
     cuts: tuple[float, ...] | None  #: None for levels
     takes_missing: bool  #: a last category is for missing values
-    seen: frozenset[float] = frozenset()  #: the values of a number that has few
+    is_scale: bool = False  #: it is a number, each of whose values has its words
 
     @property
     def values(self) -> list[Any]:
@@ -39,7 +39,7 @@ class Categories:
             )
         return np.where((codes == MISSING) & self.takes_missing, len(self.examples), codes)
 
-    def merged(self, points: Ints) -> tuple[Categories, Ints]:
+    def merged(self, points: Floats) -> tuple[Categories, Floats]:
         """Join the neighbouring bands that have equal ``points``; give the points that are left."""
         if self.cuts is None:
             return self, points
@@ -57,10 +57,9 @@ class Categories:
 
         if np.isinf(low) and np.isinf(high):
             return "any"
-        scale = words.scale(self.variation.name)
-        in_band = [name for code, name in scale.items() if low <= code < high]
-        if in_band and self.seen and self.seen <= scale.keys():
-            return " or ".join(in_band)
+        if self.is_scale:
+            scale = words.scale(self.variation.name)
+            return " or ".join(name for code, name in scale.items() if low <= code < high)
         if np.isinf(high):
             return f"{text(low)} or more"
         if not self.variation.is_whole:
@@ -79,7 +78,7 @@ class Categories:
         return [*names, *["missing"] * self.takes_missing]
 
 
-def _stated_cuts(profiles: Profiles, variation: Variation) -> list[float]:
+def stated_cuts(profiles: Profiles, variation: Variation) -> list[float]:
     """List the formula's numbers at which a covariate's effect may jump, as in ``age > 65``."""
     cuts = []
     for computed in profiles.covariates.computed.values():
@@ -103,7 +102,17 @@ def _band_examples(numbers: Floats, cuts: Floats) -> tuple[float, ...]:
     )
 
 
-def categories_of(profiles: Profiles, name: str, coarse: bool) -> Categories:
+def codes_of_scale(profiles: Profiles, name: str, words: Words) -> list[float]:
+    """List the values that patients have of a numeric covariate, if each has its words."""
+    scale = words.scale(name)
+    if not scale or not profiles.variation(name).is_numeric:
+        return []
+    numbers = profiles.sheet.column(name).numbers()
+    codes = np.unique(numbers[~np.isnan(numbers)]).tolist()
+    return codes if scale.keys() >= set(codes) else []
+
+
+def categories_of(profiles: Profiles, name: str, words: Words, coarse: bool) -> Categories:
     """Divide a covariate. A ``coarse`` one is cut only near its quartiles, for a table of cells."""
     variation = profiles.variation(name)
     column = profiles.sheet.column(name)
@@ -112,16 +121,16 @@ def categories_of(profiles: Profiles, name: str, coarse: bool) -> Categories:
     takes_missing = covariates.imputer.imputes or handles_missing
     if not variation.is_numeric:
         return Categories(variation, variation.values, None, takes_missing)
+    if codes := codes_of_scale(profiles, name, words):
+        return Categories(variation, tuple(codes), tuple(codes[1:]), takes_missing, is_scale=True)
     numbers = column.numbers()[~column.is_missing]
     cuts = np.array(variation.values, float)
     if variation.kind == "number":
         # Its ends are not multiples of the step, so they would make odd bands.
         cuts = np.array([*(variation.quartiles or ()), variation.typical]) if coarse else cuts[1:-1]
-        cuts = np.union1d(cuts, _stated_cuts(profiles, variation))
+        cuts = np.union1d(cuts, stated_cuts(profiles, variation))
     cuts = np.unique(np.ceil(cuts) if variation.is_whole else cuts)
     cuts = cuts[cuts > numbers.min()]
     if not len(cuts):
         return Categories(variation, (variation.typical,), (), takes_missing)
-    examples = _band_examples(numbers, cuts)
-    seen = frozenset(numbers.tolist() if variation.kind == "few values" else ())
-    return Categories(variation, examples, tuple(cuts.tolist()), takes_missing, seen)
+    return Categories(variation, _band_examples(numbers, cuts), tuple(cuts.tolist()), takes_missing)

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, to_digits
+from ..arrays import Floats, round_step, to_digits
 from ..display import plots
 from ..errors import UnavailableError, counted, listing
 from ..rule import RuleEffects, Variation, round_steps
+from .categories import categories_of, codes_of_scale, stated_cuts
 from .readings import are_shares, check_covariates, offset_remark, readings
 
 if TYPE_CHECKING:
@@ -25,9 +26,14 @@ _WIDTH = 100
 _MOST_RULERS = 12
 #: The width of one character of a tick's label, in points.
 _CHARACTER = 1.35
+_TICKS_IN_A_SCALE = 12
 _RISK_TICKS = (0.001, 0.01, 0.05, *(k / 10 for k in range(1, 10)), 0.95, 0.99)
 #: The prediction rulers invert the link on a grid of this many totals.
 _GRID = 2001
+#: Scores that agree to this many decimals are one step.
+_DECIMALS = 9
+#: The plot reaches this far beyond the rulers, in points.
+_MARGIN = 7
 
 
 class _Ruler(NamedTuple):
@@ -55,6 +61,47 @@ def _held_values(variation: Variation) -> Sequence[Any]:
     return sorted({*(variation.quartiles or ()), variation.typical})
 
 
+class _Marks(NamedTuple):
+    """The values that a covariate's ruler shows."""
+
+    values: Sequence[Any]
+    labels: list[str]
+    is_continuous: bool = False  #: patients lie between them, and beyond
+
+
+def _steps(effects: RuleEffects, variation: Variation) -> _Marks | None:
+    """Mark the bands of a number whose effect is flat between the formula's cuts, if it is."""
+    name = variation.name
+    words = effects.rule.words
+    bands = replace(categories_of(effects.profiles, name, words, False), takes_missing=False)
+    assert bands.cuts is not None
+    scores = effects.scores({name: bands.examples}).round(_DECIMALS)
+    grid = np.array(variation.grid)
+    inside = np.unique(grid.round()) if variation.is_whole else np.setdiff1d(grid, bands.cuts)
+    of_its_band = scores[np.searchsorted(bands.cuts, inside, "right")]
+    if not np.array_equal(effects.scores({name: inside.tolist()}).round(_DECIMALS), of_its_band):
+        return None
+    bands, _ = bands.merged(scores)
+    return _Marks(bands.examples, bands.names(words))
+
+
+def _marks(effects: RuleEffects, variation: Variation, is_alone: bool) -> _Marks:
+    """Choose the values to show of a covariate, which ``is_alone`` if it interacts with none."""
+    profiles = effects.profiles
+    words = effects.rule.words
+    codes = codes_of_scale(profiles, variation.name, words)
+    values = codes or variation.values
+    is_continuous = variation.is_numeric and not codes
+    if is_continuous and variation.kind == "number":
+        if is_alone and (steps := _steps(effects, variation)):
+            return steps
+        ticks = np.union1d(values, stated_cuts(profiles, variation))
+        if variation.is_whole:
+            ticks = np.unique(ticks.round().clip(np.ceil(values[0]), np.floor(values[-1])))
+        values = ticks.tolist()
+    return _Marks(values, [words.value(variation, each) for each in values], is_continuous)
+
+
 def _rulers_of(effects: RuleEffects, names: Sequence[str]) -> Iterator[_Ruler]:
     """Give the rulers of a covariate, or of some that interact, on the scale of the score."""
     words = effects.rule.words
@@ -68,38 +115,41 @@ def _rulers_of(effects: RuleEffects, names: Sequence[str]) -> Iterator[_Ruler]:
             f"{listing(names)} interact, and would need {len(cells):,} rulers. Fit a rule with "
             "fewer interactions, or use the report's calculator."
         )
+    marks = _marks(effects, first, is_alone=not others)
     for cell in cells:
         held = {
-            each.name: [value] * len(first.values) for each, value in zip(others, cell, strict=True)
+            each.name: [value] * len(marks.values) for each, value in zip(others, cell, strict=True)
         }
-        scores = effects.scores({first.name: first.values, **held})
+        scores = effects.scores({first.name: marks.values, **held})
         is_defined = ~np.isnan(scores)
         if not is_defined.any():
             continue
         scores = scores[is_defined]
-        labels = [words.value(first, each) for each in itertools.compress(first.values, is_defined)]
+        labels = list(itertools.compress(marks.labels, is_defined))
         where = [
             f"{words.variable(each.name)} is {words.value(each, value)}"
             for each, value in zip(others, cell, strict=True)
         ]
         name = words.variable(first.name) + f", if {' and '.join(where)}" * bool(where)
-        for k, run in enumerate(_monotone_runs(scores) if first.is_numeric else [slice(None)]):
-            yield _Ruler(
-                "(the same, continued)" if k else name, scores[run], labels[run], first.is_numeric
-            )
+        runs = _monotone_runs(scores) if marks.is_continuous else [slice(None)]
+        for k, run in enumerate(runs):
+            title = "(the same, continued)" if k else name
+            yield _Ruler(title, scores[run], labels[run], marks.is_continuous)
 
 
 def _outer_ticks(low: float, high: float, as_shares: bool) -> list[float]:
-    """Mark two digits just inside each end of the risks, so that every patient can be read off."""
+    """Mark a value just inside each end of the risks, so that every patient can be read off."""
     if not as_shares:
         return []
     low = max(low, _RISK_TICKS[0])
     high = min(high, _RISK_TICKS[-1])
     if not low < high:
         return []
-    low_step, high_step = 10 ** (np.floor(np.log10([low, high])) - 1)
+    # Risks need a further digit near 0 or 1, and where a weak rule's lie close together.
+    sizes = [min(each, 1 - each, 3 * (high - low)) for each in (low, high)]
+    low_step, high_step = 10 ** np.floor(np.log10(sizes) - 1)
     ends = (math.ceil(low / low_step - 1e-9) * low_step, math.floor(high / high_step) * high_step)
-    return [to_digits(each, 2) for each in ends if low <= to_digits(each, 2) <= high]
+    return [to_digits(each, 6) for each in ends if low <= to_digits(each, 6) <= high]
 
 
 def _reading_rulers(
@@ -125,6 +175,15 @@ def _reading_rulers(
         yield _Ruler(str(name), np.interp(ticks, values, places), labels)
 
 
+def _alignment(place: float, half_width: float) -> tuple[str, float]:
+    """Centre a label on its tick, unless it would leave the plot. Also give where its middle is."""
+    if place - half_width < -_MARGIN:
+        return "left", place + half_width
+    if place + half_width > _WIDTH + _MARGIN:
+        return "right", place - half_width
+    return "center", place
+
+
 def _draw_ruler(ax: Axes, row: float, ruler: _Ruler) -> None:
     """Draw the ticks. Labels go above, or below if there is no room; the ends go first."""
     if not len(ruler.places):
@@ -134,16 +193,17 @@ def _draw_ruler(ax: Axes, row: float, ruler: _Ruler) -> None:
     count = len(ruler.places)
     for k in dict.fromkeys([0, count - 1, *range(count)]):
         place = ruler.places[k]
-        label = plots.plain_text(ruler.labels[k], 24)
+        label = plots.plain_text(ruler.labels[k], 40)
         half = (len(label) + 1) * _CHARACTER / 2
+        alignment, centre = _alignment(place, half)
         overlaps = {
-            side: sum(abs(place - at) < half + other for at, other in spans)
+            side: sum(abs(centre - at) < half + other for at, other in spans)
             for side, spans in taken.items()
         }
         side = min(overlaps, key=overlaps.__getitem__)
         if overlaps[side] and ruler.is_ordered:
             continue
-        taken[side].append((place, half))
+        taken[side].append((centre, half))
         ax.plot([place, place], [row, row + 0.1 * side], color="black", linewidth=0.8)
         away = -side * (3.5 + 7 * overlaps[side])
         vertical = "bottom" if side < 0 else "top"
@@ -152,14 +212,14 @@ def _draw_ruler(ax: Axes, row: float, ruler: _Ruler) -> None:
             (place, row),
             (0, away),
             textcoords="offset points",
-            ha="center",
+            ha=alignment,
             va=vertical,
             fontsize=7.5,
         )
 
 
 def _scale(name: str, most: float) -> _Ruler:
-    ticks = round_steps(0, most, 12)
+    ticks = round_steps(0, most, _TICKS_IN_A_SCALE)
     return _Ruler(name, ticks * _WIDTH / most, [f"{each:g}" for each in ticks])
 
 
@@ -182,22 +242,27 @@ def draw_nomogram(effects: RuleEffects, most: int, times: Floats | None, ax: Axe
     if not max(reaches) > 0:
         raise UnavailableError("The rule gives these patients one score, so it has no nomogram.")
     per_unit = _WIDTH / max(reaches)
+    step = round_step(sum(reaches) * per_unit / _TICKS_IN_A_SCALE)
+    most_points = step * math.ceil(sum(reaches) * per_unit / step - 1e-9)
+    has_ends = any(each.is_ordered for each in rulers)
     rulers = [
         _scale("Points", _WIDTH),
         *(each._replace(places=each.places * per_unit) for each in rulers),
-        _scale("Total points", sum(reaches) * per_unit),
-        *_reading_rulers(effects, least, sum(reaches), times),
+        _scale("Total points", most_points),
+        *_reading_rulers(effects, least, most_points / per_unit, times),
     ]
 
     ax = plots.axes(ax, (8.6, 0.9 + 0.48 * len(rulers)))
     for row, ruler in enumerate(rulers):
         _draw_ruler(ax, row, ruler)
-    names = [textwrap.fill(plots.plain_text(each.name, 70), 30) for each in rulers]
+    names = [plots.wrapped(each.name, 30) for each in rulers]
     ax.set_yticks(range(len(rulers)), names, fontsize=8.5)
-    ax.set(xlim=(-7, _WIDTH + 5), ylim=(len(rulers) - 0.4, -0.7), xticks=[])
+    ax.set(xlim=(-_MARGIN, _WIDTH + _MARGIN), ylim=(len(rulers) - 0.4, -0.7), xticks=[])
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     remarks = offset_remark(rule)
+    if has_ends:
+        remarks.append("A number's ruler omits its rarest values; for those, use the equation.")
     if hidden := sum(map(len, linked[most:])):
         remarks.append(
             f"Held at the average, and not drawn: {counted(hidden, 'weaker covariate')}."

@@ -52,7 +52,10 @@ class _Item:
 
 def _cell_effects(effects: RuleEffects, names: Sequence[str]) -> _Item:
     """Score every cell of some covariates, above the lowest."""
-    categories = tuple(categories_of(effects.profiles, name, len(names) > 1) for name in names)
+    words = effects.rule.words
+    categories = tuple(
+        categories_of(effects.profiles, name, words, len(names) > 1) for name in names
+    )
     shape = [len(each.values) for each in categories]
     if len(names) > 1 and math.prod(shape) > _MOST_CELLS:
         raise UnavailableError(
@@ -68,8 +71,8 @@ def _rounded(item: _Item, unit: float) -> _Item:
     points = np.round(item.points / unit)
     if len(item.categories) > 1 or np.isnan(points).any():
         return replace(item, points=points)
-    categories, merged = item.categories[0].merged(points.astype(int))
-    return _Item((categories,), merged.astype(float))
+    categories, merged = item.categories[0].merged(points)
+    return _Item((categories,), merged)
 
 
 def _items(effects: RuleEffects, max_points: int) -> list[_Item]:
@@ -203,7 +206,7 @@ class PointsScore:
             f"{cost['points']:.3g}, on {whose}. It moves a patient's {prediction} by "
             f"{cost['mean_change']:.2g} on average, and by at most {cost['largest_change']:.2g}.",
             f"About 95% of the patients have from {low:.0f} to {high:.0f} points; predictions "
-            "outside that range are extrapolated.",
+            "outside that range rest on few patients, or none.",
         ]
         on_card = {each.variation.name for item in self._items for each in item.categories}
         if lost := len(set(rule.covariates.reads(rule.spans())) - on_card):

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import DisclosureWarning, UnavailableError, listing, warn
-from ..rule import Profiles, Rule, RuleEffects, by_time, count_limit, is_few
+from ..rule import Rule, RuleEffects, by_time, count_limit, is_few
+from .categories import codes_of_scale
 
 #: Unless times are given, risks are read off at no more than this many.
 _MOST_TIMES = 3
@@ -56,14 +57,16 @@ def offset_remark(rule: Rule) -> list[str]:
     return [f"The predictions are for an offset of 0 ({rule.words.outcome(rule.offset.name)})."]
 
 
-def _warn_of_rare_levels(profiles: Profiles, subject: str) -> None:
-    variations = map(profiles.variation, profiles.names)
-    rare = [
-        each.name
-        for each in variations
-        if not each.is_numeric and any(map(is_few, profiles.level_counts(each.name, each.values)))
-    ]
-    if rare:
+def _has_a_rare_level(effects: RuleEffects, name: str) -> bool:
+    profiles = effects.profiles
+    variation = profiles.variation(name)
+    is_number = variation.is_numeric
+    levels = codes_of_scale(profiles, name, effects.rule.words) if is_number else variation.values
+    return len(levels) > 0 and any(map(is_few, profiles.level_counts(name, levels)))
+
+
+def _warn_of_rare_levels(effects: RuleEffects, subject: str) -> None:
+    if rare := [name for name in effects.profiles.names if _has_a_rare_level(effects, name)]:
         warn(
             f"{subject} shows a level of {listing(rare)} that fewer than {count_limit()} patients "
             "have. It names them, and its points are unreliable. Merge that level, and fit again.",
@@ -89,4 +92,4 @@ def check_covariates(effects: RuleEffects, subject: str) -> None:
             f"{subject} cannot show the dates in {listing(dict.fromkeys(dated))}. Turn them into "
             "numbers before fitting."
         )
-    _warn_of_rare_levels(profiles, subject)
+    _warn_of_rare_levels(effects, subject)

@@ -97,6 +97,22 @@ def test_a_nomograms_risks_reach_both_ends_of_the_totals():
     assert max(risk.values()) > 98
 
 
+def test_a_nomogram_shows_a_step_as_bands_and_a_whole_number_at_whole_numbers():
+    _, *covariates, total, risk = rulers(fit("poor ~ I(age > 72) + state").plot_nomogram())
+    assert {"72 or less", "73 or more"} in map(set, covariates)
+    assert max(total.values()) >= max(risk.values())
+    _, *covariates, _, _ = rulers(
+        fit("poor ~ age + I(age > 72) + state", lambda_cal=0).plot_nomogram()
+    )
+    assert all("." not in label for ruler in covariates for label in ruler)
+
+
+def test_a_step_at_a_learned_value_is_not_passed_off_as_one_at_a_round_cut():
+    data = PATIENTS.assign(age=PATIENTS["age"] + 0.3)
+    res = auxtrans.fit("poor ~ I(age > age.median()) + state", data, method="target_only")
+    assert not any("or more" in each.get_text() for each in res.plot_nomogram().texts)
+
+
 def test_a_nomograms_rulers_give_the_rules_risk():
     res = fit("poor ~ age + state")
     points, age, state, total, risk = rulers(res.plot_nomogram())
