@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -54,10 +53,6 @@ def panel_grid(count: int) -> tuple[int, int]:
     return math.ceil(count / across), across
 
 
-def _wrapped(text: str, width: int = _LABEL_CHARACTERS) -> str:
-    return textwrap.fill(plots.plain_text(text, 3 * width), width, max_lines=3, placeholder="…")
-
-
 def _draw_panel(ax: Axes, curve: EffectCurve, rule: Rule, profiles: Profiles) -> None:
     words = rule.words
     variation = curve.variation
@@ -76,19 +71,19 @@ def _draw_panel(ax: Axes, curve: EffectCurve, rule: Rule, profiles: Profiles) ->
         ax.plot(places, estimate, "o-" if variation.is_numeric else "o", color=colour, markersize=4)
         if limits:
             ax.vlines(places, *limits, color=colour, linewidth=1)
-        names = [plots.plain_text(words.value(variation, each), 20) for each in curve.values]
+        names = [plots.wrapped(words.value(variation, each), 20) for each in curve.values]
         is_crowded = max(map(len, names)) * len(names) > _LABEL_CHARACTERS - 6
         slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
         ax.set_xticks(places, names, **slant)
         ax.margins(x=0.5 / len(names))
     ax.axhline(1 if rule.family.ratio else 0, color="0.6", linewidth=0.8, zorder=0)
-    ax.set_xlabel(_wrapped(words.variable(variation.name)))
+    ax.set_xlabel(plots.wrapped(words.variable(variation.name), _LABEL_CHARACTERS))
     held = [
         f"{words.variable(name)} {words.value(profiles.variation(name), value)}"
         for name, value in curve.held.items()
     ]
     if held:
-        ax.set_title(_wrapped(f"at {', '.join(held)}", 40), fontsize="small", loc="left")
+        ax.set_title(plots.wrapped(f"at {', '.join(held)}", 40), fontsize="small", loc="left")
 
 
 def _share_the_scale(axes: Sequence[Axes], is_ratio: bool) -> None:
@@ -131,4 +126,6 @@ def draw_effects(
 def effect_name(rule: Rule) -> str:
     """Name what an effect is measured in."""
     family = rule.family
-    return family.ratio or ("difference" if family.coefficients else "difference in score")
+    if family.ratio:
+        return family.ratio_prefix + family.ratio
+    return "difference" if family.coefficients else "difference in score"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 
 _LATEX = {
     **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
@@ -16,6 +17,7 @@ _LATEX = {
     "]": "{]}",
     "*": "{*}",
 }
+_MOST_LINES = 5
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 
 
@@ -28,6 +30,19 @@ def shortened(text: str, width: int = 40) -> str:
     """Fit a name on a screen. Both ends stay, since names may differ only in a level or suffix."""
     end = width // 2 - 1
     return one_line(text if len(text) <= width else f"{text[:end]}..{text[-end:]}")
+
+
+def wrapped_lines(text: str, width: int, indent: str = "") -> list[str]:
+    """Wrap a long name at its spaces, onto a few lines, and shorten what is still too long."""
+    if len(text) <= width:
+        return [one_line(text)]
+    lines = textwrap.wrap(
+        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+    if len(lines) > _MOST_LINES:
+        rest = " ".join(line.strip() for line in lines[_MOST_LINES - 1 :])
+        lines[_MOST_LINES - 1 :] = [indent + rest]
+    return [shortened(line, width) for line in lines]
 
 
 def latex(text: str) -> str:

@@ -10,9 +10,8 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import MissingExtraError, UnavailableError
-from .escaping import shortened
+from .escaping import shortened, wrapped_lines
 from .frames import largest
-from .wording import interval_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +23,9 @@ MARKERS = "os^vDPX"
 STEP_NAMES = {"pool": "pooled outcomes", "calibration": "target"}
 #: About so many points of a curve have an error bar.
 _BARS_PER_CURVE = 6
+#: A row's name has this many characters in a line for each inch of the figure, so half its width.
+_CHARACTERS_PER_INCH = 6
+_LINE_SPACING = 1.2
 
 
 def new_axes(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.2)) -> np.ndarray:
@@ -56,16 +58,34 @@ def plain_text(name: str, width: int = 48) -> str:
     return shortened(name, width).replace("$", r"\$")
 
 
+def wrapped(name: str, width: int) -> str:
+    """Spread a long name over a few lines, as :func:`plain_text`."""
+    return "\n".join(plain_text(line, width) for line in wrapped_lines(name, width))
+
+
+def heighten_for_names(ax: Axes) -> None:
+    """Make a figure tall enough for the names of its rows, if some take several lines."""
+    names = ax.get_yticklabels()
+    lines = max((name.get_text().count("\n") for name in names), default=0)
+    if lines:
+        figure = ax.figure
+        line_inches = _LINE_SPACING * names[0].get_size() / 72
+        figure.set_figheight(figure.get_figheight() + len(names) * lines * line_inches)
+
+
 def named_rows(
     ax: Axes | None, names: Iterable[str], row_height: float = 0.24
 ) -> tuple[Axes, Floats]:
     """Prepare axes with one named row for each item, the first on top."""
-    labels = list(map(plain_text, names))
-    height = 1.6 + row_height * max(len(labels), 3)
-    ax = axes(ax, (7, height))
-    rows = np.arange(len(labels), dtype=float)
-    ax.set_yticks(rows, labels)
-    ax.set_ylim(max(len(labels), 1) - 0.4, -0.6)
+    names = list(names)
+    is_new = ax is None
+    ax = axes(ax, (7, 1.6 + row_height * max(len(names), 3)))
+    width = round(_CHARACTERS_PER_INCH * ax.figure.bbox.width / ax.figure.dpi)
+    rows = np.arange(len(names), dtype=float)
+    ax.set_yticks(rows, [wrapped(name, width) for name in names])
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    if is_new:
+        heighten_for_names(ax)
     return ax, rows
 
 
@@ -189,9 +209,7 @@ def candidates(table: pd.DataFrame, ax: Axes | None, most: int = 25) -> Axes:
     return ax
 
 
-def intervals(
-    table: pd.DataFrame, alpha: float, total: int, step: str, ax: Axes | None, adjusted: bool
-) -> Axes:
+def intervals(table: pd.DataFrame, total: int, ax: Axes | None) -> Axes:
     """Draw a forest plot. The table's first column holds ratios or differences, as it is named."""
     ax, rows = named_rows(ax, table.index)
     ax.hlines(rows, table["lower"], table["upper"], color=COLOURS[0])
@@ -205,9 +223,6 @@ def intervals(
     is_ratio = table.columns[0] != "difference"
     no_effect = 1 if is_ratio else 0
     ax.axvline(no_effect, color="black", linewidth=0.8)
-    measure = table.columns[0].replace("_", " ")
-    measure = f"Adjusted {measure}" if adjusted else measure.capitalize()
-    ax.set_xlabel(f"{measure} for {step}, with {interval_name(alpha)}")
     if is_ratio:
         ax.set_xscale("log")
         plain_log_ticks(ax.xaxis)

@@ -20,25 +20,12 @@ from .wording import WIDTH
 _SEPARATOR = "  "
 #: The widths to which names are wrapped, tried in turn until a table fits.
 _NAME_LENGTHS = range(48, 16, -2)
-_MOST_LINES = 5
-_INDENT = "  "
 _FIGURES = re.compile(r"[-+]?\d[-+.,e\d]*( to [-+]?\d[-+.,e\d]*)?")
 
 
 def _cell_lines(cell: str, width: int) -> list[str]:
-    """Wrap a long name at its spaces, and shorten what is still too long.
-
-    A figure is left whole, since it would otherwise read as another.
-    """
-    if len(cell) <= width or _FIGURES.fullmatch(cell):
-        return [escaping.one_line(cell)]
-    lines = textwrap.wrap(
-        cell, width, subsequent_indent=_INDENT, break_long_words=False, break_on_hyphens=False
-    )
-    if len(lines) > _MOST_LINES:
-        rest = " ".join(line.strip() for line in lines[_MOST_LINES - 1 :])
-        lines[_MOST_LINES - 1 :] = [_INDENT + rest]
-    return [escaping.shortened(line, width) for line in lines]
+    """Wrap a name, but never a figure, which would then read as another."""
+    return [cell] if _FIGURES.fullmatch(cell) else escaping.wrapped_lines(cell, width, "  ")
 
 
 def _row_lines(row: Sequence[str], width: int) -> list[Sequence[str]]:

@@ -424,6 +424,7 @@ class Family(abc.ABC):
     model: ClassVar[str]  #: as in "We fitted a logistic regression rule"
     coefficients: ClassVar[str]  #: what its coefficients are; "" if they have no meaning
     ratio: ClassVar[str | None] = None  #: what their exponential is
+    ratio_prefix: ClassVar[str] = ""  #: what a paper must put before that name
     mean_name: ClassVar[str] = "mean"
     #: The mean as a function of the score: in text, in LaTeX, and as a tree of the operations in
     #: ``report/calculator/calculator.js``.

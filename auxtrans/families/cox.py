@@ -321,6 +321,7 @@ class FineGray(Cox):
     title = "Fine-Gray"
     model = "Fine and Gray's subdistribution hazards rule"
     coefficients = "log subdistribution hazard ratios"
+    ratio_prefix = "subdistribution "
     needs_sandwich = True  # its weighted likelihood is not a true one
 
 

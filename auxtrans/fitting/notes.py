@@ -86,6 +86,7 @@ def warn_of_trouble(setup: Setup, estimate: Estimate) -> None:
     if not estimate.converged:
         warn(
             "The solver stopped before it converged, so the rule may be inaccurate. Try a larger "
-            "penalty, fewer unpenalised covariates, or another solver if the loss has one.",
+            "penalty, fewer unpenalised covariates, or another solver if the loss has one. If some "
+            "level has no events, merge it with another.",
             ConvergenceWarning,
         )

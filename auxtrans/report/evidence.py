@@ -15,6 +15,7 @@ from ..errors import OptionError
 from ..fitting import Record, Training
 from ..rule import (
     Rule,
+    by_time,
     count_limit,
     count_patients,
     few_text,
@@ -29,11 +30,13 @@ from ..rule import (
 from ..validation import (
     CURVE_THRESHOLDS,
     CUT_MEASURES,
+    MEASURES,
     TABLE_THRESHOLDS,
     UNSEEN_IN_A_REFIT,
     Heldout,
     Validation,
     at_horizon,
+    heterogeneity_table,
     measure_table,
     plots,
     risk_groups,
@@ -122,7 +125,9 @@ class Evidence:
         is_own = self.scheme.internal or self.scheme.seen == "all"
         #: Whether the validation's totals can be subtracted from those of training.
         self._overlaps = (
-            is_own or self.scheme.seen != "none" or overlaps_training(first, record, training)
+            is_own
+            or self.scheme.seen != "none"
+            or overlaps_training(first, validation._index, record, training)
         )
         self._has_same_rows = is_own and len(first.y) == record.nobs
         #: The earlier validations on the page whose totals can be subtracted from its own.
@@ -183,9 +188,8 @@ class Evidence:
     def patients(self) -> str:
         """Say how many patients were predicted."""
         count = self.validation.nobs
-        shown = stand_in(
-            count, [self._record.nobs, *(each.validation.nobs for each in self._relatives)]
-        )
+        related = [each.validation.nobs for each in self._relatives]
+        shown = stand_in(count, [self._record.nobs, *related] if self._overlaps else related)
         if shown == count or is_few(count):
             return count_with_noun(count, "patient")
         return f"{write_count(shown, approximate=True)} patients"
@@ -277,6 +281,25 @@ class Evidence:
             else self.validation.table(overall=True)
         )
 
+    @functools.cached_property
+    def against_chance(self) -> pd.Series | None:
+        """The first measure that a rule which predicts nothing has a known value of."""
+        names = (*self.family.validated, *self.family.evaluated)
+        name = next((each for each in names if MEASURES[each].chance is not None), None)
+        if name is None:
+            return None
+        if name in self.measures.index:
+            return self.measures.loc[name]
+        if self.is_clustered:
+            return heterogeneity_table(self.validation._clusters[1], [name], _ALPHA).iloc[0]
+        return measure_table(self._repeats, _ALPHA, [name]).iloc[0]
+
+    @property
+    def by_horizon(self) -> str:
+        """Continue a sentence with the time of its risks, if they have one."""
+        horizon = self.validation.horizon
+        return "" if horizon is None else f" {by_time(horizon, self.words.time_unit)}"
+
     @property
     def slope_cautions(self) -> list[str]:
         """What its calibration slope does not show."""
@@ -359,14 +382,23 @@ class Evidence:
         return sorted(set(kept))
 
     def table_thresholds(self) -> tuple[list[float], bool]:
-        """Choose the table's thresholds, and say whether any of the usual ones were left out."""
+        """Choose the usual thresholds that divide the patients; say whether any was withheld."""
         usual = self.validation._usual_thresholds(TABLE_THRESHOLDS).tolist()
         kept = self._spaced_thresholds(usual, already_shown=[])
         some_left_out = not set(usual) <= set(kept)
-        return kept, some_left_out
+        everyone = self._flagged(-1).sum()
+        return [each for each in kept if 0 < self._flagged(each).sum() < everyone], some_left_out
 
     def curve_thresholds(self) -> list[float]:
         """Choose the decision curve's thresholds, which include the table's."""
         in_table, _ = self.table_thresholds()
         usual = self.validation._usual_thresholds(CURVE_THRESHOLDS).tolist()
         return self._spaced_thresholds(usual, already_shown=in_table)
+
+
+def titles(evidence: Mapping[str, Evidence]) -> dict[str, str]:
+    """Name some validations that stand side by side, with their horizons if those differ."""
+    differ = len({each.by_horizon for each in evidence.values()}) > 1
+    return {
+        name: f"{name},{each.by_horizon}" if differ else name for name, each in evidence.items()
+    }

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ..data import as_path, write_atomically
+from ..display import plots
 from ..errors import AuxTransWarning, StorageError, warn
 from .markup import Html, caption_of, note, tag
 
@@ -30,6 +31,7 @@ def on_axes(draw: Callable[[Axes], object]) -> Callable[[Figure], object]:
         ax = figure.subplots()
         ax.spines[["top", "right"]].set_visible(False)
         draw(ax)
+        plots.heighten_for_names(ax)
 
     return draw_figure
 

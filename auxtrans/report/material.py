@@ -13,6 +13,9 @@ from .evidence import Evidence
 from .gallery import Gallery
 from .term_counts import TermCounter
 
+#: What stands for the name of a validation that was given alone.
+UNNAMED = "Rule"
+
 
 @dataclass(frozen=True)
 class Inference:

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Floats
 from ..fitting import Record, Training
@@ -27,12 +28,19 @@ def _nearly_nested(one: Counter[tuple[float, float]], other: Counter[tuple[float
     return is_below_limit(smaller - (one & other).total())
 
 
-def overlaps_training(heldout: Heldout, record: Record, training: Training | None) -> bool:
-    """Tell whether a validation's or training's may lie within the other, but for a few."""
-    if is_few(abs(len(heldout.y) - record.nobs)):
-        return True
+def overlaps_training(
+    heldout: Heldout, index: pd.Index, record: Record, training: Training | None
+) -> bool:
+    """Tell whether a validation's or training's may lie within the other, but for a few.
+
+    Cohorts of nearly one size might, however their values were edited, unless the validation's
+    ``index`` shows that they are other patients.
+    """
+    is_near_in_size = is_few(abs(len(heldout.y) - record.nobs))
     if training is None:
-        return False
+        return is_near_in_size
+    if is_near_in_size and index.isin(training.sheet.data.index).any():
+        return True
     observed = record.rule.family.observed(training.data.y[training.data.has_target])
     trained = _fingerprints(training.score(record.rule), observed)
     return _nearly_nested(trained, _fingerprints(heldout.score, heldout.observed))

@@ -19,7 +19,7 @@ from .count_suppression import SUPPRESSED
 from .evidence import Evidence
 from .gallery import Gallery
 from .markup import Html, alert, joined, note, numbered, tag
-from .material import Material
+from .material import UNNAMED, Material
 from .sections.borrowing import borrowing
 from .sections.candidates import candidates
 from .sections.coefficients import coefficients
@@ -116,7 +116,7 @@ def _read_validations(
     """Take one validation, or several by their names."""
     if validation is None:
         return {}
-    named = validation if isinstance(validation, Mapping) else {"Rule": validation}
+    named = validation if isinstance(validation, Mapping) else {UNNAMED: validation}
     evidence: dict[str, Evidence] = {}
     for name, each in named.items():
         evidence[str(name)] = Evidence(each, record, training, list(evidence.values()))

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, is_present
 from ..data import MISSING, UNKNOWN, Column, Remarks, Sheet, Table, match_levels
 from ..design import MISSING_LEVEL, Arguments, column_behind
-from ..errors import DataError, listing, warn
+from ..errors import DataError, counted, listing, warn
 from ..families import event_times
 from ..fitting import Training
 from ..rule import Profiles, Rule, distinct_counts, few_text, is_few, is_withholding
@@ -75,7 +75,8 @@ def outcome_groups(rule: Rule, y: Floats, by_level: bool) -> tuple[Ints, list[st
     """Divide patients by whether they had the event, or if asked, by an ordered target's level."""
     words = rule.words
     if rule.target.variable.parts:
-        return rule.family.observed(y).astype(int), ["No event", "Event"]
+        others = "Censored, or competing event" if words.competing else "No event"
+        return rule.family.observed(y).astype(int), [others, "Event"]
     if rule.family.has_an_event or (by_level and rule.baseline.points):
         return y.astype(int), [f"{words.target}: {each}" for each in _class_names(rule)]
     return np.full(len(y), -1), []
@@ -333,7 +334,12 @@ def _other_cohort(rule: Rule, other: Any, needed: Sequence[str]) -> DescribedCoh
     if all(name in sheet.data for name in rule.target.variable.columns):
         with Remarks() as remarks:
             y = rule.read_target(sheet, remarks)
-    return DescribedCohort.whole(sheet, y, None)
+    if y is None or not is_present(y).any():
+        return DescribedCohort.whole(sheet, None, None)
+    rows = np.flatnonzero(is_present(y))
+    if len(rows) < len(sheet):
+        warn(f"Left out {counted(len(sheet) - len(rows), 'row')} of other with no target.")
+    return DescribedCohort.whole(sheet.take(rows), y[rows], None)
 
 
 def _require_other_patients(sheet: Sheet, training: Training) -> None:

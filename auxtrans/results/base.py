@@ -25,6 +25,7 @@ class Scored:
     sheet: Sheet
     rows: Ints
     heldout: Heldout  #: their targets and scores, as the measures take them
+    has_unseen: bool = False  #: some had a level that training never saw, which was replaced
 
 
 def refuse_without_data(**given: Any) -> None:
@@ -147,4 +148,5 @@ class ResultsBase:
                 left_out = counted(int((~usable).sum()), "row")
                 remarks.warn(f"Left out {left_out} with no target or no prediction.")
         heldout = Heldout(rule.family, y, score, offsets, row_weights)
-        return Scored(sheet, rows, heldout.take(rows))
+        has_unseen = remarks.has("unseen") and unseen == "commonest"
+        return Scored(sheet, rows, heldout.take(rows), has_unseen)

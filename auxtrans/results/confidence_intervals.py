@@ -112,9 +112,12 @@ class DebiasedResults:
             "alone did not choose them, and these intervals may be wrong. Use use_source=False."
         )
 
+    def _dispersion_notes(self) -> list[str]:
+        return [] if self._robust else self._family.dispersion_notes(self._estimates.dispersion)
+
     def _cautions(self) -> list[str]:
         """Say what a reader of a report must know of these estimates."""
-        cautions = list(self._notes)
+        cautions = [*self._dispersion_notes(), *self._notes]
         if self._differing:
             cautions.append(
                 "The patients with a target differ from the rest, so these intervals may be wrong."
@@ -180,8 +183,9 @@ class DebiasedResults:
         alpha : float
             One minus the confidence level.
         step : {"unit", "iqr"} or dict
-            The change in the covariate: one unit, its interquartile range (for an indicator, 0 to
-            1), or sizes of your own, such as ``{"age": 10}``. The last two add a column ``step``.
+            The change in the covariate: one unit, its interquartile range (for an indicator, or
+            if the quartiles are equal, its whole range), or sizes of your own, such as
+            ``{"age": 10}``. The last two add a column ``step``.
 
         Returns
         -------
@@ -418,9 +422,7 @@ class DebiasedResults:
             )
         if self._differing:
             notes.append(self._selection_caution())
-        if not self._robust:
-            notes += self._family.dispersion_notes(self._estimates.dispersion)
-        return [*notes, *self._notes]
+        return [*notes, *self._dispersion_notes(), *self._notes]
 
     def plot(
         self,
@@ -446,18 +448,16 @@ class DebiasedResults:
             words.column(term) + f", per {sizes[term]:.3g}" * int(sizes[term] != 1)
             for term in terms
         ]
-        if (sizes[terms] == 1).all():
-            step_name = "one unit"
-        elif step == "iqr":
-            step_name = "the interquartile range"
-        else:
-            step_name = "the step shown"
+        step_name = "one unit" if (sizes[terms] == 1).all() else "one unit, or the step shown"
         table = self._effects(alpha, step).loc[terms].set_axis(names)
-        is_adjusted = len(self._record.rule.names) > 1
-        ax = plots.intervals(table, alpha, len(drawable), step_name, ax, is_adjusted)
+        effect = effect_plots.effect_name(self._record.rule)
+        effect = f"Adjusted {effect}" if len(self._record.rule.names) > 1 else effect.capitalize()
+        ax = plots.intervals(table, len(drawable), ax)
+        lines = [f"{effect}, with {interval_name(alpha)},", f"for {step_name}"]
         omitted = {"columns of curves": curved, "terms with no estimate": self._unestimated}
         if kinds := [kind for kind, columns in omitted.items() if len(columns)]:
-            ax.set_xlabel(f"{ax.get_xlabel()}\n(not drawn: {', and '.join(kinds)})")
+            lines.append(f"(not drawn: {'; '.join(kinds)})")
+        ax.set_xlabel("\n".join(lines))
         return ax
 
     @property

@@ -112,6 +112,7 @@ class Validating(ResultsBase):
                 by=by,
                 groups=groups,
                 weighted=weights is not None,
+                has_unseen=scored.has_unseen,
             )
         refuse_without_data(endog=endog, weights=weights, groups=groups, offset=offset)
         check_choice("unseen", unseen, UNSEEN)

@@ -10,9 +10,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..data import ReaderLabel
 from ..design import MISSING_LEVEL, Covariates, Target, column_behind
-from ..families import Classes, Family
+from ..families import Classes, Family, event_times
 from ..formula import Code, Coding, Factor, MissingIndicator, SpecialCall, Term, r_names, transforms
 from .profiles import Variation
 
@@ -20,6 +22,8 @@ _NO_LABEL = ReaderLabel()
 #: Quoted text, which stays as it is; or a name, bare or in backticks, that no bracket follows.
 _TEXT_OR_NAME = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`|([^\W\d][\w.]*)(?![\w.(])""")
 _WRAPPED = re.compile(r"I\((.*)\)")
+_OPERATOR = re.compile(r"[(<>=&|]")
+_PLURAL_UNITS = ("hours", "days", "weeks", "months", "years")
 _CURVED = {**dict.fromkeys((*transforms.SPLINES, *r_names.SPLINES), "spline"), "poly": "polynomial"}
 
 
@@ -45,6 +49,8 @@ class Words:
         """Name one value of a column."""
         if value == MISSING_LEVEL:
             return "missing"
+        if isinstance(value, bool | np.bool_):
+            return self.yes_or_no(name, value)
         return self._label(name).of_level(value) or str(value)
 
     def has_level_words(self, name: str) -> bool:
@@ -59,7 +65,7 @@ class Words:
         """Say what those codes stand for, as in "1 is Mild; 2 is Severe"."""
         return "; ".join(f"{code:g} is {text}" for code, text in self.scale(name).items())
 
-    def yes_or_no(self, name: str, value: Any) -> str:
+    def yes_or_no(self, name: str | None, value: Any) -> str:
         """Name the 0 or the 1 of an indicator."""
         return self._label(name).of_level(value) or ("yes" if value else "no")
 
@@ -91,7 +97,7 @@ class Words:
                     return self.expression(time)
                 case [_, status]:
                     return f"time to {self.expression(status)}"
-        return self.expression(name) if "(" in name else self.variable(name)
+        return self.expression(name) if _OPERATOR.search(name) else self.variable(name)
 
     # The target.
 
@@ -123,6 +129,12 @@ class Words:
             return "the event"
         name = self.outcome(variable.parts[-1].name) if variable.parts else self.target
         return self._target.family.event_name(name, self.classes)
+
+    @property
+    def competing(self) -> tuple[Any, ...]:
+        """The causes that compete with the event, if the target is a time that has any."""
+        is_a_time = bool(self._target.variable.parts)
+        return tuple((self.classes or ())[event_times.COMPETING :]) if is_a_time else ()
 
     @property
     def time_unit(self) -> str:
@@ -244,4 +256,6 @@ def _is_balanced(text: str) -> bool:
 
 def by_time(time: float, unit: str) -> str:
     """Write "by 5 years", or "by time 5" if the unit is not known."""
+    if time == 1 and unit in _PLURAL_UNITS:
+        unit = unit[:-1]
     return f"by {time:g} {unit}" if unit else f"by time {time:g}"

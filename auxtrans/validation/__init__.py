@@ -7,6 +7,7 @@ from .external import validate_externally
 from .heldout import Heldout, with_forecast
 from .measures import MEASURES, evaluate, measure_table
 from .net_benefit import above_threshold
+from .random_effects import heterogeneity_table
 from .refitting import UNSEEN_IN_A_REFIT
 from .results import CURVE_THRESHOLDS, CUT_MEASURES, TABLE_THRESHOLDS, Validation
 from .riley_criteria import largest_r2, sample_size
@@ -31,6 +32,7 @@ __all__ = [
     "at_horizon",
     "bootstrap_stability",
     "evaluate",
+    "heterogeneity_table",
     "includes_training_patients",
     "largest_r2",
     "measure_table",

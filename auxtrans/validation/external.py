@@ -12,6 +12,7 @@ from ..data import Remarks, Sheet
 from ..design import Arguments
 from ..errors import counted, warn
 from ..fitting import Record, Training
+from ..rule import Rule
 from .heldout import Heldout
 from .results import Validation
 from .scheme import JudgedPatients, Scheme
@@ -29,6 +30,12 @@ _FLATTERY = {
 }
 
 
+def _lacks_a_covariate(rule: Rule, sheet: Sheet) -> bool:
+    """Tell whether any row has a missing value in a covariate that the rule uses."""
+    used = rule.covariates.reads(rule.spans())
+    return any(sheet.column(name).is_missing.any() for name in used)
+
+
 def validate_externally(
     record: Record,
     training: Training | None,
@@ -39,6 +46,7 @@ def validate_externally(
     by: Any,
     groups: Any,
     weighted: bool,
+    has_unseen: bool,
 ) -> Validation:
     """Validate a rule on some ``rows`` of a sheet, whose targets and scores are ``heldout``."""
     with Remarks() as remarks:
@@ -50,7 +58,15 @@ def validate_externally(
 
     notes = []
     if len(rows) < len(sheet):
-        notes.append(f"Left out {counted(len(sheet) - len(rows), 'row')}.")
+        left_out = counted(len(sheet) - len(rows), "row")
+        notes.append(f"Left out {left_out} with no target, no prediction or no weight.")
+    if _lacks_a_covariate(record.rule, sheet.take(rows)):
+        notes.append("Some patients lacked a covariate, which the rule handled as in training.")
+    if has_unseen:
+        notes.append(
+            "Some patients had a level that training never saw, and were scored as if they had the "
+            "commonest one."
+        )
     notes += remarks.notes
     seen = seen_in_training(sheet, rows, heldout, record.rule, training)
     if seen != "none":

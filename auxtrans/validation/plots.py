@@ -24,12 +24,17 @@ if TYPE_CHECKING:
 _BAND_OPACITY = 0.18
 _HISTOGRAM_BARS = 30
 _LEGEND_ROWS = 10
+_LEGEND_CHARACTERS = 24
 
 
 def _legend_entries(ax: Axes) -> int:
     """Count what has been drawn with a label."""
     _, labels = ax.get_legend_handles_labels()
     return len(labels)
+
+
+def _in_legend(name: str) -> str:
+    return plots.wrapped(name, _LEGEND_CHARACTERS)
 
 
 def _colour(position: int) -> str:
@@ -105,10 +110,12 @@ def roc(repeats: Sequence[Heldout], name: str, ax: Axes | None, exact: bool = Tr
         false_positive_rate = band["false"]
         sensitivity = band["sensitivity"]
     ylabel = f"Sensitivity for an event{by_horizon}" if by_horizon else "Sensitivity"
+    if ax is not None and _legend_entries(ax) and ax.get_ylabel() != ylabel:
+        ylabel = "Sensitivity"  # its curves have different horizons
     ax, colour = square(ax, "1 − specificity", ylabel)
     _draw_band(ax, band["false"], band, colour)
     auc, lower, upper = interval("auc", repeats, 0.05)
-    label = f"{plots.plain_text(name)}, AUC {auc:.2f} ({lower:.2f} to {upper:.2f})"
+    label = f"{_in_legend(name)}, AUC {auc:.2f} ({lower:.2f} to {upper:.2f})"
     ax.plot(false_positive_rate, sensitivity, color=colour, label=label)
     ax.legend(frameon=False, loc="lower right")
     return ax
@@ -184,7 +191,7 @@ def calibration(
 
     floor = _draw_histogram(ax, predicted, fewest * len(repeats), low, top, span, colour)
     _draw_band(ax, curve["predicted"], curve, colour)
-    ax.plot(curve["predicted"], curve["observed"], color=colour, label=plots.plain_text(name))
+    ax.plot(curve["predicted"], curve["observed"], color=colour, label=_in_legend(name))
     ax.plot(means["predicted"], means["observed"], "o", color=colour, markersize=4)
     ax.set(xlim=(low - 0.02 * span, top), ylim=(floor, top))
     ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= top])
@@ -227,7 +234,7 @@ def decision_curve(table: pd.DataFrame, name: str, ax: Axes | None, rows: Heldou
     rules_drawn = max(drawn - 2, 0)
     colour = _colour(rules_drawn)
     _draw_band(ax, table.index, table, colour)
-    ax.plot(table["rule"], color=colour, label=f"{plots.plain_text(name)}, with 95% band")
+    ax.plot(table["rule"], color=colour, label=f"{_in_legend(name)}, with 95% band")
     top = max(table["upper"].max(), table["treat_all"].max(), 0.01)
     ax.set(
         xlabel=f"Threshold risk{_by(rows)}", ylabel="Net benefit", ylim=(-0.25 * top, 1.05 * top)

@@ -13,7 +13,7 @@ from ..arrays import Floats, Ints
 from ..display import plots
 from ..errors import UnavailableError, check_count
 from ..families import event_times
-from ..rule import count_limit, few_text, is_few, is_withholding
+from ..rule import by_time, count_limit, few_text, is_few, is_withholding
 from .binary_views import with_a_risk
 from .heldout import Heldout
 
@@ -172,9 +172,8 @@ def draw_curves(
         style = "steps-post" if exact else "default"
         ax.plot(times, curve, drawstyle=style, color=colour, label=group.name)
         ax.plot(horizon, predicted, "o", color=colour, markerfacecolor="white")
-    ax.plot(
-        [], [], "o", color="0.3", markerfacecolor="white", label=f"Predicted, at time {horizon:g}"
-    )
+    dots = f"Predicted {by_time(horizon, plots.plain_text(rows.time_unit))}"
+    ax.plot([], [], "o", color="0.3", markerfacecolor="white", label=dots)
     ax.set(
         xlabel=f"Time{unit}", ylabel="Cumulative incidence" if competing else "Free of the event"
     )

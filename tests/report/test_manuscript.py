@@ -1,7 +1,9 @@
 """Table 1, the user's own words, and the report as the draft of a paper."""
 
 import html
+import itertools
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -105,7 +107,8 @@ def test_a_scale_that_is_used_as_a_number_keeps_its_words_but_for_a_rare_code(tm
     data.loc[:2, "frailty"] = 4
     words = ["Fit", "Managing", "Frail", "Housebound", "Bedridden"]
     res = fit(data, "poor ~ frailty", labels={"frailty": dict(enumerate(words))})
-    assert " or ".join(res.points().table["category"]) == " or ".join(words)
+    with pytest.warns(auxtrans.DisclosureWarning, match="level of 'frailty'"):
+        assert res.points().table["category"].tolist() == words
     loaded = reloaded(res, tmp_path)
     assert "Bedridden" not in "".join(path.read_text("utf-8") for path in tmp_path.iterdir())
     assert loaded.points(data=data).table["category"].iloc[-1] == "Housebound or more"
@@ -205,9 +208,126 @@ def test_the_headline_and_the_flow_tell_of_trouble_in_another_cohort(tmp_path):
     text = read(tmp_path / "page.html")
     assert "predictions were too high" in text
     assert "Other rows, with no target or no prediction (Leeds) <5" in text
-    assert "the interval is rough" not in text
+    assert "the intervals are rough" not in text
     res.report(tmp_path / "page.html", res.validate(OTHER[:30]), figures=False)
-    assert "the interval is rough" in read(tmp_path / "page.html")
+    assert "the intervals are rough" in read(tmp_path / "page.html")
+
+
+def test_the_page_says_how_another_cohorts_missing_values_and_new_levels_were_scored(tmp_path):
+    res = fit(formula="poor ~ age + state", missing="regress")
+    other = OTHER.assign(
+        age=OTHER["age"].mask(OTHER.index < 700),
+        state=OTHER["state"].mask(OTHER.index > 850, "new"),
+    )
+    with pytest.warns(auxtrans.AuxTransWarning, match="unseen level"):
+        res.report(tmp_path / "page.html", res.validate(other, unseen="commonest"), figures=False)
+    text = read(tmp_path / "page.html")
+    assert "No training patient with the target lacked" in text
+    assert "Some patients lacked a covariate" in text
+    assert "scored as if they had the commonest" in text
+    assert "Other patients, for validation 300" in text
+    assert not res.validate(OTHER).notes
+
+
+def test_table_one_describes_those_of_another_cohort_who_have_the_target():
+    other = OTHER.assign(poor=OTHER["poor"].mask(OTHER.index < 700))
+    with pytest.warns(auxtrans.AuxTransWarning, match="100 rows of other with no target"):
+        assert fit().table_one(other=other).equals(fit().table_one(other=OTHER[100:]))
+    assert fit().table_one(other=OTHER.assign(poor=np.nan))["Other"].iloc[0] == "300"
+
+
+def test_a_cohort_of_nearly_the_same_size_is_shown_if_its_index_sets_it_apart(tmp_path):
+    res = fit(OWN[:302], "poor ~ age + pressure")
+    for other, patients in [(OTHER, "300"), (OTHER.reset_index(), "about 302")]:
+        res.report(tmp_path / "page.html", res.validate(other), figures=False)
+        assert f"They rest on {patients} patients" in read(tmp_path / "page.html")
+
+
+def test_the_headline_tells_of_a_rule_that_points_the_wrong_way(tmp_path):
+    res = fit(formula="poor ~ age + state")
+    found = res.validate(OTHER.assign(poor=1 - OTHER["poor"]))
+    res.report(tmp_path / "page.html", found, figures=False)
+    assert "did worse than chance" in read(tmp_path / "page.html")
+    assert "differed too" not in read(tmp_path / "page.html")
+
+
+@pytest.mark.parametrize(("target", "family"), [("level", "gaussian"), ("grade", "poisson")])
+def test_the_headline_sets_a_loss_beside_the_share_explained(target, family, tmp_path):
+    data = PATIENTS.assign(noise=np.random.default_rng(0).normal(size=900))
+    for covariate in ("noise", "age"):
+        res = fit(data[:600], f"{target} ~ {covariate}", family=family, lambda_cal=0)
+        res.report(tmp_path / "page.html", res.validate(data[600:]), figures=False)
+        text = read(tmp_path / "page.html")
+        share = res.evaluate(data[600:]).filter(["r2", "d2"]).item()
+        said = float(re.search(r"the share explained, was (\S+)", text)[1])
+        assert said == pytest.approx(share, abs=1e-3)
+        assert ("than chance" in text) == (covariate == "noise")
+
+
+def test_a_report_on_competing_risks_counts_them_and_names_its_ratios(tmp_path):
+    for competing, shown in [(60, "60"), (3, "withheld")]:
+        cause = np.where(
+            OWN.index < competing, "other", OWN["died"].map({0: "censored", 1: "stroke"})
+        )
+        res = fit(OWN.assign(cause=cause), "Surv(time, cause) ~ age", positive="stroke")
+        with warnings.catch_warnings(action="ignore", category=auxtrans.DisclosureWarning):
+            res.report(tmp_path / "page.html", figures=False)
+        text = read(tmp_path / "page.html")
+        assert f"Competing events {shown}" in text
+        assert "were competing events" in text
+        assert "Subdistribution hazard ratio 95% interval" in text
+        assert "No event" not in text
+
+
+def test_validations_at_different_horizons_say_so_side_by_side(tmp_path):
+    res = fit(formula="Surv(time, died) ~ age", labels={"time": {"unit": "years"}})
+    early = res.validate(OTHER[:140], horizon=0.5)
+    late = res.validate(OTHER[140:], horizon=1)
+    res.report(tmp_path / "page.html", {"York": early, "Hull": late}, figures=False)
+    assert "York, by 0.5 years Hull, by 1 year Ideal" in read(tmp_path / "page.html")
+    assert late.plot_roc(early.plot_roc()).get_ylabel() == "Sensitivity"
+
+
+def with_a_small_level(name):
+    rows = [*OWN.index[OWN["poor"] == 1][:9], *OWN.index[OWN["poor"] == 0][:2]]
+    return OWN.assign(state=OWN["state"].mask(OWN.index.isin(rows), name))
+
+
+def test_a_crude_ratio_does_not_tell_events_that_are_withheld_to_guard_a_small_count(tmp_path):
+    for formula, is_shown in [("poor ~ state", False), ("poor ~ state + age", True)]:
+        fit(with_a_small_level("other"), formula).report(tmp_path / "page.html", figures=False)
+        effects = read(tmp_path / "page.html").split("without shrinkage")[1]
+        assert "other vs alert withheld" in effects
+        assert ("unconscious vs alert withheld" not in effects) == is_shown
+
+
+def test_a_reference_level_with_few_events_does_not_blank_the_others(tmp_path):
+    fit(with_a_small_level("agitated"), "poor ~ state + age").report(
+        tmp_path / "a.html", figures=False
+    )
+    assert re.search(r"drowsy vs alert \d\.\d\d", read(tmp_path / "a.html"))
+
+
+def test_a_huge_ratio_for_a_level_comes_with_a_caution(tmp_path):
+    spared = OWN.index.isin(OWN.index[OWN["poor"] == 0][:20])
+    for data, is_said in [
+        (OWN.assign(state=OWN["state"].mask(spared, "well")), True),
+        (OWN, False),
+    ]:
+        res = fit(data, "poor ~ age + state", lambda_cal=1e-4)
+        res.report(tmp_path / "page.html", debiased=False, figures=False)
+        assert ("nearly all had one outcome" in read(tmp_path / "page.html")) == is_said
+
+
+def test_long_labels_stay_apart_and_inside_a_figure():
+    stem = "Stroke syndrome of the Oxfordshire Community Stroke Project, without any imaging"
+    ax = fit(labels={"state": stem}).debiased().plot()
+    ax.figure.canvas.draw()
+    names = [" ".join(each.get_text().split()) for each in ax.get_yticklabels()]
+    assert f"{stem}: alert vs drowsy" in names
+    boxes = [each.get_window_extent() for each in (ax.xaxis.label, *ax.get_yticklabels())]
+    assert all(box.x0 >= 0 and box.x1 <= ax.figure.bbox.x1 for box in boxes)
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 
 
 def test_no_note_tells_that_a_rare_level_has_just_one_patient(tmp_path):

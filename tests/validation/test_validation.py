@@ -194,7 +194,7 @@ def test_subgroups(res, new):
     inner = res.validate(by=make_patients().age > 65, **QUICK)
     assert list(inner.table().index.unique(0)) == [False, True]
     assert_frame_equal(inner.table(overall=True), res.validate(**QUICK).table())
-    assert "True" in str(inner)
+    assert "\nyes " in str(inner)
 
 
 def test_leaving_out_one_hospital_at_a_time(res):

@@ -11,7 +11,7 @@ from .calculator_rule import CalculatorRule, Entry
 
 def _hint(entry: Entry) -> str:
     hints = [entry.remark] if entry.remark else []
-    if entry.typical:
+    if entry.typical and not entry.remark:  # the mean of some codes would say nothing
         hints.append(f"Typically about {entry.typical[0]:g}.")
     if entry.regressed and not entry.needed:
         hints.append("A blank is filled from the other entries.")

@@ -16,7 +16,7 @@ _MOST_TERMS = 120
 
 def _limiting_count(record: Record) -> tuple[int, str, str]:
     """Return the count that limits the rule's size, and a long and a short name for it."""
-    if record.events is None:
+    if record.events is None or record.events > record.nobs:  # as with counts
         return record.nobs, "patients", "patients"
     most_events = record.rule.family.most_events(record.nobs)
     if most_events is not None and most_events < 2 * record.events:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...display import write_equation
+from ...display import effect_plots, write_equation
 from ...errors import collected_warnings, counted
 from ...rule import Rule
 from ..markup import Html, joined, note, table, tag
 
 _CAPTION = "The rule's coefficients."
+_HUGE_RATIO = 20
 
 
 def _coefficient_table(rule: Rule) -> Html:
@@ -23,9 +24,27 @@ def _coefficient_table(rule: Rule) -> Html:
             rows.append([rule.words.column(rule.names[k]), "a curve; see the equation", ""])
         else:
             rows.append([rule.words.column(rule.names[k]), f"{rule.coefficients[k]:.4g}", ratio])
-    if ratio_name := rule.family.ratio:
-        return table(["Column", "Coefficient", ratio_name.capitalize()], rows, "lrr", _CAPTION)
-    return table(["Column", "Coefficient"], [row[:-1] for row in rows], "lr", _CAPTION)
+    if not rule.family.ratio:
+        return table(["Column", "Coefficient"], [row[:-1] for row in rows], "lr", _CAPTION)
+    headers = ["Column", "Coefficient", effect_plots.effect_name(rule).capitalize()]
+    return table(headers, rows, "lrr", _CAPTION)
+
+
+def _separation_note(rule: Rule) -> Html:
+    """Caution against a huge ratio for a level, without saying how few events lie behind it."""
+    covariates = rule.covariates
+    of_levels = [
+        rule.coefficients[span]
+        for term, span in rule.spans().items()
+        if all(factor in covariates.levels or factor in covariates.binary for factor in term)
+    ]
+    largest = max((np.abs(each).max() for each in of_levels), default=0)
+    if not rule.family.ratio or largest < np.log(_HUGE_RATIO):
+        return Html()
+    return note(
+        f"A ratio above {_HUGE_RATIO}, or below 1/{_HUGE_RATIO}, can come from a level whose "
+        "patients nearly all had one outcome. Its size is then poorly determined."
+    )
 
 
 def coefficients(rule: Rule) -> Html:
@@ -48,6 +67,7 @@ def coefficients(rule: Rule) -> Html:
                 "The coefficients were chosen to predict. They have no intervals, and should not "
                 "be read as the effects of changing a covariate."
             ),
+            _separation_note(rule),
             tag("h3", "Equation"),
             tag("pre", equation),
         ]

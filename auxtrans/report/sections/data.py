@@ -6,11 +6,12 @@ import itertools
 
 import numpy as np
 
+from ...families import event_times
 from ...fitting import WITHHELD, Indicator, Record, Training
-from ...rule import Words, few_text, stand_in, write_count
-from ..count_suppression import SUPPRESSED, shareable_count, shareable_notes
+from ...rule import Words, distinct_counts, few_text, stand_in, write_count
+from ..count_suppression import SUPPRESSED, are_few, shareable_count, shareable_notes
 from ..markup import Html, joined, note, table, tag
-from ..material import Material
+from ..material import UNNAMED, Material
 from .characteristics import characteristics
 from .missing_values import missing_values
 
@@ -62,6 +63,17 @@ def _flow_before_the_target(record: Record, training: Training | None) -> dict[s
     return steps
 
 
+def _competing_events(training: Training) -> str:
+    """Count them, unless that would show how few they are, or how few were censored."""
+    data = training.data
+    status = data.y[data.has_target, event_times.STATUS]
+    _, patients = training.with_a_target()
+    counts = distinct_counts(status.astype(int), event_times.COMPETING + 1, patients)
+    if are_few(counts).any():
+        return SUPPRESSED
+    return f"{np.count_nonzero(status == event_times.COMPETING):,}"
+
+
 def _flow(material: Material) -> Html:
     record = material.record
     steps = _flow_before_the_target(record, material.training)
@@ -70,15 +82,16 @@ def _flow(material: Material) -> Html:
         steps["Events"] = shareable_event_count(record)
         if record.rule.target.classes and few_text() not in steps["Events"]:
             steps["Events"] += f" ({record.events / record.nobs:.1%})"
+    if material.words.competing and material.training is not None:
+        steps["Competing events"] = _competing_events(material.training)
     for name, evidence in material.evidence.items():
-        if not evidence.scheme.internal and evidence.scheme.seen == "none":
-            steps[f"Other patients, for validation ({name})"] = evidence.patients.removesuffix(
-                " patients"
-            )
-            if evidence.left_out:
-                steps[f"Other rows, with no target or no prediction ({name})"] = shareable_count(
-                    evidence.left_out
-                )
+        if evidence.scheme.internal or evidence.scheme.seen != "none":
+            continue
+        of = "" if name == UNNAMED else f" ({name})"
+        steps[f"Other patients, for validation{of}"] = evidence.patients.removesuffix(" patients")
+        if evidence.left_out:
+            left_out = shareable_count(evidence.left_out)
+            steps[f"Other rows, with no target or no prediction{of}"] = left_out
     return table(["Flow of patients", "Number"], list(steps.items()), "lr")
 
 
@@ -108,16 +121,17 @@ def _auxiliaries(record: Record) -> Html:
     rows = [_auxiliary_row(indicators, record.rule.words) for indicators in by_auxiliary(record)]
     if not rows or not record.method.borrows:
         return Html()
+    headers = ["Auxiliary", "Cut for pooling", "Used", "Patients with a value"]
+    align = "lllr"
+    directions = record.estimate.directions
+    if directions and all(each.outcomes != "pool" for each in directions):  # so no cut was used
+        headers, *rows = ([row[0], *row[2:]] for row in (headers, *rows))
+        align = "llr"
     return joined(
         [
             tag("h3", "Auxiliary outcomes"),
             tag("p", "These were offered to the fit, and are not needed to use the rule."),
-            table(
-                ["Auxiliary", "Cut for pooling", "Used", "Patients with a value"],
-                rows,
-                "lllr",
-                "The auxiliary outcomes.",
-            ),
+            table(headers, rows, align, "The auxiliary outcomes."),
         ]
     )
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...data import match_levels
 from ...display import effect_plots
 from ...rule import Profiles, RuleEffects, Variation, is_below_limit, is_withholding
-from ..count_suppression import SUPPRESSED, Tally
+from ..count_suppression import SUPPRESSED, Tally, cells_to_suppress
 from ..gallery import WHOLE_PAGE
 from ..markup import Html, joined, note, table, tag
 from ..material import Inference, Material
@@ -73,7 +73,7 @@ def _figure(material: Material) -> Html:
     )
 
 
-def _has_few_events(material: Material, variation: Variation) -> list[bool]:
+def _would_tell_events(material: Material, variation: Variation) -> list[bool]:
     """Mark the levels whose few events, or few without, an estimate would give away."""
     assert material.training is not None
     sheet, patients = material.training.with_a_target()
@@ -81,10 +81,12 @@ def _has_few_events(material: Material, variation: Variation) -> list[bool]:
     codes, _ = match_levels(sheet.column(variation.name).labels(), variation.values)
     size = len(variation.values)
     codes = np.where(codes < 0, size, codes)
-    tally = Tally.of(
-        codes, size + 1, data.y[data.has_target], material.record.rule.family, patients
-    )
-    return tally.too_small[:size].tolist()
+    y = data.y[data.has_target]
+    tally = Tally.of(codes, size + bool((codes == size).any()), y, data.target.family, patients)
+    if len(data.covariates.terms) > 1:
+        return tally.too_small[:size].tolist()
+    # A crude ratio tells a level's events, which other tables withhold to guard a small one.
+    return cells_to_suppress(tally.too_small, tally.by_outcome)[:size].tolist()
 
 
 def _estimate_cells(found: Sequence[float], is_ratio: bool) -> list[str]:
@@ -115,11 +117,10 @@ def _covariate_rows(material: Material, inference: Inference, name: str) -> list
         values = [upper]
         hidden = [False]
     elif not variation.is_numeric and 1 < len(named) <= _MOST_LEVELS:
-        reference = by_covariate.reference(name)
-        if reference not in named:
-            reference = named[0]
+        has_few = dict(zip(variation.values, _would_tell_events(material, variation), strict=True))
+        choices = [by_covariate.reference(name), variation.typical, *named]
+        reference = next((each for each in choices if not has_few[each]), named[0])
         values = [each for each in named if each != reference]
-        has_few = dict(zip(variation.values, _has_few_events(material, variation), strict=True))
         hidden = [has_few[each] or has_few[reference] for each in values]
     else:
         return [[title, "", "not given", "", ""]]

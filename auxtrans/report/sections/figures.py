@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ...rule import disclosure, is_withholding
 from ...validation import MEASURES, stability_plots
-from ..evidence import Evidence
+from ..evidence import Evidence, titles
 from ..gallery import ONE_COLUMN, WHOLE_PAGE, Gallery, on_axes
 from ..markup import Html, joined, tag
 from ..material import Material
@@ -25,8 +25,9 @@ _ROW_INCHES = 0.16
 def _calibration(evidence: Evidence, name: str, of: str, gallery: Gallery) -> Iterator[Html]:
     family = evidence.family
     if "kaplan_meier" in family.plots and not evidence.is_clustered:
+        curves = "Cumulative incidence" if evidence.words.competing else "Kaplan-Meier curves"
         yield gallery.figure(
-            f"Kaplan-Meier curves{of}",
+            f"{curves}{of}",
             "Patients are grouped by their predicted risk, and a dot marks a group's mean "
             "prediction. The lines join the estimates at round times, so no step is one patient's.",
             on_axes(evidence.draw_kaplan_meier),
@@ -50,8 +51,8 @@ def _calibration(evidence: Evidence, name: str, of: str, gallery: Gallery) -> It
 
 def _roc(shown: Mapping[str, Evidence], gallery: Gallery) -> Html:
     def draw(ax: Axes) -> None:
-        for name, evidence in shown.items():
-            evidence.validation.plot_roc(ax, label=name)
+        for name, title in titles(shown).items():
+            shown[name].validation.plot_roc(ax, label=title)
         ax.legend(frameon=False, loc="lower right", fontsize="small")
 
     description = "Sensitivity against 1 − specificity, with a 95% band. The diagonal is chance."

@@ -70,6 +70,9 @@ def _model(record: Record) -> Iterator[str]:
         yield from _origin(record)
     else:
         yield f"We fitted {rule.family.model} for {words.target} to {patients}."
+    if words.competing:
+        causes = in_words(map(str, words.competing))
+        yield f"Other causes ({causes}) were competing events, and not censoring."
     if rule.strata is not None:
         yield f"Each stratum of {words.outcome(rule.strata.name)} had its own baseline hazard."
     if rule.baseline.curves:
@@ -357,6 +360,8 @@ def _evaluation(material: Material) -> Iterator[str]:
     for name, each in evidence.items():
         yield from _validation(each, f" ({name})" if len(evidence) > 1 else "", follows_internal)
         follows_internal |= each.scheme.internal
+    if all(each.is_withheld for each in evidence.values()):
+        return
     first = next(iter(evidence.values()))
     measures = in_words(MEASURES[name].name for name in first.family.validated)
     yield f"We report the {measures}{', and the net benefit' * first.gives_risks}."

@@ -88,11 +88,10 @@ def missing_values(training: Training | None, words: Words) -> Html:
     dropped = _missing_in_dropped_rows(training, kept)
     lines = _lines_for_kept(training, kept) + _lines_for_dropped(training.data.dropped, dropped)
     if not lines:
-        complete = "No patient with the target had a missing value in a covariate that was read."
-        return tag("p", complete)
+        return tag("p", "No training patient with the target lacked a candidate covariate.")
     named = [[words.outcome(name), *rest] for name, *rest in lines[:_MOST_ROWS]]
     headers = ["Covariate", "Missing values", "What was done"]
-    parts = [table(headers, named, "lrl", "Missing values in the covariates.")]
+    parts = [table(headers, named, "lrl", "The training patients' missing values.")]
     if len(lines) > _MOST_ROWS:
         parts.append(note(f"{len(lines) - _MOST_ROWS:,} more columns had missing values."))
     return joined(parts)

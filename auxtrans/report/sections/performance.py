@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from ...rule import by_time, count_limit
+from ...rule import count_limit
 from ...validation import CUT_MEASURES, FEW_IN_CLASS, MEASURES
 from ..count_suppression import SUPPRESSED, shareable_notes
-from ..evidence import Evidence
+from ..evidence import Evidence, titles
 from ..markup import Html, alert, joined, note, table, tag
 from ..material import Material
 from ..term_counts import TermCounter
@@ -47,15 +47,24 @@ def _has_a_small_class(evidence: Evidence) -> bool:
     return evidence.family.has_an_event and evidence.smaller_class < FEW_IN_CLASS
 
 
-def _headline_cautions(evidence: Evidence) -> Iterator[str]:
-    """Say what a reader of the leading measure alone would miss."""
-    measures = evidence.measures
-    first = measures.iloc[0]
-    if evidence.is_clustered and first["clusters"] < len(evidence.validation._clusters[1]):
-        yield f"It is defined in only {first['clusters']:.0f} of them."
-    chance = MEASURES[str(first.name)].chance
-    if chance is not None and first["lower"] <= chance:
+def _chance_cautions(evidence: Evidence) -> Iterator[str]:
+    """Set the rule beside one that predicts nothing, which a loss alone does not do."""
+    found = evidence.against_chance
+    if found is None or np.isnan(found["estimate"]):
+        return
+    measure = MEASURES[str(found.name)]
+    if found.name != evidence.measures.index[0]:
+        value, interval = _estimate(found[_WITH_LIMITS])
+        limits = f" ({interval})" if interval else ""
+        yield f"{measure.title}, the share explained, was {value}{limits}."
+    if found["upper"] < measure.chance and not evidence.scheme.internal:
+        yield "The rule did worse than chance. Check that these data are coded as in training."
+    elif found["lower"] <= measure.chance:
         yield "These data do not show that the rule predicts better than chance."
+
+
+def _calibration_cautions(evidence: Evidence) -> Iterator[str]:
+    measures = evidence.measures
     if "calibration_intercept" in measures.index:
         shift = measures.loc["calibration_intercept"]
         if shift["upper"] < 0 or shift["lower"] > 0:
@@ -64,10 +73,26 @@ def _headline_cautions(evidence: Evidence) -> Iterator[str]:
         slope = measures.loc["calibration_slope"]
         if slope["lower"] > 1:
             yield "Its predictions differed too little between patients."
-        elif slope["upper"] < 1:
+        elif 0 < slope["upper"] < 1:
             yield "Its predictions differed too much between patients."
+
+
+def _headline_cautions(evidence: Evidence) -> Iterator[str]:
+    """Say what a reader of the leading measure alone would miss."""
+    first = evidence.measures.iloc[0]
+    if evidence.is_clustered and first["clusters"] < len(evidence.validation._clusters[1]):
+        yield f"It is defined in only {first['clusters']:.0f} of them."
+    yield from _chance_cautions(evidence)
+    yield from _calibration_cautions(evidence)
     if _has_a_small_class(evidence):
-        yield "So few patients had the event, or were free of it, that the interval is rough."
+        yield (
+            f"So few patients had the event{evidence.by_horizon}, or were free of it, that the "
+            "intervals are rough."
+        )
+
+
+def _too_few(evidence: Evidence) -> str:
+    return f"too few patients or events{evidence.by_horizon}"
 
 
 def _headline_of(evidence: Evidence, name: str) -> Html:
@@ -76,7 +101,7 @@ def _headline_of(evidence: Evidence, name: str) -> Html:
             name, "This rule was tested only on its own training patients, which flatters it."
         )
     if evidence.is_withheld:
-        return alert(name, "This rule's validation rests on too few patients or events to report.")
+        return alert(name, f"This rule's validation rests on {_too_few(evidence)} to report.")
     first = evidence.measures.iloc[0]
     value, interval = _estimate(first[_WITH_LIMITS])
     measure = MEASURES[str(first.name)]
@@ -186,7 +211,7 @@ def _decisions(evidence: Evidence, of: str) -> Html:
             f" A threshold is left out if it would set apart fewer than {count_limit()} patients "
             "of one class."
         )
-    return joined([*parts, note(remark)])
+    return joined([*parts, note(remark)]) if remark else Html()
 
 
 def _source(evidence: Evidence) -> Html:
@@ -200,8 +225,7 @@ def _source(evidence: Evidence) -> Html:
     if validation.horizon is not None:
         text += (
             " The concordance and the calibration slope are of the score over all of follow-up. "
-            f"The others are of the risk {by_time(validation.horizon, evidence.words.time_unit)}, "
-            "and allow for censoring."
+            f"The others are of the risk{evidence.by_horizon}, and allow for censoring."
         )
     return tag("p", text)
 
@@ -227,7 +251,8 @@ def _cautions(evidence: Evidence) -> list[str]:
         notes.append("The validation has further notes, which quote the data; see its notes.")
     if _has_a_small_class(evidence):
         notes.append(
-            f"One class has fewer than {FEW_IN_CLASS} patients, so the intervals are rough."
+            f"Fewer than {FEW_IN_CLASS} patients had the event{evidence.by_horizon}, or were free "
+            "of it, so the intervals are rough."
         )
     return notes + evidence.slope_cautions
 
@@ -248,12 +273,13 @@ def _side_by_side(evidence: Mapping[str, Evidence]) -> Html:
             for each in evidence.values()
         ]
         rows.append([MEASURES[name].title, *cells, MEASURES[name].ideal])
+    headers = ["Measure", *titles(evidence).values(), "Ideal"]
     caption = "Performance in each validation, with 95% intervals."
     if any(each.is_clustered for each in evidence.values()):
         caption += " Clusters that were held out in turn are pooled by random effects."
     return tag(
         "div",
-        table(["Measure", *evidence, "Ideal"], rows, "l" + "r" * (len(evidence) + 1), caption),
+        table(headers, rows, "l" + "r" * (len(evidence) + 1), caption),
         class_="stacked",
     )
 
@@ -294,7 +320,9 @@ def _details(material: Material, name: str) -> Html:
     of = "" if is_alone else f" ({name})"
     parts = [Html() if is_alone else tag("h3", name), _source(evidence)]
     if evidence.is_withheld:
-        return joined([*parts, alert("They are withheld, since they rest on too few patients.")])
+        return joined(
+            [*parts, alert(f"They are withheld, since they rest on {_too_few(evidence)}.")]
+        )
     if evidence.is_clustered:
         parts.append(_heterogeneity(evidence, of))
     elif is_alone:
