@@ -76,7 +76,8 @@ def _steps(effects: RuleEffects, variation: Variation) -> _Marks | None:
     bands = replace(categories_of(effects.profiles, name, words, False), takes_missing=False)
     assert bands.cuts is not None
     scores = effects.scores({name: bands.examples}).round(_DECIMALS)
-    grid = np.array(variation.grid)
+    numbers = effects.profiles.sheet.column(name).numbers()
+    grid = np.union1d(variation.grid, numbers[~np.isnan(numbers)])
     inside = np.unique(grid.round()) if variation.is_whole else np.setdiff1d(grid, bands.cuts)
     of_its_band = scores[np.searchsorted(bands.cuts, inside, "right")]
     if not np.array_equal(effects.scores({name: inside.tolist()}).round(_DECIMALS), of_its_band):

@@ -25,6 +25,7 @@ STEP_NAMES = {"pool": "pooled outcomes", "calibration": "target"}
 _BARS_PER_CURVE = 6
 #: A row's name has this many characters in a line for each inch of the figure, so half its width.
 _CHARACTERS_PER_INCH = 6
+_ROWS_INCHES = 7  #: the width of a plot with named rows
 _LINE_SPACING = 1.2
 
 
@@ -79,8 +80,9 @@ def named_rows(
     """Prepare axes with one named row for each item, the first on top."""
     names = list(names)
     is_new = ax is None
-    ax = axes(ax, (7, 1.6 + row_height * max(len(names), 3)))
-    width = round(_CHARACTERS_PER_INCH * ax.figure.bbox.width / ax.figure.dpi)
+    ax = axes(ax, (_ROWS_INCHES, 1.6 + row_height * max(len(names), 3)))
+    inches = min(ax.figure.bbox.width / ax.figure.dpi, _ROWS_INCHES)
+    width = round(_CHARACTERS_PER_INCH * inches)
     rows = np.arange(len(names), dtype=float)
     ax.set_yticks(rows, [wrapped(name, width) for name in names])
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)

@@ -12,7 +12,7 @@ import pandas as pd
 from ..arrays import Floats, Ints, is_present
 from ..data import MISSING, UNKNOWN, Column, Remarks, Sheet, Table, match_levels
 from ..design import MISSING_LEVEL, Arguments, column_behind
-from ..errors import DataError, counted, listing, warn
+from ..errors import DataError, listing, warn
 from ..families import event_times
 from ..fitting import Training
 from ..rule import Profiles, Rule, distinct_counts, few_text, is_few, is_withholding
@@ -338,7 +338,7 @@ def _other_cohort(rule: Rule, other: Any, needed: Sequence[str]) -> DescribedCoh
         return DescribedCohort.whole(sheet, None, None)
     rows = np.flatnonzero(is_present(y))
     if len(rows) < len(sheet):
-        warn(f"Left out {counted(len(sheet) - len(rows), 'row')} of other with no target.")
+        warn(f"Left out the rows of other with no target ({len(sheet) - len(rows):,}).")
     return DescribedCohort.whole(sheet.take(rows), y[rows], None)
 
 

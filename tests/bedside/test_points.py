@@ -107,10 +107,13 @@ def test_a_nomogram_shows_a_step_as_bands_and_a_whole_number_at_whole_numbers():
     assert all("." not in label for ruler in covariates for label in ruler)
 
 
-def test_a_step_at_a_learned_value_is_not_passed_off_as_one_at_a_round_cut():
+@pytest.mark.parametrize("cut", ["age.median()", "90"])
+def test_a_step_at_a_learned_or_a_rare_value_is_not_passed_off_as_a_band(cut):
     data = PATIENTS.assign(age=PATIENTS["age"] + 0.3)
-    res = auxtrans.fit("poor ~ I(age > age.median()) + state", data, method="target_only")
-    assert not any("or more" in each.get_text() for each in res.plot_nomogram().texts)
+    formula = f"poor ~ I(age > {cut}) + state"
+    ax = auxtrans.fit(formula, data, method="target_only", lambda_cal=1e-4).plot_nomogram()
+    assert not any(each.get_text().endswith(("or more", "any")) for each in ax.texts)
+    assert "omits its rarest values" in ax.get_xlabel()
 
 
 def test_a_nomograms_rulers_give_the_rules_risk():

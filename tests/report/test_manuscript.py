@@ -231,7 +231,7 @@ def test_the_page_says_how_another_cohorts_missing_values_and_new_levels_were_sc
 
 def test_table_one_describes_those_of_another_cohort_who_have_the_target():
     other = OTHER.assign(poor=OTHER["poor"].mask(OTHER.index < 700))
-    with pytest.warns(auxtrans.AuxTransWarning, match="100 rows of other with no target"):
+    with pytest.warns(auxtrans.AuxTransWarning, match=r"rows of other with no target \(100\)"):
         assert fit().table_one(other=other).equals(fit().table_one(other=OTHER[100:]))
     assert fit().table_one(other=OTHER.assign(poor=np.nan))["Other"].iloc[0] == "300"
 
@@ -261,7 +261,7 @@ def test_the_headline_sets_a_loss_beside_the_share_explained(target, family, tmp
         share = res.evaluate(data[600:]).filter(["r2", "d2"]).item()
         said = float(re.search(r"the share explained, was (\S+)", text)[1])
         assert said == pytest.approx(share, abs=1e-3)
-        assert ("than chance" in text) == (covariate == "noise")
+        assert ("than chance" in text or "worse than" in text) == (covariate == "noise")
 
 
 def test_a_report_on_competing_risks_counts_them_and_names_its_ratios(tmp_path):

@@ -161,8 +161,8 @@ def _estimates(material: Material) -> Html:
     )
     if any("no estimate" in row for row in rows):
         remark += (
-            " There is no estimate where a column is rare, where it "
-            "separates the outcomes, or where it repeats other columns."
+            " There is no estimate where a column is rare, where it separates the outcomes, or "
+            "where it repeats other columns."
         )
     if len(names) > _MOST_COVARIATES:
         remark += f" Shown are the first {_MOST_COVARIATES} of {len(names):,} covariates."

@@ -205,7 +205,7 @@ def _index_and_pool(record: Record, auxiliaries: int) -> Iterator[str]:
         whose = "Their" if are_several else "Its"
         yield (
             f"{whose} normal scores were combined with the target into an index, by a ridge "
-            f"regression that set the signs and the weights."
+            "regression that set the signs and the weights."
         )
     if "pool" in responses:
         which = "Those that were related to the target were" if are_several else "It was"

@@ -58,7 +58,8 @@ def _chance_cautions(evidence: Evidence) -> Iterator[str]:
         limits = f" ({interval})" if interval else ""
         yield f"{measure.title}, the share explained, was {value}{limits}."
     if found["upper"] < measure.chance and not evidence.scheme.internal:
-        yield "The rule did worse than chance. Check that these data are coded as in training."
+        rival = "chance" if measure.scale == "logit" else "these patients' own mean"
+        yield f"The rule did worse than {rival}. Check that these data are coded as in training."
     elif found["lower"] <= measure.chance:
         yield "These data do not show that the rule predicts better than chance."
 
