@@ -12,16 +12,28 @@ from ..arrays import Floats, Ints
 from ..data import MISSING, Column, match_levels
 from ..rule import Profiles, Variation, Words
 
+#: The design is tried this share of a covariate's range to either side of a cut. It jumps on one
+#: side if it changes so many times more there.
+_NUDGE = 1e-9
+_JUMP = 1e3
+
 
 @dataclass(frozen=True)
 class Categories:
-    """A covariate's categories. A number's band runs from one cut to just below the next."""
+    """A covariate's categories. A number's band runs from one cut to the next."""
 
     variation: Variation
     examples: tuple[Any, ...]  #: the value that stands for each, but for that of missing values
     cuts: tuple[float, ...] | None  #: None for levels
     takes_missing: bool  #: a last category is for missing values
     is_scale: bool = False  #: it is a number, each of whose values has its words
+    #: The cuts whose own value belongs to the band below, as 160 does under ``pressure > 160``.
+    closing: frozenset[float] = frozenset()
+
+    def band_of(self, numbers: Floats) -> Ints:
+        """Find the band of each of some numbers."""
+        assert self.cuts is not None
+        return np.searchsorted(self.cuts, numbers, "right") - np.isin(numbers, list(self.closing))
 
     @property
     def values(self) -> list[Any]:
@@ -34,9 +46,7 @@ class Categories:
             codes, _ = match_levels(column.labels(), self.examples)
         else:
             numbers = column.numbers()
-            codes = np.where(
-                np.isnan(numbers), MISSING, np.searchsorted(self.cuts, numbers, "right")
-            )
+            codes = np.where(np.isnan(numbers), MISSING, self.band_of(numbers))
         return np.where((codes == MISSING) & self.takes_missing, len(self.examples), codes)
 
     def merged(self, points: Floats) -> tuple[Categories, Floats]:
@@ -47,9 +57,8 @@ class Categories:
         kept = np.r_[True, differs]
         examples = tuple(itertools.compress(self.examples, kept))
         cuts = tuple(itertools.compress(self.cuts, differs))
-        return replace(self, examples=examples, cuts=cuts), points[
-            np.r_[kept, [True] * self.takes_missing].astype(bool)
-        ]
+        joined = replace(self, examples=examples, cuts=cuts, closing=self.closing & set(cuts))
+        return joined, points[np.r_[kept, [True] * self.takes_missing].astype(bool)]
 
     def _band_name(self, low: float, high: float, words: Words) -> str:
         def text(value: float) -> str:
@@ -60,13 +69,15 @@ class Categories:
         if self.is_scale:
             scale = words.scale(self.variation.name)
             return " or ".join(name for code, name in scale.items() if low <= code < high)
+        start = f"over {text(low)}" if low in self.closing else text(low)
         if np.isinf(high):
-            return f"{text(low)} or more"
-        if not self.variation.is_whole:
-            return f"under {text(high)}" if np.isinf(low) else f"{text(low)} to under {text(high)}"
+            return start if low in self.closing else f"{start} or more"
+        includes_end = self.variation.is_whole or high in self.closing
+        last = high - 1 if self.variation.is_whole else high
+        end = text(last) if includes_end else f"under {text(last)}"
         if np.isinf(low):
-            return f"{text(high - 1)} or less"
-        return text(low) if low == high - 1 else f"{text(low)} to {text(high - 1)}"
+            return f"{end} or less" if includes_end else end
+        return end if low == last else f"{start} to {end}"
 
     def names(self, words: Words) -> list[str]:
         """Name each category."""
@@ -88,9 +99,21 @@ def stated_cuts(profiles: Profiles, variation: Variation) -> list[float]:
     return cuts + [np.floor(each) + 1 for each in cuts if variation.is_whole]
 
 
-def _band_examples(numbers: Floats, cuts: Floats) -> tuple[float, ...]:
+def _closing_cuts(profiles: Profiles, variation: Variation, cuts: Floats) -> frozenset[float]:
+    """Find the cuts just above which the design jumps, rather than just below."""
+    if variation.is_whole:
+        return frozenset()
+    nudge = _NUDGE * np.ptp(variation.values)
+    below, at, above = (
+        profiles.design({variation.name: (cuts + side * nudge).tolist()}).x for side in (-1, 0, 1)
+    )
+    rise_to = np.abs(at - below).sum(axis=1)
+    rise_after = np.abs(above - at).sum(axis=1)
+    return frozenset(cuts[rise_after > _JUMP * (rise_to + _NUDGE)].tolist())
+
+
+def _band_examples(numbers: Floats, bands: Ints, cuts: Floats) -> tuple[float, ...]:
     """Let each band's median patient stand for it, or its middle if it has none."""
-    bands = np.searchsorted(cuts, numbers, "right")
     middles = np.r_[cuts[0], (cuts[:-1] + cuts[1:]) / 2, cuts[-1]]
     return tuple(
         float(
@@ -133,4 +156,6 @@ def categories_of(profiles: Profiles, name: str, words: Words, coarse: bool) -> 
     cuts = cuts[cuts > numbers.min()]
     if not len(cuts):
         return Categories(variation, (variation.typical,), (), takes_missing)
-    return Categories(variation, _band_examples(numbers, cuts), tuple(cuts.tolist()), takes_missing)
+    closing = _closing_cuts(profiles, variation, cuts)
+    bands = Categories(variation, (), tuple(cuts.tolist()), takes_missing, closing=closing)
+    return replace(bands, examples=_band_examples(numbers, bands.band_of(numbers), cuts))

@@ -74,12 +74,11 @@ def _steps(effects: RuleEffects, variation: Variation) -> _Marks | None:
     name = variation.name
     words = effects.rule.words
     bands = replace(categories_of(effects.profiles, name, words, False), takes_missing=False)
-    assert bands.cuts is not None
     scores = effects.scores({name: bands.examples}).round(_DECIMALS)
     numbers = effects.profiles.sheet.column(name).numbers()
     grid = np.union1d(variation.grid, numbers[~np.isnan(numbers)])
-    inside = np.unique(grid.round()) if variation.is_whole else np.setdiff1d(grid, bands.cuts)
-    of_its_band = scores[np.searchsorted(bands.cuts, inside, "right")]
+    inside = np.unique(grid.round()) if variation.is_whole else grid
+    of_its_band = scores[bands.band_of(inside)]
     if not np.array_equal(effects.scores({name: inside.tolist()}).round(_DECIMALS), of_its_band):
         return None
     bands, _ = bands.merged(scores)
@@ -139,9 +138,11 @@ def _rulers_of(effects: RuleEffects, names: Sequence[str]) -> Iterator[_Ruler]:
 
 
 def _outer_ticks(low: float, high: float, as_shares: bool) -> list[float]:
-    """Mark a value just inside each end of the risks, so that every patient can be read off."""
+    """Mark a value just inside each end of a prediction, so that every patient can be read off."""
     if not as_shares:
-        return []
+        step = 10 ** np.floor(np.log10((high - low) / 20))
+        ends = (math.ceil(low / step) * step, math.floor(high / step) * step)
+        return [to_digits(each, 12) for each in ends]
     low = max(low, _RISK_TICKS[0])
     high = min(high, _RISK_TICKS[-1])
     if not low < high:
@@ -263,7 +264,7 @@ def draw_nomogram(effects: RuleEffects, most: int, times: Floats | None, ax: Axe
     ax.spines[:].set_visible(False)
     remarks = offset_remark(rule)
     if has_ends:
-        remarks.append("A number's ruler omits its rarest values; for those, use the equation.")
+        remarks.append("For a number that lies beyond its rulers, use the equation.")
     if hidden := sum(map(len, linked[most:])):
         remarks.append(
             f"Held at the average, and not drawn: {counted(hidden, 'weaker covariate')}."

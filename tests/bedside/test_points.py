@@ -91,8 +91,9 @@ def test_the_nomogram_agrees_with_that_of_rms():
     assert_allclose((totals - age["50"]) * scale, from_r("nomogram risk"), atol=0.01)
 
 
-def test_a_nomograms_risks_reach_both_ends_of_the_totals():
-    *_, risk = rulers(fit("poor ~ age + state").plot_nomogram())
+@pytest.mark.parametrize(("target", "family"), [("poor", "binomial"), ("level", "gaussian")])
+def test_a_nomograms_predictions_reach_both_ends_of_the_totals(target, family):
+    *_, risk = rulers(fit(f"{target} ~ age + state", family=family).plot_nomogram())
     assert min(risk.values()) < 2
     assert max(risk.values()) > 98
 
@@ -113,7 +114,20 @@ def test_a_step_at_a_learned_or_a_rare_value_is_not_passed_off_as_a_band(cut):
     formula = f"poor ~ I(age > {cut}) + state"
     ax = auxtrans.fit(formula, data, method="target_only", lambda_cal=1e-4).plot_nomogram()
     assert not any(each.get_text().endswith(("or more", "any")) for each in ax.texts)
-    assert "omits its rarest values" in ax.get_xlabel()
+    assert "beyond its rulers" in ax.get_xlabel()
+
+
+@pytest.mark.parametrize(
+    ("test", "bands"),
+    [("> 150", ["150 or less", "over 150"]), (">= 150", ["under 150", "150 or more"])],
+)
+def test_a_cuts_own_value_is_on_the_side_that_the_formula_gives_it(test, bands):
+    data = PATIENTS.assign(pressure=PATIENTS["pressure"] + PATIENTS.index % 2 / 2)
+    res = auxtrans.fit(f"poor ~ I(pressure {test})", data, method="target_only", lambda_cal=0)
+    card = res.points()
+    assert sorted(card.table["category"]) == sorted(bands)
+    assert card.cost["largest_change"] < 1e-9
+    assert set(rulers(res.plot_nomogram())[1]) == set(bands)
 
 
 def test_a_nomograms_rulers_give_the_rules_risk():
