@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 _PANELS_ACROSS = 3
 _PANEL_INCHES = (2.7, 2.3)
 _LABEL_CHARACTERS = 32
-#: A ratio's axis ends here, so that one wild interval does not flatten every panel.
+#: A ratio's axis ends here, unless an estimate lies beyond, so
+#: that one wild interval does not flatten every panel.
 _LARGEST_RATIO = 100.0
 
 
@@ -86,15 +87,16 @@ def _draw_panel(ax: Axes, curve: EffectCurve, rule: Rule, profiles: Profiles) ->
         ax.set_title(plots.wrapped(f"at {', '.join(held)}", 40), fontsize="small", loc="left")
 
 
-def _share_the_scale(axes: Sequence[Axes], is_ratio: bool) -> None:
+def _share_the_scale(axes: Sequence[Axes], is_ratio: bool, largest_effect: float) -> None:
     if is_ratio:
         for ax in axes:
             ax.set_yscale("log")
     low = min(ax.get_ylim()[0] for ax in axes)
     high = max(ax.get_ylim()[1] for ax in axes)
     if is_ratio:
-        low = max(low, 1 / _LARGEST_RATIO)
-        high = min(high, _LARGEST_RATIO)
+        end = max(_LARGEST_RATIO, 2 * math.exp(min(largest_effect, 30)))
+        low = max(low, 1 / end)
+        high = min(high, end)
     for ax in axes:
         ax.set_ylim(low, high)
         if is_ratio:
@@ -117,7 +119,8 @@ def draw_effects(
         _draw_panel(ax, curve, rule, profiles)
     for ax in axes[len(curves) :]:
         ax.remove()
-    _share_the_scale(axes[: len(curves)], bool(rule.family.ratio))
+    largest = max(np.abs(np.nan_to_num(each.estimate)).max() for each in curves)
+    _share_the_scale(axes[: len(curves)], bool(rule.family.ratio), largest)
     for ax in grid[:, 0]:
         ax.set_ylabel(effect_name(rule).capitalize())
     return axes[0].figure

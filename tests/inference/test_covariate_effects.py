@@ -115,3 +115,9 @@ def test_the_forest_plot_leaves_a_splines_columns_to_the_plot_of_effects():
     assert "not drawn: columns of curves" in ax.get_xlabel()
     assert not ax.get_title("left")
     assert len(fit("poor ~ rcs(pressure, 4)").debiased().plot().get_yticklabels()) == 3
+
+
+def test_a_huge_effect_stays_on_the_plot():
+    data = with_a_rare_first_level(PATIENTS.query("poor == 0").index[:30])
+    (ax,) = fit("poor ~ state", data, lambda_cal=1e-5).plot_effects().axes
+    assert 100 < ax.lines[0].get_ydata().max() < ax.get_ylim()[1]
