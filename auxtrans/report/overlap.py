@@ -6,11 +6,14 @@ Rows that merely look alike count too, since it is safe to withhold a figure by 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..data import Sheet
 from ..fitting import Record, Training
 from ..rule import is_below_limit, is_few
 from ..validation import Heldout
@@ -23,7 +26,7 @@ def _fingerprints(score: Floats, observed: Floats) -> Counter[tuple[float, float
     return Counter(zip(np.round(score, _SCORE_DECIMALS).tolist(), observed.tolist(), strict=True))
 
 
-def _nearly_nested(one: Counter[tuple[float, float]], other: Counter[tuple[float, float]]) -> bool:
+def _nearly_nested(one: Counter[Any], other: Counter[Any]) -> bool:
     smaller = min(one.total(), other.total())
     return is_below_limit(smaller - (one & other).total())
 
@@ -44,6 +47,18 @@ def overlaps_training(
     observed = record.rule.family.observed(training.data.y[training.data.has_target])
     trained = _fingerprints(training.score(record.rule), observed)
     return _nearly_nested(trained, _fingerprints(heldout.score, heldout.observed))
+
+
+def are_nearly_the_same(one: Sheet, other: Sheet, names: Sequence[str]) -> bool:
+    """Tell whether two sheets of nearly one size agree in some columns, but for a few rows."""
+    if not is_few(abs(len(one) - len(other))):
+        return False
+
+    def rows(sheet: Sheet) -> Counter[Any]:
+        values = pd.DataFrame({name: sheet.column(name).values.to_numpy() for name in names})
+        return Counter(pd.util.hash_pandas_object(values, index=False))
+
+    return _nearly_nested(rows(one), rows(other))
 
 
 def overlap(one: Heldout, other: Heldout) -> bool:

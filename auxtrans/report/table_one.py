@@ -26,6 +26,7 @@ from .characteristics import (
     summarise,
 )
 from .count_suppression import SUPPRESSED
+from .overlap import are_nearly_the_same
 
 MEAN = "Mean (SD)"
 MEDIAN = "Median (quartiles)"
@@ -342,8 +343,13 @@ def _other_cohort(rule: Rule, other: Any, needed: Sequence[str]) -> DescribedCoh
     return DescribedCohort.whole(sheet.take(rows), y[rows], None)
 
 
-def _require_other_patients(sheet: Sheet, training: Training) -> None:
-    if is_withholding() and includes_training_patients(sheet, np.arange(len(sheet)), training):
+def _require_other_patients(sheet: Sheet, training: Training, names: Sequence[str]) -> None:
+    if not is_withholding():
+        return
+    own, _ = training.with_a_target()
+    shared = [name for name in names if name in sheet.data]
+    has_their_index = includes_training_patients(Sheet(sheet.data), sheet.rows, training)
+    if has_their_index or (shared and are_nearly_the_same(own, sheet, shared)):
         raise DataError(
             "other includes training patients, so subtracting the columns could give a few away. "
             "Leave them out, or pass min_count=1."
@@ -371,7 +377,7 @@ def describe_patients(rule: Rule, training: Training, by: Any, other: Any) -> pd
     ]
     if other is not None:
         cohorts.append(_other_cohort(rule, other, names))
-        _require_other_patients(cohorts[1].sheet, training)
+        _require_other_patients(cohorts[1].sheet, training, names)
     lines = TableOne(rule, training, cohorts).lines(
         names, with_event=not (is_by_outcome and groups)
     )

@@ -399,6 +399,8 @@ def test_training_patients_are_not_passed_off_as_others(tmp_path):
         found = res.validate(PATIENTS[500:])
     res.report(tmp_path / "page.html", found, figures=False)
     assert "separate set" not in read(tmp_path / "page.html")
-    with pytest.raises(auxtrans.DataError, match="includes training patients"):
-        res.table_one(other=OWN[2:])
+    for other in (OWN[2:], OWN[2:].reset_index(drop=True)):
+        with pytest.raises(auxtrans.DataError, match="includes training patients"):
+            res.table_one(other=other)
+    assert fit(OWN[:302]).table_one(other=OTHER)["Other"].iloc[0] == "300"
     assert "other patients" in str(res.validate(OTHER.reset_index(drop=True)))
