@@ -227,11 +227,13 @@ def sparse_design(life):
     data = study.data.dropna(subset=["y", "x0"])
     dense = data.filter(regex=r"^x\d|^rare").to_numpy(float)
     dense = dense * (dense > 0.5)
-    which = pick(study.rng("sparse update"), ["intercept", "slope", "coefficients"])
+    rng = study.rng("sparse update")
+    which = pick(rng, ["intercept", "slope", "coefficients"])
+    penalty = pick(rng, [0.03, 1e6])  # fixed, since rounding may tip a flat curve either way
     scores = []
     for x in (dense, sparse.csc_array(dense)):
         model = auxtrans.AuxTransfer(data["y"], x, family=study.population.family)
-        res = model.fit("target_only", cv=3, random_state=study.seed, n_jobs=1)
+        res = model.fit("target_only", lambda_cal=penalty, random_state=study.seed, n_jobs=1)
         finite(res.debiased(n_jobs=1).bse.dropna())
         finite(res.update(x, which, endog=data["y"]).predict(x, "linear"))
         scores.append(res.predict(x, "linear"))
