@@ -295,6 +295,18 @@ class Evidence:
         return measure_table(self._repeats, _ALPHA, [name]).iloc[0]
 
     @property
+    def complete_measures(self) -> pd.DataFrame:
+        """The measures that no cluster was left out of."""
+        if not self.is_clustered:
+            return self.measures
+        return self.measures[self.measures["clusters"] == self.clusters]
+
+    @property
+    def clusters(self) -> int:
+        """Count the clusters that were held out in turn."""
+        return len(self.validation._clusters[1])
+
+    @property
     def by_horizon(self) -> str:
         """Continue a sentence with the time of its risks, if they have one."""
         horizon = self.validation.horizon

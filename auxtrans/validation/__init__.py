@@ -1,7 +1,7 @@
 """How well a rule predicts other patients: splits, refits, measures and decisions."""
 
 from .binary_views import at_each_cut, at_horizon
-from .cautions import FEW_IN_CLASS, slope_cautions
+from .cautions import FEW_IN_CLASS, cautions_on_pooling, slope_cautions
 from .cross_validation import CrossValidator
 from .external import validate_externally
 from .heldout import Heldout, with_forecast
@@ -31,6 +31,7 @@ __all__ = [
     "at_each_cut",
     "at_horizon",
     "bootstrap_stability",
+    "cautions_on_pooling",
     "evaluate",
     "heterogeneity_table",
     "includes_training_patients",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .heldout import Heldout
+from .measures import MEASURES
 
 #: With fewer patients than this in a class, intervals are called rough.
 FEW_IN_CLASS = 20
@@ -32,3 +33,14 @@ def slope_cautions(measures: pd.DataFrame, repeats: Sequence[Heldout]) -> list[s
             "below 0, so it does not show that the predictions are too extreme."
         ]
     return []
+
+
+def cautions_on_pooling(pooled: pd.DataFrame, clusters: int) -> list[str]:
+    """Name the measures whose random effects left out some of the ``clusters``."""
+    partial = [MEASURES[name].name for name in pooled.index[pooled["clusters"] < clusters]]
+    if not partial:
+        return []
+    return [
+        f"Some clusters are too small to have every measure, and were left out of these: "
+        f"{', '.join(partial)}. That can bias them, since the clusters with more events remain."
+    ]

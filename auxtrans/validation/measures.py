@@ -118,7 +118,8 @@ def _observed_over_expected(rows: Heldout) -> Estimated:
     if rows.horizon is None:
         found = _ratio(rows, rows.observed, rows.mean)
         # If every patient had the event, the data cannot show how that count would vary.
-        return found._replace(variance=np.nan) if is_constant(rows.observed) else found
+        is_saturated = found.value > 0 and is_constant(rows.observed)
+        return found._replace(variance=np.nan) if is_saturated else found
     rows = with_a_risk(rows)
     event, weights = status_at_horizon(rows)
     if not weights.any():

@@ -19,6 +19,12 @@ from .measures import MEASURES, estimate_and_se
 Clusters = Mapping[Any, Sequence[Heldout]]
 #: The restricted likelihood may have several peaks, so its highest is first found on a grid of τ².
 _GRID = np.r_[0, np.geomspace(1e-6, 10, 120)]
+#: A relative difference this small is an error of rounding.
+_ROUNDING = 1e-9
+#: Of the iteration on the log scale. Whole steps could swing between two values of τ².
+_MOST_STEPS = 200
+_DAMPING = 0.7
+_TOLERANCE = 1e-6
 
 
 class RandomEffects(NamedTuple):
@@ -78,38 +84,75 @@ def random_effects(estimates: Floats, variances: Floats, alpha: float) -> Random
     )
 
 
-def _on_scale(scale: str, estimates: Floats, se: Floats) -> tuple[Floats, Floats]:
-    """Transform estimates and their standard errors to where they are nearer to normal."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if scale == "logit":
-            return scipy.special.logit(estimates), se / (estimates * (1 - estimates))
-        if scale == "log":
-            return np.log(estimates), se / estimates
-    return estimates, se
+def _on_logit_scale(estimates: Floats, se: Floats) -> tuple[Floats, Floats]:
+    """Give the logits and their variances. A perfect ranking has none."""
+    estimates = np.where(np.minimum(estimates, 1 - estimates) > _ROUNDING, estimates, np.nan)
+    return scipy.special.logit(estimates), (se / (estimates * (1 - estimates))) ** 2
 
 
-def _from_expected_events(variances: Floats, clusters: Clusters) -> Floats:
-    """Give each cluster's log of observed over expected the variance ``c / expected``.
+def _on_log_scale(means: Floats, se: Floats, sizes: Floats, power: int) -> tuple[Floats, Floats]:
+    """Give the working values of some means on the log scale, and their variances.
 
-    Its own variance falls as its events rise, so weighing by that would favour the high ratios.
+    A small cluster's own logarithm is biased, or infinite, and its own variance follows its mean.
+    So each is linearised about its shrunken mean m, as ``log m + (mean - m) / m``, and a mean's
+    variance is ``dispersion * m**power / size``. That is Breslow and Clayton's (1993) penalised
+    quasi-likelihood. A large cluster keeps its own logarithm.
     """
-    expected = np.array([np.nansum(rows.weights * rows.mean) for rows, *_ in clusters.values()])
-    is_known = np.isfinite(variances)
-    if not is_known.any():
-        return variances
-    with np.errstate(divide="ignore"):
-        return np.mean((variances * expected)[is_known]) / expected
+    has_se = np.isfinite(se)
+    undefined = np.full(len(means), np.nan)
+    if len(means) < 2 or not (se[has_se] > _ROUNDING * means[has_se]).any():
+        return undefined, undefined
+    log_fitted = np.full(len(means), np.log(np.average(means, weights=sizes)))
+    for _ in range(_MOST_STEPS):
+        fitted = np.exp(log_fitted)
+        information = sizes * fitted ** (2 - power)
+        own_dispersions = sizes * se**2 / fitted**power
+        dispersion = np.average(own_dispersions[has_se], weights=information[has_se])
+        working = log_fitted + means / fitted - 1
+        variances = dispersion / information
+        tau2 = _between_variance(working, variances)
+        mean = np.average(working, weights=1 / (variances + tau2))
+        step = mean + tau2 / (tau2 + variances) * (working - mean) - log_fitted
+        if np.abs(step).max() < _TOLERANCE:
+            return working, variances
+        log_fitted += step.clip(-1, 1) * _DAMPING
+    return undefined, undefined
+
+
+def _size(rows: Heldout, in_events: bool) -> float:
+    """Count a cluster's effective patients, or their expected events."""
+    patients = rows.weights.sum() ** 2 / (rows.weights @ rows.weights)
+    if not in_events:
+        return patients
+    return patients * np.nansum(rows.weights * rows.mean) / rows.weights.sum()
+
+
+def _on_pooling_scale(name: str, clusters: Clusters) -> tuple[Floats, Floats]:
+    """Give the clusters' estimates where they are nearer to normal, with their variances."""
+    if name == "rmse":  # the root of a small cluster's mean would be biased
+        working, variances = _on_pooling_scale("mse", clusters)
+        return working / 2, variances / 4
+    estimates, se = np.array([estimate_and_se(name, each) for each in clusters.values()]).T
+    scale = MEASURES[name].scale
+    if scale == "logit":
+        return _on_logit_scale(estimates, se)
+    if scale == "linear":
+        return estimates, se**2
+    of_events = name == "observed_expected"
+    sizes = np.array([_size(rows, of_events) for rows, *_ in clusters.values()])
+    is_defined = np.isfinite(estimates) & (sizes > 0)
+    # Events, and the losses that they bring, vary as counts do; other losses with their size.
+    (first, *_), *_ = clusters.values()
+    power = 1 if of_events or first.family.has_an_event else 2
+    return _on_log_scale(estimates[is_defined], se[is_defined], sizes[is_defined], power)
 
 
 def pool_measure(name: str, clusters: Clusters, alpha: float) -> RandomEffects:
-    """Pool one measure over the clusters in which it and its standard error are defined."""
+    """Pool one measure over the clusters in which it and its variance are defined."""
     measure = MEASURES[name]
-    by_cluster = np.array([estimate_and_se(name, repeats) for repeats in clusters.values()])
-    estimates, se = _on_scale(measure.scale, *by_cluster.T)
-    if name == "observed_expected":
-        se = np.sqrt(_from_expected_events(se**2, clusters))
-    usable = np.isfinite(estimates) & np.isfinite(se) & (se > 1e-9 * np.abs(estimates))
-    pooled = random_effects(estimates[usable], se[usable] ** 2, alpha)
+    estimates, variances = _on_pooling_scale(name, clusters)
+    usable = np.isfinite(estimates + variances) & (variances > (_ROUNDING * estimates) ** 2)
+    pooled = random_effects(estimates[usable], variances[usable], alpha)
     back = {"logit": scipy.special.expit, "log": np.exp}.get(measure.scale, float)
     located = ("estimate", "lower", "upper", "prediction_lower", "prediction_upper")
     with np.errstate(over="ignore"):

@@ -12,7 +12,7 @@ from ..display import interval_name, summary, text_tables
 from ..errors import counted
 from ..families import event_times
 from .binary_views import at_horizon, with_a_risk
-from .cautions import FEW_IN_CLASS, slope_cautions
+from .cautions import FEW_IN_CLASS, cautions_on_pooling, slope_cautions
 from .heldout import Heldout
 from .measures import MEASURES, measure_table
 
@@ -123,12 +123,7 @@ def _describe_pooling(pooled: pd.DataFrame, count: int) -> list[str]:
     ]
     if count < _ENOUGH_CLUSTERS:
         notes.append("With so few, I² and the intervals are rough.")
-    if (fewest := int(pooled["clusters"].min())) < count:
-        notes.append(
-            "Some are too small to have every measure, so one rests on only "
-            f"{fewest} of them; see heterogeneity()."
-        )
-    return notes
+    return notes + cautions_on_pooling(pooled, count)
 
 
 def _subgroups(found: Validation, alpha: float, notes: list[str]) -> text_tables.TextTable:

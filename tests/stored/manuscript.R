@@ -43,19 +43,28 @@ estimates <- list(
   calibration_slope = by_hospital(function(h) {
     fit <- glm(poor ~ score, binomial, h, epsilon = 1e-14)
     c(coef(fit)[2], vcov(fit)[2, 2])
-  }),
-  observed_expected = by_hospital(function(h) {
-    ratio <- svyratio(~poor, ~plogis(score), svydesign(~1, weights = ~1, data = h))
-    c(log(coef(ratio)), vcov(ratio) / coef(ratio)^2)
   })
 )
-# The ratios' variances are smoothed, to be in inverse proportion to the expected events.
-expected <- tapply(plogis(new$score), new$hospital, sum)
-estimates$observed_expected[, 2] <- mean(estimates$observed_expected[, 2] * expected) / expected
+# Means are pooled on the log scale by penalised quasi-likelihood.
+linearised <- function(means, sizes) {
+  fitted <- rep(weighted.mean(means[, 1], sizes), nrow(means))
+  for (step in 1:60) {
+    dispersion <- sum(sizes^2 * means[, 2]) / sum(sizes * fitted)
+    working <- cbind(log(fitted) + means[, 1] / fitted - 1, dispersion / (sizes * fitted))
+    fitted <- exp(blup(rma(working[, 1], working[, 2], control = list(threshold = 1e-10)))$pred)
+  }
+  working
+}
+with_variance <- function(estimate) c(coef(estimate), vcov(estimate))
+sampled <- function(h) svydesign(~1, weights = ~1, data = h)
+ratios <- by_hospital(function(h) with_variance(svyratio(~poor, ~plogis(score), sampled(h))))
+estimates$observed_expected <- linearised(ratios, c(tapply(plogis(new$score), new$hospital, sum)))
+losses <- by_hospital(function(h) with_variance(svymean(~I((poor - plogis(score))^2), sampled(h))))
+estimates$brier <- linearised(losses, tabulate(new$hospital))
 for (name in names(estimates)) {
   pooled <- rma(estimates[[name]][, 1], estimates[[name]][, 2], test = "adhoc",
                 control = list(threshold = 1e-10))
-  back <- switch(name, auc = plogis, observed_expected = exp, identity)
+  back <- switch(name, auc = plogis, observed_expected = , brier = exp, identity)
   reach <- qt(0.975, pooled$k - 2) * sqrt(pooled$se^2 + pooled$tau2)
   keep(name, c(back(c(pooled$b, pooled$ci.lb, pooled$ci.ub)), pooled$I2 / 100,
                back(c(pooled$b) + c(-1, 1) * reach), sqrt(pooled$tau2)))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from samples import STORED, from_r, make_patients, stroke_patients
 
 import auxtrans
-from auxtrans.validation import splits, stability
+from auxtrans.validation import random_effects, splits, stability
 
 PATIENTS = stroke_patients()
 NEW = PATIENTS[300:]
@@ -25,7 +25,7 @@ def rule():
 
 
 @pytest.mark.parametrize(
-    "measure", ["auc", "calibration_intercept", "calibration_slope", "observed_expected"]
+    "measure", ["auc", "calibration_intercept", "calibration_slope", "observed_expected", "brier"]
 )
 def test_random_effects_agree_with_metafor(rule, measure):
     found = rule.validate(NEW, by="hospital").heterogeneity().loc[measure]
@@ -33,17 +33,50 @@ def test_random_effects_agree_with_metafor(rule, measure):
     assert found["clusters"] == 7
 
 
-def test_small_hospitals_do_not_bias_the_pooled_ratio_upwards(rule):
+@pytest.mark.parametrize(
+    ("target", "family"),
+    [("rare", "binomial"), ("rare", "poisson"), ("level", "gaussian"), ("Surv(time, rare)", "cox")],
+)
+def test_tiny_hospitals_that_are_alike_pool_to_the_means_of_their_patients(target, family):
+    data = PATIENTS.assign(rare=1 * (PATIENTS["level"] > 2), hospital=np.arange(900) // 6)
+    found = unpenalised(f"{target} ~ age", data[:300], family=family).validate(
+        data[300:], by="hospital"
+    )
+    pooled = found.heterogeneity()
+    means = pooled.index.intersection(
+        ["brier", "log_loss", "deviance", "mse", "rmse", "observed_expected"]
+    )
+    overall = found.table(overall=True).loc[means, "estimate"]
+    # Their own logarithms and variances would be out by a fifth or more.
+    assert_allclose(pooled.loc[means, "estimate"], overall, rtol=0.08)
+
+
+def test_large_hospitals_pool_to_the_mean_of_their_logarithms():
+    scales = np.array([0.1, 1, 5, 30])
     rng = np.random.default_rng(0)
-    patients = NEW.assign(hospital=np.arange(600) // 10)
-    ratios = []
-    for _ in range(4):
-        patients["poor"] = 1 * (rng.random(600) < rule.predict(patients))
-        found = rule.validate(patients, by="hospital")
-        pooled = found.heterogeneity().loc["observed_expected", "estimate"]
-        ratios.append(pooled / found.table(overall=True).loc["observed_expected", "estimate"])
-    # Each hospital's own variance would give about 1.12.
-    assert 0.93 < np.mean(ratios) < 1.02
+    new = pd.DataFrame({"hospital": np.arange(8000) % 4, "age": 68})
+    res = unpenalised("level ~ age", family="gaussian")
+    new["level"] = res.predict(new) + scales[new["hospital"]] * rng.normal(size=8000)
+    pooled = res.validate(new, by="hospital").heterogeneity().loc["rmse"]
+    assert np.log(pooled["estimate"]) == pytest.approx(np.log(scales).mean(), abs=0.03)
+    assert pooled["tau"] == pytest.approx(np.log(scales).std(ddof=1), abs=0.03)
+
+
+def test_a_ranking_that_is_perfect_but_for_rounding_is_left_out():
+    logits, _ = random_effects._on_logit_scale(np.array([0.7, 1 - 2e-16, 1]), np.full(3, 1e-17))
+    assert np.isnan(logits).tolist() == [False, True, True]
+
+
+def test_hospitals_with_no_events_are_not_taken_for_risks_that_are_too_low(tmp_path):
+    data = PATIENTS.assign(rare=1 * (PATIENTS["level"] > 2.5), hospital=np.arange(900) // 8)[:320]
+    res = unpenalised("rare ~ age", data)
+    found = res.validate(leave_out="hospital", n_jobs=1)
+    assert found.heterogeneity().loc["calibration_intercept", "lower"] > 0
+    res.report(tmp_path / "page.html", found, figures=False)
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "too low" not in page
+    for text in (page, str(found)):
+        assert "That can bias them" in " ".join(text.split())
 
 
 def test_a_hospital_in_which_all_had_the_event_has_no_interval_for_its_ratio(rule):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from ...rule import count_limit
-from ...validation import CUT_MEASURES, FEW_IN_CLASS, MEASURES
+from ...validation import CUT_MEASURES, FEW_IN_CLASS, MEASURES, cautions_on_pooling
 from ..count_suppression import SUPPRESSED, shareable_notes
 from ..evidence import Evidence, titles
 from ..markup import Html, alert, joined, note, table, tag
@@ -65,7 +65,7 @@ def _chance_cautions(evidence: Evidence) -> Iterator[str]:
 
 
 def _calibration_cautions(evidence: Evidence) -> Iterator[str]:
-    measures = evidence.measures
+    measures = evidence.complete_measures
     if "calibration_intercept" in measures.index:
         shift = measures.loc["calibration_intercept"]
         if shift["upper"] < 0 or shift["lower"] > 0:
@@ -81,7 +81,7 @@ def _calibration_cautions(evidence: Evidence) -> Iterator[str]:
 def _headline_cautions(evidence: Evidence) -> Iterator[str]:
     """Say what a reader of the leading measure alone would miss."""
     first = evidence.measures.iloc[0]
-    if evidence.is_clustered and first["clusters"] < len(evidence.validation._clusters[1]):
+    if evidence.is_clustered and first["clusters"] < evidence.clusters:
         yield f"It is defined in only {first['clusters']:.0f} of them."
     yield from _chance_cautions(evidence)
     yield from _calibration_cautions(evidence)
@@ -310,6 +310,7 @@ def _heterogeneity(evidence: Evidence, of: str) -> Html:
                 headers, rows, "lrrrr", f"Performance across the clusters{of}, by random effects."
             ),
             note(remark),
+            *map(alert, cautions_on_pooling(evidence.measures, evidence.clusters)),
         ]
     )
 
