@@ -11,11 +11,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..data import MISSING, Column, match_levels
 from ..rule import Profiles, Variation, Words
-
-#: The design is tried this share of a covariate's range to either side of a cut. It jumps on one
-#: side if it changes so many times more there.
-_NUDGE = 1e-9
-_JUMP = 1e3
+from .jumps import designs, find_jumps, stated_cuts
 
 
 @dataclass(frozen=True)
@@ -89,29 +85,6 @@ class Categories:
         return [*names, *["missing"] * self.takes_missing]
 
 
-def stated_cuts(profiles: Profiles, variation: Variation) -> list[float]:
-    """List the formula's numbers at which a covariate's effect may jump, as in ``age > 65``."""
-    cuts = []
-    for computed in profiles.covariates.computed.values():
-        if variation.name in computed.types:
-            cuts += [each for each in computed.expression.literals if type(each) in (int, float)]
-    cuts = [each for each in cuts if variation.values[0] <= each <= variation.values[-1]]
-    return cuts + [np.floor(each) + 1 for each in cuts if variation.is_whole]
-
-
-def _closing_cuts(profiles: Profiles, variation: Variation, cuts: Floats) -> frozenset[float]:
-    """Find the cuts just above which the design jumps, rather than just below."""
-    if variation.is_whole:
-        return frozenset()
-    nudge = _NUDGE * np.ptp(variation.values)
-    below, at, above = (
-        profiles.design({variation.name: (cuts + side * nudge).tolist()}).x for side in (-1, 0, 1)
-    )
-    rise_to = np.abs(at - below).sum(axis=1)
-    rise_after = np.abs(above - at).sum(axis=1)
-    return frozenset(cuts[rise_after > _JUMP * (rise_to + _NUDGE)].tolist())
-
-
 def _band_examples(numbers: Floats, bands: Ints, cuts: Floats) -> tuple[float, ...]:
     """Let each band's median patient stand for it, or its middle if it has none."""
     middles = np.r_[cuts[0], (cuts[:-1] + cuts[1:]) / 2, cuts[-1]]
@@ -156,6 +129,24 @@ def categories_of(profiles: Profiles, name: str, words: Words, coarse: bool) -> 
     cuts = cuts[cuts > numbers.min()]
     if not len(cuts):
         return Categories(variation, (variation.typical,), (), takes_missing)
-    closing = _closing_cuts(profiles, variation, cuts)
+    closing = frozenset(np.intersect1d(find_jumps(profiles, variation).above, cuts).tolist())
     bands = Categories(variation, (), tuple(cuts.tolist()), takes_missing, closing=closing)
     return replace(bands, examples=_band_examples(numbers, bands.band_of(numbers), cuts))
+
+
+def steps_of(profiles: Profiles, name: str, words: Words) -> Categories | None:
+    """Give the bands of a number whose effect is flat between the formula's cuts, if it is."""
+    variation = profiles.variation(name)
+    if variation.kind != "number" or codes_of_scale(profiles, name, words):
+        return None
+    bands = categories_of(profiles, name, words, coarse=False)
+    numbers = profiles.sheet.column(name).numbers()
+    grid = np.round(variation.grid) if variation.is_whole else variation.grid
+    tried = np.union1d(grid, numbers[~np.isnan(numbers)])
+    x = designs(profiles, name, [*bands.examples, *tried.tolist()])
+    of_bands, of_values = np.split(x, [len(bands.examples)])
+    if not np.array_equal(of_values, of_bands[bands.band_of(tried)]):
+        return None
+    _, kinds = np.unique(of_bands, axis=0, return_inverse=True)
+    steps, _ = bands.merged(np.r_[kinds, [-1.0] * bands.takes_missing])
+    return steps

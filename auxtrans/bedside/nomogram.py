@@ -5,16 +5,15 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, round_step, to_digits
 from ..display import plots
 from ..errors import UnavailableError, counted, listing
-from ..rule import RuleEffects, Variation, round_steps
-from .categories import categories_of, codes_of_scale, stated_cuts
+from ..rule import RuleEffects, round_steps
+from .marks import held_values, marks_of
 from .readings import are_shares, check_covariates, offset_remark, readings
 
 if TYPE_CHECKING:
@@ -30,8 +29,6 @@ _TICKS_IN_A_SCALE = 12
 _RISK_TICKS = (0.001, 0.01, 0.05, *(k / 10 for k in range(1, 10)), 0.95, 0.99)
 #: The prediction rulers invert the link on a grid of this many totals.
 _GRID = 2001
-#: Scores that agree to this many decimals are one step.
-_DECIMALS = 9
 #: The plot reaches this far beyond the rulers, in points.
 _MARGIN = 7
 
@@ -55,82 +52,35 @@ def _monotone_runs(effects: Floats) -> list[slice]:
     ]
 
 
-def _held_values(variation: Variation) -> Sequence[Any]:
-    if variation.kind != "number":
-        return variation.values
-    return sorted({*(variation.quartiles or ()), variation.typical})
-
-
-class _Marks(NamedTuple):
-    """The values that a covariate's ruler shows."""
-
-    values: Sequence[Any]
-    labels: list[str]
-    is_continuous: bool = False  #: patients lie between them, and beyond
-
-
-def _steps(effects: RuleEffects, variation: Variation) -> _Marks | None:
-    """Mark the bands of a number whose effect is flat between the formula's cuts, if it is."""
-    name = variation.name
-    words = effects.rule.words
-    bands = replace(categories_of(effects.profiles, name, words, False), takes_missing=False)
-    scores = effects.scores({name: bands.examples}).round(_DECIMALS)
-    numbers = effects.profiles.sheet.column(name).numbers()
-    grid = np.union1d(variation.grid, numbers[~np.isnan(numbers)])
-    inside = np.unique(grid.round()) if variation.is_whole else grid
-    of_its_band = scores[bands.band_of(inside)]
-    if not np.array_equal(effects.scores({name: inside.tolist()}).round(_DECIMALS), of_its_band):
-        return None
-    bands, _ = bands.merged(scores)
-    return _Marks(bands.examples, bands.names(words))
-
-
-def _marks(effects: RuleEffects, variation: Variation, is_alone: bool) -> _Marks:
-    """Choose the values to show of a covariate, which ``is_alone`` if it interacts with none."""
-    profiles = effects.profiles
-    words = effects.rule.words
-    codes = codes_of_scale(profiles, variation.name, words)
-    values = codes or variation.values
-    is_continuous = variation.is_numeric and not codes
-    if is_continuous and variation.kind == "number":
-        if is_alone and (steps := _steps(effects, variation)):
-            return steps
-        ticks = np.union1d(values, stated_cuts(profiles, variation))
-        if variation.is_whole:
-            ticks = np.unique(ticks.round().clip(np.ceil(values[0]), np.floor(values[-1])))
-        values = ticks.tolist()
-    return _Marks(values, [words.value(variation, each) for each in values], is_continuous)
-
-
 def _rulers_of(effects: RuleEffects, names: Sequence[str]) -> Iterator[_Ruler]:
     """Give the rulers of a covariate, or of some that interact, on the scale of the score."""
     words = effects.rule.words
-    variations = sorted(
-        map(effects.profiles.variation, names), key=lambda each: each.kind != "number"
+    of_each = {name: marks_of(effects, name) for name in names}
+    first, *others = sorted(
+        names,
+        key=lambda name: (
+            not of_each[name].is_continuous,
+            effects.profiles.variation(name).kind != "number",
+        ),
     )
-    first, *others = variations
-    cells = list(itertools.product(*map(_held_values, others)))
+    marks = of_each[first]
+    cells = list(itertools.product(*(held_values(effects, name, of_each[name]) for name in others)))
     if len(cells) > _MOST_RULERS:
         raise UnavailableError(
             f"{listing(names)} interact, and would need {len(cells):,} rulers. Fit a rule with "
             "fewer interactions, or use the report's calculator."
         )
-    marks = _marks(effects, first, is_alone=not others)
     for cell in cells:
-        held = {
-            each.name: [value] * len(marks.values) for each, value in zip(others, cell, strict=True)
-        }
-        scores = effects.scores({first.name: marks.values, **held})
+        setting = dict(zip(others, cell, strict=True))
+        held = {name: [value] * len(marks.values) for name, (value, _) in setting.items()}
+        scores = effects.scores({first: marks.values, **held})
         is_defined = ~np.isnan(scores)
         if not is_defined.any():
             continue
         scores = scores[is_defined]
         labels = list(itertools.compress(marks.labels, is_defined))
-        where = [
-            f"{words.variable(each.name)} is {words.value(each, value)}"
-            for each, value in zip(others, cell, strict=True)
-        ]
-        name = words.variable(first.name) + f", if {' and '.join(where)}" * bool(where)
+        where = [f"{words.variable(name)} is {label}" for name, (_, label) in setting.items()]
+        name = words.variable(first) + f", if {' and '.join(where)}" * bool(where)
         runs = _monotone_runs(scores) if marks.is_continuous else [slice(None)]
         for k, run in enumerate(runs):
             title = "(the same, continued)" if k else name
@@ -140,7 +90,7 @@ def _rulers_of(effects: RuleEffects, names: Sequence[str]) -> Iterator[_Ruler]:
 def _outer_ticks(low: float, high: float, as_shares: bool) -> list[float]:
     """Mark a value just inside each end of a prediction, so that every patient can be read off."""
     if not as_shares:
-        step = 10 ** np.floor(np.log10((high - low) / 20))
+        step = 10 ** np.floor(np.log10((high - low) / 50))
         ends = (math.ceil(low / step) * step, math.floor(high / step) * step)
         return [to_digits(each, 12) for each in ends]
     low = max(low, _RISK_TICKS[0])

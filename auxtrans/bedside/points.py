@@ -19,7 +19,7 @@ from ..data import UNKNOWN, Sheet
 from ..errors import DataError, UnavailableError, counted, listing
 from ..rule import Rule, RuleEffects, by_time
 from ..validation import MEASURES, Heldout
-from .categories import Categories, categories_of
+from .categories import Categories, categories_of, steps_of
 from .readings import are_shares, check_covariates, offset_remark, readings
 
 if TYPE_CHECKING:
@@ -50,12 +50,16 @@ class _Item:
         return np.where((codes < 0).any(axis=0), np.nan, self.points[tuple(codes)])
 
 
+def _categories(effects: RuleEffects, name: str, interacts: bool) -> Categories:
+    """Divide a covariate; as little as will do if it shares a table with others."""
+    words = effects.rule.words
+    steps = steps_of(effects.profiles, name, words) if interacts else None
+    return steps or categories_of(effects.profiles, name, words, coarse=interacts)
+
+
 def _cell_effects(effects: RuleEffects, names: Sequence[str]) -> _Item:
     """Score every cell of some covariates, above the lowest."""
-    words = effects.rule.words
-    categories = tuple(
-        categories_of(effects.profiles, name, words, len(names) > 1) for name in names
-    )
+    categories = tuple(_categories(effects, name, interacts=len(names) > 1) for name in names)
     shape = [len(each.values) for each in categories]
     if len(names) > 1 and math.prod(shape) > _MOST_CELLS:
         raise UnavailableError(
@@ -189,7 +193,7 @@ class PointsScore:
 
     def _notes(self) -> list[str]:
         rule = self._rule
-        cost = self.cost
+        cost = self.cost.round(12)
         whose = "the training patients, who flatter both" if self._is_training else "these patients"
         prediction = (
             "risk"

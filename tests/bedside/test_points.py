@@ -130,6 +130,22 @@ def test_a_cuts_own_value_is_on_the_side_that_the_formula_gives_it(test, bands):
     assert set(rulers(res.plot_nomogram())[1]) == set(bands)
 
 
+def test_a_step_keeps_its_cut_in_an_interaction_and_beside_a_line():
+    data = PATIENTS.assign(age=PATIENTS["age"] + 0.3, ill=1 * (PATIENTS["state"] == "unconscious"))
+
+    def unpenalised(terms):
+        return auxtrans.fit(f"poor ~ {terms}", data, method="target_only", lambda_cal=0)
+
+    res = unpenalised("I(age > 70.3):ill")
+    assert len(res.points().table) == 4
+    assert res.points().cost["largest_change"] < 1e-6
+    assert set(rulers(res.plot_nomogram())[2]) == {"70.3 or less", "over 70.3"}
+    ax = unpenalised("pressure * I(age > 70.3)").plot_nomogram()
+    assert "pressure, if age is over 70.3" in [each.get_text() for each in ax.get_yticklabels()]
+    ax = unpenalised("age + I(age > 70.3) + ill").plot_nomogram()
+    assert "over 70.3" in [each.get_text() for each in ax.texts]
+
+
 def test_a_nomograms_rulers_give_the_rules_risk():
     res = fit("poor ~ age + state")
     points, age, state, total, risk = rulers(res.plot_nomogram())
