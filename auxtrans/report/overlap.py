@@ -51,7 +51,7 @@ def overlaps_training(
 
 def are_nearly_the_same(one: Sheet, other: Sheet, names: Sequence[str]) -> bool:
     """Tell whether two sheets of nearly one size agree in some columns, but for a few rows."""
-    if not is_few(abs(len(one) - len(other))):
+    if not is_below_limit(abs(len(one) - len(other))):
         return False
 
     def rows(sheet: Sheet) -> Counter[Any]:

@@ -347,7 +347,9 @@ def _require_other_patients(sheet: Sheet, training: Training, names: Sequence[st
     if not is_withholding():
         return
     own, _ = training.with_a_target()
-    shared = [name for name in names if name in sheet.data]
+    shared = [
+        name for name in names if name in sheet.data and not sheet.column(name).is_missing.all()
+    ]
     has_their_index = includes_training_patients(Sheet(sheet.data), sheet.rows, training)
     if has_their_index or (shared and are_nearly_the_same(own, sheet, shared)):
         raise DataError(

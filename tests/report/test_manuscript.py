@@ -399,7 +399,8 @@ def test_training_patients_are_not_passed_off_as_others(tmp_path):
         found = res.validate(PATIENTS[500:])
     res.report(tmp_path / "page.html", found, figures=False)
     assert "separate set" not in read(tmp_path / "page.html")
-    for other in (OWN[2:], OWN[2:].reset_index(drop=True)):
+    renumbered = [each.reset_index(drop=True) for each in (OWN[2:], PATIENTS[1:601])]
+    for other in (OWN[2:], *renumbered, renumbered[0].assign(age=np.nan)):
         with pytest.raises(auxtrans.DataError, match="includes training patients"):
             res.table_one(other=other)
     assert fit(OWN[:302]).table_one(other=OTHER)["Other"].iloc[0] == "300"
