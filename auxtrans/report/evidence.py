@@ -291,7 +291,7 @@ class Evidence:
         if name in self.measures.index:
             return self.measures.loc[name]
         if self.is_clustered:
-            return heterogeneity_table(self.validation._clusters[1], [name], _ALPHA).iloc[0]
+            return heterogeneity_table(self.clusters, [name], _ALPHA).iloc[0]
         return measure_table(self._repeats, _ALPHA, [name]).iloc[0]
 
     @property
@@ -299,12 +299,12 @@ class Evidence:
         """The measures that no cluster was left out of."""
         if not self.is_clustered:
             return self.measures
-        return self.measures[self.measures["clusters"] == self.clusters]
+        return self.measures[self.measures["clusters"] == len(self.clusters)]
 
     @property
-    def clusters(self) -> int:
-        """Count the clusters that were held out in turn."""
-        return len(self.validation._clusters[1])
+    def clusters(self) -> Mapping[Any, Sequence[Heldout]]:
+        """The clusters that were held out in turn."""
+        return self.validation._clusters[1]
 
     @property
     def by_horizon(self) -> str:
@@ -320,7 +320,7 @@ class Evidence:
     @functools.cached_property
     def shown_clusters(self) -> list[Any]:
         """The largest of the clusters that have enough patients and events to be drawn."""
-        _, clusters = self.validation._clusters
+        clusters = self.clusters
         too_small = self._subgroup_tally(clusters).too_small
         sizes = {
             level: len(rows.y)

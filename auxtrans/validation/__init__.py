@@ -1,13 +1,13 @@
 """How well a rule predicts other patients: splits, refits, measures and decisions."""
 
 from .binary_views import at_each_cut, at_horizon
-from .cautions import FEW_IN_CLASS, cautions_on_pooling, slope_cautions
+from .cautions import ENOUGH_CLUSTERS, FEW_IN_CLASS, cautions_on_pooling, slope_cautions
 from .cross_validation import CrossValidator
 from .external import validate_externally
 from .heldout import Heldout, with_forecast
+from .heterogeneity import heterogeneity_table
 from .measures import MEASURES, evaluate, measure_table
 from .net_benefit import above_threshold
-from .random_effects import heterogeneity_table
 from .refitting import UNSEEN_IN_A_REFIT
 from .results import CURVE_THRESHOLDS, CUT_MEASURES, TABLE_THRESHOLDS, Validation
 from .riley_criteria import largest_r2, sample_size
@@ -19,6 +19,7 @@ from .subgroups import read_subgroups
 __all__ = [
     "CURVE_THRESHOLDS",
     "CUT_MEASURES",
+    "ENOUGH_CLUSTERS",
     "FEW_IN_CLASS",
     "MEASURES",
     "TABLE_THRESHOLDS",

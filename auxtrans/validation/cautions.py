@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .heldout import Heldout
+from .heterogeneity import SMALL_CLUSTER, Clusters
 from .measures import MEASURES
 
 #: With fewer patients than this in a class, intervals are called rough.
 FEW_IN_CLASS = 20
+#: With fewer clusters than this, I² and the intervals are called rough.
+ENOUGH_CLUSTERS = 5
 #: A rule is weak if over this share of its score's variance is noise.
 _MOSTLY_NOISE = 0.5
 
@@ -35,12 +38,17 @@ def slope_cautions(measures: pd.DataFrame, repeats: Sequence[Heldout]) -> list[s
     return []
 
 
-def cautions_on_pooling(pooled: pd.DataFrame, clusters: int) -> list[str]:
-    """Name the measures whose random effects left out some of the ``clusters``."""
-    partial = [MEASURES[name].name for name in pooled.index[pooled["clusters"] < clusters]]
-    if not partial:
-        return []
-    return [
-        f"Some clusters are too small to have every measure, and were left out of these: "
-        f"{', '.join(partial)}. That can bias them, since the clusters with more events remain."
-    ]
+def cautions_on_pooling(pooled: pd.DataFrame, clusters: Clusters) -> list[str]:
+    """Say if the ``clusters`` are few or small, and name the measures that left some out."""
+    cautions = []
+    if len(clusters) < ENOUGH_CLUSTERS:
+        cautions.append("With so few clusters, I² and the intervals are rough.")
+    elif np.median([len(rows.y) for rows, *_ in clusters.values()]) < SMALL_CLUSTER:
+        cautions.append("Most clusters are small, so I² and the pooled figures are rough.")
+    partial = [MEASURES[name].name for name in pooled.index[pooled["clusters"] < len(clusters)]]
+    if partial:
+        cautions.append(
+            "Clusters with few patients or events, or with one score for all, were left out of "
+            f"some measures ({', '.join(partial)}). That can bias them."
+        )
+    return cautions

@@ -270,6 +270,10 @@ def forest(clusters: pd.DataFrame, pooled: pd.Series, measure: Measure, ax: Axes
         )
     if (reference := measure.reference) is not None:
         ax.axvline(reference, color="0.6", linewidth=0.8, zorder=0)
+    low, high = ax.dataLim.intervalx
+    if measure.scale == "log" and 0 < 10 * low < high:  # one wide interval would squash the others
+        ax.set_xscale("log")
+        plots.plain_log_ticks(ax.xaxis)
     ax.axhline(rows[-2] - 0.5, color="0.85", linewidth=0.8)
     ax.set_xlabel(f"{measure.title}, with 95% interval")
     if not np.isnan(pooled["i2"]):

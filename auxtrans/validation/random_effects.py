@@ -1,26 +1,21 @@
-"""Pooling a measure over clusters, such as hospitals, whose true values differ.
+"""Pooling estimates over clusters, such as hospitals, whose true values differ.
 
 Each cluster's estimate is normal about its own value, and those are normal with the variance τ².
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import scipy
 
 from ..arrays import Floats
-from .heldout import Heldout
-from .measures import MEASURES, estimate_and_se
 
-Clusters = Mapping[Any, Sequence[Heldout]]
 #: The restricted likelihood may have several peaks, so its highest is first found on a grid of τ².
 _GRID = np.r_[0, np.geomspace(1e-6, 10, 120)]
 #: A relative difference this small is an error of rounding.
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 #: Of the iteration on the log scale. Whole steps could swing between two values of τ².
 _MOST_STEPS = 200
 _DAMPING = 0.7
@@ -84,13 +79,7 @@ def random_effects(estimates: Floats, variances: Floats, alpha: float) -> Random
     )
 
 
-def _on_logit_scale(estimates: Floats, se: Floats) -> tuple[Floats, Floats]:
-    """Give the logits and their variances. A perfect ranking has none."""
-    estimates = np.where(np.minimum(estimates, 1 - estimates) > _ROUNDING, estimates, np.nan)
-    return scipy.special.logit(estimates), (se / (estimates * (1 - estimates))) ** 2
-
-
-def _on_log_scale(means: Floats, se: Floats, sizes: Floats, power: int) -> tuple[Floats, Floats]:
+def on_log_scale(means: Floats, se: Floats, sizes: Floats, power: int) -> tuple[Floats, Floats]:
     """Give the working values of some means on the log scale, and their variances.
 
     A small cluster's own logarithm is biased, or infinite, and its own variance follows its mean.
@@ -100,7 +89,7 @@ def _on_log_scale(means: Floats, se: Floats, sizes: Floats, power: int) -> tuple
     """
     has_se = np.isfinite(se)
     undefined = np.full(len(means), np.nan)
-    if len(means) < 2 or not (se[has_se] > _ROUNDING * means[has_se]).any():
+    if len(means) < 2 or not (se[has_se] > ROUNDING * means[has_se]).any():
         return undefined, undefined
     log_fitted = np.full(len(means), np.log(np.average(means, weights=sizes)))
     for _ in range(_MOST_STEPS):
@@ -117,50 +106,3 @@ def _on_log_scale(means: Floats, se: Floats, sizes: Floats, power: int) -> tuple
             return working, variances
         log_fitted += step.clip(-1, 1) * _DAMPING
     return undefined, undefined
-
-
-def _size(rows: Heldout, in_events: bool) -> float:
-    """Count a cluster's effective patients, or their expected events."""
-    patients = rows.weights.sum() ** 2 / (rows.weights @ rows.weights)
-    if not in_events:
-        return patients
-    return patients * np.nansum(rows.weights * rows.mean) / rows.weights.sum()
-
-
-def _on_pooling_scale(name: str, clusters: Clusters) -> tuple[Floats, Floats]:
-    """Give the clusters' estimates where they are nearer to normal, with their variances."""
-    if name == "rmse":  # the root of a small cluster's mean would be biased
-        working, variances = _on_pooling_scale("mse", clusters)
-        return working / 2, variances / 4
-    estimates, se = np.array([estimate_and_se(name, each) for each in clusters.values()]).T
-    scale = MEASURES[name].scale
-    if scale == "logit":
-        return _on_logit_scale(estimates, se)
-    if scale == "linear":
-        return estimates, se**2
-    of_events = name == "observed_expected"
-    sizes = np.array([_size(rows, of_events) for rows, *_ in clusters.values()])
-    is_defined = np.isfinite(estimates) & (sizes > 0)
-    # Events, and the losses that they bring, vary as counts do; other losses with their size.
-    (first, *_), *_ = clusters.values()
-    power = 1 if of_events or first.family.has_an_event else 2
-    return _on_log_scale(estimates[is_defined], se[is_defined], sizes[is_defined], power)
-
-
-def pool_measure(name: str, clusters: Clusters, alpha: float) -> RandomEffects:
-    """Pool one measure over the clusters in which it and its variance are defined."""
-    measure = MEASURES[name]
-    estimates, variances = _on_pooling_scale(name, clusters)
-    usable = np.isfinite(estimates + variances) & (variances > (_ROUNDING * estimates) ** 2)
-    pooled = random_effects(estimates[usable], variances[usable], alpha)
-    back = {"logit": scipy.special.expit, "log": np.exp}.get(measure.scale, float)
-    located = ("estimate", "lower", "upper", "prediction_lower", "prediction_upper")
-    with np.errstate(over="ignore"):
-        values = {each: np.clip(back(getattr(pooled, each)), *measure.bounds) for each in located}
-    return pooled._replace(**values)
-
-
-def heterogeneity_table(clusters: Clusters, names: Sequence[str], alpha: float) -> pd.DataFrame:
-    """Pool each of some measures."""
-    rows = [pool_measure(name, clusters, alpha) for name in names]
-    return pd.DataFrame(rows, pd.Index(names, name="measure"))

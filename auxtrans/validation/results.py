@@ -26,6 +26,7 @@ from . import plots, risk_groups
 from .binary_views import at_each_cut, at_horizon
 from .curves_and_bands import calibration_curve
 from .heldout import Heldout
+from .heterogeneity import heterogeneity_table
 from .measures import MEASURES, interval, measure_table
 from .net_benefit import (
     net_benefit_table,
@@ -35,7 +36,6 @@ from .net_benefit import (
     usual_thresholds,
 )
 from .paired import difference_table, from_predictions, pair_repeats, positions_among
-from .random_effects import heterogeneity_table
 from .scheme import JudgedPatients, Scheme
 from .stability import Stability
 

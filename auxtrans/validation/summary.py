@@ -12,8 +12,9 @@ from ..display import interval_name, summary, text_tables
 from ..errors import counted
 from ..families import event_times
 from .binary_views import at_horizon, with_a_risk
-from .cautions import FEW_IN_CLASS, cautions_on_pooling, slope_cautions
+from .cautions import ENOUGH_CLUSTERS, FEW_IN_CLASS, cautions_on_pooling, slope_cautions
 from .heldout import Heldout
+from .heterogeneity import Clusters
 from .measures import MEASURES, measure_table
 
 if TYPE_CHECKING:
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
 
 #: The summary lists this many subgroups; ``table()`` has them all.
 _SUBGROUPS_SHOWN = 12
-#: Fewer clusters than this say little about how clusters differ.
-_ENOUGH_CLUSTERS = 5
 
 
 def _estimate_and_interval(row: pd.Series) -> list[str]:
@@ -115,15 +114,14 @@ def _describe_horizon(found: Validation) -> str:
     )
 
 
-def _describe_pooling(pooled: pd.DataFrame, count: int) -> list[str]:
-    notes = [
-        f"The {count} were pooled by random effects. I² is the share of their differences that is "
-        "beyond chance, and the last column is the prediction interval for a new one. table() "
-        "pools the patients instead, which hides those differences. See also plot_forest()."
+def _describe_pooling(pooled: pd.DataFrame, clusters: Clusters) -> list[str]:
+    for_a_new_one = ", and the last column is the prediction interval for a new one"
+    return [
+        f"The {len(clusters)} were pooled by random effects. I² is the share of their differences "
+        f"that is beyond chance{for_a_new_one if len(clusters) > 2 else ''}. table() pools the "
+        "patients instead, which hides those differences. See also plot_forest().",
+        *cautions_on_pooling(pooled, clusters),
     ]
-    if count < _ENOUGH_CLUSTERS:
-        notes.append("With so few, I² and the intervals are rough.")
-    return notes + cautions_on_pooling(pooled, count)
 
 
 def _subgroups(found: Validation, alpha: float, notes: list[str]) -> text_tables.TextTable:
@@ -136,7 +134,7 @@ def _subgroups(found: Validation, alpha: float, notes: list[str]) -> text_tables
     ):
         notes.append("A subgroup whose follow-up ends before the horizon has no measures there.")
     notes.append(f"All measures of the {len(subgroups)} subgroups are in table().")
-    if found._patients.clusters is None and len(subgroups) >= _ENOUGH_CLUSTERS:
+    if found._patients.clusters is None and len(subgroups) >= ENOUGH_CLUSTERS:
         notes.append("If they are centres, heterogeneity() allows for their differences.")
     rows = [(words.level(name, level), each) for level, each in subgroups.items()]
     family = found._family
@@ -175,7 +173,7 @@ def summarise(found: Validation, alpha: float) -> text_tables.Summary:
     else:
         measures = found.heterogeneity(alpha)
         tables = [_lay_out_heterogeneity(measures, alpha)]
-        notes += _describe_pooling(measures, len(found._clusters[1]))
+        notes += _describe_pooling(measures, found._clusters[1])
     if found.horizon is not None:
         notes.append(_describe_horizon(found))
     if rule.baseline.points and found._patients.clusters is None:

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from samples import STORED, from_r, make_patients, stroke_patients
 
 import auxtrans
-from auxtrans.validation import random_effects, splits, stability
+from auxtrans.validation import heterogeneity, splits, stability
 
 PATIENTS = stroke_patients()
 NEW = PATIENTS[300:]
@@ -62,8 +62,35 @@ def test_large_hospitals_pool_to_the_mean_of_their_logarithms():
     assert pooled["tau"] == pytest.approx(np.log(scales).std(ddof=1), abs=0.03)
 
 
+@pytest.mark.parametrize(("target", "family"), [("level", "gaussian"), ("grade", "poisson")])
+def test_no_tiny_hospital_outweighs_a_large_one(target, family):
+    res = unpenalised(f"{target} ~ age + state", family=family)
+    for start in range(0, 300, 30):
+        new = NEW[start : start + 330].assign(
+            hospital=np.r_[[0] * 300, np.repeat(np.arange(1, 8), [3, 3, 3, 4, 5, 6, 6])]
+        )
+        found = res.validate(new, by="hospital")
+        pooled = found.heterogeneity().loc["calibration_slope", "estimate"]
+        assert pooled == pytest.approx(found.table().loc[0, "calibration_slope"].iloc[0], abs=0.4)
+
+
+def test_hospitals_whose_refits_are_empty_count_as_chance():
+    res = auxtrans.fit("poor ~ age", PATIENTS, method="target_only", lambda_cal=5, random_state=0)
+    pooled = res.validate(leave_out="hospital", n_jobs=1).heterogeneity().loc["auc"]
+    assert pooled[["estimate", "clusters"]].tolist() == pytest.approx([0.5, 7])
+    assert 0.03 < pooled["upper"] - 0.5 < 0.1
+
+
+def test_a_wide_interval_from_two_hospitals_is_not_taken_for_no_signal(tmp_path):
+    res = unpenalised("poor ~ age + state", PATIENTS[:200].assign(half=np.arange(200) % 2))
+    res.report(tmp_path / "page.html", res.validate(leave_out="half", n_jobs=1), figures=False)
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "the interval of their mean is wide" in page
+    assert "do not show that the rule predicts" not in page
+
+
 def test_a_ranking_that_is_perfect_but_for_rounding_is_left_out():
-    logits, _ = random_effects._on_logit_scale(np.array([0.7, 1 - 2e-16, 1]), np.full(3, 1e-17))
+    logits, _ = heterogeneity._on_logit_scale(np.array([0.7, 1 - 2e-16, 1]), np.full(3, 1e-17))
     assert np.isnan(logits).tolist() == [False, True, True]
 
 

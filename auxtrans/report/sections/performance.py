@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from ...rule import count_limit
-from ...validation import CUT_MEASURES, FEW_IN_CLASS, MEASURES, cautions_on_pooling
+from ...validation import CUT_MEASURES, ENOUGH_CLUSTERS, FEW_IN_CLASS, MEASURES, cautions_on_pooling
 from ..count_suppression import SUPPRESSED, shareable_notes
 from ..evidence import Evidence, titles
 from ..markup import Html, alert, joined, note, table, tag
@@ -61,7 +61,10 @@ def _chance_cautions(evidence: Evidence) -> Iterator[str]:
         rival = "chance" if measure.scale == "logit" else "these patients' own mean"
         yield f"The rule did worse than {rival}. Check that these data are coded as in training."
     elif found["lower"] <= measure.chance:
-        yield "These data do not show that the rule predicts better than chance."
+        if evidence.is_clustered and len(evidence.clusters) < ENOUGH_CLUSTERS:
+            yield "With so few clusters, the interval of their mean is wide, and includes chance."
+        else:
+            yield "These data do not show that the rule predicts better than chance."
 
 
 def _calibration_cautions(evidence: Evidence) -> Iterator[str]:
@@ -81,7 +84,7 @@ def _calibration_cautions(evidence: Evidence) -> Iterator[str]:
 def _headline_cautions(evidence: Evidence) -> Iterator[str]:
     """Say what a reader of the leading measure alone would miss."""
     first = evidence.measures.iloc[0]
-    if evidence.is_clustered and first["clusters"] < evidence.clusters:
+    if evidence.is_clustered and first["clusters"] < len(evidence.clusters):
         yield f"It is defined in only {first['clusters']:.0f} of them."
     yield from _chance_cautions(evidence)
     yield from _calibration_cautions(evidence)
@@ -302,7 +305,7 @@ def _heterogeneity(evidence: Evidence, of: str) -> Html:
     headers = ["Measure", "Pooled (95% interval)", "I²", "95% prediction interval", "Clusters"]
     remark = (
         "I² is the share of the clusters' differences that is beyond chance. The prediction "
-        "interval is for the true value in a new cluster. With few clusters, both are rough."
+        "interval is for the true value in a new cluster."
     )
     return joined(
         [
