@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import importlib
 import platform
 from importlib import metadata
@@ -25,6 +26,7 @@ _FOR_THE_AUTHORS = (
 )
 
 
+@functools.cache
 def _versions() -> str:
     versions = {
         "auxtrans": importlib.import_module("auxtrans").__version__,
