@@ -26,7 +26,7 @@ LACK_OF_DATA = re.compile(
     "too few events|Only one (row|group) of a class|has only one class|has only the value"
     "|does not vary|has no slope|each arm needs|This site cannot reply"
     "|positive must be one of the values|refits failed: In relevel.* no row has the level"
-    "|has a predicted risk by then"
+    "|has a predicted risk by then|refits failed: In rcs.* too few different values"
     "|needs a rule that uses some covariate|one score, so it has no|interact, and would need"
 )
 
