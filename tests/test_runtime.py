@@ -141,7 +141,6 @@ def test_fits_on_threads_leave_warnings_and_blas_as_they_were(patients):
         assert (list(warnings.filters), warnings.showwarning, threadpool_info()) == before
 
 
-@threadpool_limits.wrap(2)
 def test_blas_is_restored_when_the_first_fit_ends_before_the_second():
     def threads():
         return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]

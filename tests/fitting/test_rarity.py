@@ -44,7 +44,7 @@ def assert_warns(res, folder, said):
     with pytest.warns(DisclosureWarning, match=said):
         res.save(folder / "rule.json")
     with pytest.warns(DisclosureWarning, match=said):
-        res.report(folder / "page.html")
+        res.report(folder / "page.html", figures=False)
     with pytest.warns(DisclosureWarning, match=said):
         auxtrans.load(folder / "rule.json").save(folder / "again.json")
 
@@ -112,7 +112,7 @@ def test_a_level_of_one_patient_with_many_rows_is_not_named(tmp_path):
     rows.loc[rows.patient == 0, "ward"] = "secret"
     res = fit("ward", rows, groups="patient", l1_ratio=1, lambda_pool=9, lambda_cal=9)
     res.save(tmp_path / "rule.json")
-    res.report(tmp_path / "page.html")
+    res.report(tmp_path / "page.html", figures=False)
     assert not [file for file in tmp_path.iterdir() if "secret" in file.read_text("utf-8")]
 
 

@@ -117,7 +117,7 @@ def check(pairs, request, tmp_path):
     expected = rule.params.iloc[0] + columns @ rule.params.iloc[1:]
     assert_allclose(rule.predict(new), expected, rtol=1e-10)
     browser = request.getfixturevalue("browser")  # only now, so that the above runs without one
-    rule.report(tmp_path / "report.html")
+    rule.report(tmp_path / "report.html", figures=False)
     browser.open(tmp_path / "report.html")
     assert_allclose(browser.enter(new.to_dict("records")).value.astype(float), expected, rtol=1e-9)
 
@@ -201,7 +201,7 @@ def test_an_older_file_keeps_its_reading_and_warns_if_that_was_wrong(name, tmp_p
 @pytest.mark.parametrize("name", [name for name in OLD_READINGS if name != "resolution"])
 def test_the_calculator_keeps_an_older_files_reading(name, browser, tmp_path):
     rule, new = loaded(OLD / f"{name}.json")[0], make_rows(30, seed=1)
-    rule.report(tmp_path / "report.html")
+    rule.report(tmp_path / "report.html", figures=False)
     browser.open(tmp_path / "report.html")
     shown = browser.enter(new.to_dict("records")).value.astype(float)
     assert_allclose(np.log(shown / (1 - shown)), pd.read_csv(OLD / "scores.csv")[name], rtol=1e-8)

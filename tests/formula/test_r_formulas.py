@@ -398,7 +398,7 @@ def test_the_calculator_computes_it(browser, tmp_path, formula, missing):
     rows = ROWS[100:].astype({"is.male": object}).reset_index(drop=True)
     for k, name in enumerate(["age", "stage", "site", "smoker", "is.male", "dose"]):
         rows.loc[k, name] = None
-    res.report(tmp_path / "report.html")
+    res.report(tmp_path / "report.html", figures=False)
     assert "cannot compute" not in (tmp_path / "report.html").read_text(encoding="utf-8")
     browser.open(tmp_path / "report.html")
     if 'levels=c("west' in formula:  # the list offers only the levels
@@ -439,7 +439,7 @@ def test_an_unused_cut_does_not_give_away_the_range(patients, tmp_path):
     patients["noise"] = np.linspace(100, 776.3, len(patients))
     res = quick(patients, "failed ~ age + cut(noise, 2) | pain", lambda_pool=0.1, lambda_cal=0.1)
     assert "777" in res.params.index[-1] and res.params.iloc[-1] == 0
-    res.report(tmp_path / "report.html")
+    res.report(tmp_path / "report.html", figures=False)
     assert ",777]" not in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert ",777]" not in str(saved(res, tmp_path))
 

@@ -370,7 +370,7 @@ def test_bad_arguments_leave_the_old_page_whole(page, file, patients, no_plots):
         ({"source": make_patients(50, 1).drop(columns="failed")}, "A further 50", "screened"),
     ],
 )
-def test_the_methods_paragraph_follows_the_options(page, patients, options, said, unsaid):
+def test_the_methods_paragraph_follows_the_options(no_plots, page, patients, options, said, unsaid):
     paragraph = words(section(page(quick(patients, **options)), "methods"))
     assert said in paragraph
     assert unsaid not in paragraph
