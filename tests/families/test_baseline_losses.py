@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from reference_solver import solve_reference
 from scipy import sparse
 
 from auxtrans.families import LOSSES, Outcomes
@@ -67,7 +68,7 @@ def test_cvxpy_states_the_same_loss_in_linear_size(name):
     loss, constraints = likelihood.convex(cp, cp.Constant(x[:, 0]))
     problem = cp.Problem(cp.Minimize(loss), constraints)
     expected = likelihood.weights @ likelihood.at(x[:, 0]).losses()
-    assert problem.solve(cp.CLARABEL) == pytest.approx(expected, abs=1e-6)
+    assert solve_reference(problem) == pytest.approx(expected, abs=1e-6)
     assert problem.get_problem_data(cp.CLARABEL)[0]["A"].nnz < 30 * len(y)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from reference_solver import solve_reference
 from timed_samples import follow_up, unpenalised
 
 import auxtrans
@@ -253,7 +254,7 @@ def test_sites_and_treatment_rules_refuse_it_by_name(data):
 def test_the_cvxpy_problem_of_step_two_gives_the_rule(data):
     res = auxtrans.fit(BORROWING, data, method="unsplit", lambda_cal=0.02, random_state=0)
     problem = res.calibration_problem()
-    problem.solve()
+    solve_reference(problem)
     assert problem.var_dict["gamma"].value == pytest.approx(res.gamma[1], abs=1e-3)
     assert_allclose(problem.var_dict["delta"].value, res.delta[1], atol=1e-3)
 

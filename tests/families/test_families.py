@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
+from reference_solver import solve_reference
 from samples import STORED, make_outcomes
 from sklearn import metrics
 
@@ -45,7 +46,7 @@ def net(coef, spread, ratio):
 
 
 def solve(objective):
-    cp.Problem(cp.Minimize(objective)).solve(solver=cp.CLARABEL)
+    solve_reference(cp.Problem(cp.Minimize(objective)))
 
 
 @families
@@ -74,7 +75,7 @@ def test_two_steps_of_the_elastic_net_are_cvxpys(family, solver, ratio, standard
     res = fit(family, method="unsplit", lambda_pool=0.2, lambda_cal=0.05, **options)
     assert_allclose(res.params, np.r_[c.value, delta.value + gamma.value * w.value], atol=1e-3)
     stated = res.calibration_problem()
-    stated.solve(solver=cp.CLARABEL)
+    solve_reference(stated)
     assert_allclose(stated.var_dict["delta"].value, res.delta[1], atol=1e-3)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
+from reference_solver import solve_reference
 from samples import make_outcomes, make_patients, quick, reloaded
 
 import auxtrans
@@ -45,9 +46,8 @@ def test_updating_coefficients_is_the_papers_second_step(patients, elsewhere, tm
     c = cp.Variable()
     w = res.params.to_numpy()[1:]
     margin = cp.multiply(2.0 * elsewhere.failed.to_numpy() - 1, x @ delta + gamma * (x @ w) + c)
-    cp.Problem(
-        cp.Minimize(cp.mean(cp.logistic(-margin)) + 0.02 * x.std(axis=0) @ cp.abs(delta))
-    ).solve(cp.CLARABEL)
+    objective = cp.mean(cp.logistic(-margin)) + 0.02 * x.std(axis=0) @ cp.abs(delta)
+    solve_reference(cp.Problem(cp.Minimize(objective)))
     for rule in (res, reloaded(res, tmp_path)):
         updated = rule.update(elsewhere, "coefficients", lambda_cal=0.02)
         assert_allclose(updated.params, np.r_[c.value, delta.value + gamma.value * w], atol=1e-3)

@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from reference_solver import solve_reference
 from samples import make_binary
 
 import auxtrans
@@ -34,7 +35,7 @@ class Paper:
         return self.v[seen] @ self.phi(cp.multiply(self.y[seen, j], score[seen]))
 
     def solve(self, objective, constraints=()):
-        cp.Problem(cp.Minimize(objective), list(constraints)).solve(solver=cp.CLARABEL)
+        solve_reference(cp.Problem(cp.Minimize(objective), list(constraints)))
 
     def pool(self, rows, outcomes=(0, 1, 2), common=False):
         w = cp.Variable(self.p)
@@ -164,14 +165,14 @@ def test_the_problems_that_users_get_have_the_fit_as_their_solution(data):
     for half in (1, 2):
         pooled = res.pooled_problem(half)
         calibration = res.calibration_problem(half)
-        pooled.solve(solver=cp.CLARABEL)
-        calibration.solve(solver=cp.CLARABEL)
+        solve_reference(pooled)
+        solve_reference(calibration)
         assert_allclose(pooled.var_dict["w"].value, res.w[half], atol=1e-3)
         assert_allclose(calibration.var_dict["delta"].value, res.delta[half], atol=1e-3)
         assert calibration.var_dict["gamma"].value == pytest.approx(res.gamma[half], abs=1e-3)
     other = res.candidates.query("half == 1").sort_values("loss").iloc[-1]
     problem = res.calibration_problem(1, other["k"])
-    problem.solve(solver=cp.CLARABEL)
+    solve_reference(problem)
     assert problem.var_dict["gamma"].value == pytest.approx(other["gamma"], abs=1e-3)
 
 
@@ -179,7 +180,7 @@ def test_the_problems_that_users_get_have_the_fit_as_their_solution(data):
 def test_the_users_problems_allow_for_varying_covariates(data, method):
     res = auxtrans.fit("y ~ . | a + b", data, method=method, varying="x1", random_state=0, **BOTH)
     problem = res.pooled_problem()
-    problem.solve(solver=cp.CLARABEL)
+    solve_reference(problem)
     assert_allclose(problem.var_dict["w"].value, res.w[1], atol=1e-3)
 
 
