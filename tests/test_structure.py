@@ -18,7 +18,7 @@ PACKAGES = {parts[0] for parts in TREES if len(parts) > 1}
 #: From the bottom up. A part imports only from lower layers.
 LAYERS = [
     {"arrays", "errors"},
-    {"runtime", "data"},
+    {"runtime", "data", "critical_values"},
     {"families", "formula"},
     {"solvers", "design"},
     {"estimators"},

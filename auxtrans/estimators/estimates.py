@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
+from ..critical_values import critical_value
 from .covariate_curves import CovariateCurve
 
 #: The shape of a direction in which no covariate bends.
 STRAIGHT = "straight"
-_Z_95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -91,11 +91,13 @@ class Borrowing:
     gain: float  #: the fall in held-out loss
     se: float
     helpful: bool
+    freedom: int | None = None  #: of the standard error, if it is from few groups
 
     @property
     def interval(self) -> tuple[float, float]:
         """The gain's 95% interval."""
-        return self.gain - _Z_95 * self.se, self.gain + _Z_95 * self.se
+        margin = critical_value(0.05, self.freedom) * self.se
+        return self.gain - margin, self.gain + margin
 
     def if_shown(self) -> Borrowing:
         """Call it helpful only if the whole interval is a gain."""

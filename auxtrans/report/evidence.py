@@ -121,7 +121,7 @@ class Evidence:
         self._record = record
         first = self._repeats[0]
         self._groups = patients_of(first.groups)
-        self.total = self._tally([first], self._groups is not None)
+        self.total = self._tally([first])
         is_own = self.scheme.internal or self.scheme.seen == "all"
         #: Whether the validation's totals can be subtracted from those of training.
         self._overlaps = (
@@ -137,7 +137,9 @@ class Evidence:
             if (is_own and each._overlaps) or overlap(first, each._repeats[0])
         ]
 
-    def _tally(self, cells: Sequence[Heldout], by_group: bool) -> Tally:
+    def _tally(self, cells: Sequence[Heldout]) -> Tally:
+        # Subgroups that are centres have no groups of their own.
+        by_group = self._groups is not None and cells[0].groups is not None
         sizes = [len(each.y) for each in cells]
         codes = np.repeat(np.arange(len(cells)), sizes)
         y = np.concatenate([each.y for each in cells])
@@ -335,11 +337,7 @@ class Evidence:
         self.validation._draw_forest(measure, self.shown_clusters, ax)
 
     def _subgroup_tally(self, subgroups: Mapping[Any, Sequence[Heldout]]) -> Tally:
-        cells = [repeats[0] for repeats in subgroups.values()]
-        by_group = self._tally(cells, by_group=self._groups is not None)
-        # Groups that are reported one by one are centres, and not patients.
-        are_centres = (by_group.distinct == 1).all()
-        return self._tally(cells, by_group=False) if are_centres else by_group
+        return self._tally([repeats[0] for repeats in subgroups.values()])
 
     def subgroups(self, counter: TermCounter | None) -> list[SubgroupRow]:
         """List the subgroups, minding the terms' counts. The rare ones come last, unnamed."""

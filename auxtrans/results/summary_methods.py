@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -125,9 +124,8 @@ class Describing(ResultsBase):
         if borrowing is None:
             return None
         lower, upper = borrowing.interval
-        return pd.Series(
-            {**asdict(borrowing), "lower": lower, "upper": upper}, dtype=object, name="borrowing"
-        )
+        values = {name: getattr(borrowing, name) for name in ("share", "gain", "se", "helpful")}
+        return pd.Series({**values, "lower": lower, "upper": upper}, dtype=object, name="borrowing")
 
     @property
     def sites(self) -> pd.DataFrame | None:

@@ -188,6 +188,7 @@ def _read_borrowing(field: Field) -> estimates.Borrowing:
         gain=field["gain"].number(),
         se=field["se"].number(),
         helpful=field["helpful"].boolean(),
+        freedom=field.get("freedom").optional(Field.count),
     )
     return borrowing.if_shown()  # an older file said "helpful" on less evidence
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from ..arrays import Floats, Mask
 from ..solvers import Regression, regress
@@ -103,7 +102,7 @@ def calibration_curve(repeats: Sequence[Heldout], alpha: float = 0.05) -> pd.Dat
     fits = [_fit_spline(rows, knots, basis) for rows in repeats]
     curve = np.mean([fitted for fitted, _ in fits], axis=0)
     se = np.sqrt(np.mean([variance for _, variance in fits], axis=0))
-    margin = scipy.special.ndtri(1 - alpha / 2) * se
+    margin = repeats[0].critical_value(alpha) * se
     on_link_scale = {
         "predicted": grid,
         "observed": curve,

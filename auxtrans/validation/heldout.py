@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, totals_by
+from ..critical_values import critical_value, degrees_of_freedom
 from ..families import Family
 from ..rule import Rule
 
@@ -48,6 +49,11 @@ class Heldout:
         """Whether the rows are independent and count alike."""
         return self.groups is None and np.ptp(self.weights) == 0
 
+    @property
+    def is_one_group(self) -> bool:
+        """Whether the rows have groups, and all have the same one."""
+        return self.groups is not None and np.ptp(self.groups) == 0
+
     def take(self, rows: Ints) -> Heldout:
         """Keep some patients."""
         return Heldout(
@@ -77,6 +83,10 @@ class Heldout:
         count = len(totals)
         correction = count / (count - 1) if count > 1 else np.nan
         return totals.T @ totals * correction
+
+    def critical_value(self, alpha: float) -> float:
+        """Say how many standard errors an interval reaches; more if the groups are few."""
+        return critical_value(alpha, degrees_of_freedom(self.groups))
 
     def average(self, values: Floats) -> tuple[float, Floats]:
         """Return a weighted mean, and each row's influence on it."""

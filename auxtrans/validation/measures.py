@@ -292,7 +292,7 @@ def interval(name: str, repeats: Sequence[Heldout], alpha: float) -> tuple[float
     """Return one measure with its lower and its upper limit."""
     measure = MEASURES[name]
     estimate, se = estimate_and_se(name, repeats)
-    margins = scipy.special.ndtri(1 - alpha / 2) * se * np.array([-1, 1])
+    margins = repeats[0].critical_value(alpha) * se * np.array([-1, 1])
     cross_validated = repeats[0].folds is not None
     if measure.scale == "log":
         limits = estimate * np.exp(margins / estimate) if estimate > 0 else margins * np.nan

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from ..arrays import Floats, Mask
 from ..errors import OptionError
@@ -84,9 +83,8 @@ def _classify(rows: Heldout, threshold: float) -> dict[str, tuple[float, float, 
     }
 
 
-def _wilson_limits(share: float, size: float, alpha: float) -> Floats:
+def _wilson_limits(share: float, size: float, z: float) -> Floats:
     """Return (n p + z²/2 ± z √(n p (1 - p) + z²/4)) / (n + z²), for a share p of n rows."""
-    z = scipy.special.ndtri(1 - alpha / 2)
     margin = z * np.sqrt(size * share * (1 - share) + z**2 / 4)
     return (size * share + z**2 / 2 + margin * np.array([-1, 1])) / (size + z**2)
 
@@ -103,7 +101,7 @@ def threshold_table(
             numerator, denominator, size = np.mean([shares[name] for shares in by_repeat], axis=0)
             row[name] = numerator / denominator if denominator else np.nan
             if alpha is not None:
-                lower, upper = _wilson_limits(row[name], size, alpha)
+                lower, upper = _wilson_limits(row[name], size, repeats[0].critical_value(alpha))
                 row[f"{name}_lower"] = lower
                 row[f"{name}_upper"] = upper
         table.append(row)
@@ -128,7 +126,7 @@ def _benefit_row(
     of_treating_all = [rows.average(_benefit_if_treated(rows, threshold))[0] for rows in repeats]
     row = {"rule": estimate, "treat_all": np.mean(of_treating_all), "treat_none": 0.0}
     if alpha is not None:
-        margin = scipy.special.ndtri(1 - alpha / 2) * se
+        margin = repeats[0].critical_value(alpha) * se
         row["lower"] = estimate - margin
         row["upper"] = estimate + margin
     return row

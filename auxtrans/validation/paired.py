@@ -186,6 +186,7 @@ def difference_table(
             partial(net_benefit, threshold=threshold), binary
         )
     estimate, se = np.transpose(list(found.values()))
-    margin = scipy.special.ndtri(1 - alpha / 2) * se
+    first, _ = pairs[0]
+    margin = first.critical_value(alpha) * se
     columns = {"estimate": estimate, "lower": estimate - margin, "upper": estimate + margin}
     return pd.DataFrame(columns, pd.Index(found, name="measure"))

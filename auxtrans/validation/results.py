@@ -115,7 +115,13 @@ class Validation:
                 members = np.flatnonzero(codes[rows] == code)
                 if len(members):
                     parts.setdefault(level, []).append(heldout.take(members))
-        return parts
+        if not all(rows.is_one_group for rows, *_ in parts.values()):
+            return parts
+        # The groups are centres, and within its own centre each patient is independent.
+        return {
+            level: [replace(rows, groups=None) for rows in repeats]
+            for level, repeats in parts.items()
+        }
 
     def _by_subgroup(self) -> dict[Any, list[Heldout]]:
         assert self._subgroups is not None

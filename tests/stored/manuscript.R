@@ -1,7 +1,7 @@
 # Writes manuscript_data.csv, manuscript.csv, bootstrap_copies.csv and sample_size.csv. Run from
 # this folder with Rscript.
 packages <- c("rms", "pROC", "metafor", "pmsampsize", "tableone", "survey", "sandwich", "mitml",
-              "riskRegression", "survival", "glmnet")
+              "riskRegression", "survival", "glmnet", "lmtest")
 for (name in packages) suppressMessages(library(name, character.only = TRUE))
 set.seed(8)
 n <- 900
@@ -172,6 +172,16 @@ share <- 1 - cor(new$score, qlogis(new$old))^2
 pairs <- (seq_len(nrow(new)) - 1) %/% 2
 keep("gain", c(with_limits(coef(gain), vcovHC(gain, "HC0")), share))
 keep("gain in groups", c(with_limits(coef(gain), vcovCL(gain, pairs, "HC0", cadjust = FALSE)), share))
+
+# With only seven hospitals as the groups, an interval has Student's t.
+in_hospitals <- function(fit) {
+  c(coef(fit), coefci(fit, vcov. = vcovCL(fit, new$hospital, "HC0"), df = 6))
+}
+keep("gain in hospitals", c(in_hospitals(gain), share))
+treated <- (new$risk > 0.4) * ifelse(new$poor == 1, 1, -0.4 / 0.6)
+keep("net benefit in hospitals", in_hospitals(lm(treated ~ 1)))
+keep("intercept in hospitals", in_hospitals(glm(poor ~ offset(score), binomial, new, epsilon = 1e-14)))
+keep("versus brier in hospitals", in_hospitals(lm((poor - risk)^2 - (poor - old)^2 ~ 1, new)))
 
 # The AUC within the hospitals that are held out in turn. DeLong's variance is widened by the
 # jackknife's estimate of the score's instability.

@@ -266,3 +266,28 @@ def test_sample_sizes_agree_with_pmsampsize(case):
 def test_an_impossible_study_is_refused(given, message):
     with pytest.raises(auxtrans.OptionError, match=message):
         auxtrans.sample_size(10, **given)
+
+
+def test_intervals_from_few_groups_agree_with_sandwich(rule):
+    found = rule.validate(NEW, groups="hospital")
+    benefit = found.net_benefit(0.4, intervals=True)[["rule", "lower", "upper"]]
+    assert_allclose(benefit.iloc[0], from_r("net benefit in hospitals"), atol=1e-5)
+    intercept = found.table().loc["calibration_intercept"]
+    assert_allclose(intercept, from_r("intercept in hospitals"), atol=1e-4)
+    brier = found.versus("old").loc["brier"]
+    assert_allclose(brier, from_r("versus brier in hospitals"), atol=1e-5)
+
+
+def test_hospitals_that_are_the_groups_too_keep_their_own_intervals(rule):
+    grouped = rule.validate(NEW, by="hospital", groups="hospital")
+    assert grouped.table().equals(rule.validate(NEW, by="hospital").table())
+    assert_allclose(grouped.heterogeneity().loc["auc"].drop("clusters"), from_r("auc"), atol=2e-4)
+
+
+def test_a_fit_with_hospitals_as_its_groups_can_leave_each_out():
+    with_groups, without = (
+        unpenalised("poor ~ age", PATIENTS, groups=groups).validate(leave_out="hospital", n_jobs=1)
+        for groups in ("hospital", None)
+    )
+    assert_allclose(with_groups.heterogeneity(), without.heterogeneity(), atol=1e-5)
+    assert (with_groups.heterogeneity()["clusters"] == 7).all()

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ...critical_values import degrees_of_freedom
 from ..estimates import Borrowing
 from ..heldout_loss import averaging_weights, behind_the_best, mean_and_se
 from ..score_rescaling import Rescaled, rescale
@@ -39,6 +41,7 @@ class Judge:
         self._offset = sample.offset[has_target]
         self.weights = sample.weights[has_target] / sample.weights[has_target].sum()
         self._groups = setup.groups(np.flatnonzero(has_target))
+        self.freedom = degrees_of_freedom(self._groups)
         self._least_se = _LEAST_SE * self._family.score_scale(self._y, self._offset) ** 2
         self._priors = np.array([each.prior for each in fits])
         self._scores = np.array([each.heldout[has_target] for each in fits])
@@ -81,5 +84,7 @@ def assess_borrowing(
 ) -> Borrowing:
     """Compare the rule with the one from the target ``alone``. ``scores`` has a row for each."""
     gain, se = judge.difference(alone.together.losses, mixture.together.losses)
+    if judge.freedom:  # few groups lie closer to their own mean than to the true one
+        se *= math.sqrt((judge.freedom + 1) / judge.freedom)
     share = _unexplained_share(scores[0], scores[1], judge.weights)
-    return Borrowing(share, gain, se, helpful=plausible).if_shown()
+    return Borrowing(share, gain, se, helpful=plausible, freedom=judge.freedom).if_shown()

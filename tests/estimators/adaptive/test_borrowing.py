@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from samples import from_r, stroke_patients
+from samples import from_r, reloaded, stroke_patients
 from scipy.special import logit
 from sklearn.linear_model import Ridge
 
@@ -201,7 +201,10 @@ def test_the_default_method_says_when_it_did_badly(tmp_path):
     assert sum(cautions("y ~ . - useless - harmful | good", 100)) <= 1
 
 
-@pytest.mark.parametrize(("name", "groups"), [("gain", None), ("gain in groups", "pair")])
+@pytest.mark.parametrize(
+    ("name", "groups"),
+    [("gain", None), ("gain in groups", "pair"), ("gain in hospitals", "hospital")],
+)
 def test_the_gain_and_its_interval_agree_with_sandwich(name, groups):
     options = {"method": "target_only", "lambda_cal": 0}
     patients = stroke_patients()
@@ -221,3 +224,10 @@ def test_a_scale_that_did_not_converge_is_reported(options, monkeypatch):
     with pytest.warns(auxtrans.ConvergenceWarning):
         res = auxtrans.fit("y ~ x0 + x1 | good", planted(100, 0), random_state=0, **options)
     assert not res.converged
+
+
+def test_a_saved_gain_keeps_the_interval_of_its_few_groups(tmp_path):
+    res = adaptive("poor ~ age + state | level", stroke_patients()[:300], groups="hospital")
+    gain = reloaded(res, tmp_path).borrowing
+    assert gain.equals(res.borrowing)
+    assert (gain["upper"] - gain["gain"]) / gain["se"] == pytest.approx(2.4469, abs=1e-4)
