@@ -23,6 +23,7 @@ class Categories:
     cuts: tuple[float, ...] | None  #: None for levels
     takes_missing: bool  #: a last category is for missing values
     is_scale: bool = False  #: it is a number, each of whose values has its words
+    is_count: bool = False  #: it is a whole number, which no patient has below 0
     #: The cuts whose own value belongs to the band below, as 160 does under ``pressure > 160``.
     closing: frozenset[float] = frozenset()
 
@@ -71,6 +72,8 @@ class Categories:
         includes_end = self.variation.is_whole or high in self.closing
         last = high - 1 if self.variation.is_whole else high
         end = text(last) if includes_end else f"under {text(last)}"
+        if np.isinf(low) and self.is_count and last == 0:
+            return end
         if np.isinf(low):
             return f"{end} or less" if includes_end else end
         return end if low == last else f"{start} to {end}"
@@ -130,7 +133,10 @@ def categories_of(profiles: Profiles, name: str, words: Words, coarse: bool) -> 
     if not len(cuts):
         return Categories(variation, (variation.typical,), (), takes_missing)
     closing = frozenset(np.intersect1d(find_jumps(profiles, variation).above, cuts).tolist())
-    bands = Categories(variation, (), tuple(cuts.tolist()), takes_missing, closing=closing)
+    is_count = bool(variation.is_whole and numbers.min() >= 0)
+    bands = Categories(
+        variation, (), tuple(cuts.tolist()), takes_missing, is_count=is_count, closing=closing
+    )
     return replace(bands, examples=_band_examples(numbers, bands.band_of(numbers), cuts))
 
 

@@ -105,6 +105,14 @@ def _totals(items: Sequence[_Item], sheet: Sheet) -> Floats:
     return np.sum([item.of(sheet) for item in items], axis=0)
 
 
+def _possible_totals(items: Sequence[_Item]) -> Ints:
+    """List the totals that some choice of categories adds up to."""
+    totals = np.zeros(1)
+    for item in items:
+        totals = np.unique(np.add.outer(totals, item.points[~np.isnan(item.points)]))
+    return totals.astype(int)
+
+
 def _percentage(share: float) -> str:
     """Write a risk, but never as if it were certain."""
     return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"
@@ -123,7 +131,7 @@ class PointsScore:
     cost : Series
         What the rounding costs, on the patients that it was made from: the leading measure of the
         ``rule`` and of the ``points``, and the ``mean_change`` and ``largest_change`` in a
-        patient's prediction.
+        patient's prediction. For a time to an event, that is the risk by the card's last time.
     """
 
     def __init__(
@@ -145,11 +153,11 @@ class PointsScore:
         design = np.column_stack([np.ones(len(totals)), totals])
         self._line = np.linalg.lstsq(design, patients.score - patients.offset)[0]
         self._usual_totals = np.quantile(totals, [0.025, 0.975], method="nearest")
-        self._horizon = patients.horizon
-        possible = np.arange(int(sum(np.nanmax(item.points) for item in items)) + 1)
+        self._horizon = None if times is None else float(times.max())
+        every_total = np.arange(_possible_totals(items).max() + 1)
         self.table = self._table()
-        self.risks = readings(rule, self._score(possible), times).set_axis(
-            pd.Index(possible, name="total")
+        self.risks = readings(rule, self._score(every_total), times).set_axis(
+            pd.Index(every_total, name="total")
         )
         self.cost = self._cost(patients, totals)
 
@@ -169,17 +177,22 @@ class PointsScore:
             ]
         return pd.DataFrame(rows, columns=["covariate", "category", "points"])
 
+    def _scored(self, patients: Heldout, score: Floats) -> Heldout:
+        """Give the patients some scores, and any risks by the card's last time."""
+        if patients.forecast is None:
+            return replace(patients, score=score)
+        rule = self._rule
+        forecast = rule.forecast(score, rule.family.stratum_of(patients.y), self._horizon)
+        return replace(patients, score=score, forecast=forecast, horizon=self._horizon)
+
     def _cost(self, patients: Heldout, totals: Floats) -> pd.Series:
         rule = self._rule
-        score = self._score(totals) + patients.offset
-        forecast = None
-        if patients.forecast is not None:
-            forecast = rule.forecast(score, rule.family.stratum_of(patients.y), patients.horizon)
-        rounded = replace(patients, score=score, forecast=forecast)
+        exact = self._scored(patients, patients.score)
+        rounded = self._scored(patients, self._score(totals) + patients.offset)
         measure = MEASURES[rule.family.validated[0]]
-        change = pd.Series(rounded.mean - patients.mean).abs()
+        change = pd.Series(rounded.mean - exact.mean).abs()
         cost = {
-            "rule": measure.estimate(patients).value,
+            "rule": measure.estimate(exact).value,
             "points": measure.estimate(rounded).value,
             "mean_change": change.mean(),
             "largest_change": change.max(),
@@ -232,7 +245,8 @@ class PointsScore:
             )
         ]
         write = _percentage if are_shares(self._rule) else "{:.4g}".format
-        risks = self.risks.iloc[:: math.ceil(len(self.risks) / _TOTALS_SHOWN)]
+        possible = self.risks.loc[_possible_totals(self._items)]
+        risks = possible.iloc[:: math.ceil(len(possible) / _TOTALS_SHOWN)]
         rows = [
             [str(total), *("" if np.isnan(each) else write(each) for each in row)]
             for total, row in risks.iterrows()
@@ -242,7 +256,7 @@ class PointsScore:
             text_tables.TextTable(rows, ["total", *risks.columns], "l" + "r" * risks.shape[1]),
         ]
         notes = self._notes()
-        if len(risks) < len(self.risks):
+        if len(risks) < len(possible):
             notes.append("The attribute risks has every total.")
         return text_tables.Summary(f"Points for {self._rule.words.target}", tables, notes)
 

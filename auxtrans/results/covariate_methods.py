@@ -114,9 +114,7 @@ class Presenting(ResultsBase):
         checked = read_times(self._rule, times)
         if data is None:
             self._rows_for("points()")
-        scored = self._score_rows(
-            data, horizon=None if checked is None or times is None else checked[-1]
-        )
+        scored = self._score_rows(data)
         effects = RuleEffects(self._rule, scored.sheet.take(scored.rows))
         return make_points(effects, scored.heldout, int(max_points), checked, data is None)
 

@@ -1,5 +1,8 @@
 """Points scores and nomograms."""
 
+import itertools
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -163,3 +166,29 @@ def test_a_rare_level_on_the_card_draws_a_warning():
     res = auxtrans.fit("poor ~ age + state", data, method="target_only", l1_ratio=0)
     with pytest.warns(auxtrans.DisclosureWarning, match="level of 'state'"):
         res.points()
+
+
+def test_the_printed_card_has_only_totals_that_can_occur():
+    card = fit("poor ~ state + I(age > 70)").points()
+    of_each = [own for _, own in card.table.groupby("covariate")["points"]]
+    possible = sorted({sum(each) for each in itertools.product(*of_each)})
+    assert list(map(int, re.findall(r"(?m)^(\d+) +[\d.]+%$", str(card)))) == possible
+    assert len(possible) < len(card.risks)
+
+
+@pytest.mark.parametrize("times", [None, [1, 0.5]])
+def test_the_cost_is_of_the_last_risk_on_the_card(times):
+    res = fit("Surv(time, died) ~ age + state")
+    card = res.points(times=times)
+    last = 1 if times else float(re.search(r"[\d.]+", card.risks.columns[-1])[0])
+    on_card = card.risks.loc[card.predict(PATIENTS)].max(axis=1).to_numpy()
+    change = np.abs(on_card - res.predict(PATIENTS, times=[last]).iloc[:, 0])
+    assert_allclose(card.cost[["mean_change", "largest_change"]], [change.mean(), change.max()])
+
+
+@pytest.mark.parametrize(("least", "name"), [(0, "0"), (-1, "-1 or less")])
+def test_a_card_offers_no_count_below_zero(least, name):
+    patients = PATIENTS.assign(falls=(PATIENTS["grade"] - 1).clip(lower=least))
+    res = auxtrans.fit("level ~ falls", patients, family="gaussian", method="target_only")
+    names = res.points().table["category"].tolist()
+    assert names[0] == name
