@@ -142,7 +142,8 @@ class TableOne:
             [words.level(name, each) for each in levels],
         )
 
-    def _target(self, with_event: bool) -> list[_Variable]:
+    def _target(self) -> list[_Variable]:
+        """List any follow-up time, and then the outcome."""
         rule = self._rule
         words = rule.words
 
@@ -171,7 +172,7 @@ class TableOne:
             )
         else:
             event = _Variable("", words.target, columns(rule.family.observed))
-        return [*variables, event] if with_event else variables
+        return [*variables, event]
 
     def _blank(self, position: int) -> list[str]:
         return [""] * (1 + self._cohorts[position].grouping.count)
@@ -181,6 +182,8 @@ class TableOne:
     ) -> tuple[CountedCells, list[int]]:
         """Count ``size`` levels, and then any unknown and missing values; list the cells' codes."""
         present = [*range(size), *(code for code in (UNKNOWN, MISSING) if (codes == code).any())]
+        if position and (codes == MISSING).all():  # never recorded there, so no level is rare
+            present = [MISSING]
         cells = np.select([codes == code for code in present], range(len(present)))
         if position == 0 and variable.name:
             self.divisions.append((variable.name, cells))
@@ -270,20 +273,33 @@ class TableOne:
         ]
         return [*lines, *self._other_lines(variable, counted)]
 
-    def lines(self, names: Sequence[str], with_event: bool) -> list[Line]:
+    def _lines_of(self, variable: _Variable) -> list[Line]:
+        is_number = variable.levels is None
+        return self._number_lines(variable) if is_number else self._level_lines(variable)
+
+    def _outcome_lines(self, outcome: _Variable, is_by_outcome: bool) -> list[Line]:
+        """Describe the outcome. If it sets the groups, it only serves to compare the cohorts."""
+        if not is_by_outcome:
+            return self._lines_of(outcome)
+        if len(self._cohorts) == 1:
+            return []
+        groups = self._cohorts[0].grouping.count
+        return [
+            line._replace(cells=[line.cells[0], *[""] * groups, *line.cells[1 + groups :]])
+            for line in self._lines_of(outcome)
+        ]
+
+    def lines(self, names: Sequence[str], is_by_outcome: bool) -> list[Line]:
         """Describe the target and some covariates. Dates are left out."""
         sizes = [size for cohort in self._cohorts for size in cohort.grouping.sizes()]
         lines = [Line("Patients", "", sizes, [np.nan] * (len(self._cohorts) - 1))]
-        sheet = self._cohorts[0].sheet
-        covariates = [
-            self._covariate(name) for name in names if sheet.column(name).holds != "dates"
-        ]
-        for variable in [*self._target(with_event), *covariates]:
-            lines += (
-                self._number_lines(variable)
-                if variable.levels is None
-                else self._level_lines(variable)
-            )
+        *follow_up, outcome = self._target()
+        for variable in follow_up:
+            lines += self._lines_of(variable)
+        lines += self._outcome_lines(outcome, is_by_outcome)
+        for name in names:
+            if self._cohorts[0].sheet.column(name).holds != "dates":
+                lines += self._lines_of(self._covariate(name))
         return lines
 
 
@@ -292,6 +308,8 @@ def _known_shares(counted: tuple[CountedCells, list[int]] | None, size: int) -> 
     if counted is None or counted[0].shares is None:
         return None
     cells, codes = counted
+    if codes == [MISSING]:
+        return None
     assert cells.shares is not None
     unknown = cells.shares[codes.index(UNKNOWN)] if UNKNOWN in codes else 0.0
     return np.r_[cells.shares[:size], unknown]
@@ -380,9 +398,7 @@ def describe_patients(rule: Rule, training: Training, by: Any, other: Any) -> pd
     if other is not None:
         cohorts.append(_other_cohort(rule, other, names))
         _require_other_patients(cohorts[1].sheet, training, names)
-    lines = TableOne(rule, training, cohorts).lines(
-        names, with_event=not (is_by_outcome and groups)
-    )
+    lines = TableOne(rule, training, cohorts).lines(names, is_by_outcome and bool(groups))
     index = pd.MultiIndex.from_tuples([line[:2] for line in lines], names=["variable", "statistic"])
     columns = ["All", *groups, *["Other"] * (other is not None)]
     table = pd.DataFrame([line.cells for line in lines], index, columns)

@@ -405,3 +405,19 @@ def test_training_patients_are_not_passed_off_as_others(tmp_path):
             res.table_one(other=other)
     assert fit(OWN[:302]).table_one(other=OTHER)["Other"].iloc[0] == "300"
     assert "other patients" in str(res.validate(OTHER.reset_index(drop=True)))
+
+
+def test_a_table_by_outcome_compares_the_cohorts_outcomes_too(tmp_path):
+    res = fit(labels=LABELS)
+    line = res.table_one(by="poor", other=OTHER).loc["Dependence", "yes"]
+    own, other = (f"{each['poor'].sum()} ({each['poor'].mean():.1%})" for each in (OWN, OTHER))
+    assert line.tolist() == [own, "", "", other, pytest.approx(-from_r("smd")[0])]
+    res.report(tmp_path / "r.html", res.validate(OTHER), debiased=False, figures=False)
+    assert f"Dependence yes {own} {other}" in read(tmp_path / "r.html")
+
+
+@pytest.mark.parametrize("name", ["age", "state"])
+def test_a_covariate_that_another_cohort_never_recorded_is_counted_as_missing(name):
+    lines = fit().table_one(other=OTHER.assign(**{name: np.nan})).loc[name]
+    assert lines.loc["Missing", "Other"] == "300 (100.0%)"
+    assert lines["SMD"].isna().all()

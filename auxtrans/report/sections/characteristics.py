@@ -53,7 +53,7 @@ def characteristics(material: Material) -> Html:
     cohorts = [DescribedCohort(sheet, y, Grouping(codes, len(groups), patients)), *others.values()]
     described = TableOne(rule, training, cohorts)
     names = _chosen(material, described.names)
-    lines = described.lines(names, with_event=not groups)
+    lines = described.lines(names, is_by_outcome=bool(groups))
     for name, cells in described.divisions:
         material.counter.remember([name], cells)
 
