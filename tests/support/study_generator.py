@@ -252,7 +252,7 @@ def _reading(rng, population, rows):
     if chance(rng, 0.2):
         options["weights"] = "weight"
     if chance(rng, 0.2):
-        options["groups"] = "patient"
+        options["groups"] = pick(rng, ["patient", "patient", "hospital"])
     if population.auxiliaries and chance(rng, 0.15):
         source = population.draw(pick(rng, [10, 2 * rows]), rng).drop(columns="y")
         options["source"] = source.assign(patient=source["patient"] + rows)

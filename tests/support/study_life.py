@@ -28,6 +28,7 @@ LACK_OF_DATA = re.compile(
     "|positive must be one of the values|refits failed: In relevel.* no row has the level"
     "|has a predicted risk by then|refits failed: In rcs.* too few different values"
     "|needs a rule that uses some covariate|one score, so it has no|interact, and would need"
+    "|too few for cluster-robust standard errors"
 )
 
 
@@ -188,7 +189,9 @@ def validate(life):
     _check_validation(found)
     finite(found.stability.terms)
     if "leave_out" in scheme:
-        assert not np.isinf(found.heterogeneity()[["estimate", "i2", "tau"]]).any(axis=None)
+        pooled = found.heterogeneity()
+        assert not np.isinf(pooled[["estimate", "i2", "tau"]]).any(axis=None)
+        assert found.nobs < 60 or pooled["estimate"].notna().any()
     if chance(rng, 0.3):
         assert not (found.versus(found).abs() > 1e-9).any(axis=None)
     if chance(rng, 0.15):
