@@ -468,3 +468,16 @@ def test_a_level_that_is_only_tested_against_needs_no_rare_name(browser, file):
     res = auxtrans.fit("failed ~ I(site == 'west') + I(code == 'c0') + walk", rows, **RIDGE)
     assert_calculates(browser, file, res, rows[:20])
     assert not re.search("Zanzibar|c11", file.read_text(encoding="utf-8"))
+
+
+def test_a_blank_form_shows_no_error_of_rounding_as_a_contribution(browser, file):
+    rows = make_patients()
+    for k in range(9):  # enough means that some are not given back to the last digit
+        rows[f"z{k}"] = np.random.default_rng(k).gamma(3, size=len(rows))
+    formula = f"failed ~ {' + '.join(rows.filter(regex='^z'))} | pain"
+    res = auxtrans.fit(formula, rows, missing="regress", l1_ratio=0, **FIXED)
+    res.report(file, debiased=False, figures=False)
+    browser.open(file)
+    shown = browser.run("document.querySelector('#contributions').innerText")
+    assert "+0.000" in shown
+    assert not re.search(r"\de-1\d", shown)

@@ -266,7 +266,9 @@
       coded(values[factor], coding).flatMap((slow) => columns.map((fast) => fast * slow));
     const columns = term.blocks.flatMap((block) => block.reduce(products, [1]));
     if (term.curve) columns[0] = onCurve(term.curve, columns[0]);
-    return sum(term.coefficients.map((each, k) => each * columns[k])) - term.typical;
+    const change = sum(term.coefficients.map((each, k) => each * columns[k])) - term.typical;
+    // An error of rounding would get the longest bar, if every term were at its typical value.
+    return Math.abs(change) < 1e-13 * Math.abs(term.typical) ? 0 : change;
   }
 
   function readAnswer(entry, position, cautions) {
