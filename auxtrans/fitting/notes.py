@@ -38,7 +38,11 @@ def _notes_on_estimation(record: Record, setup: Setup) -> Iterator[str]:
 
     folds = [curve.folds for component in components for curve in component.curves.values()]
     if folds and min(folds) < setup.settings.cv:
-        yield f"{family.why_few_folds}, so tuning used as few as {min(folds)} folds."
+        target = setup.sample.target
+        has_enough_rows = target.information() >= 2 * setup.settings.cv  # also in either half
+        is_grouped = setup.sample.groups is not None
+        why = "The groups are few" if is_grouped and has_enough_rows else family.why_few_folds
+        yield f"{why}, so tuning used as few as {min(folds)} folds."
 
     empty_halves = [str(half) for half, each in enumerate(components, 1) if each.gamma == 0]
     if verdicts and not verdicts.kept.any():

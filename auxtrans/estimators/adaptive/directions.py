@@ -80,6 +80,14 @@ class FittedDirection:
             heldout=factor * self.heldout,
         )
 
+    def without_fold_means(self, folds: Ints, weights: Floats) -> FittedDirection:
+        """Give the held-out scores the same weighted mean in every fold."""
+        overall = np.average(self.heldout, weights=weights)
+        totals = np.bincount(folds, weights * (self.heldout - overall))
+        sizes = np.bincount(folds, weights)
+        shifts = np.divide(totals, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+        return replace(self, heldout=self.heldout - shifts[folds])
+
 
 def penalised(
     setup: Setup, layout: ProblemLayout, folds: Ints, basis: Basis | None = None

@@ -231,3 +231,12 @@ def test_a_saved_gain_keeps_the_interval_of_its_few_groups(tmp_path):
     gain = reloaded(res, tmp_path).borrowing
     assert gain.equals(res.borrowing)
     assert (gain["upper"] - gain["gain"]) / gain["se"] == pytest.approx(2.4469, abs=1e-4)
+
+
+def test_hospitals_that_differ_in_their_rates_do_not_shrink_the_rule():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=1200), "hospital": np.arange(1200) % 3})
+    data["y"] = data["x"] + 2 * data["hospital"] + rng.normal(size=1200)
+    res = adaptive("y ~ x", data, family="gaussian", groups="hospital")
+    assert res.params["x"] == pytest.approx(1, abs=0.15)
+    assert res.notes == ("The groups are few, so tuning used as few as 3 folds.",)
