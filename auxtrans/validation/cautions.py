@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..critical_values import degrees_of_freedom
 from .heldout import Heldout
 from .heterogeneity import SMALL_CLUSTER, Clusters
 from .measures import MEASURES
@@ -24,13 +25,21 @@ def slope_cautions(measures: pd.DataFrame, repeats: Sequence[Heldout]) -> list[s
     if "calibration_slope" not in measures.index:
         return []
     slope = measures.loc["calibration_slope"]
+    first = repeats[0]
+    pools_patients = "i2" not in measures.columns
+    if pools_patients and first.folds is not None and degrees_of_freedom(first.groups):
+        return [
+            "Each fold is a few groups, and its intercept runs against their own outcomes. That "
+            "biases a calibration slope down, even below 0, or leaves it undefined. Holding out "
+            "each group with leave_out= gives the slope within them."
+        ]
     if np.isnan(slope["estimate"]):
         return [
             "The calibration slope is undefined: the scores hardly vary, or they separate the "
             "outcomes."
         ]
     is_noisy = np.mean([rows.instability for rows in repeats]) > _MOSTLY_NOISE
-    if repeats[0].folds is not None and (is_noisy or slope["lower"] < 0):
+    if first.folds is not None and (is_noisy or slope["lower"] < 0):
         return [
             "The rule may be weak. Cross-validation then biases the calibration slope down, even "
             "below 0, so it does not show that the predictions are too extreme."

@@ -119,11 +119,6 @@ class CrossValidator:
             self._warn_of_unused_folds()
             splits = label_splits(data, labels, self.seed)
             name = arguments.name(self.leave_out) or "group"
-            if rule.strata is not None and rule.strata.name == name and self.unseen != "missing":
-                notes.append(
-                    "A held-out stratum has no baseline hazard in its refit, so it was given that "
-                    "of the largest other one. Its calibration shows how far the two differ."
-                )
             clusters = pd.Series(labels[rows].remove_unused_categories(), name=name)
             description = (
                 f"holding out each {rule.words.outcome(name)} in turn ({len(splits)} in all)"

@@ -73,9 +73,9 @@ def validate_externally(
         notes.append(_FLATTERY[seen])
         warn(_FLATTERY[seen])
     if record.settings.get("weighted") and not weighted:
-        notes.append("The fit had weights, and these rows were given none.")
+        notes.append("The fit had weights, and these rows were given none as weights=.")
     if record.settings.get("grouped") and groups is None:
-        notes.append("The fit had groups, and these rows were given none.")
+        notes.append("The fit had groups, and these rows were given none as groups=.")
 
     description = f"applying the rule to {_WHOSE_PATIENTS[seen]}"
     scheme = Scheme(description, internal=False, notes=tuple(notes), seen=seen)

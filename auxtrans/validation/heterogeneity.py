@@ -48,12 +48,13 @@ def _with_tied_rankings(
     return se
 
 
-def _floored(variances: Floats, cohorts: Sequence[Heldout]) -> Floats:
+def _floored(variances: Floats, cohorts: Sequence[Heldout], is_share: bool) -> Floats:
     """Raise a small cluster's variance, if it is from residuals; a tiny one has none.
 
     A few residuals can be near 0 by chance, and that cluster would then outweigh all the others.
     So it gets at least the usual variance for its size n, times ``(n - 2) / (n - 4)``. That is the
-    variance of t with the n - 2 degrees of freedom that a line leaves.
+    variance of t with the n - 2 degrees of freedom that a line leaves. A share explained has that
+    floor at any size, since its variance vanishes wherever the rule is near the cluster's mean.
     """
     if cohorts[0].family.has_an_event:
         return variances
@@ -65,7 +66,7 @@ def _floored(variances: Floats, cohorts: Sequence[Heldout]) -> Floats:
     for_one_patient = np.average((sizes * variances)[is_known], weights=sizes[is_known])
     of_t = (rows_left + 2) / np.where(is_known, rows_left, np.nan)
     raised = np.maximum(variances, for_one_patient / sizes) * of_t
-    return np.where(sizes < SMALL_CLUSTER, raised, variances)
+    return raised if is_share else np.where(sizes < SMALL_CLUSTER, raised, variances)
 
 
 def _on_pooling_scale(name: str, clusters: Clusters) -> tuple[Floats, Floats]:
@@ -79,7 +80,7 @@ def _on_pooling_scale(name: str, clusters: Clusters) -> tuple[Floats, Floats]:
     if scale == "logit":
         return _on_logit_scale(estimates, _with_tied_rankings(name, estimates, se, cohorts))
     if scale == "linear":
-        return estimates, _floored(se**2, cohorts)
+        return estimates, _floored(se**2, cohorts, is_share=MEASURES[name].chance == 0)
     of_events = name == "observed_expected"
     sizes = np.array([_size(rows, of_events) for rows in cohorts])
     is_defined = np.isfinite(estimates) & (sizes > 0)

@@ -241,7 +241,7 @@ MEASURES = {
     "accuracy": Measure(_accuracy, "accuracy", "1", bounds=(0, 1)),
     "auc": Measure(_by_horizon(auc), "AUC", "1; chance is 0.5", "logit", (0, 1)),
     "concordance": Measure(concordance, "concordance", "1; chance is 0.5", "logit", (0, 1)),
-    "brier": Measure(_by_horizon(_mean_squared_error), "Brier score", "lower", "log"),
+    "brier": Measure(_by_horizon(_mean_squared_error), "Brier score", "lower", "log", (0, 1)),
     "log_loss": Measure(_mean_loss, "log-loss", "lower", "log"),
     "deviance": Measure(_mean_deviance, "mean deviance", "lower", "log"),
     "mse": Measure(_mean_squared_error, "mean squared error", "lower", "log"),
@@ -301,8 +301,9 @@ def interval(name: str, repeats: Sequence[Heldout], alpha: float) -> tuple[float
             scipy.special.logit(estimate) + margins / (estimate * (1 - estimate))
         )
     else:
-        limits = np.clip(estimate + margins, *measure.bounds)
-    return estimate, limits[0], limits[1]
+        limits = estimate + margins
+    lower, upper = np.clip(limits, *measure.bounds)
+    return estimate, lower, upper
 
 
 def measure_table(

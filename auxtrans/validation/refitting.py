@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..data import Remarks, Sheet
+from ..data import UNKNOWN, Remarks, Sheet
 from ..errors import (
     AuxTransError,
     ConvergenceWarning,
@@ -19,6 +19,7 @@ from ..errors import (
     warn,
 )
 from ..fitting import Refit, Training
+from ..rule import Rule
 from .parallel_runner import run_tasks
 from .splits import Split
 
@@ -37,6 +38,7 @@ class Refitted:
     coefficients: dict[str, float] = field(default_factory=dict)  #: those that are not 0
     converged: bool = True
     unseen: bool = False  #: a scored patient had a level that the refit had not seen
+    borrows_a_baseline: bool = False  #: that level was a stratum
     error: str | None = None
 
 
@@ -54,6 +56,13 @@ class _RefitTask:
     horizon: float | None
 
 
+def _largest_stratum_followed_to(horizon: float, rule: Rule) -> int:
+    """Choose the stratum whose baseline stands in for one that a refit has not seen."""
+    assert rule.strata is not None
+    reaches = [curve.times[-1] >= horizon for curve in rule.baseline.curves]
+    return int(np.argmax(np.where(reaches, rule.strata.levels.counts, 0)))
+
+
 def _refit(task: _RefitTask) -> Refitted:
     """Fit without the barred rows, and score every row that has a target."""
     split = task.split
@@ -69,10 +78,20 @@ def _refit(task: _RefitTask) -> Refitted:
             return Refitted(split, error=str(error))
     rule = record.rule
     chosen = {rule.names[k]: float(rule.coefficients[k]) for k in np.flatnonzero(rule.coefficients)}
+    is_new = np.zeros(len(strata), bool)
+    if task.horizon is not None and rule.strata is not None and task.unseen != "missing":
+        is_new = rule.strata_of(patients, Remarks(), "missing") == UNKNOWN
+        strata[is_new] = _largest_stratum_followed_to(task.horizon, rule)
     score[strata < 0] = np.nan
     forecast = rule.forecast(score + task.offset, strata, task.horizon)
     return Refitted(
-        split, score, forecast, chosen, record.estimate.converged, remarks.has("unseen")
+        split,
+        score,
+        forecast,
+        chosen,
+        converged=record.estimate.converged,
+        unseen=remarks.has("unseen"),
+        borrows_a_baseline=bool(is_new.any()),
     )
 
 
@@ -94,6 +113,12 @@ def _report_trouble(refits: Sequence[Refitted], unseen: str) -> list[str]:
         note = f"{unconverged} of {len(refits)} refits did not converge. Try a larger penalty."
         notes.append(note)
         warn(note, ConvergenceWarning)
+    if any(refit.borrows_a_baseline for refit in refits):
+        notes.append(
+            "A held-out stratum has no baseline hazard in its refit, so it was given that of the "
+            "largest other one that was followed to the horizon. Its calibration shows how far the "
+            "two differ."
+        )
     if any(refit.unseen for refit in refits):
         done = "they were left out" if unseen == "missing" else "it counted as the commonest level"
         notes.append(f"{UNSEEN_IN_A_REFIT}; {done}.")

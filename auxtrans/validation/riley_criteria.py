@@ -127,7 +127,7 @@ def for_measurement(parameters: int, r2: float, shrinkage: float) -> dict[str, i
 def _for_mean(parameters: int, r2: float, mean: float, sd: float) -> int:
     def is_precise(n: int) -> bool:
         margin = scipy.special.stdtrit(n - parameters - 1, 0.975) * sd * math.sqrt((1 - r2) / n)
-        return margin <= _RELATIVE_MARGIN * mean
+        return margin <= _RELATIVE_MARGIN * abs(mean)
 
     return _least(is_precise, parameters + 2)
 
@@ -147,7 +147,10 @@ def _kind_of_target(given: dict[str, Any]) -> str:
             f"{', '.join(named) or 'none of them'}."
         )
     for name in named:
-        (check_fraction if name == "prevalence" else _check_positive)(name, given[name])
+        value = given[name]
+        if name == "mean" and isinstance(value, numbers.Real) and value < 0:
+            value = -value  # a change may be negative, and its margin is a share of its size
+        (check_fraction if name == "prevalence" else _check_positive)(name, value)
     return kinds[named]
 
 

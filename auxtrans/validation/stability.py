@@ -64,7 +64,7 @@ class Stability:
             f"{change.quantile(0.95):.2g} for one patient in twenty"
         )
         if self.draws is not None:
-            return f"In {self.draws} refits on bootstrap draws of the patients, {moved}."
+            return f"In {self.draws} refits on bootstrap draws, {moved}."
         return (
             f"Between the folds' refits, {moved}. The folds share most of their rows, so this "
             "understates the rule's instability, by a factor of about three with ten folds. "

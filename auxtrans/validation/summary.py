@@ -139,7 +139,7 @@ def _subgroups(found: Validation, alpha: float, notes: list[str]) -> text_tables
     rows = [(words.level(name, level), each) for level, each in subgroups.items()]
     family = found._family
     return _lay_out_subgroups(
-        words.variable(name), rows, family.validated[0], alpha, with_events=family.has_an_event
+        words.outcome(name), rows, family.validated[0], alpha, with_events=family.has_an_event
     )
 
 

@@ -291,3 +291,37 @@ def test_a_fit_with_hospitals_as_its_groups_can_leave_each_out():
     )
     assert_allclose(with_groups.heterogeneity(), without.heterogeneity(), atol=1e-5)
     assert (with_groups.heterogeneity()["clusters"] == 7).all()
+
+
+def test_hospitals_that_a_flat_rule_suits_do_not_outweigh_the_others_in_r2():
+    hospital = np.repeat(np.arange(8), 100)
+    shifts = np.array([0, 0, 0, 0, 1, -1, 1, -1])[hospital]
+    noise = pd.Series(np.random.default_rng(0).normal(size=800))
+    noise -= noise.groupby(hospital).transform("mean") - 0.01
+    rule = unpenalised("level ~ age", family="gaussian")
+    new = pd.DataFrame({"age": 68, "hospital": hospital})
+    new["level"] = rule.predict(new) + shifts + noise
+    pooled = rule.validate(new, by="hospital").heterogeneity().loc["r2"]
+    assert pooled["estimate"] == pytest.approx(-0.5, abs=0.15)  # half have 0, and half about -1
+    assert pooled["i2"] > 0.75
+
+
+def test_a_slope_from_folds_that_are_a_few_hospitals_has_its_caution():
+    res = unpenalised("poor ~ age", PATIENTS, groups="hospital")
+    assert "Each fold is a few groups" in str(res.validate(repeats=1, n_jobs=1))
+    assert "Each fold" not in str(res.validate(leave_out="hospital", n_jobs=1))
+
+
+def test_a_held_out_stratum_borrows_a_baseline_that_reaches_the_horizon():
+    largest = PATIENTS["hospital"] == PATIENTS["hospital"].mode()[0]
+    is_cut = largest & (PATIENTS["time"] > 0.5)
+    data = PATIENTS.assign(time=PATIENTS["time"].mask(is_cut, 0.5), died=PATIENTS["died"] * ~is_cut)
+    res = unpenalised("Surv(time, died) ~ age + strata(hospital)", data)
+    found = res.validate(leave_out="hospital", horizon=1, n_jobs=1)
+    assert found.predictions["predicted"].notna().all()
+    assert found.heterogeneity().loc["auc", "clusters"] == 6
+
+
+def test_a_negative_mean_needs_as_many_patients_as_a_positive_one():
+    below, above = (auxtrans.sample_size(10, r2=0.3, mean=mean, sd=20) for mean in (-10, 10))
+    assert below.equals(above)
