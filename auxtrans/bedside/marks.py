@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..rule import RuleEffects, Variation
-from .categories import codes_of_scale, steps_of
-from .jumps import find_jumps, stated_cuts
+from ..rule import RuleEffects, Variation, codes_of_scale, find_breaks, steps_of, values_at_breaks
 
 
 class Marks(NamedTuple):
@@ -18,20 +16,23 @@ class Marks(NamedTuple):
     values: Sequence[Any]
     labels: list[str]
     is_continuous: bool = False  #: patients lie between them, and beyond
+    beside_jumps: Sequence[float] = ()  #: those of the values
 
 
 def _ticks(effects: RuleEffects, variation: Variation) -> Marks:
     """Mark round values of a number, and both sides of any jump."""
     words = effects.rule.words
-    ticks = np.union1d(variation.values, stated_cuts(effects.profiles, variation))
+    breaks = find_breaks(effects.profiles, variation.name)
+    ticks = np.union1d(variation.values, values_at_breaks(effects.profiles, variation.name, breaks))
     if variation.is_whole:
         ticks = np.unique(ticks.round().clip(np.ceil(ticks[0]), np.floor(ticks[-1])))
-    labels = {each: words.value(variation, each) for each in ticks.tolist()}
-    jumps = find_jumps(effects.profiles, variation)
-    labels |= {cut - jumps.nudge: f"under {labels[cut]}" for cut in jumps.below.tolist()}
-    labels |= {cut + jumps.nudge: f"over {labels[cut]}" for cut in jumps.above.tolist()}
+    beside_jumps: dict[float, str] = {}
+    for cut in breaks.jumps:
+        names = cut.side_names(variation, words)
+        beside_jumps.update(zip(cut.sides(variation), names, strict=True))
+    labels = {each: words.value(variation, each) for each in ticks.tolist()} | beside_jumps
     values = sorted(labels)
-    return Marks(values, [labels[each] for each in values], is_continuous=True)
+    return Marks(values, [labels[each] for each in values], True, list(beside_jumps))
 
 
 def marks_of(effects: RuleEffects, name: str) -> Marks:
@@ -54,5 +55,7 @@ def held_values(effects: RuleEffects, name: str, marks: Marks) -> list[tuple[Any
     variation = effects.profiles.variation(name)
     if not (marks.is_continuous and variation.kind == "number"):
         return list(zip(marks.values, marks.labels, strict=True))
-    values = sorted({*(variation.quartiles or ()), variation.typical})
-    return [(each, effects.rule.words.value(variation, each)) for each in values]
+    usual = {*(variation.quartiles or ()), variation.typical}
+    labels = {each: effects.rule.words.value(variation, each) for each in usual}
+    labels |= {each: marks.labels[marks.values.index(each)] for each in marks.beside_jumps}
+    return sorted(labels.items())

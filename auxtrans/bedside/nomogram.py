@@ -61,6 +61,7 @@ def _rulers_of(effects: RuleEffects, names: Sequence[str]) -> Iterator[_Ruler]:
         key=lambda name: (
             not of_each[name].is_continuous,
             effects.profiles.variation(name).kind != "number",
+            not of_each[name].beside_jumps,
         ),
     )
     marks = of_each[first]

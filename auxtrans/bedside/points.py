@@ -17,9 +17,8 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from ..data import UNKNOWN, Sheet
 from ..errors import DataError, UnavailableError, counted, listing
-from ..rule import Rule, RuleEffects, by_time
+from ..rule import Categories, Rule, RuleEffects, by_time, categories_of, steps_of
 from ..validation import MEASURES, Heldout
-from .categories import Categories, categories_of, steps_of
 from .readings import are_shares, check_covariates, offset_remark, readings
 
 if TYPE_CHECKING:
@@ -228,7 +227,8 @@ class PointsScore:
         on_card = {each.variation.name for item in self._items for each in item.categories}
         if lost := len(set(rule.covariates.reads(rule.spans())) - on_card):
             notes.append(
-                f"The rule has {counted(lost, 'further covariate')}, too weak for a point."
+                f"The rule has {counted(lost, 'further covariate')}, whose categories differ by "
+                "too little for a point."
             )
         return notes + offset_remark(rule)
 

@@ -9,8 +9,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import DisclosureWarning, UnavailableError, listing, warn
-from ..rule import Rule, RuleEffects, by_time, count_limit, is_few
-from .categories import codes_of_scale
+from ..rule import Rule, RuleEffects, by_time, codes_of_scale, count_limit, is_few
 
 #: Unless times are given, risks are read off at no more than this many.
 _MOST_TIMES = 3
@@ -38,7 +37,7 @@ def readings(rule: Rule, score: Floats, times: Floats | None) -> pd.DataFrame:
     strata = rule.strata
     columns = {}
     for k in range(len(baseline.curves)):
-        where = f", {words.level(strata.name, strata.levels.values[k])}" if strata else ""
+        where = f", {words.subgroup(strata.name, strata.levels.values[k])}" if strata else ""
         risks = baseline.risks(score, np.full(len(score), k), times)
         for time, risk in zip(times, risks.T, strict=True):
             columns[f"Risk {by_time(time, words.time_unit)}{where}"] = risk
@@ -54,7 +53,9 @@ def offset_remark(rule: Rule) -> list[str]:
     """Say that the readings leave out the offset, if the rule has one."""
     if rule.offset is None:
         return []
-    return [f"The predictions are for an offset of 0 ({rule.words.outcome(rule.offset.name)})."]
+    name = rule.words.outcome(rule.offset.name)
+    how = "add it to the prediction" if rule.family.link(2.0) == 2 else "use the equation"
+    return [f"The predictions are for an offset of 0 ({name}). For another, {how}."]
 
 
 def _has_a_rare_level(effects: RuleEffects, name: str) -> bool:

@@ -98,7 +98,7 @@ class Presenting(ResultsBase):
         Parameters
         ----------
         max_points : int
-            The points of the strongest covariate. More lose less, and make a longer card.
+            The points of the strongest covariate. More are rounded less, and make a longer card.
         times : float or sequence of float, optional
             For a time to an event, the times of the risks.
         data : DataFrame, optional

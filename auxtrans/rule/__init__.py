@@ -1,5 +1,7 @@
 """What predicts: the rule, its checks of new rows, and what it may disclose."""
 
+from .breaks import BandEdge, curve_values, designs, find_breaks, values_at_breaks
+from .categories import Categories, categories_of, codes_of_scale, steps_of
 from .column_summary import ColumnSummary
 from .effects import EffectCurve, RuleEffects, effect_curve
 from .patient_counts import (
@@ -30,6 +32,8 @@ from .words import Words, by_time
 
 __all__ = [
     "FEWEST_ROWS",
+    "BandEdge",
+    "Categories",
     "ColumnSummary",
     "EffectCurve",
     "Profiles",
@@ -39,13 +43,18 @@ __all__ = [
     "Variation",
     "Words",
     "by_time",
+    "categories_of",
+    "codes_of_scale",
     "count_limit",
     "count_patients",
     "counts_in",
+    "curve_values",
+    "designs",
     "disclosure",
     "distinct_counts",
     "effect_curve",
     "few_text",
+    "find_breaks",
     "is_below_limit",
     "is_dominated",
     "is_few",
@@ -57,8 +66,10 @@ __all__ = [
     "rare_positions",
     "round_steps",
     "stand_in",
+    "steps_of",
     "supporting_patients",
     "supporting_rows",
+    "values_at_breaks",
     "without_telling_counts",
     "write_count",
 ]

@@ -1,37 +1,62 @@
-"""Finding where a numeric covariate's effect jumps, as at 65 under ``age > 65``."""
+"""Finding where a numeric covariate's effect jumps or bends, as at 65 under ``age > 65``."""
 
 from __future__ import annotations
 
+import math
+import numbers
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..rule import Profiles, Variation
+from ..arrays import Floats, Mask, round_step, to_digits
+from .profiles import Profiles, Variation
+from .words import Words
 
-#: The design is tried this share of a covariate's range to either side of a cut.
-_NUDGE = 1e-9
-#: It jumps if it changes by more than this share of its range over so short a step.
-_JUMP = 1e-4
-
-
-class Jumps(NamedTuple):
-    """The cuts at which the design jumps, by whether that is just below or just above them."""
-
-    below: Floats
-    above: Floats
-    nudge: float  #: a step that is enough to cross one
+#: The design is tried this share of a covariate's range to either side of a stated number.
+_NUDGE = 1e-7
+#: It jumps if it changes by more than this share of its range over so short a step,
+_JUMP = 1e-3
+#: and bends if its slope changes by more than this share of its mean slope.
+_BEND = 1e-2
 
 
-def stated_cuts(profiles: Profiles, variation: Variation) -> list[float]:
-    """List the formula's numbers at which a covariate's effect may jump, as in ``age > 65``."""
-    cuts = []
-    for computed in profiles.covariates.computed.values():
-        if variation.name in computed.types:
-            cuts += [each for each in computed.expression.literals if type(each) in (int, float)]
-    cuts = [each for each in cuts if variation.values[0] <= each <= variation.values[-1]]
-    return cuts + [np.floor(each) + 1 for each in cuts if variation.is_whole]
+class BandEdge(NamedTuple):
+    """A boundary between two bands of a number."""
+
+    at: float
+    is_closing: bool = False  #: its own value is in the band below, as 160 under ``x > 160``
+
+    def has_above(self, values: Floats) -> Mask:
+        """Mark the values in the upper band."""
+        return values > self.at if self.is_closing else values >= self.at
+
+    @property
+    def first_whole(self) -> int:
+        """The least whole number in the upper band."""
+        return math.floor(self.at) + 1 if self.is_closing else math.ceil(self.at)
+
+    def sides(self, variation: Variation) -> tuple[float, float]:
+        """Give the nearest value in each band."""
+        if variation.is_whole:
+            return self.first_whole - 1.0, float(self.first_whole)
+        nudge = _NUDGE * np.ptp(variation.values)
+        return (self.at, self.at + nudge) if self.is_closing else (self.at - nudge, self.at)
+
+    def side_names(self, variation: Variation, words: Words) -> tuple[str, str]:
+        """Name those two values."""
+        if variation.is_whole:
+            below, above = self.sides(variation)
+            return words.value(variation, below), words.value(variation, above)
+        at = words.value(variation, self.at)
+        return (at, f"over {at}") if self.is_closing else (f"under {at}", at)
+
+
+class Breaks(NamedTuple):
+    """The numbers in the formula at which a covariate's design is not smooth."""
+
+    jumps: tuple[BandEdge, ...] = ()
+    bends: tuple[float, ...] = ()
 
 
 def designs(profiles: Profiles, name: str, values: Sequence[Any]) -> Floats:
@@ -41,22 +66,83 @@ def designs(profiles: Profiles, name: str, values: Sequence[Any]) -> Floats:
     """
     partners = {each: profiles.variation(each).values for each in profiles.partners(name)}
     settings = [
-        {partner: own[k % len(own)] for partner, own in partners.items()}
-        for k in range(max(map(len, partners.values()), default=1))
+        {partner: own[k % len(own)] for partner, own in partners.items() if own}
+        for k in range(max([1, *map(len, partners.values())]))
     ]
-    return np.nan_to_num(np.hstack([profiles.design({name: values}, held).x for held in settings]))
+    return np.hstack([profiles.design({name: values}, held).x for held in settings])
 
 
-def find_jumps(profiles: Profiles, variation: Variation) -> Jumps:
-    """Try the design beside each of the formula's cuts. A whole number has no such neighbours."""
-    cuts = np.unique(stated_cuts(profiles, variation))
+def _stated_numbers(profiles: Profiles, name: str) -> Floats:
+    """List the numbers in a covariate's expressions, with both signs, since a minus stands apart.
+
+    One that was learned, such as a median, is left out: it may be a patient's own value.
+    """
+    stated = []
+    for computed in profiles.covariates.computed.values():
+        expression = computed.expression
+        if name in computed.types:
+            named = expression.externals.keys() - expression.summaries.keys()
+            stated += [*expression.literals, *(expression.externals[each] for each in named)]
+    listed = [each if isinstance(each, list | tuple | np.ndarray) else [each] for each in stated]
+    found = [float(each) for own in listed for each in own if isinstance(each, numbers.Real)]
+    return np.union1d(found, np.negative(found)) + 0.0
+
+
+def find_breaks(profiles: Profiles, name: str) -> Breaks:
+    """Try the design beside each of the formula's numbers that has patients on both sides."""
+    variation = profiles.variation(name)
+    if variation.kind != "number":
+        return Breaks()
+    values = profiles.sheet.column(name).numbers()
+    ends = np.array([np.nanmin(values), np.nanmax(values)])
+    stated = _stated_numbers(profiles, name)
+    stated = stated[(ends[0] <= stated) & (stated <= ends[1])]
+    if not len(stated):
+        return Breaks()
     nudge = _NUDGE * np.ptp(variation.values)
-    if variation.is_whole or not len(cuts):
-        return Jumps(cuts[:0], cuts[:0], nudge)
-    tried = np.r_[cuts - nudge, cuts, cuts + nudge, variation.values]
-    x = designs(profiles, variation.name, tried.tolist())
-    below, at, above = np.split(x[: 3 * len(cuts)], 3)
-    least = _JUMP * np.ptp(x, axis=0)
-    jumps_below = (np.abs(at - below) > least).any(axis=1)
-    jumps_above = (np.abs(above - at) > least).any(axis=1)
-    return Jumps(cuts[jumps_below], cuts[jumps_above], nudge)
+    tried = np.r_[stated - nudge, stated, stated + nudge, variation.values, ends]
+    x = designs(profiles, name, tried.tolist())
+    ranges = np.fmax.reduce(x) - np.fmin.reduce(x)
+    below, at, above = np.split(x[: 3 * len(stated)], 3)
+    jumps_below = (np.abs(at - below) > _JUMP * ranges).any(axis=1) & (stated > ends[0])
+    jumps_above = (np.abs(above - at) > _JUMP * ranges).any(axis=1) & (stated < ends[1])
+    bends = (np.abs(above - 2 * at + below) > _BEND * _NUDGE * ranges).any(axis=1)
+    bends &= ~jumps_below & ~jumps_above & (ends[0] < stated) & (stated < ends[1])
+    jumps = [
+        *(BandEdge(each) for each in stated[jumps_below].tolist()),
+        *(BandEdge(each, is_closing=True) for each in stated[jumps_above].tolist()),
+    ]
+    return Breaks(tuple(sorted(jumps)), tuple(stated[bends].tolist()))
+
+
+def _beyond(start: float, end: float, variation: Variation) -> list[float]:
+    """Take a round step from a break towards the most extreme patient, but not that far."""
+    distance = min(abs(end - start), np.ptp(variation.values) / 2)
+    if not distance:
+        return []
+    step = round_step(distance / 4)
+    if variation.is_whole:
+        step = math.ceil(step)
+    return [to_digits(start + math.copysign(step, end - start), 14)]
+
+
+def values_at_breaks(profiles: Profiles, name: str, breaks: Breaks) -> list[float]:
+    """List the values that show some breaks, also those outside a covariate's usual range."""
+    variation = profiles.variation(name)
+    places = [*breaks.bends, *(each.at for each in breaks.jumps)]
+    if not places:
+        return []
+    shown = [*breaks.bends, *(side for each in breaks.jumps for side in each.sides(variation))]
+    values = profiles.sheet.column(name).numbers()
+    if min(places) <= variation.values[0]:
+        shown += _beyond(min(places), float(np.nanmin(values)), variation)
+    if max(places) >= variation.values[-1]:
+        shown += _beyond(max(places), float(np.nanmax(values)), variation)
+    return shown
+
+
+def curve_values(profiles: Profiles, name: str) -> Sequence[Any]:
+    """Choose the values at which a covariate's effect is drawn."""
+    grid = profiles.variation(name).grid
+    at_breaks = values_at_breaks(profiles, name, find_breaks(profiles, name))
+    return np.union1d(grid, at_breaks).tolist() if at_breaks else grid

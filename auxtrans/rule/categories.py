@@ -1,4 +1,4 @@
-"""Dividing a covariate into the categories of a points score: its levels, or round bands."""
+"""Dividing a covariate into categories, as for a points score: its levels, or round bands."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..data import MISSING, Column, match_levels
-from ..rule import Profiles, Variation, Words
-from .jumps import designs, find_jumps, stated_cuts
+from .breaks import BandEdge, designs, find_breaks
+from .profiles import Profiles, Variation
+from .words import Words
 
 
 @dataclass(frozen=True)
@@ -20,17 +21,18 @@ class Categories:
 
     variation: Variation
     examples: tuple[Any, ...]  #: the value that stands for each, but for that of missing values
-    cuts: tuple[float, ...] | None  #: None for levels
+    cuts: tuple[BandEdge, ...] | None  #: None for levels
     takes_missing: bool  #: a last category is for missing values
     is_scale: bool = False  #: it is a number, each of whose values has its words
     is_count: bool = False  #: it is a whole number, which no patient has below 0
-    #: The cuts whose own value belongs to the band below, as 160 does under ``pressure > 160``.
-    closing: frozenset[float] = frozenset()
 
     def band_of(self, numbers: Floats) -> Ints:
         """Find the band of each of some numbers."""
         assert self.cuts is not None
-        return np.searchsorted(self.cuts, numbers, "right") - np.isin(numbers, list(self.closing))
+        bands = np.zeros(len(numbers), int)
+        for cut in self.cuts:
+            bands += cut.has_above(numbers)
+        return bands
 
     @property
     def values(self) -> list[Any]:
@@ -54,36 +56,36 @@ class Categories:
         kept = np.r_[True, differs]
         examples = tuple(itertools.compress(self.examples, kept))
         cuts = tuple(itertools.compress(self.cuts, differs))
-        joined = replace(self, examples=examples, cuts=cuts, closing=self.closing & set(cuts))
+        joined = replace(self, examples=examples, cuts=cuts)
         return joined, points[np.r_[kept, [True] * self.takes_missing].astype(bool)]
 
-    def _band_name(self, low: float, high: float, words: Words) -> str:
-        def text(value: float) -> str:
-            return words.value(self.variation, value)
-
-        if np.isinf(low) and np.isinf(high):
+    def _band_name(self, low: BandEdge | None, high: BandEdge | None, words: Words) -> str:
+        """Name the band between two cuts. The first has no ``low``, and the last no ``high``."""
+        variation = self.variation
+        if self.is_scale and (low or high):
+            return " or ".join(
+                name
+                for code, name in words.scale(variation.name).items()
+                if (not low or low.at <= code) and (not high or code < high.at)
+            )
+        start = low.side_names(variation, words)[1] if low else ""
+        end = high.side_names(variation, words)[0] if high else ""
+        if low and high:
+            return start if start == end else f"{start} to {end}"
+        if low:
+            return f"{start} or more" if variation.is_whole or not low.is_closing else start
+        if not high:
             return "any"
-        if self.is_scale:
-            scale = words.scale(self.variation.name)
-            return " or ".join(name for code, name in scale.items() if low <= code < high)
-        start = f"over {text(low)}" if low in self.closing else text(low)
-        if np.isinf(high):
-            return start if low in self.closing else f"{start} or more"
-        includes_end = self.variation.is_whole or high in self.closing
-        last = high - 1 if self.variation.is_whole else high
-        end = text(last) if includes_end else f"under {text(last)}"
-        if np.isinf(low) and self.is_count and last == 0:
+        if self.is_count and high.first_whole == 1:
             return end
-        if np.isinf(low):
-            return f"{end} or less" if includes_end else end
-        return end if low == last else f"{start} to {end}"
+        return f"{end} or less" if variation.is_whole or high.is_closing else end
 
     def names(self, words: Words) -> list[str]:
         """Name each category."""
         if self.cuts is None:
             names = [words.value(self.variation, each) for each in self.examples]
         else:
-            bands = itertools.pairwise([-np.inf, *self.cuts, np.inf])
+            bands = itertools.pairwise([None, *self.cuts, None])
             names = [self._band_name(low, high, words) for low, high in bands]
         return [*names, *["missing"] * self.takes_missing]
 
@@ -111,6 +113,22 @@ def codes_of_scale(profiles: Profiles, name: str, words: Words) -> list[float]:
     return codes if scale.keys() >= set(codes) else []
 
 
+def _cuts(profiles: Profiles, variation: Variation, coarse: bool) -> list[BandEdge]:
+    """Choose round cuts, and those that the formula states."""
+    places = variation.values
+    if variation.kind == "number":
+        # Its ends are not multiples of the step, so they would make odd bands.
+        places = (*(variation.quartiles or ()), variation.typical) if coarse else places[1:-1]
+    if variation.is_whole:
+        places = tuple(np.ceil(places).tolist())
+    breaks = find_breaks(profiles, variation.name)
+    stated = {cut.at for cut in breaks.jumps}
+    cuts = [*(BandEdge(each) for each in {*places, *breaks.bends} - stated), *breaks.jumps]
+    if variation.is_whole:  # a band must hold a whole number; a stated cut comes last, and stays
+        cuts = list({cut.first_whole: cut for cut in cuts}.values())
+    return sorted(cuts)
+
+
 def categories_of(profiles: Profiles, name: str, words: Words, coarse: bool) -> Categories:
     """Divide a covariate. A ``coarse`` one is cut only near its quartiles, for a table of cells."""
     variation = profiles.variation(name)
@@ -121,23 +139,17 @@ def categories_of(profiles: Profiles, name: str, words: Words, coarse: bool) -> 
     if not variation.is_numeric:
         return Categories(variation, variation.values, None, takes_missing)
     if codes := codes_of_scale(profiles, name, words):
-        return Categories(variation, tuple(codes), tuple(codes[1:]), takes_missing, is_scale=True)
+        return Categories(
+            variation, tuple(codes), tuple(map(BandEdge, codes[1:])), takes_missing, is_scale=True
+        )
     numbers = column.numbers()[~column.is_missing]
-    cuts = np.array(variation.values, float)
-    if variation.kind == "number":
-        # Its ends are not multiples of the step, so they would make odd bands.
-        cuts = np.array([*(variation.quartiles or ()), variation.typical]) if coarse else cuts[1:-1]
-        cuts = np.union1d(cuts, stated_cuts(profiles, variation))
-    cuts = np.unique(np.ceil(cuts) if variation.is_whole else cuts)
-    cuts = cuts[cuts > numbers.min()]
-    if not len(cuts):
+    cuts = [cut for cut in _cuts(profiles, variation, coarse) if not cut.has_above(numbers).all()]
+    if not cuts:
         return Categories(variation, (variation.typical,), (), takes_missing)
-    closing = frozenset(np.intersect1d(find_jumps(profiles, variation).above, cuts).tolist())
     is_count = bool(variation.is_whole and numbers.min() >= 0)
-    bands = Categories(
-        variation, (), tuple(cuts.tolist()), takes_missing, is_count=is_count, closing=closing
-    )
-    return replace(bands, examples=_band_examples(numbers, bands.band_of(numbers), cuts))
+    bands = Categories(variation, (), tuple(cuts), takes_missing, is_count=is_count)
+    places = np.array([cut.at for cut in cuts])
+    return replace(bands, examples=_band_examples(numbers, bands.band_of(numbers), places))
 
 
 def steps_of(profiles: Profiles, name: str, words: Words) -> Categories | None:
@@ -149,7 +161,7 @@ def steps_of(profiles: Profiles, name: str, words: Words) -> Categories | None:
     numbers = profiles.sheet.column(name).numbers()
     grid = np.round(variation.grid) if variation.is_whole else variation.grid
     tried = np.union1d(grid, numbers[~np.isnan(numbers)])
-    x = designs(profiles, name, [*bands.examples, *tried.tolist()])
+    x = np.nan_to_num(designs(profiles, name, [*bands.examples, *tried.tolist()]))
     of_bands, of_values = np.split(x, [len(bands.examples)])
     if not np.array_equal(of_values, of_bands[bands.band_of(tried)]):
         return None

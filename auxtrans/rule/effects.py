@@ -12,6 +12,7 @@ from ..arrays import Floats, Ints
 from ..data import Remarks, Sheet
 from ..errors import collected_warnings
 from ..formula import Term
+from .breaks import curve_values
 from .profiles import Profiles, Variation
 from .rule import Rule
 
@@ -39,7 +40,7 @@ def effect_curve(
     ``differences`` takes values and a reference, and gives a row of estimates over any limits.
     """
     variation = profiles.variation(name)
-    values = variation.grid if values is None else values
+    values = curve_values(profiles, name) if values is None else values
     estimate, *limits = differences(values, reference)
     held = profiles.partners(name)
     return EffectCurve(

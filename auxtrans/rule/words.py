@@ -23,6 +23,8 @@ _NO_LABEL = ReaderLabel()
 _TEXT_OR_NAME = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`|([^\W\d][\w.]*)(?![\w.(])""")
 _WRAPPED = re.compile(r"I\((.*)\)")
 _OPERATOR = re.compile(r"[(<>=&|]")
+#: What stands between the names, and between the levels, of crossed columns.
+_CROSSED = ", "
 _PLURAL_UNITS = ("hours", "days", "weeks", "months", "years")
 _CURVED = {**dict.fromkeys((*transforms.SPLINES, *r_names.SPLINES), "spline"), "poly": "polynomial"}
 
@@ -51,7 +53,20 @@ class Words:
             return "missing"
         if isinstance(value, bool | np.bool_):
             return self.yes_or_no(name, value)
-        return self._label(name).of_level(value) or str(value)
+        return self._label(name).of_level(value) or self._crossed_level(name or "", str(value))
+
+    def _crossed_level(self, name: str, value: str) -> str:
+        """Name each part of a level such as "0, 1" of the crossed columns "sex, smoker"."""
+        names = name.split(_CROSSED)
+        parts = value.split(_CROSSED)
+        if len(names) == 1 or len(names) != len(parts):
+            return value
+        pairs = zip(names, parts, strict=True)
+        return _CROSSED.join(self._label(column).of_level(part) or part for column, part in pairs)
+
+    def subgroup(self, name: str, value: Any) -> str:
+        """Name a stratum or a subgroup, with what it is one of."""
+        return f"{self.outcome(name)}: {self.level(name, value)}"
 
     def has_level_words(self, name: str) -> bool:
         """Tell whether any of a column's values has a label."""
@@ -97,7 +112,9 @@ class Words:
                     return self.expression(time)
                 case [_, status]:
                     return f"time to {self.expression(status)}"
-        return self.expression(name) if _OPERATOR.search(name) else self.variable(name)
+        is_crossed = _CROSSED in name and name not in self.labels
+        is_compound = is_crossed or _OPERATOR.search(name)
+        return self.expression(name) if is_compound else self.variable(name)
 
     # The target.
 
@@ -141,6 +158,14 @@ class Words:
         """The unit of a time to an event, if its label has one."""
         parts = self._target.variable.parts
         return self._label(parts[0].name).stated_unit if parts else ""
+
+    @property
+    def follow_up(self) -> str:
+        """The name of the time in a time to an event."""
+        time = self._target.variable.parts[0].name
+        if self._label(time).name:
+            return self.variable(time)
+        return f"Follow-up ({self.time_unit})" if self.time_unit else "Follow-up"
 
     @property
     def prediction(self) -> str:

@@ -13,6 +13,7 @@ from sklearn.metrics import roc_auc_score
 import auxtrans
 
 PATIENTS = stroke_patients()
+UNPENALISED = {"method": "target_only", "lambda_cal": 0}
 
 
 def fit(formula, **options):
@@ -111,10 +112,9 @@ def test_a_nomogram_shows_a_step_as_bands_and_a_whole_number_at_whole_numbers():
     assert all("." not in label for ruler in covariates for label in ruler)
 
 
-@pytest.mark.parametrize("cut", ["age.median()", "90"])
-def test_a_step_at_a_learned_or_a_rare_value_is_not_passed_off_as_a_band(cut):
+def test_a_step_at_a_learned_value_is_not_passed_off_as_a_band():
     data = PATIENTS.assign(age=PATIENTS["age"] + 0.3)
-    formula = f"poor ~ I(age > {cut}) + state"
+    formula = "poor ~ I(age > age.median()) + state"
     ax = auxtrans.fit(formula, data, method="target_only", lambda_cal=1e-4).plot_nomogram()
     assert not any(each.get_text().endswith(("or more", "any")) for each in ax.texts)
     assert "beyond its rulers" in ax.get_xlabel()
@@ -192,3 +192,58 @@ def test_a_card_offers_no_count_below_zero(least, name):
     res = auxtrans.fit("level ~ falls", patients, family="gaussian", method="target_only")
     names = res.points().table["category"].tolist()
     assert names[0] == name
+
+
+STEPPED = PATIENTS.assign(excess=(PATIENTS["pressure"] - 150) / 20)
+OLDEST = 90  # fewer than one patient in forty is older
+
+
+@pytest.mark.parametrize(
+    ("term", "bands"),
+    [
+        ("I(age > 90)", ["90 or less", "91 or more"]),
+        ("I(age > OLDEST)", ["90 or less", "91 or more"]),
+        ("I(age >= 70.5)", ["70 or less", "71 or more"]),
+        ("I(excess < -0.25)", ["under -0.25", "-0.25 or more"]),
+        ("I(excess == 0)", ["under 0", "0", "over 0"]),
+    ],
+)
+def test_a_stated_cut_is_kept_wherever_it_lies(term, bands):
+    res = auxtrans.fit(f"level ~ {term}", STEPPED, family="gaussian", **UNPENALISED)
+    card = res.points()
+    assert card.table["category"].tolist() == bands
+    assert card.cost["largest_change"] < 1e-9
+    assert set(bands) <= {each.get_text() for each in res.plot_nomogram().texts}
+    drawn = res.plot_effects().axes[0].lines[0].get_ydata()
+    assert np.ptp(drawn) == pytest.approx(np.ptp(res.predict(STEPPED)))
+
+
+def test_a_bend_among_the_last_few_patients_gets_its_points():
+    res = fit("level ~ pmax(age - 90, 0)", family="gaussian", lambda_cal=0)
+    assert res.points().table["category"].tolist() == ["89 or less", "90 or more"]
+
+
+def test_a_fraction_is_on_the_side_of_a_cut_that_the_formula_gives_it():
+    card = fit("poor ~ I(age > 65)").points()
+    assert card.predict(PATIENTS[:3].assign(age=[65, 65.5, 66])).tolist() == [0, 10, 10]
+
+
+@pytest.mark.parametrize("formula", ["age + I(age >= 72)", "age + I(age >= 72) * pressure"])
+def test_a_nomogram_has_the_whole_number_on_each_side_of_a_step(formula):
+    res = auxtrans.fit(f"poor ~ {formula}", PATIENTS, **UNPENALISED)
+    assert {"71", "72"} <= {each.get_text() for each in res.plot_nomogram().texts}
+
+
+def test_a_card_names_its_strata():
+    labels = {"hospital": ("Hospital", {1: "Leeds"}), "state": ("State", {"alert": "Awake"})}
+    res = fit("Surv(time, died) ~ age + strata(hospital, state)", labels=labels)
+    assert res.points(times=1).risks.columns[0] == "Risk by time 1, Hospital, State: Leeds, Awake"
+
+
+@pytest.mark.parametrize(
+    ("family", "advice"),
+    [("gaussian", "add it to the prediction"), ("poisson", "use the equation")],
+)
+def test_a_card_says_what_to_do_with_an_offset(family, advice):
+    res = fit("grade ~ age + offset(log(old))", family=family)
+    assert advice in " ".join(str(res.points()).split())
