@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ from ..validation import (
 from .count_suppression import SUPPRESSED, Tally, are_below_limit, count_with_noun, shareable_count
 from .overlap import overlap, overlaps_training
 from .table_one import DescribedCohort
-from .term_counts import TermCounter
+from .term_counts import TermCounter, subgroups_disclose
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,6 +130,8 @@ class Evidence:
             or overlaps_training(first, validation._index, record, training)
         )
         self._has_same_rows = is_own and len(first.y) == record.nobs
+        #: For each of its columns that Table 1 has counted, every patient's cell in it.
+        self._counted: list[Ints] = []
         #: The earlier validations on the page whose totals can be subtracted from its own.
         self._relatives = [
             each
@@ -246,9 +248,13 @@ class Evidence:
 
     def _subgroup_counts_disclose(self, counter: TermCounter | None) -> bool:
         """Tell whether the subgroups' counts, less the page's others, might leave a small one."""
-        if not self._has_same_rows:
-            return self._overlaps or bool(self._relatives)
-        return counter is not None and counter.discloses_beside(self._subgroup_codes)
+        codes = self._subgroup_codes
+        if self._has_same_rows:
+            return counter is not None and counter.discloses_beside(codes)
+        if self._overlaps or self._relatives:
+            return True
+        y = self._repeats[0].y
+        return subgroups_disclose(codes, self._counted, y, self.family, self._groups)
 
     @property
     def _subgroup_codes(self) -> Ints:
@@ -268,6 +274,15 @@ class Evidence:
         return DescribedCohort.whole(
             patients.sheet.take(patients.rows), self._repeats[0].y, self._groups
         )
+
+    def remember(self, divisions: Iterable[Ints]) -> None:
+        """Note that Table 1 has counted the cells of some columns in its :attr:`cohort`."""
+        self._counted += divisions
+
+    @property
+    def is_external(self) -> bool:
+        """Whether its patients are not known to include any from training."""
+        return not self.scheme.internal and self.scheme.seen == "none"
 
     @property
     def is_clustered(self) -> bool:

@@ -39,10 +39,10 @@ def overlaps_training(
     Cohorts of nearly one size might, however their values were edited, unless the validation's
     ``index`` shows that they are other patients.
     """
-    is_near_in_size = is_few(abs(len(heldout.y) - record.nobs))
+    size_difference = abs(len(heldout.y) - record.nobs)
     if training is None:
-        return is_near_in_size
-    if is_near_in_size and index.isin(training.sheet.data.index).any():
+        return is_below_limit(size_difference)
+    if is_few(size_difference) and index.isin(training.sheet.data.index).any():
         return True
     observed = record.rule.family.observed(training.data.y[training.data.has_target])
     trained = _fingerprints(training.score(record.rule), observed)

@@ -96,8 +96,8 @@ class TableOne:
         self._cohorts = cohorts
         first = cohorts[0]
         self._profiles = Profiles(training.data.covariates, first.sheet, first.grouping.patients)
-        #: Each column that has been counted, with every patient's cell in it.
-        self.divisions: list[tuple[str, Ints]] = []
+        #: For each cohort, by each column that has been counted, every patient's cell in it.
+        self.divisions: list[dict[str, Ints]] = [{} for _ in cohorts]
 
     @property
     def names(self) -> list[str]:
@@ -155,8 +155,8 @@ class TableOne:
 
         variables = []
         if rule.target.variable.parts:
-            title = f"Follow-up ({words.time_unit})" if words.time_unit else "Follow-up"
-            variables.append(_Variable("", title, columns(lambda y: y[:, event_times.TIME])))
+            times = columns(lambda y: y[:, event_times.TIME])
+            variables.append(_Variable("", words.follow_up, times))
             event = _Variable(
                 "", words.event, columns(rule.family.observed), [0, 1], ["no", "yes"], True
             )
@@ -182,11 +182,11 @@ class TableOne:
     ) -> tuple[CountedCells, list[int]]:
         """Count ``size`` levels, and then any unknown and missing values; list the cells' codes."""
         present = [*range(size), *(code for code in (UNKNOWN, MISSING) if (codes == code).any())]
-        if position and (codes == MISSING).all():  # never recorded there, so no level is rare
-            present = [MISSING]
+        if position and (codes < 0).all():  # it has none of the levels, so none is rare in it
+            present = present[size:]
         cells = np.select([codes == code for code in present], range(len(present)))
-        if position == 0 and variable.name:
-            self.divisions.append((variable.name, cells))
+        if variable.name:
+            self.divisions[position][variable.name] = cells
         # The report gives the training patients' missing values in a table of their own too.
         elsewhere = np.array(present) == MISSING if position == 0 else None
         return count_cells(
@@ -308,7 +308,7 @@ def _known_shares(counted: tuple[CountedCells, list[int]] | None, size: int) -> 
     if counted is None or counted[0].shares is None:
         return None
     cells, codes = counted
-    if codes == [MISSING]:
+    if max(codes) < 0:
         return None
     assert cells.shares is not None
     unknown = cells.shares[codes.index(UNKNOWN)] if UNKNOWN in codes else 0.0
@@ -332,9 +332,7 @@ def _groups_of(
     # A group with few patients is not named, and goes last.
     order = np.argsort([is_few(count) for count in counts], kind="stable")
     names = [
-        f"(rare group {place + 1})"
-        if is_few(counts[k])
-        else f"{words.outcome(name)}: {words.level(name, levels[k])}"
+        f"(rare group {place + 1})" if is_few(counts[k]) else words.subgroup(name, levels[k])
         for place, k in enumerate(order)
     ]
     return np.argsort(order)[codes], names

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from ..arrays import Floats, Ints, Mask, as_dense
 from ..data import Remarks
 from ..design import MISSING_LEVEL
 from ..errors import collected_warnings
+from ..families import Family
 from ..fitting import Training, recorded_design
 from ..formula import Coding, Term
 from ..rule import (
@@ -53,6 +54,22 @@ def _are_nested(first: Ints, second: Ints) -> bool:
     within_a_row = alone_in_column & (row_share**crossed < _BY_CHANCE)
     within_a_column = alone_in_row & (column_share**crossed < _BY_CHANCE)
     return bool((within_a_row | within_a_column).any())
+
+
+def _has_a_small_cell(
+    divisions: Sequence[Ints], y: Floats, family: Family, groups: Ints | None
+) -> bool:
+    crossed = np.column_stack(divisions)
+    cells = np.unique(crossed, axis=0, return_inverse=True)[1].ravel()
+    return bool(Tally.of(cells, cells.max() + 1, y, family, groups).too_small.any())
+
+
+def subgroups_disclose(
+    codes: Ints, shown: Iterable[Ints], y: Floats, family: Family, groups: Ints | None
+) -> bool:
+    """Tell whether the counts of some subgroups, less those ``shown``, leave a small one."""
+    related = [earlier for earlier in shown if _are_nested(earlier, codes)]
+    return bool(related) and _has_a_small_cell([*related, codes], y, family, groups)
 
 
 class TermCounter:
@@ -157,15 +174,11 @@ class TermCounter:
         related = [earlier for names, earlier in self._shown if names & columns]
         # The very same cells are withheld in the same way.
         related = [earlier for earlier in related if not np.array_equal(earlier, codes)]
-        return bool(related) and self._has_a_small_cell([*related, codes])
-
-    def _has_a_small_cell(self, divisions: list[Ints]) -> bool:
-        crossed = np.column_stack(divisions)
-        cells = np.unique(crossed, axis=0, return_inverse=True)[1].ravel()
-        tally = Tally.of(cells, cells.max() + 1, self._y, self._family, self._groups)
-        return bool(tally.too_small.any())
+        if not related:
+            return False
+        return _has_a_small_cell([*related, codes], self._y, self._family, self._groups)
 
     def discloses_beside(self, codes: Ints) -> bool:
         """Tell whether counts of these subgroups, less those of the terms, leave a small one."""
-        related = [earlier for _, earlier in self._shown if _are_nested(earlier, codes)]
-        return bool(related) and self._has_a_small_cell([*related, codes])
+        shown = (earlier for _, earlier in self._shown)
+        return subgroups_disclose(codes, shown, self._y, self._family, self._groups)

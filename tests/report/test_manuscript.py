@@ -421,3 +421,75 @@ def test_a_covariate_that_another_cohort_never_recorded_is_counted_as_missing(na
     lines = fit().table_one(other=OTHER.assign(**{name: np.nan})).loc[name]
     assert lines.loc["Missing", "Other"] == "300 (100.0%)"
     assert lines["SMD"].isna().all()
+
+
+def report_text(res, tmp_path, validation=None, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", auxtrans.DisclosureWarning)
+        res.report(tmp_path / "r.html", validation, figures=False, **options)
+    return read(tmp_path / "r.html")
+
+
+@pytest.mark.parametrize(
+    ("terms", "compared", "values"),
+    [
+        ("I(age > 80)", "81 or more vs 80 or less", (85, 60)),
+        ("age + I(age >= 80)", "80 vs 79", (80, 79)),
+        ("pmax(age - 80, 0)", "86 vs 48", (86, 48)),
+    ],
+)
+def test_a_step_is_compared_across_its_cut(terms, compared, values, tmp_path):
+    res = fit(formula=f"poor ~ {terms} + state")
+    ratio, lower, upper = res.debiased().contrast(age=values).iloc[0]
+    assert f"{compared} {ratio:.2f} {lower:.2f} to {upper:.2f}" in report_text(res, tmp_path)
+
+
+def test_the_ratio_of_a_step_with_few_events_is_withheld(tmp_path):
+    oldest = OWN.index[OWN["age"] > 80]
+    data = OWN.assign(poor=OWN["poor"].mask(OWN.index.isin(oldest[2:]), 1))
+    data.loc[oldest[:2], "poor"] = 0
+    text = report_text(fit(data, "poor ~ I(age > 80) + state"), tmp_path)
+    assert "81 or more vs 80 or less withheld" in text
+
+
+def test_an_external_subgroup_does_not_complete_table_one(tmp_path):
+    other = OTHER.assign(state=OTHER["state"].replace("unconscious", "alert"))
+    other.loc[other.index[:3], "state"] = "unconscious"
+    res = fit()
+    text = report_text(res, tmp_path, res.validate(other, by="state == 'drowsy'"), debiased=False)
+    assert "yes withheld withheld" in text.partition("Performance in subgroups")[2]
+    text = report_text(res, tmp_path, res.validate(other, by="state"), debiased=False)
+    assert "Another cohort is not described" in text
+
+
+def test_a_loaded_rule_withholds_the_events_of_a_corrected_copy_of_training(tmp_path):
+    loaded = reloaded(fit(), tmp_path)
+    corrected = OWN.copy()
+    corrected.loc[OWN.query("poor == 0").index[:2], "poor"] = 1
+    assert "They rest on 600 patients." in report_text(loaded, tmp_path, loaded.validate(corrected))
+
+
+def test_a_time_to_an_event_is_limited_by_its_events_however_few_are_censored(tmp_path):
+    data = OWN.assign(died=OWN.index >= 20)
+    text = report_text(fit(data, "Surv(time, died) ~ age"), tmp_path, debiased=False)
+    assert "There were 580 events for 1 candidate column" in text
+
+
+def test_the_headline_says_if_an_ordered_targets_predictions_are_too_low(tmp_path):
+    res = fit(formula="grade ~ age + state", family="ordinal")
+    found = res.validate(OTHER.assign(age=OTHER["age"] - 20))
+    assert "its predictions were too low" in report_text(res, tmp_path, found, debiased=False)
+
+
+def test_crossed_groups_and_a_time_have_their_labels():
+    labels = {**LABELS, "died": ("Death", {0: "Alive"}), "time": "Years followed"}
+    table = fit(labels=labels).table_one(by=["state", "died"], min_count=1)
+    assert table.columns[1] == "Consciousness, Death: Fully alert, Alive"
+    timed = fit(formula="Surv(time, died) ~ age", labels=labels)
+    assert "Years followed" in timed.table_one().index
+
+
+def test_a_cohort_from_other_hospitals_is_counted():
+    res = fit(formula="poor ~ age + C(hospital)")
+    lines = res.table_one(other=OTHER.assign(hospital=9)).loc["hospital", "Other"]
+    assert lines.tolist() == [*["0"] * 7, "300 (100.0%)"]

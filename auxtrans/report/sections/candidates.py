@@ -18,8 +18,8 @@ def _limiting_count(record: Record) -> tuple[int, str, str]:
     """Return the count that limits the rule's size, and a long and a short name for it."""
     if record.events is None or record.events > record.nobs:  # as with counts
         return record.nobs, "patients", "patients"
-    most_events = record.rule.family.most_events(record.nobs)
-    if most_events is not None and most_events < 2 * record.events:
+    is_binary = record.rule.family.has_an_event and not record.rule.target.variable.parts
+    if is_binary and record.nobs < 2 * record.events:  # a censored time tells little
         non_events = record.nobs - record.events
         return non_events, "patients without the event (the smaller class)", "non-events"
     return record.events, "events", "events"

@@ -54,13 +54,18 @@ def characteristics(material: Material) -> Html:
     described = TableOne(rule, training, cohorts)
     names = _chosen(material, described.names)
     lines = described.lines(names, is_by_outcome=bool(groups))
-    for name, cells in described.divisions:
+    of_training, *of_others = described.divisions
+    for name, cells in of_training.items():
         material.counter.remember([name], cells)
+    for name, divisions in zip(others, of_others, strict=True):
+        material.evidence[name].remember(divisions.values())
 
     headers = ["", "", "All", *groups, *(each for name in others for each in (name, "SMD"))]
     remark = "Counts have their percentage of the column's patients."
     if others:
         remark += " SMD is the standardised difference from all the training patients."
+    if any(each.is_external and name not in others for name, each in material.evidence.items()):
+        remark += " Another cohort is not described if that might tell of a few of its patients."
     if len(names) < len(described.names):
         remark += (
             f" Shown are the {len(names)} of {len(described.names):,} covariates that matter most "

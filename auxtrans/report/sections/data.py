@@ -85,7 +85,7 @@ def _flow(material: Material) -> Html:
     if material.words.competing and material.training is not None:
         steps["Competing events"] = _competing_events(material.training)
     for name, evidence in material.evidence.items():
-        if evidence.scheme.internal or evidence.scheme.seen != "none":
+        if not evidence.is_external:
             continue
         of = "" if name == UNNAMED else f" ({name})"
         steps[f"Other patients, for validation{of}"] = evidence.patients.removesuffix(" patients")

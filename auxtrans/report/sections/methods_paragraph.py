@@ -375,9 +375,10 @@ def _evaluation(material: Material) -> Iterator[str]:
 
 def _further_analyses(material: Material) -> Iterator[str]:
     if material.stability is not None:
+        drawn = "whole groups" if material.record.settings.get("grouped") else "the patients"
         yield (
             f"Stability was judged by running the procedure on {material.stability.draws} "
-            "bootstrap draws of the patients."
+            f"bootstrap draws of {drawn}."
         )
     if material.inference is not None:
         estimates = material.inference.by_covariate.estimates

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
 from ...rule import count_limit
 from ...validation import CUT_MEASURES, ENOUGH_CLUSTERS, FEW_IN_CLASS, MEASURES, cautions_on_pooling
@@ -67,12 +68,22 @@ def _chance_cautions(evidence: Evidence) -> Iterator[str]:
             yield "These data do not show that the rule predicts better than chance."
 
 
+def _calibration_intercepts(evidence: Evidence) -> list[pd.Series]:
+    """Give the one intercept with its limits, or those of an ordered target's cuts."""
+    tables = [evidence.complete_measures]
+    if not evidence.is_clustered:
+        tables += [each for each in evidence.cuts.values() if each is not None]
+    name = "calibration_intercept"
+    return [each.loc[name] for each in tables if name in each.index]
+
+
 def _calibration_cautions(evidence: Evidence) -> Iterator[str]:
     measures = evidence.complete_measures
-    if "calibration_intercept" in measures.index:
-        shift = measures.loc["calibration_intercept"]
-        if shift["upper"] < 0 or shift["lower"] > 0:
-            yield f"On average its predictions were too {'high' if shift['upper'] < 0 else 'low'}."
+    if shifts := _calibration_intercepts(evidence):
+        if all(each["upper"] < 0 for each in shifts):
+            yield "On average its predictions were too high."
+        elif all(each["lower"] > 0 for each in shifts):
+            yield "On average its predictions were too low."
     if "calibration_slope" in measures.index and not evidence.slope_cautions:
         slope = measures.loc["calibration_slope"]
         if slope["lower"] > 1:
