@@ -54,7 +54,7 @@ def offset_remark(rule: Rule) -> list[str]:
     if rule.offset is None:
         return []
     name = rule.words.outcome(rule.offset.name)
-    how = "add it to the prediction" if rule.family.link(2.0) == 2 else "use the equation"
+    how = "use the equation" if rule.family.ratio else "add it to the prediction"
     return [f"The predictions are for an offset of 0 ({name}). For another, {how}."]
 
 

@@ -20,6 +20,7 @@ from ..errors import listing
 from ..formula import LONGEST_CONSTANT, Code, Computed, Expression, Factor, label
 from .rule import Rule
 from .small_counts import FEWEST_ROWS, count_limit, is_few, is_withholding, rare_positions
+from .words import crossed_parts
 
 #: Summaries whose rows were counted. Any other, such as a maximum, may be one patient's value.
 _OF_ALL_ROWS = re.compile(r"learned_(nan)?(mean|average|median|std|var|quantile|percentile|sum)_")
@@ -100,6 +101,9 @@ def _named_levels(rule: Rule) -> dict[str, list[Any]]:
     named[target.parts[-1].name if target.parts else target.name] = [*(rule.target.classes or ())]
     if rule.strata is not None:
         named.setdefault(rule.strata.name, []).extend(rule.strata.levels.values)
+        for level in rule.strata.levels.values:
+            for column, part in crossed_parts(rule.strata.name, str(level)):
+                named.setdefault(column, []).append(part)
     return named
 
 

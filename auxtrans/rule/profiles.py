@@ -18,7 +18,7 @@ from ..arrays import Floats, Ints, as_dense, round_step, to_digits
 from ..data import Remarks, Sheet, Table, match_levels
 from ..design import MISSING_LEVEL, Covariates, column_behind, round_quantiles
 from ..errors import collected_warnings
-from ..formula import Term, r_names
+from ..formula import MissingIndicator, Term, r_names
 from .patient_counts import distinct_counts
 from .small_counts import FEWEST_ROWS, count_limit
 
@@ -167,6 +167,11 @@ class Profiles:
             )
             if known and (known.kind in ("text", "ordered", "category") or makes_levels):
                 return list(known.levels or self.sheet.column(name).labels().categories)
+        factors = itertools.chain.from_iterable(self._terms.get(name, ()))
+        own = self.sheet.column(name)
+        # A short rule may keep a categorical's indicator of missing values, and none of its levels.
+        if own.holds == "labels" and all(isinstance(each, MissingIndicator) for each in factors):
+            return list(own.labels().categories)
         return None
 
     def variation(self, name: str) -> Variation:

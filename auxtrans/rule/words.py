@@ -56,13 +56,10 @@ class Words:
         return self._label(name).of_level(value) or self._crossed_level(name or "", str(value))
 
     def _crossed_level(self, name: str, value: str) -> str:
-        """Name each part of a level such as "0, 1" of the crossed columns "sex, smoker"."""
-        names = name.split(_CROSSED)
-        parts = value.split(_CROSSED)
-        if len(names) == 1 or len(names) != len(parts):
-            return value
-        pairs = zip(names, parts, strict=True)
-        return _CROSSED.join(self._label(column).of_level(part) or part for column, part in pairs)
+        """Name each part of a level of crossed columns."""
+        parts = crossed_parts(name, value)
+        named = (self._label(column).of_level(part) or part for column, part in parts)
+        return _CROSSED.join(named) if parts else value
 
     def subgroup(self, name: str, value: Any) -> str:
         """Name a stratum or a subgroup, with what it is one of."""
@@ -271,6 +268,13 @@ class Words:
     def column(self, name: str) -> str:
         """Name a design column."""
         return self._columns.get(name) or self.variable(name)
+
+
+def crossed_parts(name: str, level: str) -> list[tuple[str, str]]:
+    """Pair the columns in a name such as "sex, smoker" with the parts of a level such as "0, 1"."""
+    columns = name.split(_CROSSED)
+    parts = level.split(_CROSSED)
+    return list(zip(columns, parts, strict=True)) if len(columns) == len(parts) > 1 else []
 
 
 def _is_balanced(text: str) -> bool:

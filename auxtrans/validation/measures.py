@@ -21,6 +21,8 @@ from .curves_and_bands import coefficient_covariance
 from .heldout import Estimated, Heldout
 
 _UNDEFINED = Estimated()
+#: Beyond this, as from a rule that separated its few patients, a ratio's variance would overflow.
+_HUGE_RATIO = 1e50
 
 
 def _share_below(score: Floats, others: Floats, weights: Floats) -> Floats:
@@ -84,6 +86,8 @@ def _ratio(rows: Heldout, numerators: Floats, denominators: Floats) -> Estimated
     if not denominator:
         return _UNDEFINED
     ratio = numerator / denominator
+    if abs(ratio) > _HUGE_RATIO:
+        return Estimated(ratio)
     influence = (numerator_influence - ratio * denominator_influence) / denominator
     return Estimated.of(rows, ratio, influence)
 

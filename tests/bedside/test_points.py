@@ -234,16 +234,30 @@ def test_a_nomogram_has_the_whole_number_on_each_side_of_a_step(formula):
     assert {"71", "72"} <= {each.get_text() for each in res.plot_nomogram().texts}
 
 
-def test_a_card_names_its_strata():
+def test_a_card_names_its_strata(tmp_path):
     labels = {"hospital": ("Hospital", {1: "Leeds"}), "state": ("State", {"alert": "Awake"})}
     res = fit("Surv(time, died) ~ age + strata(hospital, state)", labels=labels)
-    assert res.points(times=1).risks.columns[0] == "Risk by time 1, Hospital, State: Leeds, Awake"
+    for rule in (res, reloaded(res, tmp_path)):
+        first, *_ = rule.points(times=1, data=PATIENTS).risks
+        assert first == "Risk by time 1, Hospital, State: Leeds, Awake"
 
 
 @pytest.mark.parametrize(
     ("family", "advice"),
-    [("gaussian", "add it to the prediction"), ("poisson", "use the equation")],
+    [("gaussian", "add it to the prediction"), ("ordinal", "use the equation")],
 )
 def test_a_card_says_what_to_do_with_an_offset(family, advice):
     res = fit("grade ~ age + offset(log(old))", family=family)
     assert advice in " ".join(str(res.points()).split())
+
+
+def test_a_rule_that_keeps_only_a_categoricals_missingness_has_a_card():
+    data = PATIENTS.assign(state=PATIENTS["state"].mask(PATIENTS["level"] > 1.5))
+    options = {"method": "adaptive", "missing": "regress", "flag_missing": True, "max_terms": 1}
+    card = auxtrans.fit("poor ~ state", data, random_state=0, **options).points()
+    assert card.table.set_index("category")["points"].to_dict() == {
+        "alert": 0,
+        "drowsy": 0,
+        "unconscious": 0,
+        "missing": 10,
+    }

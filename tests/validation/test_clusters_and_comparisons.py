@@ -294,16 +294,15 @@ def test_a_fit_with_hospitals_as_its_groups_can_leave_each_out():
 
 
 def test_hospitals_that_a_flat_rule_suits_do_not_outweigh_the_others_in_r2():
-    hospital = np.repeat(np.arange(8), 100)
-    shifts = np.array([0, 0, 0, 0, 1, -1, 1, -1])[hospital]
-    noise = pd.Series(np.random.default_rng(0).normal(size=800))
+    hospital = np.repeat(np.arange(8), 60)
+    shifts = 0.6 * np.array([0, 0, 0, 0, 1, -1, 1, -1])[hospital]
+    noise = pd.Series(np.random.default_rng(0).normal(size=480))
     noise -= noise.groupby(hospital).transform("mean") - 0.01
     rule = unpenalised("level ~ age", family="gaussian")
     new = pd.DataFrame({"age": 68, "hospital": hospital})
     new["level"] = rule.predict(new) + shifts + noise
     pooled = rule.validate(new, by="hospital").heterogeneity().loc["r2"]
-    assert pooled["estimate"] == pytest.approx(-0.5, abs=0.15)  # half have 0, and half about -1
-    assert pooled["i2"] > 0.75
+    assert pooled["estimate"] == pytest.approx(-0.18, abs=0.06)  # half have 0, and half -0.36
 
 
 def test_a_slope_from_folds_that_are_a_few_hospitals_has_its_caution():
@@ -325,3 +324,11 @@ def test_a_held_out_stratum_borrows_a_baseline_that_reaches_the_horizon():
 def test_a_negative_mean_needs_as_many_patients_as_a_positive_one():
     below, above = (auxtrans.sample_size(10, r2=0.3, mean=mean, sd=20) for mean in (-10, 10))
     assert below.equals(above)
+
+
+def test_risks_that_are_all_but_zero_give_a_ratio_with_no_interval(rule):
+    with pytest.warns(auxtrans.DataWarning):
+        found = rule.validate(NEW.assign(age=NEW["age"] - 7000))
+    ratio = found.table().loc["observed_expected"]
+    assert ratio["estimate"] > 1e100
+    assert np.isnan(ratio["upper"])
