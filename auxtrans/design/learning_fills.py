@@ -96,6 +96,10 @@ def _moments(features: Floats) -> tuple[Floats, Floats, Mask]:
 def _rounded_share(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
     """Round indicators' means. Their standard deviations follow, so that those add nothing."""
     share = rounded_centre(mean, sd)
+    # A rare level's share may round to 0, which would leave nothing to standardise it by.
+    for k in np.flatnonzero((share <= 0) | (share >= 1)):
+        rarer = to_digits(min(mean[k], 1 - mean[k]), 1)
+        share[k] = rarer if mean[k] < 0.5 else 1 - rarer
     return share, np.sqrt(share * (1 - share))
 
 

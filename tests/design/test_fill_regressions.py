@@ -265,3 +265,18 @@ def test_a_column_that_a_whole_cohort_lacks_draws_a_warning():
     res = auxtrans.fit("y ~ age + crp", data, method="target_only", missing="regress")
     with pytest.warns(auxtrans.DataWarning, match="'crp' is missing in all 240 rows"):
         res.predict(data.assign(crp=np.nan))
+
+
+@pytest.mark.parametrize("coding", [(False, True), (True, False), ("alert", "unconscious")])
+def test_a_level_that_six_of_thousands_have_can_fill_and_be_saved(coding, tmp_path):
+    rng = np.random.default_rng(0)
+    is_rare = np.arange(2000) < 6
+    data = pd.DataFrame({"x": rng.normal(size=2000) + 5 * is_rare})
+    data["state"] = np.take(coding, is_rare.astype(int))
+    data["y"] = data["x"] + 5 * is_rare + rng.normal(size=2000)
+    options = {"family": "gaussian", "method": "target_only", "lambda_cal": 0}
+    res = auxtrans.fit("y ~ x + state", data, missing="regress", **options)
+    blank = data.iloc[[0, -1]].assign(x=np.nan)
+    assert_allclose(reloaded(res, tmp_path).predict(blank), res.predict(blank))
+    filled = res.predict(blank) - res.predict(blank.assign(x=0))
+    assert filled.iloc[0] > 2 > 0.2 > abs(filled.iloc[1])
