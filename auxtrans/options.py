@@ -306,14 +306,13 @@ class FitOptions:
             return
         if data.groups is None:
             count = counted(available, "row")
-            remedy = "define the target more broadly"
+            remedy = "Find more events, or define the target more broadly"
         else:
             count = counted(available, "group")
-            remedy = "give groups finer labels"
+            remedy = "Give groups finer labels, or find more groups with events"
         raise DataError(
             f"The target {data.target.name!r} has only {count} {sample.family.scarce_rows}: too "
-            f"few events to split. method={self.method!r} needs at least {needed}. Find more "
-            f"events, or {remedy}."
+            f"few events to split. method={self.method!r} needs at least {needed}. {remedy}."
         )
 
 

@@ -16,7 +16,7 @@ class Marks(NamedTuple):
     values: Sequence[Any]
     labels: list[str]
     is_continuous: bool = False  #: patients lie between them, and beyond
-    beside_jumps: Sequence[float] = ()  #: those of the values
+    at_breaks: Sequence[float] = ()  #: those of the values that are at a bend or beside a jump
 
 
 def _ticks(effects: RuleEffects, variation: Variation) -> Marks:
@@ -26,13 +26,13 @@ def _ticks(effects: RuleEffects, variation: Variation) -> Marks:
     ticks = np.union1d(variation.values, values_at_breaks(effects.profiles, variation.name, breaks))
     if variation.is_whole:
         ticks = np.unique(ticks.round().clip(np.ceil(ticks[0]), np.floor(ticks[-1])))
-    beside_jumps: dict[float, str] = {}
+    at_breaks = {each: words.value(variation, each) for each in breaks.bends}
     for cut in breaks.jumps:
         names = cut.side_names(variation, words)
-        beside_jumps.update(zip(cut.sides(variation), names, strict=True))
-    labels = {each: words.value(variation, each) for each in ticks.tolist()} | beside_jumps
+        at_breaks.update(zip(cut.sides(variation), names, strict=True))
+    labels = {each: words.value(variation, each) for each in ticks.tolist()} | at_breaks
     values = sorted(labels)
-    return Marks(values, [labels[each] for each in values], True, list(beside_jumps))
+    return Marks(values, [labels[each] for each in values], True, list(at_breaks))
 
 
 def marks_of(effects: RuleEffects, name: str) -> Marks:
@@ -57,5 +57,5 @@ def held_values(effects: RuleEffects, name: str, marks: Marks) -> list[tuple[Any
         return list(zip(marks.values, marks.labels, strict=True))
     usual = {*(variation.quartiles or ()), variation.typical}
     labels = {each: effects.rule.words.value(variation, each) for each in usual}
-    labels |= {each: marks.labels[marks.values.index(each)] for each in marks.beside_jumps}
+    labels |= {each: marks.labels[marks.values.index(each)] for each in marks.at_breaks}
     return sorted(labels.items())

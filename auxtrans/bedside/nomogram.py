@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ class _Ruler(NamedTuple):
     places: Floats
     labels: list[str]
     is_ordered: bool = True  #: a label that has no room can be left out, and read between others
+    essential: Collection[str] = ()  #: the labels across which nothing can be read between
 
 
 def _monotone_runs(effects: Floats) -> list[slice]:
@@ -61,10 +62,11 @@ def _rulers_of(effects: RuleEffects, names: Sequence[str]) -> Iterator[_Ruler]:
         key=lambda name: (
             not of_each[name].is_continuous,
             effects.profiles.variation(name).kind != "number",
-            not of_each[name].beside_jumps,
+            not of_each[name].at_breaks,
         ),
     )
     marks = of_each[first]
+    essential = {marks.labels[marks.values.index(each)] for each in marks.at_breaks}
     cells = list(itertools.product(*(held_values(effects, name, of_each[name]) for name in others)))
     if len(cells) > _MOST_RULERS:
         raise UnavailableError(
@@ -85,7 +87,7 @@ def _rulers_of(effects: RuleEffects, names: Sequence[str]) -> Iterator[_Ruler]:
         runs = _monotone_runs(scores) if marks.is_continuous else [slice(None)]
         for k, run in enumerate(runs):
             title = "(the same, continued)" if k else name
-            yield _Ruler(title, scores[run], labels[run], marks.is_continuous)
+            yield _Ruler(title, scores[run], labels[run], marks.is_continuous, essential)
 
 
 def _outer_ticks(low: float, high: float, as_shares: bool) -> list[float]:
@@ -138,13 +140,14 @@ def _alignment(place: float, half_width: float) -> tuple[str, float]:
 
 
 def _draw_ruler(ax: Axes, row: float, ruler: _Ruler) -> None:
-    """Draw the ticks. Labels go above, or below if there is no room; the ends go first."""
+    """Draw the ticks. Labels go above, or below if there is no room; ends and breaks go first."""
     if not len(ruler.places):
         return
     ax.plot([ruler.places.min(), ruler.places.max()], [row, row], color="black", linewidth=0.8)
     taken: dict[int, list[tuple[float, float]]] = {-1: [], 1: []}
     count = len(ruler.places)
-    for k in dict.fromkeys([0, count - 1, *range(count)]):
+    essential = [k for k in range(count) if ruler.labels[k] in ruler.essential]
+    for k in dict.fromkeys([0, count - 1, *essential, *range(count)]):
         place = ruler.places[k]
         label = plots.plain_text(ruler.labels[k], 40)
         half = (len(label) + 1) * _CHARACTER / 2
@@ -154,7 +157,7 @@ def _draw_ruler(ax: Axes, row: float, ruler: _Ruler) -> None:
             for side, spans in taken.items()
         }
         side = min(overlaps, key=overlaps.__getitem__)
-        if overlaps[side] and ruler.is_ordered:
+        if overlaps[side] and ruler.is_ordered and k not in essential:
             continue
         taken[side].append((centre, half))
         ax.plot([place, place], [row, row + 0.1 * side], color="black", linewidth=0.8)
@@ -193,7 +196,7 @@ def draw_nomogram(effects: RuleEffects, most: int, times: Floats | None, ax: Axe
     for names in linked[most:]:
         least += effects.contribution(effects.profiles.terms_reading(names)).mean()
     if not max(reaches) > 0:
-        raise UnavailableError("The rule gives these patients one score, so it has no nomogram.")
+        raise UnavailableError("The rule gives nearly everyone one score, so it has no nomogram.")
     per_unit = _WIDTH / max(reaches)
     step = round_step(sum(reaches) * per_unit / _TICKS_IN_A_SCALE)
     most_points = step * math.ceil(sum(reaches) * per_unit / step - 1e-9)

@@ -93,7 +93,7 @@ def _items(effects: RuleEffects, max_points: int) -> list[_Item]:
         unrounded.append(_cell_effects(effects, names))
         largest = np.fmax(largest, np.fmax.reduce(unrounded[-1].points, axis=None))
     if not largest > 0:
-        raise UnavailableError("The rule gives all these patients one score, so it has no points.")
+        raise UnavailableError("The rule gives nearly everyone one score, so it has no points.")
     items = [_rounded(item, largest / max_points) for item in unrounded]
     return sorted(
         (item for item in items if np.nansum(item.points)), key=lambda item: -np.nanmax(item.points)

@@ -11,6 +11,7 @@ from ..data import Column, match_levels
 from ..inference import CovariateEstimates
 from ..rule import (
     BandEdge,
+    Breaks,
     Categories,
     Profiles,
     Variation,
@@ -120,19 +121,27 @@ def _across(cut: BandEdge, variation: Variation, material: Material) -> ValuePai
     return ValuePair(above, below, f"{upper} vs {lower}", is_withheld)
 
 
-def _of_quartiles(profiles: Profiles, variation: Variation, words: Words) -> list[ValuePair]:
-    """Compare a number's quartiles, or its ends if no design column tells the quartiles apart."""
+def _along(
+    profiles: Profiles, variation: Variation, breaks: Breaks, words: Words
+) -> list[ValuePair]:
+    """Compare a number's quartiles, and each bend with the nearer end, where the design differs."""
     shown = named_values(profiles, variation)
     if len(shown) < 2 or not variation.quartiles:
         return []
-    for lower, upper in (variation.quartiles, (shown[0], shown[-1])):
-        pair = [lower, upper]
+
+    def compared(lower: float, upper: float) -> list[ValuePair]:
         if variation.is_whole and round(lower) < round(upper):
-            pair = [round(lower), round(upper)]
-        at_lower, at_upper = designs(profiles, variation.name, pair)
-        if not np.array_equal(at_lower, at_upper):
-            return [_versus(pair[1], pair[0], variation, words)]
-    return []
+            lower, upper = round(lower), round(upper)
+        at_lower, at_upper = designs(profiles, variation.name, [lower, upper])
+        is_flat = np.array_equal(at_lower, at_upper)
+        return [] if is_flat else [_versus(upper, lower, variation, words)]
+
+    pairs = compared(*variation.quartiles)
+    for bend in breaks.bends:
+        pairs += (
+            compared(bend, shown[-1]) if bend >= variation.typical else compared(shown[0], bend)
+        )
+    return pairs or compared(shown[0], shown[-1])
 
 
 def comparisons_of(material: Material, estimates: CovariateEstimates, name: str) -> list[ValuePair]:
@@ -141,10 +150,10 @@ def comparisons_of(material: Material, estimates: CovariateEstimates, name: str)
     variation = profiles.variation(name)
     if not variation.is_numeric:
         return _of_levels(material, estimates, name)
-    jumps = find_breaks(profiles, name).jumps
-    if jumps and (steps := steps_of(profiles, name, material.words)):
+    breaks = find_breaks(profiles, name)
+    if breaks.jumps and (steps := steps_of(profiles, name, material.words)):
         return _of_steps(material, steps)
     return [
-        *_of_quartiles(profiles, variation, material.words),
-        *(_across(cut, variation, material) for cut in jumps),
+        *_along(profiles, variation, breaks, material.words),
+        *(_across(cut, variation, material) for cut in breaks.jumps),
     ]

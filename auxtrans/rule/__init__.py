@@ -1,6 +1,6 @@
 """What predicts: the rule, its checks of new rows, and what it may disclose."""
 
-from .breaks import BandEdge, curve_values, designs, find_breaks, values_at_breaks
+from .breaks import BandEdge, Breaks, curve_values, designs, find_breaks, values_at_breaks
 from .categories import Categories, categories_of, codes_of_scale, steps_of
 from .column_summary import ColumnSummary
 from .effects import EffectCurve, RuleEffects, effect_curve
@@ -33,6 +33,7 @@ from .words import Words, by_time
 __all__ = [
     "FEWEST_ROWS",
     "BandEdge",
+    "Breaks",
     "Categories",
     "ColumnSummary",
     "EffectCurve",

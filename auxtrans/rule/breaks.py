@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Mask, round_step, to_digits
+from ..formula import Expression
 from .profiles import Profiles, Variation
 from .words import Words
 
@@ -19,6 +20,13 @@ _NUDGE = 1e-7
 _JUMP = 1e-3
 #: and bends if its slope changes by more than this share of its mean slope.
 _BEND = 1e-2
+#: The search for other jumps starts with this many steps, and then divides each suspect again.
+_FIRST_STEPS = 256
+_FINER_STEPS = 16
+#: A step is suspect if a column changes over it by more than this share of its range.
+_SUSPECT = 0.02
+#: With more jumps than this, as under ``round(x)``, a covariate is taken to be smooth.
+_MOST_JUMPS = 12
 
 
 class BandEdge(NamedTuple):
@@ -72,34 +80,69 @@ def designs(profiles: Profiles, name: str, values: Sequence[Any]) -> Floats:
     return np.hstack([profiles.design({name: values}, held).x for held in settings])
 
 
-def _stated_numbers(profiles: Profiles, name: str) -> Floats:
-    """List the numbers in a covariate's expressions, with both signs, since a minus stands apart.
-
-    One that was learned, such as a median, is left out: it may be a patient's own value.
-    """
+def _stated_numbers(expressions: Sequence[Expression]) -> Floats:
+    """List the numbers in some expressions, with both signs, since a minus stands apart."""
     stated = []
-    for computed in profiles.covariates.computed.values():
-        expression = computed.expression
-        if name in computed.types:
-            named = expression.externals.keys() - expression.summaries.keys()
-            stated += [*expression.literals, *(expression.externals[each] for each in named)]
+    for expression in expressions:
+        named = expression.externals.keys() - expression.summaries.keys()
+        stated += [*expression.literals, *(expression.externals[each] for each in named)]
     listed = [each if isinstance(each, list | tuple | np.ndarray) else [each] for each in stated]
     found = [float(each) for own in listed for each in own if isinstance(each, numbers.Real)]
     return np.union1d(found, np.negative(found)) + 0.0
 
 
+def _learned_a_cut(expression: Expression) -> bool:
+    """Tell whether it may cut at a patient's own value, such as a median, which is not shown."""
+    learned = (expression.learned or {}).values()
+    return bool(expression.summaries) or any("breaks" in each for each in learned)
+
+
+def _search_for_jumps(profiles: Profiles, name: str, ends: Floats, nudge: float) -> Floats:
+    """Find the cuts that a formula computes, as in ``88.4 * x > 133``.
+
+    Each step over which the design changes much is divided again. Only at a jump does it go on
+    changing as much, however short the step.
+    """
+    points = np.linspace(ends[0], ends[1], _FIRST_STEPS + 1)[None]
+    x = designs(profiles, name, points.ravel().tolist())
+    least = _SUSPECT * (np.fmax.reduce(x) - np.fmin.reduce(x))
+    while True:
+        changes = np.abs(np.diff(x.reshape(*points.shape, -1), axis=1))
+        is_suspect = (changes > least).any(axis=2)
+        starts = points[:, :-1][is_suspect]
+        stops = points[:, 1:][is_suspect]
+        if not len(starts) or len(starts) > _FIRST_STEPS:
+            return np.empty(0)
+        if stops[0] - starts[0] < max(nudge / 100, 100 * np.spacing(np.abs(ends).max())):
+            return starts if len(starts) <= _MOST_JUMPS else np.empty(0)
+        points = np.linspace(starts, stops, _FINER_STEPS + 1, axis=1)
+        x = designs(profiles, name, points.ravel().tolist())
+
+
+def _candidates(profiles: Profiles, name: str, ends: Floats, nudge: float) -> Floats:
+    """List the places between the patients' ``ends`` at which the design may break."""
+    computed = profiles.covariates.computed.values()
+    expressions = [each.expression for each in computed if name in each.types]
+    places = _stated_numbers(expressions)
+    if expressions and not any(map(_learned_a_cut, expressions)):
+        decimals = 1 - math.floor(math.log10(nudge))
+        found = _search_for_jumps(profiles, name, ends, nudge).round(decimals) + 0.0
+        is_new = [not (np.abs(places - each) < nudge).any() for each in found]
+        places = np.union1d(places, found[is_new])
+    return places[(ends[0] <= places) & (places <= ends[1])]
+
+
 def find_breaks(profiles: Profiles, name: str) -> Breaks:
-    """Try the design beside each of the formula's numbers that has patients on both sides."""
+    """Try the design beside each of the formula's cuts that has patients on both sides."""
     variation = profiles.variation(name)
     if variation.kind != "number":
         return Breaks()
     values = profiles.sheet.column(name).numbers()
     ends = np.array([np.nanmin(values), np.nanmax(values)])
-    stated = _stated_numbers(profiles, name)
-    stated = stated[(ends[0] <= stated) & (stated <= ends[1])]
+    nudge = _NUDGE * np.ptp(variation.values)
+    stated = _candidates(profiles, name, ends, nudge)
     if not len(stated):
         return Breaks()
-    nudge = _NUDGE * np.ptp(variation.values)
     tried = np.r_[stated - nudge, stated, stated + nudge, variation.values, ends]
     x = designs(profiles, name, tried.tolist())
     ranges = np.fmax.reduce(x) - np.fmin.reduce(x)

@@ -25,6 +25,7 @@ _WRAPPED = re.compile(r"I\((.*)\)")
 _OPERATOR = re.compile(r"[(<>=&|]")
 #: What stands between the names, and between the levels, of crossed columns.
 _CROSSED = ", "
+_BOOLEANS = {"False": False, "True": True}
 _PLURAL_UNITS = ("hours", "days", "weeks", "months", "years")
 _CURVED = {**dict.fromkeys((*transforms.SPLINES, *r_names.SPLINES), "spline"), "poly": "polynomial"}
 
@@ -58,7 +59,7 @@ class Words:
     def _crossed_level(self, name: str, value: str) -> str:
         """Name each part of a level of crossed columns."""
         parts = crossed_parts(name, value)
-        named = (self._label(column).of_level(part) or part for column, part in parts)
+        named = (self.level(column, _BOOLEANS.get(part, part)) for column, part in parts)
         return _CROSSED.join(named) if parts else value
 
     def subgroup(self, name: str, value: Any) -> str:

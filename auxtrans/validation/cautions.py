@@ -27,7 +27,8 @@ def slope_cautions(measures: pd.DataFrame, repeats: Sequence[Heldout]) -> list[s
     slope = measures.loc["calibration_slope"]
     first = repeats[0]
     pools_patients = "i2" not in measures.columns
-    if pools_patients and first.folds is not None and degrees_of_freedom(first.groups):
+    has_intercepts = first.folds is not None and first.horizon is None
+    if pools_patients and has_intercepts and degrees_of_freedom(first.groups):
         return [
             "Each fold is a few groups, and its intercept runs against their own outcomes. That "
             "biases a calibration slope down, even below 0, or leaves it undefined. Holding out "

@@ -38,7 +38,7 @@ class Refitted:
     coefficients: dict[str, float] = field(default_factory=dict)  #: those that are not 0
     converged: bool = True
     unseen: bool = False  #: a scored patient had a level that the refit had not seen
-    borrows_a_baseline: bool = False  #: that level was a stratum
+    borrows_a_baseline: bool = False  #: for a stratum that the refit had not seen
     error: str | None = None
 
 
@@ -73,7 +73,9 @@ def _refit(task: _RefitTask) -> Refitted:
             record = task.refit(task.rows[split.training], split.seed)
             patients = task.sheet.take(task.rows[task.has_target])
             score = record.rule.score(patients, remarks, task.unseen)
-            strata = record.rule.strata_of(patients, remarks, task.unseen)
+            # A new stratum that borrows a baseline has a note of its own.
+            on_strata = remarks if task.unseen == "missing" else Remarks()
+            strata = record.rule.strata_of(patients, on_strata, task.unseen)
         except AuxTransError as error:
             return Refitted(split, error=str(error))
     rule = record.rule

@@ -204,6 +204,8 @@ OLDEST = 90  # fewer than one patient in forty is older
         ("I(age > 90)", ["90 or less", "91 or more"]),
         ("I(age > OLDEST)", ["90 or less", "91 or more"]),
         ("I(age >= 70.5)", ["70 or less", "71 or more"]),
+        ("I(age / 10 > OLDEST / 10)", ["90 or less", "91 or more"]),
+        ("I(8 * excess >= 17)", ["under 2.125", "2.125 or more"]),
         ("I(excess < -0.25)", ["under -0.25", "-0.25 or more"]),
         ("I(excess == 0)", ["under 0", "0", "over 0"]),
     ],
@@ -261,3 +263,13 @@ def test_a_rule_that_keeps_only_a_categoricals_missingness_has_a_card():
         "unconscious": 0,
         "missing": 10,
     }
+
+
+@pytest.mark.parametrize(
+    ("terms", "label"),
+    [("excess + I(excess >= 1.25)", "under 1.25"), ("pmax(excess - 1.25, 0)", "1.25")],
+)
+def test_a_crowded_ruler_keeps_the_labels_of_its_breaks(terms, label):
+    data = STEPPED.assign(y=STEPPED["level"] + 30 * (STEPPED["excess"] >= 1.25))
+    res = auxtrans.fit(f"y ~ {terms}", data, family="gaussian", **UNPENALISED)
+    assert label in {each.get_text() for each in res.plot_nomogram().texts}

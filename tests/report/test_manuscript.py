@@ -435,7 +435,7 @@ def report_text(res, tmp_path, validation=None, **options):
     [
         ("I(age > 80)", "81 or more vs 80 or less", (85, 60)),
         ("age + I(age >= 80)", "80 vs 79", (80, 79)),
-        ("pmax(age - 80, 0)", "86 vs 48", (86, 48)),
+        ("pmax(age - 80, 0)", "86 vs 80", (86, 80)),
     ],
 )
 def test_a_step_is_compared_across_its_cut(terms, compared, values, tmp_path):
@@ -493,3 +493,8 @@ def test_a_cohort_from_other_hospitals_is_counted():
     res = fit(formula="poor ~ age + C(hospital)")
     lines = res.table_one(other=OTHER.assign(hospital=9)).loc["hospital", "Other"]
     assert lines.tolist() == [*["0"] * 7, "300 (100.0%)"]
+
+
+def test_values_that_the_formula_treats_alike_get_no_ratio(tmp_path):
+    text = report_text(fit(formula="poor ~ I(age.between(60, 80)) + state"), tmp_path)
+    assert "81 or more vs 59 or less alike in the model" in text

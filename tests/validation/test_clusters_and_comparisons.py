@@ -85,7 +85,7 @@ def test_a_wide_interval_from_two_hospitals_is_not_taken_for_no_signal(tmp_path)
     res = unpenalised("poor ~ age + state", PATIENTS[:200].assign(half=np.arange(200) % 2))
     res.report(tmp_path / "page.html", res.validate(leave_out="half", n_jobs=1), figures=False)
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "the interval of their mean is wide" in page
+    assert "the mean of so few clusters includes chance" in page
     assert "do not show that the rule predicts" not in page
 
 

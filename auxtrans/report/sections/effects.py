@@ -63,6 +63,8 @@ def _figure(material: Material) -> Html:
 def _estimate_cells(found: Sequence[float], is_ratio: bool) -> list[str]:
     if np.isnan(found[0]):
         return ["no estimate", ""]
+    if not any(found):
+        return ["alike in the model", ""]
     estimate, lower, upper = np.exp(np.clip(found, -700, 700)) if is_ratio else found
     style = "z.2f" if 0.1 <= max(abs(lower), abs(upper)) < 1e4 else "z.2g"
     return [f"{estimate:{style}}", f"{lower:{style}} to {upper:{style}}"]
@@ -115,7 +117,7 @@ def _estimates(material: Material) -> Html:
     caption = f"Each covariate's {effect} without shrinkage, adjusted for all the other candidates."
     remark = (
         "A number is compared at values near its quartiles, or near its ends if the model treats "
-        "the quartiles alike, and across any cut that the formula states. The joint P tests all "
+        "the quartiles alike, and beside any cut or bend in the formula. The joint P tests all "
         "of the covariate's columns that have an estimate, so for a curve it can be small although "
         "the quartiles hardly differ. It does not allow for the number of tests. These describe "
         "associations, and not causes."

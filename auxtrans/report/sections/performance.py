@@ -63,7 +63,7 @@ def _chance_cautions(evidence: Evidence) -> Iterator[str]:
         yield f"The rule did worse than {rival}. Check that these data are coded as in training."
     elif found["lower"] <= measure.chance:
         if evidence.is_clustered and len(evidence.clusters) < ENOUGH_CLUSTERS:
-            yield "With so few clusters, the interval of their mean is wide, and includes chance."
+            yield "The interval of the mean of so few clusters includes chance."
         else:
             yield "These data do not show that the rule predicts better than chance."
 
