@@ -86,8 +86,7 @@ def _stated_numbers(expressions: Sequence[Expression]) -> Floats:
     for expression in expressions:
         named = expression.externals.keys() - expression.summaries.keys()
         stated += [*expression.literals, *(expression.externals[each] for each in named)]
-    listed = [each if isinstance(each, list | tuple | np.ndarray) else [each] for each in stated]
-    found = [float(each) for own in listed for each in own if isinstance(each, numbers.Real)]
+    found = [float(each) for each in stated if isinstance(each, numbers.Real)]
     return np.union1d(found, np.negative(found)) + 0.0
 
 

@@ -196,6 +196,7 @@ def test_a_card_offers_no_count_below_zero(least, name):
 
 STEPPED = PATIENTS.assign(excess=(PATIENTS["pressure"] - 150) / 20)
 OLDEST = 90  # fewer than one patient in forty is older
+EDGES = (60, 90)
 
 
 @pytest.mark.parametrize(
@@ -203,6 +204,7 @@ OLDEST = 90  # fewer than one patient in forty is older
     [
         ("I(age > 90)", ["90 or less", "91 or more"]),
         ("I(age > OLDEST)", ["90 or less", "91 or more"]),
+        ("np.digitize(age, EDGES)", ["59 or less", "60 to 89", "90 or more"]),
         ("I(age >= 70.5)", ["70 or less", "71 or more"]),
         ("I(age / 10 > OLDEST / 10)", ["90 or less", "91 or more"]),
         ("I(8 * excess >= 17)", ["under 2.125", "2.125 or more"]),
