@@ -8,17 +8,16 @@ step on the score that has been decorrelated from all other columns (Ning and Li
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints, dense_columns
 from ..estimators import Scaling, Setup
-from ..solvers import Regression
 from .estimability import Estimability
 from .initial_fit import EVENTS_PER_COLUMN, initial_fit
-from .standard_errors import OneStep, debias_coefficient, debias_intercept
+from .standard_errors import OneStep, ScoreFactors, debias_coefficient, debias_intercept
 from .surrogate import stand_in
 from .working_model import WorkingModel
 
@@ -28,32 +27,18 @@ INTERCEPT_COLUMN = -1
 _EVENTS_PER_SIBLING = 4
 
 
-@dataclass(frozen=True)
-class Correlations:
-    """What the correlations of some estimates are computed from, with no matrix of all pairs."""
+def _correlations(factors: Sequence[ScoreFactors]) -> Floats:
+    """Return the correlation matrix of some estimates.
 
-    positions: dict[int, int]  #: of each such estimate, its column in the two factors
-    left: Floats
-    right: Floats
-
-    @classmethod
-    def of(
-        cls, model: WorkingModel, fit: Regression, directions: Mapping[int, Floats]
-    ) -> Correlations:
-        """Factor the covariance ``V' H V``, or the sandwich, of the decorrelated columns V."""
-        positions = {each: k for k, each in enumerate(directions)}
-        v = np.column_stack(list(directions.values()))
-        if model.robust:
-            totals = model.independent_totals(fit.influence(v))
-            return cls(positions, totals, totals)
-        return cls(positions, v, fit.loss.hessian_times(v))
-
-    def among(self, estimates: Sequence[int]) -> Floats:
-        """Return the correlation matrix of some of them."""
-        columns = [self.positions[each] for each in estimates]
-        covariance = self.left[:, columns].T @ self.right[:, columns]
-        sd = np.sqrt(np.diag(covariance))
-        return covariance / np.outer(sd, sd)
+    Each has the Hessian of its own fit, as its standard error does. With any other, the variance
+    of a difference between two highly correlated estimates could be far too small.
+    """
+    left, right = np.transpose(factors, (1, 0, 2))
+    covariance = (left @ right.T + right @ left.T) / 2
+    sd = np.sqrt(np.diag(covariance))
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance / np.outer(sd, sd))
+    # Where the fits differ, an eigenvalue may fall just below 0.
+    return (eigenvectors * np.abs(eigenvalues)) @ eigenvectors.T
 
 
 @dataclass(frozen=True)
@@ -70,7 +55,8 @@ class Debiased:
     source_rows: int  #: the rows without a target that were used
     missing_share: Floats | None = None  #: of each variance, that is due to the missing values
     fits: tuple[Debiased, ...] = ()  #: of each completed design, if several were pooled
-    correlations: Correlations | None = None
+    #: By position, of the estimates that share a covariate with others.
+    factors: Mapping[int, ScoreFactors] = field(default_factory=dict)
 
     def without(self, reasons: Sequence[str]) -> Debiased:
         """Withdraw each estimate for which there is a reason."""
@@ -87,8 +73,7 @@ class Debiased:
         se = self.se[list(estimates)]
         if len(se) < 2:
             return np.diag(se**2)
-        assert self.correlations is not None
-        return self.correlations.among(estimates) * np.outer(se, se)
+        return _correlations([self.factors[each] for each in estimates]) * np.outer(se, se)
 
 
 class _ColumnResult(NamedTuple):
@@ -98,7 +83,7 @@ class _ColumnResult(NamedTuple):
     se: float = np.nan
     reason: str = ""
     converged: bool = True
-    direction: Floats | None = None
+    factors: ScoreFactors | None = None
 
     @classmethod
     def of(cls, step: OneStep, scale: float) -> _ColumnResult:
@@ -107,7 +92,7 @@ class _ColumnResult(NamedTuple):
         reason = ""
         if np.isnan(estimate):
             reason = "the other columns leave too little information on it"
-        return cls(estimate, step.se / scale, reason, step.converged, step.direction)
+        return cls(estimate, step.se / scale, reason, step.converged, step.factors)
 
 
 def _copies(scaling: Scaling) -> dict[int, int]:
@@ -181,12 +166,11 @@ def debias(
             model, initial, k, np.array([*checks.neighbours(k), *beside], int)
         )
         if column not in siblings:
-            step = step._replace(direction=None)
+            step = step._replace(factors=None)
         return _ColumnResult.of(step, scaling.scale[column])
 
     setup.workers.advance(planned=len(columns))
     results = setup.workers.map(debias_column, columns)
-    directions = {k: each.direction for k, each in enumerate(results) if each.direction is not None}
     return Debiased(
         estimate=np.array([each.estimate for each in results]),
         se=np.array([each.se for each in results]),
@@ -196,5 +180,5 @@ def debias(
         freedom=model.degrees_of_freedom(initial.regression),
         reasons=tuple(each.reason for each in results),
         source_rows=source_rows,
-        correlations=Correlations.of(model, initial.regression, directions) if directions else None,
+        factors={k: each.factors for k, each in enumerate(results) if each.factors},
     )

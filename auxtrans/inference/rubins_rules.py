@@ -89,5 +89,5 @@ def pool(fits: Sequence[Debiased]) -> Debiased:
         dispersion=float(np.mean([each.dispersion for each in fits])),
         reasons=tuple(map(_pooled_reason, by_column)),
         fits=tuple(fits),
-        correlations=None,
+        factors={},
     )

@@ -20,14 +20,28 @@ _ALIASED = 1e-8
 _PROJECTION = 0.25
 
 
+class ScoreFactors(NamedTuple):
+    """Two vectors, whose inner product is the variance of an estimate's decorrelated score."""
+
+    left: Floats
+    right: Floats
+
+    @classmethod
+    def of(cls, model: WorkingModel, fit: Regression, v: Floats) -> ScoreFactors:
+        """Factor ``v' H v``, or the sandwich, in the fit that gives the standard error."""
+        if model.robust:
+            totals = model.independent_totals(fit.influence(v[:, None]))[:, 0]
+            return cls(totals, totals)
+        return cls(v, fit.loss.hessian_times(v[:, None])[:, 0])
+
+
 class OneStep(NamedTuple):
     """A debiased coefficient and its standard error; both NaN if it has too little information."""
 
     estimate: float
     se: float
     converged: bool
-    #: The decorrelated column. The estimate's error is in proportion to its sum of residuals.
-    direction: Floats | None = None
+    factors: ScoreFactors | None = None
 
 
 def debias_coefficient(
@@ -48,7 +62,8 @@ def debias_coefficient(
     if information <= _ALIASED * fit.curvature.sum():
         return OneStep(np.nan, np.nan, converged)
     step, se = _newton_step(model, fit, decorrelated, information, initial.whole_model)
-    return OneStep(fit.coef[position] + step, se, converged, decorrelated)
+    factors = ScoreFactors.of(model, fit, decorrelated)
+    return OneStep(fit.coef[position] + step, se, converged, factors)
 
 
 def debias_intercept(model: WorkingModel, initial: InitialFit) -> OneStep:

@@ -121,3 +121,19 @@ def test_a_huge_effect_stays_on_the_plot():
     data = with_a_rare_first_level(PATIENTS.query("poor == 0").index[:30])
     (ax,) = fit("poor ~ state", data, lambda_cal=1e-5).plot_effects().axes
     assert 100 < ax.lines[0].get_ydata().max() < ax.get_ylim()[1]
+
+
+@pytest.mark.parametrize("target", ["died", "Surv(time, died)"])
+def test_a_reference_with_one_event_does_not_narrow_the_contrast_of_two_other_levels(target):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(250, 12))).add_prefix("x")
+    data["stage"] = np.repeat(["I", "II", "III"], [12, 119, 119])
+    data["time"] = rng.exponential(size=250)
+    data["died"] = rng.random(250) < 0.35
+    data.loc[:11, "died"] = np.arange(12) == 0
+    widths = []
+    for reference in ("I", "II"):
+        formula = f"{target} ~ . - time - stage + relevel(stage, ref='{reference}')"
+        found = fit(formula, data).debiased().contrast(stage=("III", "II")).iloc[0]
+        widths.append(np.log(found["upper"] / found["lower"]))
+    assert widths[0] == pytest.approx(widths[1], rel=0.05)
