@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Ints
-from ..design import MISSING_LEVEL, Covariates, column_behind
+from ..design import MISSING_LEVEL, Covariates
 from ..formula import Code, Factor, MissingIndicator, Term, label, term_label
 from ..rule import Rule, Words
 from . import escaping
@@ -192,12 +192,11 @@ def _fixed_fills(covariates: Covariates, factor: Factor) -> dict[str, Any]:
     imputer = covariates.imputer
     fills = dict(imputer.of_inputs(factor).values) if isinstance(factor, Code) else {}
     levels = covariates.levels.get(factor)
+    is_regressed = all(map(imputer.regression, covariates.reads([(factor,)])))
     if factor in imputer.numbers:
         fills[label(factor)] = imputer.numbers[label(factor)]
-    elif levels and MISSING_LEVEL not in levels.values:
-        column, _ = column_behind(factor, levels, covariates.computed)
-        if column is None or not imputer.regression(column):
-            fills[label(factor)] = levels.values[levels.commonest]
+    elif levels and MISSING_LEVEL not in levels.values and not is_regressed:
+        fills[label(factor)] = levels.values[levels.commonest]
     return {name: fill for name, fill in fills.items() if not imputer.regression(name)}
 
 

@@ -65,7 +65,7 @@ def _privacy(shared: Rule) -> Html:
         "given as “about” another."
     )
     if shared.baseline.curves:
-        text += " The baseline hazard is given at round times, and not at patients' own."
+        text += " The baseline hazard is given at round times, and at any that five patients share."
     if disclosure.disclosure_message(shared) is not None:
         text += (
             " The rule itself needs some values that may rest on fewer, such as the name of a rare "

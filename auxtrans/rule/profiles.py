@@ -162,10 +162,13 @@ class Profiles:
                     return [each for each in values if each != MISSING_LEVEL]
         for computed in covariates.computed.values():
             known = computed.types.get(name)
+            if not known:
+                continue
             makes_levels = (
                 computed.expression.r_calls.has(*r_names.FACTORS) and len(computed.types) == 1
             )
-            if known and (known.kind in ("text", "ordered", "category") or makes_levels):
+            holds_levels = known.kind in ("text", "ordered", "category")
+            if holds_levels or (makes_levels and not self._is_cut_into_bands(name)):
                 return list(known.levels or self.sheet.column(name).labels().categories)
         factors = itertools.chain.from_iterable(self._terms.get(name, ()))
         own = self.sheet.column(name)
@@ -173,6 +176,14 @@ class Profiles:
         if own.holds == "labels" and all(isinstance(each, MissingIndicator) for each in factors):
             return list(own.labels().categories)
         return None
+
+    def _is_cut_into_bands(self, name: str) -> bool:
+        """Tell whether a number in a factor may have any value, as in ``factor(age > 65)``."""
+        number = _numeric_variation(name, self.sheet.column(name).numbers())
+        if number.kind != "number":
+            return False
+        self._variations[name] = number  # for now, since a design needs its typical value
+        return not np.isnan(self.design({name: number.grid}).x).any()
 
     def variation(self, name: str) -> Variation:
         """Describe one covariate."""

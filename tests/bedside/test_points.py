@@ -205,6 +205,7 @@ EDGES = (60, 90)
         ("I(age > 90)", ["90 or less", "91 or more"]),
         ("I(age > OLDEST)", ["90 or less", "91 or more"]),
         ("np.digitize(age, EDGES)", ["59 or less", "60 to 89", "90 or more"]),
+        ("factor(age > 65)", ["65 or less", "66 or more"]),
         ("I(age >= 70.5)", ["70 or less", "71 or more"]),
         ("I(age / 10 > OLDEST / 10)", ["90 or less", "91 or more"]),
         ("I(8 * excess >= 17)", ["under 2.125", "2.125 or more"]),

@@ -280,3 +280,9 @@ def test_a_level_that_six_of_thousands_have_can_fill_and_be_saved(coding, tmp_pa
     assert_allclose(reloaded(res, tmp_path).predict(blank), res.predict(blank))
     filled = res.predict(blank) - res.predict(blank.assign(x=0))
     assert filled.iloc[0] > 2 > 0.2 > abs(filled.iloc[1])
+
+
+def test_the_equation_gives_no_fixed_band_for_a_number_that_a_regression_fills():
+    equation = fit(make_incomplete(), "y ~ . - a - age + cut(age, c(-Inf, 60, Inf))").equation()
+    assert "For a missing value, use" not in equation
+    assert "A missing value is filled by a regression" in equation

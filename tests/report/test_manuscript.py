@@ -434,6 +434,7 @@ def report_text(res, tmp_path, validation=None, **options):
     ("terms", "compared", "values"),
     [
         ("I(age > 80)", "81 or more vs 80 or less", (85, 60)),
+        ("factor(age > 80)", "81 or more vs 80 or less", (85, 60)),
         ("age + I(age >= 80)", "80 vs 79", (80, 79)),
         ("pmax(age - 80, 0)", "86 vs 80", (86, 80)),
     ],

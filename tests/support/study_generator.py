@@ -326,6 +326,8 @@ def draw_study(seed):
     fitting = _fitting(rng, method, family, terms, bool(population.auxiliaries))
     if "split" in METHODS[method].options and "repeats" not in fitting and chance(rng, 0.08):
         fitting["split"] = data["patient"] % 2 == 0
+        if reading.get("groups") == "hospital":
+            fitting["split"] = data["hospital"] == HOSPITALS[0]
     if family == "cox" and chance(rng, 0.35):
         terms.append(f"strata({pick(rng, ['hospital', 'ward', 'hospital, smoker', 'age > 65'])})")
     if "offset" in reading and chance(rng, 0.3):
