@@ -142,7 +142,10 @@ def predict(life):
 
 def evaluate(life):
     new = life.study.new[life.complete]
-    undefined = undefined_measures(new["y"]) + ["log_loss", "brier"] * ("hinge" in life.res.loss)
+    observed = new["y"]
+    if "positive" in life.study.reading:  # a competing event is not the event
+        observed = observed == life.study.reading["positive"]
+    undefined = undefined_measures(observed) + ["log_loss", "brier"] * ("hinge" in life.res.loss)
     finite_or_undefined(life.res.evaluate(new, **UNSEEN), undefined)
 
 
