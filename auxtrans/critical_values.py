@@ -24,3 +24,8 @@ def critical_value(alpha: float, freedom: int | None) -> float:
     if freedom is None:
         return float(scipy.special.ndtri(1 - alpha / 2))
     return float(scipy.special.stdtrit(freedom, 1 - alpha / 2))
+
+
+def are_few_groups(groups: Ints | None) -> bool:
+    """Tell whether there are several groups, but too few for the normal to serve."""
+    return bool(degrees_of_freedom(groups))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,14 +16,14 @@ class Marks(NamedTuple):
     values: Sequence[Any]
     labels: list[str]
     is_continuous: bool = False  #: patients lie between them, and beyond
-    at_breaks: Sequence[float] = ()  #: those of the values that are at a bend or beside a jump
+    at_breaks: Mapping[float, str] = {}  #: the labels of those at a bend or beside a jump
 
 
 def _ticks(effects: RuleEffects, variation: Variation) -> Marks:
     """Mark round values of a number, and both sides of any jump."""
     words = effects.rule.words
     breaks = find_breaks(effects.profiles, variation.name)
-    ticks = np.union1d(variation.values, values_at_breaks(effects.profiles, variation.name, breaks))
+    ticks = np.union1d(variation.values, values_at_breaks(effects.profiles, variation.name))
     if variation.is_whole:
         ticks = np.unique(ticks.round().clip(np.ceil(ticks[0]), np.floor(ticks[-1])))
     at_breaks = {each: words.value(variation, each) for each in breaks.bends}
@@ -32,7 +32,7 @@ def _ticks(effects: RuleEffects, variation: Variation) -> Marks:
         at_breaks.update(zip(cut.sides(variation), names, strict=True))
     labels = {each: words.value(variation, each) for each in ticks.tolist()} | at_breaks
     values = sorted(labels)
-    return Marks(values, [labels[each] for each in values], True, list(at_breaks))
+    return Marks(values, [labels[each] for each in values], is_continuous=True, at_breaks=at_breaks)
 
 
 def marks_of(effects: RuleEffects, name: str) -> Marks:
@@ -57,5 +57,5 @@ def held_values(effects: RuleEffects, name: str, marks: Marks) -> list[tuple[Any
         return list(zip(marks.values, marks.labels, strict=True))
     usual = {*(variation.quartiles or ()), variation.typical}
     labels = {each: effects.rule.words.value(variation, each) for each in usual}
-    labels |= {each: marks.labels[marks.values.index(each)] for each in marks.at_breaks}
+    labels.update(marks.at_breaks)
     return sorted(labels.items())

@@ -66,7 +66,7 @@ def _rulers_of(effects: RuleEffects, names: Sequence[str]) -> Iterator[_Ruler]:
         ),
     )
     marks = of_each[first]
-    essential = {marks.labels[marks.values.index(each)] for each in marks.at_breaks}
+    essential = set(marks.at_breaks.values())
     cells = list(itertools.product(*(held_values(effects, name, of_each[name]) for name in others)))
     if len(cells) > _MOST_RULERS:
         raise UnavailableError(

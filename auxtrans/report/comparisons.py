@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Ints
-from ..data import Column, match_levels
+from ..data import match_levels
 from ..inference import CovariateEstimates
 from ..rule import (
     BandEdge,
@@ -66,12 +66,6 @@ def _would_tell_events(material: Material, codes: Ints, size: int) -> list[bool]
     return cells_to_suppress(tally.too_small, tally.by_outcome)[:size].tolist()
 
 
-def _column(material: Material, name: str) -> Column:
-    assert material.training is not None
-    sheet, _ = material.training.with_a_target()
-    return sheet.column(name)
-
-
 def _versus(value: Any, reference: Any, variation: Variation, words: Words) -> ValuePair:
     text = f"{words.value(variation, value)} vs {words.value(variation, reference)}"
     return ValuePair(value, reference, text)
@@ -83,7 +77,7 @@ def _of_levels(material: Material, estimates: CovariateEstimates, name: str) -> 
     named = named_values(estimates.profiles, variation)
     if not 1 < len(named) <= MOST_LEVELS:
         return []
-    codes, _ = match_levels(_column(material, name).labels(), variation.values)
+    codes, _ = match_levels(estimates.profiles.sheet.column(name).labels(), variation.values)
     would_tell = _would_tell_events(material, codes, len(variation.values))
     has_few = dict(zip(variation.values, would_tell, strict=True))
     choices = [estimates.reference(name), variation.typical, *named]
@@ -97,10 +91,10 @@ def _of_levels(material: Material, estimates: CovariateEstimates, name: str) -> 
     ]
 
 
-def _of_steps(material: Material, steps: Categories) -> list[ValuePair]:
+def _of_steps(material: Material, profiles: Profiles, steps: Categories) -> list[ValuePair]:
     """Compare each band with the first that has enough events."""
     size = len(steps.examples)
-    codes = steps.of(_column(material, steps.variation.name))
+    codes = steps.of(profiles.sheet.column(steps.variation.name))
     has_few = _would_tell_events(material, codes, size)
     first = int(np.argmin(has_few))
     names = steps.names(material.words)
@@ -111,9 +105,10 @@ def _of_steps(material: Material, steps: Categories) -> list[ValuePair]:
     ]
 
 
-def _across(cut: BandEdge, variation: Variation, material: Material) -> ValuePair:
+def _across(material: Material, profiles: Profiles, name: str, cut: BandEdge) -> ValuePair:
     """Compare the two sides of a jump in a number that has other terms too."""
-    numbers = _column(material, variation.name).numbers()
+    variation = profiles.variation(name)
+    numbers = profiles.sheet.column(name).numbers()
     codes = np.where(np.isnan(numbers), -1, cut.has_above(numbers))
     below, above = cut.sides(variation)
     lower, upper = cut.side_names(variation, material.words)
@@ -152,8 +147,8 @@ def comparisons_of(material: Material, estimates: CovariateEstimates, name: str)
         return _of_levels(material, estimates, name)
     breaks = find_breaks(profiles, name)
     if breaks.jumps and (steps := steps_of(profiles, name, material.words)):
-        return _of_steps(material, steps)
+        return _of_steps(material, profiles, steps)
     return [
         *_along(profiles, variation, breaks, material.words),
-        *(_across(cut, variation, material) for cut in breaks.jumps),
+        *(_across(material, profiles, name, cut) for cut in breaks.jumps),
     ]

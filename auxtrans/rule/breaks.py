@@ -29,6 +29,10 @@ _SUSPECT = 0.02
 _MOST_JUMPS = 12
 
 
+def _nudge(variation: Variation) -> float:
+    return _NUDGE * np.ptp(variation.values)
+
+
 class BandEdge(NamedTuple):
     """A boundary between two bands of a number."""
 
@@ -48,7 +52,7 @@ class BandEdge(NamedTuple):
         """Give the nearest value in each band."""
         if variation.is_whole:
             return self.first_whole - 1.0, float(self.first_whole)
-        nudge = _NUDGE * np.ptp(variation.values)
+        nudge = _nudge(variation)
         return (self.at, self.at + nudge) if self.is_closing else (self.at - nudge, self.at)
 
     def side_names(self, variation: Variation, words: Words) -> tuple[str, str]:
@@ -131,14 +135,14 @@ def _candidates(profiles: Profiles, name: str, ends: Floats, nudge: float) -> Fl
     return places[(ends[0] <= places) & (places <= ends[1])]
 
 
-def find_breaks(profiles: Profiles, name: str) -> Breaks:
+def _tested_breaks(profiles: Profiles, name: str) -> Breaks:
     """Try the design beside each of the formula's cuts that has patients on both sides."""
     variation = profiles.variation(name)
     if variation.kind != "number":
         return Breaks()
     values = profiles.sheet.column(name).numbers()
     ends = np.array([np.nanmin(values), np.nanmax(values)])
-    nudge = _NUDGE * np.ptp(variation.values)
+    nudge = _nudge(variation)
     stated = _candidates(profiles, name, ends, nudge)
     if not len(stated):
         return Breaks()
@@ -157,6 +161,13 @@ def find_breaks(profiles: Profiles, name: str) -> Breaks:
     return Breaks(tuple(sorted(jumps)), tuple(stated[bends].tolist()))
 
 
+def find_breaks(profiles: Profiles, name: str) -> Breaks:
+    """Give a covariate's jumps and bends."""
+    if name not in profiles.known_breaks:
+        profiles.known_breaks[name] = _tested_breaks(profiles, name)
+    return profiles.known_breaks[name]
+
+
 def _beyond(start: float, end: float, variation: Variation) -> list[float]:
     """Take a round step from a break towards the most extreme patient, but not that far."""
     distance = min(abs(end - start), np.ptp(variation.values) / 2)
@@ -168,8 +179,9 @@ def _beyond(start: float, end: float, variation: Variation) -> list[float]:
     return [to_digits(start + math.copysign(step, end - start), 14)]
 
 
-def values_at_breaks(profiles: Profiles, name: str, breaks: Breaks) -> list[float]:
-    """List the values that show some breaks, also those outside a covariate's usual range."""
+def values_at_breaks(profiles: Profiles, name: str) -> list[float]:
+    """List the values that show a covariate's breaks, also those outside its usual range."""
+    breaks = find_breaks(profiles, name)
     variation = profiles.variation(name)
     places = [*breaks.bends, *(each.at for each in breaks.jumps)]
     if not places:
@@ -186,5 +198,5 @@ def values_at_breaks(profiles: Profiles, name: str, breaks: Breaks) -> list[floa
 def curve_values(profiles: Profiles, name: str) -> Sequence[Any]:
     """Choose the values at which a covariate's effect is drawn."""
     grid = profiles.variation(name).grid
-    at_breaks = values_at_breaks(profiles, name, find_breaks(profiles, name))
+    at_breaks = values_at_breaks(profiles, name)
     return np.union1d(grid, at_breaks).tolist() if at_breaks else grid

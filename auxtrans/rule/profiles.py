@@ -123,6 +123,8 @@ class Profiles:
         self.sheet = sheet
         self._patients = patients
         self._variations: dict[str, Variation] = {}
+        #: What ``find_breaks`` has found of each covariate, since its search is slow.
+        self.known_breaks: dict[str, Any] = {}
         self._terms: dict[str, list[Term]] = {}
         for term in covariates.terms:
             for name in covariates.reads([term]):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..critical_values import degrees_of_freedom
+from ..critical_values import are_few_groups
 from .heldout import Heldout
 from .heterogeneity import SMALL_CLUSTER, Clusters
 from .measures import MEASURES
@@ -28,7 +28,7 @@ def slope_cautions(measures: pd.DataFrame, repeats: Sequence[Heldout]) -> list[s
     first = repeats[0]
     pools_patients = "i2" not in measures.columns
     has_intercepts = first.folds is not None and first.horizon is None
-    if pools_patients and has_intercepts and degrees_of_freedom(first.groups):
+    if pools_patients and has_intercepts and are_few_groups(first.groups):
         return [
             "Each fold is a few groups, and its intercept runs against their own outcomes. That "
             "biases a calibration slope down, even below 0, or leaves it undefined. Holding out "

@@ -56,9 +56,10 @@ class _RefitTask:
     horizon: float | None
 
 
-def _largest_stratum_followed_to(horizon: float, rule: Rule) -> int:
+def _largest_stratum_followed_to(horizon: float | None, rule: Rule) -> int:
     """Choose the stratum whose baseline stands in for one that a refit has not seen."""
     assert rule.strata is not None
+    assert horizon is not None
     reaches = [curve.times[-1] >= horizon for curve in rule.baseline.curves]
     return int(np.argmax(np.where(reaches, rule.strata.levels.counts, 0)))
 
@@ -67,6 +68,7 @@ def _refit(task: _RefitTask) -> Refitted:
     """Fit without the barred rows, and score every row that has a target."""
     split = task.split
     remarks = Remarks()
+    borrows = task.unseen != "missing"
     # The whole data have had their warnings; a fold's would only be of its own making.
     with collected_warnings():
         try:
@@ -74,15 +76,13 @@ def _refit(task: _RefitTask) -> Refitted:
             patients = task.sheet.take(task.rows[task.has_target])
             score = record.rule.score(patients, remarks, task.unseen)
             # A new stratum that borrows a baseline has a note of its own.
-            on_strata = remarks if task.unseen == "missing" else Remarks()
-            strata = record.rule.strata_of(patients, on_strata, task.unseen)
+            strata = record.rule.strata_of(patients, Remarks() if borrows else remarks, "missing")
         except AuxTransError as error:
             return Refitted(split, error=str(error))
     rule = record.rule
     chosen = {rule.names[k]: float(rule.coefficients[k]) for k in np.flatnonzero(rule.coefficients)}
-    is_new = np.zeros(len(strata), bool)
-    if task.horizon is not None and rule.strata is not None and task.unseen != "missing":
-        is_new = rule.strata_of(patients, Remarks(), "missing") == UNKNOWN
+    is_new = (strata == UNKNOWN) & borrows
+    if is_new.any():
         strata[is_new] = _largest_stratum_followed_to(task.horizon, rule)
     score[strata < 0] = np.nan
     forecast = rule.forecast(score + task.offset, strata, task.horizon)

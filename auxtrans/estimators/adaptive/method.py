@@ -17,7 +17,7 @@ import numpy as np
 import scipy
 
 from ...arrays import Floats, Ints, Mask, Matrix
-from ...critical_values import degrees_of_freedom
+from ...critical_values import are_few_groups
 from ...families import GAUSSIAN, LOGIT_PER_PROBIT, Outcomes
 from ..cutting import TARGET
 from ..estimates import STRAIGHT, Component, Direction, Estimate
@@ -161,7 +161,7 @@ def _fit_directions(setup: Setup, shapes: Shapes, folds: Ints) -> tuple[Fits, In
     for shape in shapes.names:
         fits |= _fit_shape(setup, shapes, shape, index, folds)
     sample = setup.sample
-    if degrees_of_freedom(setup.groups(np.flatnonzero(sample.has_target))):
+    if are_few_groups(setup.groups(np.flatnonzero(sample.has_target))):
         # Holding out a hospital with a high rate lowers the intercept that predicts it. With few
         # groups, that would pass for a fault of the direction, and shrink its scale.
         weights = sample.weights * sample.has_target
