@@ -45,12 +45,13 @@ estimates <- list(
     c(coef(fit)[2], vcov(fit)[2, 2])
   })
 )
-# Means are pooled on the log scale by penalised quasi-likelihood.
-linearised <- function(means, sizes) {
+# Means are pooled on the log scale by penalised quasi-likelihood. A mean's variance follows its power.
+linearised <- function(means, sizes, power = 1) {
   fitted <- rep(weighted.mean(means[, 1], sizes), nrow(means))
   for (step in 1:60) {
-    dispersion <- sum(sizes^2 * means[, 2]) / sum(sizes * fitted)
-    working <- cbind(log(fitted) + means[, 1] / fitted - 1, dispersion / (sizes * fitted))
+    information <- sizes * fitted^(2 - power)
+    dispersion <- weighted.mean(sizes * means[, 2] / fitted^power, information)
+    working <- cbind(log(fitted) + means[, 1] / fitted - 1, dispersion / information)
     fitted <- exp(blup(rma(working[, 1], working[, 2], control = list(threshold = 1e-10)))$pred)
   }
   working
@@ -61,13 +62,53 @@ ratios <- by_hospital(function(h) with_variance(svyratio(~poor, ~plogis(score), 
 estimates$observed_expected <- linearised(ratios, c(tapply(plogis(new$score), new$hospital, sum)))
 losses <- by_hospital(function(h) with_variance(svymean(~I((poor - plogis(score))^2), sampled(h))))
 estimates$brier <- linearised(losses, tabulate(new$hospital))
-for (name in names(estimates)) {
-  pooled <- rma(estimates[[name]][, 1], estimates[[name]][, 2], test = "adhoc",
-                control = list(threshold = 1e-10))
-  back <- switch(name, auc = plogis, observed_expected = , brier = exp, identity)
+keep_pooled <- function(name, estimates, back = identity) {
+  pooled <- rma(estimates[, 1], estimates[, 2], test = "adhoc", control = list(threshold = 1e-10))
   reach <- qt(0.975, pooled$k - 2) * sqrt(pooled$se^2 + pooled$tau2)
   keep(name, c(back(c(pooled$b, pooled$ci.lb, pooled$ci.ub)), pooled$I2 / 100,
                back(c(pooled$b) + c(-1, 1) * reach), sqrt(pooled$tau2)))
+}
+for (name in names(estimates)) {
+  keep_pooled(name, estimates[[name]], switch(name, auc = plogis, observed_expected = , brier = exp, identity))
+}
+
+# The other families' measures, in the hospitals and in wards of 20 patients, where variances have a floor.
+new$ward <- (seq_len(nrow(new)) - 1) %/% 20
+predicted <- function(fit, ...) predict(fit, new, ...)
+new$level_hat <- predicted(lm(level ~ age + state, d[1:300, ]))
+new$grade_hat <- predicted(glm(grade ~ age + state, poisson, d[1:300, ]), type = "response")
+new$hazard <- predicted(coxph(Surv(time, died) ~ age + state, d[1:300, ], ties = "breslow"))
+for (cluster in c("hospital", "ward")) {
+  each <- function(f) t(sapply(split(new, new[[cluster]]), f))
+  sizes <- c(table(new[[cluster]]))
+  mean_loss <- function(loss, power) {
+    linearised(each(function(h) with_variance(svymean(loss(h), sampled(h)))), sizes, power)
+  }
+  floored <- function(found, always = FALSE) {
+    usual <- weighted.mean(sizes * found[, 2], sizes) / sizes
+    raised <- pmax(found[, 2], usual) * (sizes - 2) / (sizes - 4)
+    cbind(found[, 1], ifelse(always | sizes < 30, raised, found[, 2]))
+  }
+  named <- function(measure) paste(measure, "by", cluster)
+  squared <- mean_loss(function(h) (h$level - h$level_hat)^2, 2)
+  keep_pooled(named("mse"), squared, exp)
+  keep_pooled(named("rmse"), cbind(squared[, 1] / 2, squared[, 2] / 4), exp)
+  keep_pooled(named("mae"), mean_loss(function(h) abs(h$level - h$level_hat), 2), exp)
+  keep_pooled(named("r2"), floored(always = TRUE, each(function(h) {
+    unexplained <- svyratio(~I((level - level_hat)^2), ~I((level - mean(level))^2), sampled(h))
+    c(1 - coef(unexplained), vcov(unexplained))
+  })))
+  keep_pooled(named("calibration_slope"), floored(each(function(h) {
+    fit <- lm(level ~ level_hat, h)
+    c(coef(fit)[2], vcov(fit)[2, 2])
+  })))
+  keep_pooled(named("calibration_intercept"), floored(each(function(h) with_variance(lm(level - level_hat ~ 1, h)))))
+  keep_pooled(named("deviance"), mean_loss(function(h) poisson()$dev.resids(h$grade, h$grade_hat, 1), 2), exp)
+  keep_pooled(named("log_loss"), mean_loss(function(h) -dbinom(h$poor, 1, plogis(h$score), log = TRUE), 1), exp)
+  keep_pooled(named("concordance"), back = plogis, each(function(h) {
+    ranked <- concordance(Surv(time, died) ~ hazard, h, reverse = TRUE)
+    c(qlogis(coef(ranked)), vcov(ranked) * nrow(h) / (nrow(h) - 1) / (coef(ranked) * (1 - coef(ranked)))^2)
+  }))
 }
 paired <- roc.test(roc(new$poor, new$score, quiet = TRUE), roc(new$poor, new$old, quiet = TRUE))
 keep("versus", c(-diff(paired$estimate), paired$conf.int))

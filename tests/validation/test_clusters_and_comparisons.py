@@ -33,6 +33,24 @@ def test_random_effects_agree_with_metafor(rule, measure):
     assert found["clusters"] == 7
 
 
+@pytest.mark.parametrize("cluster", ["hospital", "ward"])
+@pytest.mark.parametrize(
+    ("target", "family", "measures"),
+    [
+        ("level", "gaussian", "mse rmse mae r2 calibration_slope calibration_intercept"),
+        ("grade", "poisson", "deviance"),
+        ("poor", "binomial", "log_loss"),
+        ("Surv(time, died)", "cox", "concordance"),
+    ],
+)
+def test_the_other_pooled_measures_agree_with_metafor(target, family, measures, cluster):
+    new = NEW.assign(ward=np.arange(len(NEW)) // 20)
+    res = unpenalised(f"{target} ~ age + state", family=family)
+    pooled = res.validate(new, by=cluster).heterogeneity().drop(columns="clusters")
+    for measure in measures.split():
+        assert_allclose(pooled.loc[measure], from_r(f"{measure} by {cluster}"), atol=2e-4)
+
+
 @pytest.mark.parametrize(
     ("target", "family"),
     [("rare", "binomial"), ("rare", "poisson"), ("level", "gaussian"), ("Surv(time, rare)", "cox")],
